@@ -56,7 +56,7 @@ export class ServedRoot {
   locate(asked: Resource): Located {
     const onDisk = asked.kind === 'file' ? asked.file : asked.folder;
     const known = this.#known.get(onDisk);
-    const now = this.clock();
+    const now = this.clock.monotonic();
     if (known?.asked === asked && now < known.until) return known.located;
     const located = this.#resolve(asked, onDisk);
     this.#known.set(onDisk, { asked, located, until: now + FRESH_FOR });

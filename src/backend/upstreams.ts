@@ -93,7 +93,7 @@ export class Upstreams {
   pick(tried: readonly Upstream[] = []): Upstream | undefined {
     const { all } = this;
     if (all.length === 1) return tried.length === 0 ? all[0] : undefined;
-    const now = this.clock();
+    const now = this.clock.monotonic();
     const untried = all.filter((upstream) => !tried.includes(upstream));
     const awake = untried.filter((upstream) => upstream.restsUntil <= now);
     const choices = awake.length > 0 ? awake : untried;
@@ -103,6 +103,6 @@ export class Upstreams {
   }
 
   rest(upstream: Upstream): void {
-    upstream.restsUntil = this.clock() + REST;
+    upstream.restsUntil = this.clock.monotonic() + REST;
   }
 }

@@ -1,7 +1,7 @@
 import { LRUCache } from 'lru-cache';
 import type { Clock } from '../telemetry/clock.js';
 
-/** A map whose entries expire by the clock. When it is full, the least recently used one goes. */
+/** A map whose entries expire after a time. When it is full, the least recently used one goes. */
 export class Expiring<Value> {
   readonly #entries: LRUCache<string, { value: Value; until: number }>;
 
@@ -15,12 +15,12 @@ export class Expiring<Value> {
   }
 
   set(key: string, value: Value): void {
-    this.#entries.set(key, { value, until: this.clock() + this.lifetime });
+    this.#entries.set(key, { value, until: this.clock.monotonic() + this.lifetime });
   }
 
   get(key: string): Value | undefined {
     const entry = this.#entries.get(key);
-    return entry && this.clock() < entry.until ? entry.value : undefined;
+    return entry && this.clock.monotonic() < entry.until ? entry.value : undefined;
   }
 
   take(key: string): Value | undefined {

@@ -1,5 +1,5 @@
 import { HOUR, MINUTE } from '../config/schema/values.js';
-import type { Clock } from '../telemetry/clock.js';
+import { systemClock, type Clock } from '../telemetry/clock.js';
 import { createLog, type Log } from '../telemetry/log.js';
 import { Attempts } from './attempts.js';
 import { Callbacks } from './callbacks.js';
@@ -25,7 +25,7 @@ export interface Realm {
 }
 
 export async function createRealm(options: CasServerOptions): Promise<Realm> {
-  const { clock = Date.now, ticketLifetime = MINUTE, sessionLifetime = 8 * HOUR } = options;
+  const { clock = systemClock, ticketLifetime = MINUTE, sessionLifetime = 8 * HOUR } = options;
   return {
     options,
     speaksSfu: options.dialect === 'sfu',

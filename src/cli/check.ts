@@ -2,6 +2,7 @@ import type { Command } from 'commander';
 import { checkSite } from '../access/check-site.js';
 import { loadSettings } from '../config/load.js';
 import { ConfigError, formatProblem } from '../config/problem.js';
+import { systemClock } from '../telemetry/clock.js';
 import { createLog } from '../telemetry/log.js';
 import type { Report } from './check/online.js';
 import { configOption, jsonOption } from './options.js';
@@ -25,7 +26,7 @@ export function define(command: Command): void {
 
 async function check({ config, online }: Options): Promise<Report> {
   try {
-    const services = { clock: Date.now, log: createLog({ level: 'silent', format: 'json' }) };
+    const services = { clock: systemClock, log: createLog({ level: 'silent', format: 'json' }) };
     const settings = loadSettings(config);
     const findings = settings.sites
       .flatMap((site) => checkSite(site, services))

@@ -6,6 +6,7 @@ import { whereIs } from '../access/source.js';
 import { loadSettings } from '../config/load.js';
 import type { Settings } from '../config/settings.js';
 import { Accounts } from '../identity/accounts/accounts.js';
+import { systemClock } from '../telemetry/clock.js';
 import { collect, configOption, jsonOption } from './options.js';
 import { printable, printableJson } from './terminal.js';
 import { commandServices, withStore } from './with-store.js';
@@ -47,7 +48,7 @@ async function inquire(settings: Settings, inquiry: Inquiry): Promise<Explanatio
     site.ldap && new (await import('../identity/directory/directory.js')).Directory(site.ldap, commandServices);
   return explain(compilePolicy(site, { ...commandServices, directory }), inquiry, {
     directory,
-    findAccount: (name) => withStore(settings, (store) => new Accounts(store, Date.now).find(name)),
+    findAccount: (name) => withStore(settings, (store) => new Accounts(store, systemClock).find(name)),
   });
 }
 

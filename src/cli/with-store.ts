@@ -2,6 +2,7 @@ import type { Settings } from '../config/settings.js';
 import { openStore } from '../store/open.js';
 import type { Store } from '../store/store.js';
 import { audit } from '../telemetry/audit.js';
+import { systemClock } from '../telemetry/clock.js';
 import type { Log } from '../telemetry/log.js';
 
 const writer = (level: string): Log['info'] => {
@@ -10,7 +11,7 @@ const writer = (level: string): Log['info'] => {
 
 /** Logs go to standard error, so that standard output holds only the result. */
 export const commandServices = {
-  clock: Date.now,
+  clock: systemClock,
   log: { debug: () => undefined, info: writer('info'), warn: writer('warn'), error: writer('error') } satisfies Log,
 };
 

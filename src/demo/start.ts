@@ -5,6 +5,7 @@ import { SAMPLE_OPTIONS } from '../cas-server/samples.js';
 import { startCasServer } from '../cas-server/start.js';
 import { parseSettings } from '../config/load.js';
 import { startServer } from '../server/start.js';
+import { systemClock } from '../telemetry/clock.js';
 import type { Log } from '../telemetry/log.js';
 import { sampleApp } from './app.js';
 import { writeSampleSite } from './site.js';
@@ -64,7 +65,7 @@ export async function startDemo(wantedPort: number, log: Log): Promise<Demo> {
     const port = wantedPort || (await findFreePort());
     const configuration = configurationFor(port, cas.url, app.port);
     writeSampleSite('site', configuration);
-    parts.push(await startServer(parseSettings(configuration, 'casgate.yaml'), { log, clock: Date.now }));
+    parts.push(await startServer(parseSettings(configuration, 'casgate.yaml'), { log, clock: systemClock }));
     return { url: `http://localhost:${port}`, close };
   } catch (error) {
     await close();

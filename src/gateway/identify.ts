@@ -6,7 +6,7 @@ import type { Session } from '../session/session-cache.js';
 import { remembering, rememberingEach } from '../text/remember.js';
 import { digest, isToken } from '../text/secrets.js';
 import type { Site } from './site.js';
-import { ANONYMOUS, describeVisitor, type Visitor } from './visitor.js';
+import { ANONYMOUS, describeVisitor, isFresh, type Visitor } from './visitor.js';
 
 export interface Credentials {
   readonly kind: 'cookie' | 'bearer';
@@ -37,7 +37,7 @@ export function identify(exchange: Exchange, site: Site): Visitor | Promise<Visi
   const now = clock();
   const session = sessions.peek(sessionIdOf(token), site.settings.session, now);
   const known = session && site.visitors.get(session);
-  if (known && now < known.staleAt && session.record.kind === credentials.kind) {
+  if (known && isFresh(known, now, clock) && session.record.kind === credentials.kind) {
     sessions.touch(session, site.settings.session, now);
     return known;
   }
@@ -53,7 +53,7 @@ async function lookUp(credentials: Credentials, site: Site): Promise<Visitor> {
   const now = services.clock();
   services.sessions.touch(session, settings.session, now);
   const known = site.visitors.get(session);
-  return known && now < known.staleAt ? known : describeVisitor(session, site);
+  return known && isFresh(known, now, services.clock) ? known : describeVisitor(session, site);
 }
 
 /** Every live session of this site among the tokens: a browser may send several cookies of one name. */

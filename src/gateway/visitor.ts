@@ -3,21 +3,28 @@ import { identityHeaders, type FlatHeaders } from '../identity/headers.js';
 import type { Person } from '../identity/person.js';
 import { Failure } from '../request/failure.js';
 import type { Session } from '../session/session-cache.js';
+import type { Clock } from '../telemetry/clock.js';
 import type { Site } from './site.js';
 
-/** Who sent a request. For a session it is worked out once, and used until `staleAt`. */
+/** Who sent a request. For a session it is worked out once, and used while it `isFresh`. */
 export interface Visitor {
   readonly session?: Session;
   readonly person?: Person;
   readonly assurance: Assurance;
   /** The identity, as the app gets it. */
   readonly headers: FlatHeaders;
+  /** When a token is due for renewal. */
+  readonly renewAt: number;
+  /** On the monotonic clock, so that setting the clock back keeps no old groups in use. */
   readonly staleAt: number;
   /** They may have a session, but this kept us from knowing. Open pages work; the rest get this error. */
   readonly outage?: Error;
 }
 
-export const ANONYMOUS: Visitor = { assurance: {}, headers: [], staleAt: Infinity };
+export const ANONYMOUS: Visitor = { assurance: {}, headers: [], renewAt: Infinity, staleAt: Infinity };
+
+export const isFresh = ({ renewAt, staleAt }: Visitor, now: number, clock: Clock): boolean =>
+  now < renewAt && (staleAt === Infinity || clock.monotonic() < staleAt);
 
 export async function describeVisitor(session: Session, site: Site): Promise<Visitor> {
   const { settings, services, extras, provider } = site;
@@ -35,6 +42,7 @@ export async function describeVisitor(session: Session, site: Site): Promise<Vis
     otherGroups: listed?.groups,
   });
   const assertion = settings.assertion && (await extras.assertions?.sign(person, settings.id, settings.assertion));
+  const renewAt = Math.min(assertion?.renewAt ?? Infinity, refreshAt ?? Infinity);
 
   const visitor: Visitor = {
     session,
@@ -49,7 +57,8 @@ export async function describeVisitor(session: Session, site: Site): Promise<Vis
       ...(assertion ? ['X-Remote-Assertion', assertion.token] : []),
       ...(provider.headersFor?.(session) ?? []),
     ],
-    staleAt: Math.min(listed?.staleAt ?? Infinity, assertion?.renewAt ?? Infinity, refreshAt ?? Infinity),
+    renewAt,
+    staleAt: Math.min(listed?.staleAt ?? Infinity, services.clock.monotonic() + renewAt - services.clock()),
   };
   site.visitors.set(session, visitor);
   return visitor;

@@ -50,14 +50,14 @@ export class SigningKeys {
   }
 
   #keysOn(day: number): Promise<KeySet> {
-    if (this.#reading?.day !== day || this.clock() - this.#reading.since >= REREAD_AFTER) {
+    if (this.#reading?.day !== day || this.clock.monotonic() - this.#reading.since >= REREAD_AFTER) {
       const keys = this.#read(day).catch((error: unknown) => {
         // Sessions can outlast a silent store, and so must their tokens.
         if (error instanceof StoreError && this.#lastRead?.signing.has(day)) return this.#lastRead;
         this.#reading = undefined;
         throw error;
       });
-      this.#reading = { day, since: this.clock(), keys };
+      this.#reading = { day, since: this.clock.monotonic(), keys };
     }
     return this.#reading.keys;
   }

@@ -40,6 +40,6 @@ export interface AccountSource {
 export const accountNote = (id = ''): string => `account ${id}`;
 
 export interface GroupSource {
-  /** Good until `staleAt`. Rejects when the directory cannot answer. */
+  /** Good until `staleAt` on the monotonic clock. Rejects when the directory cannot answer. */
   groupsOf(user: string): Promise<{ groups: readonly string[]; staleAt: number }>;
 }

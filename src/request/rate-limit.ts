@@ -19,7 +19,7 @@ export class RateLimit {
 
   /** Counts one, and says whether the address is still within its limit. */
   allows(address: string): boolean {
-    const now = this.clock();
+    const now = this.clock.monotonic();
     let window = this.#windows.get(address);
     if (!window || window.endsAt <= now) this.#windows.set(address, (window = { endsAt: now + WINDOW, count: 0 }));
     return ++window.count <= this.perMinute;

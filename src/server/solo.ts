@@ -1,4 +1,5 @@
 import type { Settings } from '../config/settings.js';
+import { systemClock } from '../telemetry/clock.js';
 import type { Crew } from './crew.js';
 import { startServer, type ServerOptions } from './start.js';
 import { tuneRuntime } from './tune-runtime.js';
@@ -7,7 +8,7 @@ import { tuneRuntime } from './tune-runtime.js';
 export async function startSolo(settings: Settings, options: Omit<ServerOptions, 'clock' | 'meter'>): Promise<Crew> {
   tuneRuntime();
   const meter = settings.metrics && new (await import('../telemetry/metrics.js')).Metrics();
-  const server = await startServer(settings, { ...options, meter, clock: Date.now });
+  const server = await startServer(settings, { ...options, meter, clock: systemClock });
   return {
     ports: server.ports,
     reload: (next) => server.reload(next),

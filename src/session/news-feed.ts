@@ -35,13 +35,13 @@ export class NewsFeed {
     return this.#failure !== undefined;
   }
 
-  isCurrent(now: number): boolean {
-    return now - this.#heardAt <= TRUSTED_FOR + this.options.grace && now >= this.#heardAt;
+  isCurrent(): boolean {
+    return this.options.clock.monotonic() - this.#heardAt <= TRUSTED_FOR + this.options.grace;
   }
 
   /** Rejects at once while the store is known to be away, so that no request waits for it. */
   async catchUp(): Promise<void> {
-    if (!this.#failure && !this.isCurrent(this.options.clock())) await this.#poll();
+    if (!this.#failure && !this.isCurrent()) await this.#poll();
     if (this.#failure) throw this.#failure;
   }
 
@@ -56,7 +56,7 @@ export class NewsFeed {
 
   async #listen(): Promise<void> {
     const { store, clock, log } = this.options;
-    const askedAt = clock();
+    const askedAt = clock.monotonic();
     try {
       const { cursor, notes } = await store.news(this.#cursor);
       if (this.#failure) log.info({}, 'the store is back');

@@ -47,7 +47,7 @@ export class Sessions {
   /** The live session, if memory alone can vouch for it. */
   peek(id: string, lifetime: Lifetime, now: number): Session | undefined {
     const session = this.#cache.get(id);
-    return session && this.#feed.isCurrent(now) && isLive(session, lifetime, now) ? session : undefined;
+    return session && this.#feed.isCurrent() && isLive(session, lifetime, now) ? session : undefined;
   }
 
   /** Rejects with a `StoreError` when it cannot know. */
@@ -132,7 +132,7 @@ export class Sessions {
 
   #checkStreams(): void {
     const now = this.options.clock();
-    const isBlind = this.isStoreAway && !this.#feed.isCurrent(now);
+    const isBlind = this.isStoreAway && !this.#feed.isCurrent();
     for (const stream of this.#streams) {
       const { session, lifetime, lastReceived } = stream;
       stream.lastReceived = stream.received();

@@ -13,7 +13,7 @@ const SWEEP_PAUSE = 1000;
 
 /** Short-lived values that are found by a secret and can be taken once, by any worker. */
 export class OneTimeValues {
-  #sweptAt = 0;
+  #sweptAt = -Infinity;
 
   constructor(
     private readonly store: Store,
@@ -44,8 +44,8 @@ export class OneTimeValues {
   async #hasRoom(): Promise<boolean> {
     const { table, most } = this.limits;
     if ((await this.store.count(table)) < most) return true;
-    if (this.clock() - this.#sweptAt < SWEEP_PAUSE) return false;
-    this.#sweptAt = this.clock();
+    if (this.clock.monotonic() - this.#sweptAt < SWEEP_PAUSE) return false;
+    this.#sweptAt = this.clock.monotonic();
     return (await this.store.sweep(table)) > 0;
   }
 }

@@ -42,9 +42,9 @@ async function whenChecked(store: Store, { clock, log, wait = false }: OpenOptio
       throw outcome;
     }
     if (!wait || typeof outcome === 'number') return store;
-    if (clock() >= remindAt) {
+    if (clock.monotonic() >= remindAt) {
       log.warn({ reason: describeError(outcome) }, 'waiting for the store');
-      remindAt = clock() + REMINDER_PAUSE;
+      remindAt = clock.monotonic() + REMINDER_PAUSE;
     }
     await sleep(RETRY_PAUSE);
   }

@@ -5,6 +5,7 @@ import { compilePolicy } from '../../dist/access/policy.js';
 import { parseSettings } from '../../dist/config/load.js';
 import { personDescriber } from '../../dist/identity/describe-person.js';
 import { readTarget } from '../../dist/request/target.js';
+import { systemClock } from '../../dist/telemetry/clock.js';
 import { USERS } from '../interop/support/users.js';
 
 const siteWith = (rules, more = '') =>
@@ -16,7 +17,7 @@ const siteWith = (rules, more = '') =>
 /** Gives a function from "METHOD /path user address" to the decision's kind. */
 function judge(rules, more) {
   const site = siteWith(rules, more);
-  const policy = compilePolicy(site, { clock: Date.now });
+  const policy = compilePolicy(site, { clock: systemClock });
   return (path, user, { method = 'GET', address = '192.0.2.1', headers = {} } = {}) => {
     const attributes = new Map(Object.entries(USERS[user] ?? {}).map(([name, values]) => [name, [values].flat()]));
     const person = user && personDescriber(site)({ subject: user, attributes });

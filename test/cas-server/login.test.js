@@ -64,11 +64,11 @@ t.test('a wrong password and an unknown name get the same answer, in which the n
 });
 
 t.test('single sign-on lasts as long as the session', async (t) => {
-  const { browser, at, ticket, time } = await setUp(t, { sessionLifetime: 1000 });
+  const { browser, at, ticket, clock } = await setUp(t, { sessionLifetime: 1000 });
   await ticket();
-  time.now += 999;
+  clock.advance(999);
   t.match((await browser.request(at('login', { service: SERVICE }))).headers.location, /ticket=ST-/);
-  time.now += 1;
+  clock.advance(1);
   t.ok(isLoginForm(await browser.request(at('login', { service: SERVICE }))));
 });
 
@@ -111,7 +111,7 @@ t.test('a login form works only in the browser that was shown it, and only from 
 });
 
 t.test('ten failures close a name to that address for five minutes, however they are timed', async (t) => {
-  const { browser, at, time } = await setUp(t);
+  const { browser, at, clock } = await setUp(t);
   const url = at('login', { service: SERVICE, renew: 'true' });
   await browser.request(url);
   const guesses = await Promise.all(Array.from({ length: 15 }, () => signInAt(browser, url, 'alice', 'guess')));
@@ -119,7 +119,8 @@ t.test('ten failures close a name to that address for five minutes, however they
   t.match(await signInAt(browser, url, 'alice'), { status: 429, headers: { 'retry-after': '300' } });
   t.equal((await signInAt(browser, url, 'bob')).status, 303);
   t.equal((await signInAt(new Browser({ from: '127.0.0.2' }), url, 'alice')).status, 303);
-  time.now += 300_000;
+  clock.set(-3_600_000);
+  clock.advance(300_000);
   t.equal((await signInAt(browser, url, 'alice')).status, 303);
 });
 

@@ -32,7 +32,7 @@ async function setUpOAuth2(t) {
 }
 
 t.test('a code gives one RS512 token, which the public key verifies', async (t) => {
-  const { get, code, token, time } = await setUpOAuth2(t);
+  const { get, code, token, clock } = await setUpOAuth2(t);
   const fields = { code: await code() };
   const reply = await token(fields);
   const { payload } = await compactVerify(reply.access_token, await importSPKI(await get('public_key'), 'RS512'));
@@ -46,8 +46,8 @@ t.test('a code gives one RS512 token, which the public key verifies', async (t) 
     lname: 'Ö',
     roles: ['a', 'b'],
     properties: ['1', '2'].map((value) => ({ key: 'phone', value })),
-    iat: time.now / 1000,
-    exp: time.now / 1000 + 3600,
+    iat: clock() / 1000,
+    exp: clock() / 1000 + 3600,
   });
   t.equal(reply.expires_in, String(claims.exp));
   t.equal((await token(fields)).error, 'invalid_grant');
@@ -69,7 +69,7 @@ t.test('only a registered client and redirect_uri are sent anything', async (t) 
 });
 
 t.test('a code needs its own client, secret and redirect_uri, within a minute', async (t) => {
-  const { at, code, token, time } = await setUpOAuth2(t);
+  const { at, code, token, clock } = await setUpOAuth2(t);
   t.equal((await token({ code: await code(), client_id: 'portal' }, {})).error, 'invalid_client');
   t.equal((await token({ code: await code(), client_id: 'open' }, {})).error, 'invalid_grant');
   t.equal((await token({ code: await code(), redirect_uri: SERVICE })).error, 'invalid_grant');
@@ -78,16 +78,16 @@ t.test('a code needs its own client, secret and redirect_uri, within a minute', 
   t.ok((await token({ code: await code(), client_id: 'portal', client_secret: 'a:b c' }, {})).access_token);
   t.ok((await token({ code: await code({ client_id: 'open' }), client_id: 'open' }, {})).access_token);
   const late = await code();
-  time.now += 60_000;
+  clock.advance(60_000);
   t.equal((await token({ code: late })).error, 'invalid_grant');
 });
 
 t.test('a refresh token works once, and not after invalidateToken', async (t) => {
-  const { at, code, token, refresh, time } = await setUpOAuth2(t);
+  const { at, code, token, refresh, clock } = await setUpOAuth2(t);
   const invalidate = async (text) =>
     (await send(at('invalidateToken'), { method: 'POST', headers: { authorization: `Bearer ${text}` } })).status;
   const first = await token({ code: await code() });
-  time.now += 7_200_000;
+  clock.advance(7_200_000);
   const second = await refresh(first);
   t.equal(second.expires_in - first.expires_in, 7200);
   t.equal((await refresh(first)).error, 'invalid_grant');

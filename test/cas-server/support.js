@@ -4,13 +4,14 @@ import https from 'node:https';
 import { text } from 'node:stream/consumers';
 import { Browser, send } from '../support/browser.js';
 import { startCas } from '../support/cas-server.js';
+import { stoppedClock } from '../support/clock.js';
 
 export const SERVICE = 'http://localhost:1/page';
 
 /** A server with a clock that the test moves, and one browser. */
 export async function setUp(t, options = {}) {
-  const time = { now: Date.UTC(2030, 0, 1) };
-  const cas = await startCas(t, { clock: () => time.now, ...options });
+  const clock = stoppedClock(Date.UTC(2030, 0, 1));
+  const cas = await startCas(t, { clock, ...options });
   const ca = options.certificates?.ca;
   const browser = new Browser({ ca });
   const at = (path, parameters = {}) => `${cas.url}/${path}?${new URLSearchParams(parameters)}`;
@@ -25,7 +26,7 @@ export async function setUp(t, options = {}) {
     const reply = await ask(path, { service: SERVICE, ticket: id, ...parameters });
     return reply.authenticationSuccess ?? reply.authenticationFailure.code;
   }
-  return { cas, time, browser, at, get, ask, ticket, validate };
+  return { cas, clock, browser, at, get, ask, ticket, validate };
 }
 
 /** A service that notes what the CAS server sends it. */

@@ -1,6 +1,7 @@
 import { XMLParser, XMLValidator } from 'fast-xml-parser';
 import t from 'tap';
 import { Expiring } from '../../dist/cas-server/expiring.js';
+import { stoppedClock } from '../support/clock.js';
 import { SERVICE, setUp } from './support.js';
 
 t.test('CAS 1.0 says yes once', async (t) => {
@@ -50,18 +51,18 @@ t.test('a ticket is bound to the exact bytes of its service, and one wrong try s
 });
 
 t.test('a ticket lives one minute', async (t) => {
-  const { ticket, validate, time } = await setUp(t);
+  const { ticket, validate, clock } = await setUp(t);
   const [early, late] = [await ticket(), await ticket()];
-  time.now += 59_999;
+  clock.advance(59_999);
   t.match(await validate(early), { user: 'alice' });
-  time.now += 1;
+  clock.advance(1);
   t.equal(await validate(late), 'INVALID_TICKET');
 });
 
 t.test('a ticket from single sign-on does not satisfy renew', async (t) => {
-  const { ticket, validate, time } = await setUp(t);
+  const { ticket, validate, clock } = await setUp(t);
   await ticket();
-  time.now += 1000;
+  clock.advance(1000);
   t.equal(await validate(await ticket(), { renew: 'true' }), 'INVALID_TICKET');
   t.match(await validate(await ticket('alice', SERVICE, { renew: 'true' }), { renew: 'true' }), {
     attributes: { isFromNewLogin: ['true'], authenticationDate: ['2030-01-01T00:00:01.000Z'] },
@@ -79,7 +80,7 @@ t.test('a request that lacks a parameter or wants another format is invalid', as
 });
 
 t.test('when memory for tickets is full, the oldest go', async (t) => {
-  const entries = new Expiring(Date.now, 3_600_000, 10, (text) => text.length);
+  const entries = new Expiring(stoppedClock(), 3_600_000, 10, (text) => text.length);
   for (const key of ['a', 'b', 'c']) entries.set(key, 'four');
   t.strictSame(
     ['a', 'b', 'c'].map((key) => entries.get(key)),

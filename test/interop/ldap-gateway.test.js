@@ -36,8 +36,9 @@ t.test('directory groups decide, reach the app, and follow a change at the next 
   const { payload } = await jwtVerify(headers['x-remote-assertion'], keys, { issuer: url, audience: url });
   t.hasStrict(payload, { sub: 'alice', groups: ['editors', 'staff'] });
   await slapd.replace(groupDn('editors'), 'member', [personDn('bob')]);
+  clock.set(-60 * MINUTE);
   clock.advance(5 * MINUTE);
-  t.strictSame(await statuses('/staff'), [403, 200]);
+  t.strictSame(await statuses('/staff'), [403, 200], 'also when the clock was set back');
 });
 
 t.test('a directory that is down widens nothing, and public pages go on', async (t) => {

@@ -92,7 +92,7 @@ t.test('one lookup serves all who wait, until the answer is stale', async (t) =>
   const directory = directoryAt(slapd, { nested: false });
   const [{ staleAt }] = await Promise.all(Array.from({ length: 50 }, () => directory.groupsOf('alice')));
   t.equal(slapd.searches(), 2, 'one for the person and one for the groups');
-  t.equal(staleAt, directory.clock() + 5 * MINUTE);
+  t.equal(staleAt, directory.clock.monotonic() + 5 * MINUTE);
   directory.clock.advance(4 * MINUTE);
   t.equal(await directory.inGroup('alice', groupDn('editors')), true);
   await slapd.replace(groupDn('editors'), 'member', [personDn('bob')]);

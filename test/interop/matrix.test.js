@@ -3,6 +3,7 @@ import { logger } from 'matrix-js-sdk/lib/logger.js';
 import t from 'tap';
 import { startApp } from '../support/app.js';
 import { Browser } from '../support/browser.js';
+import { stoppedClock } from '../support/clock.js';
 import { startGateway } from '../support/gateway.js';
 import { waitFor } from '../support/ports.js';
 import { fillLoginForm, openTab, startChromium } from './support/chromium.js';
@@ -15,7 +16,7 @@ async function setUp(t, cas) {
   const token_login = { redirect_urls: [clientSite.url], matrix_server_name: 'example.org' };
   // Still, so that no login token expires on a busy machine.
   const now = Date.now();
-  return { ...(await startGateway(t, { token_login }, { cas, clock: () => now })), clientUrl: clientSite.url };
+  return { ...(await startGateway(t, { token_login }, { cas, clock: stoppedClock(now) })), clientUrl: clientSite.url };
 }
 
 t.test('matrix-js-sdk signs in through django-cas-server', async (t) => {

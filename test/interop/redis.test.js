@@ -4,6 +4,7 @@ import { inspect } from 'node:util';
 import t from 'tap';
 import { openStore } from '../../dist/store/open.js';
 import { StoreError } from '../../dist/store/store.js';
+import { systemClock } from '../../dist/telemetry/clock.js';
 import { describeError } from '../../dist/text/describe-error.js';
 import { storeContract } from '../store/contract.js';
 import { entriesOf, errorOf, put, settingsWith } from '../store/support.js';
@@ -12,7 +13,7 @@ import { makeCertificates } from '../support/certificates.js';
 import { waitFor } from '../support/ports.js';
 import { startRedis } from './support/redis.js';
 
-async function open(t, store, clock = Date.now) {
+async function open(t, store, clock = systemClock) {
   const opened = await openStore(settingsWith({ store }), { clock, log: memoryLog() });
   t.teardown(() => opened.close());
   return opened;
@@ -57,7 +58,7 @@ t.test('whoever asks to wait is told why, and gets the store once Redis is up', 
   const redis = await startRedis(t);
   await redis.stop();
   const log = memoryLog();
-  const opening = openStore(settingsWith({ store: redis.url }), { clock: Date.now, log, wait: true });
+  const opening = openStore(settingsWith({ store: redis.url }), { clock: systemClock, log, wait: true });
   t.match(await waitFor(() => log.lines[0]), { msg: 'waiting for the store', reason: /ECONNREFUSED/ });
   await redis.start();
   const store = await opening;

@@ -129,6 +129,9 @@ t.test('sign-ins from one address are limited', async (t) => {
   const { url, clock } = await startGateway(t, {}, { top: { limits: { logins_per_minute: 2 } } });
   const attempt = async (from) => (await new Browser({ from }).request(`${url}/?ticket=ST-1`)).status;
   t.same([await attempt(), await attempt(), await attempt(), await attempt('127.0.0.2')], [302, 302, 429, 302]);
+  clock.set(HOUR);
+  t.equal(await attempt(), 429, 'setting the clock forward does not end the lockout');
+  clock.set(-2 * HOUR);
   clock.advance(MINUTE);
-  t.equal(await attempt(), 302);
+  t.equal(await attempt(), 302, 'and setting it back does not lengthen it');
 });

@@ -8,6 +8,7 @@ import { open as openLmdb } from 'lmdb';
 import t from 'tap';
 import { EmbeddedStore } from '../../dist/store/embedded.js';
 import { openStore } from '../../dist/store/open.js';
+import { systemClock } from '../../dist/telemetry/clock.js';
 import { memoryLog } from '../support/gateway.js';
 import { waitFor } from '../support/ports.js';
 import { temporaryFolder } from '../support/processes.js';
@@ -18,7 +19,7 @@ const WRITER = fileURLToPath(new URL('writer.js', import.meta.url));
 const run = promisify(execFile);
 const modeOf = (path) => (statSync(path).mode & 0o777).toString(8);
 
-function opener(t, clock = Date.now) {
+function opener(t, clock = systemClock) {
   const home = temporaryFolder(t);
   const folder = join(home, 'data');
   const open = () => {
@@ -93,7 +94,7 @@ t.test('a folder shared with other things keeps its mode, with a warning if othe
   ]) {
     chmodSync(folder, mode);
     const log = memoryLog();
-    await (await openStore({ data_dir: folder }, { clock: Date.now, log })).close();
+    await (await openStore({ data_dir: folder }, { clock: systemClock, log })).close();
     t.strictSame([modeOf(folder), modeOf(file), log.lines.length], [mode.toString(8), '600', warnings]);
   }
 });

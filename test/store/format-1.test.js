@@ -5,6 +5,7 @@ import { createLocalJWKSet, decodeProtectedHeader, jwtVerify } from 'jose';
 import t from 'tap';
 import { send } from '../support/browser.js';
 import { runCasgate } from '../support/cli.js';
+import { stoppedClock } from '../support/clock.js';
 import { HOUR, MINUTE, seen, startGateway } from '../support/gateway.js';
 import { startMockCas, success } from '../support/mock-cas.js';
 import { temporaryFolder } from '../support/processes.js';
@@ -30,7 +31,7 @@ async function startOn(t, home, now, reply) {
     token_login: { redirect_urls: ['https://chat.localhost/'] },
     assertion: true,
   };
-  const gateway = await startGateway(t, site, { cas, home, clock: () => now });
+  const gateway = await startGateway(t, site, { cas, home, clock: stoppedClock(now) });
   const ask = (path, { headers, ...options } = {}) =>
     send(gateway.url + path, { ...options, headers: { host: new URL(SITE).host, ...headers } });
   return { ...gateway, ask };

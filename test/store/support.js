@@ -1,11 +1,10 @@
 import { join } from 'node:path';
 import { parseSettings } from '../../dist/config/load.js';
 import { EmbeddedStore } from '../../dist/store/embedded.js';
+import { stoppedClock } from '../support/clock.js';
 import { temporaryFolder } from '../support/processes.js';
 
-export function stoppedClock(now = Date.UTC(2030, 0, 15, 12)) {
-  return Object.assign(() => now, { advance: (milliseconds) => (now += milliseconds) });
-}
+export { stoppedClock };
 
 /** The checked settings of a file with these top-level keys and one site. */
 export function settingsWith(keys) {

@@ -9,16 +9,13 @@ import { startServer } from '../../dist/server/start.js';
 import { startApp } from './app.js';
 import { Browser } from './browser.js';
 import { startCas } from './cas-server.js';
+import { movableClock } from './clock.js';
 import { freePort } from './ports.js';
 import { temporaryFolder } from './processes.js';
 
 export const [SECOND, MINUTE, HOUR] = [1000, 60_000, 3_600_000];
 
-/** Runs with real time, and `advance(ms)` moves it on. */
-export function movableClock() {
-  let offset = 0;
-  return Object.assign(() => Date.now() + offset, { advance: (ms) => (offset += ms) });
-}
+export { movableClock };
 
 /** `lines` holds `{ level, msg, ...fields }`. */
 export function memoryLog() {

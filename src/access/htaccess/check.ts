@@ -44,7 +44,7 @@ class Checker {
   constructor(private readonly workplace: Workplace) {}
 
   attempt<T>(work: (inquiry: Inquiry) => T): T | undefined {
-    const inquiry = new Inquiry(this.workplace, NOBODY, this.workplace.services.clock());
+    const inquiry = new Inquiry(this.workplace, NOBODY, this.workplace.services.clock.monotonic());
     try {
       return work(inquiry);
     } catch (error) {
@@ -56,7 +56,7 @@ class Checker {
 
   /** `loginAbove` is the nearest file above whose rules ask for a login. */
   walk(folder: string, loginAbove: string | undefined, depth: number): void {
-    const { stats } = this.workplace.disk.look(folder, this.workplace.services.clock());
+    const { stats } = this.workplace.disk.look(folder, this.workplace.services.clock.monotonic());
     const identity = `${stats?.dev} ${stats?.ino}`;
     if (!stats?.isDirectory() || this.walked.has(identity) || depth > MAX_FOLDER_DEPTH) return;
     this.walked.add(identity);
@@ -84,7 +84,7 @@ class Checker {
   private checkLink(file: string): boolean {
     const { disk, services } = this.workplace;
     if (disk.confinement.leadsInside(file)) return true;
-    if (disk.look(file, services.clock()).stats?.isDirectory()) {
+    if (disk.look(file, services.clock.monotonic()).stats?.isDirectory()) {
       const text = 'This link leads out of the tree, so any .htaccess file behind it closes its folder unread.';
       this.report({ severity: 'warning', file, text: `${text} ${adviceToList(file)}` });
     }

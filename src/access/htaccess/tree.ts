@@ -38,7 +38,7 @@ export function openTree(settings: TreeSettings, services: TreeServices): Tree {
       verdict = reachVerdict(inquiry);
     } catch (error) {
       if (error instanceof Pending && awaited.size < MAX_WAITS) {
-        return error.settled.then(() => inquire(request, clock(), budget, awaited));
+        return error.settled.then(() => inquire(request, clock.monotonic(), budget, awaited));
       }
       verdict = close(inquiry, error);
     }
@@ -49,7 +49,7 @@ export function openTree(settings: TreeSettings, services: TreeServices): Tree {
 
   return {
     judge(request) {
-      const now = clock();
+      const now = clock.monotonic();
       return (
         (request.trace ? undefined : memory.recall(request, now)) ?? inquire(request, now, new Budget(), new Map())
       );

@@ -1,6 +1,7 @@
 import { loadSettings } from '../../config/load.js';
 import { Accounts } from '../../identity/accounts/accounts.js';
 import { propertyRules, type PropertyRules } from '../../identity/accounts/property-rules.js';
+import { systemClock } from '../../telemetry/clock.js';
 import { auditCommand, withStore } from '../with-store.js';
 
 export interface CommonOptions {
@@ -21,5 +22,7 @@ export async function withAccounts({ config }: CommonOptions, work: (desk: Desk)
     console.error(`Note: no site in ${config} sets "accounts", so accounts have no effect yet.`);
   }
   const rules = propertyRules(settings.sites);
-  await withStore(settings, (store) => work({ accounts: new Accounts(store, Date.now), rules, audit: auditCommand }));
+  await withStore(settings, (store) =>
+    work({ accounts: new Accounts(store, systemClock), rules, audit: auditCommand }),
+  );
 }

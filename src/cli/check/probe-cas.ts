@@ -3,6 +3,7 @@ import { isIP } from 'node:net';
 import { connect } from 'node:tls';
 import type { CasSettings } from '../../config/schema/cas.js';
 import { CasClient } from '../../login/cas/client.js';
+import { systemClock } from '../../telemetry/clock.js';
 import { randomToken } from '../../text/secrets.js';
 
 const DAY = 86_400_000;
@@ -10,7 +11,7 @@ const DAYS_OF_NOTICE = 14;
 
 /** Shows CAS a ticket that it never issued: a proper refusal proves the address, the trust and the protocol. */
 export async function probeCas(settings: CasSettings, service: string): Promise<string[]> {
-  const client = new CasClient(settings, Date.now);
+  const client = new CasClient(settings, systemClock);
   const reply = await client
     .validate({ service, ticket: `ST-${randomToken()}`, mode: {} })
     .finally(() => client.close());

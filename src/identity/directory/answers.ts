@@ -16,7 +16,7 @@ export class Answers<Answer extends { readonly staleAt: number }> {
 
   get(key: string, lookUp: () => Promise<Answer>): Promise<Answer> {
     const known = this.#known.get(key);
-    if (known && this.clock() < known.staleAt) return Promise.resolve(known);
+    if (known && this.clock.monotonic() < known.staleAt) return Promise.resolve(known);
     let pending = this.#pending.get(key);
     if (!pending) {
       pending = lookUp()

@@ -86,7 +86,7 @@ export class Directory implements GroupSource {
   #person(user: string): Promise<Known> {
     return this.#people.get(user, async () => {
       const membership = await this.#lookups.run((connection) => findMembership(connection, this.settings, user));
-      return { ...membership, staleAt: this.services.clock() + this.settings.refresh };
+      return { ...membership, staleAt: this.services.clock.monotonic() + this.settings.refresh };
     });
   }
 

@@ -54,7 +54,7 @@ export class Lookups {
     const { clock, log } = this.services;
     const directory = this.settings.url.host;
     if (this.#outage) {
-      if (clock() < this.#outage.retryAt) throw this.#outage.error;
+      if (clock.monotonic() < this.#outage.retryAt) throw this.#outage.error;
       // This lookup finds out whether it is back; the others go on failing at once.
       this.#outage.retryAt = Infinity;
     }
@@ -67,7 +67,7 @@ export class Lookups {
     } finally {
       if (failure && !this.#outage) log.error({ directory, error: describeError(failure) }, 'the directory is away');
       if (!failure && this.#outage) log.info({ directory }, 'the directory is back');
-      this.#outage = failure && { error: failure, retryAt: clock() + PAUSE_WHEN_DOWN };
+      this.#outage = failure && { error: failure, retryAt: clock.monotonic() + PAUSE_WHEN_DOWN };
     }
   }
 

@@ -29,13 +29,13 @@ export class Discovery {
   ) {}
 
   async get(): Promise<Discovered> {
-    if (this.latest && this.clock() < this.#staleAt) return this.latest;
+    if (this.latest && this.clock.monotonic() < this.#staleAt) return this.latest;
     try {
       this.latest = await (this.#fetching ??= this.#fetch().finally(() => (this.#fetching = undefined)));
-      this.#staleAt = this.clock() + HOUR;
+      this.#staleAt = this.clock.monotonic() + HOUR;
     } catch (error) {
       if (!this.latest) throw error;
-      this.#staleAt = this.clock() + MINUTE;
+      this.#staleAt = this.clock.monotonic() + MINUTE;
     }
     return this.latest;
   }

@@ -56,7 +56,8 @@ export class ERegistrations implements Dialect {
   async read({ access }: Tokens): Promise<Statement> {
     const isSignedBy = (pem: string): Promise<boolean> =>
       compactVerify(access, createPublicKey(pem), { algorithms: ['RS512'] }).then(Boolean, () => false);
-    const known = this.#fetchedKey && this.clock() < this.#fetchedKey.staleAt ? this.#fetchedKey.pem : undefined;
+    const known =
+      this.#fetchedKey && this.clock.monotonic() < this.#fetchedKey.staleAt ? this.#fetchedKey.pem : undefined;
     // The server may have changed its key since it was fetched.
     if (!(known && (await isSignedBy(known))) && !(await isSignedBy(await this.#currentKey())))
       throw serverFailure(502, 'the access token is not an RS512 JWT signed by oauth2.public_key');
@@ -85,7 +86,7 @@ export class ERegistrations implements Dialect {
     if (typeof source === 'string') return source;
     const pem = readRsaKey((await this.link.ask(source.href)).text);
     if (!pem) throw serverFailure(502, 'the URL in oauth2.public_key gives no RSA public key of at least 2048 bits');
-    this.#fetchedKey = { pem, staleAt: this.clock() + HOUR };
+    this.#fetchedKey = { pem, staleAt: this.clock.monotonic() + HOUR };
     return pem;
   }
 

@@ -1,5 +1,6 @@
 import type { OAuth2Settings } from '../../config/schema/oauth2.js';
 import { Failure } from '../../request/failure.js';
+import { systemClock } from '../../telemetry/clock.js';
 import { openDialect } from './open-dialect.js';
 import { ServerLink } from './server-link.js';
 
@@ -7,7 +8,7 @@ import { ServerLink } from './server-link.js';
 export async function probeOAuth2(settings: OAuth2Settings): Promise<void> {
   const link = new ServerLink(settings);
   try {
-    await openDialect(settings, link, Date.now).probe();
+    await openDialect(settings, link, systemClock).probe();
   } catch (error) {
     throw error instanceof Failure ? new Error(error.reason) : error;
   } finally {

@@ -55,8 +55,9 @@ t.test('ten wrong passwords, even at once, lock their address out for a minute',
     ['/', as('sha'), 429],
     ['/', as('sha', PASSWORD, '192.0.2.2'), 'allow'],
   ]);
+  site.clock.set(-3_600_000);
   site.pass(60_000);
-  t.equal(await site.answer('/', as('sha')), 'allow');
+  t.equal(await site.answer('/', as('sha')), 'allow', 'also when the clock was set back');
 });
 
 function dns() {

@@ -2,6 +2,7 @@ import { mkdirSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { checkTree } from '../../../dist/access/htaccess/check.js';
 import { openTree } from '../../../dist/access/htaccess/tree.js';
+import { stoppedClock } from '../../support/clock.js';
 import { temporaryFolder } from '../../support/processes.js';
 
 export const person = (user, attributes = {}, groups = []) => ({
@@ -32,10 +33,10 @@ export function plant(t, files, { app = false, bare = false, serving, services: 
   for (const page of bare ? [] : PAGES) write(page, page);
   for (const entry of Object.entries(typeof files === 'string' ? { '.htaccess': files } : files)) write(...entry);
 
-  let now = Date.UTC(2030, 0, 1, 12);
+  const clock = stoppedClock(Date.UTC(2030, 0, 1, 12));
   const logged = [];
   const services = {
-    clock: () => now,
+    clock,
     log: { error: (fields, message) => logged.push({ ...fields, message }) },
     ...extra,
   };
@@ -56,7 +57,8 @@ export function plant(t, files, { app = false, bare = false, serving, services: 
     logged,
     write,
     judge,
-    pass: (milliseconds) => (now += milliseconds),
+    pass: clock.advance,
+    clock,
     check: () => checkTree(settings, services),
     /** The verdict's kind, or a refusal's status. */
     async answer(...request) {

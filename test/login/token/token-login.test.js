@@ -3,6 +3,7 @@ import { echo, startApp } from '../../support/app.js';
 import { Browser, send } from '../../support/browser.js';
 import { signInAt } from '../../support/cas-server.js';
 import { runCasgate } from '../../support/cli.js';
+import { stoppedClock } from '../../support/clock.js';
 import { HOUR, SECOND, seen, startGateway, writeFiles } from '../../support/gateway.js';
 import { startMockCas } from '../../support/mock-cas.js';
 import { waitFor } from '../../support/ports.js';
@@ -14,10 +15,7 @@ const bearer = (token) => ({ authorization: `Bearer ${token}` });
 const matrix = (response) => [response.status, seen(response).errcode];
 
 /** Stands still unless it is moved, so that no login token expires on a busy machine. */
-function stillClock() {
-  let now = Date.now();
-  return Object.assign(() => now, { advance: (ms) => (now += ms) });
-}
+const stillClock = () => stoppedClock(Date.now());
 
 /** Adds a client's steps to a gateway. No step visits the client's own URL. */
 function withClient(gateway) {

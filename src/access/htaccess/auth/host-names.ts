@@ -86,7 +86,7 @@ export class HostNames {
 
   private recall(key: string): Kept['result'] | undefined {
     const kept = this.kept.get(key);
-    return kept && this.clock() < kept.until ? kept.result : undefined;
+    return kept && this.clock.monotonic() < kept.until ? kept.result : undefined;
   }
 
   private async fetch(key: string, find: () => Promise<readonly string[]>): Promise<readonly string[]> {
@@ -100,11 +100,11 @@ export class HostNames {
     const tooLate = new Promise<never>((_, reject) => (timer = setTimeout(reject, TIME_LIMIT, 'no answer in time')));
     try {
       const result = await Promise.race([finding, tooLate]);
-      this.kept.set(key, { result, until: this.clock() + KEPT_FOR });
+      this.kept.set(key, { result, until: this.clock.monotonic() + KEPT_FOR });
       return result;
     } catch (error) {
       const result = new Fault(`A DNS look-up failed: ${errorCode(error) ?? describeError(error)}.`, 503);
-      this.kept.set(key, { result, until: this.clock() + FAILURE_KEPT_FOR });
+      this.kept.set(key, { result, until: this.clock.monotonic() + FAILURE_KEPT_FOR });
       throw result;
     } finally {
       clearTimeout(timer);

@@ -89,7 +89,7 @@ export class Passwords {
 
   private recentFailures({ address, file }: Attempt): { count: number } | undefined {
     const recent = this.failures.size === 0 ? undefined : this.failures.get(`${clientOf(address)} ${file}`);
-    return recent && this.clock() - recent.since < FAILURE_WINDOW ? recent : undefined;
+    return recent && this.clock.monotonic() - recent.since < FAILURE_WINDOW ? recent : undefined;
   }
 
   private isLockedOut(attempt: Attempt): boolean {
@@ -103,7 +103,7 @@ export class Passwords {
   private countFailure(attempt: Attempt): false {
     const recent = this.recentFailures(attempt);
     if (recent) recent.count++;
-    else this.failures.set(`${clientOf(attempt.address)} ${attempt.file}`, { count: 1, since: this.clock() });
+    else this.failures.set(`${clientOf(attempt.address)} ${attempt.file}`, { count: 1, since: this.clock.monotonic() });
     return false;
   }
 }

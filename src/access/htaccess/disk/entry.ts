@@ -26,7 +26,7 @@ function sight(path: string): Sighting {
   }
 }
 
-export const isFresh = (checkedAt: number, now: number): boolean => now >= checkedAt && now - checkedAt < FRESH_FOR;
+export const isFresh = (checkedAt: number, now: number): boolean => now - checkedAt < FRESH_FOR;
 
 /** One version of what is at a path. Once that changes the entry is retired for good, and a new one takes over. */
 export class Entry {

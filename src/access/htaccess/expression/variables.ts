@@ -81,7 +81,7 @@ const TIMES = Object.entries({
   name,
   ({ inquiry }) => {
     inquiry.unrepeatably();
-    return show(new Date(inquiry.now));
+    return show(new Date(inquiry.workplace.services.clock()));
   },
 ]);
 
