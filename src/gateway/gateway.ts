@@ -47,7 +47,7 @@ export class Gateway {
       if (target.path === '/_casgate/health') return sendJson(arrival.response, 200, { status: 'ok' });
       if (target.path === '/_casgate/ready') return this.#sendReadiness(arrival);
 
-      const host = absolute?.[1] ?? hostOf(arrival);
+      const host = absolute?.[1] ?? arrival.request.headers.host;
       const client = readClient(arrival.request, this.settings.trusted_proxies);
       const address = (redirectsToHttps && this.#secureTwinOf(host)) || this.#addressOf(host, arrival, client);
       const { site, origin } = address;
@@ -75,7 +75,7 @@ export class Gateway {
     const client = readClient(arrival.request, this.settings.trusted_proxies);
     const unread = { ...arrival, id: this.#nextId(), client, outcome: {} };
     if (this.settings.log.access) logWhenDone(unread, log);
-    const address = this.sites.find(hostOf(arrival));
+    const address = this.sites.find(arrival.request.headers.host);
     if (address) insistOnHttps(arrival, address);
     sendFailure(unread, error, log);
   }
@@ -119,9 +119,6 @@ export class Gateway {
     sendJson(response, status === 'ok' ? 200 : 503, { status });
   }
 }
-
-const hostOf = ({ request: { headers } }: Arrival): string | undefined =>
-  (headers[':authority'] as string | undefined) ?? headers.host;
 
 function insistOnHttps({ response }: Arrival, { site: { settings }, origin }: Address): void {
   if (!settings.hsts || origin.protocol !== 'https:') return;

@@ -14,6 +14,7 @@ import {
   type Protocol,
   type Reception,
 } from './conversation.js';
+import { Request } from './http2-request.js';
 import { Response } from './http2-response.js';
 
 const MAX_STREAMS = 128;
@@ -27,6 +28,7 @@ const PARTING = 5000;
 export function http2(reception: Reception): Protocol {
   const conversations = new WeakMap<Http2Session, Http2Conversation>();
   const server = createServer({
+    Http2ServerRequest: Request,
     Http2ServerResponse: Response as typeof Http2ServerResponse,
     maxSessionMemory: SESSION_MEMORY,
     // Past Node's limits a stream is reset with no explanation, so they lie above ours.
@@ -36,6 +38,11 @@ export function http2(reception: Reception): Protocol {
   const receive = (awaitsContinue: boolean) => (request: Http2ServerRequest, response: Http2ServerResponse) =>
     conversations.get(request.stream.session!)!.receive(request, response, awaitsContinue);
   server.on('request', receive(false)).on('checkContinue', receive(true));
+  // Over HTTP/2, Node knows only the spelling in lower case.
+  server.on('checkExpectation', (request: Http2ServerRequest, response: Http2ServerResponse) => {
+    if (request.headers.expect?.toLowerCase() === '100-continue') receive(true)(request, response);
+    else response.writeHead(417).end();
+  });
 
   return {
     configure() {
@@ -104,10 +111,14 @@ class Http2Conversation implements Conversation {
   }
 
   /** What HTTP/1's parser would have refused. */
-  #faultOf({ method, rawHeaders }: Http2ServerRequest): Failure | undefined {
+  #faultOf({ method, authority, headers, rawHeaders }: Http2ServerRequest): Failure | undefined {
     const limits = this.reception.limits();
     // No rule would match `delete`, which an app may well read as DELETE.
     if (!METHODS.includes(method)) return new Failure(400, 'This method is not known.');
+    // RFC 9113, section 8.3.1. A front proxy may have routed by the one, and the site is chosen by the other.
+    if (headers.host?.toLowerCase() !== authority?.toLowerCase()) {
+      return new Failure(400, 'This request names two hosts.', { reason: 'Host differs from :authority' });
+    }
     if (rawHeaders.length > 2 * MAX_HEADER_COUNT) return tooManyHeaders();
     const size = rawHeaders.reduce((sum, text) => sum + text.length, 0);
     return size > limits.header_size ? headersTooLarge(limits) : undefined;

@@ -1,3 +1,4 @@
+import { createLocalJWKSet, jwtVerify } from 'jose';
 import t from 'tap';
 import { Browser, send } from '../support/browser.js';
 import { startGateway, writeFiles } from '../support/gateway.js';
@@ -38,6 +39,11 @@ t.test('forward-auth', async (t) => {
     t.equal(await status(bob, '/public/shut/a'), 403);
     t.equal(await status(bob, '/office/'), 403);
     t.equal(await status(bob, '/office/', { headers: { 'x-forwarded-for': '10.1.2.3' } }), 200);
+  });
+
+  await t.test('the assertion verifies with the published keys', async (t) => {
+    const keys = createLocalJWKSet(JSON.parse((await send(`${url}/_casgate/jwks.json`)).text));
+    t.equal((await jwtVerify((await ask(bob, '/x')).headers['x-remote-assertion'], keys)).payload.sub, 'bob');
   });
 
   await t.test('a whole sign-in works with only its answers passed on, as Traefik does', async (t) => {

@@ -3,9 +3,11 @@ import { once } from 'node:events';
 import { constants } from 'node:http2';
 import t from 'tap';
 import { PROXY_CALLBACK_PATH } from '../../dist/login/cas/proxying.js';
-import { Browser } from '../support/browser.js';
+import { Browser, send } from '../support/browser.js';
 import { makeCertificates } from '../support/certificates.js';
 import { seen, writeFiles } from '../support/gateway.js';
+import { getOverHttp2 } from '../support/http2-frames.js';
+import { startMockCas, success } from '../support/mock-cas.js';
 import { waitFor } from '../support/ports.js';
 import { answerOf, closed, connectHttp2, eventStream, flood, startAppWith, startSecure } from './support.js';
 
@@ -35,9 +37,10 @@ t.test('over HTTP/2', async (t) => {
     t.match(seen(await ask('/', POST, LARGE)), { sha256 });
     t.equal(seen(await ask('/', { ':method': 'DELETE' }, 'why')).body, 'why');
     t.equal(seen(await ask('/', POST, '')).body, '');
-    const waiting = open('/', { ...POST, expect: '100-continue' });
-    await once(waiting, 'continue');
+    const waiting = open('/', { ...POST, expect: '100-Continue' });
+    await Promise.race([once(waiting, 'continue'), closed(waiting)]);
     t.equal(seen(await answerOf(waiting.end('now'))).body, 'now');
+    t.equal((await ask('/', { expect: 'other' })).status, 417);
   });
 
   await t.test('an upload that is broken off never looks whole to the app', async (t) => {
@@ -67,6 +70,44 @@ t.test('over HTTP/2', async (t) => {
     t.hasStrict(await ask('/none'), { status: 204, text: '' });
     t.hasStrict(await ask('/', { ':method': 'HEAD' }), { status: 200, text: '' });
     t.ok((await ask('/large')).bytes.equals(LARGE));
+  });
+
+  await t.test('white space around a value, and a body where none may be, do not break a response', async (t) => {
+    const raw = (head, body) => (request) => request.socket.write(`HTTP/1.1 ${head}\r\n\r\n${body}`);
+    const { ask } = await start(t, {
+      routes: {
+        '/padded': raw('200 OK\r\nX-Name: a b \t\r\nContent-Length: 2 ', 'ok'),
+        '/reset': raw('205 Reset Content\r\nContent-Length: 2', 'no'),
+      },
+    });
+    t.hasStrict(await ask('/padded'), { status: 200, headers: { 'x-name': 'a b' }, text: 'ok' });
+    t.hasStrict(await ask('/reset'), { status: 205, text: '' });
+  });
+
+  await t.test('rules see the headers that they would see over HTTP/1.1', async (t) => {
+    const root = writeFiles(t, {
+      'repeated/a': '',
+      'repeated/.htaccess': 'SetEnvIf Content-Language xx bad\nRequire expr "-z env(\'bad\')"',
+      'names/a': '',
+      'names/.htaccess': 'SetEnvIf ^.*path$ . bad\nRequire expr "-z env(\'bad\')"',
+    });
+    const { port, log } = await start(t, { site: { root, htaccess: root } });
+    const status = async (path, ...fields) => {
+      log.lines.length = 0;
+      await getOverHttp2(t, port, certificates.ca, [path], { fields });
+      return (await waitFor(() => log.lines.find(({ msg }) => msg === 'request'))).status;
+    };
+    t.equal(await status('/repeated/a', ['content-language', 'en']), 200);
+    t.equal(await status('/repeated/a', ['content-language', 'en'], ['content-language', 'xx']), 403);
+    t.equal(await status('/names/a'), 200);
+    t.equal(await status('/names/a', ['x-path', '1']), 403);
+  });
+
+  await t.test('Host stands in for :authority, and may not contradict it', async (t) => {
+    const { ask, port } = await start(t);
+    t.equal((await ask('/', { host: `localhost:${port}` })).status, 200);
+    t.equal((await ask('/', { ':authority': `localhost:${port}`, host: `LOCALHOST:${port}` })).status, 200);
+    t.equal((await ask('/', { ':authority': `localhost:${port}`, host: 'other.localhost' })).status, 400);
   });
 
   await t.test('files are served whole, in ranges and conditionally', async (t) => {
@@ -133,6 +174,28 @@ t.test('over HTTP/2', async (t) => {
     const ticket = await cas.ticketFor(new Browser(), service, 'alice');
     const page = await visit(`${service.slice(url.length)}${service.includes('?') ? '&' : '?'}ticket=${ticket}`);
     t.hasStrict(seen(page).headers, { 'x-remote-user': 'alice', cookie: 'other=1' });
+  });
+
+  await t.test('forward-auth approves with the same headers as over HTTP/1.1', async (t) => {
+    const { ca } = certificates;
+    const cas = await startMockCas(t, { reply: () => success('zoë') });
+    const site = { forward_auth: true, hsts: '1d', rules: [] };
+    const { url } = await startSecure(t, certificates, site, { cas, top: { trusted_proxies: ['127.0.0.1'] } });
+    const browser = new Browser({ ca });
+    await browser.visit(`${url}/_casgate/login?return=/_casgate/whoami`);
+    const cookie = `a=1; ${browser.cookiesFor(url)}; b=2`;
+    const headers = { 'x-forwarded-method': 'GET', 'x-forwarded-uri': '/x', cookie };
+    const { ask } = connectHttp2(t, url, ca);
+    const comparable = (response) =>
+      Object.fromEntries(
+        Object.entries(response.headers).filter(([name]) => !/^(:|date|connection|x-request)/.test(name)),
+      );
+    for (const path of ['/_casgate/auth', '/_casgate/auth?status_only']) {
+      const expected = comparable(await send(url + path, { ca, headers }));
+      t.equal(Buffer.from(expected['x-remote-user'], 'latin1').toString(), 'zoë');
+      t.equal(expected.cookie, 'a=1; b=2');
+      t.strictSame(comparable(await ask(path, headers)), expected);
+    }
   });
 
   await t.test('refusals are pages, and leave the connection open', async (t) => {

@@ -1,6 +1,7 @@
 // A scripted browser for loopback servers: cookies, redirects and login forms, nothing else.
 import http from 'node:http';
 import https from 'node:https';
+import { http2PortFor, sendOverHttp2 } from './over-http2.js';
 
 const ENTITIES = { amp: '&', lt: '<', gt: '>', quot: '"' };
 
@@ -20,6 +21,8 @@ const withoutFragment = (url, base) => new URL(url, base).href.replace(/#.*/, ''
 export function send(url, { method = 'GET', headers = {}, body, from, ca, cert, key } = {}) {
   const [, scheme, host, port, path] = url.match(/^(https?):\/\/([^/:?]+)(?::(\d+))?(.*)$/);
   if (!/^(([\w.-]+\.)?localhost|127\.0\.0\.\d+)$/.test(host)) throw new Error(`not a loopback address: ${url}`);
+  const twin = http2PortFor(port, headers);
+  if (twin) return sendOverHttp2(twin, { url, authority: `${host}:${port}`, path, method, headers, body, from });
   const lookup = (_name, _options, found) => found(null, '127.0.0.1', 4);
   const connection = { host, port, family: 4, lookup, localAddress: from, agent: false, ca, cert, key };
   const options = { ...connection, path: path || '/', method, headers, maxHeaderSize: 1 << 20 };

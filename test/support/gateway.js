@@ -10,6 +10,7 @@ import { startApp } from './app.js';
 import { Browser } from './browser.js';
 import { startCas } from './cas-server.js';
 import { movableClock } from './clock.js';
+import { listenersFor } from './over-http2.js';
 import { freePort } from './ports.js';
 import { temporaryFolder } from './processes.js';
 
@@ -51,7 +52,7 @@ export async function startGateway(t, site = {}, options = {}) {
   const resolve = (keys) => (typeof keys === 'function' ? keys({ url, port, app, cas }) : keys);
   const own = resolve(site);
   const sites = [{ url, ...(!own.root && { upstream: app.url }), ...own }];
-  const data = { listen: `127.0.0.1:${port}`, cas: cas.cas, sites, ...resolve(top) };
+  const data = { listen: await listenersFor(t, port), cas: cas.cas, sites, ...resolve(top) };
   const log = memoryLog();
   const configFile = join(home, 'casgate.yaml');
   writeFileSync(configFile, JSON.stringify(data, null, 2));

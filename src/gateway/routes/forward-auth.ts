@@ -1,6 +1,7 @@
 import type { ServerResponse } from 'node:http';
 import type { Allowed, Decision } from '../../access/decision.js';
 import { withoutNames } from '../../backend/hop-by-hop.js';
+import { writeHead } from '../../backend/response-headers.js';
 import { STATE_PARAMETER } from '../../login/attempt-state.js';
 import { hasTriedSilently, keepsCookies } from '../../login/browser-cookies.js';
 import { readReturn } from '../../login/cas/service-url.js';
@@ -33,12 +34,12 @@ async function answerWithStatus(exchange: Exchange, site: Site, visitor: Visitor
     (decision.optional && !carriesAttempt(exchange) && deservesSilentTry(exchange, visitor));
   if (isForCasgate) return sendText(exchange.response, decision.kind === 'refuse' ? 403 : 401, 'text/plain', '');
   site.services.meter?.decision(site.settings.id, decision.kind);
-  exchange.response.writeHead(200, approval(exchange, site, visitor, decision)).end();
+  approve(exchange, site, visitor, decision);
 }
 
 /** The proxy shows the visitor any answer but a 2xx. */
 async function answerInFull(exchange: Exchange, site: Site, known: Visitor): Promise<void> {
-  const writeHead = forbidSuccess(exchange.response);
+  const permitSuccess = forbidSuccess(exchange.response);
   const { target } = exchange;
   // The body stays with the proxy, so only what CAS puts in the URL can be received.
   const received = exchange.isRead ? await site.provider.receive(exchange, known.session) : undefined;
@@ -50,7 +51,8 @@ async function answerInFull(exchange: Exchange, site: Site, known: Visitor): Pro
   site.services.meter?.decision(site.settings.id, decision.kind);
   if (decision.kind !== 'allow') return deny(exchange, site, visitor, decision);
   if (decision.optional && !received && (await trySilently(exchange, site, visitor))) return;
-  writeHead(200, approval(exchange, site, visitor, decision)).end();
+  permitSuccess();
+  approve(exchange, site, visitor, decision);
 }
 
 async function decideFor(exchange: Exchange, site: Site, visitor: Visitor): Promise<Decision> {
@@ -59,12 +61,11 @@ async function decideFor(exchange: Exchange, site: Site, visitor: Visitor): Prom
   return decision;
 }
 
-/** The "OK" to a logout message, or a rewrite rule's `R=200`, would open the page. Returns the way round this. */
-function forbidSuccess(response: ServerResponse): ServerResponse['writeHead'] {
-  const writeHead = response.writeHead.bind(response);
-  const guarded = (status: number, ...rest: []): ServerResponse => writeHead(status < 300 ? 403 : status, ...rest);
-  response.writeHead = guarded;
-  return writeHead;
+/** The "OK" to a logout message, or a rewrite rule's `R=200`, would open the page. Returns what undoes this. */
+function forbidSuccess(response: ServerResponse): () => void {
+  const unguarded = response.writeHead.bind(response);
+  response.writeHead = (status: number, ...rest: []) => unguarded(status < 300 ? 403 : status, ...rest);
+  return () => void (response.writeHead = unguarded);
 }
 
 const carriesAttempt = ({ target }: Exchange): boolean => queryValues(target.search, STATE_PARAMETER).length > 0;
@@ -77,6 +78,11 @@ function comesFromCas(exchange: Exchange, { settings: { cas } }: Site): boolean 
   // A browser's own POST brings cookies. One that keeps none has made its silent trip, and is shown the page.
   if (!exchange.isRead) return exchange.method === 'POST' && !keepsCookies(exchange);
   return !found.attempt.mode.gateway || hasTriedSilently(exchange);
+}
+
+function approve(exchange: Exchange, site: Site, visitor: Visitor, allowed: Allowed): void {
+  writeHead(exchange.response, 200, approval(exchange, site, visitor, allowed));
+  exchange.response.end();
 }
 
 /** The headers for the proxy to give the app, as names and values in turn. */
