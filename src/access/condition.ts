@@ -1,9 +1,11 @@
 import type { Condition } from '../config/schema/rules.js';
+import { whyOmitted } from '../identity/omitted-claims.js';
 import type { Person } from '../identity/person.js';
+import { falseUnless, type Truth } from '../identity/sources.js';
 import { inNetworks } from '../request/address.js';
 
-/** `undefined` is "that depends on who they are", which is why `not` never admits an anonymous visitor by name. */
-export type Test = (person: Person | undefined, address: string) => boolean | undefined;
+/** Undefined where it depends on who the visitor is. `not` admits nobody for whom the result is undefined or unknown. */
+export type Test = (person: Person | undefined, address: string) => Truth | undefined;
 
 export const isSignedIn: Test = (person) => (person ? true : undefined);
 
@@ -13,19 +15,27 @@ export function compileCondition({ users, groups, attributes, ips, all, any, not
   if (any) return combine(any.map(compileCondition), true);
   if (not) return negate(compileCondition(not));
   if (ips) return (_, address) => (address ? inNetworks(address, ips) : undefined);
-  if (attributes) {
-    const wanted = Object.entries(attributes).map(([name, values]) => [name, new Set(values)] as const);
-    return aboutPerson((person) =>
-      wanted.every(([name, values]) => person.attributes.get(name)?.some((value) => values.has(value))),
-    );
-  }
+  if (attributes) return combine(Object.entries(attributes).map(hasAttribute), false);
   const names = new Set(users);
-  return aboutPerson((person) => names.has(person.user) || (groups ?? []).some((group) => person.groups.has(group)));
+  return aboutPerson(
+    (person) =>
+      names.has(person.user) ||
+      (groups !== undefined &&
+        (groups.some((group) => person.groups.has(group)) || falseUnless(person.groupsIncomplete))),
+  );
+}
+
+function hasAttribute([name, wanted]: [string, readonly string[]]): Test {
+  const values = new Set(wanted);
+  return aboutPerson(
+    ({ attributes }) =>
+      attributes.get(name)?.some((value) => values.has(value)) || falseUnless(whyOmitted(attributes, name)),
+  );
 }
 
 /** A person never changes, so each is tested once however long the lists are. */
-function aboutPerson(test: (person: Person) => boolean): Test {
-  const known = new WeakMap<Person, boolean>();
+function aboutPerson(test: (person: Person) => Truth): Test {
+  const known = new WeakMap<Person, Truth>();
   return (person) => {
     if (!person) return undefined;
     let answer = known.get(person);
@@ -38,17 +48,17 @@ const negate =
   (test: Test): Test =>
   (person, address) => {
     const answer = test(person, address);
-    return answer === undefined ? undefined : !answer;
+    return typeof answer === 'boolean' ? !answer : answer;
   };
 
 const combine =
   (tests: readonly Test[], decisive: boolean): Test =>
   (person, address) => {
-    let result: boolean | undefined = !decisive;
+    let result: Truth | undefined = !decisive;
     for (const test of tests) {
       const answer = test(person, address);
       if (answer === decisive) return decisive;
-      if (answer === undefined) result = undefined;
+      if (typeof answer !== 'boolean') result = answer;
     }
     return result;
   };

@@ -78,9 +78,9 @@ export async function imaginePerson(
   const stored = site.accounts && (await findAccount(user));
   const properties = new Map(Object.entries(stored?.properties ?? {}).map(([name, value]) => [name, [value]]));
   const account = stored && { ...stored, properties };
-  const listed = await directory?.groupsOf(account?.username ?? user);
-  const otherGroups = [...groups, ...(listed?.groups ?? [])];
-  const person = personDescriber(site)({ subject: user, attributes, account, otherGroups });
+  const found = await directory?.groupsOf(account?.username ?? user);
+  const listed = { ...found, groups: [...groups, ...(found?.groups ?? [])] };
+  const person = personDescriber(site)({ subject: user, attributes, account, listed });
 
   const isUnknown = !stored && site.accounts?.unknown_user === 'refuse';
   if (!isUnknown && !stored?.disabled) return { person };

@@ -17,6 +17,10 @@ export function judgeRules(rules: readonly Rule[], question: Question, { site }:
 function judgeRule(rule: Rule, { person, address, assurance }: Question, methodAttribute: string): Denied | undefined {
   const { source: because, renew, authnMethod } = rule;
   const admitted = rule.admits(person, address);
+  if (typeof admitted === 'object') {
+    const text = `${because.text} cannot be decided: ${admitted.unknown}`;
+    return { kind: 'refuse', status: 403, because: { ...because, text } };
+  }
   if (admitted === false || (admitted === undefined && person)) return { kind: 'refuse', status: 403, because };
 
   const needsPassword =

@@ -39,7 +39,7 @@ export async function describeVisitor(session: Session, site: Site): Promise<Vis
     subject,
     attributes: new Map(attributes),
     account,
-    otherGroups: listed?.groups,
+    listed,
   });
   const assertion = settings.assertion && (await extras.assertions?.sign(person, settings.id, settings.assertion));
   const renewAt = Math.min(assertion?.renewAt ?? Infinity, refreshAt ?? Infinity);

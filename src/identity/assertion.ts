@@ -66,6 +66,6 @@ function withDetails(required: JWTPayload, person: Person): JWTPayload {
     if (room < 0) break;
     groups.push(group);
   }
-  if (groups.length < person.groups.size) truncated.push('groups');
+  if (groups.length < person.groups.size || person.groupsIncomplete) truncated.push('groups');
   return truncated.length > 0 ? { ...claims, truncated } : claims;
 }

@@ -1,6 +1,7 @@
 import type { SiteSettings } from '../config/settings.js';
+import { whyOmitted } from './omitted-claims.js';
 import type { Attributes, Person } from './person.js';
-import type { AccountFacts } from './sources.js';
+import type { AccountFacts, ListedGroups } from './sources.js';
 
 const EMAIL_ATTRIBUTES = ['mail', 'email', 'emailAddress'];
 const NAME_ATTRIBUTES = ['displayName', 'name', 'cn'];
@@ -16,23 +17,24 @@ export interface KnownFacts {
   readonly subject: string;
   readonly attributes: Attributes;
   readonly account?: AccountFacts;
-  readonly otherGroups?: readonly string[];
+  /** From the directory. */
+  readonly listed?: ListedGroups;
 }
 
 export type DescribePerson = (facts: KnownFacts) => Person;
 
 /** Groups are worked out from today's settings, so a change to them needs no new sign-in. */
 export function personDescriber({ groups: settings, oauth2 }: Pick<SiteSettings, 'groups' | 'oauth2'>): DescribePerson {
-  const groupAttributes = settings.attributes ?? (oauth2 ? ['groups', 'roles'] : ['memberOf']);
+  const groupAttributes = groupAttributesOf(settings.attributes, oauth2);
   const listedIn = new Map<string, string[]>();
   for (const [group, members] of Object.entries(settings.members)) {
     for (const member of members) listedIn.set(member, [...(listedIn.get(member) ?? []), group]);
   }
 
-  return ({ subject, attributes: released, account, otherGroups = [] }) => {
+  return ({ subject, attributes: released, account, listed }) => {
     const user = account?.username ?? subject;
     const attributes = account?.properties.size ? new Map([...released, ...account.properties]) : released;
-    const named = [...groupAttributes.flatMap((name) => attributes.get(name) ?? []), ...otherGroups];
+    const named = [...groupAttributes.flatMap((name) => attributes.get(name) ?? []), ...(listed?.groups ?? [])];
     const groups = new Set([
       ...(listedIn.get(user) ?? []),
       ...(account?.groups ?? []),
@@ -41,8 +43,18 @@ export function personDescriber({ groups: settings, oauth2 }: Pick<SiteSettings,
     ]);
     groups.delete('');
     const email = account?.email ?? releasedEmail(attributes);
-    return { user, groups, attributes, email, name: account?.name ?? releasedName(attributes) };
+    const groupsIncomplete =
+      groupAttributes.map((name) => whyOmitted(released, name)).find(Boolean) ?? listed?.incomplete;
+    return { user, groups, groupsIncomplete, attributes, email, name: account?.name ?? releasedName(attributes) };
   };
+}
+
+function groupAttributesOf(named: readonly string[] | undefined, oauth2: SiteSettings['oauth2']): readonly string[] {
+  if (!oauth2) return named ?? ['memberOf'];
+  // People can edit their eRegistrations properties, which become attributes under any name but these.
+  if (!oauth2.issuer) return named ?? ['groups', 'roles'];
+  // Apereo nests its user info under `attributes`.
+  return (named ?? ['groups', 'roles', 'memberOf']).flatMap((name) => [name, `attributes.${name}`]);
 }
 
 /** The leading CN of a distinguished name, with RFC 4514's escapes undone. Empty for anything else. */

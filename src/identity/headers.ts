@@ -26,14 +26,14 @@ export function identityHeaderTest({
 export function identityHeaders(person: Person, settings: HeaderSettings, proxies: readonly string[] = []): string[] {
   const flat: string[] = [];
   const taken = new Set<string>();
-  const truncated: string[] = [];
+  const truncated = new Set<string>();
   const add = (name: string, items: readonly string[], delimiter = ','): void => {
     // The first claim on a name wins, even with no value, so that no released attribute can stand in for it.
     if (taken.has(foldHeaderName(name))) return;
     taken.add(foldHeaderName(name));
     const { value, cut } = joinWithin(items, delimiter, MAX_HEADER_BYTES - `${name}: \r\n`.length);
     if (value) flat.push(name, value);
-    if (cut) truncated.push(name);
+    if (cut) truncated.add(name);
   };
   const addText = (name: string, text: string | undefined): void => add(name, text ? [headerText(text)] : []);
   const addList = (name: string, values: Iterable<string>, delimiter = ','): void =>
@@ -45,6 +45,7 @@ export function identityHeaders(person: Person, settings: HeaderSettings, proxie
 
   for (const name of ['X-Remote-User', ...(settings.cas_headers?.user ?? [])]) addText(name, person.user);
   addList('X-Remote-Groups', person.groups);
+  if (person.groupsIncomplete) truncated.add('X-Remote-Groups');
   addList('X-Remote-Proxies', proxies);
   for (const [name, attribute] of Object.entries(settings.headers))
     addList(name, person.attributes.get(attribute) ?? []);

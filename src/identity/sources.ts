@@ -39,7 +39,18 @@ export interface AccountSource {
 /** Announced through the store when one account changes or, with no id, when any may have. */
 export const accountNote = (id = ''): string => `account ${id}`;
 
+export interface ListedGroups {
+  readonly groups: readonly string[];
+  /** Why there may be further groups. */
+  readonly incomplete?: string;
+}
+
+/** Whether something holds of a person. Where that is unknown it counts as false, and satisfies no negation. */
+export type Truth = boolean | { readonly unknown: string };
+
+export const falseUnless = (unknown: string | undefined): Truth => (unknown === undefined ? false : { unknown });
+
 export interface GroupSource {
   /** Good until `staleAt` on the monotonic clock. Rejects when the directory cannot answer. */
-  groupsOf(user: string): Promise<{ groups: readonly string[]; staleAt: number }>;
+  groupsOf(user: string): Promise<ListedGroups & { readonly staleAt: number }>;
 }

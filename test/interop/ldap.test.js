@@ -69,7 +69,7 @@ t.test('the questions of .htaccess files admit some and refuse others', async (t
     onlyAlice,
   );
   t.strictSame(await answers((user) => directory.inGroup(user, groupDn('unix'))), onlyBob);
-  t.strictSame(await answers((user) => directory.inGroup(user, groupDn('gone'))), nobody);
+  t.match(await directory.inGroup('alice', groupDn('gone')), { unknown: /has no group cn=gone/ });
   t.match(directory.log.lines, [{ level: 'warn', group: groupDn('gone') }]);
   t.equal(await directoryAt(slapd, { nested: false }).inGroup('alice', groupDn('staff')), false);
   t.strictSame(await answers((user) => directory.hasAttribute(user, 'departmentNumber', 'physics')), onlyAlice);

@@ -1,6 +1,7 @@
 import type { IncomingHttpHeaders } from 'node:http';
 import type { HtaccessOptions } from '../../config/schema/htaccess.js';
 import type { Person } from '../../identity/person.js';
+import type { Truth } from '../../identity/sources.js';
 import type { Clock } from '../../telemetry/clock.js';
 import type { Log } from '../../telemetry/log.js';
 import type { FileFacts } from '../file-facts.js';
@@ -25,9 +26,9 @@ export interface TreeSettings extends HtaccessOptions {
 
 /** Answers `Require ldap-group`, `ldap-attribute` and `ldap-filter` from a cache. Rejects when it cannot know. */
 export interface DirectoryQuestions {
-  inGroup(user: string, groupDn: string): Promise<boolean>;
-  hasAttribute(user: string, name: string, value: string): Promise<boolean>;
-  matchesFilter(user: string, filter: string): Promise<boolean>;
+  inGroup(user: string, groupDn: string): Promise<Truth>;
+  hasAttribute(user: string, name: string, value: string): Promise<Truth>;
+  matchesFilter(user: string, filter: string): Promise<Truth>;
 }
 
 /** For `Require host`. Each gives an empty list where there is no record, and rejects when it cannot know. */

@@ -1,22 +1,33 @@
-import { isIP } from 'node:net';
-import type { ConnectionOptions } from 'node:tls';
+import { connect, isIP, type Socket } from 'node:net';
+import { connect as connectTls, type ConnectionOptions } from 'node:tls';
 import { Client, ResultCodeError, type Entry, type SearchOptions } from 'ldapts';
 import type { LdapSettings } from '../../config/schema/ldap.js';
 import { isLoopback } from '../../request/address.js';
+import { CookieReader, NO_COOKIE, PageRequest } from './paging.js';
 
 /** The directory as a whole is out of reach, as opposed to one question having no answer. */
 export class DirectoryDownError extends Error {}
 
 /** One connection, for one lookup: servers keep the state of a paged search by connection. */
 export class Connection {
+  /** Where the server said that its searches go on. They are not followed. */
+  readonly referrals: string[] = [];
   readonly #client: Client;
+  #cookies = new CookieReader();
   #closed = false;
 
   constructor(private readonly settings: LdapSettings) {
     const { url, timeout } = settings;
     // Given TLS options, ldapts speaks TLS from the first byte, whatever the scheme.
     const tlsOptions = url.protocol === 'ldaps:' ? tlsOptionsOf(settings) : undefined;
-    this.#client = new Client({ url: `${url.protocol}//${url.host}`, timeout, connectTimeout: timeout, tlsOptions });
+    this.#client = new Client({
+      url: `${url.protocol}//${url.host}`,
+      timeout,
+      connectTimeout: timeout,
+      tlsOptions,
+      createConnection: this.#readingCookies(connect),
+      createSecureConnection: this.#readingCookies(connectTls),
+    });
   }
 
   async open(): Promise<void> {
@@ -43,12 +54,15 @@ export class Connection {
   async search(base: string, options: SearchOptions, most: number): Promise<Entry[]> {
     const entries: Entry[] = [];
     try {
-      this.#refuseToReconnect();
-      // With a `sizeLimit`, ldapts would pass a list that the server had cut for a whole one.
-      const pages = this.#client.searchPaginated(base, { attributes: ['1.1'], ...options, paged: { pageSize: 500 } });
-      for await (const { searchEntries } of pages) {
-        if (entries.push(...searchEntries) > most) break;
-      }
+      let cookie = NO_COOKIE;
+      do {
+        this.#refuseToReconnect();
+        // With a `sizeLimit`, ldapts would pass a list that the server had cut for a whole one.
+        const page = await this.#client.search(base, { attributes: ['1.1'], ...options }, new PageRequest(cookie));
+        entries.push(...page.searchEntries);
+        this.referrals.push(...page.searchReferences);
+        cookie = this.#cookies.take();
+      } while (cookie.length > 0 && entries.length <= most);
     } catch (cause) {
       if (cause instanceof ResultCodeError) throw new Error(`the directory refused a search at ${base}`, { cause });
       throw new DirectoryDownError(`lost the directory at ${this.settings.url.host}`, { cause });
@@ -60,6 +74,14 @@ export class Connection {
   close(): void {
     this.#closed = true;
     this.#client.unbind().catch(() => undefined);
+  }
+
+  #readingCookies<Connect extends (...args: never[]) => Socket>(open: Connect): Connect {
+    // The cast keeps the overloads of Node's function, which ldapts asks for.
+    return ((...args) => {
+      const cookies = (this.#cookies = new CookieReader());
+      return open(...args).on('data', (bytes: Buffer) => cookies.read(bytes));
+    }) as Connect;
   }
 
   /** ldapts would do so by itself, without StartTLS and without the bind. */

@@ -2,7 +2,7 @@ import { EqualityFilter, NoSuchObjectError, type Filter } from 'ldapts';
 import type { LdapSettings } from '../../config/schema/ldap.js';
 import type { Clock } from '../../telemetry/clock.js';
 import type { Log } from '../../telemetry/log.js';
-import type { GroupSource } from '../sources.js';
+import { falseUnless, type GroupSource, type ListedGroups, type Truth } from '../sources.js';
 import { Answers } from './answers.js';
 import type { Connection } from './connection.js';
 import { listsAny, parseFilter, userFilter } from './filters.js';
@@ -10,7 +10,7 @@ import { Lookups } from './lookups.js';
 import { findMembership, inBatches, type Membership } from './membership.js';
 
 type Known = Membership & { readonly staleAt: number };
-type Question = (connection: Connection, dn: string, groupDns: readonly string[]) => Promise<boolean>;
+type Question = (connection: Connection, dn: string, membership: Membership) => Promise<Truth>;
 
 const matches = async (connection: Connection, dn: string, filter: Filter): Promise<boolean> =>
   (await connection.search(dn, { scope: 'base', filter }, 1)).length > 0;
@@ -19,7 +19,7 @@ const matches = async (connection: Connection, dn: string, filter: Filter): Prom
 export class Directory implements GroupSource {
   readonly #lookups: Lookups;
   readonly #people: Answers<Known>;
-  readonly #verdicts: Answers<{ readonly holds: boolean; readonly staleAt: number }>;
+  readonly #verdicts: Answers<{ readonly holds: Truth; readonly staleAt: number }>;
 
   constructor(
     private readonly settings: LdapSettings,
@@ -30,14 +30,14 @@ export class Directory implements GroupSource {
     this.#verdicts = new Answers(services.clock);
   }
 
-  async groupsOf(user: string): Promise<{ groups: readonly string[]; staleAt: number }> {
-    const { groups, staleAt } = await this.#person(user);
-    return { groups, staleAt };
+  async groupsOf(user: string): Promise<ListedGroups & { readonly staleAt: number }> {
+    const { groups, incomplete, staleAt } = await this.#person(user);
+    return { groups, staleAt, ...(incomplete && { incomplete }) };
   }
 
   /** The group's own entry is asked, so it may lie outside `group_base`, and its DN may be spelled in any way. */
-  inGroup(user: string, groupDn: string): Promise<boolean> {
-    return this.#ask(user, ['group', groupDn], async (connection, dn, groupDns) => {
+  inGroup(user: string, groupDn: string): Promise<Truth> {
+    return this.#ask(user, ['group', groupDn], async (connection, dn, { groupDns, incomplete }) => {
       try {
         for (const members of inBatches({ dns: this.settings.nested ? [dn, ...groupDns] : [dn], user })) {
           const filter = listsAny(this.settings, members);
@@ -46,18 +46,19 @@ export class Directory implements GroupSource {
       } catch (error) {
         if (!((error as Error).cause instanceof NoSuchObjectError)) throw error;
         this.services.log.warn({ group: groupDn }, 'the directory has no such group');
+        return { unknown: `the directory has no group ${groupDn}, or hides it from ldap.bind_dn` };
       }
-      return false;
+      return this.settings.nested && falseUnless(incomplete);
     });
   }
 
-  hasAttribute(user: string, name: string, value: string): Promise<boolean> {
+  hasAttribute(user: string, name: string, value: string): Promise<Truth> {
     return this.#ask(user, ['attribute', name, value], (connection, dn) =>
       matches(connection, dn, new EqualityFilter({ attribute: name, value })),
     );
   }
 
-  matchesFilter(user: string, filter: string): Promise<boolean> {
+  matchesFilter(user: string, filter: string): Promise<Truth> {
     return this.#ask(user, ['filter', filter], (connection, dn) => matches(connection, dn, parseFilter(filter)));
   }
 
@@ -90,11 +91,12 @@ export class Directory implements GroupSource {
     });
   }
 
-  async #ask(user: string, words: readonly string[], question: Question): Promise<boolean> {
+  async #ask(user: string, words: readonly string[], question: Question): Promise<Truth> {
     const { holds } = await this.#verdicts.get(JSON.stringify([user, ...words]), async () => {
-      const { dn, groupDns, staleAt } = await this.#person(user);
-      if (dn === undefined) return { holds: false, staleAt };
-      return { holds: await this.#lookups.run((connection) => question(connection, dn, groupDns)), staleAt };
+      const person = await this.#person(user);
+      const { dn, incomplete, staleAt } = person;
+      if (dn === undefined) return { holds: falseUnless(incomplete), staleAt };
+      return { holds: await this.#lookups.run((connection) => question(connection, dn, person)), staleAt };
     });
     return holds;
   }

@@ -12,16 +12,29 @@ export interface Membership {
   readonly dn?: string;
   readonly groupDns: readonly string[];
   readonly groups: readonly string[];
+  /** Why there may be further groups. */
+  readonly incomplete?: string;
 }
 
-/** Past a limit this rejects: a missing group could open a door that `not` keeps shut. */
+/** Active Directory refers every search at a domain's root to these, and they hold no people or groups. */
+const SYSTEM_PARTITION = /^ldaps?:\/\/[^/]*\/(DC=DomainDnsZones|DC=ForestDnsZones|CN=Configuration|CN=Schema),/i;
+
+function whyIncomplete(referrals: readonly string[], key: string): string | undefined {
+  const url = referrals.find((referral) => !SYSTEM_PARTITION.test(referral));
+  return (
+    url && `the directory refers to ${url.slice(0, 200)}, which is not searched; narrow ldap.${key} to leave it out`
+  );
+}
+
+/** Past a limit this rejects: a missing group could admit someone whom `not` refuses. */
 export async function findMembership(
   connection: Connection,
   settings: LdapSettings,
   user: string,
 ): Promise<Membership> {
   const [person] = await connection.search(settings.base, { filter: userFilter(settings, user) }, 1);
-  if (!person) return { groupDns: [], groups: [] };
+  const referrals = connection.referrals.splice(0);
+  if (!person) return { groupDns: [], groups: [], incomplete: whyIncomplete(referrals, 'base') };
 
   // A server spells a DN the same way each time, so this also ends cycles.
   const found = new Map<string, Entry>();
@@ -36,7 +49,8 @@ export async function findMembership(
     members = { dns: settings.nested ? [...found.keys()].slice(known) : [] };
   }
   const names = [...found.values()].flatMap((group) => valuesOf(group, settings.group_name));
-  return { dn: person.dn, groupDns: [...found.keys()], groups: [...new Set(names)] };
+  const incomplete = whyIncomplete(connection.referrals, 'group_base');
+  return { dn: person.dn, groupDns: [...found.keys()], groups: [...new Set(names)], incomplete };
 }
 
 /** Servers limit the size of a request. */

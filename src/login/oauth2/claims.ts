@@ -27,6 +27,15 @@ export function parseClaims(json: string): Claims | undefined {
 export const claimsIn = (jwt: string): Claims =>
   parseClaims(Buffer.from(jwt.split('.')[1] ?? '', 'base64url').toString()) ?? {};
 
+/** The user info wins, but a null there erases nothing, and what either leaves out stays marked as left out. */
+export function mergeClaims(idToken: Claims, userInfo: Claims): Claims {
+  const stated = Object.entries(userInfo).filter(([, value]) => value !== null);
+  const omitted = [idToken._claim_names, userInfo._claim_names]
+    .filter(isRecord)
+    .flatMap((names) => Object.entries(names));
+  return { ...idToken, ...Object.fromEntries(stated), _claim_names: Object.fromEntries(omitted) };
+}
+
 export const textOf = (claim: unknown): string | undefined => (typeof claim === 'string' && claim ? claim : undefined);
 
 /** A time claim in milliseconds. NaN, which fails every comparison, if there is none. */

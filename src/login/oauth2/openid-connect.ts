@@ -8,7 +8,7 @@ import { withParameters } from '../../request/query.js';
 import type { Clock } from '../../telemetry/clock.js';
 import { digest } from '../../text/secrets.js';
 import { serverFailure } from '../cas/client.js';
-import { claimsIn, parseClaims, textOf, timeOf, type Claims } from './claims.js';
+import { claimsIn, mergeClaims, parseClaims, textOf, timeOf, type Claims } from './claims.js';
 import {
   Rejection,
   type Authorization,
@@ -87,7 +87,7 @@ export class OpenIdConnect implements Dialect {
     const email_verified =
       released.email_verified ?? (isSameEmail(released, signed) ? signed.email_verified : undefined);
     return {
-      claims: { ...signed, ...released, email_verified, acr, amr, auth_time, sid },
+      claims: { ...mergeClaims(signed, released), email_verified, acr, amr, auth_time, sid },
       expiresAt: receivedAt + (lifetime ?? timeOf(signed.exp) - timeOf(signed.iat)),
     };
   }

@@ -1,5 +1,6 @@
+import { falseUnless, type Truth } from '../../../identity/sources.js';
 import { describeError } from '../../../text/describe-error.js';
-import type { DirectoryQuestions } from '../contract.js';
+import type { DirectoryQuestions, TreeRequest } from '../contract.js';
 import { parseCondition } from '../expression/parse.js';
 import { parseTemplate } from '../expression/text.js';
 import { envVariable, userName } from '../expression/variables.js';
@@ -13,7 +14,7 @@ import { readGroupFile } from './lists.js';
 import { inSubnets, readSubnet } from './subnets.js';
 
 export interface Provider {
-  readonly holds: (visit: Visit) => boolean;
+  readonly holds: (visit: Visit) => Truth;
   /** `always`: it cannot hold without a user. `to-deny`: it may, but where it does not, a user might change that. */
   readonly needsUser?: 'always' | 'to-deny';
   /** For `check`. */
@@ -37,9 +38,14 @@ function readNames(args: string, reader: Reader): (visit: Visit) => ReadonlySet<
   return () => names;
 }
 
-export function isInGroups(visit: Visit, groups: readonly string[]): boolean {
+const whyGroupsIncomplete = ({ person }: TreeRequest): string | undefined => person?.groupsIncomplete;
+
+export function isInGroups(visit: Visit, groups: readonly string[]): Truth {
   const named = visit.find('groupFile');
-  if (!named) return visit.userIs((person) => groups.some((group) => person.groups.has(group)));
+  if (!named) {
+    if (visit.userIs((person) => groups.some((group) => person.groups.has(group)))) return true;
+    return visit.user === 'session' && falseUnless(visit.inquiry.askAboutVisitor(whyGroupsIncomplete));
+  }
   const file = readGroupFile(visit.inquiry, named);
   const lists = groups.flatMap((group) => file.get(group.toLowerCase()) ?? []);
   return visit.userIs(({ user }) => lists.some((members) => members.has(user)));
@@ -59,7 +65,7 @@ function readHosts(args: string): string[] {
 function fromDirectory(
   { services: { directory } }: Reader,
   key: string,
-  question: (directory: DirectoryQuestions, user: string) => Promise<boolean>,
+  question: (directory: DirectoryQuestions, user: string) => Promise<Truth>,
 ): Provider {
   if (!directory) return fail('Require ldap-… needs the ldap settings in the configuration.');
   const unavailable = (error: unknown): never => {
@@ -134,6 +140,8 @@ export const PROVIDERS: Providers = {
       const [value = ''] = splitWords(written);
       return fromDirectory(reader, `attribute ${pair}`, (directory, user) => directory.hasAttribute(user, name, value));
     });
-    return ofUser((visit) => providers.some(({ holds }) => holds(visit)));
+    return ofUser((visit) =>
+      providers.reduce<Truth>((truth, { holds }) => truth === true || holds(visit) || truth, false),
+    );
   },
 };

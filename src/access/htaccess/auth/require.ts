@@ -99,29 +99,48 @@ export interface Ruling {
 export const appliesTo = (methods: Methods, visit: Visit): boolean =>
   methods === ALL_METHODS || (methods & methodBit(visit.method)) !== 0;
 
+/** What a rule inherits from the groups around it. */
+interface Scope {
+  readonly needs: RuleGroup['needs'];
+  readonly layer?: Layer | undefined;
+  readonly isNegated: boolean;
+}
+
 /** mod_authz_core's four-valued logic. */
-export function applyRule(rule: Rule, visit: Visit, parentNeeds: RuleGroup['needs'] = 'all', layer?: Layer): Ruling {
+export function applyRule(rule: Rule, visit: Visit, outer: Scope = { needs: 'all', isNegated: false }): Ruling {
   if (rule === EVERYONE) return { result: 'granted' };
-  if (!appliesTo(rule.methods, visit)) return { result: parentNeeds === 'all' ? 'granted' : 'neutral' };
-  const ruling = 'rules' in rule ? applyGroup(rule, visit, rule.layer ?? layer) : applyLine(rule, visit, layer);
+  if (!appliesTo(rule.methods, visit)) return { result: outer.needs === 'all' ? 'granted' : 'neutral' };
+  const isNegated = outer.isNegated || rule.negated;
+  const ruling =
+    'rules' in rule
+      ? applyGroup(rule.rules, visit, { needs: rule.needs, layer: rule.layer ?? outer.layer, isNegated })
+      : applyLine(rule, visit, { ...outer, isNegated });
   if (!rule.negated) return ruling;
   return { result: ruling.result === 'granted' ? 'denied' : 'neutral', because: ruling.because };
 }
 
-function applyLine({ provider: { holds, needsUser }, at }: RuleLine, visit: Visit, layer: Layer | undefined): Ruling {
+function applyLine(
+  { provider: { holds, needsUser }, at }: RuleLine,
+  visit: Visit,
+  { layer, isNegated }: Scope,
+): Ruling {
   const because = layer && visit.inquiry.cite(layer, at);
   visit.inquiry.budget.spend(at.text.length);
-  if ((visit.user || needsUser !== 'always') && holds(visit)) return { result: 'granted', because };
-  return { result: needsUser && !visit.user ? 'needs-user' : 'denied', because };
+  const truth = (visit.user !== undefined || needsUser !== 'always') && holds(visit);
+  if (truth === true) return { result: 'granted', because };
+  if (truth === false) return { result: needsUser && !visit.user ? 'needs-user' : 'denied', because };
+  const text = `${at.text} cannot be decided: ${truth.unknown}.`;
+  return isNegated ? fail(text) : { result: 'denied', because: because && { ...because, text } };
 }
 
-function applyGroup({ needs, rules }: RuleGroup, visit: Visit, layer: Layer | undefined): Ruling {
+function applyGroup(rules: readonly Rule[], visit: Visit, scope: Scope): Ruling {
+  const { needs } = scope;
   let ruling: Ruling = { result: 'neutral' };
   let unknown: { fault: Fault; at: Source } | undefined;
   for (const rule of rules) {
     let next: Ruling;
     try {
-      next = applyRule(rule, visit, needs, layer);
+      next = applyRule(rule, visit, scope);
     } catch (error) {
       // A missing group file or a directory that is down cannot matter if another alternative holds.
       if (!(error instanceof Fault) || needs === 'all') throw error;

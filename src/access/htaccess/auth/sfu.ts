@@ -83,7 +83,7 @@ export const SFU_PROVIDERS: Providers = {
       reader.warn("SFU's module reads only the first group of a line. Give each a line of its own.");
     return ofUser((visit) => {
       const file = visit.user === 'session' ? passwordFile(visit) : undefined;
-      return isInGroups(visit, groups.slice(0, 1)) && !visit.userIs(({ user }) => isTakenLocally(file, user));
+      return !visit.userIs(({ user }) => isTakenLocally(file, user)) && isInGroups(visit, groups.slice(0, 1));
     });
   },
 };
