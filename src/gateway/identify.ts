@@ -2,7 +2,10 @@ import { sessionCookie } from '../login/browser-cookies.js';
 import { bearerToken } from '../request/bearer.js';
 import { cookieName, cookieValues } from '../request/cookies.js';
 import type { Exchange } from '../request/exchange.js';
+import { Failure } from '../request/failure.js';
 import type { Session } from '../session/session-cache.js';
+import { StoreError } from '../store/store.js';
+import { describeError } from '../text/describe-error.js';
 import { remembering, rememberingEach } from '../text/remember.js';
 import { digest, isToken } from '../text/secrets.js';
 import type { Site } from './site.js';
@@ -41,7 +44,20 @@ export function identify(exchange: Exchange, site: Site): Visitor | Promise<Visi
     sessions.touch(session, site.settings.session, now);
     return known;
   }
-  return lookUp(credentials, site).catch((outage: Error) => ({ ...ANONYMOUS, outage }));
+  return lookUp(credentials, site).catch((outage: Error) => {
+    logOutage(exchange, site, outage);
+    return { ...ANONYMOUS, outage };
+  });
+}
+
+/** A public page is served all the same, so nothing else would say why the app got no identity. */
+function logOutage({ id }: Exchange, { settings, services }: Site, error: Error): void {
+  const reason = error instanceof Failure ? error.reason : describeError(error);
+  const isExpected = error instanceof Failure || error instanceof StoreError;
+  const fields = { request: id, site: settings.id, reason };
+  const message = 'the session could not be checked, so the request counts as anonymous';
+  if (isExpected) services.log.warn(fields, message);
+  else services.log.error({ ...fields, stack: error.stack }, message);
 }
 
 async function lookUp(credentials: Credentials, site: Site): Promise<Visitor> {
