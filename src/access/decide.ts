@@ -3,9 +3,12 @@ import { segmentsOf } from '../text/glob.js';
 import type { Allowed, Decision, Denied, Mount, Question, Refused } from './decision.js';
 import type { TreeRequest, Verdict } from './htaccess/contract.js';
 import { judgeRules } from './judge-rules.js';
+import type { TreePath } from './mount-variants.js';
 import { mountFor, type Policy } from './policy.js';
 import { withSlashesEncoded } from './readings.js';
 import type { Rule } from './rule.js';
+
+const MAX_OTHER_WALKS = 16;
 
 /** Who gets in: the YAML rules, then the .htaccess files, then the file itself. Every way in calls this. */
 export function decide(policy: Policy, question: Question): Decision | Promise<Decision> {
@@ -49,7 +52,7 @@ function decideMethod(policy: Policy, question: Question): Decision | Promise<De
     restricted: rules.some((rule) => !rule.isPublic),
     optional: rules.some((rule) => rule.isOptional),
   };
-  if (!mount.tree) return allowed;
+  if (!mount.tree) return judgeVariants(allowed, [], policy, question);
   const verdict = mount.tree.judge(treeRequest(question));
   return verdict instanceof Promise
     ? verdict.then((settled) => applyVerdict(settled, allowed, policy, question))
@@ -81,8 +84,41 @@ function applyVerdict(
   policy: Policy,
   question: Question,
 ): Decision | Promise<Decision> {
+  const tightened = tighten(allowed, verdict, verdict.alsoReached, policy, question);
+  if (tightened.kind !== 'allow' || verdict.kind !== 'allow') return tightened;
+
+  const located = verdict.resource && allowed.mount.root?.locate(verdict.resource);
+  if (located?.why !== undefined) return refuse(policy, located.status ?? 404, located.why);
+  const decision: Allowed = {
+    kind: 'allow',
+    because: verdict.restricted ? verdict.because : allowed.because,
+    mount: allowed.mount,
+    restricted: tightened.restricted,
+    optional: tightened.optional,
+    resource: located?.resource,
+    presentation: verdict.presentation,
+    userHeader: verdict.userHeader,
+    usedBasic: verdict.usedBasic,
+  };
+  const realPath = located?.resource.path;
+  if (realPath === undefined || realPath === verdict.resource?.path) {
+    return judgeVariants(decision, verdict.alsoReached, policy, question);
+  }
+  return judgeRealPath(decision, realPath, policy, question).then((real) =>
+    real.kind === 'allow' ? judgeVariants(real, [realPath, ...verdict.alsoReached], policy, question) : real,
+  );
+}
+
+/** Adds what a tree decided, and what the YAML rules say of the other paths that the request reaches. */
+function tighten(
+  allowed: Allowed,
+  verdict: Verdict,
+  paths: readonly string[],
+  policy: Policy,
+  question: Question,
+): Decision {
   let { restricted, optional } = allowed;
-  for (const path of verdict.alsoReached) {
+  for (const path of paths) {
     const rules = policy.rules.rulesFor(question.method, path);
     const denied = judgeRules(rules, question, policy);
     if (denied) return denied;
@@ -91,36 +127,51 @@ function applyVerdict(
   }
   if (verdict.kind !== 'allow') return denial(verdict, policy, question);
   if (owesPassword(verdict, question)) return askForPassword(verdict);
-
-  const { mount } = allowed;
-  const located = verdict.resource && mount.root?.locate(verdict.resource);
-  if (located?.why !== undefined) return refuse(policy, 404, located.why);
-  const decision: Allowed = {
-    kind: 'allow',
-    because: verdict.restricted ? verdict.because : allowed.because,
-    mount,
-    restricted: restricted || verdict.restricted || verdict.optional,
-    optional: optional || verdict.optional,
-    resource: located?.resource,
-    presentation: verdict.presentation,
-    userHeader: verdict.userHeader,
-    usedBasic: verdict.usedBasic,
-  };
-  const realPath = located?.resource.path;
-  return realPath === undefined || realPath === verdict.resource?.path
-    ? decision
-    : judgeRealPath(decision, realPath, policy, question);
+  restricted ||= verdict.restricted || verdict.optional;
+  optional ||= verdict.optional;
+  const usedBasic = allowed.usedBasic || verdict.usedBasic;
+  const isAsBefore = restricted === allowed.restricted && optional === allowed.optional && !verdict.usedBasic;
+  return isAsBefore ? allowed : { ...allowed, restricted, optional, usedBasic };
 }
 
 /** A link inside the folder must not open what is closed under its real name. */
 async function judgeRealPath(decision: Allowed, path: string, policy: Policy, question: Question): Promise<Decision> {
-  const rules = policy.rules.rulesFor(question.method, path);
-  const denied = judgeRules(rules, question, policy);
-  if (denied) return denied;
   const verdict = await decision.mount.tree!.judge({ ...treeRequest(question), path, rawPath: encodePath(path) });
-  if (verdict.kind !== 'allow') return denial(verdict, policy, question);
-  if (owesPassword(verdict, question)) return askForPassword(verdict);
-  return { ...decision, restricted: decision.restricted || verdict.restricted || rules.some((rule) => !rule.isPublic) };
+  return tighten(decision, verdict, [path], policy, question);
+}
+
+/** Two mounts may lead to one app, so each tree that a path variant falls under must allow it too. */
+function judgeVariants(
+  decision: Allowed,
+  reached: readonly string[],
+  policy: Policy,
+  question: Question,
+): Decision | Promise<Decision> {
+  const { target } = question;
+  const { mountVariants } = policy;
+  const others = mountVariants.treesFor([target.path, ...reached], decision.mount);
+  const encoded = target.hasEncodedSlash ? mountVariants.treesFor([withSlashesEncoded(target)]) : [];
+  return others.length + encoded.length === 0
+    ? decision
+    : walkEach([...others, ...encoded], decision, policy, question);
+}
+
+async function walkEach(walks: TreePath[], allowed: Allowed, policy: Policy, question: Question): Promise<Decision> {
+  let decision: Decision = allowed;
+  // Walks that are added meanwhile get their turn too.
+  for (const { mount, tree, path } of walks) {
+    if (walks.length > MAX_OTHER_WALKS) {
+      return refuse(policy, 403, `the path has over ${MAX_OTHER_WALKS} variants under other mounts`);
+    }
+    const verdict = await tree.judge({ ...treeRequest(question), path, rawPath: encodePath(path), isVariant: true });
+    decision = tighten(decision, verdict, [path, ...verdict.alsoReached], policy, question);
+    if (decision.kind !== 'allow') return decision;
+    const further = policy.mountVariants.treesFor(verdict.alsoReached, mount);
+    walks.push(
+      ...further.filter((next) => !walks.some((walk) => walk.mount === next.mount && walk.path === next.path)),
+    );
+  }
+  return decision;
 }
 
 const owesPassword = ({ renew }: { renew: boolean }, { assurance }: Question): boolean =>

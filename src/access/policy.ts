@@ -4,6 +4,7 @@ import { compileGlob, type Glob } from '../text/glob.js';
 import type { Mount } from './decision.js';
 import type { TreeServices, TreeSettings } from './htaccess/contract.js';
 import { openTree } from './htaccess/tree.js';
+import { MountVariants } from './mount-variants.js';
 import { RuleTable } from './rule-table.js';
 import { ServedRoot } from './served-root.js';
 
@@ -13,6 +14,7 @@ export interface Policy {
   readonly rules: RuleTable;
   /** Longest prefix first. */
   readonly mounts: readonly Mount[];
+  readonly mountVariants: MountVariants;
   readonly encodedSlashes: readonly Glob[];
 }
 
@@ -25,7 +27,13 @@ export function compilePolicy(site: SiteSettings, services: TreeServices): Polic
         : new ServedRoot(settings.root, settings.prefix, site.ownFiles, services.clock);
     return { settings, tree: tree && openTree(tree, services), root };
   });
-  return { site, rules: new RuleTable(site), mounts, encodedSlashes: site.encoded_slashes.map(compileGlob) };
+  return {
+    site,
+    rules: new RuleTable(site),
+    mounts,
+    mountVariants: new MountVariants(mounts),
+    encodedSlashes: site.encoded_slashes.map(compileGlob),
+  };
 }
 
 export function treeSettings(site: SiteSettings, mount: MountSettings): TreeSettings | undefined {

@@ -3,7 +3,7 @@ import { basename, sep } from 'node:path';
 import { LRUCache } from 'lru-cache';
 import { DATA_FILE } from '../config/schema/server.js';
 import type { Clock } from '../telemetry/clock.js';
-import { describeError } from '../text/describe-error.js';
+import { describeError, errorCode } from '../text/describe-error.js';
 import type { Resource } from './htaccess/contract.js';
 
 const FRESH_FOR = 900;
@@ -32,7 +32,8 @@ function realPathOf(file: string): string {
   }
 }
 
-export type Located = { readonly resource: Resource; readonly why?: undefined } | { readonly why: string };
+export type Located =
+  { readonly resource: Resource; readonly why?: undefined } | { readonly why: string; readonly status?: number };
 
 /** Finds out what a file in a served folder really is. */
 export class ServedRoot {
@@ -71,7 +72,8 @@ export class ServedRoot {
       // A path with no link in it has none in its first part either.
       top = (real === onDisk ? this.folder : realpathSync.native(this.folder)).replace(/[\\/]$/, '');
     } catch (error) {
-      return { why: describeError(error) };
+      // Only a file that has just been removed is an ordinary 404, which is not logged as a refusal.
+      return { why: describeError(error), status: errorCode(error) === 'ENOENT' ? 404 : 503 };
     }
     if (!(real + sep).startsWith(top + sep)) return { why: 'a link leads out of the served folder' };
     // A store is known by its name, so that one left behind by another data_dir is safe too.

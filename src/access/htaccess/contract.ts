@@ -59,6 +59,8 @@ export interface TreeRequest {
   /** The client's address in canonical form. */
   readonly address: string;
   readonly person: Person | undefined;
+  /** `path` is a variant of the client's. Nothing will be served from it, so only access is decided. */
+  readonly isVariant?: boolean;
   /** Collects every line that bears on the verdict, for `explain`. */
   readonly trace?: Source[];
 }
@@ -97,7 +99,7 @@ export type Verdict = Judged &
   (
     | {
         readonly kind: 'allow';
-        /** Always present when serving. */
+        /** Always present when serving, except for a variant. */
         readonly resource?: Resource;
         /** Absent when the files say nothing about it. */
         readonly presentation?: Presentation;

@@ -1,6 +1,6 @@
-import { fail } from './fault.js';
+import { fail, Fault } from './fault.js';
 import { OPTION } from './options.js';
-import { namesIn, urlPathOf } from './place.js';
+import { namesIn, tryListing, urlPathOf } from './place.js';
 import { wildcard } from './pattern/pattern.js';
 import { handlerOf } from './response/types.js';
 import { NAMED_STATUSES } from './rewrite/rules.js';
@@ -40,7 +40,16 @@ export const folderDirectives: Directives = {
 
 /** Whether the tree shows what is really there. In front of an app it may hold nothing but .htaccess files. */
 export const isComplete = ({ inquiry, place }: Visit): boolean =>
-  inquiry.workplace.settings.serving !== undefined || namesIn(inquiry, place.folderEntry)?.holdsFiles === true;
+  inquiry.workplace.settings.serving !== undefined || namesIn(inquiry, place.folderEntry).holdsFiles;
+
+/** A variant gets no redirect, since the client did not ask for that path. */
+function getsSlashRedirect(visit: Visit): boolean {
+  const { inquiry, place } = visit;
+  if (visit.value('slash') === false || inquiry.isVariant) return false;
+  if (inquiry.workplace.settings.serving) return true;
+  const names = tryListing(inquiry, place.folderEntry);
+  return !(names instanceof Fault) && names.holdsFiles;
+}
 
 function lookUp(visit: Visit, name: string, role: Visit['role'], start: Start): Outcome {
   const [, target = '', query = visit.query] = /^([^?]*)(?:\?(.*))?$/s.exec(name) ?? [];
@@ -55,12 +64,13 @@ export function resolveFolders(visit: Visit, start: Start): Outcome {
   if (visit.place.kind === 'missing' && !visit.rewrittenTo) return fallBack(visit, start);
   if (visit.place.kind !== 'folder') return visit;
   if (visit.path.endsWith('/')) return visit.rewrittenTo ? visit : findIndex(visit, start);
-  if (visit.value('slash') !== false && isComplete(visit)) {
+  if (getsSlashRedirect(visit)) {
     const because = { file: visit.place.filename, text: 'The address of a folder ends in a slash.' };
     return redirectTo(visit, 301, `${escapeUrlPart(visit.path)}/`, visit.queryString, because);
   }
   // The app may answer for the folder without the slash, and no redirect must fight with one of its own.
-  if (!visit.inquiry.workplace.settings.serving) visit.rewrittenTo ??= { path: `${visit.path}/`, query: visit.query };
+  const { workplace, isVariant } = visit.inquiry;
+  if (!workplace.settings.serving || isVariant) visit.rewrittenTo ??= { path: `${visit.path}/`, query: visit.query };
   return visit;
 }
 
@@ -73,7 +83,7 @@ function findIndex(visit: Visit, start: Start): Outcome {
   const present = namesIn(visit.inquiry, visit.place.entry);
   return firstIndex(
     visit,
-    present?.holdsFiles ? USUAL_INDEXES.filter((name) => present.names.has(name)) : ['index.php'],
+    present.holdsFiles ? USUAL_INDEXES.filter((name) => present.all.has(name)) : ['index.php'],
     start,
   );
 }
@@ -99,7 +109,7 @@ function firstIndex(visit: Visit, names: readonly string[], start: Start): Outco
 function variantOf({ inquiry, place }: Visit): string | undefined {
   if (!(place.options & OPTION.multiviews)) return undefined;
   const stem = `${place.filename.slice(place.folder.length)}.`;
-  const names = [...(namesIn(inquiry, place.folderEntry)?.names.values() ?? [])];
+  const names = [...namesIn(inquiry, place.folderEntry).all];
   inquiry.budget.spend(names.length);
   return names.filter((name) => name.startsWith(stem)).sort()[0];
 }

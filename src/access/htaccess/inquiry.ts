@@ -46,6 +46,8 @@ export class Inquiry {
   renew = false;
   optional = false;
   usedBasic = false;
+  /** Whether the path at work is only one that an app might take the client's for. */
+  isVariant: boolean;
   /** The line at work, which is blamed for a fault. */
   at: Source;
   private readonly paidFor = new Set<Entry>();
@@ -59,6 +61,7 @@ export class Inquiry {
     readonly awaited = new Map<string, unknown>(),
   ) {
     this.path = request.path;
+    this.isVariant = request.isVariant ?? false;
     this.at = { file: workplace.settings.root, text: '' };
   }
 

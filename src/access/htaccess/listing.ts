@@ -31,7 +31,7 @@ export function listingOf(visit: Visit): Resource {
     try {
       if (ignored.some(({ value }) => value.match(name, budget))) return true;
       if (layers.length === 0 && !about.glance(`${place.folder}${name}`).stats?.isDirectory()) return false;
-      const outcome = follow(about, path + name);
+      const outcome = follow(about, { path: path + name, query: undefined });
       return !(outcome instanceof Visit) && outcome.kind !== 'redirect';
     } catch (error) {
       if (error instanceof Fault || error instanceof Pending) return true;

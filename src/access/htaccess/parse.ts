@@ -1,3 +1,4 @@
+import { foldCase } from '../readings.js';
 import { addRule, newGroup } from './auth/require.js';
 import type { TreeServices, TreeSettings } from './contract.js';
 import { readerOf } from './directives.js';
@@ -76,7 +77,8 @@ function readFiles(directive: Directive, reader: Reader): void {
   if (extra !== undefined) fail('This section takes one name. Quote a name that holds spaces.');
   const pattern = isPattern ? new Pattern(name) : wildcard(name);
   if (!isPattern && name.includes('/')) reader.warn('<Files> sees a name without its folder, so this never applies.');
-  reader.section.add('files', { pattern, section: readInner(directive, reader) }, directive.at);
+  const folded = isPattern || foldCase(name) === name ? undefined : wildcard(foldCase(name));
+  reader.section.add('files', { pattern, folded, section: readInner(directive, reader) }, directive.at);
 }
 
 function readIf(directive: Directive, reader: Reader): void {

@@ -13,8 +13,8 @@ import { Visit, type Address } from './visit.js';
 const STEPS_PER_PASS = 500;
 
 /** Follows a request through its rewrites to the visit that ends it. */
-export function follow(inquiry: Inquiry, path: string): Outcome {
-  let outcome = pass(inquiry, { path, query: undefined }, 'request');
+export function follow(inquiry: Inquiry, address: Address, previous?: Visit): Outcome {
+  let outcome = pass(inquiry, address, 'request', previous);
   while (outcome instanceof Visit && outcome.rewrittenTo)
     outcome = pass(inquiry, outcome.rewrittenTo, 'request', outcome);
   return outcome;
@@ -32,7 +32,7 @@ function pass(inquiry: Inquiry, address: Address, role: Visit['role'], previous?
   }
   const visit = new Visit(inquiry, address, findPlace(inquiry, address.path), role, previous);
   inheritEnvironment(visit);
-  enterFiles(visit);
+  enterFiles(visit, address.files);
   enterIfs(visit, visit.layers);
   if (role === 'request') applyEnvRules(visit);
   const halt = (inheritAdmission(visit) ? undefined : admit(visit)) ?? rewrite(visit) ?? applyRedirects(visit);
@@ -43,12 +43,12 @@ function pass(inquiry: Inquiry, address: Address, role: Visit['role'], previous?
 
 const inside = (layer: Layer, section: Section): Layer => ({ ...layer, section, inner: true });
 
-function enterFiles(visit: Visit): void {
+function enterFiles(visit: Visit, chosen: Address['files']): void {
   const { inquiry, filename } = visit;
   const name = filename.slice(filename.lastIndexOf('/') + 1);
-  const entered = visit.all('files').filter(({ value, layer, at }) => {
+  const entered = (chosen ?? visit.all('files')).filter(({ value, layer, at }) => {
     inquiry.reach(layer, at);
-    return value.pattern.match(name, inquiry.budget) && inquiry.cite(layer, at);
+    return (chosen ?? value.pattern.match(name, inquiry.budget)) && inquiry.cite(layer, at);
   });
   if (entered.length > 0) visit.addRun(entered.map(({ layer, value }) => inside(layer, value.section)));
 }

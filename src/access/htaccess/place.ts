@@ -1,7 +1,7 @@
 import { withoutEndSlash } from './disk/confinement.js';
-import type { FolderNames } from './disk/disk.js';
 import type { Entry } from './disk/entry.js';
-import { fail } from './fault.js';
+import { FolderNames } from './disk/folder-names.js';
+import { fail, Fault } from './fault.js';
 import type { Inquiry } from './inquiry.js';
 import { MAX_FOLDER_DEPTH, MAX_HTACCESS_BYTES } from './limits.js';
 import { OPTION, topOptions, withOptionsOf } from './options.js';
@@ -23,9 +23,24 @@ export interface Place {
   readonly options: number;
 }
 
-export function namesIn(inquiry: Inquiry, folder: Entry): FolderNames | undefined {
+/** Linux's PATH_MAX. */
+const MAX_PATH_BYTES = 4096;
+
+/** Denies the request if the folder cannot be listed, since any name might be in it. */
+export function namesIn(inquiry: Inquiry, folder: Entry): FolderNames {
+  const names = tryListing(inquiry, folder);
+  return names instanceof Fault ? inquiry.failAt(folder.path, names.message, names.status) : names;
+}
+
+export function tryListing(inquiry: Inquiry, folder: Entry): FolderNames | Fault {
+  const { disk } = inquiry.workplace;
   inquiry.seen.add(folder);
-  return inquiry.workplace.disk.list(folder);
+  const few = disk.list(folder);
+  if (few) return few;
+  const { personal } = inquiry;
+  const { many } = inquiry.wait(`list ${folder.path}`, async () => ({ many: await disk.listMany(folder) }));
+  inquiry.personal = personal;
+  return many;
 }
 
 /** The top of the tree, unless it is missing, or empty in front of an app as an unmounted volume is. */
@@ -34,8 +49,9 @@ export function findTop(inquiry: Inquiry): Entry {
   const top = inquiry.look(root);
   if (!top.stats?.isDirectory())
     inquiry.failAt(root, `The folder is missing${top.error ? ` (${top.error})` : ''}.`, 503);
-  const names = serving ? undefined : namesIn(inquiry, top)?.names;
-  if (names && names.size === Number(names.has('lost+found'))) {
+  // If it cannot be listed, whatever is missing from it is denied later.
+  const names = serving ? undefined : inquiry.workplace.disk.list(top);
+  if (names instanceof FolderNames && names.all.size === Number(names.all.has('lost+found'))) {
     inquiry.failAt(root, 'The tree of .htaccess files is empty. Is its volume mounted?', 503);
   }
   return top;
@@ -44,6 +60,8 @@ export function findTop(inquiry: Inquiry): Entry {
 /** The folder's own .htaccess file, if it has one. */
 export function readLayer(inquiry: Inquiry, folder: string): Layer | undefined {
   const file = `${folder}.htaccess`;
+  if (Buffer.byteLength(file) >= MAX_PATH_BYTES)
+    inquiry.failAt(folder, 'The path is too long to look for .htaccess in.');
   const entry = inquiry.look(file);
   if (!entry.stats && !entry.link && !entry.error) return undefined;
   inquiry.at = { file, text: '' };
@@ -113,6 +131,8 @@ function checkPassable(inquiry: Inquiry, entry: Entry, options: number): void {
   if (error) refuse(`It cannot be reached (${error}).`);
   if (stats && !stats.isFile() && !stats.isDirectory()) refuse('It is neither a file nor a folder.');
   if (!link) return;
+  // The app may well see the folder that it leads to, with an .htaccess file in it.
+  if (!stats && !inquiry.workplace.settings.serving) refuse('It is a link whose target is missing.');
   const follows = options & OPTION.symlinksifownermatch ? link.uid === stats?.uid : options & OPTION.followsymlinks;
   if (!follows) refuse('It is a link that Options does not let casgate follow.');
 }

@@ -47,7 +47,8 @@ export interface Values {
 
 /** Settings that add up from the outside in. */
 export interface Lists {
-  files: { readonly pattern: Pattern; readonly section: Section };
+  /** `folded` is for a name with its letter case folded, where `pattern` would not do. */
+  files: { readonly pattern: Pattern; readonly folded?: Pattern; readonly section: Section };
   /** `condition` is absent for `<Else>`. */
   ifs: { readonly condition: Condition | undefined; readonly continues: boolean; readonly section: Section };
   envRules: EnvRule;

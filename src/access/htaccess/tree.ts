@@ -42,7 +42,7 @@ export function openTree(settings: TreeSettings, services: TreeServices): Tree {
       }
       verdict = close(inquiry, error);
     }
-    if (inquiry.repeatable && awaited.size === 0) memory.keep(inquiry, verdict);
+    if (inquiry.repeatable && awaited.size === 0 && !request.isVariant) memory.keep(inquiry, verdict);
     request.trace?.push(...withoutRepeats([...inquiry.trace, verdict.because]));
     return verdict;
   }
@@ -51,7 +51,8 @@ export function openTree(settings: TreeSettings, services: TreeServices): Tree {
     judge(request) {
       const now = clock.monotonic();
       return (
-        (request.trace ? undefined : memory.recall(request, now)) ?? inquire(request, now, new Budget(), new Map())
+        (request.trace || request.isVariant ? undefined : memory.recall(request, now)) ??
+        inquire(request, now, new Budget(), new Map())
       );
     },
   };

@@ -1,12 +1,12 @@
 import type { Resource, Verdict } from './contract.js';
 import type { Entry } from './disk/entry.js';
-import { isComplete, type Outcome } from './folders.js';
+import { isComplete } from './folders.js';
 import type { Inquiry } from './inquiry.js';
 import { listingOf } from './listing.js';
 import { OPTION } from './options.js';
 import { follow } from './passes.js';
+import { followVariants } from './path-variants.js';
 import { urlPathOf } from './place.js';
-import { otherReadings } from './readings.js';
 import { presentationOf } from './response/presentation.js';
 import { processorOf } from './response/types.js';
 import { Visit, type Halt } from './visit.js';
@@ -17,16 +17,18 @@ const READS = /^(GET|HEAD)$/;
 /** Throws a Fault where the door must close, and Pending where an answer must be waited for. */
 export function reachVerdict(inquiry: Inquiry): Verdict {
   const { serving } = inquiry.workplace.settings;
-  const outcome = follow(inquiry, inquiry.path);
+  const isServed = serving !== undefined && !inquiry.isVariant;
+  const outcome = follow(inquiry, { path: inquiry.path, query: undefined });
   if (!(outcome instanceof Visit)) return halted(outcome);
-  const end = serving ? resourceOf(outcome) : refusalBeforeApp(outcome);
-  if (end && 'because' in end) return { ...halted(end), alsoReached: pathsReached(outcome) };
+  const ends = [outcome];
+  const end = isServed ? resourceOf(outcome) : refusalBeforeApp(outcome, ends);
+  const alsoReached = pathsReached(inquiry, ends);
+  if (end && 'because' in end) return { ...halted(end), alsoReached };
 
   const { personal: restricted, optional, renew, usedBasic } = inquiry;
   const userHeader = outcome.value('casHeader');
-  const presentation = serving && outcome.layers.length > 0 ? presentationOf(outcome) : undefined;
+  const presentation = isServed && outcome.layers.length > 0 ? presentationOf(outcome) : undefined;
   const { because } = outcome;
-  const alsoReached = pathsReached(outcome);
   return {
     kind: 'allow',
     because,
@@ -43,12 +45,14 @@ export function reachVerdict(inquiry: Inquiry): Verdict {
 
 const halted = (halt: Halt): Verdict => ({ ...halt, alsoReached: NOWHERE });
 
-function pathsReached(last: Visit): readonly string[] {
+function pathsReached(inquiry: Inquiry, ends: readonly Visit[]): readonly string[] {
   const paths = new Set<string>();
-  for (let visit: Visit | undefined = last; visit; visit = visit.previous) paths.add(visit.path);
-  if (last.place.kind === 'file' && last.inquiry.workplace.settings.serving)
-    paths.add(urlPathOf(last.inquiry, last.place.filename));
-  paths.delete(last.inquiry.path);
+  for (const last of ends) {
+    for (let visit: Visit | undefined = last; visit; visit = visit.previous) paths.add(visit.path);
+    if (last.place.kind === 'file' && inquiry.workplace.settings.serving)
+      paths.add(urlPathOf(inquiry, last.place.filename));
+  }
+  paths.delete(inquiry.path);
   return paths.size > 0 ? [...paths].reverse() : NOWHERE;
 }
 
@@ -57,16 +61,20 @@ const refusal = (visit: Visit, status: number, text: string): Halt =>
 
 const noIndex = (visit: Visit): Halt => refusal(visit, 403, 'The folder has no index file, and may not be listed.');
 
-/** What does not exist is the app's business, but the strictest way to read the path decides. */
-function refusalBeforeApp(visit: Visit): Halt | undefined {
-  const { inquiry, place } = visit;
-  const lacksIndex = place.kind === 'folder' && visit.find('index') && !(visit.options & OPTION.indexes);
-  if (lacksIndex && isComplete(visit) && READS.test(visit.method)) return noIndex(visit);
-  for (const path of otherReadings(inquiry)) {
-    const outcome: Outcome = follow(inquiry, path);
+/** What does not exist is the app's business, but every path variant must be allowed. Adds their visits to `ends`. */
+function refusalBeforeApp(visit: Visit, ends: Visit[]): Halt | undefined {
+  if (lacksIndex(visit)) return noIndex(visit);
+  for (const outcome of followVariants(visit)) {
     if (!(outcome instanceof Visit)) return outcome;
+    if (lacksIndex(outcome)) return noIndex(outcome);
+    ends.push(outcome);
   }
   return undefined;
+}
+
+function lacksIndex(visit: Visit): boolean {
+  const isUnlisted = visit.place.kind === 'folder' && visit.find('index') && !(visit.options & OPTION.indexes);
+  return Boolean(isUnlisted) && isComplete(visit) && READS.test(visit.method);
 }
 
 const resources = new WeakMap<Entry, Resource>();

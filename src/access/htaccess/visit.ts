@@ -20,6 +20,8 @@ export interface Address {
   readonly path: string;
   /** Without its `?`. Absent while it is still the client's own, so that no verdict depends on it without need. */
   readonly query: string | undefined;
+  /** The `<Files>` sections to enter, in place of those that match the file's name. */
+  readonly files?: readonly Found<Lists['files']>[];
 }
 
 /** One pass through the rules: for the request itself, for an index file, or for the target of a rewrite. */
@@ -49,14 +51,14 @@ export class Visit {
 
   constructor(
     readonly inquiry: Inquiry,
-    { path, query }: Address,
+    readonly address: Address,
     readonly place: Place,
     /** Apache's subrequests, which look a file up by GET on behalf of another visit. */
     readonly role: 'request' | 'index' | 'fallback',
     readonly previous?: Visit,
   ) {
-    this.path = path;
-    this.query = query;
+    this.path = address.path;
+    this.query = address.query;
     this.filename = place.filename;
     this.pathInfo = place.pathInfo;
     this.layers = place.layers;

@@ -1,10 +1,10 @@
-import { opendirSync } from 'node:fs';
 import { LRUCache } from 'lru-cache';
 import type { TreeSettings } from '../contract.js';
 import { Fault } from '../fault.js';
 import { FRESH_FOR } from '../limits.js';
 import { Confinement } from './confinement.js';
 import { Entry } from './entry.js';
+import { FolderNames, readManyNames, readNames } from './folder-names.js';
 
 const CACHE_BYTES = 64 * 1024 * 1024;
 const MISSES_BYTES = 4 * 1024 * 1024;
@@ -13,32 +13,14 @@ const ENTRY_BYTES = 700;
 const PARSED_BYTES = 12;
 /** Some file systems keep times to two seconds, so a second edit that soon may leave no trace. */
 const SETTLES_IN = 2000;
-const MAX_NAMES = 10_000;
-
-export interface FolderNames {
-  /** By their lower-case form. */
-  readonly names: ReadonlyMap<string, string>;
-  /** Whether it holds pages, and is not just a place for .htaccess files. */
-  readonly holdsFiles: boolean;
-}
-
-function readNames(folder: string): FolderNames {
-  const names = new Map<string, string>();
-  let holdsFiles = false;
-  const listing = opendirSync(folder);
-  try {
-    for (let item, count = 0; count < MAX_NAMES && (item = listing.readSync()); count++) {
-      names.set(item.name.toLowerCase(), item.name);
-      holdsFiles ||= item.isFile() && !item.name.startsWith('.');
-    }
-  } finally {
-    listing.closeSync();
-  }
-  return { names, holdsFiles };
-}
 
 const retiring = (maxSize: number): LRUCache<string, Entry> =>
   new LRUCache({ maxSize, dispose: (entry) => entry.retire() });
+
+function weighed<T extends FolderNames | Fault | undefined>(folder: Entry, names: T): [T, bytes: number] {
+  folder.doubtful ||= names instanceof Fault;
+  return [names, names instanceof FolderNames ? names.bytes : 0];
+}
 
 /** A tree's view of the file system, under a second old and bounded in size. */
 export class Disk {
@@ -77,17 +59,17 @@ export class Disk {
     return reading;
   }
 
-  /** Nothing where the folder may be passed through but not listed. */
-  list(entry: Entry): FolderNames | undefined {
-    return this.once(entry, readNames, (): [FolderNames | undefined, number] => {
-      try {
-        const found = readNames(entry.path);
-        return [found, found.names.size * 100];
-      } catch {
-        entry.doubtful = true;
-        return [undefined, 0];
-      }
-    });
+  /** Nothing for a large folder, which needs `listMany`. */
+  list(entry: Entry): FolderNames | Fault | undefined {
+    return this.once(entry, readNames, () => weighed(entry, readNames(entry.path)));
+  }
+
+  listMany(entry: Entry): Promise<FolderNames | Fault> {
+    const read = async (): Promise<FolderNames | Fault> => {
+      const names = await readManyNames(entry.path);
+      return this.once(entry, FolderNames, () => weighed(entry, names));
+    };
+    return this.once(entry, readManyNames, () => [read(), 0]);
   }
 
   private once<T>(entry: Entry, kind: unknown, make: () => [value: T, bytes: number]): T {

@@ -2,6 +2,7 @@ import type { FileFacts } from '../../file-facts.js';
 import { hash } from 'node:crypto';
 import { unescape } from 'node:querystring';
 import { encodePath } from '../../../request/target.js';
+import { fail } from '../fault.js';
 import { lowerAscii } from '../pattern/bytes.js';
 import { wildcard } from '../pattern/pattern.js';
 import type { Visit } from '../visit.js';
@@ -39,7 +40,9 @@ const fileTest =
   (test: (stats: FileFacts) => boolean, of: 'stats' | 'link' = 'stats'): Test =>
   (name, { inquiry }) => {
     const path = inquiry.workplace.disk.confinement.permit(name);
-    const stats = path === undefined ? undefined : inquiry.look(path)[of];
+    const entry = path === undefined ? undefined : inquiry.look(path);
+    if (entry?.error) fail(`${entry.path} cannot be tested (${entry.error}).`);
+    const stats = entry?.[of];
     return stats !== undefined && (!name.endsWith('/') || stats.isDirectory()) && test(stats);
   };
 const isFile = fileTest((stats) => stats.isFile());

@@ -1,0 +1,60 @@
+import { segmentsOf } from '../text/glob.js';
+import type { Mount } from './decision.js';
+import type { Tree } from './htaccess/contract.js';
+import { foldCase, readingsOf } from './readings.js';
+
+/** A path variant, spelled with the prefix of the mount that it falls under. */
+export interface TreePath {
+  readonly mount: Mount;
+  readonly tree: Tree;
+  readonly path: string;
+}
+
+const NONE: readonly TreePath[] = [];
+
+/** Finds the trees that a path falls under when an app reads it in another way, as `/DOCS/x` does under `/docs`. */
+export class MountVariants {
+  readonly #byFoldedPrefix = new Map<string, Mount[]>();
+  readonly #withTrees: readonly Mount[];
+  readonly #mostSegments: number;
+
+  constructor(mounts: readonly Mount[]) {
+    for (const mount of mounts) {
+      const key = foldCase(mount.settings.prefix);
+      this.#byFoldedPrefix.set(key, [...(this.#byFoldedPrefix.get(key) ?? []), mount]);
+    }
+    this.#withTrees = mounts.filter(({ tree }) => tree);
+    this.#mostSegments = mounts.reduce((most, { settings }) => Math.max(most, segmentsOf(settings.prefix).length), 0);
+  }
+
+  /** `walked` has had these paths already. A tree tries the variants below its own prefix by itself. */
+  treesFor(paths: readonly string[], walked?: Mount): readonly TreePath[] {
+    if (this.#withTrees.every((mount) => mount === walked)) return NONE;
+    const found: TreePath[] = [];
+    for (const variant of paths.flatMap(readingsOf)) {
+      for (const { mount, rest } of this.#mountsFor(variant)) {
+        const { tree, settings } = mount;
+        const path = settings.prefix + rest;
+        if (!tree || mount === walked) continue;
+        if (!found.some((other) => other.mount === mount && readingsOf(other.path).includes(path))) {
+          found.push({ mount, tree, path });
+        }
+      }
+    }
+    return found;
+  }
+
+  /** The longest prefix that matches as it is written, and the longest that match in any letter case. */
+  #mountsFor(path: string): { mount: Mount; rest: string }[] {
+    const found: { mount: Mount; rest: string }[] = [];
+    const segments = path.split('/', this.#mostSegments + 1);
+    for (; segments.length > 0; segments.pop()) {
+      const prefix = segments.join('/');
+      const mounts = this.#byFoldedPrefix.get(foldCase(prefix)) ?? [];
+      const exact = mounts.filter(({ settings }) => settings.prefix === prefix);
+      for (const mount of found.length === 0 ? mounts : exact) found.push({ mount, rest: path.slice(prefix.length) });
+      if (exact.length > 0) break;
+    }
+    return found;
+  }
+}

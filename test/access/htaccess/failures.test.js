@@ -1,0 +1,67 @@
+// What cannot be looked up on disk denies the request, and is logged.
+import fs from 'node:fs';
+import { syncBuiltinESMExports } from 'node:module';
+import t from 'tap';
+import { expectAnswers, plant } from './support.js';
+
+const DENY = 'Require all denied';
+
+/** Makes a function of node:fs fail for paths with this ending. Gives the function that undoes it. */
+function breakFs(t, name, ending, code) {
+  const original = fs[name];
+  const install = (replacement) => {
+    fs[name] = replacement;
+    syncBuiltinESMExports();
+  };
+  install((path, ...rest) => {
+    if (path.endsWith(ending)) throw Object.assign(new Error(code), { code });
+    return original(path, ...rest);
+  });
+  t.teardown(() => install(original));
+  return () => install(original);
+}
+
+t.test('a folder that cannot be listed denies the names that it seems to lack, until it can be', async (t) => {
+  const site = plant(t, { 'sub/admin/.htaccess': DENY }, { app: true });
+  const repair = breakFs(t, 'opendirSync', '/sub', 'EMFILE');
+  t.equal(await site.answer('/sub/ADMIN/x'), 503);
+  t.match(site.logged, [{ file: `${site.root}/sub`, message: /cannot be listed \(EMFILE\)/ }]);
+  t.equal(await site.answer('/sub/gone'), 503);
+  repair();
+  site.pass(1000);
+  t.strictSame([await site.answer('/sub/ADMIN/x'), await site.answer('/sub/gone')], [403, 'allow']);
+});
+
+t.test('in folders that may only be passed through, what exists is still decided', async (t) => {
+  const site = plant(t, { 'admin/.htaccess': DENY }, { app: true });
+  breakFs(t, 'opendirSync', '', 'EACCES');
+  await expectAnswers(t, site, [
+    ...['/', '/sub', '/sub/page.html'].map((path) => [path, {}, 'allow']),
+    ['/ADMIN/x', {}, 403],
+  ]);
+  t.match(site.logged[0].message, /Let casgate's user read it/);
+});
+
+t.test('an index file or a MultiViews match is not guessed', async (t) => {
+  const files = { 'cgi/.htaccess': `<Files index.cgi>\n${DENY}\n</Files>`, 'cgi/index.cgi': '' };
+  const [app, served] = [plant(t, files, { app: true }), plant(t, 'Options +MultiViews\nFallbackResource /notes.txt')];
+  breakFs(t, 'opendirSync', '', 'EMFILE');
+  t.strictSame([await app.answer('/cgi/'), await served.answer('/page')], [503, 503]);
+});
+
+t.test('a file test that fails is not taken for false', async (t) => {
+  const site = plant(t, 'RewriteEngine On\nRewriteCond @DIR@/closed -f\nRewriteRule ^ - [F]');
+  t.equal(await site.answer(), 'allow');
+  breakFs(t, 'lstatSync', '/closed', 'EIO');
+  site.pass(1000);
+  t.equal(await site.answer(), 403);
+  t.match(site.logged, [{ line: 2, message: /closed cannot be tested \(EIO\)/ }]);
+});
+
+t.test('a folder whose path leaves no room for the name .htaccess is denied', async (t) => {
+  const site = plant(t, {});
+  let folder = '';
+  for (let room = 4090 - site.root.length; room > 0; room -= 200) folder += `/${'a'.repeat(Math.min(room, 200) - 1)}`;
+  site.write(`${folder}/x`, '');
+  t.equal(await site.answer(`${folder}/x`), 403);
+});

@@ -1,0 +1,133 @@
+import { symlinkSync } from 'node:fs';
+import t from 'tap';
+import { Browser } from '../support/browser.js';
+import { seen, startGateway, writeFiles } from '../support/gateway.js';
+import { expectAnswers, plant } from './htaccess/support.js';
+
+const DENY = 'Require all denied';
+const OPEN = [{ path: '/**', allow: 'anyone' }];
+const all = (expected, ...targets) => targets.map((target) => [target, {}, expected]);
+const beforeApp = (t, files, options) => plant(t, files, { app: true, bare: true, ...options });
+
+async function start(t, site) {
+  const gateway = await startGateway(t, (servers) => ({ rules: OPEN, ...site(servers.app.url) }));
+  const expect = async (status, paths, browser = new Browser()) => {
+    const statuses = {};
+    for (const path of paths) statuses[path] = (await browser.request(gateway.url + path)).status;
+    t.strictSame(statuses, Object.fromEntries(paths.map((path) => [path, status])));
+  };
+  return { ...gateway, expect };
+}
+
+t.test("every spelling of a mount's prefix meets its .htaccess files", async (t) => {
+  const htaccess = writeFiles(t, { 'private/.htaccess': DENY, 'alice/.htaccess': 'Require user alice' });
+  const { url, expect, signedIn } = await start(t, (upstream) => ({
+    mounts: Object.fromEntries(['/docs', '/café', '/a/b'].map((prefix) => [prefix, { upstream, htaccess }])),
+  }));
+  const prefixes = ['/DOCS', '/docs;a=b', '/Docs.', '/docs%20', '/;x/docs', '/doc%C5%BF', '/cafe%CC%81', '/A;x/B.'];
+  for (const prefix of prefixes) {
+    await expect(403, [`${prefix}/private/x`, `${prefix}/PRIVATE;v=1/x`]);
+    await expect(200, [`${prefix}/open/x`, prefix]);
+  }
+  await expect(302, ['/DOCS/alice/x']);
+  await expect(403, ['/DOCS/alice/x'], await signedIn('bob'));
+  const response = await (await signedIn('alice')).request(`${url}/DOCS/alice/x`);
+  t.equal(seen(response).url, '/DOCS/alice/x', 'the path goes on as it was written');
+  t.match(response.headers['cache-control'], /private/);
+});
+
+t.test("a served mount's files hold for a variant that goes to the app, but its 404 does not", async (t) => {
+  const root = writeFiles(t, { 'private/.htaccess': DENY, 'open/page.html': '' });
+  const { expect } = await start(t, () => ({ mounts: { '/files': { root } } }));
+  await expect(403, ['/FILES/private/x', '/FILES/private', '/files;v=1/Private/x']);
+  await expect(200, ['/FILES/gone', '/FILES/open']);
+  await expect(404, ['/files/gone']);
+});
+
+t.test('a mount with no tree does not shield a variant that falls under another', async (t) => {
+  const htaccess = writeFiles(t, { 'private/.htaccess': DENY });
+  const { expect } = await start(t, (upstream) => ({
+    mounts: { '/app': { upstream }, '/app/docs': { upstream, htaccess } },
+  }));
+  await expect(403, ['/app/DOCS/private/x', '/APP/docs/private/x']);
+  await expect(200, ['/app/private/x']);
+});
+
+t.test("a rewrite's target meets the mount that it falls under, and a variant's target the YAML rules", async (t) => {
+  const top = writeFiles(t, { 'go/.htaccess': 'RewriteEngine On\nRewriteRule (.*) /$1' });
+  const htaccess = writeFiles(t, { 'private/.htaccess': DENY });
+  const { expect } = await start(t, (upstream) => ({
+    htaccess: top,
+    mounts: { '/docs': { upstream, htaccess } },
+    rules: [{ path: '/payroll/**', allow: 'nobody' }, ...OPEN],
+  }));
+  await expect(403, ['/go/docs/private/x', '/GO/DOCS/private/x', '/GO/payroll/x']);
+  await expect(200, ['/go/docs/open/x']);
+});
+
+t.test('%2F is walked both as a slash and as part of a name', async (t) => {
+  const htaccess = writeFiles(t, { 'repo/.htaccess': DENY, 'repo/open/.htaccess': 'Require all granted' });
+  const { expect } = await start(t, () => ({ htaccess, encoded_slashes: ['/repo/**'] }));
+  await expect(403, ['/repo/open%2Fx']);
+  await expect(200, ['/repo/open/x', '/repo/open/a%2Fb']);
+});
+
+t.test('the walk tries every variant of a folder name', (t) =>
+  expectAnswers(
+    t,
+    beforeApp(t, { 'admin/.htaccess': DENY, 'cafe\u0301/.htaccess': DENY, 'a/Straße/.htaccess': DENY }),
+    [
+      ...all(403, '/admin./x', '/admin%20/x', '/ADMIN.;v/x', '/caf%C3%A9/x', '/CAF%C3%89/x', '/A/STRASSE/x'),
+      ...all('allow', '/admins/x', '/a;v=1/x'),
+    ],
+  ),
+);
+
+t.test('where two folders differ only in letter case, a third spelling must pass both', async (t) => {
+  for (const [denied, open] of [
+    ['Team', 'team'],
+    ['team', 'Team'],
+  ]) {
+    const site = beforeApp(t, { [`${denied}/.htaccess`]: DENY, [`${open}/page.html`]: '' });
+    await expectAnswers(t, site, [...all(403, '/TEAM/page.html'), ...all('allow', `/${open}/page.html`)]);
+  }
+});
+
+t.test('a path cut at its first semicolon is walked too, and no variant is redirected to add a slash', (t) => {
+  const files = { 'app/.htaccess': DENY, 'app/open/.htaccess': 'Require all granted', 'sub/page.html': '' };
+  return expectAnswers(t, beforeApp(t, files), [...all(403, '/app;x/open/y'), ...all('allow', '/sub;x/page.html')]);
+});
+
+t.test("a rewrite's target and a folder that may not be listed have variants too", (t) => {
+  const files = {
+    '.htaccess': 'RewriteEngine On\nRewriteRule ^go/(.*) /$1',
+    'admin/.htaccess': DENY,
+    'uploads/.htaccess': 'DirectoryIndex disabled',
+    'uploads/a.txt': '',
+  };
+  return expectAnswers(t, beforeApp(t, files), [...all(403, '/go/ADMIN/x', '/UPLOADS/'), ...all('allow', '/go/x')]);
+});
+
+t.test('<Files> applies to a file that only the app has, in any letter case and folder', async (t) => {
+  const text = `<FilesMatch "\\.sql$|^Tag$">\n${DENY}\n</FilesMatch>\n<Files Secret.txt>\n${DENY}\n</Files>`;
+  await expectAnswers(t, beforeApp(t, text), [
+    ...all(403, '/DUMP.SQL', '/dump.sql.', '/sECRET.txt', '/a/b/dump.sql', '/a/Secret.txt/x'),
+    ...all('allow', '/tag', '/a/b/page.html'),
+  ]);
+  // The tree shows that the app has no such folder, so Apache would not apply the section either.
+  await expectAnswers(t, beforeApp(t, text, { bare: false }), all('allow', '/a/b/dump.sql'));
+});
+
+t.test('a link whose target is missing is denied in front of an app', async (t) => {
+  const site = beforeApp(t, '');
+  symlinkSync('/nowhere/private', `${site.root}/private`);
+  await expectAnswers(t, site, all(403, '/private/x'));
+});
+
+t.test('every name of a large folder counts', async (t) => {
+  const pages = Object.fromEntries(Array.from({ length: 12_000 }, (_, index) => [`big/${index}`, '']));
+  const folders = Array.from({ length: 40 }, (_, index) => `big/team${index}`);
+  const site = beforeApp(t, { ...pages, ...Object.fromEntries(folders.map((name) => [`${name}/.htaccess`, DENY])) });
+  await expectAnswers(t, site, all(403, ...folders.map((name) => `/${name.toUpperCase()}/x`)));
+  t.hasStrict(await site.judge('/big/gone'), { kind: 'allow', restricted: false });
+});
