@@ -1,22 +1,30 @@
 import type { PlacedRule, SiteSettings } from '../config/settings.js';
 import { compileGlob, hasWildcard, literalSegments } from '../text/glob.js';
 import type { Finding } from './htaccess/contract.js';
+import { DeeperPaths } from './lint/deeper-paths.js';
+import { globForExpression } from './lint/regular-expressions.js';
 import { coveredMethods } from './rule-table.js';
 
-export const checkRules = ({ rules }: Pick<SiteSettings, 'rules'>): Finding[] => [
-  ...shadowed(rules),
-  ...rules.flatMap(meantForFolder),
+export const checkRules = (site: Pick<SiteSettings, 'rules' | 'mounts'>): Finding[] => [
+  ...shadowed(site.rules),
+  ...narrowerThanMeant(site),
 ];
 
-/** Apache and nginx read `/admin/` as all that is below it. */
-function meantForFolder({ path, allow, place: { file, line } }: PlacedRule): Finding[] {
-  if (allow === 'anyone' || allow === 'optional') return [];
-  return path
-    .filter((pattern) => /[^*]\/$/.test(pattern) && !path.includes(`${pattern}**`))
-    .map((pattern) => {
-      const text = `${pattern} covers that one address, and nothing below it. For all of the folder, write ${pattern}**.`;
-      return { severity: 'warning', file, line, text };
-    });
+/** Each pattern that looks as if it protected more than it does. */
+function narrowerThanMeant(site: Pick<SiteSettings, 'rules' | 'mounts'>): Finding[] {
+  const deeperPaths = new DeeperPaths(site);
+  return site.rules.flatMap((rule) =>
+    (rule.exact ? [] : rule.path).flatMap((pattern): Finding[] => {
+      const glob = globForExpression(pattern);
+      const warning = glob
+        ? `${pattern} looks like a regular expression, but a path is a glob. You may mean ${glob}`
+        : deeperPaths.warningFor(pattern, rule);
+      const { file, line } = rule.place;
+      return warning
+        ? [{ severity: 'warning', file, line, text: `${warning} (or add "exact: true" if it is meant as written).` }]
+        : [];
+    }),
+  );
 }
 
 /** Each rule that an earlier one keeps from ever deciding. */

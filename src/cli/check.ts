@@ -28,9 +28,12 @@ async function check({ config, online }: Options): Promise<Report> {
   try {
     const services = { clock: systemClock, log: createLog({ level: 'silent', format: 'json' }) };
     const settings = loadSettings(config);
-    const findings = settings.sites
-      .flatMap((site) => checkSite(site, services))
-      .map(({ severity, file, line, text }) => ({ severity, file, line, message: text }));
+    const findings = [
+      ...settings.warnings.map(({ file, line, message }) => ({ severity: 'warning' as const, file, line, message })),
+      ...settings.sites
+        .flatMap((site) => checkSite(site, services))
+        .map(({ severity, file, line, text }) => ({ severity, file, line, message: text })),
+    ];
     if (!online) return { findings };
     const tried = await (await import('./check/online.js')).checkOnline(settings);
     return { ...tried, findings: [...findings, ...tried.findings] };

@@ -10,6 +10,7 @@ import { section } from './schema/values.js';
 import type { MountSettings, Settings, SiteSettings } from './settings.js';
 import { orMisplaced, validate, type Report } from './validate.js';
 import { isRecord } from '../text/is-record.js';
+import { suspectNames } from './suspect-names.js';
 import { YamlFile, type Environment } from './yaml-file.js';
 
 /** Throws a `ConfigError` that lists everything wrong with the file. */
@@ -55,6 +56,7 @@ function settingsFrom(file: YamlFile): Settings {
   return Object.freeze({
     ...(Object.fromEntries(own) as typeof server),
     file: file.name,
+    warnings: suspectNames(file),
     sites: sites.map((site) => Object.freeze({ ...site, ownFiles })),
   });
 }

@@ -1,4 +1,4 @@
-import type { Place } from './problem.js';
+import type { Place, Problem } from './problem.js';
 import type { BackendSettings } from './schema/backend.js';
 import type { RuleSettings } from './schema/rules.js';
 import type { ServerSettings } from './schema/server.js';
@@ -29,4 +29,6 @@ export interface SiteSettings extends Omit<SiteValues, keyof BackendSettings | '
 export interface Settings extends ServerSettings {
   readonly file: string;
   readonly sites: readonly SiteSettings[];
+  /** For `check`: what only the file's own wording shows to be suspect. */
+  readonly warnings: readonly Problem[];
 }

@@ -56,6 +56,15 @@ export class YamlFile {
 
   /** Where the key at this path stands or, when it is missing, its nearest parent. */
   placeOf(path: KeyPath): Place {
+    return this.#placeAt(this.#find(path).offset);
+  }
+
+  isQuoted(path: KeyPath): boolean {
+    const node = this.#tree.resolve(this.#find(path).node);
+    return isScalar(node) && (node.type === 'QUOTE_DOUBLE' || node.type === 'QUOTE_SINGLE');
+  }
+
+  #find(path: KeyPath): { node: unknown; offset: number } {
     let node = this.#root;
     let offset = 0;
     for (const step of path) {
@@ -66,7 +75,7 @@ export class YamlFile {
       offset = offsetOf(marker) ?? offset;
       node = pair ? pair.value : marker;
     }
-    return this.#placeAt(offset);
+    return { node, offset };
   }
 
   /** The sentence continues the key's name: "is not a setting." */

@@ -16,15 +16,20 @@ export const hasWildcard = (text: string): boolean => /[*?[{\\]/.test(text);
 
 export type Glob = (segments: readonly string[]) => boolean;
 
-/** `*`, `?`, `[a-z]`, `{a,b}`, and `**` for any number of segments. `\` makes the next character plain. */
-export function compileGlob(pattern: string): Glob {
+/** The pattern with its braces written out. */
+export function alternativesOf(pattern: string): string[] {
   // Brace expansion would give quotes and parentheses a meaning.
   const escaped = pattern.replace(/\\.|(["'`()$])/gs, (whole, mark?: string) => (mark ? `\\${mark}` : whole));
   const alternatives = pattern.includes('{')
     ? micromatch.braces(escaped, { expand: true, keepEscaping: true })
     : [pattern];
   if (alternatives.length > MAX_ALTERNATIVES) throw new Error(`it has over ${MAX_ALTERNATIVES} alternatives`);
-  const compiled = alternatives.map((alternative) => segmentsOf(alternative).map(segmentStep));
+  return alternatives;
+}
+
+/** `*`, `?`, `[a-z]`, `{a,b}`, and `**` for any number of segments. `\` makes the next character plain. */
+export function compileGlob(pattern: string): Glob {
+  const compiled = alternativesOf(pattern).map((alternative) => segmentsOf(alternative).map(segmentStep));
   return (segments) => compiled.some((steps) => follows(steps, segments));
 }
 

@@ -172,7 +172,9 @@ t.test('an encoded slash passes only where permitted, and under both readings', 
 
 t.test('a rule that an earlier one shadows is reported', async (t) => {
   const shadowed = (first, second) =>
-    checkRules(siteWith(`[{${first}, allow: anyone}, {${second}, allow: nobody}]`)).length > 0;
+    checkRules(siteWith(`[{${first}, allow: anyone}, {${second}, allow: nobody}]`)).some(({ text }) =>
+      text.includes('never decides'),
+    );
   t.ok(shadowed('path: /**', 'path: /admin/**'));
   t.ok(shadowed('path: /**', 'path: /*.php'));
   t.ok(shadowed('path: /a/*', 'path: /a/b'));

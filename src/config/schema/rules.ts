@@ -87,6 +87,7 @@ const renew = v.parsed((value) => {
 export const ruleSchema = v
   .section({
     path: v.someOf(pathPattern),
+    exact: v.flag.optional().describe('The path is meant as it is written, so `check` does not ask about it.'),
     methods: v.someOf(method).optional(),
     allow: allowSchema,
     renew: renew.optional().describe('true, or how recently the password must have been typed.'),
