@@ -23,6 +23,11 @@ const LAYERS = [
 ];
 const ABOVE_CAS_SERVER = LAYERS.slice(0, LAYERS.indexOf('config'));
 
+const IDENTITY_KEY = '/^(user|username|sub|subject|groups|x-remote-.*|cas-user)$/';
+const IDENTITY_AS_TEXT =
+  `Property:matches([key.name=${IDENTITY_KEY}], [key.value=${IDENTITY_KEY}])` +
+  ':matches([value.type="Literal"]:not([value.regex]), [value.type=/^(TemplateLiteral|ArrayExpression)$/])';
+
 const forbid = (folder, others) => ({
   files: [`src/${folder}/**/*.ts`],
   rules: {
@@ -45,6 +50,18 @@ export default ts.config(
   },
   // A schema's type is what zod infers.
   { files: ['src/config/schema/*.ts'], rules: { '@typescript-eslint/explicit-function-return-type': 'off' } },
+  {
+    files: ['test/**/*.js'],
+    rules: {
+      'no-restricted-syntax': [
+        'error',
+        {
+          selector: `CallExpression[callee.object.name="t"][callee.property.name="match"] > :nth-child(2) ${IDENTITY_AS_TEXT}`,
+          message: 't.match accepts a substring. Wrap an identity in exactly().',
+        },
+      ],
+    },
+  },
   forbid('demo', ['cli']),
   ...LAYERS.slice(2).map((folder) => forbid(folder, [...LAYERS.slice(0, LAYERS.indexOf(folder)), 'cas-server'])),
   forbid('cas-server', ABOVE_CAS_SERVER),

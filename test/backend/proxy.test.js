@@ -5,6 +5,7 @@ import t from 'tap';
 import { echo, startApp } from '../support/app.js';
 import { send } from '../support/browser.js';
 import { makeCertificates } from '../support/certificates.js';
+import { exactly } from '../support/exactly.js';
 import { openWebSocket, seen, sendRaw, startGateway } from '../support/gateway.js';
 import { freePort, waitFor } from '../support/ports.js';
 import { temporaryFolder } from '../support/processes.js';
@@ -70,7 +71,7 @@ t.test('statuses, repeated headers and header bytes pass as they are', async (t)
 t.test('WebSockets carry the identity and data both ways', async (t) => {
   const { url, signedIn } = await startGateway(t);
   const { socket, headers } = await openWebSocket(t, url, { cookie: (await signedIn('alice')).cookiesFor(url) });
-  t.match(headers, { 'x-remote-user': 'alice', cookie: undefined });
+  t.match(headers, { 'x-remote-user': exactly('alice'), cookie: undefined });
   socket.send(Buffer.alloc(3_000_000, 1));
   t.equal((await once(socket, 'message'))[0].length, 3_000_000);
 });

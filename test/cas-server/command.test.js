@@ -26,7 +26,7 @@ async function start(t, ...args) {
 t.test('with no file it serves the sample users on loopback, and stops cleanly', async (t) => {
   const { url, kill } = await start(t);
   t.match(url, /^http:\/\/127\.0\.0\.1:\d+\/cas$/);
-  t.match((await new Browser().signIn(url, 'carol')).text, 'signed in as <strong>carol');
+  t.match((await new Browser().signIn(url, 'carol')).text, 'signed in as <strong>carol</strong>');
   t.match(await runCasgate(['cas-server', '--port', new URL(url).port]), { status: 1, stderr: /EADDRINUSE/ });
   t.has(await kill('SIGTERM'), { code: 0 });
 });

@@ -2,6 +2,7 @@ import t from 'tap';
 import { Browser, isLoginForm, send } from '../support/browser.js';
 import { signInAt } from '../support/cas-server.js';
 import { makeCertificates } from '../support/certificates.js';
+import { exactly } from '../support/exactly.js';
 import { SERVICE, setUp } from './support.js';
 
 t.test('the ticket is added to the service, whose own bytes stay as they were', async (t) => {
@@ -93,7 +94,7 @@ t.test('method=POST hands the ticket over in a form', async (t) => {
   const { browser, at, validate } = await setUp(t);
   const { text } = await signInAt(browser, at('login', { service: SERVICE, method: 'POST' }), 'bob');
   t.match(text, `<form method="post" action="${SERVICE}">`);
-  t.match(await validate(text.match(/name="ticket" value="(.*?)"/)[1]), { user: 'bob' });
+  t.match(await validate(text.match(/name="ticket" value="(.*?)"/)[1]), { user: exactly('bob') });
 });
 
 t.test('a login form works only in the browser that was shown it, and only from its own page', async (t) => {
@@ -170,6 +171,6 @@ t.test('sign-up makes an account and carries on to the service', async (t) => {
 
   t.equal(new URL((await post()).headers.location, form.url).href, loginUrl);
   const ticket = new URL((await browser.request(loginUrl)).headers.location).searchParams.get('ticket');
-  t.match(await validate(ticket), { user: 'dana', attributes: { sn: ['Ö'], emailVerified: ['false'] } });
+  t.match(await validate(ticket), { user: exactly('dana'), attributes: { sn: ['Ö'], emailVerified: ['false'] } });
   t.equal((await signInAt(new Browser(), loginUrl, 'dana', 'long enough')).status, 303);
 });

@@ -1,5 +1,6 @@
 import t from 'tap';
 import { isLoginForm, send } from '../support/browser.js';
+import { exactly } from '../support/exactly.js';
 import { freePort } from '../support/ports.js';
 import { SERVICE, setUp, startService } from './support.js';
 
@@ -42,6 +43,6 @@ t.test("signing in as someone else ends the first person's session", async (t) =
   const { ticket, validate } = await setUp(t);
   const first = await ticket('alice', app.url);
   await validate(first, { service: app.url });
-  t.match(await validate(await ticket('bob', SERVICE, { renew: 'true' })), { user: 'bob' });
+  t.match(await validate(await ticket('bob', SERVICE, { renew: 'true' })), { user: exactly('bob') });
   t.match(app.calls, [{ form: { logoutRequest: first } }]);
 });

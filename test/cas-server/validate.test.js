@@ -2,6 +2,7 @@ import { XMLParser, XMLValidator } from 'fast-xml-parser';
 import t from 'tap';
 import { Expiring } from '../../dist/cas-server/expiring.js';
 import { stoppedClock } from '../support/clock.js';
+import { exactly } from '../support/exactly.js';
 import { SERVICE, setUp } from './support.js';
 
 t.test('CAS 1.0 says yes once', async (t) => {
@@ -54,7 +55,7 @@ t.test('a ticket lives one minute', async (t) => {
   const { ticket, validate, clock } = await setUp(t);
   const [early, late] = [await ticket(), await ticket()];
   clock.advance(59_999);
-  t.match(await validate(early), { user: 'alice' });
+  t.match(await validate(early), { user: exactly('alice') });
   clock.advance(1);
   t.equal(await validate(late), 'INVALID_TICKET');
 });

@@ -2,6 +2,7 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import t from 'tap';
 import { runCasgate } from '../support/cli.js';
+import { exactly } from '../support/exactly.js';
 import { temporaryFolder } from '../support/processes.js';
 
 const CAS = 'https://cas.example.edu/cas';
@@ -23,13 +24,18 @@ t.test('accounts are added, edited, listed and removed, each act with an audit l
     `add alice --email a@example.edu --group a --group b --property tin=x=1 --link ${CAS}=a1 --json`,
   );
   t.match(JSON.parse(added.stdout), {
-    groups: ['a', 'b'],
+    groups: exactly(['a', 'b']),
     properties: { tin: 'x=1' },
     links: [{ provider: CAS, id: 'a1' }],
   });
-  t.match(JSON.parse(added.stderr), { level: 'info', audit: 'account-added', account: 'alice', by: /./ });
+  t.match(JSON.parse(added.stderr), { level: 'info', audit: 'account-added', account: exactly('alice'), by: /./ });
   const edited = await run('edit alice --username ali --remove-group a --group c --disable');
-  t.match(JSON.parse(edited.stderr), { audit: 'account-edited', account: 'ali', was: 'alice', changed: [/username/] });
+  t.match(JSON.parse(edited.stderr), {
+    audit: 'account-edited',
+    account: exactly('ali'),
+    was: exactly('alice'),
+    changed: [/username/],
+  });
   t.equal((await run('list')).stdout, 'USER  E-MAIL         STATE     GROUPS\nali   a@example.edu  disabled  b; c\n');
   t.match(JSON.parse((await run('edit ali --enable --unlink --json')).stdout), {
     disabled: false,

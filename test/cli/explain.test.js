@@ -1,5 +1,6 @@
 import t from 'tap';
 import { runCasgate } from '../support/cli.js';
+import { exactly } from '../support/exactly.js';
 import { writeFiles } from '../support/gateway.js';
 
 const CONFIGURATION = `cas: { url: https://cas.example.edu/cas }
@@ -38,7 +39,7 @@ t.test('casgate explain', async (t) => {
   });
 
   await t.test('takes groups, attributes, address, method and headers into account', async (t) => {
-    t.match(await json('/payroll/', '--user', 'carol'), { decision: 'allow', groups: ['payroll'] });
+    t.match(await json('/payroll/', '--user', 'carol'), { decision: 'allow', groups: exactly(['payroll']) });
     t.match(await json('/payroll/', '--user', 'bob', '--attribute', 'memberOf=payroll'), { decision: 'allow' });
     t.match(await json('/payroll/', '--user', 'bob', '--group', 'payroll', '--method', 'delete'), {
       because: { line: 7 },

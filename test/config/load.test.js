@@ -1,6 +1,7 @@
 import { join } from 'node:path';
 import t from 'tap';
 import { loadSettings, parseSettings } from '../../dist/config/load.js';
+import { exactly } from '../support/exactly.js';
 import { writeFiles } from '../support/gateway.js';
 
 const FIVE_LINES = `cas:
@@ -107,7 +108,7 @@ sites:
 - {<<: *first, url: "https://two", cas: {url: "https://b/cas"}}`);
   t.match(sites[0], {
     session: { idle: 5_400_000, max: 86_400_000 },
-    cas: { protocol: '2.0', basic_auth: { user: 'u' } },
+    cas: { protocol: '2.0', basic_auth: { user: exactly('u') } },
   });
   t.match(sites[1], { mounts: [{ root: '/x' }], cas: { protocol: '2.0', basic_auth: undefined } });
 });

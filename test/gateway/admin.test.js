@@ -2,6 +2,7 @@ import t from 'tap';
 import { Browser, isLoginForm, send } from '../support/browser.js';
 import { startCas } from '../support/cas-server.js';
 import { runCasgate } from '../support/cli.js';
+import { exactly } from '../support/exactly.js';
 import { HOUR, seen } from '../support/gateway.js';
 import { waitFor } from '../support/ports.js';
 import { startAdmin } from './admin-support.js';
@@ -67,13 +68,13 @@ t.test('the admin page', async (t) => {
     await waitFor(async () => (await carol.request(`${wiki}/payroll/`)).status === 200);
     t.equal(seen(await carol.request(`${wiki}/`)).headers['x-remote-groups'], 'payroll,library');
     t.match(await post(path, { ...fields, groups: '' }), { status: 400, text: /has changed since/ });
-    t.match(audited('account-edited'), [{ by: 'alice', account: 'carol' }]);
+    t.match(audited('account-edited'), [{ by: exactly('alice'), account: exactly('carol') }]);
   });
 
   await t.test('revoking ends the sessions and is logged', async (t) => {
     t.match((await post('', { user: 'carol' })).text, 'Revoked.');
     t.notOk(await carolIsIn());
-    t.match(audited('sessions-revoked'), [{ by: 'alice', user: 'carol', revoked: 1 }]);
+    t.match(audited('sessions-revoked'), [{ by: exactly('alice'), user: exactly('carol'), revoked: 1 }]);
   });
 
   await t.test('an import is all or nothing, and long lists come in pages', async (t) => {

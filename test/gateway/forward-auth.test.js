@@ -1,6 +1,7 @@
 import { createLocalJWKSet, jwtVerify } from 'jose';
 import t from 'tap';
 import { Browser, send } from '../support/browser.js';
+import { exactly } from '../support/exactly.js';
 import { startGateway, writeFiles } from '../support/gateway.js';
 
 const rules = [
@@ -33,7 +34,10 @@ t.test('forward-auth', async (t) => {
   const status = async (...request) => (await ask(...request)).status;
 
   await t.test('decides as the gateway does', async (t) => {
-    t.match(await ask(bob, '/x'), { status: 200, headers: { 'x-remote-user': 'bob', 'x-remote-assertion': /^ey/ } });
+    t.match(await ask(bob, '/x'), {
+      status: 200,
+      headers: { 'x-remote-user': exactly('bob'), 'x-remote-assertion': /^ey/ },
+    });
     t.equal(await status(bob, '/admin/'), 403);
     t.equal(await status(bob, '/x', { method: 'DELETE' }), 403);
     t.equal(await status(bob, '/public/shut/a'), 403);
@@ -127,7 +131,7 @@ t.test("a script's ticket admits its one request", async (t) => {
   const { ask, cas, url } = await start(t, { forward_auth: true, cas: { direct_tickets: true } });
   const uri = `/x?ticket=${await cas.ticketFor(new Browser(), `${url}/x`, 'bob')}`;
   const asScript = () => ask(new Browser(), uri, { headers: { accept: 'application/json' } });
-  t.match(await asScript(), { status: 200, headers: { 'x-remote-user': 'bob' } });
+  t.match(await asScript(), { status: 200, headers: { 'x-remote-user': exactly('bob') } });
   t.equal((await asScript()).status, 403);
 });
 

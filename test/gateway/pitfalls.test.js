@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import t from 'tap';
 import { startApp } from '../support/app.js';
 import { Browser, send } from '../support/browser.js';
+import { exactly } from '../support/exactly.js';
 import { openWebSocket, seen, sendRaw, startGateway, writeFiles } from '../support/gateway.js';
 import { startMockCas, success } from '../support/mock-cas.js';
 
@@ -93,7 +94,11 @@ t.test('D7, D8: identity headers are removed in every spelling, on every request
     await openWebSocket(t, `${url}/public/x`, forged),
   ];
   for (const { headers } of arrived) t.notMatch(JSON.stringify(headers), 'forged');
-  t.match(arrived[2].headers, { 'x-remote-user': 'carol', uid: 'carol', 'shib-mail': 'carol@guest.example.org' });
+  t.match(arrived[2].headers, {
+    'x-remote-user': exactly('carol'),
+    uid: exactly('carol'),
+    'shib-mail': exactly('carol@guest.example.org'),
+  });
 });
 
 t.test("D8: a client's own identity header satisfies no .htaccess rule", async (t) => {
@@ -142,7 +147,7 @@ t.test('D9: Connection cannot take our headers away, and hop-by-hop headers stop
   };
   const response = await (await signedIn('alice')).request(url, { headers });
   const absent = { 'x-mine': undefined, te: undefined, 'proxy-authorization': undefined, proxy: undefined };
-  t.match(seen(response).headers, { 'x-remote-user': 'alice', 'x-forwarded-for': '127.0.0.1', ...absent });
+  t.match(seen(response).headers, { 'x-remote-user': exactly('alice'), 'x-forwarded-for': '127.0.0.1', ...absent });
   t.notOk(response.headers['x-hop'] ?? response.headers['proxy-authenticate']);
 });
 
@@ -283,7 +288,7 @@ t.test('D21: a bad cookie means anonymous, and each of several is tried', async 
     t.equal((await send(url, { headers: { cookie } })).status, 302);
   }
   const { headers } = seen(await send(url, { headers: { cookie: `a=1; ${name}=${'x'.repeat(43)}; ${good}; b=2` } }));
-  t.match(headers, { 'x-remote-user': 'alice', cookie: /^a=1; b=2$/ });
+  t.match(headers, { 'x-remote-user': exactly('alice'), cookie: /^a=1; b=2$/ });
 });
 
 t.test("the app never sees casgate's tokens, and cannot set its cookies", async (t) => {
@@ -303,7 +308,7 @@ t.test('D22: a refusal ends the request, and says who was refused', async (t) =>
   const bob = await signedIn('bob');
   const page = await bob.request(`${url}/admin/x`);
   const line = log.lines.find(({ audit }) => audit === 'refusal');
-  t.match(line, { user: 'bob', rule: /casgate\.yaml:\d+$/, attributes: Array });
+  t.match(line, { user: exactly('bob'), rule: /casgate\.yaml:\d+$/, attributes: Array });
   t.match(page, { status: 403, text: new RegExp(`<strong>bob</strong>[^]*Switch account[^]*${line.request}`) });
   t.match(page.headers['content-security-policy'], "default-src 'none'");
   t.equal((await bob.request(`${url}/admin/x`, { method: 'POST', body: 'a' })).status, 403);
@@ -312,7 +317,7 @@ t.test('D22: a refusal ends the request, and says who was refused', async (t) =>
   t.same(app.requests, []);
 
   const switched = await bob.signIn(page.text.match(/href="([^"]*)">Switch/)[1].replaceAll('&#38;', '&'), 'alice');
-  t.match(seen(switched), { url: '/admin/x', headers: { 'x-remote-user': 'alice' } });
+  t.match(seen(switched), { url: '/admin/x', headers: { 'x-remote-user': exactly('alice') } });
 });
 
 t.test('D19, D23: neither the log nor the store holds a ticket or a cookie', async (t) => {
@@ -325,7 +330,7 @@ t.test('D19, D23: neither the log nor the store holds a ticket or a cookie', asy
   await stop();
   t.match(
     log.lines.find(({ decision }) => decision === 'allow'),
-    { request: String, user: 'alice', path: '/p', status: 200, rule: /casgate.yaml/ },
+    { request: String, user: exactly('alice'), path: '/p', status: 200, rule: /casgate.yaml/ },
   );
   t.notMatch(log.text() + readFileSync(join(home, 'data/casgate.mdb'), 'latin1'), new RegExp(`secret|${token}`));
 });

@@ -1,5 +1,6 @@
 import { symlinkSync } from 'node:fs';
 import t from 'tap';
+import { exactly } from '../support/exactly.js';
 import { assertWho, imported, importFrom, section, SERVER, SIGN_IN, writeFiles } from './support.js';
 
 const DENY = 'Require all denied';
@@ -107,7 +108,7 @@ t.test('groups come from the group file only', async (t) => {
   const lines = (file) => ['AuthType CAS', `AuthGroupFile HOME/${file}`, 'Require group STAFF'];
   const files = { one: '# old\nStaff: alice "a b"\n', two: 'staff: bob' };
   const { groups } = imported(t, everywhere(...lines('one')), files).site;
-  t.match(groups, { attributes: { length: 0 }, members: { Staff: ['alice', 'a b'] } });
+  t.match(groups, { attributes: { length: 0 }, members: { Staff: exactly(['alice', 'a b']) } });
   const several = ['one', 'two', 'lost'].map((file) => section(`Location /${file}`, ...lines(file)));
   assertWho(t, imported(t, several.join(''), files), { '/one': 'alice', '/two': 'bob', '/lost': 'nobody' });
 });

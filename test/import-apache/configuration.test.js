@@ -2,6 +2,7 @@ import { mkdirSync, symlinkSync, writeFileSync } from 'node:fs';
 import t from 'tap';
 import { makeCertificates } from '../support/certificates.js';
 import { runCasgate } from '../support/cli.js';
+import { exactly } from '../support/exactly.js';
 import { assertWho, imported, importFrom, section, SERVER, SIGN_IN, writeFiles } from './support.js';
 
 const deny = (path) => section(`Location ${path}`, 'Require all denied');
@@ -113,7 +114,7 @@ t.test('the CAS directives become the cas, session and cas_headers settings', as
     id: 'https://front.example.edu',
     cas: { url: { href: 'https://cas.example.edu/cas' }, protocol: 'saml1.1' },
     session: { idle: 3_600_000, max: 28_800_000 },
-    cas_headers: { user: ['X-Login'], prefix: 'SSO-' },
+    cas_headers: { user: exactly(['X-Login']), prefix: 'SSO-' },
     htaccess_options: { headers: ['X-Other'] },
   });
   t.equal(String(site.cas.endpoints.validate), 'https://back.example.edu/cas/samlValidate');

@@ -1,5 +1,6 @@
 import t from 'tap';
 import { setUp, startService } from '../cas-server/support.js';
+import { exactly } from '../support/exactly.js';
 import { fillLoginForm, openTab, startChromium } from './support/chromium.js';
 
 t.test('the built-in CAS server in Chromium', async (t) => {
@@ -27,7 +28,7 @@ t.test('the built-in CAS server in Chromium', async (t) => {
     await fillLoginForm(tab, 'bob');
     t.equal((await arrival(tab)).href, `${service}#part`);
     t.match(await validate(app.calls.find(({ method }) => method === 'POST').form.ticket, { service }), {
-      user: 'bob',
+      user: exactly('bob'),
     });
   });
 

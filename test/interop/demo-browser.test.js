@@ -22,7 +22,7 @@ t.test('a visit to the demo in Chromium', async (t) => {
 
   await t.test("bob is refused at the admins' page, and told who he is", async (t) => {
     t.equal((await tab.goto(`${url}/admin/`)).status(), 403);
-    t.match(await text(), /signed in as bob/);
+    t.match(await text(), /signed in as bob\b/);
   });
 
   await t.test('switching to alice opens it', async (t) => {
@@ -37,7 +37,7 @@ t.test('a visit to the demo in Chromium', async (t) => {
     await arriveAt('You are signed out');
     t.equal((await tab.request.get(`${url}/_casgate/whoami`)).status(), 401);
     await tab.goto(`${url}/app/`);
-    t.match(await text(), /Hello, alice/);
+    t.match(await text(), /Hello, alice\b/);
   });
 
   await t.test('after signing out everywhere, it asks for the password', async (t) => {

@@ -6,6 +6,7 @@ import WebSocket from 'ws';
 import { parse } from 'yaml';
 import { Browser, isLoginForm, send } from '../support/browser.js';
 import { makeCertificates } from '../support/certificates.js';
+import { exactly } from '../support/exactly.js';
 import { seen, startGateway, writeFiles } from '../support/gateway.js';
 import { freePort, waitFor } from '../support/ports.js';
 import { startProgram } from '../support/processes.js';
@@ -83,7 +84,7 @@ for (const [proxy, service] of cases) {
       const page = await bob.signIn(`${url}/a%20b/c?y=%20&x=1`, 'bob');
       t.match(seen(page), {
         url: '/a%20b/c?y=%20&x=1',
-        headers: { 'x-remote-user': 'bob', 'x-remote-groups': 'editors' },
+        headers: { 'x-remote-user': exactly('bob'), 'x-remote-groups': exactly('editors') },
       });
       t.ok(seen(page).headers['x-remote-assertion']);
       t.equal(seen(page).headers.cookie, undefined);
@@ -121,7 +122,10 @@ for (const [proxy, service] of cases) {
 
     await t.test("a refusal is casgate's page, and is logged once", async (t) => {
       const headers = { 'x-forwarded-uri': '/public/', 'x-original-url': '/public/' };
-      t.match(await bob.request(`${url}/admin/`, { headers }), { status: 403, text: /signed in as <strong>bob/ });
+      t.match(await bob.request(`${url}/admin/`, { headers }), {
+        status: 403,
+        text: /signed in as <strong>bob<\/strong>/,
+      });
       t.equal(log.lines.filter((line) => line.audit === 'refusal').length, 1);
     });
 
@@ -186,7 +190,7 @@ for (const [proxy, service] of cases) {
       await cas.ticketFor(alice, 'https://portal.localhost/', 'alice');
       t.match(seen(await alice.visit(`${url}/news/?a=1`)), {
         url: /^\/news\/\?a=1$/,
-        headers: { 'x-remote-user': 'alice' },
+        headers: { 'x-remote-user': exactly('alice') },
       });
       await alice.request(`${cas.url}/logout`);
       await waitFor(async () => (await alice.request(`${url}/_casgate/whoami`)).status === 401);

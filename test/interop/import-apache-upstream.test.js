@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import t from 'tap';
 import { answers, Browser, send } from '../support/browser.js';
 import { CASGATE, runCasgate } from '../support/cli.js';
+import { exactly } from '../support/exactly.js';
 import { freePort } from '../support/ports.js';
 import { startProgram, temporaryFolder } from '../support/processes.js';
 import { startApache } from './support/apache.js';
@@ -47,7 +48,7 @@ await t.test('scripts get the same user from an Apache behind casgate', async (t
   const site = `DocumentRoot ${root}\n<Directory ${root}>\nAllowOverride All\n</Directory>`;
   const before = await startApache(t, site, { cas: django.cas, port, modules: [...MODULES, 'auth_cas'] });
   const underApache = await survey();
-  t.match(underApache, { 'alice /staff/': 'alice|alice|alice@example.edu', 'bob /staff/': 'closed' });
+  t.match(underApache, { 'alice /staff/': exactly('alice|alice|alice@example.edu'), 'bob /staff/': 'closed' });
   await before.kill();
 
   const startInner = (at, directives) => {
@@ -80,7 +81,7 @@ await t.test('scripts get the same user from an Apache behind casgate', async (t
     'REMOTE_USER and the refusals are the same',
   );
   t.match(underCasgate, {
-    'alice /staff/pretty': 'alice|alice|alice@example.edu',
+    'alice /staff/pretty': exactly('alice|alice|alice@example.edu'),
     'bob 127.0.0.2 /members/index.cgi/more': 'closed',
   });
   t.equal(

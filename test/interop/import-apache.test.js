@@ -7,6 +7,7 @@ import { dirname, join } from 'node:path';
 import t from 'tap';
 import { answers, Browser, send } from '../support/browser.js';
 import { CASGATE, runCasgate } from '../support/cli.js';
+import { exactly } from '../support/exactly.js';
 import { freePort } from '../support/ports.js';
 import { startProgram, temporaryFolder } from '../support/processes.js';
 import { FILES, randomHosts } from './import-apache-random.js';
@@ -177,9 +178,9 @@ await t.test('an imported configuration', async (t) => {
     t.match(
       results.map(({ casgate }) => casgate),
       [
-        { 'cas-user': 'alice', 'cas-memberof': 'admins,editors' },
-        { on: 'alice', sso_memberof: 'admins;editors' },
-        { 'x-login': 'alice', 'x-admin': undefined },
+        { 'cas-user': exactly('alice'), 'cas-memberof': exactly('admins,editors') },
+        { on: exactly('alice'), sso_memberof: exactly('admins;editors') },
+        { 'x-login': exactly('alice'), 'x-admin': undefined },
       ],
     );
   });

@@ -1,5 +1,6 @@
 import t from 'tap';
 import { echo, startApp } from '../support/app.js';
+import { exactly } from '../support/exactly.js';
 import { HOUR, startGateway } from '../support/gateway.js';
 import { fillLoginForm, openTab, startChromium } from './support/chromium.js';
 
@@ -34,6 +35,6 @@ t.test('in Chromium, a form sent after the session ended is kept and then saved'
   t.match(await response.json(), {
     method: 'POST',
     body: /An hour of work, by Zoë[^]*attached/,
-    headers: { 'x-remote-user': 'alice' },
+    headers: { 'x-remote-user': exactly('alice') },
   });
 });

@@ -1,5 +1,6 @@
 import t from 'tap';
 import { Browser, send } from '../support/browser.js';
+import { exactly } from '../support/exactly.js';
 import { seen, startGateway } from '../support/gateway.js';
 import { startDjangoCas } from './support/django-cas.js';
 
@@ -39,7 +40,10 @@ t.test('a proxy ticket from django-cas-server is carried from one site to anothe
   const link = await withTicket(mail);
   const arrived = seen(await send(link, { ca }));
   t.equal(arrived.url, '/api/inbox?n=1');
-  t.match(arrived.headers, { 'x-remote-user': 'alice', 'x-remote-proxies': `${portal}/_casgate/proxy-callback` });
+  t.match(arrived.headers, {
+    'x-remote-user': exactly('alice'),
+    'x-remote-proxies': exactly(`${portal}/_casgate/proxy-callback`),
+  });
   t.equal((await send(link, { ca })).status, 403, 'it works once');
   for (const site of [unconfigured, picky]) t.equal((await send(await withTicket(site), { ca })).status, 403);
 

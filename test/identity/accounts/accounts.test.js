@@ -3,6 +3,7 @@ import { AccountError } from '../../../dist/identity/accounts/account.js';
 import { propertyRules } from '../../../dist/identity/accounts/property-rules.js';
 import { accountNote } from '../../../dist/identity/sources.js';
 import { errorOf } from '../../store/support.js';
+import { exactly } from '../../support/exactly.js';
 import { accountSettings, CAS, setUp } from './support.js';
 
 const rulesOf = (...declarations) =>
@@ -12,7 +13,7 @@ t.test('disabling, unlinking and removing end sessions for good; other edits rea
   const { accounts, signIn } = setUp(t);
   const { link } = await signIn('alice');
   await accounts.edit('alice', { username: 'ali', groups: ['staff'] }, {});
-  t.match(await accounts.resolve(link), { username: 'ali', groups: ['staff'] });
+  t.match(await accounts.resolve(link), { username: exactly('ali'), groups: exactly(['staff']) });
   const endings = [
     () => accounts.disable('ali').then(() => accounts.enable('ali')),
     () => accounts.edit('ali', { links: [] }, {}),

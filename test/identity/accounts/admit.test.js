@@ -1,11 +1,16 @@
 import t from 'tap';
+import { exactly } from '../../support/exactly.js';
 import { accountSettings, CAS, setUp } from './support.js';
 
 t.test('an unknown person gets an account, and finds it the next time', async (t) => {
   const { accounts, signIn } = setUp(t);
   const first = await signIn('alice', {}, { name: 'Alice Ü', email: 'chosen@example.org' });
   t.equal(first.how, 'created');
-  t.match(await accounts.resolve(first.link), { username: 'alice', email: 'alice@example.edu', name: 'Alice Ü' });
+  t.match(await accounts.resolve(first.link), {
+    username: exactly('alice'),
+    email: exactly('alice@example.edu'),
+    name: 'Alice Ü',
+  });
   t.strictSame(await signIn('alice', { unknown_user: 'refuse' }, { provider: `${CAS}/` }), { ...first, how: 'found' });
   t.match(await signIn('bob', { unknown_user: 'refuse' }), { kind: 'refused', reason: /no account for "bob"/ });
 });
@@ -44,8 +49,8 @@ t.test('an unlinked account with the address is linked, and keeps its own name',
   const { how, link } = await signIn('alice', { unknown_user: 'refuse', banned_domains: 'example.edu' });
   t.equal(how, 'linked');
   t.match(await accounts.resolve(link), {
-    username: 'legacy',
-    groups: ['editors'],
+    username: exactly('legacy'),
+    groups: exactly(['editors']),
     properties: new Map([['room', ['7']]]),
   });
 });

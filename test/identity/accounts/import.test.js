@@ -2,6 +2,7 @@ import fc from 'fast-check';
 import t from 'tap';
 import { AccountError } from '../../../dist/identity/accounts/account.js';
 import { errorOf } from '../../store/support.js';
+import { exactly } from '../../support/exactly.js';
 import { CAS, setUp } from './support.js';
 
 const RULES = { staff_number: { required: false, unique: true } };
@@ -155,7 +156,8 @@ t.test('two accounts can trade addresses in one file', async (t) => {
   const { accounts, add, load, signIn } = setUpImport(t);
   await Promise.all([add('a'), add('b')]);
   await load('username,email\na,b@example.edu\nb,a@example.edu');
-  for (const [id, username] of ['ab', 'ba']) t.match(await accounts.resolve((await signIn(id)).link), { username });
+  for (const [id, username] of ['ab', 'ba'])
+    t.match(await accounts.resolve((await signIn(id)).link), { username: exactly(username) });
 });
 
 t.test('a dry run counts and writes nothing', async (t) => {

@@ -2,6 +2,7 @@ import t from 'tap';
 import { compileUrlPattern } from '../../../dist/login/cas/url-pattern.js';
 import { Browser, send } from '../../support/browser.js';
 import { startCas } from '../../support/cas-server.js';
+import { exactly } from '../../support/exactly.js';
 import { seen, startGateway } from '../../support/gateway.js';
 import { startMockCas, success } from '../../support/mock-cas.js';
 
@@ -41,7 +42,7 @@ for (const dialect of [undefined, 'sfu']) {
     t.match(seen(answer), {
       url: /^\/api\/mail\?box=1$/,
       body: 'hello',
-      headers: { 'x-remote-user': 'alice', 'x-remote-proxies': chain },
+      headers: { 'x-remote-user': exactly('alice'), 'x-remote-proxies': exactly(chain) },
     });
     const onward = await call(middle, seen(answer).headers['x-remote-proxy-grant'], `${last.url}/api/x`);
     t.equal(seen(onward).headers['x-remote-proxies'], `${middle.url}/_casgate/proxy-callback,${chain}`);

@@ -2,6 +2,7 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import t from 'tap';
 import { Browser } from '../../support/browser.js';
+import { exactly } from '../../support/exactly.js';
 import { seen, startGateway, writeFiles } from '../../support/gateway.js';
 import { startMockCas, success } from '../../support/mock-cas.js';
 
@@ -13,13 +14,16 @@ const start = async (t, cas, reply = () => answer('sfu'), site) =>
 t.test('the built-in server and the gateway agree on the dialect', async (t) => {
   const site = { cas: { dialect: 'sfu' }, headers: { 'X-Type': 'authtype' } };
   const { url } = await startGateway(t, site, { casOptions: { dialect: 'sfu' } });
-  t.match(seen(await new Browser().signIn(url, 'alice')).headers, { 'x-remote-user': 'alice', 'x-type': 'sfu' });
+  t.match(seen(await new Browser().signIn(url, 'alice')).headers, {
+    'x-remote-user': exactly('alice'),
+    'x-type': exactly('sfu'),
+  });
 });
 
 t.test('allow= is sent at login and validation, and user= fills in the name', async (t) => {
   const { url, cas } = await start(t, { allow: ['sfu', 'alumni'] });
   t.equal((await new Browser().visit(`${url}/_casgate/login?user=alice`)).status, 200);
-  t.match(cas.logins, [{ allow: 'sfu,alumni', user: 'alice' }]);
+  t.match(cas.logins, [{ allow: 'sfu,alumni', user: exactly('alice') }]);
   t.match(cas.validations, [{ path: '/cas/validate', allow: 'sfu,alumni' }]);
 });
 

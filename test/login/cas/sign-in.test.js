@@ -1,5 +1,6 @@
 import t from 'tap';
 import { Browser, send } from '../../support/browser.js';
+import { exactly } from '../../support/exactly.js';
 import { seen, startGateway } from '../../support/gateway.js';
 import { failure, startMockCas, success } from '../../support/mock-cas.js';
 
@@ -29,7 +30,7 @@ t.test('a JSON reply and a ticket returned by POST work', async (t) => {
   const browser = new Browser();
   const page = await browser.submit(await browser.signIn(`${url}/a?b=c`, 'alice'));
   t.equal(page.url, `${url}/a?b=c`);
-  t.match(seen(page), { method: 'GET', headers: { 'x-remote-groups': 'admins,editors' } });
+  t.match(seen(page), { method: 'GET', headers: { 'x-remote-groups': exactly('admins,editors') } });
   t.equal(cas.requests.at(-1).query.format, 'JSON');
 });
 
@@ -86,7 +87,7 @@ t.test("a portal's link that arrives with a ticket works", async (t) => {
   for (const [ticket, target] of Object.entries(links)) {
     cas.issued.set(ticket, url + target);
     const page = await new Browser().visit(`${url}${target}${target.includes('?') ? '&' : '?'}ticket=${ticket}`);
-    t.match(seen(page), { headers: { 'x-remote-user': 'alice' } });
+    t.match(seen(page), { headers: { 'x-remote-user': exactly('alice') } });
     t.equal(page.url, url + target);
   }
   t.same(cas.logins, []);
@@ -203,7 +204,7 @@ t.test('with direct_tickets a script is answered at once, and gets no cookie', a
   const { url, cas } = await withMock(t, {}, { cas: { direct_tickets: true } });
   cas.issued.set('ST-ok', `${url}/api?a=1`);
   const response = await send(`${url}/api?a=1&ticket=ST-ok`, { method: 'POST', body: 'x=1' });
-  t.match(seen(response), { url: '/api?a=1', body: 'x=1', headers: { 'x-remote-user': 'alice' } });
+  t.match(seen(response), { url: '/api?a=1', body: 'x=1', headers: { 'x-remote-user': exactly('alice') } });
   t.notOk(response.headers['set-cookie']);
   t.equal((await send(`${url}/api?a=1&ticket=ST-ok`)).status, 403, 'the ticket works once');
 });

@@ -1,6 +1,7 @@
 import { generateKeyPairSync } from 'node:crypto';
 import t from 'tap';
 import { Browser, isLoginForm } from '../../support/browser.js';
+import { exactly } from '../../support/exactly.js';
 import { MINUTE, seen, writeFiles } from '../../support/gateway.js';
 import { ScriptBrowser, withBuiltIn } from './support.js';
 
@@ -30,7 +31,7 @@ t.test('claims and properties become attributes, and no property poses as a clai
     seen(await new ScriptBrowser().signIn(`${url}/_casgate/login?return=/_casgate/whoami`, user));
   const { attributes, ...person } = await whoIs('eve');
   t.same(person, { user: 'eve', email: 'e@example.edu', name: 'Eve Ng', groups: ['clerks'] });
-  t.match(attributes, { sub: [/^\d+$/], unit: ['a', 'b'], acr: undefined });
+  t.match(attributes, { sub: { 0: /^\d+$/, length: 1 }, unit: exactly(['a', 'b']), acr: undefined });
   t.match(await whoIs('new'), { email: undefined, attributes: { unverified_email: ['x@example.edu'] } });
 });
 

@@ -4,6 +4,7 @@ import { Browser, send } from '../../support/browser.js';
 import { signInAt } from '../../support/cas-server.js';
 import { runCasgate } from '../../support/cli.js';
 import { stoppedClock } from '../../support/clock.js';
+import { exactly } from '../../support/exactly.js';
 import { HOUR, SECOND, seen, startGateway, writeFiles } from '../../support/gateway.js';
 import { startMockCas } from '../../support/mock-cas.js';
 import { waitFor } from '../../support/ports.js';
@@ -51,7 +52,7 @@ t.test('a client gets an access token, which is a session under the same rules',
   const headers = bearer(access_token);
   t.same(seen(await send(`${api}/account/whoami`, { headers })), { user_id: 'bob', device_id });
   t.equal(user_id, 'bob');
-  t.match(seen(await send(url, { headers })).headers, { 'x-remote-user': 'bob', authorization: undefined });
+  t.match(seen(await send(url, { headers })).headers, { 'x-remote-user': exactly('bob'), authorization: undefined });
   t.equal(await statusWith(access_token, '/admin'), 403);
   const secret = access_token.replace('casgate_', '');
   t.equal(
