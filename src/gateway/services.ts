@@ -1,9 +1,12 @@
 import type { Settings } from '../config/settings.js';
 import { Accounts } from '../identity/accounts/accounts.js';
 import type { LoginServices } from '../login/provider.js';
+import { Ledger } from '../session/ledger.js';
+import { endInSteps, searchSessions } from '../session/search.js';
 import { Sessions } from '../session/sessions.js';
 import { Keyring } from '../store/keyring.js';
 import { openStore } from '../store/open.js';
+import type { Store } from '../store/store.js';
 import { FileCache } from '../backend/file-cache.js';
 
 /** What lasts as long as the process, across reloads. */
@@ -20,7 +23,11 @@ export interface ServiceOptions extends Pick<LoginServices, 'clock' | 'log' | 'm
 
 export async function openServices(settings: Settings, options: ServiceOptions): Promise<Services> {
   const { clock, log, meter, hasSiblings = false } = options;
-  const store = await openStore(settings, { clock, log, wait: true });
+  const onReplaced = async (replacement: Store, noticedAt: number): Promise<void> => {
+    await endSessionsBefore(noticedAt, new Ledger(replacement));
+    await keyring.reload(replacement, settings.secret);
+  };
+  const store = await openStore(settings, { clock, log, wait: true, onReplaced });
   const keyring = await Keyring.open(store, settings.secret).catch(async (error: unknown) => {
     await store.close();
     throw error;
@@ -33,4 +40,13 @@ export async function openServices(settings: Settings, options: ServiceOptions):
     await store.close();
   };
   return { clock, log, meter, store, keyring, accounts, sessions, files: new FileCache(), close };
+}
+
+/** A backup holds sessions that have been ended since. Later ones come from a worker that recovered sooner. */
+async function endSessionsBefore(time: number, ledger: Ledger): Promise<void> {
+  const sessions = await searchSessions(ledger, {});
+  await endInSteps(
+    sessions.filter(({ record }) => record.createdAt <= time),
+    ledger,
+  );
 }

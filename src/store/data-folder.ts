@@ -1,17 +1,21 @@
 import { randomUUID } from 'node:crypto';
 import * as fs from 'node:fs';
 import { dirname, join } from 'node:path';
+import { open } from 'lmdb';
 import { DATA_FILE } from '../config/schema/server.js';
 import { errorCode } from '../text/describe-error.js';
 
-const LOCK_FILE = `${DATA_FILE}-lock`;
 export const MOST_READERS = 1024;
 /** LMDB's table of readers takes 64 bytes for each, after a short header. */
-const LOCK_BYTES = 64 * MOST_READERS + 4096;
-const LMDB_MAGIC = Buffer.from(new Uint32Array([0xbeefc0de]).buffer);
+export const LOCK_BYTES = 64 * MOST_READERS + 4096;
+/** Two pages of the largest size. */
+const MAX_HEADER_BYTES = 2 * 65_536;
 const WRITABLE_BY_OTHERS = 0o022;
 
 type Owner = Pick<fs.Stats, 'uid' | 'gid'>;
+type Writer = (file: string) => void;
+
+export const lockFileOf = (dataFile: string): string => `${dataFile}-lock`;
 
 const isRoot = (): boolean => process.geteuid?.() === 0;
 
@@ -21,12 +25,10 @@ const isRoot = (): boolean => process.geteuid?.() === 0;
  */
 export function prepareDataFolder(folder: string): string {
   makeFolder(folder);
-  const [data, lock] = [join(folder, DATA_FILE), join(folder, LOCK_FILE)];
+  const data = join(folder, DATA_FILE);
   const owner = fs.statSync(data, { throwIfNoEntry: false }) ?? fs.statSync(folder);
-  prepareFile(data, 0, owner);
-  // LMDB would map a sparse file, and the first write to that on a full disk kills the process.
-  prepareFile(lock, LOCK_BYTES, owner);
-  checkIsLmdb(data);
+  prepareFile(data, writeDataFile, owner);
+  prepareFile(lockFileOf(data), writeLockFile, owner);
   makePrivate(folder);
   return data;
 }
@@ -62,8 +64,30 @@ function makePrivate(folder: string): void {
   }
 }
 
-function prepareFile(file: string, bytes: number, owner: Owner): void {
-  if (!fs.lstatSync(file, { throwIfNoEntry: false })) createWhole(file, bytes, owner);
+const writeZeros = (file: string, bytes: number): void =>
+  fs.writeFileSync(file, Buffer.alloc(bytes), { mode: 0o600, flag: 'wx' });
+
+/** LMDB would map a sparse file, and the first write to that on a full disk kills the process. */
+const writeLockFile = (file: string): void => writeZeros(file, LOCK_BYTES);
+
+/** With LMDB's header, so that an empty data file is always one that was truncated. */
+function writeDataFile(file: string): void {
+  try {
+    writeLockFile(lockFileOf(file));
+    // The lmdb package crashes if it cannot write the header, so make sure of the room first.
+    writeZeros(file, MAX_HEADER_BYTES);
+    fs.truncateSync(file);
+    // With nothing to write, it closes at once.
+    void open({ path: file, overlappingSync: false }).close();
+    // After a power cut, the name must not lead to an empty file.
+    fs.appendFileSync(file, Buffer.alloc(0), { flush: true });
+  } finally {
+    fs.rmSync(lockFileOf(file), { force: true });
+  }
+}
+
+function prepareFile(file: string, write: Writer, owner: Owner): void {
+  if (!fs.lstatSync(file, { throwIfNoEntry: false })) createWhole(file, write, owner);
   const stats = fs.lstatSync(file);
   if (!stats.isFile()) throw new Error(`${file} is not a plain file`);
   try {
@@ -76,26 +100,13 @@ function prepareFile(file: string, bytes: number, owner: Owner): void {
 }
 
 /** Under another name first, so that a process starting at the same moment sees the finished file or none. */
-function createWhole(file: string, bytes: number, { uid, gid }: Owner): void {
+function createWhole(file: string, write: Writer, { uid, gid }: Owner): void {
   const draft = `${file}.${randomUUID()}`;
   try {
-    fs.writeFileSync(draft, Buffer.alloc(bytes), { mode: 0o600, flag: 'wx' });
+    write(draft);
     if (isRoot()) fs.lchownSync(draft, uid, gid);
     unlessItExists(() => fs.linkSync(draft, file));
   } finally {
     fs.rmSync(draft, { force: true });
-  }
-}
-
-/** The lmdb package crashes the process on a file that is not one of its own. */
-function checkIsLmdb(file: string): void {
-  const start = Buffer.alloc(32);
-  const descriptor = fs.openSync(file, 'r');
-  try {
-    if (fs.readSync(descriptor, start) > 0 && !start.includes(LMDB_MAGIC)) {
-      throw new Error(`${file} is damaged, or is not casgate's. Restore it from a backup`);
-    }
-  } finally {
-    fs.closeSync(descriptor);
   }
 }

@@ -1,8 +1,13 @@
+import { join } from 'node:path';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { open, type Database, type RootDatabase } from 'lmdb';
+import { DATA_FILE } from '../config/schema/server.js';
 import type { Clock } from '../telemetry/clock.js';
 import { MOST_READERS, prepareDataFolder } from './data-folder.js';
+import { MASTER_SECRET } from './keyring.js';
 import { BATCH, checkKeys, FormatError, isKey, KEPT_NOTES } from './limits.js';
+import { DamageError } from './lmdb-file.js';
+import { StoreFiles, StoreReplacedError } from './store-files.js';
 import { FORMAT_VERSION, StoreError, TABLES, type Change, type News, type Store, type Table } from './store.js';
 
 const OPTIONS = {
@@ -27,20 +32,43 @@ function toRow(value: string, expiresAt = Infinity): Buffer {
   return row;
 }
 
-/** An LMDB file that every worker and command on this machine opens at once. */
+function openingError(folder: string, error: unknown): StoreError {
+  if (error instanceof FormatError) return error;
+  const advice = 'Restore it from a backup, or move it away to start with an empty store: no accounts, no sessions';
+  const cause =
+    error instanceof DamageError
+      ? new Error(`${join(folder, DATA_FILE)} is damaged, or is not casgate's: ${error.message}. ${advice}`)
+      : error;
+  return new StoreError(`cannot open the data folder ${folder}`, { cause });
+}
+
+/**
+ * An LMDB file that every worker and command on this machine opens at once. Once its files are deleted or replaced,
+ * every call rejects with a `StoreReplacedError`.
+ */
 export class EmbeddedStore implements Store {
+  readonly #files: StoreFiles;
   readonly #root: RootDatabase;
   readonly #tables: Record<Table, Rows>;
   readonly #meta: Database<string, string>;
   readonly #notes: Database<string, number>;
+  /** As of the last call that succeeded. */
+  #known: { transaction?: number; masterSecret?: string; hasAccounts: boolean } = { hasAccounts: false };
+  #replaced: StoreReplacedError | undefined;
+  #closing: Promise<void> | undefined;
 
   constructor(
     folder: string,
     private readonly clock: Clock,
   ) {
+    let files: StoreFiles | undefined;
     let root: RootDatabase | undefined;
     try {
-      this.#root = root = open({ path: prepareDataFolder(folder), ...OPTIONS });
+      this.#files = files = new StoreFiles(prepareDataFolder(folder));
+      this.#root = root = open({ path: files.path, ...OPTIONS });
+      files.checkPages(root);
+      const names = [...root.getKeys()];
+      if (names.length > 0 && !names.includes('meta')) throw new DamageError("it holds another program's data");
       this.#meta = root.openDB({ name: 'meta', encoding: 'string' });
       const format = this.#meta.get('format');
       if (format === undefined) this.#meta.putSync('format', String(FORMAT_VERSION));
@@ -48,10 +76,17 @@ export class EmbeddedStore implements Store {
       this.#notes = root.openDB({ name: 'notes', encoding: 'string' });
       const tables = TABLES.map((name) => [name, this.#root.openDB({ name, encoding: 'binary' })]);
       this.#tables = Object.fromEntries(tables) as Record<Table, Rows>;
-    } catch (cause) {
+      this.#refresh();
+    } catch (error) {
       void root?.close();
-      throw cause instanceof FormatError ? cause : new StoreError(`cannot open the data folder ${folder}`, { cause });
+      files?.close();
+      throw openingError(folder, error);
     }
+  }
+
+  /** Still known after the files have gone. */
+  get hasAccounts(): boolean {
+    return this.#known.hasAccounts;
   }
 
   get(table: Table, key: string): Promise<string | undefined> {
@@ -68,7 +103,7 @@ export class EmbeddedStore implements Store {
   }
 
   count(table: Table): Promise<number> {
-    return this.#read(() => (this.#tables[table].getStats() as { entryCount: number }).entryCount);
+    return this.#read(() => this.#count(table));
   }
 
   async commit(change: Change): Promise<boolean> {
@@ -115,8 +150,43 @@ export class EmbeddedStore implements Store {
     return removed;
   }
 
-  close(): Promise<void> {
-    return this.#root.close();
+  async close(): Promise<void> {
+    if (!this.#closing) this.#files.discardTruncatedLock();
+    await (this.#closing ??= this.#root.close().finally(() => this.#files.close()));
+  }
+
+  /** Comes before each use of the mapped files. */
+  #refresh(): void {
+    if (this.#replaced) throw this.#replaced;
+    if (this.#closing) throw new Error('it is closed');
+    try {
+      this.#files.checkUnchanged(this.#root);
+      // lmdb keeps its snapshot until a timer fires, and would miss what another process has just written.
+      this.#root.resetReadTxn();
+      const { transaction, path } = this.#files;
+      if (transaction !== undefined && transaction === this.#known.transaction) return;
+      const masterSecret = this.#valueOf(this.#tables[MASTER_SECRET.table].get(MASTER_SECRET.key));
+      if (this.#known.masterSecret !== undefined && masterSecret !== this.#known.masterSecret) {
+        throw new StoreReplacedError(`${path} was overwritten with another store`);
+      }
+      this.#known = { transaction, masterSecret, hasAccounts: this.#count('accounts') > 0 };
+    } catch (error) {
+      if (error instanceof StoreReplacedError) this.#replaced = error;
+      throw error;
+    }
+  }
+
+  /** Comes first in each write: a commit under a lock file from another moment would damage the store. */
+  #checkLockAgrees(): void {
+    this.#files.checkUnchanged(this.#root);
+    const { transaction, path } = this.#files;
+    if (transaction !== undefined && this.#root.getWriteTxnId() !== transaction + 1) {
+      throw (this.#replaced = new StoreReplacedError(`${path} and its lock file are from different moments`));
+    }
+  }
+
+  #count(table: Table): number {
+    return (this.#tables[table].getStats() as { entryCount: number }).entryCount;
   }
 
   #lastNote(): number {
@@ -144,18 +214,26 @@ export class EmbeddedStore implements Store {
 
   #read<T>(work: () => T): Promise<T> {
     try {
-      // lmdb keeps its snapshot until a timer fires, and would miss what another process has just written.
-      this.#root.resetReadTxn();
+      this.#refresh();
       return Promise.resolve(work());
     } catch (cause) {
+      if (cause instanceof StoreReplacedError) return Promise.reject(cause);
       return Promise.reject(new StoreError('cannot read the embedded store', { cause }));
     }
   }
 
   async #write<T>(work: () => T): Promise<T> {
     try {
-      return await this.#root.childTransaction(work);
+      this.#refresh();
+      const result = await this.#root.childTransaction(() => {
+        this.#checkLockAgrees();
+        return work();
+      });
+      // A write to a file that has gone meanwhile must not pass for saved.
+      if (!this.#closing || this.#replaced) this.#refresh();
+      return result;
     } catch (error) {
+      if (error instanceof StoreReplacedError) throw error;
       // lmdb gives the reason as a second rejected promise, which would end the process if nobody took it.
       const { commitError } = error as { commitError?: Promise<never> };
       const cause = await Promise.race([commitError, nextTurn()]).catch((reason: unknown) => reason);

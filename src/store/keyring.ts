@@ -5,20 +5,29 @@ import type { Store } from './store.js';
 const NONCE_BYTES = 12;
 const TAG_BYTES = 16;
 
+/** Made once for each store, and never changed. */
+export const MASTER_SECRET = { table: 'keys', key: 'master' } as const;
+
 /** Encrypts and signs, with one derived key for each purpose. */
 export class Keyring {
   readonly #derived = new Map<string, Buffer[]>();
 
   /** The first secret seals and signs; all of them open. */
-  constructor(private readonly secrets: readonly [string, ...string[]]) {}
+  constructor(private secrets: readonly [string, ...string[]]) {}
 
   /** The configured secrets, if any, come before the one that the store keeps for itself. */
   static async open(store: Store, configured: readonly string[] = []): Promise<Keyring> {
-    const entry = { table: 'keys', key: 'master' } as const;
+    const entry = MASTER_SECRET;
     const stored = await store.get(entry.table, entry.key);
     if (stored !== undefined) return new Keyring([configured[0] ?? stored, ...configured.slice(1), stored]);
     await store.commit({ expect: [{ ...entry, value: undefined }], write: [{ ...entry, value: randomToken() }] });
     return Keyring.open(store, configured);
+  }
+
+  /** Takes up the secret of a store that has replaced the first, as a worker that starts later will. */
+  async reload(store: Store, configured?: readonly string[]): Promise<void> {
+    this.secrets = (await Keyring.open(store, configured)).secrets;
+    this.#derived.clear();
   }
 
   /** AES-256-GCM, as URL-safe text. */

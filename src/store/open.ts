@@ -3,8 +3,8 @@ import type { ServerSettings } from '../config/schema/server.js';
 import type { Clock } from '../telemetry/clock.js';
 import type { Log } from '../telemetry/log.js';
 import { describeError } from '../text/describe-error.js';
-import { isOpenToOthers } from './data-folder.js';
 import { FormatError } from './limits.js';
+import type { ReopenOptions } from './reopening.js';
 import type { Store } from './store.js';
 
 const RETRY_PAUSE = 250;
@@ -15,6 +15,8 @@ export interface OpenOptions {
   readonly log: Log;
   /** Wait for as long as Redis is away. Otherwise the store opens anyway, and its calls reject until Redis is back. */
   readonly wait?: boolean;
+  /** With this, an embedded store whose files are deleted or replaced opens what is in their place. */
+  readonly onReplaced?: ReopenOptions['onReplaced'];
 }
 
 /** Rejects for a format newer than this casgate knows. */
@@ -26,10 +28,13 @@ export async function openStore(
     const { RedisStore } = await import('./redis/redis-store.js');
     return whenChecked(await RedisStore.open(store, options.clock), options);
   }
-  const { EmbeddedStore } = await import('./embedded.js');
-  const embedded = new EmbeddedStore(data_dir, options.clock);
+  const { clock, log, onReplaced } = options;
+  const embedded = onReplaced
+    ? new (await import('./reopening.js')).ReopeningStore(data_dir, { clock, log, onReplaced })
+    : new (await import('./embedded.js')).EmbeddedStore(data_dir, clock);
+  const { isOpenToOthers } = await import('./data-folder.js');
   if (isOpenToOthers(data_dir))
-    options.log.warn({ data_dir }, 'other users can write to data_dir. Give casgate its own folder');
+    log.warn({ data_dir }, 'other users can write to data_dir. Give casgate its own folder');
   return embedded;
 }
 
