@@ -1,45 +1,22 @@
-import { join } from 'node:path';
-import { setImmediate as nextTurn } from 'node:timers/promises';
-import { open, type Database, type RootDatabase } from 'lmdb';
-import { DATA_FILE } from '../config/schema/server.js';
+import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
+import type { RootDatabase } from 'lmdb';
 import type { Clock } from '../telemetry/clock.js';
-import { MOST_READERS, prepareDataFolder } from './data-folder.js';
 import { MASTER_SECRET } from './keyring.js';
-import { BATCH, checkKeys, FormatError, isKey, KEPT_NOTES } from './limits.js';
-import { DamageError } from './lmdb-file.js';
-import { StoreFiles, StoreReplacedError } from './store-files.js';
-import { FORMAT_VERSION, StoreError, TABLES, type Change, type News, type Store, type Table } from './store.js';
+import { BATCH, checkKeys, isKey, KEPT_NOTES } from './limits.js';
+import { openEnvironment, type Environment } from './lmdb-environment.js';
+import { StaleLockError, StoreReplacedError, type StoreFiles } from './store-files.js';
+import { StoreError, type Change, type News, type Store, type Table } from './store.js';
 
-const OPTIONS = {
-  maxDbs: 32,
-  // Only addresses are set aside. Each time that the file outgrows them, lmdb maps it anew and keeps the old map.
-  mapSize: 2 ** 30,
-  maxReaders: MOST_READERS,
-  // A commit is acknowledged only once it is on the disk.
-  overlappingSync: false,
-  // With this on, lmdb makes a promise of its own for each batch, which nobody can catch when the disk is full.
-  eventTurnBatching: false,
-};
+/** How a write waits for a process that is opening the store to correct the lock file. */
+const [STALE_LOCK_PAUSE, STALE_LOCK_ATTEMPTS] = [20, 150];
 /** A row is its expiry time as a big-endian double, then its value in UTF-8. */
 const EXPIRY_BYTES = 8;
-
-type Rows = Database<Buffer, string>;
 
 function toRow(value: string, expiresAt = Infinity): Buffer {
   const row = Buffer.allocUnsafe(EXPIRY_BYTES + Buffer.byteLength(value));
   row.writeDoubleBE(expiresAt);
   row.write(value, EXPIRY_BYTES);
   return row;
-}
-
-function openingError(folder: string, error: unknown): StoreError {
-  if (error instanceof FormatError) return error;
-  const advice = 'Restore it from a backup, or move it away to start with an empty store: no accounts, no sessions';
-  const cause =
-    error instanceof DamageError
-      ? new Error(`${join(folder, DATA_FILE)} is damaged, or is not casgate's: ${error.message}. ${advice}`)
-      : error;
-  return new StoreError(`cannot open the data folder ${folder}`, { cause });
 }
 
 /**
@@ -49,11 +26,12 @@ function openingError(folder: string, error: unknown): StoreError {
 export class EmbeddedStore implements Store {
   readonly #files: StoreFiles;
   readonly #root: RootDatabase;
-  readonly #tables: Record<Table, Rows>;
-  readonly #meta: Database<string, string>;
-  readonly #notes: Database<string, number>;
-  /** As of the last call that succeeded. */
-  #known: { transaction?: number; masterSecret?: string; hasAccounts: boolean } = { hasAccounts: false };
+  readonly #tables: Environment['tables'];
+  readonly #meta: Environment['meta'];
+  readonly #notes: Environment['notes'];
+  /** The store's own secret tells it from any other. */
+  #identity: { secret?: string; transaction?: number } = {};
+  #hasAccounts: boolean;
   #replaced: StoreReplacedError | undefined;
   #closing: Promise<void> | undefined;
 
@@ -61,32 +39,14 @@ export class EmbeddedStore implements Store {
     folder: string,
     private readonly clock: Clock,
   ) {
-    let files: StoreFiles | undefined;
-    let root: RootDatabase | undefined;
-    try {
-      this.#files = files = new StoreFiles(prepareDataFolder(folder));
-      this.#root = root = open({ path: files.path, ...OPTIONS });
-      files.checkPages(root);
-      const names = [...root.getKeys()];
-      if (names.length > 0 && !names.includes('meta')) throw new DamageError("it holds another program's data");
-      this.#meta = root.openDB({ name: 'meta', encoding: 'string' });
-      const format = this.#meta.get('format');
-      if (format === undefined) this.#meta.putSync('format', String(FORMAT_VERSION));
-      else if (format !== String(FORMAT_VERSION)) throw new FormatError(folder, format);
-      this.#notes = root.openDB({ name: 'notes', encoding: 'string' });
-      const tables = TABLES.map((name) => [name, this.#root.openDB({ name, encoding: 'binary' })]);
-      this.#tables = Object.fromEntries(tables) as Record<Table, Rows>;
-      this.#refresh();
-    } catch (error) {
-      void root?.close();
-      files?.close();
-      throw openingError(folder, error);
-    }
+    const { files, root, tables, meta, notes } = openEnvironment(folder);
+    [this.#files, this.#root, this.#tables, this.#meta, this.#notes] = [files, root, tables, meta, notes];
+    this.#hasAccounts = this.#count('accounts') > 0;
   }
 
-  /** Still known after the files have gone. */
+  /** As of the last commit or `news`, and so still known after the files have gone. */
   get hasAccounts(): boolean {
-    return this.#known.hasAccounts;
+    return this.#hasAccounts;
   }
 
   get(table: Table, key: string): Promise<string | undefined> {
@@ -122,12 +82,14 @@ export class EmbeddedStore implements Store {
         this.#notes.removeSync(number - KEPT_NOTES);
         this.#meta.putSync('last-note', String(number));
       }
+      this.#hasAccounts ||= write.some(({ table, value }) => table === 'accounts' && value !== undefined);
       return true;
     });
   }
 
   news(cursor: string | undefined): Promise<News> {
     return this.#read(() => {
+      this.#hasAccounts = this.#count('accounts') > 0;
       const [seen, last] = [Number(cursor), this.#lastNote()];
       if (!(seen <= last && last - seen <= KEPT_NOTES)) return { cursor: String(last), notes: undefined };
       const range = seen === last ? [] : this.#notes.getRange({ start: seen + 1, end: last + 1 });
@@ -163,26 +125,21 @@ export class EmbeddedStore implements Store {
       this.#files.checkUnchanged(this.#root);
       // lmdb keeps its snapshot until a timer fires, and would miss what another process has just written.
       this.#root.resetReadTxn();
-      const { transaction, path } = this.#files;
-      if (transaction !== undefined && transaction === this.#known.transaction) return;
-      const masterSecret = this.#valueOf(this.#tables[MASTER_SECRET.table].get(MASTER_SECRET.key));
-      if (this.#known.masterSecret !== undefined && masterSecret !== this.#known.masterSecret) {
-        throw new StoreReplacedError(`${path} was overwritten with another store`);
-      }
-      this.#known = { transaction, masterSecret, hasAccounts: this.#count('accounts') > 0 };
+      this.#checkIdentity();
     } catch (error) {
       if (error instanceof StoreReplacedError) this.#replaced = error;
       throw error;
     }
   }
 
-  /** Comes first in each write: a commit under a lock file from another moment would damage the store. */
-  #checkLockAgrees(): void {
-    this.#files.checkUnchanged(this.#root);
-    const { transaction, path } = this.#files;
-    if (transaction !== undefined && this.#root.getWriteTxnId() !== transaction + 1) {
-      throw (this.#replaced = new StoreReplacedError(`${path} and its lock file are from different moments`));
+  #checkIdentity(): void {
+    const [{ transaction, path }, known] = [this.#files, this.#identity];
+    if (known.secret !== undefined && transaction !== undefined && transaction === known.transaction) return;
+    const secret = this.#valueOf(this.#tables[MASTER_SECRET.table].get(MASTER_SECRET.key));
+    if (known.secret !== undefined && secret !== known.secret) {
+      throw new StoreReplacedError(`${path} was overwritten with another store`);
     }
+    this.#identity = { secret, transaction };
   }
 
   #count(table: Table): number {
@@ -222,18 +179,21 @@ export class EmbeddedStore implements Store {
     }
   }
 
-  async #write<T>(work: () => T): Promise<T> {
+  async #write<T>(work: () => T, attempt = 1): Promise<T> {
     try {
       this.#refresh();
       const result = await this.#root.childTransaction(() => {
-        this.#checkLockAgrees();
+        this.#files.checkBeforeWrite(this.#root);
         return work();
       });
       // A write to a file that has gone meanwhile must not pass for saved.
       if (!this.#closing || this.#replaced) this.#refresh();
       return result;
     } catch (error) {
-      if (error instanceof StoreReplacedError) throw error;
+      if (error instanceof StaleLockError && attempt < STALE_LOCK_ATTEMPTS) {
+        return sleep(STALE_LOCK_PAUSE).then(() => this.#write(work, attempt + 1));
+      }
+      if (error instanceof StoreReplacedError) throw (this.#replaced = error);
       // lmdb gives the reason as a second rejected promise, which would end the process if nobody took it.
       const { commitError } = error as { commitError?: Promise<never> };
       const cause = await Promise.race([commitError, nextTurn()]).catch((reason: unknown) => reason);

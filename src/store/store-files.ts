@@ -11,6 +11,9 @@ const MIN_LOCK_BYTES = 8192;
 /** The files under `data_dir` are no longer the ones that this process opened. */
 export class StoreReplacedError extends StoreError {}
 
+/** The lock file names another commit than the data file's last. */
+export class StaleLockError extends StoreReplacedError {}
+
 /** The embedded store's data file and lock file, as this process opened them. */
 export class StoreFiles {
   readonly #lockPath: string;
@@ -69,6 +72,17 @@ export class StoreFiles {
       this.#header = header;
     } catch (cause) {
       throw cause instanceof DamageError ? new StoreReplacedError(`${this.path} was overwritten`, { cause }) : cause;
+    }
+  }
+
+  /**
+   * Comes first in each write transaction. A process that opens the store copies the number of the last commit into the
+   * lock file without taking the write lock, and may so put back an old one. A commit on that would damage the store.
+   */
+  checkBeforeWrite(root: RootDatabase): void {
+    this.checkUnchanged(root);
+    if (this.#header && root.getWriteTxnId() !== this.#header.transaction + 1) {
+      throw new StaleLockError(`${this.path} does not agree with its lock file`);
     }
   }
 

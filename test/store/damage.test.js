@@ -14,6 +14,7 @@ import { temporaryFolder } from '../support/processes.js';
 import { entriesOf, put } from './support.js';
 
 const WRITER = fileURLToPath(new URL('writer.js', import.meta.url));
+const run = promisify(execFile);
 const PAGE = 4096;
 const REFUSAL = /casgate\.mdb is damaged, or is not casgate's: .*Restore it from a backup, or move it away/;
 
@@ -111,7 +112,7 @@ t.test('a sound store is never refused, even where LMDB has left the end of the 
 t.test('a store is not refused while other processes write to it', async (t) => {
   const home = temporaryFolder(t);
   let isWriting = true;
-  const writers = [1, 2].map(() => promisify(execFile)(process.execPath, [WRITER, 'count', home, '100']));
+  const writers = [1, 2].map(() => run(process.execPath, [WRITER, 'count', home, '100']));
   const writing = Promise.all(writers).finally(() => (isWriting = false));
   let counter;
   for (let isLast = false; !isLast; await new Promise((resolve) => setTimeout(resolve, 20))) {
@@ -124,13 +125,30 @@ t.test('a store is not refused while other processes write to it', async (t) => 
   t.equal(counter, '200');
 });
 
+t.test('no commit is lost when a process that opens the store puts an old commit in the lock file', async (t) => {
+  const { home, folder, file } = await filledStore(t);
+  const store = new EmbeddedStore(folder, Date.now);
+  t.teardown(() => store.close());
+  // In another process, since closing the lock file here would drop this one's locks.
+  const copyCommitNumber = (from, to) => run('dd', [`if=${from}`, `of=${to}`, 'bs=16', 'count=1', 'conv=notrunc']);
+  await copyCommitNumber(`${file}-lock`, join(home, 'earlier'));
+  await store.commit({ write: [put('first', '1')] });
+  await copyCommitNumber(join(home, 'earlier'), `${file}-lock`);
+  await Promise.all([
+    store.commit({ write: [put('second', '2')] }),
+    run(process.execPath, [WRITER, 'count', home, '1']),
+  ]);
+  const values = await Promise.all(['first', 'second', 'counter'].map((key) => store.get('sessions', key)));
+  t.strictSame(values, ['1', '2', '1']);
+});
+
 t.test('serve and every command that opens the store exit 1 with the file and the cure', async (t) => {
   const { home, file, bytes } = await filledStore(t);
   const config = (workers) => `
     { listen: "127.0.0.1:0", workers: ${workers}, accounts: { unknown_user: refuse }, cas: { url: "https://127.0.0.1:1/cas" },
       sites: [{ url: "https://wiki.example.edu", upstream: "http://127.0.0.1:1" }] }`;
   writeFiles(t, { 'casgate.yaml': config(1), 'two.yaml': config(2) }, home);
-  const run = async (command) => {
+  const casgate = async (command) => {
     const { status, stdout, stderr } = await runCasgate(command.split(' '), { cwd: home, timeout: 30_000 });
     return { status, text: stdout + stderr };
   };
@@ -143,7 +161,7 @@ t.test('serve and every command that opens the store exit 1 with the file and th
     'explain https://wiki.example.edu/ --user alice',
     'check --online',
   ]) {
-    const { status, text } = await run(command);
+    const { status, text } = await casgate(command);
     t.equal(status, 1, command);
     t.match(text, REFUSAL);
     t.match(text, `${file} is damaged, or is not casgate's: it is truncated at 12288 bytes`);
@@ -152,9 +170,9 @@ t.test('serve and every command that opens the store exit 1 with the file and th
 
   fs.writeFileSync(file, bytes);
   fs.truncateSync(`${file}-lock`, 100);
-  const { status, text } = await run('accounts list');
+  const { status, text } = await casgate('accounts list');
   t.equal(status, 1);
   t.match(text, `${file}-lock is truncated. Delete it`);
   fs.rmSync(`${file}-lock`);
-  t.equal((await run('accounts list')).status, 0);
+  t.equal((await casgate('accounts list')).status, 0);
 });
