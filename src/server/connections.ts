@@ -4,6 +4,7 @@ import { canonicalAddress, inNetworks } from '../request/address.js';
 import { Failure } from '../request/failure.js';
 import type { Log } from '../telemetry/log.js';
 import type { Conversation } from './conversation.js';
+import type { Descriptors } from './descriptors.js';
 import { noteNewcomer } from './newcomers.js';
 
 const [CHECK_INTERVAL, DRAIN_INTERVAL] = [1000, 100];
@@ -33,6 +34,7 @@ export class Connections {
   constructor(
     public settings: Pick<Settings, 'limits' | 'trusted_proxies'>,
     private readonly log: Log,
+    private readonly descriptors?: Descriptors,
   ) {}
 
   get count(): number {
@@ -46,8 +48,10 @@ export class Connections {
 
   admit(socket: Socket): Connection | undefined {
     noteNewcomer();
+    const admission = this.descriptors?.admit();
+    if (admission === 'drop') return void socket.destroy();
     const address = canonicalAddress(socket.remoteAddress ?? '') ?? '';
-    const refusal = this.#refusalFor(address);
+    const refusal = this.#refusalFor(address, admission === 'refuse');
     if (refusal && this.#refused >= MAX_REFUSED) {
       this.#dropped++;
       return void socket.destroy();
@@ -87,17 +91,17 @@ export class Connections {
     this.#onDrained?.();
   }
 
-  #refusalFor(address: string): Failure | undefined {
+  #refusalFor(address: string, lacksDescriptors: boolean): Failure | undefined {
     const { limits, trusted_proxies } = this.settings;
-    const over = (status: number, message: string, key: 'connections' | 'connections_per_address'): Failure =>
-      new Failure(status, `${message} Try again in a moment.`, {
-        reason: `over limits.${key} (${limits[key]})`,
-        headers: { 'Retry-After': '5' },
-      });
-    if (this.count >= limits.connections) return over(503, 'The gateway has too many connections.', 'connections');
+    const over = (status: number, message: string, reason: string): Failure =>
+      new Failure(status, `${message} Try again in a moment.`, { reason, headers: { 'Retry-After': '5' } });
+    const overloaded = (reason: string): Failure => over(503, 'The gateway has too many connections.', reason);
+    if (this.count >= limits.connections) return overloaded(`over limits.connections (${limits.connections})`);
+    if (lacksDescriptors) return overloaded(`near the limit of open file descriptors (${this.descriptors?.limit})`);
     const isOver = (this.#byAddress.get(address) ?? 0) >= limits.connections_per_address;
     if (!isOver || inNetworks(address, trusted_proxies)) return undefined;
-    return over(429, 'Too many connections come from your address.', 'connections_per_address');
+    const reason = `over limits.connections_per_address (${limits.connections_per_address})`;
+    return over(429, 'Too many connections come from your address.', reason);
   }
 
   #check(elapsed: number): void {

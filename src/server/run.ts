@@ -3,6 +3,7 @@ import { audit } from '../telemetry/audit.js';
 import { createLog, type ProcessLog } from '../telemetry/log.js';
 import { describeError } from '../text/describe-error.js';
 import type { Crew } from './crew.js';
+import { Descriptors } from './descriptors.js';
 import { leave, leaveOnFault } from './leave.js';
 import { usableCores } from './usable-cores.js';
 import { withoutRestart } from './without-restart.js';
@@ -27,6 +28,7 @@ export async function run(load: () => Settings): Promise<void> {
 class Service {
   readonly started: Promise<Crew>;
   readonly #reloads = { success: 0, failure: 0, lastFailed: false };
+  readonly #descriptors: Descriptors;
   /** Starting, reloading and stopping take turns. */
   #turn: Promise<unknown>;
   #isReloadWaiting = false;
@@ -37,6 +39,7 @@ class Service {
     private settings: Settings,
     private readonly log: ProcessLog,
   ) {
+    this.#descriptors = new Descriptors(log);
     this.started = this.#start();
     // After a failed start no turn ever comes.
     this.#turn = new Promise((resolve) => void this.started.then(resolve, () => undefined));
@@ -45,7 +48,7 @@ class Service {
   reload(): void {
     if (this.#isReloadWaiting || this.#isStopping) return;
     this.#isReloadWaiting = true;
-    this.#turn = this.#turn.then(() => this.#reload());
+    this.#turn = this.#turn.then(() => this.#descriptors.withSpare(() => this.#reload()));
   }
 
   stop(signal: string): void {
@@ -71,11 +74,13 @@ class Service {
     const { settings, log } = this;
     const workers = settings.workers ?? usableCores();
     const crew = await (workers === 1
-      ? (await import('./solo.js')).startSolo(settings, { log })
+      ? (await import('./solo.js')).startSolo(settings, { log, descriptors: this.#descriptors })
       : (await import('./workers.js')).Workers.start(workers, settings, log));
     const metrics =
       settings.metrics &&
       (await (await import('./metrics-listener.js')).serveMetrics(settings.metrics.listen, crew, this.#reloads, log));
+    // Workers inherit this process's limit.
+    this.#descriptors.warnIfTooFew(settings.limits.connections);
     const sites = settings.sites.map(({ id }) => id);
     log.info({ pid: process.pid, ports: crew.ports, metrics, workers, sites }, 'listening');
     return crew;
@@ -90,6 +95,7 @@ class Service {
       this.settings = settings;
       log.configure(settings.log);
       if (waiting.length > 0) log.warn({ keys: waiting }, 'these changes need a restart');
+      this.#descriptors.warnIfTooFew(settings.limits.connections);
       this.#reloads.success++;
       this.#reloads.lastFailed = false;
       audit(log, 'reloaded', { sites: settings.sites.map(({ id }) => id) });

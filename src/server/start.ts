@@ -8,16 +8,20 @@ import { bind } from './bind.js';
 import { Certificates } from './certificates.js';
 import { Connections } from './connections.js';
 import type { Reception } from './conversation.js';
+import type { Descriptors } from './descriptors.js';
 import { Listener } from './listener.js';
+import { OptionalModules } from './optional-modules.js';
 
 export interface ServerOptions extends ServiceOptions {
   /** False where another worker removes what has expired from the store. */
   readonly sweeps?: boolean;
+  /** Absent where the process is not the gateway's alone. */
+  readonly descriptors?: Descriptors;
 }
 
 /** The gateway in this process. */
 export async function startServer(settings: Settings, options: ServerOptions): Promise<RunningServer> {
-  const server = new RunningServer(settings, await openServices(settings, options), options.sweeps ?? true);
+  const server = new RunningServer(settings, await openServices(settings, options), options);
   try {
     await server.listen();
   } catch (error) {
@@ -32,6 +36,7 @@ export class RunningServer {
   readonly ports: number[] = [];
   readonly #listeners: Listener[] = [];
   readonly #connections: Connections;
+  readonly #modules: OptionalModules;
   readonly #stopSweeping: (() => void) | undefined;
   #gateway: Gateway | undefined;
   #closingPorts: Promise<void> | undefined;
@@ -40,9 +45,10 @@ export class RunningServer {
   constructor(
     private settings: Settings,
     private readonly services: Services,
-    sweeps: boolean,
+    { sweeps = true, descriptors }: Pick<ServerOptions, 'sweeps' | 'descriptors'>,
   ) {
-    this.#connections = new Connections(settings, services.log);
+    this.#modules = new OptionalModules(descriptors);
+    this.#connections = new Connections(settings, services.log, descriptors);
     this.#stopSweeping = sweeps ? startSweeping(services.store, services.log) : undefined;
   }
 
@@ -63,6 +69,7 @@ export class RunningServer {
   /** All or nothing. The settings must have passed through `withoutRestart`. */
   async reload(settings: Settings): Promise<void> {
     const certificates = settings.listen.map(({ tls }) => tls && new Certificates(tls, settings.sites));
+    await this.#modules.prepare(settings);
     const gateway = await Gateway.open(settings, this.services);
     void this.#gateway?.retire();
     [this.#gateway, this.settings, this.#connections.settings] = [gateway, settings, settings];

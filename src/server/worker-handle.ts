@@ -1,8 +1,8 @@
-import type { ChildProcess } from 'node:child_process';
 import cluster from 'node:cluster';
 import { fileURLToPath } from 'node:url';
 import type { ProcessLog } from '../telemetry/log.js';
 import { describeError } from '../text/describe-error.js';
+import { closeUnclaimedAtExit } from './handoff.js';
 import { AWAKE, SIGNALLED, type Message, type Order, type Orders, type Reply } from './orders.js';
 
 const PROGRAM = fileURLToPath(new URL('worker.js', import.meta.url));
@@ -31,7 +31,8 @@ export class WorkerHandle {
     const worker = (this.#worker = cluster.fork());
     [this.id, this.pid] = [worker.id, worker.process.pid];
     this.#relayLines(log);
-    closeUnclaimedAtExit(worker.process);
+    // One that could not be started, as for want of file descriptors, has no channel.
+    if (worker.isConnected()) closeUnclaimedAtExit(worker.process);
     this.#awake = new Promise((resolve) => {
       worker.on('message', (message: Message) => {
         if (message === AWAKE) resolve();
@@ -80,18 +81,4 @@ export class WorkerHandle {
       unfinished = end > 0 ? text.slice(end) : unfinished + text;
     });
   }
-}
-
-/** Node's cluster never closes a connection that it had offered to a worker that died, and its client would hang. */
-function closeUnclaimedAtExit(child: ChildProcess): void {
-  type Handle = { close(): void };
-  const send = child.send.bind(child) as (...all: unknown[]) => boolean;
-  // One offer is open for each port at most. Closing a handle that was claimed, and so closed, does nothing.
-  const offered = new Map<unknown, Handle>();
-  child.send = (message: unknown, ...rest: unknown[]) => {
-    const { act, key } = message as { act?: string; key?: unknown };
-    if (act === 'newconn') offered.set(key, rest[0] as Handle);
-    return send(message, ...rest);
-  };
-  child.once('close', () => offered.forEach((handle) => handle.close()));
 }

@@ -2,6 +2,8 @@
 import { createLog } from '../telemetry/log.js';
 import { describeError } from '../text/describe-error.js';
 import type { Crew } from './crew.js';
+import { Descriptors } from './descriptors.js';
+import { replyToLostOffers } from './handoff.js';
 import { leave, leaveOnFault } from './leave.js';
 import { AWAKE, SIGNALLED, type Message, type Order, type Orders } from './orders.js';
 import { unpackSettings } from './portable-settings.js';
@@ -9,6 +11,8 @@ import { startSolo } from './solo.js';
 
 const log = createLog({ level: 'info', format: 'json' });
 leaveOnFault(log);
+const descriptors = new Descriptors(log);
+replyToLostOffers(() => descriptors.countDropped());
 
 let starting: Promise<Crew> | undefined;
 let stopping: Promise<void> | undefined;
@@ -17,11 +21,11 @@ const orders: Orders = {
   async start({ settings: packed, sweeps }) {
     const settings = unpackSettings(packed);
     log.configure(settings.log);
-    return (await (starting = startSolo(settings, { log, sweeps, hasSiblings: true }))).ports;
+    return (await (starting = startSolo(settings, { log, descriptors, sweeps, hasSiblings: true }))).ports;
   },
   async reload(packed) {
     const settings = unpackSettings(packed);
-    if (!stopping) await (await starting)?.reload(settings);
+    if (!stopping) await descriptors.withSpare(async () => (await starting)?.reload(settings));
     log.configure(settings.log);
   },
   snapshot: async () => (await (await starting)?.snapshots())?.get(0),
