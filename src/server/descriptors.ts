@@ -21,6 +21,7 @@ export class Descriptors {
   readonly #spare: number[] = [];
   #spareUsers = 0;
   #shed = { refused: 0, dropped: 0 };
+  #ranOut = false;
   #loggedAt = -Infinity;
 
   constructor(private readonly log: Log) {
@@ -43,6 +44,11 @@ export class Descriptors {
   /** For a connection that this process had no descriptor to receive. */
   countDropped(): void {
     this.#shed.dropped++;
+  }
+
+  /** With no descriptor left, Node closes new connections and tells nobody. This gets that into the log. */
+  sample(): void {
+    this.#ranOut ||= this.#admission() === 'drop';
   }
 
   hasFree(count: number): boolean {
@@ -112,15 +118,15 @@ export class Descriptors {
 
   #check(): void {
     this.#refillSpare();
+    this.sample();
     if (performance.now() - this.#loggedAt < LOG_INTERVAL) return;
     const { refused, dropped } = this.#shed;
-    // With no descriptor left, Node closes new connections and tells nobody, so the counts may be zero.
-    if (refused + dropped === 0 && this.#admission() !== 'drop') return;
+    if (refused + dropped === 0 && !this.#ranOut) return;
     this.log.error(
       { pid: process.pid, limit: this.#limit, refused, dropped },
       `out of file descriptors: new connections are turned away. Raise the limit (${WHERE_TO_RAISE})`,
     );
-    [this.#shed, this.#loggedAt] = [{ refused: 0, dropped: 0 }, performance.now()];
+    [this.#shed, this.#ranOut, this.#loggedAt] = [{ refused: 0, dropped: 0 }, false, performance.now()];
   }
 }
 

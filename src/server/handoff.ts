@@ -2,15 +2,18 @@
 // reply never comes. Node documents no way to do so, hence test/server holds them to each supported version.
 import type { ChildProcess } from 'node:child_process';
 
-/** Node's cluster never closes a connection that it had offered to a worker that died, and its client would hang. */
-export function closeUnclaimedAtExit(child: ChildProcess): void {
+/** In the primary. Node never closes a connection that it had offered to a worker that died, and its client would hang. */
+export function watchOffers(child: ChildProcess, onOffer: () => void): void {
   type Handle = { close(): void };
   const send = child.send.bind(child) as (...all: unknown[]) => boolean;
   // One offer is open for each port at most. Closing a handle that was claimed, and so closed, does nothing.
   const offered = new Map<unknown, Handle>();
   child.send = (message: unknown, ...rest: unknown[]) => {
     const { act, key } = message as { act?: string; key?: unknown };
-    if (act === 'newconn') offered.set(key, rest[0] as Handle);
+    if (act === 'newconn') {
+      offered.set(key, rest[0] as Handle);
+      onOffer();
+    }
     return send(message, ...rest);
   };
   child.once('close', () => offered.forEach((handle) => handle.close()));

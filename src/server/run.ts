@@ -75,7 +75,7 @@ class Service {
     const workers = settings.workers ?? usableCores();
     const crew = await (workers === 1
       ? (await import('./solo.js')).startSolo(settings, { log, descriptors: this.#descriptors })
-      : (await import('./workers.js')).Workers.start(workers, settings, log));
+      : (await import('./workers.js')).Workers.start(workers, settings, log, this.#descriptors));
     const metrics =
       settings.metrics &&
       (await (await import('./metrics-listener.js')).serveMetrics(settings.metrics.listen, crew, this.#reloads, log));

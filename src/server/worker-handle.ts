@@ -2,7 +2,8 @@ import cluster from 'node:cluster';
 import { fileURLToPath } from 'node:url';
 import type { ProcessLog } from '../telemetry/log.js';
 import { describeError } from '../text/describe-error.js';
-import { closeUnclaimedAtExit } from './handoff.js';
+import type { Descriptors } from './descriptors.js';
+import { watchOffers } from './handoff.js';
 import { AWAKE, SIGNALLED, type Message, type Order, type Orders, type Reply } from './orders.js';
 
 const PROGRAM = fileURLToPath(new URL('worker.js', import.meta.url));
@@ -21,7 +22,7 @@ export class WorkerHandle {
   #orders = 0;
   #isOver = false;
 
-  constructor(log: ProcessLog, onSignal: () => void) {
+  constructor(log: ProcessLog, descriptors: Descriptors, onSignal: () => void) {
     cluster.setupPrimary({
       exec: PROGRAM,
       args: [],
@@ -32,7 +33,7 @@ export class WorkerHandle {
     [this.id, this.pid] = [worker.id, worker.process.pid];
     this.#relayLines(log);
     // One that could not be started, as for want of file descriptors, has no channel.
-    if (worker.isConnected()) closeUnclaimedAtExit(worker.process);
+    if (worker.isConnected()) watchOffers(worker.process, () => descriptors.sample());
     this.#awake = new Promise((resolve) => {
       worker.on('message', (message: Message) => {
         if (message === AWAKE) resolve();

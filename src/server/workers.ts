@@ -4,6 +4,7 @@ import { isReadable, type ProcessLog } from '../telemetry/log.js';
 import type { Snapshots } from '../telemetry/metrics-sum.js';
 import { describeError } from '../text/describe-error.js';
 import type { Crew } from './crew.js';
+import type { Descriptors } from './descriptors.js';
 import { packSettings } from './portable-settings.js';
 import { WorkerHandle } from './worker-handle.js';
 
@@ -24,13 +25,14 @@ export class Workers implements Crew {
   private constructor(
     settings: Settings,
     private readonly log: ProcessLog,
+    private readonly descriptors: Descriptors,
   ) {
     this.#settings = pack(settings);
     this.#delay = settings.shutdown.delay;
   }
 
-  static async start(count: number, settings: Settings, log: ProcessLog): Promise<Workers> {
-    const workers = new Workers(settings, log);
+  static async start(count: number, settings: Settings, log: ProcessLog, descriptors: Descriptors): Promise<Workers> {
+    const workers = new Workers(settings, log, descriptors);
     process.on('exit', () => workers.#alive.forEach((worker) => worker.kill()));
     const first = Array.from({ length: count }, () => workers.#fork());
     // One worker's seat is also the sweeper's.
@@ -74,7 +76,7 @@ export class Workers implements Crew {
   }
 
   #fork(): WorkerHandle {
-    const worker: WorkerHandle = new WorkerHandle(this.log, () => void this.#dismiss(worker));
+    const worker: WorkerHandle = new WorkerHandle(this.log, this.descriptors, () => void this.#dismiss(worker));
     this.#alive.add(worker);
     void worker.ended.then(() => this.#alive.delete(worker));
     return worker;

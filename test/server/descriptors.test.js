@@ -32,20 +32,39 @@ async function hold(t, port, count) {
   return clients;
 }
 
-t.setTimeout(120_000);
+/** Each gets a response or is closed before the next, so that none waits in the primary. */
+async function holdInTurn(t, port, count) {
+  const clients = [];
+  while (clients.length < count) {
+    const client = await dial(t, port);
+    client.get('/_casgate/health');
+    await Promise.race([new Promise((resolve) => client.socket.once('data', resolve)), client.ended]);
+    clients.push(client);
+  }
+  return clients;
+}
+
+t.setTimeout(180_000);
 t.jobs = 3;
+
+t.test('after a burst of 600 held connections, two workers serve again', async (t) => {
+  const casgate = await serve(t, { workers: 2 }, { prefix });
+  const clients = await hold(t, casgate.port, 600);
+  await logged(casgate, SHORTAGE);
+  for (const { socket } of clients) socket.destroy();
+  await t.resolves(recovers(casgate.url, 200));
+});
 
 for (const workers of [1, 2]) {
   t.test(`${workers} worker(s): connections past the limit are shed, and the rest are served`, async (t) => {
     const casgate = await serve(t, { workers, metrics }, { prefix });
-    const clients = await hold(t, casgate.port, 600);
+    const clients = await holdInTurn(t, casgate.port, 600);
     t.hasStrict(await logged(casgate, SHORTAGE), { level: 'error', limit: LIMIT });
 
     clients[0].get('/');
-    t.match(await clients[0].hears(/\r\n\r\n/), /^HTTP\/1.1 200/);
+    t.match(await clients[0].hears(/HTTP.*HTTP\/1.1 \d+/s), /^HTTP\/1.1 200.*HTTP\/1.1 200/s);
     t.equal((await scrape(casgate)).casgate_workers, workers);
-    // Those that were refused have gone after a few seconds, which makes room to refuse another.
-    await recovers(casgate.url, 503);
+    t.match(clients.at(-1).heard(), /^HTTP\/1.1 503.*Retry-After: 5/s);
     casgate.change({}, SHUT);
     t.equal((await reload(casgate)).msg, 'reloaded');
 
@@ -92,9 +111,7 @@ for (const workers of [1, 2]) {
 t.test('downloads that nobody reads take every descriptor, and give them back', async (t) => {
   const root = writeFiles(t, { 'large.bin': Buffer.alloc(32 << 20), 'small.txt': 'text' });
   const casgate = await serve(t, ({ url }) => ({ workers: 2, sites: [{ url, root, rules: PUBLIC }] }), { prefix });
-  const clients = await hold(t, casgate.port, 280);
-  for (const client of clients) client.get('/small.txt');
-  await Promise.all(clients.map((client) => client.hears(/text$/)));
+  const clients = await holdInTurn(t, casgate.port, 280);
   for (const client of clients) {
     client.socket.pause();
     client.get('/large.bin');
