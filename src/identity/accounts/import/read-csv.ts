@@ -19,10 +19,21 @@ interface Header {
   readonly score: number;
 }
 
+const topOf = (text: string): string[] => text.split('\n', MOST_TITLE_LINES + 1);
+
+export const hasHeader = (text: string, columns: Columns): boolean => findHeader(topOf(text), columns) !== undefined;
+
 export async function* readCsv(text: string, columns: Columns): AsyncIterable<Row> {
-  const top = text.split('\n', MOST_TITLE_LINES + 1);
-  const { line, delimiter, headings } = findHeader(top, columns);
-  const named = columns.readAll(headings.filter(Boolean));
+  const top = topOf(text);
+  const header = findHeader(top, columns);
+  if (!header) {
+    throw new AccountError(
+      `The first ${MOST_TITLE_LINES} lines hold no header with a "username" column. ` +
+        'Add one, such as username,email,groups, with commas, semicolons, tabs or bars between the names.',
+    );
+  }
+  const { line, delimiter, headings } = header;
+  const named = readHeadings(header, columns);
   const meanings = headings.map((heading): Column => (heading ? named.shift()! : 'ignored'));
 
   const body = Buffer.from(text.slice(top.slice(0, line).join('\n').length + 1));
@@ -37,9 +48,26 @@ export async function* readCsv(text: string, columns: Columns): AsyncIterable<Ro
   } catch (error) {
     if (!(error instanceof CsvError)) throw error;
     const fault = error.code === 'CSV_MAX_RECORD_SIZE' ? 'a row of over 1 MiB' : 'a quotation mark out of place';
-    const where =
-      error.code === 'CSV_QUOTE_NOT_CLOSED' ? 'that is never closed' : `in line ${line + Number(error.lines)}`;
-    throw new AccountError(`The file has ${fault} ${where}. Save it again as CSV.`);
+    const isUnclosed = error.code === 'CSV_QUOTE_NOT_CLOSED';
+    // The parser notices these two far below the cell that began them.
+    const isLate = isUnclosed || error.code === 'CSV_MAX_RECORD_SIZE';
+    const where = `in line ${line + (isLate ? lineOfNextCell(body, Number(error.bytes)) : Number(error.lines))}`;
+    throw new AccountError(
+      `The file has ${fault} ${where}${isUnclosed ? ' that is never closed' : ''}. Save it again as CSV.`,
+    );
+  }
+}
+
+function lineOfNextCell(body: Buffer, offset: number): number {
+  const emptyLines = /^\s*/.exec(body.toString('utf8', offset, offset + CHUNK_BYTES))?.[0] ?? '';
+  return (body.toString('utf8', 0, offset) + emptyLines).split('\n').length;
+}
+
+function readHeadings({ line, headings }: Header, columns: Columns): Column[] {
+  try {
+    return columns.readAll(headings.filter(Boolean));
+  } catch (error) {
+    throw error instanceof AccountError ? new AccountError(`line ${line}: ${error.message}`) : error;
   }
 }
 
@@ -48,7 +76,7 @@ function* chunksOf(bytes: Buffer): Iterable<Buffer> {
 }
 
 /** The first line that names the user name and another field, with the separator that makes the most of it. */
-function findHeader(lines: readonly string[], columns: Columns): Header {
+function findHeader(lines: readonly string[], columns: Columns): Header | undefined {
   const candidates = lines.flatMap((text, index) =>
     SEPARATORS.flatMap((delimiter): Header[] => {
       const headings = splitLine(text, delimiter);
@@ -60,12 +88,7 @@ function findHeader(lines: readonly string[], columns: Columns): Header {
     }),
   );
   const line = (candidates.find(({ score }) => score > 1) ?? candidates[0])?.line;
-  const [header] = candidates.filter((found) => found.line === line).sort((a, b) => b.score - a.score);
-  if (header) return header;
-  throw new AccountError(
-    `The first ${MOST_TITLE_LINES} lines hold no header with a "username" column. ` +
-      'Add one, such as username,email,groups, with commas, semicolons, tabs or bars between the names.',
-  );
+  return candidates.filter((found) => found.line === line).sort((a, b) => b.score - a.score)[0];
 }
 
 function splitLine(text: string, delimiter: string): string[] {

@@ -2,7 +2,7 @@ import { decodeFile, EncodingError } from '../../../text/decode.js';
 import { AccountError } from '../account.js';
 import type { Columns } from './columns.js';
 import type { Row } from './fields.js';
-import { readCsv } from './read-csv.js';
+import { hasHeader, readCsv } from './read-csv.js';
 import { readJson } from './read-json.js';
 
 export const MOST_IMPORT_BYTES = 64 * 1024 * 1024;
@@ -18,16 +18,18 @@ export function readRows(bytes: Uint8Array, columns: Columns, encoding?: string)
   }
   const text = decode(bytes, encoding);
   if (!/\S/.test(text)) throw new AccountError('The file is empty.');
-  return isMeantAsJson(text) ? readJson(text, columns) : readCsv(text, columns);
+  return isMeantAsJson(text, columns) ? readJson(text, columns) : readCsv(text, columns);
 }
 
 /** Looks past comments and a Markdown fence, so that they are blamed rather than a missing CSV header. */
-function isMeantAsJson(text: string): boolean {
+function isMeantAsJson(text: string, columns: Columns): boolean {
   const start = text
     .trimStart()
     .slice(0, 4096)
     .replace(/^(\/\/|#|```).*/gm, '');
-  return /^\s*(\{|\[\s*([{[\]"/]|$))/.test(start);
+  if (/^\s*(\{|\[\s*([{[\]"/]|$))/.test(start)) return true;
+  // This may be JSON that is wrong from the start, or a title above a CSV header.
+  return /^\s*\[|\{\s*["']|^\s*"\w+"\s*:/.test(start) && !hasHeader(text, columns);
 }
 
 /** A code page cannot be told from the bytes, so it counts only when named, and only for what is not Unicode. */
