@@ -14,6 +14,8 @@ services:
     cap_drop: [ALL]
     security_opt: ["no-new-privileges:true"]
     stop_grace_period: 45s
+    # Twice limits.connections, and some more.
+    ulimits: { nofile: 65536 }
 
   redis:
     image: redis:7-alpine
