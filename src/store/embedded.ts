@@ -42,6 +42,7 @@ export class EmbeddedStore implements Store {
     const { files, root, tables, meta, notes } = openEnvironment(folder);
     [this.#files, this.#root, this.#tables, this.#meta, this.#notes] = [files, root, tables, meta, notes];
     this.#hasAccounts = this.#count('accounts') > 0;
+    root.resetReadTxn();
   }
 
   /** As of the last commit or `news`, and so still known after the files have gone. */
@@ -117,19 +118,25 @@ export class EmbeddedStore implements Store {
     await (this.#closing ??= this.#root.close().finally(() => this.#files.close()));
   }
 
-  /** Comes before each use of the mapped files. */
-  #refresh(): void {
+  /** The one way to read the mapped files, which are checked first. */
+  #withSnapshot<T>(work: () => T): T {
     if (this.#replaced) throw this.#replaced;
     if (this.#closing) throw new Error('it is closed');
     try {
       this.#files.checkUnchanged(this.#root);
-      // lmdb keeps its snapshot until a timer fires, and would miss what another process has just written.
-      this.#root.resetReadTxn();
       this.#checkIdentity();
+      return work();
     } catch (error) {
       if (error instanceof StoreReplacedError) this.#replaced = error;
       throw error;
+    } finally {
+      // Left to lmdb's timer, the snapshot would miss what others write, and be released with the lock file unchecked.
+      this.#root.resetReadTxn();
     }
+  }
+
+  #checkFiles(): void {
+    this.#withSnapshot(() => undefined);
   }
 
   #checkIdentity(): void {
@@ -171,8 +178,7 @@ export class EmbeddedStore implements Store {
 
   #read<T>(work: () => T): Promise<T> {
     try {
-      this.#refresh();
-      return Promise.resolve(work());
+      return Promise.resolve(this.#withSnapshot(work));
     } catch (cause) {
       if (cause instanceof StoreReplacedError) return Promise.reject(cause);
       return Promise.reject(new StoreError('cannot read the embedded store', { cause }));
@@ -181,13 +187,13 @@ export class EmbeddedStore implements Store {
 
   async #write<T>(work: () => T, attempt = 1): Promise<T> {
     try {
-      this.#refresh();
+      this.#checkFiles();
       const result = await this.#root.childTransaction(() => {
         this.#files.checkBeforeWrite(this.#root);
         return work();
       });
       // A write to a file that has gone meanwhile must not pass for saved.
-      if (!this.#closing || this.#replaced) this.#refresh();
+      if (!this.#closing || this.#replaced) this.#checkFiles();
       return result;
     } catch (error) {
       if (error instanceof StaleLockError && attempt < STALE_LOCK_ATTEMPTS) {

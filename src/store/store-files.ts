@@ -53,6 +53,7 @@ export class StoreFiles {
       checkPages(this.#descriptor, readHeader(this.#descriptor), since);
     } finally {
       snapshot.done();
+      root.resetReadTxn();
     }
   }
 

@@ -6,6 +6,7 @@ import { promisify } from 'node:util';
 import fc from 'fast-check';
 import { open as openLmdb } from 'lmdb';
 import t from 'tap';
+import { systemClock } from '../../dist/telemetry/clock.js';
 import { EmbeddedStore } from '../../dist/store/embedded.js';
 import { describeError } from '../../dist/text/describe-error.js';
 import { runCasgate } from '../support/cli.js';
@@ -22,7 +23,7 @@ const REFUSAL = /casgate\.mdb is damaged, or is not casgate's: .*Restore it from
 async function filledStore(t) {
   const home = temporaryFolder(t);
   const folder = join(home, 'data');
-  const store = new EmbeddedStore(folder, Date.now);
+  const store = new EmbeddedStore(folder, systemClock);
   for (let round = 0; round < 4; round++) {
     const valueOf = (n) => String(round).repeat(n % 40 === 0 ? 9000 : 200);
     await store.commit({ write: Array.from({ length: 80 }, (_, n) => put(`key ${n + 40 * round}`, valueOf(n))) });
@@ -38,7 +39,7 @@ async function outcomeWith(bytes, { folder, file, entries }) {
   fs.writeFileSync(file, bytes);
   let store;
   try {
-    store = new EmbeddedStore(folder, Date.now);
+    store = new EmbeddedStore(folder, systemClock);
   } catch (error) {
     if (!fs.readFileSync(file).equals(bytes)) return 'overwritten';
     return REFUSAL.test(describeError(error)) ? 'refused' : describeError(error);
@@ -95,14 +96,14 @@ t.test('a sound store is never refused, even where LMDB has left the end of the 
   const all = (size) => Array.from({ length: 200 }, (_, key) => ({ key, size }));
   // Pages that are taken and freed in one commit are never written.
   commits.unshift(all(10), all(), [...all(900), ...all()], [...all(1500), ...all()]);
-  const running = new EmbeddedStore(folder, Date.now);
+  const running = new EmbeddedStore(folder, systemClock);
   t.teardown(() => running.close());
   const lmdb = openLmdb({ path: join(folder, 'casgate.mdb'), overlappingSync: false });
   t.teardown(() => lmdb.close());
   let unwritten = 0;
   for (const writes of commits) {
     await running.commit({ write: writes.map(({ key, size }) => put(`key ${key}`, size && 'v'.repeat(size))) });
-    await new EmbeddedStore(folder, Date.now).close();
+    await new EmbeddedStore(folder, systemClock).close();
     const { lastPageNumber, pageSize } = lmdb.getStats();
     if (fs.statSync(join(folder, 'casgate.mdb')).size < (lastPageNumber + 1) * pageSize) unwritten++;
   }
@@ -117,7 +118,7 @@ t.test('a store is not refused while other processes write to it', async (t) => 
   let counter;
   for (let isLast = false; !isLast; await new Promise((resolve) => setTimeout(resolve, 20))) {
     isLast = !isWriting;
-    const store = new EmbeddedStore(join(home, 'data'), Date.now);
+    const store = new EmbeddedStore(join(home, 'data'), systemClock);
     counter = await store.get('sessions', 'counter');
     await store.close();
   }
@@ -127,7 +128,7 @@ t.test('a store is not refused while other processes write to it', async (t) => 
 
 t.test('no commit is lost when a process that opens the store puts an old commit in the lock file', async (t) => {
   const { home, folder, file } = await filledStore(t);
-  const store = new EmbeddedStore(folder, Date.now);
+  const store = new EmbeddedStore(folder, systemClock);
   t.teardown(() => store.close());
   // In another process, since closing the lock file here would drop this one's locks.
   const copyCommitNumber = (from, to) => run('dd', [`if=${from}`, `of=${to}`, 'bs=16', 'count=1', 'conv=notrunc']);

@@ -1,7 +1,9 @@
 // The embedded store's files change under a running gateway.
 import * as fs from 'node:fs';
 import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import t from 'tap';
+import { systemClock } from '../../dist/telemetry/clock.js';
 import { EmbeddedStore } from '../../dist/store/embedded.js';
 import { Keyring } from '../../dist/store/keyring.js';
 import { openServices } from '../../dist/gateway/services.js';
@@ -104,7 +106,7 @@ t.test('a truncated file gives 503 and is left alone, until a backup is restored
 
 async function servicesIn(t) {
   const [folder, log] = [join(temporaryFolder(t), 'data'), memoryLog()];
-  const services = await openServices(settingsWith({ data_dir: folder }), { clock: Date.now, log });
+  const services = await openServices(settingsWith({ data_dir: folder }), { clock: systemClock, log });
   t.teardown(() => services.close());
   const hears = (message) => waitFor(() => log.lines.find(({ msg }) => message.test(msg)));
   return { ...services, folder, hears };
@@ -125,7 +127,7 @@ t.test('an empty store never takes the place of one with accounts', async (t) =>
 t.test("a busier store copied over the file is noticed, and its secret becomes the worker's", async (t) => {
   const { keyring, folder, hears } = await servicesIn(t);
   const otherFolder = join(temporaryFolder(t), 'data');
-  const other = new EmbeddedStore(otherFolder, Date.now);
+  const other = new EmbeddedStore(otherFolder, systemClock);
   const sealed = (await Keyring.open(other)).seal('test', 'text');
   for (let n = 0; n < 20; n++)
     await other.commit({ write: [{ table: 'locks', key: `${n}`, value: 'v'.repeat(9000) }] });
@@ -139,9 +141,19 @@ t.test("a busier store copied over the file is noticed, and its secret becomes t
 
 t.test('a write is not acknowledged once the file has gone', async (t) => {
   const folder = join(temporaryFolder(t), 'data');
-  const store = new EmbeddedStore(folder, Date.now);
+  const store = new EmbeddedStore(folder, systemClock);
   t.teardown(() => store.close());
   const committing = store.commit({ write: [put('key', 'value')] });
   fs.rmSync(folder, { recursive: true });
   await t.rejects(committing, /was deleted or moved/);
+});
+
+t.test('a lock file that is truncated just after a read does not end the process', async (t) => {
+  const folder = join(temporaryFolder(t), 'data');
+  const store = new EmbeddedStore(folder, systemClock);
+  t.teardown(() => store.close());
+  await store.get('sessions', 'key');
+  fs.truncateSync(join(folder, 'casgate.mdb-lock'));
+  await sleep(20);
+  await t.rejects(store.get('sessions', 'key'), /lock was truncated/);
 });

@@ -34,6 +34,7 @@ t.test('each kind of syntax error names its line, column and cause, and quotes n
     ['[\n"username": "a" ]', 2, 11, 'comma'],
     ['\nconst users = [{ "username": "a" }]', 2, 1, 'double quotes'],
     ['/* Staff */\n[{ "username": "a" }]', 1, 1, 'no comments'],
+    ['```json\n[]\n```', 1, 1, 'Markdown fence'],
     ['['.repeat(100_000), 1, 101, 'nested over 100 deep'],
   ];
   for (const [text, line, column, cause] of cases) {

@@ -39,6 +39,7 @@ export function throwSyntaxError(text: string): never {
     if (before.endsWith(',') && /[\]}]/.test(text.charAt(offset))) {
       fail(offset, 'a comma stands before this closing bracket. Remove the comma');
     }
+    if (text.startsWith('```', offset)) fail(offset, 'this is a Markdown fence. Remove it');
     if (/\s/.test(text.charAt(offset))) fail(offset, 'this is not a plain space. Type it again');
     fail(offset, CAUSES[name] ?? 'this does not belong here');
   };
