@@ -2,7 +2,7 @@ import type { Source } from '../access/source.js';
 import { admitted } from './access/admit.js';
 import { keyOf, needsSignIn, surely, testsIn } from './access/formula.js';
 import type { GroupFiles } from './access/groups.js';
-import { DECIDING, mergeSections, type Access } from './access/merge.js';
+import { DECIDING, mergeSections, type Access, type Limited, type Requirement } from './access/merge.js';
 import type { Notes } from './notes.js';
 import { scopeOnRoute, type Serving } from './on-route.js';
 import {
@@ -17,7 +17,7 @@ import {
 } from './paths/shape.js';
 import type { Directive } from './read/directive.js';
 import type { OpenRoute } from './routes.js';
-import { closed, rulesByMethod, strictest, type Outcome, type Rule } from './rules.js';
+import { closed, OTHER_METHOD, rulesByMethod, strictest, type Outcome, type Rule } from './rules.js';
 import type { Section } from './sections.js';
 
 const MAX_RULES = 2000;
@@ -43,6 +43,17 @@ interface Layer extends Section {
 }
 
 const decidingKeys = ({ access }: Section): string[] => DECIDING.filter((key) => key in access);
+
+const isSatisfyAny = ({ directive }: Limited): boolean => directive.args[0]?.toLowerCase() === 'any';
+
+function deniesAll({ requires }: Access, methods: readonly string[]): boolean {
+  const denies = (requirement: Requirement): boolean =>
+    'parts' in requirement
+      ? !requirement.negated && requirement.parts.every(denies)
+      : /^all denied$/i.test(requirement.directive.args.join(' ')) &&
+        [OTHER_METHOD, ...methods].every(requirement.appliesTo);
+  return requires?.requirement !== undefined && denies(requires.requirement);
+}
 
 function layersOn(route: OpenRoute, { sections, serving }: RuleInputs): Layer[] {
   const isRefusedAnyway = (shapes: readonly Shape[]): boolean =>
@@ -71,6 +82,13 @@ export function routeRules(route: OpenRoute, inputs: RuleInputs): Rule[] {
     later.some((other) => other.isSure && other.access === layer.access) ||
     (!merges && decidingKeys(layer).every((key) => later.some((other) => other.isSure && key in other.access)));
 
+  const mayLift = merges || layers.some(({ access }) => access.hostLines?.some(isSatisfyAny));
+  // What lies under such a section cannot matter. Debian's own denials overlap in too many ways to go through them all.
+  const isFinal = (layer: Layer, later: readonly Layer[]): boolean =>
+    !mayLift &&
+    deniesAll(layer.access, inputs.methods) &&
+    !later.some(({ isSure, access }) => isSure && access.requires);
+
   const rules: Rule[] = [];
   const split = (shapes: readonly Shape[], earlier: readonly Layer[], later: readonly Layer[]): void => {
     let applied = later;
@@ -78,7 +96,7 @@ export function routeRules(route: OpenRoute, inputs: RuleInputs): Rule[] {
       const inside = isReplaced(layer, applied) ? [] : intersect(shapes, layer.shapes).filter(canOccur);
       if (inside.length === 0) continue;
       if (coversAll(layer.shapes, shapes)) applied = [layer, ...applied];
-      else split(inside, earlier.slice(0, index), [layer, ...applied]);
+      else split(inside, isFinal(layer, applied) ? [] : earlier.slice(0, index), [layer, ...applied]);
     }
     rules.push(...rulesByMethod(shapes, inputs.methods, (method) => outcomeUnder(applied, method, inputs)));
     if (rules.length > MAX_RULES) throw new TooIntricate();

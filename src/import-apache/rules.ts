@@ -20,7 +20,7 @@ export interface Rule extends Outcome {
 }
 
 /** Stands for the methods that no line names. */
-const OTHER_METHOD = '';
+export const OTHER_METHOD = '';
 
 export const closed = (because: Source): Outcome => ({
   allow: false,
