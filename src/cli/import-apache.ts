@@ -21,7 +21,11 @@ export function define(command: Command): void {
     .argument('<file>', "Apache's main file, such as /etc/apache2/apache2.conf")
     .option('--upstream <url>', 'keep Apache at this address, behind casgate, to run the scripts', parseOrigin)
     .option('-D, --define <name[=value]>', 'what Apache is started with; may be repeated', collect)
-    .option('--ignore <directive>', 'pass over a directive that refuses nobody; may be repeated', collect)
+    .option(
+      '--ignore <directive>',
+      'pass over a directive that refuses nobody and maps no URL; may be repeated',
+      collect,
+    )
     .addOption(jsonOption())
     .action((file: string, { json, ...options }: Flags) => {
       const imported = importApache(file, { ...options, environment: process.env });

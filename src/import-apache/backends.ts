@@ -28,7 +28,7 @@ export function backendSettings(
     };
   }
   const folder = route.folder || '/';
-  if (options.upstream) return { upstream: options.upstream, htaccess: survey?.permitsOverrides ? folder : undefined };
+  if (options.upstream) return { upstream: options.upstream, htaccess: survey?.needsTree ? folder : undefined };
   const names = index.filter((name) => /^[^/]+$/.test(name));
   return { root: folder, index: names.join() === USUAL_INDEX.join() ? undefined : names };
 }

@@ -1,8 +1,8 @@
 import { METHODS } from 'node:http';
 import type { Source } from '../access/source.js';
 import { ACCESS_DIRECTIVES, methodNamed } from './access/read-access.js';
-import type { Context } from './context.js';
-import { LEFT_OUT, NOT_NEEDED, OF_THE_HOST } from './directive-kinds.js';
+import { isIgnored, type Context } from './context.js';
+import { LEFT_OUT, MAPS_URLS, NOT_NEEDED, OF_THE_HOST } from './directive-kinds.js';
 import type { Host } from './hosts.js';
 import { regexMatch } from './paths/regex.js';
 import { hasWildcard } from './paths/wildcard.js';
@@ -17,6 +17,8 @@ export interface Closure {
   readonly methods?: readonly string[];
   /** Absent where Apache refused these requests too, so that the line is carried over. */
   readonly why?: string;
+  /** Apache may respond to them with another file. */
+  readonly rewrites?: boolean;
 }
 
 type Closing = Partial<Omit<Closure, 'source'>>;
@@ -27,7 +29,12 @@ const PLAIN_HANDLERS = /^(none|default-handler|type-map)$/i;
 const SCRIPT_TYPES = /x-httpd-|php/i;
 const PLAIN_FILTERS = /^(deflate|brotli_compress|buffer|rate_limit|proxy-html)$/i;
 /** These mean something else inside a section, or have a scope there that a mount cannot have. */
-const ROUTES = /^(alias|scriptalias|redirect|jkmount|wsgiscriptalias|proxypassmatch)/;
+const ROUTES = /^((script|wsgiscript)?alias(match)?$|redirect|jkmount$|proxypassmatch|documentroot|accessfilename)/;
+
+const OUTSIDE_SECTIONS = 'casgate follows this line only outside sections and with a plain path. Write it so';
+
+const isOff = ({ args: [value = ''] }: Directive): boolean => value.toLowerCase() === 'off';
+const urlsLike = (regex: string): Constraint => ({ on: 'url', ...regexMatch(regex) });
 
 const everyMethodBut = (allowed: readonly string[]): string[] =>
   METHODS.filter((method) => method !== 'HEAD' && !allowed.includes(method));
@@ -53,9 +60,12 @@ const REFUSALS: Readonly<Record<string, (args: readonly string[], host: Host) =>
   allowmethods: (args) => (args[0] === 'reset' ? undefined : { methods: everyMethodBut(args.map(methodNamed)) }),
 };
 
+const isNeedless = ({ name }: Directive): boolean => NOT_NEEDED.test(name) && !MAPS_URLS.test(name);
+
 function isLeftOut({ name, args: [first = ''], children }: Directive): boolean {
   if (name === 'sslverifyclient') return first.toLowerCase() !== 'require';
-  if (name.startsWith('<if')) return children.every((child) => NOT_NEEDED.test(child.name) || isLeftOut(child));
+  if (MAPS_URLS.test(name)) return false;
+  if (name.startsWith('<if')) return children.every((child) => isNeedless(child) || isLeftOut(child));
   return LEFT_OUT.test(name);
 }
 
@@ -77,19 +87,28 @@ function closing(line: Directive, section: Section, host: Host, { notes, options
     notes.add('narrowed', source, 'folders are not listed, as Apache hid some names. "listing: true" lists them');
   }
   if (section.walk !== 'server' && (ROUTES.test(name) || (name === 'proxypass' && !proxiedPrefix(section)))) {
-    return { why: 'only an .htaccess file can redirect, and a mount is a plain path' };
+    return { why: name.startsWith('redirect') ? 'only an .htaccess file can redirect' : OUTSIDE_SECTIONS };
+  }
+  if (MAPS_URLS.test(name) && !isOff(line) && (options.upstream !== undefined || !isIgnored(name, options))) {
+    const scope: Scope = name === 'ldapuserdir' ? [urlsLike('^/~.')] : [];
+    return { scope, why: 'casgate cannot tell which files this maps URLs to. Give those an Alias in its place' };
   }
   if (name === 'fallbackresource') {
     if (!options.upstream || args[0]?.toLowerCase() === 'disabled') return leaveOut('"fallback" does this for a root');
     return { why: 'Apache would answer with a file that no rule has judged. Move the line to an .htaccess file' };
   }
   if (ACCESS_DIRECTIVES.includes(name) || OF_THE_HOST.test(name)) return undefined;
-  if (NOT_NEEDED.test(name)) return void notes.add('not-needed', source, 'casgate has no use for it');
+  if (isNeedless(line)) return void notes.add('not-needed', source, 'casgate has no use for it');
   if (isLeftOut(line)) return leaveOut();
-  const isIgnored = options.ignore?.some((word) => word.toLowerCase().replace(/[<>]/g, '') === name.replace('<', ''));
-  return isIgnored
-    ? leaveOut('ignored, as you asked')
-    : { why: 'casgate cannot tell whom this refuses. If nobody, name it in --ignore' };
+  if ((name === 'dav' || MAPS_URLS.test(name)) && isOff(line)) return leaveOut();
+  if (!isIgnored(name, options)) {
+    const why = 'casgate cannot tell whom this refuses or which files it serves. If neither, name it in --ignore';
+    return { why, scope: name === 'luamaphandler' ? [urlsLike(args[0] ?? '')] : [] };
+  }
+  if (name === 'dav' && options.upstream) {
+    return { methods: ['COPY', 'MOVE'], why: 'nothing would authorise the destination of a COPY or a MOVE' };
+  }
+  return leaveOut('ignored, as you asked');
 }
 
 /** The path of a `<Location>` that a `ProxyPass` inside it can make a mount of. */

@@ -4,9 +4,12 @@ import type { ApacheConfig, ReadOptions } from './read/read-config.js';
 export interface ImportOptions extends ReadOptions {
   /** Where Apache will go on serving its folders and scripts, behind casgate. */
   readonly upstream?: string;
-  /** Directives that the operator knows to refuse nobody. */
+  /** Directives that the operator knows to refuse nobody, and to map no URL to a file. */
   readonly ignore?: readonly string[];
 }
+
+export const isIgnored = (name: string, { ignore = [] }: ImportOptions): boolean =>
+  ignore.some((word) => word.toLowerCase().replace(/[<>]/g, '') === name.replace('<', ''));
 
 export interface Context {
   readonly config: ApacheConfig;

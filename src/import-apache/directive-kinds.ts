@@ -28,7 +28,7 @@ export const LEFT_OUT = listed(`
   PassEnv SetEnv SetEnvIf* UnsetEnv Remove* php_* PHPIniDir ProxyErrorOverride ProxyHTML* ProxyPassReverseCookie* ProxySet
   ProxyFCGI* RewriteBase RewriteMap SetInputFilter Substitute* SSLCACertificate* SSLCARevocation* SSLProxy*
   SSLCertificateChainFile SuexecUserGroup WSGIDaemonProcess WSGIProcessGroup WSGIApplicationGroup WSGIPassAuthorization
-  WSGIPython* WSGISocketPrefix MD* UserDir
+  WSGIPython* WSGISocketPrefix MD* AliasPreservePath CheckSpelling CheckCaseOnly CheckBasenameMatch
 `);
 
 /** Read where a host is put together, and not line by line. */
@@ -37,5 +37,13 @@ export const OF_THE_HOST = listed(`
   CASLoginURL CASPreserveTicket CASRootProxiedAs CASTimeout CASValidateSAML CASValidateURL CASVersion DocumentRoot
   JkMount Listen ProxyPass ProxyPassMatch ProxyTimeout Redirect* RemoteIP* RequestHeader RewriteCond RewriteEngine
   RewriteOptions RewriteRule ScriptAlias ScriptAliasMatch ServerAlias ServerName SSLCertificateFile
-  SSLCertificateKeyFile SSLEngine WSGIScriptAlias
+  SSLCertificateKeyFile SSLEngine ServerPath UserDir VirtualDocumentRoot* VirtualScriptAlias* WSGIScriptAlias
+  WSGIScriptAliasMatch
+`);
+
+/** They hand URLs to code or tables that may respond with any file, so that `--ignore` cannot vouch for them. */
+export const MAPS_URLS = listed(`
+  <?LuaHookPreTranslate* <?LuaHookTranslateName <?LuaHookMapToStorage <?LuaQuickHandler PerlTransHandler
+  PerlMapToStorageHandler <Perl PythonTransHandler JkMountFile JkAutoAlias LDAPUserDir VhostLDAPEnabled
+  ProxyExpressEnable SCGIMount SVNPath SVNParentPath ChrootDir
 `);

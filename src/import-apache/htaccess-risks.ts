@@ -1,24 +1,10 @@
-import { readOutline, type Directive as Written } from '../access/htaccess/syntax/outline.js';
-import { splitWords } from '../access/htaccess/syntax/words.js';
 import type { Access } from './access/merge.js';
 import { withNested, type Directive } from './read/directive.js';
-import { readText } from './read/read-text.js';
 
 /** A directive's name in lower case, then its arguments. */
 export type HtaccessLine = readonly string[];
 
-export function wordsOf(file: string): HtaccessLine[] {
-  const flat = ({ name, args, children }: Written): HtaccessLine[] => [
-    [name, ...splitWords(args)],
-    ...children.flatMap(flat),
-  ];
-  try {
-    return readOutline(readText(file), { at: { line: 1, text: '' } }).flatMap(flat);
-  } catch {
-    // The gateway cannot read it either, and keeps its folder closed.
-    return [];
-  }
-}
+export const wordsOf = (lines: readonly Directive[]): HtaccessLine[] => lines.map(({ name, args }) => [name, ...args]);
 
 export interface Situation {
   readonly lines: readonly HtaccessLine[];

@@ -68,10 +68,20 @@ export function scopeOnRoute(scope: Scope, route: OpenRoute, serving: Serving): 
   return { sure: within('sure'), possible: within('possible') };
 }
 
+/** Gives the sections that may apply at a path of the route. */
+export function sectionsOn(route: OpenRoute, sections: readonly Section[]): (path: string) => Section[] {
+  const placed = sections.map((section) => ({
+    section,
+    scope: section.scope.map(({ on, possible }) => asUrlPaths(possible, on, route)),
+  }));
+  return (path) => {
+    const exactly = [paths.literal(path)];
+    return placed.flatMap(({ section, scope }) =>
+      scope.every((shapes) => paths.coversAll(shapes, exactly)) ? [section] : [],
+    );
+  };
+}
+
 /** The merged settings of every section that may apply at a path of the route. */
 export const settingsAt = (path: string, route: OpenRoute, sections: readonly Section[]): Access =>
-  mergeSections(
-    sections.filter(({ scope }) =>
-      scope.every(({ on, possible }) => paths.holds(asUrlPaths(possible, on, route), path)),
-    ),
-  );
+  mergeSections(sectionsOn(route, sections)(path));

@@ -4,7 +4,7 @@ import type { Context } from './context.js';
 import type { Host } from './hosts.js';
 import { regexMatch } from './paths/regex.js';
 import { ANYTHING, concat, exactly, holds, literal, type Match } from './paths/shape.js';
-import { isOn, named, type Directive } from './read/directive.js';
+import { isOn, named, withUndecided, type Directive } from './read/directive.js';
 import { IN_ANY_FOLDER, regexOf, type Constraint } from './scope.js';
 import type { Section } from './sections.js';
 
@@ -102,12 +102,13 @@ function reach({ rule, conditions }: Rewrite, section: Section): Pick<Closure, '
 
 /** The YAML cannot rewrite, so whatever a rule might have refused or sent elsewhere is closed. */
 export function rewriteClosures(sections: readonly Section[], host: Host, context: Context): Closure[] {
-  const inherits = named(host.directives, 'rewriteoptions').some(({ args }) =>
-    args.some((word) => /^inherit/i.test(word)),
-  );
+  const possible = withUndecided(host.directives);
+  const undecided = possible.filter((line) => !host.directives.includes(line));
+  const mayBeOn = isOn(host.directives, 'rewriteengine') || undecided.some((line) => isOn([line], 'rewriteengine'));
+  const inherits = named(possible, 'rewriteoptions').some(({ args }) => args.some((word) => /^inherit/i.test(word)));
   const mainRules = new Set(host.own.length > 0 && !inherits ? host.main : []);
   return sections.flatMap((section) => {
-    const isOff = section.walk === 'server' && !isOn(host.directives, 'rewriteengine');
+    const isOff = section.walk === 'server' && !mayBeOn;
     for (const { source } of named(section.lines, 'rewritecond', 'rewriteengine', 'rewriteoptions')) {
       context.notes.add('left-out', source, 'see the RewriteRule that it goes with');
     }
@@ -119,7 +120,9 @@ export function rewriteClosures(sections: readonly Section[], host: Host, contex
           : whyHarmless(rewrite, section, host, context);
       if (harmless) context.notes.add('left-out', source, harmless);
       const why = 'the YAML cannot rewrite, so all that the rule may match is closed. An .htaccess file can';
-      return harmless ? [] : [{ source, why, ...reach(rewrite, section) }];
+      const rewrites =
+        rewrite.rule.args[1] !== '-' && !hasFlag(rewrite.rule, /^(F|forbidden|G|gone|(R|redirect)(=.*)?)$/i);
+      return harmless ? [] : [{ source, why, rewrites, ...reach(rewrite, section) }];
     });
   });
 }

@@ -1,8 +1,8 @@
 import type { Source } from '../access/source.js';
-import { admitted } from './access/admit.js';
+import { admitted, deniesAll } from './access/admit.js';
 import { keyOf, needsSignIn, surely, testsIn } from './access/formula.js';
 import type { GroupFiles } from './access/groups.js';
-import { DECIDING, mergeSections, type Access, type Limited, type Requirement } from './access/merge.js';
+import { DECIDING, mergeSections, type Access, type Limited } from './access/merge.js';
 import type { Notes } from './notes.js';
 import { scopeOnRoute, type Serving } from './on-route.js';
 import {
@@ -46,15 +46,6 @@ const decidingKeys = ({ access }: Section): string[] => DECIDING.filter((key) =>
 
 const isSatisfyAny = ({ directive }: Limited): boolean => directive.args[0]?.toLowerCase() === 'any';
 
-function deniesAll({ requires }: Access, methods: readonly string[]): boolean {
-  const denies = (requirement: Requirement): boolean =>
-    'parts' in requirement
-      ? !requirement.negated && requirement.parts.every(denies)
-      : /^all denied$/i.test(requirement.directive.args.join(' ')) &&
-        [OTHER_METHOD, ...methods].every(requirement.appliesTo);
-  return requires?.requirement !== undefined && denies(requires.requirement);
-}
-
 function layersOn(route: OpenRoute, { sections, serving }: RuleInputs): Layer[] {
   const isRefusedAnyway = (shapes: readonly Shape[]): boolean =>
     route.kind === 'folder' && !serving.byApache && coversAll(HT_FILES, shapes);
@@ -86,7 +77,7 @@ export function routeRules(route: OpenRoute, inputs: RuleInputs): Rule[] {
   // What lies under such a section cannot matter. Debian's own denials overlap in too many ways to go through them all.
   const isFinal = (layer: Layer, later: readonly Layer[]): boolean =>
     !mayLift &&
-    deniesAll(layer.access, inputs.methods) &&
+    deniesAll(layer.access, [OTHER_METHOD, ...inputs.methods]) &&
     !later.some(({ isSure, access }) => isSure && access.requires);
 
   const rules: Rule[] = [];

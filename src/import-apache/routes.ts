@@ -11,6 +11,7 @@ import { lastOf, named, type Directive } from './read/directive.js';
 import { kindOnDisk } from './read/read-text.js';
 import { tidyFolder } from './scope.js';
 import type { Section } from './sections.js';
+import { unreadFolders } from './unread-folders.js';
 
 interface Paths {
   readonly source: Source;
@@ -28,12 +29,23 @@ export type FolderRoute = Mountable & { readonly kind: 'folder'; readonly folder
 export type ProxyRoute = Mountable & ProxyTarget & { readonly kind: 'proxy' };
 export type OpenRoute = FolderRoute | ProxyRoute;
 
+interface ClosedRoute extends Paths {
+  readonly kind: 'closed';
+  readonly why: string;
+  /** Apache responds with a redirect, and not with a file. */
+  readonly redirects?: boolean;
+  /** The routes after it keep their roots and mounts, though it takes all their paths. */
+  readonly keepsLater?: boolean;
+}
+
 /** Where Apache sends a set of paths. */
-export type Route = OpenRoute | (Paths & { readonly kind: 'closed'; readonly why: string });
+export type Route = OpenRoute | ClosedRoute;
 
 const MOUNT_PATH = /^(?!\/_casgate(\/|$))(\/(?!\.\.?(\/|$))[^/?#*%\\]+)*\/?$/;
 
-const shut = (source: Source, shapes: readonly Shape[], why: string): Route => ({
+const NO_PATTERNS = 'a mount is a plain path, not a pattern. Write a line with a plain path in its place';
+
+const shut = (source: Source, shapes: readonly Shape[], why: string): ClosedRoute => ({
   kind: 'closed',
   source,
   shapes: eitherSpelling(intersect(shapes, [EVERY_PATH])),
@@ -66,11 +78,11 @@ function folderRoute(source: Source, path: string, target: string, { config, opt
 function redirectRoutes({ name, args, source }: Directive): Route {
   const [path = '/'] = /^(\d+|permanent|temp|seeother|gone)$/i.test(args[0] ?? '') ? args.slice(1) : args;
   const shapes = name === 'redirectmatch' ? regexMatch(path).possible : pathsBelow(path);
-  return shut(source, shapes, 'the YAML cannot redirect. An .htaccess file can');
+  return { ...shut(source, shapes, 'the YAML cannot redirect. An .htaccess file can'), redirects: true };
 }
 
 function aliasRoute({ name, args: [path = '/', target = ''], source }: Directive, context: Context): Route {
-  if (name.endsWith('match')) return shut(source, regexMatch(path).possible, 'a mount is a plain path, not a pattern');
+  if (name.endsWith('match')) return shut(source, regexMatch(path).possible, NO_PATTERNS);
   if (name === 'alias' || (name === 'scriptalias' && context.options.upstream))
     return folderRoute(source, path, target, context);
   const shapes =
@@ -83,13 +95,18 @@ function aliasRoute({ name, args: [path = '/', target = ''], source }: Directive
 }
 
 /** mod_alias tries every redirect before any alias, and the host's before the main server's. */
-function fileRoutes({ own, main, directives, source }: Host, context: Context): Route[] {
+function fileRoutes(host: Host, context: Context): Route[] {
+  const { own, main, directives, source } = host;
   const lines = [...own, ...main];
   const root = lastOf(directives, 'documentroot');
   return [
-    ...named(lines, 'jkmount', 'wsgiscriptalias').map((line) => aliasRoute(line, context)),
+    ...named(lines, 'jkmount', 'wsgiscriptalias', 'wsgiscriptaliasmatch').map((line) => aliasRoute(line, context)),
     ...lines.filter(({ name }) => name.startsWith('redirect')).map(redirectRoutes),
     ...named(lines, 'alias', 'aliasmatch', 'scriptalias', 'scriptaliasmatch').map((line) => aliasRoute(line, context)),
+    ...unreadFolders(host, context).map((unread) => ({
+      ...shut(unread.source, unread.shapes, unread.why),
+      keepsLater: true,
+    })),
     root ? folderRoute(root.source, '/', `${root.args[0]}/`, context) : shut(source, [EVERY_PATH], NO_ROOT),
   ];
 }
@@ -119,7 +136,7 @@ export function readRoutes(host: Host, sections: readonly Section[], context: Co
       const { source, args } = line;
       const isPattern = line.name === 'proxypassmatch' || args[0] === '~';
       const [path = '/', url = '', ...parameters] = args[0] === '~' ? args.slice(1) : args;
-      if (isPattern) return [shut(source, regexMatch(path).possible, 'a mount is a plain path, not a pattern')];
+      if (isPattern) return [shut(source, regexMatch(path).possible, NO_PATTERNS)];
       if (url === '!') return excluded(source, path, files, context);
       const target = readProxyTarget(url, path, parameters, host);
       if (typeof target === 'string') return [shut(source, pathsBelow(path), target)];
@@ -132,7 +149,7 @@ export function readRoutes(host: Host, sections: readonly Section[], context: Co
   for (const route of [...proxied, ...files]) {
     if (
       !coversAll(
-        reachable.flatMap(({ shapes }) => shapes),
+        reachable.flatMap((earlier) => (earlier.kind === 'closed' && earlier.keepsLater ? [] : earlier.shapes)),
         route.shapes,
       )
     )

@@ -29,7 +29,7 @@ export const closed = (because: Source): Outcome => ({
   because: [because],
 });
 
-const outcomeKey = ({ allow, renew, optional }: Outcome): string => `${keyOf(allow)} ${renew} ${optional}`;
+export const outcomeKey = ({ allow, renew, optional }: Outcome): string => `${keyOf(allow)} ${renew} ${optional}`;
 
 /** Admits those whom every one of the outcomes admits. */
 export function strictest(outcomes: readonly Outcome[]): Outcome {
@@ -60,8 +60,10 @@ export function rulesByMethod(
   return [...groups.values(), { ...usual, shapes }];
 }
 
-const methodsIn = (rules: readonly Rule[]): string[] => [...new Set(rules.flatMap((rule) => rule.methods ?? []))];
-const appliesTo = (rule: Rule, method: string): boolean =>
+export const methodsIn = (rules: readonly Rule[]): string[] => [
+  ...new Set(rules.flatMap((rule) => rule.methods ?? [])),
+];
+export const appliesTo = (rule: Rule, method: string): boolean =>
   rule.methods?.some((listed) => listed === method || listed === methodNamed(method)) ?? true;
 
 /** Every rule that may be the first match for one of the shape's paths. */

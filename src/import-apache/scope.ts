@@ -2,7 +2,17 @@ import { posix } from 'node:path';
 import { reject, type Directive } from './read/directive.js';
 import { kindOnDisk } from './read/read-text.js';
 import { regexMatch } from './paths/regex.js';
-import { ANY_IN_NAME, ANYTHING, atOrBelow, concat, exactly, literal, startingWith, type Match } from './paths/shape.js';
+import {
+  ANY_IN_NAME,
+  ANYTHING,
+  atOrBelow,
+  concat,
+  exactly,
+  literal,
+  startingWith,
+  type Match,
+  type Shape,
+} from './paths/shape.js';
 import { hasWildcard, wildcardShape } from './paths/wildcard.js';
 
 /** A section applies where the request's URL path, its file or the URL it is proxied to matches. */
@@ -12,6 +22,8 @@ export interface Constraint extends Match {
 
 /** A section's own constraint, and those of the sections around it. */
 export type Scope = readonly Constraint[];
+
+export const onUrls = (shapes: readonly Shape[]): Scope => [{ on: 'url', ...exactly(shapes) }];
 
 export const IN_ANY_FOLDER = [ANYTHING, ...literal('/')];
 

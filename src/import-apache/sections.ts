@@ -28,6 +28,19 @@ function folderRank(section: Directive): number {
   return regex === undefined ? slashes : 10_000 + slashes;
 }
 
+/** Apache heeds `AllowOverride` only in a plain `<Directory>`. Elsewhere, and in doubt, a line turns nothing off. */
+function accessOf(section: Directive): Access {
+  const { overrides, overrideList, multiViews, ...access } = readAccess(section.children);
+  const isPlain = section.name === '<directory' && regexOf(section) === undefined;
+  const counts = (line: Directive): boolean => isPlain || line.args[0]?.toLowerCase() !== 'none';
+  return {
+    ...access,
+    ...(overrides && counts(overrides) && { overrides }),
+    ...(overrideList && counts(overrideList) && { overrideList }),
+    ...(multiViews !== undefined && (isPlain || section.name === '' || multiViews) && { multiViews }),
+  };
+}
+
 /** A host's sections, in the order in which Apache merges them. */
 export function readSections({ main, own, source }: Host): Section[] {
   const placed = new Set<Directive>();
@@ -55,7 +68,7 @@ export function readSections({ main, own, source }: Host): Section[] {
       walk: walk as Walk,
       opening: section,
       scope,
-      access: readAccess(section.children),
+      access: accessOf(section),
       lines: ownLines(section.children).filter((line) => !placed.has(line)),
     })),
   );

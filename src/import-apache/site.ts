@@ -1,22 +1,21 @@
-import { METHODS } from 'node:http';
 import { dirname, isAbsolute } from 'node:path';
 import { GroupFiles } from './access/groups.js';
-import { methodNamed } from './access/read-access.js';
+import { namedMethods } from './access/read-access.js';
 import { appHeaders } from './app-headers.js';
 import { backendSettings, USUAL_INDEX } from './backends.js';
-import { readClosures, type Closure } from './closures.js';
+import { readClosures } from './closures.js';
 import type { Context } from './context.js';
 import type { Host } from './hosts.js';
 import { keyFilesOf, trustedProxies } from './listeners.js';
-import { scopeOnRoute } from './on-route.js';
-import { eitherSpelling, EVERY_PATH, intersect, TooIntricate, type Shape } from './paths/shape.js';
-import { named, withNested } from './read/directive.js';
+import { EVERY_PATH, TooIntricate } from './paths/shape.js';
+import { withNested } from './read/directive.js';
 import { rewriteClosures } from './rewrites.js';
-import { routeRules, type RuleInputs } from './route-rules.js';
+import type { RuleInputs } from './route-rules.js';
 import { NO_ROOT, readRoutes, type Route } from './routes.js';
-import { closed, withNeighboursJoined, withoutNeedless, withSpillGuards, type Rule } from './rules.js';
+import { closed, type Rule } from './rules.js';
 import { readSections, type Section } from './sections.js';
 import { casSettings, sessionSettings } from './sign-in.js';
+import { siteRules } from './site-rules.js';
 import { surveyTree, type Survey } from './trees.js';
 
 export interface Site {
@@ -52,7 +51,7 @@ export function importSite(host: Host, { whyClosed, trusted }: SiteLimits, conte
   const groups = new GroupFiles(withNested(host.directives), config.serverRoot);
   const inputs: RuleInputs = {
     sections,
-    methods: namedMethods(host),
+    methods: namedMethods(host.directives),
     groups,
     knowsAddress: trustedProxies(host.directives)?.join() === trusted.join(),
     serving: { byApache: options.upstream !== undefined, indexNames: indexNames(sections) },
@@ -94,48 +93,6 @@ export function importSite(host: Host, { whyClosed, trusted }: SiteLimits, conte
   }
 }
 
-function namedMethods({ directives }: Host): string[] {
-  const words = named(withNested(directives), '<limit', '<limitexcept', 'require').flatMap(({ args }) => args);
-  return [...new Set(words.map(methodNamed))].filter((word) => METHODS.includes(word));
-}
-
 const indexNames = (sections: readonly Section[]): string[] => [
   ...new Set([...USUAL_INDEX, ...sections.flatMap(({ access }) => access.index ?? [])]),
 ];
-
-function siteRules(
-  routes: readonly Route[],
-  closures: readonly Closure[],
-  surveys: ReadonlyMap<Route, Survey>,
-  inputs: RuleInputs,
-): Rule[] {
-  const { notes, serving } = inputs;
-  const closing = ({ source, methods, why }: Closure, shapes: readonly Shape[]): Rule[] => {
-    const closesSome = shapes.length > 0 && methods?.length !== 0;
-    if (why)
-      notes.add(
-        closesSome ? 'closed' : 'not-needed',
-        source,
-        closesSome ? why : 'it applies to nothing that is served',
-      );
-    return closesSome ? [{ ...closed(source), shapes, methods }] : [];
-  };
-  const isSiteWide = ({ scope }: Closure): boolean => scope.every(({ on }) => on === 'url');
-  const siteWide = closures
-    .filter(isSiteWide)
-    .flatMap((closure) =>
-      closing(
-        closure,
-        eitherSpelling(closure.scope.reduce((shapes, { possible }) => intersect(shapes, possible), [EVERY_PATH])),
-      ),
-    );
-  const byRoute = routes.flatMap((route): Rule[] => {
-    if (route.kind === 'closed') return [{ ...closed(route.source), shapes: route.shapes }];
-    const own = [...closures.filter((closure) => !isSiteWide(closure)), ...(surveys.get(route)?.closures ?? [])];
-    return [
-      ...own.flatMap((closure) => closing(closure, scopeOnRoute(closure.scope, route, serving).possible)),
-      ...routeRules(route, inputs),
-    ];
-  });
-  return withNeighboursJoined(withSpillGuards(withoutNeedless([...siteWide, ...byRoute])));
-}

@@ -1,21 +1,25 @@
-import { readdirSync, type Dirent } from 'node:fs';
+import { readdirSync, realpathSync, type Dirent } from 'node:fs';
 import { posix } from 'node:path';
 import type { Source } from '../access/source.js';
 import { describeError } from '../text/describe-error.js';
 import { admitted } from './access/admit.js';
-import type { Access } from './access/merge.js';
+import { mergeSections, type Access } from './access/merge.js';
 import type { Closure } from './closures.js';
 import type { Context } from './context.js';
 import type { Host } from './hosts.js';
 import { whyUnsafe, wordsOf, type HtaccessLine } from './htaccess-risks.js';
-import { settingsAt } from './on-route.js';
-import { atOrBelow, exactly } from './paths/shape.js';
-import { lastOf } from './read/directive.js';
+import { scopeOnRoute, sectionsOn, settingsAt } from './on-route.js';
+import { atOrBelow, holds, literal } from './paths/shape.js';
+import { lastOf, withNested, type Directive } from './read/directive.js';
+import { readHtaccess } from './read/read-htaccess.js';
 import { kindOnDisk } from './read/read-text.js';
 import type { FolderRoute } from './routes.js';
+import { onUrls } from './scope.js';
 import type { Section } from './sections.js';
+import { multiViewsLine, TreeSubrequests } from './subrequests/of-tree.js';
 
 const MAX_FOLDERS = 500_000;
+const NO_LINES: readonly Directive[] = [];
 
 export interface Survey {
   readonly closures: Closure[];
@@ -23,23 +27,53 @@ export interface Survey {
   readonly lines: HtaccessLine[];
   /** Whether Apache would read an .htaccess file in any of its folders. */
   permitsOverrides: boolean;
+  /** Whether the gateway must look at the folder, though Apache serves it. */
+  needsTree: boolean;
+  /** Empty unless Apache stays behind casgate. */
+  readonly subrequests: TreeSubrequests;
 }
 
-const readsOverrides = ({ overrides }: Access): boolean =>
-  overrides !== undefined && overrides.args[0]?.toLowerCase() !== 'none';
+const readsOverrides = ({ overrides, overrideList }: Access): boolean =>
+  [overrides, overrideList].some((line) => line !== undefined && line.args[0]?.toLowerCase() !== 'none');
+
+/** Whether a section permits .htaccess files further down, in a folder that may be new or behind a link. */
+const permitsBelow = (route: FolderRoute, sections: readonly Section[]): boolean =>
+  sections.some(({ access, scope }) => {
+    if (!readsOverrides(access)) return false;
+    const { possible } = scopeOnRoute(scope, route, { byApache: false, indexNames: [] });
+    return possible.length > 0 && !holds(possible, route.prefix || '/');
+  });
+
+/** The gateway redirects from a folder's URL without the slash only where the folder holds pages. */
+const redirectsToSlash = (entries: readonly Dirent[], htaccess: readonly Directive[]): boolean =>
+  entries.some((entry) => entry.isFile() && !entry.name.startsWith('.')) && !lastOf(htaccess, 'directoryslash');
+
+const NO_SLASH =
+  'Apache maps this path without its final slash to another folder. Take the final slash off the URL path';
 
 const restricts = (settings: Access): boolean =>
   admitted(settings, { method: 'GET', knowsAddress: true, inGroups: () => false }) !== true;
 
 /** Looks through a served folder for the places where casgate would be more generous than Apache. */
 export function surveyTree(route: FolderRoute, host: Host, sections: readonly Section[], context: Context): Survey {
-  const survey: Survey = { closures: [], lines: [], permitsOverrides: false };
+  const sectionsAt = sectionsOn(route, sections);
+  const subrequests = new TreeSubrequests(sections, sectionsAt);
+  const survey: Survey = { closures: [], lines: [], permitsOverrides: false, needsTree: false, subrequests };
   const close = (path: string, source: Source, why: string): void =>
-    void survey.closures.push({ source, why, scope: [{ on: 'url', ...exactly(atOrBelow(path || '/')) }] });
+    void survey.closures.push({ source, why, scope: onUrls(atOrBelow(path || '/')) });
   const fileNames = lastOf(host.directives, 'accessfilename')?.args ?? ['.htaccess'];
   const byApache = context.options.upstream !== undefined;
   const mayOverride = sections.some(({ access }) => readsOverrides(access));
   const asLine = (file: string): Source => ({ file, text: posix.basename(file) });
+  const hasOtherNames = mayOverride && fileNames.some((name) => name !== '.htaccess');
+  const linkedFolders = new Set<string>();
+  /** Once for each folder, since links may form a loop. */
+  const mayFollow = (link: string, path: string): boolean => {
+    const real = realpathSync(link);
+    if (!linkedFolders.has(real)) return Boolean(linkedFolders.add(real));
+    close(path, asLine(link), 'another link leads to this folder too. Make one of them an Alias');
+    return false;
+  };
 
   const wholeDisk = { ...route, prefix: '', folder: '' };
   const folderSections = sections.filter(({ walk }) => walk === 'directory');
@@ -51,7 +85,7 @@ export function surveyTree(route: FolderRoute, host: Host, sections: readonly Se
     }
   }
 
-  const waiting = kindOnDisk(route.folder || '/') === 'folder' ? [{ below: '', inherited: [] as HtaccessLine[] }] : [];
+  const waiting = kindOnDisk(route.folder || '/') === 'folder' ? [{ below: '', inherited: NO_LINES }] : [];
   for (let next = waiting.pop(), count = 0; next; next = waiting.pop(), count++) {
     const { below } = next;
     const [folder, path] = [route.folder + below, route.prefix + below];
@@ -68,8 +102,9 @@ export function surveyTree(route: FolderRoute, host: Host, sections: readonly Se
     }
     let { inherited } = next;
     let known: Access | undefined;
-    const settings = (): Access => (known ??= settingsAt(`${path}/`, route, sections));
-    survey.permitsOverrides ||= mayOverride && readsOverrides(settings());
+    const settings = (): Access => (known ??= mergeSections(sectionsAt(`${path}/`)));
+    survey.permitsOverrides ||=
+      mayOverride && (readsOverrides(settings()) || (count === 0 && permitsBelow(route, sections)));
     if (byApache && survey.permitsOverrides && count === 0 && entries.length === 0) {
       survey.permitsOverrides = false;
       close(path, route.source, 'the folder is empty, as an unmounted volume is');
@@ -79,9 +114,17 @@ export function surveyTree(route: FolderRoute, host: Host, sections: readonly Se
       if (entry.isSymbolicLink() && settings().followsLinks === false) {
         close(`${path}/${entry.name}`, source, 'Apache was told not to follow links here');
       } else if (entry.name === '.htaccess') {
-        const lines = wordsOf(source.file);
+        const written = withNested(readHtaccess(source.file) ?? []);
+        const lines = wordsOf(written);
         const isRead = fileNames.includes(entry.name) && readsOverrides(settings());
-        const why = whyUnsafe({ lines, inherited, isRead, settings: settings(), server: host.directives, byApache });
+        const why = whyUnsafe({
+          lines,
+          inherited: wordsOf(inherited),
+          isRead,
+          settings: settings(),
+          server: host.directives,
+          byApache,
+        });
         if (why) close(path, source, why);
         else if (!isRead) context.notes.add('narrowed', source, 'Apache ignored this file, and casgate obeys it');
         else if (restricts(settings()) && lines.some(([name = '']) => /^(require|allow|satisfy)$/.test(name))) {
@@ -91,14 +134,38 @@ export function surveyTree(route: FolderRoute, host: Host, sections: readonly Se
             "under Apache it could lift the server's restrictions. Now both must allow",
           );
         }
-        inherited = [...inherited, ...lines];
+        inherited = [...inherited, ...written];
         survey.lines.push(...lines);
       } else if (fileNames.includes(entry.name) && readsOverrides(settings())) {
         close(path, source, 'casgate reads only files named .htaccess');
       }
     }
-    const folders = entries.filter((entry) => entry.isDirectory());
-    for (const { name } of folders) waiting.push({ below: `${below}/${name}`, inherited });
+    const isFolder = (entry: Dirent): boolean =>
+      entry.isDirectory() || (entry.isSymbolicLink() && kindOnDisk(`${folder}/${entry.name}`) === 'folder');
+    // Behind a link the gateway finds .htaccess files by itself, but neither variants nor files of another name.
+    const followsLinks = hasOtherNames || (byApache && multiViewsLine(settings(), inherited) !== undefined);
+    for (const entry of entries.filter(isFolder)) {
+      const { name } = entry;
+      if (entry.isDirectory() || (followsLinks && mayFollow(`${folder}/${name}`, `${path}/${name}`)))
+        waiting.push({ below: `${below}/${name}`, inherited });
+    }
+    if (!byApache) continue;
+
+    subrequests.add({
+      folder,
+      path,
+      names: new Set(entries.map(({ name }) => name)),
+      fileNames: entries.filter((entry) => !isFolder(entry)).map(({ name }) => name),
+      settings: settings(),
+      own: survey.permitsOverrides ? inherited.slice(next.inherited.length) : [],
+      htaccess: inherited,
+    });
+    if (count === 0 && route.slashed && route.prefix) {
+      survey.needsTree = redirectsToSlash(entries, inherited);
+      if (!survey.needsTree)
+        survey.closures.push({ source: route.source, why: NO_SLASH, scope: onUrls([literal(path)]) });
+    }
   }
+  survey.needsTree ||= survey.permitsOverrides;
   return survey;
 }

@@ -14,6 +14,8 @@ const PIECES = [
   'Alias /docs www\n',
   'DirectoryIndex index.html start.html\n',
   'ProxyPass /app/ http://127.0.0.1:3000/ timeout=30\n',
+  'UserDir public_html\nUserDir disabled\nUserDir enabled kim lee\nServerPath /again\n',
+  'Options MultiViews\nErrorDocument 404 /in/404.html?from=here\nAddHandler type-map var\nHeaderName ../top.html\n',
   'Redirect permanent /old https://new.example.edu/\n',
   'RewriteEngine On\nRewriteCond %{HTTPS} off\nRewriteRule ^/private/(.*)$ - [F,NC]\n',
   'RemoteIPHeader X-Forwarded-For\nRemoteIPInternalProxy 10.0.0.0/8\n',
@@ -38,21 +40,25 @@ t.test('property: a damaged configuration gives rules that load, or is refused i
   const file = join(home, 'httpd.conf');
   const server = SERVER.replace('HOME/', '');
   const texts = fc.shuffledSubarray(PIECES, { maxLength: 4 }).map((pieces) => server + pieces.join(''));
-  const isHandled = fc.property(damaged(texts), (text) => {
-    writeFileSync(file, text);
-    let yaml;
-    try {
-      ({ yaml } = importApache(file));
-    } catch (error) {
-      if (error.message.startsWith(file)) return;
-      throw error;
-    }
-    // A damaged address is passed on for the loader to refuse. The syntax and the rules are the importer's own work.
-    try {
-      parseSettings(yaml, join(home, 'casgate.yaml'), {});
-    } catch (error) {
-      if (!error.problems?.every(({ message }) => PASSED_ON.test(message))) throw error;
-    }
-  });
+  const isHandled = fc.property(
+    damaged(texts),
+    fc.constantFrom(undefined, 'http://127.0.0.1:8081'),
+    (text, upstream) => {
+      writeFileSync(file, text);
+      let yaml;
+      try {
+        ({ yaml } = importApache(file, { upstream }));
+      } catch (error) {
+        if (error.message.startsWith(file)) return;
+        throw error;
+      }
+      // A damaged address is passed on for the loader to refuse. The syntax and the rules are the importer's own work.
+      try {
+        parseSettings(yaml, join(home, 'casgate.yaml'), {});
+      } catch (error) {
+        if (!error.problems?.every(({ message }) => PASSED_ON.test(message))) throw error;
+      }
+    },
+  );
   t.doesNotThrow(() => fc.assert(isHandled, PROPERTY));
 });

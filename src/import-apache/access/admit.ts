@@ -75,3 +75,12 @@ export function admitted(access: Access, surroundings: Surroundings): Formula {
   const byHost = join(matching('allow'), not(matching('deny')));
   return (last('satisfy') === 'any' ? any : all)(byHost, authorized(access, surroundings));
 }
+
+/** Whether the section's `Require` lines are `all denied` for each of these methods. */
+export function deniesAll({ requires }: Access, methods: readonly string[]): boolean {
+  const denies = (requirement: Requirement): boolean =>
+    'parts' in requirement
+      ? !requirement.negated && requirement.parts.every(denies)
+      : /^all denied$/i.test(requirement.directive.args.join(' ')) && methods.every(requirement.appliesTo);
+  return requires?.requirement !== undefined && denies(requires.requirement);
+}

@@ -24,7 +24,11 @@ export interface Access {
   readonly renew?: Directive;
   readonly gateway?: Directive;
   readonly overrides?: Directive;
+  readonly overrideList?: Directive;
   readonly index?: readonly string[];
+  readonly indexLine?: Directive;
+  /** The `Options` line that turns it on. */
+  readonly multiViews?: Directive | false;
   readonly followsLinks?: boolean;
   readonly preservesHost?: boolean;
 }

@@ -1,4 +1,5 @@
-import { lastOf, named, reject, type Directive } from '../read/directive.js';
+import { METHODS } from 'node:http';
+import { lastOf, named, reject, withNested, type Directive } from '../read/directive.js';
 import type { Access, Limited, Requirement } from './merge.js';
 
 const CONTAINERS = ['<requireall', '<requireany', '<requirenone'];
@@ -9,17 +10,24 @@ const SINGLE = {
   renew: 'casrenew',
   gateway: 'casgateway',
   overrides: 'allowoverride',
+  indexLine: 'directoryindex',
 } as const;
 
 export const ACCESS_DIRECTIVES = [
   ...CONTAINERS,
   ...HOST_LINES,
   ...Object.values(SINGLE),
-  ...['require', 'authmerging', 'directoryindex', 'options', 'proxypreservehost', '<limit', '<limitexcept'],
+  ...['require', 'authmerging', 'options', 'proxypreservehost', '<limit', '<limitexcept'],
 ];
 
 /** To Apache, HEAD is a kind of GET. */
 export const methodNamed = (word: string): string => (word === 'HEAD' ? 'GET' : word);
+
+/** Every method that one of the lines names. */
+export function namedMethods(directives: readonly Directive[]): string[] {
+  const words = named(withNested(directives), '<limit', '<limitexcept', 'require').flatMap(({ args }) => args);
+  return [...new Set(words.map(methodNamed))].filter((word) => METHODS.includes(word));
+}
 
 /** The lines, with each `<Limit>` replaced by what it holds. */
 function unwrapLimits(directives: readonly Directive[], appliesTo: Limited['appliesTo'] = () => true): Limited[] {
@@ -77,6 +85,15 @@ function followsLinks(lines: readonly Directive[]): boolean | undefined {
   return follows;
 }
 
+function multiViews(lines: readonly Directive[]): Access['multiViews'] {
+  let found: Access['multiViews'];
+  for (const line of named(lines, 'options')) {
+    if (!/^[+-]/.test(line.args[0] ?? '')) found = false;
+    for (const word of line.args) if (/^[+-]?MultiViews$/i.test(word)) found = !word.startsWith('-') && line;
+  }
+  return found;
+}
+
 export function readAccess(section: readonly Directive[]): Access {
   const lines = ownLines(section);
   const hostLines = limitedLines(unwrapLimits(section)).filter(({ directive }) => HOST_LINES.includes(directive.name));
@@ -87,6 +104,8 @@ export function readAccess(section: readonly Directive[]): Access {
     requires: readRequires(section),
     hostLines: hostLines.length > 0 ? hostLines : undefined,
     index: index.length > 0 ? index.filter((name) => name.toLowerCase() !== 'disabled') : undefined,
+    overrideList: lastOf(lines, 'allowoverridelist'),
+    multiViews: multiViews(lines),
     followsLinks: followsLinks(lines),
     preservesHost: preserves && preserves.args[0]?.toLowerCase() === 'on',
   };

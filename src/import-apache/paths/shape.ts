@@ -45,6 +45,7 @@ export const isAnything = (step: Step | undefined): boolean => step?.repeats ===
 const admits = (step: Step, character: string): boolean => step.characters.includes(character) !== step.except;
 
 function includes(outer: Step, inner: Step): boolean {
+  if (!inner.except && inner.characters.length === 1) return admits(outer, inner.characters);
   if (!inner.except) return [...inner.characters].every((character) => admits(outer, character));
   return outer.except && [...outer.characters].every((character) => inner.characters.includes(character));
 }

@@ -1,0 +1,33 @@
+import { readOutline, type Directive as Written } from '../../access/htaccess/syntax/outline.js';
+import { splitWords } from '../../access/htaccess/syntax/words.js';
+import { Modules } from './conditions.js';
+import type { Directive } from './directive.js';
+import { readText } from './read-text.js';
+
+/** An .htaccess file's lines as they are written, or `undefined`: the gateway cannot read it either, and denies. */
+export function readHtaccess(file: string): Directive[] | undefined {
+  const convert = ({ name, args, children, at }: Written): Directive => ({
+    name,
+    args: splitWords(args),
+    children: children.map(convert),
+    source: { file, ...at },
+  });
+  try {
+    return readOutline(readText(file), { at: { line: 1, text: '' } }).map(convert);
+  } catch {
+    return undefined;
+  }
+}
+
+const USUAL_MODULES = new Modules();
+
+/** Settles `<IfModule>` for the usual modules. Any other such section becomes an `<If>` that may or may not hold. */
+export const withConditionsSettled = (lines: readonly Directive[]): Directive[] =>
+  lines.flatMap((line) => {
+    const [word = ''] = line.args;
+    const children = withConditionsSettled(line.children);
+    if (!/^<if./.test(line.name)) return [{ ...line, children }];
+    const isLoaded = line.name === '<ifmodule' && USUAL_MODULES.has(word.replace(/^!/, ''));
+    if (isLoaded) return word.startsWith('!') ? [] : children;
+    return [{ ...line, name: '<if', args: [], children }];
+  });

@@ -1,0 +1,135 @@
+import type { Access } from '../access/merge.js';
+import { atOrBelow } from '../paths/shape.js';
+import { named, withNested, type Directive } from '../read/directive.js';
+import { readText } from '../read/read-text.js';
+import { onUrls } from '../scope.js';
+import type { Section } from '../sections.js';
+import { subrequestsOfLines } from './of-lines.js';
+import { targetOf, type PathSubrequest, type SectionSubrequest } from './subrequest.js';
+
+/** A folder that the Apache behind casgate serves. */
+export interface ServedFolder {
+  readonly folder: string;
+  /** Its URL path, without the final slash. */
+  readonly path: string;
+  /** Of all that it holds. */
+  readonly names: ReadonlySet<string>;
+  readonly fileNames: readonly string[];
+  readonly settings: Access;
+  /** The lines of its own .htaccess file, with those in its sections. */
+  readonly own: readonly Directive[];
+  /** The same after those of the folders above. */
+  readonly htaccess: readonly Directive[];
+}
+
+/** In front of an app, the gateway takes the first of these for a folder's index file. */
+const ASSUMED_INDEXES = ['html', 'cgi', 'pl', 'php', 'xhtml', 'htm'].map((extension) => `index.${extension}`);
+const NEGOTIATED = { takesPathInfo: true, keepsMethod: true };
+
+/** The line that turns MultiViews on in a folder. */
+export const multiViewsLine = (settings: Access, htaccess: readonly Directive[]): Directive | undefined =>
+  named(htaccess, 'options').findLast(({ args }) => args.some((word) => /^\+?MultiViews$/i.test(word))) ??
+  (settings.multiViews || undefined);
+
+/** With MultiViews, `a.b.c` is a variant of `a` and of `a.b`, unless those exist. */
+function variants({ path, names, fileNames, settings, htaccess }: ServedFolder): PathSubrequest[] {
+  const line = multiViewsLine(settings, htaccess);
+  if (!line) return [];
+  const variant = { ...NEGOTIATED, source: line.source, cure: 'Turn MultiViews off' };
+  return fileNames.flatMap((name) =>
+    [...name.matchAll(/(?<=[^.])\./g)]
+      .map(({ index }) => name.slice(0, index))
+      .filter((stem) => !names.has(stem))
+      .map((stem) => ({ ...variant, path: `${path}/${stem}`, target: `${path}/${name}` })),
+  );
+}
+
+const makesTypeMaps = ({ name, args: [handler = ''] }: Directive): boolean =>
+  /^(addhandler|addtype|sethandler|forcetype)$/.test(name) && /^(application\/x-)?type-map$/i.test(handler);
+
+/** Whether the name has one of the line's extensions, if the line has any. */
+const isNamedBy = ({ args: [, ...extensions] }: Directive, name: string): boolean =>
+  extensions.length === 0 ||
+  extensions.some((extension) => name.toLowerCase().split('.').includes(extension.replace(/^\./, '').toLowerCase(), 1));
+
+/** The variants that a type map lists. */
+function listedIn(name: string, { folder, path }: ServedFolder, { source }: Directive): PathSubrequest[] {
+  const variant = { ...NEGOTIATED, source, path: `${path}/${name}`, cure: 'Take that file out of the type map' };
+  try {
+    const urls = [...readText(`${folder}/${name}`).matchAll(/^URI:\s*"?([^\s;,"]+)/gim)].map(([, url = '']) => url);
+    return urls.map((url) => ({ ...variant, target: targetOf(url, path) }));
+  } catch {
+    return [{ ...variant, target: undefined }];
+  }
+}
+
+/** The subrequests that a tree's index files, listings, variants and .htaccess files cause, as the files are now. */
+export class TreeSubrequests {
+  readonly ofSections: SectionSubrequest[] = [];
+  readonly ofPaths: PathSubrequest[] = [];
+  /** For the index files that Apache looks for in vain before it finds one. Another module may claim their URLs. */
+  readonly ofMissingIndexes: PathSubrequest[] = [];
+  /** The URL paths of the top and of the folders with an .htaccess file, each after those above it. */
+  readonly ruledFolders: string[] = [];
+  readonly #typeMapLines: readonly Directive[];
+  readonly #listingLines: readonly Directive[];
+
+  constructor(
+    sections: readonly Section[],
+    private readonly sectionsAt: (path: string) => Section[],
+  ) {
+    const server = sections.flatMap(({ lines }) => withNested(lines));
+    this.#typeMapLines = server.filter(makesTypeMaps);
+    this.#listingLines = named(server, 'headername', 'readmename');
+  }
+
+  /** Takes the top first, and each folder after the one above it. */
+  add(served: ServedFolder): void {
+    const { path, own } = served;
+    if (own.length > 0 || this.ruledFolders.length === 0) this.ruledFolders.push(path);
+    // The gateway itself follows the DirectoryIndex line of an .htaccess file.
+    const unfollowed = named(own, 'errordocument', 'headername', 'readmename');
+    this.ofSections.push(...subrequestsOfLines(unfollowed, onUrls(atOrBelow(path || '/'))));
+    const negotiated = [...variants(served), ...this.#typeMaps(served)];
+    for (const subrequest of negotiated) this.ofPaths.push(subrequest);
+    this.#addIndexes(served, negotiated);
+  }
+
+  #typeMaps(served: ServedFolder): PathSubrequest[] {
+    const inFiles = served.htaccess.filter(makesTypeMaps);
+    return served.fileNames.flatMap((name) => {
+      const applies = (line: Directive): boolean =>
+        this.sectionsAt(`${served.path}/${name}`).some(({ lines }) => withNested(lines).includes(line));
+      const line =
+        inFiles.find((each) => isNamedBy(each, name)) ??
+        this.#typeMapLines.find((each) => isNamedBy(each, name) && applies(each));
+      return line ? listedIn(name, served, line) : [];
+    });
+  }
+
+  #addIndexes({ path, names, settings, htaccess }: ServedFolder, negotiated: readonly PathSubrequest[]): void {
+    const subrequest = ({ source }: Directive, url: string): PathSubrequest => ({
+      source,
+      path: path || '/',
+      target: targetOf(url, path),
+      isChecked: url === ASSUMED_INDEXES.find((name) => names.has(name)),
+      cure: 'Open that file to the same people, or take it out of the line',
+    });
+    const mayExist = (url: string): boolean =>
+      /^\.\.?\//.test(url) ||
+      names.has(url.replace(/[/?].*/s, '')) ||
+      negotiated.some((variant) => variant.path === `${path}/${url}`);
+
+    const { index = [], indexLine } = settings;
+    if (indexLine && named(htaccess, 'directoryindex').length === 0) {
+      for (const url of index.filter((each) => !each.startsWith('/'))) {
+        (mayExist(url) ? this.ofPaths : this.ofMissingIndexes).push(subrequest(indexLine, url));
+        if (names.has(url)) return;
+      }
+    }
+    for (const line of [...this.#listingLines, ...named(htaccess, 'headername', 'readmename')]) {
+      const [url = ''] = line.args;
+      if (mayExist(url)) this.ofPaths.push(subrequest(line, url));
+    }
+  }
+}
