@@ -62,7 +62,11 @@ const CASES = [
   ['ScriptAliasMatch ^/run/(.*) HOME/www/private/$1', ['/run/pay.cgi']],
   [section('Location /one', 'Alias HOME/www/private/pay.html'), ['/one']],
   ['Alias /a/index.html HOME/home/lee/www/pay.html', ['/a/index.html', '/a/']],
-  ['DocumentRoot HOME/front\nAlias /icons/ HOME/www/a/', ['/icons'], ['/icons/x.html']],
+  [
+    `DocumentRoot HOME/front\nAlias /icons/ HOME/www/a/\n${section('Directory HOME/www', 'AllowOverride None')}`,
+    ['/icons'],
+    ['/icons/x.html'],
+  ],
   [`RewriteEngine On\nRewriteRule ^/k/(.*) ${KIM}/$1`, ['/k/private/pay.html']],
   ['RewriteEngine On\nRewriteRule ^/a/index.html$ /private/pay.html [PT]', ['/a/index.html', '/a/']],
   ['LuaHookTranslateName HOME/map.lua map', ['/lua'], []],

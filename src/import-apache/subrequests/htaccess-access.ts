@@ -51,6 +51,8 @@ function admittedUnder(blocks: readonly Block[], method: string): Formula {
 /** Whom the .htaccess files of a folder and of those above it admit, as they are now. */
 export class HtaccessAccess {
   static readonly NONE = new HtaccessAccess([], []);
+  /** By method and blocks. A folder's many files mostly have the same ones. */
+  readonly #known = new Map<string, Formula>();
 
   private constructor(
     private readonly blocks: readonly Block[],
@@ -80,12 +82,20 @@ export class HtaccessAccess {
   implies(path: string | undefined, other: HtaccessAccess, target: string, keepsMethod: boolean): boolean {
     return [...new Set([...this.#methods, ...other.#methods])].every((method) => {
       const here = this.#admitted(path, method, 'most');
-      return keyOf(all(here, other.#atLeast(target, keepsMethod ? method : 'GET'))) === keyOf(here);
+      const there = other.#atLeast(target, keepsMethod ? method : 'GET');
+      return there === true || there === here || keyOf(all(here, there)) === keyOf(here);
     });
   }
 
   get #methods(): string[] {
     return [OTHER_METHOD, ...namedMethods(this.lines)];
+  }
+
+  #under(blocks: readonly Block[], method: string): Formula {
+    const key = `${method} ${blocks.map((block) => this.blocks.indexOf(block)).join()}`;
+    const formula = this.#known.get(key) ?? admittedUnder(blocks, method);
+    this.#known.set(key, formula);
+    return formula;
   }
 
   #atLeast(path: string, method: string): Formula {
@@ -112,7 +122,7 @@ export class HtaccessAccess {
     if (doubtful.length > MAX_DOUBTS) return bound === 'most';
 
     const under = (blocks: readonly Block[], [next, ...rest]: readonly Block[]): Formula => {
-      if (!next) return admittedUnder(blocks, method);
+      if (!next) return this.#under(blocks, method);
       const without = blocks.filter((block) => block !== next);
       const [inside, outside] = [under(blocks, rest), under(without, rest)];
       if (!next.condition || !applies(next, 'sure')) return (bound === 'least' ? all : any)(inside, outside);

@@ -1,7 +1,7 @@
 // Narrows rules until no request can lead the Apache behind casgate to a URL that its sender may not open.
 import type { Notes } from '../notes.js';
 import { atOrBelow, canOccur, coversAll, intersect, literal, TooIntricate, type Shape } from '../paths/shape.js';
-import { methodsIn, outcomeKey, rulesByMethod, strictest, type Outcome, type Rule } from '../rules.js';
+import { methodsIn, OTHER_METHOD, outcomeKey, rulesByMethod, strictest, type Outcome, type Rule } from '../rules.js';
 import type { Subrequest } from './subrequest.js';
 import { admittedAt, outcomeAt, type Target, type Targets } from './targets.js';
 
@@ -15,6 +15,9 @@ interface Origin {
   /** The targets whose .htaccess files may refuse someone whom the origin's admit. */
   readonly unchecked: readonly Target[];
 }
+
+const methodsOf = (reached: readonly Target[]): string[] =>
+  methodsIn(reached.flatMap(({ rules, rulesBelow }) => [...rules, ...rulesBelow]));
 
 const uncheckedFrom = (path: string, isFolder: boolean, reached: readonly Target[], targets: Targets): Target[] => {
   const here = targets.htaccessAt(path);
@@ -39,8 +42,11 @@ function narrowed(rule: Rule, { shapes, unchecked }: Origin, reached: readonly T
     }, rule);
   return rule.methods
     ? rule.methods.map((method) => ({ ...decide(method), shapes: shared, methods: [method] }))
-    : rulesByMethod(shared, methodsIn(reached.flatMap(({ rules, rulesBelow }) => [...rules, ...rulesBelow])), decide);
+    : rulesByMethod(shared, methodsOf(reached), decide);
 }
+
+const isPublic = (target: Target): boolean =>
+  [OTHER_METHOD, ...methodsOf([target])].every((method) => outcomeAt(target, method).allow === true);
 
 const ifStricter = (rule: Rule, before: readonly Rule[]): readonly Rule[] =>
   before.some((each) => outcomeKey(each) !== outcomeKey(rule)) ? before : [];
@@ -77,6 +83,7 @@ export function narrowArea(
 ): Rule[] {
   const reached = targets.follow([subrequest]);
   const origins = originsIn(area, reached, targets);
+  if (reached.every(isPublic) && origins.every(({ unchecked }) => unchecked.length === 0)) return [...rules];
   return rules.flatMap((rule) => [
     ...ifStricter(
       rule,
