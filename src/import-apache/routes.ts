@@ -82,7 +82,7 @@ function redirectRoutes({ name, args, source }: Directive): Route {
 }
 
 function aliasRoute({ name, args: [path = '/', target = ''], source }: Directive, context: Context): Route {
-  if (name.endsWith('match')) return shut(source, regexMatch(path).possible, NO_PATTERNS);
+  if (name.endsWith('match')) return { ...shut(source, regexMatch(path).possible, NO_PATTERNS), keepsLater: true };
   if (name === 'alias' || (name === 'scriptalias' && context.options.upstream))
     return folderRoute(source, path, target, context);
   const shapes =

@@ -51,7 +51,7 @@ export function siteRules(
     return [...ofServer, ...survey.subrequests.ofSections].reduce((sofar, subrequest) => {
       const area = {
         shapes: scopeOnRoute(subrequest.scope, route, serving).possible,
-        folders: survey.subrequests.ruledFolders,
+        folders: survey.subrequests.foldersFor(subrequest),
       };
       return narrowArea(sofar, area, subrequest, targets, notes);
     }, rules);

@@ -47,6 +47,7 @@ const MAPPINGS = {
   'VirtualScriptAliasIP /srv/%0/cgi': '/cgi-bin/x',
   'ServerPath /again': '/again/x',
   'WSGIScriptAliasMatch ^/py/(.+) /srv/$1.wsgi': '/py/x',
+  'WSGIScriptAliasMatch ^/(.*) /srv/$1.wsgi': '/x',
   'AliasMatch ^/more/(.*) /srv/$1': '/more/x',
   'ScriptAliasMatch ^/run/(.*) /srv/$1': '/run/x',
   'ProxyPassMatch ^/php/(.*) fcgi://127.0.0.1:9000/srv/$1': '/php/x',

@@ -36,7 +36,7 @@ t.test('an error page that is text, a redirect or for a password narrows nothing
 });
 
 t.test('an error page that is denied, or that only Apache can name, denies the folders and no app', async (t) => {
-  for (const url of ['/~kim/404.html', '/errors/%{HTTP:Accept-Language}.html']) {
+  for (const url of ['/~kim/404.html', '/errors/%{HTTP:Accept-Language}.html', '${UNSET}']) {
     const result = behind(t, `UserDir www\nProxyPass /app http://127.0.0.1:3000\nErrorDocument 404 ${url}`);
     assertWho(t, result, { '/x': 'nobody', '/app/x': 'anyone' });
     t.ok(result.noted('closed').includes('ErrorDocument'));

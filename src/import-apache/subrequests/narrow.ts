@@ -54,7 +54,7 @@ const ifStricter = (rule: Rule, before: readonly Rule[]): readonly Rule[] =>
 /** Where a subrequest may come from within one route. */
 export interface Area {
   readonly shapes: readonly Shape[];
-  /** The URL paths of the route's top and of its folders that have an .htaccess file, each after those above it. */
+  /** The URL paths of its top and of its folders that have an .htaccess file, each after those above it. */
   readonly folders: readonly string[];
 }
 

@@ -7,7 +7,7 @@ const CURE = 'Open that URL to everyone, or remove the line';
 /** The URLs that a line names whole. A relative one depends on the folder. */
 function urlsIn({ name, args }: Directive): readonly string[] {
   const [first = '', second = ''] = args;
-  const whole = (urls: readonly string[]): string[] => urls.filter((url) => url.startsWith('/'));
+  const whole = (urls: readonly string[]): string[] => urls.filter((url) => /^(\/|\$\{)/.test(url));
   // Text with a space is a message, and the Apache behind casgate never asks for a password.
   if (name === 'errordocument') return first === '401' || second.includes(' ') ? [] : whole([second]);
   if (name === 'action' || name === 'script') return [second];

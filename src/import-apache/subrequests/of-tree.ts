@@ -70,7 +70,7 @@ export class TreeSubrequests {
   /** For the index files that Apache looks for in vain before it finds one. Another module may claim their URLs. */
   readonly ofMissingIndexes: PathSubrequest[] = [];
   /** The URL paths of the top and of the folders with an .htaccess file, each after those above it. */
-  readonly ruledFolders: string[] = [];
+  readonly #ruledFolders: string[] = [];
   readonly #typeMapLines: readonly Directive[];
   readonly #listingLines: readonly Directive[];
 
@@ -86,13 +86,19 @@ export class TreeSubrequests {
   /** Takes the top first, and each folder after the one above it. */
   add(served: ServedFolder): void {
     const { path, own } = served;
-    if (own.length > 0 || this.ruledFolders.length === 0) this.ruledFolders.push(path);
+    if (own.length > 0 || this.#ruledFolders.length === 0) this.#ruledFolders.push(path);
     // The gateway itself follows the DirectoryIndex line of an .htaccess file.
     const unfollowed = named(own, 'errordocument', 'headername', 'readmename');
-    this.ofSections.push(...subrequestsOfLines(unfollowed, onUrls(atOrBelow(path || '/'))));
+    for (const subrequest of subrequestsOfLines(unfollowed, onUrls(atOrBelow(path || '/'))))
+      this.ofSections.push({ ...subrequest, folder: path });
     const negotiated = [...variants(served), ...this.#typeMaps(served)];
     for (const subrequest of negotiated) this.ofPaths.push(subrequest);
     this.#addIndexes(served, negotiated);
+  }
+
+  /** The folders whose .htaccess files may apply to the requests that cause a subrequest. */
+  foldersFor({ folder = '' }: SectionSubrequest): string[] {
+    return this.#ruledFolders.filter((path) => path === folder || path.startsWith(`${folder}/`));
   }
 
   #typeMaps(served: ServedFolder): PathSubrequest[] {

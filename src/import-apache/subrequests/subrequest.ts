@@ -21,7 +21,11 @@ export interface Subrequest {
 }
 
 /** One that any request in a section may cause. */
-export type SectionSubrequest = Subrequest & { readonly scope: Scope };
+export type SectionSubrequest = Subrequest & {
+  readonly scope: Scope;
+  /** The URL path of the folder whose .htaccess file has the line. */
+  readonly folder?: string;
+};
 
 /** One that the request for this URL path causes. */
 export type PathSubrequest = Subrequest & { readonly path: string };
