@@ -1,5 +1,5 @@
 import { parse as parseYaml } from 'yaml';
-import { onlyChild, type Element } from './xml.js';
+import { NonsenseError, onlyChild, type Element } from './xml.js';
 
 const WRAPPERS = ['attributes', 'userAttributes'];
 const NOT_ATTRIBUTES = ['user', 'proxyGrantingTicket', 'proxies'];
@@ -42,7 +42,15 @@ const leafTexts = (element: Element): string[] =>
 
 /** RubyCAS writes anything but a plain string as a YAML document. */
 function rubyValues(text: string): string[] {
-  if (!/^---\s/.test(text) || text.length > MAX_YAML_LENGTH) return [text];
+  if (!/^---\s/.test(text)) return [text];
+  const values = text.length > MAX_YAML_LENGTH ? undefined : yamlStrings(text);
+  // Taken as one value, a list of groups would hide its members from a rule that excludes one of them.
+  if (!values && /^---\s+- /.test(text))
+    throw new NonsenseError(`an attribute's YAML list is malformed, or over ${MAX_YAML_LENGTH} characters`);
+  return values ?? [text];
+}
+
+function yamlStrings(text: string): string[] | undefined {
   try {
     const value: unknown = parseYaml(text, {
       schema: 'failsafe',
@@ -53,7 +61,7 @@ function rubyValues(text: string): string[] {
     const values: unknown[] = Array.isArray(value) ? value : [value];
     return values.every((item) => typeof item === 'string') ? values : [text];
   } catch {
-    return [text];
+    return undefined;
   }
 }
 

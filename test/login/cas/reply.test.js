@@ -38,6 +38,13 @@ t.test('every attribute layout gives the same map', async (t) => {
   }
 });
 
+t.test('a RubyCAS list that cannot be read is not taken for one value', async (t) => {
+  const read = (yaml) => attributesOf(success('alice', `<memberOf><![CDATA[${yaml}]]></memberOf>`));
+  for (const yaml of ['---\n- banned\n- "open', `---\n- banned\n- ${'a'.repeat(300_000)}`])
+    t.throws(() => read(yaml), /YAML list is malformed, or over/);
+  t.strictSame(read('--- "a motto'), { memberOf: ['--- "a motto'] });
+});
+
 t.test('any prefix, or none declared, is read', async (t) => {
   const usual = success('\n alice \n');
   for (const text of [
