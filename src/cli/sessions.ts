@@ -3,7 +3,7 @@ import { InvalidArgumentError, Option, type Command } from 'commander';
 import { loadSettings } from '../config/load.js';
 import { Ledger, type StoredSession } from '../session/ledger.js';
 import { POLL_INTERVAL } from '../session/news-feed.js';
-import { endInSteps, searchSessions, summarise, type SessionQuery } from '../session/search.js';
+import { beginRevocation, endInSteps, searchSessions, summarise, type SessionQuery } from '../session/search.js';
 import { configOption, jsonOption } from './options.js';
 import { counted, formatTable, printableJson } from './terminal.js';
 import { auditCommand, withStore } from './with-store.js';
@@ -25,7 +25,7 @@ export function define(command: Command): void {
       .addOption(jsonOption());
 
   subcommand('list', 'list the sessions, the last used first').action((options: Options) =>
-    withSessions(options, undefined, (found) => print(found, options)),
+    withSessions(options, undefined, searchSessions, (found) => print(found, options)),
   );
 
   const revoking = subcommand('revoke', 'end sessions, on every worker and machine')
@@ -34,7 +34,7 @@ export function define(command: Command): void {
     .action((id: string | undefined, options: Options) => {
       const isNarrowed = (id ?? options.user ?? options.site) !== undefined;
       if (isNarrowed === Boolean(options.all)) revoking.error('error: give an id, --user or --site, or else --all');
-      return withSessions(options, id, (found, ledger) => revoke(found, ledger, id, options));
+      return withSessions(options, id, beginRevocation, (found, ledger) => revoke(found, ledger, id, options));
     });
 }
 
@@ -51,6 +51,7 @@ function parseSite(text: string): string {
 function withSessions(
   { config, user, site: origin }: Options,
   id: string | undefined,
+  find: (ledger: Ledger, query: SessionQuery) => Promise<StoredSession[]>,
   work: (found: StoredSession[], ledger: Ledger) => void | Promise<void>,
 ): Promise<void> {
   const settings = loadSettings(config);
@@ -58,7 +59,7 @@ function withSessions(
   const site = settings.sites.find(({ aliases }) => aliases.some((alias) => alias.origin === origin))?.id ?? origin;
   return withStore(settings, async (store) => {
     const ledger = new Ledger(store);
-    await work(await searchSessions(ledger, { id, user, site }), ledger);
+    await work(await find(ledger, { id, user, site }), ledger);
   });
 }
 

@@ -4,13 +4,14 @@ import type { Exchange } from '../request/exchange.js';
 import { Failure } from '../request/failure.js';
 import type { SessionRecord } from '../session/record.js';
 import { audit } from '../telemetry/audit.js';
-import type { Authentication, LoginContext } from './provider.js';
+import type { Authentication, LoginContext, LogoutWatch } from './provider.js';
 
 const MAX_USER_BYTES = 1000;
 
 export interface Admitted {
   readonly record: SessionRecord;
   readonly account: AccountFacts | undefined;
+  readonly watch: LogoutWatch;
 }
 
 /** Every way of signing in ends here: the account is found, and the session's record is made but not yet stored. */
@@ -71,7 +72,7 @@ export async function admit(
     sealed,
     refreshAt,
   };
-  return { record, account };
+  return { record, account, watch: authentication.watch };
 }
 
 /** Call once the login has taken effect. */

@@ -29,6 +29,16 @@ export function browserId(exchange: Exchange): string {
   return id;
 }
 
+const bindingOf = (browser: string): string => digest(browser).slice(0, 22);
+
+/** Goes into a service URL, so that its ticket is good only in this browser. */
+export const bindToBrowser = (exchange: Exchange): string => bindingOf(browserId(exchange));
+
+export const sentBindings = (exchange: Exchange): string[] => sentBrowserIds(exchange).map(bindingOf);
+
+export const isBoundBrowser = (exchange: Exchange, binding: string | undefined): boolean =>
+  binding !== undefined && sentBindings(exchange).includes(binding);
+
 /** Shown by a cookie from the start of a trip. An old session cookie shows nothing: a script may be replaying it. */
 export const keepsCookies = ({ request }: Exchange): boolean =>
   /casgate_(pending|browser)/.test(request.headers.cookie ?? '');

@@ -2,6 +2,8 @@ import type { Exchange } from '../request/exchange.js';
 import { Failure } from '../request/failure.js';
 import type { Target } from '../request/target.js';
 
+export const BEGUN_ELSEWHERE = 'the sign-in was begun by another browser';
+
 export const cookiesAreOff = (exchange: Exchange, returnTo: Target): Failure =>
   new Failure(
     403,

@@ -45,6 +45,14 @@ export interface Attempt {
   readonly hints?: { readonly user?: string; readonly error?: string };
 }
 
+/** What `confirmLogin` needs to tell whether a logout overtook a login. */
+export interface LogoutWatch {
+  /** Taken before the login server was asked. */
+  readonly cursor: string;
+  /** What a logout may name, besides the keys in the session's record. */
+  readonly keys: readonly string[];
+}
+
 /** What a login server vouched for. */
 export interface Authentication {
   readonly provider: string;
@@ -55,6 +63,7 @@ export interface Authentication {
   /** The released address is not known to be theirs, so it must match no account. */
   readonly emailUnverified?: boolean;
   readonly logoutKey?: string;
+  readonly watch: LogoutWatch;
   readonly proxies?: readonly string[];
   readonly sealed?: string;
   readonly refreshAt?: number;

@@ -4,21 +4,23 @@ import { withParameters } from '../request/query.js';
 import { targetText } from '../request/target.js';
 import type { SessionRecord } from '../session/record.js';
 import type { Session } from '../session/session-cache.js';
-import { reportLogin } from './admit.js';
+import { reportLogin, type Admitted } from './admit.js';
 import { clearTriedSilently, isGoingRound, keepsCookies, sessionCookie } from './browser-cookies.js';
+import { confirmLogin } from './confirm-login.js';
 import { offerPath } from './kept-forms.js';
 import type { Attempt, LoginContext } from './provider.js';
 
 export const CONTINUE_PATH = '/_casgate/continue';
 const MAX_LOGOUT_KEYS = 32;
 
-export interface Welcome {
-  readonly record: SessionRecord;
+export interface Welcome extends Pick<Admitted, 'record' | 'watch'> {
   readonly attempt: Attempt;
   /** The session that the browser has now. */
   readonly current: Session | undefined;
   /** This browser had no session when it set out, so `current` is the work of another tab. */
   readonly leftWithoutSession?: boolean;
+  /** A logout of this key is to end the new session too. */
+  readonly sharedKey?: string;
 }
 
 /** Gives the browser its session, and sends it where it was going. */
@@ -36,27 +38,37 @@ export async function welcome(exchange: Exchange, arrival: Welcome, context: Log
   sendRedirect(exchange.response, exchange.urlOf(next), exchange.isRead ? 302 : 303);
 }
 
-async function keepSession(
-  exchange: Exchange,
-  arrival: Welcome,
-  { services: { sessions } }: LoginContext,
-): Promise<void> {
+async function keepSession(exchange: Exchange, arrival: Welcome, context: LoginContext): Promise<void> {
+  const { sessions } = context.services;
   const { record, current, leftWithoutSession } = arrival;
   const earlier =
     current?.record.subject === record.subject && current.record.provider === record.provider ? current : undefined;
   // CAS may name any of this person's tickets at logout.
   const keysWith = ({ logoutKeys }: SessionRecord): string[] =>
     [...logoutKeys, ...record.logoutKeys].slice(-MAX_LOGOUT_KEYS);
+  const watched = [...arrival.watch.keys, earlier?.id, arrival.sharedKey].filter((key) => key !== undefined);
+  const watch = { ...arrival.watch, keys: watched };
 
   if (earlier && leftWithoutSession) {
     // Replacing the other tab's session would send that tab round again.
     await sessions.change(earlier.id, (stored) => ({ ...stored, logoutKeys: keysWith(stored) }));
-    return;
+    return confirmLogin(
+      exchange,
+      { id: earlier.id, record: { ...record, logoutKeys: keysWith(earlier.record) } },
+      watch,
+      context,
+    );
   }
   const carried = earlier && {
     logoutKeys: keysWith(earlier.record),
     passwordAt: record.passwordAt ?? earlier.record.passwordAt,
   };
-  const { token } = await sessions.create({ ...record, ...carried }, current ? [current] : []);
+  const stored = { ...record, ...carried };
+  const { id, token } = await sessions.create(stored, current ? [current] : []);
+  // Two tabs may replace one session at once. Both tickets lead to this key, whichever cookie the browser keeps.
+  const earlierKey = earlier?.record.logoutKeys.at(-1);
+  const keys = [earlierKey, arrival.sharedKey].filter((key) => key !== undefined);
+  await Promise.all(keys.map((key) => sessions.link(key, { id, record: stored })));
+  await confirmLogin(exchange, { id, record: stored }, watch, context);
   exchange.setCookie(sessionCookie(exchange.origin), token);
 }

@@ -1,6 +1,6 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Ledger, StoredSession } from './ledger.js';
-import { endsAt, type SessionRecord } from './record.js';
+import { endsAt, logoutKey, type SessionRecord } from './record.js';
 
 const SESSIONS_AT_ONCE = 1000;
 
@@ -56,6 +56,19 @@ export async function searchSessions(ledger: Ledger, query: SessionQuery): Promi
     if (++read % SESSIONS_AT_ONCE === 0) await nextTurn();
   }
   return found.sort((one, other) => other.record.seenAt - one.record.seenAt || (one.id < other.id ? -1 : 1));
+}
+
+const revocationKey = (user: string | undefined, site: string | undefined): string =>
+  logoutKey('revocation', JSON.stringify([user?.toLowerCase(), site]));
+
+/** The keys of every revocation by user, by site, by both or of all sessions that covers this one. */
+export const revocationKeysOf = ({ user, subject, site }: SessionRecord): string[] =>
+  [user, subject, undefined].flatMap((name) => [revocationKey(name, site), revocationKey(name, undefined)]);
+
+/** Stops the matching logins that are under way, and finds the sessions to end. */
+export async function beginRevocation(ledger: Ledger, query: Omit<SessionQuery, 'text'>): Promise<StoredSession[]> {
+  if (query.id === undefined) await ledger.logouts.announce([revocationKey(query.user, query.site)]);
+  return searchSessions(ledger, query);
 }
 
 /** In steps, so that no single write holds up the store. */

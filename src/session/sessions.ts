@@ -1,7 +1,10 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { AccountSource } from '../identity/sources.js';
+import { audit } from '../telemetry/audit.js';
 import { describeError } from '../text/describe-error.js';
 import { Ledger, type StoredSession } from './ledger.js';
+import { MAX_LINKED_SESSIONS } from './logout-links.js';
+import { isLogoutNote } from './logout-notes.js';
 import { NewsFeed, POLL_INTERVAL, type FeedOptions } from './news-feed.js';
 import { endsAt, sessionNote, touchInterval, type Lifetime, type SessionRecord } from './record.js';
 import { SessionCache, type Session } from './session-cache.js';
@@ -68,7 +71,10 @@ export class Sessions {
   }
 
   async create(record: SessionRecord, replaced: readonly StoredSession[] = []): Promise<{ id: string; token: string }> {
+    const ticketKey = record.logoutKeys.at(-1);
+    const isReused = ticketKey !== undefined && (await this.#keepLogoutOf(ticketKey));
     const created = await this.ledger.create(record, replaced);
+    if (isReused) await this.link(ticketKey, { id: created.id, record });
     if (replaced.length > 0) this.#hear(replaced.map(({ id }) => sessionNote(id)));
     return created;
   }
@@ -78,12 +84,33 @@ export class Sessions {
     this.#hear([sessionNote(id)]);
   }
 
+  /** Makes a logout of the key end this session too. If the key has too many, the oldest ends now. */
+  async link(key: string, { id, record }: StoredSession): Promise<void> {
+    const displaced = await this.ledger.links.addSession(key, id, record.createdAt + record.lifetime.max);
+    const reason = `over ${MAX_LINKED_SESSIONS} sessions share one logout`;
+    await this.endBySingleLogout(await this.ledger.readAll(displaced), { reason });
+  }
+
   /** Resolves once the other workers have had time to hear of it, so that "signed out" is true when it is shown. */
   async end(sessions: readonly StoredSession[]): Promise<void> {
     if (sessions.length === 0) return;
     await this.ledger.end(sessions);
-    this.#hear(sessions.map(({ id }) => sessionNote(id)));
-    if (this.options.shared) await sleep(POLL_INTERVAL * 1.5);
+    await this.#spreadEnd(sessions);
+  }
+
+  /** Like `end`, with one audit line for each session, though several of CAS's messages may find it at once. */
+  async endBySingleLogout(
+    sessions: readonly StoredSession[],
+    fields: { request?: string; reason?: string },
+  ): Promise<void> {
+    if (sessions.length === 0) return;
+    await Promise.all(
+      sessions.map(async ({ id, record: { site, user } }) => {
+        if (await this.ledger.endOnce(id))
+          audit(this.options.log, 'logout', { ...fields, site, user, by: 'single logout' });
+      }),
+    );
+    await this.#spreadEnd(sessions);
   }
 
   /** Calls `close` when the session ends. Returns the function that stops watching. */
@@ -103,6 +130,18 @@ export class Sessions {
       if (session.seenAt > session.savedAt) this.#save(session, session.record.lifetime);
     }
     await Promise.all(this.#saving);
+  }
+
+  async #spreadEnd(sessions: readonly StoredSession[]): Promise<void> {
+    this.#hear(sessions.map(({ id }) => sessionNote(id)));
+    if (this.options.shared) await sleep(POLL_INTERVAL * 1.5);
+  }
+
+  /** Some servers accept a ticket twice, and the index holds one session for each. True if this one is in use. */
+  async #keepLogoutOf(ticketKey: string): Promise<boolean> {
+    const holder = await this.ledger.findByLogoutKey(ticketKey);
+    if (holder) await this.link(ticketKey, holder);
+    return holder !== undefined || this.ledger.hasSessions(ticketKey);
   }
 
   #save(session: Session, lifetime: Lifetime): void {
@@ -126,7 +165,9 @@ export class Sessions {
   }
 
   #hear(notes: readonly string[] | undefined): void {
-    const concerns = this.#cache.forget(notes);
+    const changes = notes?.filter((note) => !isLogoutNote(note));
+    if (changes?.length === 0) return;
+    const concerns = this.#cache.forget(changes);
     for (const stream of this.#streams) if (concerns(stream.session)) this.#recheck(stream);
   }
 
@@ -146,7 +187,15 @@ export class Sessions {
       if (session) stream.session = session;
       else if (this.#streams.delete(stream)) stream.close();
     };
-    this.find(stream.session.id, stream.lifetime).then(settle, () => settle());
+    this.find(stream.session.id, stream.lifetime).then(settle, (error: unknown) => {
+      const { site, user } = stream.session.record;
+      if (this.#streams.has(stream))
+        this.options.log.warn(
+          { site, user, reason: describeError(error) },
+          'a stream is closed: its session cannot be checked',
+        );
+      settle();
+    });
   }
 }
 

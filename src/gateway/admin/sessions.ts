@@ -1,6 +1,6 @@
 import { sessionsView } from '../../pages/admin/sessions.js';
 import { Failure } from '../../request/failure.js';
-import { endInSteps, searchSessions, summarise } from '../../session/search.js';
+import { beginRevocation, endInSteps, searchSessions, summarise } from '../../session/search.js';
 import { textOf, type AdminRoute } from './desk.js';
 
 export const sessionList: AdminRoute = {
@@ -16,7 +16,7 @@ export const sessionList: AdminRoute = {
     const [id, user] = [textOf(form, 'id'), form.get('user')];
     const query = typeof user === 'string' ? { user } : /^[\da-f]{16}$/.test(id) && { id };
     if (!query) throw new Failure(400, 'This form names no session.');
-    const found = await searchSessions(sessions.ledger, query);
+    const found = await beginRevocation(sessions.ledger, query);
     await endInSteps(found, sessions);
     desk.audit('sessions-revoked', { user: found[0]?.record.user, ...query, revoked: found.length });
     desk.goTo('', found.length > 0 ? 'revoked' : 'gone', { search: desk.search || undefined });

@@ -6,22 +6,19 @@ import { isBackground, wantsPage } from '../../request/intent.js';
 import { queryValues, withParameters } from '../../request/query.js';
 import { isOwnPath, targetText } from '../../request/target.js';
 import type { Session } from '../../session/session-cache.js';
-import { digest } from '../../text/secrets.js';
 import { admit } from '../admit.js';
-import { browserId, hasTriedSilently, keepsCookies, markPending, sentBrowserIds } from '../browser-cookies.js';
-import { cookiesAreOff, signInFailed, withWayBack } from '../failures.js';
+import { bindToBrowser, hasTriedSilently, isBoundBrowser, keepsCookies, markPending } from '../browser-cookies.js';
+import { LoggedOut } from '../confirm-login.js';
+import { BEGUN_ELSEWHERE, cookiesAreOff, signInFailed, withWayBack } from '../failures.js';
 import { ANSWERED, CALLBACK_PATH, type Attempt, type LoginContext, type Provider, type Received } from '../provider.js';
 import { welcome } from '../welcome.js';
 import { directSession } from './direct.js';
 import { markedPage, readReturn, serviceFor, type Return } from './service-url.js';
-import { answerLogout, peekAtPost } from './single-logout.js';
+import { acknowledgeLogout, endNamedSessions, isLogoutField, mayBeBrowserForm, peekAtPost } from './single-logout.js';
+import { linkTabs, recordTicket } from './ticket-records.js';
 import { TicketVerifier } from './verifier.js';
 
 const FROM_CAS = /[?&](ticket|_casgate|logoutRequest)=/;
-
-const BEGUN_ELSEWHERE = 'the sign-in was begun by another browser';
-
-const bindingOf = (browser: string): string => digest(browser).slice(0, 22);
 
 /** A browser's trip to CAS and back. */
 export class CasLogin implements Provider {
@@ -39,7 +36,7 @@ export class CasLogin implements Provider {
   }
 
   begin(exchange: Exchange, attempt: Attempt): void {
-    const bound = this.settings.service === 'callback' ? bindingOf(browserId(exchange)) : undefined;
+    const bound = this.settings.service === 'callback' ? bindToBrowser(exchange) : undefined;
     const service = serviceFor(exchange, attempt, bound);
     markPending(exchange, service);
     const url = this.verifier.client.loginUrl(service, attempt.mode, attempt.hints);
@@ -47,9 +44,11 @@ export class CasLogin implements Provider {
   }
 
   receive(exchange: Exchange, session: Session | undefined): Promise<Received | undefined> | undefined {
-    // CAS posts its logout messages with no cookie, and a signed-in person's posts are none of our business.
-    const mayPost = this.settings.method === 'post' || (this.settings.single_logout && !session);
-    const mayBeFromCas = (mayPost && exchange.method === 'POST') || FROM_CAS.test(exchange.target.search);
+    // Shibboleth has the browser post its logout message, cookies and all.
+    const mayPostLogout =
+      exchange.method === 'POST' && this.settings.single_logout && (!session || mayBeBrowserForm(exchange));
+    const mayPost = mayPostLogout || (exchange.method === 'POST' && this.settings.method === 'post');
+    const mayBeFromCas = mayPost || FROM_CAS.test(exchange.target.search);
     return mayBeFromCas ? this.#receive(exchange, session, mayPost) : undefined;
   }
 
@@ -62,6 +61,15 @@ export class CasLogin implements Provider {
     return grant ? ['X-Remote-Proxy-Grant', grant] : [];
   }
 
+  /** Lets single logout find the session by this ticket, whatever becomes of it. False if the session had to end. */
+  async recordTicket(exchange: Exchange, { ticket, from }: Return, session: Session | undefined): Promise<boolean> {
+    const key = session?.record.logoutKeys.at(-1);
+    if (!this.settings.single_logout || !key || !ticket || ticket.startsWith('PT-')) return true;
+    const mayBeShared = from === 'unsure';
+    if (mayBeShared && isBackground(exchange)) return true;
+    return recordTicket(exchange, { provider: this.name, ticket, mayBeShared }, key, this.context);
+  }
+
   close(): Promise<void> {
     return this.verifier.client.close();
   }
@@ -71,13 +79,18 @@ export class CasLogin implements Provider {
     const { search } = exchange.target;
     const message = exchange.isRead && search.includes('logoutRequest=') ? search.slice(1) : posted;
     const mayLogOut = this.settings.single_logout && message !== undefined;
-    if (mayLogOut && (await answerLogout(exchange, message, this.verifier.provider, this.context))) return ANSWERED;
+    if (mayLogOut && (await this.#logOut(exchange, message, session))) return ANSWERED;
 
     // CAS's own form holds nothing but the ticket, and comes from CAS's page.
     const isCasForm = this.settings.method === 'post' && /^ticket=[^&]+$/.test(posted ?? '');
     const postedTicket = isCasForm ? queryValues(`?${posted}`, 'ticket')[0] : undefined;
     const found = readReturn(exchange, postedTicket);
     if (!found) return undefined;
+    if (!(await this.recordTicket(exchange, found, session))) {
+      // The session has just ended, so the request starts again without it.
+      sendRedirect(exchange.response, exchange.urlOf(exchange.target), 307);
+      return ANSWERED;
+    }
     const isPageVisit = exchange.isRead || postedTicket !== undefined;
     if (found.from !== 'own') {
       if (await this.#belongsToApp(exchange, found, session)) return undefined;
@@ -93,6 +106,22 @@ export class CasLogin implements Provider {
       return ANSWERED;
     }
     return this.#finishLogin(exchange, found, session);
+  }
+
+  /** False if it is no logout message, or the app should get it too. */
+  async #logOut(exchange: Exchange, message: string, session: Session | undefined): Promise<boolean> {
+    const result = await endNamedSessions(exchange, message, this.name, this.context);
+    if (!result) return false;
+    const { preserve_ticket } = this.settings;
+    const { target } = exchange;
+    // A signed-in person may post such a document to an app for reasons of their own.
+    if (!result.endedAny && (preserve_ticket || (session && !isLogoutField(message)))) return false;
+    if (preserve_ticket && !result.namesOwnTicket && !isOwnPath(target.path)) {
+      // The app validated this ticket, and has a session of its own to end.
+      if (session || !(await this.context.demandsSignIn(exchange, target))) return false;
+    }
+    acknowledgeLogout(exchange);
+    return true;
   }
 
   async #belongsToApp(exchange: Exchange, { from, attempt }: Return, session: Session | undefined): Promise<boolean> {
@@ -138,7 +167,7 @@ export class CasLogin implements Provider {
     }
     if (!exchange.isRead)
       throw new Failure(403, 'This ticket cannot be used here.', { reason: 'cas.direct_tickets is off' });
-    await welcome(exchange, { record: admitted.record, attempt, current: session }, this.context);
+    await welcome(exchange, { ...admitted, attempt, current: session }, this.context);
     return ANSWERED;
   }
 
@@ -150,10 +179,7 @@ export class CasLogin implements Provider {
     }
     if (ticket === undefined)
       return this.#recover(exchange, found, session, 'CAS sent the visitor back with no ticket');
-    if (
-      this.settings.service === 'callback' &&
-      !sentBrowserIds(exchange).some((id) => bindingOf(id) === attempt.bound)
-    ) {
+    if (this.settings.service === 'callback' && !isBoundBrowser(exchange, attempt.bound)) {
       if (found.from === 'unsure') return undefined;
       if (attempt.retried && !keepsCookies(exchange)) throw cookiesAreOff(exchange, attempt.returnTo);
       return this.#recover(exchange, found, session, BEGUN_ELSEWHERE);
@@ -172,9 +198,17 @@ export class CasLogin implements Provider {
     if ('rejected' in verified)
       return found.from === 'unsure' ? undefined : this.#recover(exchange, found, session, verified.rejected);
 
-    const { record } = await admit(exchange, verified, 'cookie', this.context, this.logoutUrl(exchange));
+    const admitted = await admit(exchange, verified, 'cookie', this.context, this.logoutUrl(exchange));
     const leftWithoutSession = found.wasPending && !asksForMore(attempt);
-    await welcome(exchange, { record, attempt, current: session, leftWithoutSession }, this.context);
+    const binding = this.settings.service === 'callback' && this.settings.single_logout ? attempt.bound : undefined;
+    const sharedKey = binding && (await linkTabs(exchange, admitted.record, binding, this.context));
+    try {
+      await welcome(exchange, { ...admitted, attempt, current: session, leftWithoutSession, sharedKey }, this.context);
+    } catch (error) {
+      if (!(error instanceof Failure)) throw error;
+      if (!(error instanceof LoggedOut && mode.gateway)) throw withWayBack(error, exchange, attempt.returnTo);
+      return this.#recover(exchange, found, undefined, error.reason);
+    }
     return ANSWERED;
   }
 
@@ -186,6 +220,9 @@ export class CasLogin implements Provider {
     reason: string,
   ): Promise<Received> {
     const { returnTo, mode, retried } = attempt;
+    exchange.outcome.reason = reason;
+    if (reason === BEGUN_ELSEWHERE)
+      this.context.services.log.warn({ request: exchange.id, reason }, 'a ticket was not accepted');
     const needsTicket = session
       ? asksForMore(attempt)
       : !mode.gateway &&

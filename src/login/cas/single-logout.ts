@@ -2,7 +2,6 @@ import { sendText } from '../../pages/layout.js';
 import type { Exchange } from '../../request/exchange.js';
 import { queryValues } from '../../request/query.js';
 import { logoutKey } from '../../session/record.js';
-import { audit } from '../../telemetry/audit.js';
 import type { LoginContext } from '../provider.js';
 import { MAX_LOGOUT_BYTES, ticketsToEnd } from './logout-message.js';
 
@@ -23,29 +22,38 @@ export async function peekAtPost(exchange: Exchange): Promise<string | undefined
   return whole ? bytes.toString() : undefined;
 }
 
-/** Ends the sessions that a logout message names, and answers it. False if there is none, or the app should see it. */
-export async function answerLogout(
+/** Browsers post forms with a length. A signed-in client's other posts may be streams, and are left alone. */
+export function mayBeBrowserForm({ request: { headers } }: Exchange): boolean {
+  const isForm = /^application\/x-www-form-urlencoded/i.test(headers['content-type'] ?? '');
+  return headers.expect === undefined && (isForm || headers['content-length'] !== undefined);
+}
+
+/** Ends the sessions that a logout message names. Nothing if it is no such message. */
+export async function endNamedSessions(
   exchange: Exchange,
   message: string,
   provider: string,
-  { settings: site, services: { sessions, log } }: LoginContext,
-): Promise<boolean> {
-  const tickets = ticketsToEnd(message);
-  if (tickets.length === 0) return false;
-  const found = await Promise.all(
-    tickets.map((ticket) => sessions.ledger.findByLogoutKey(logoutKey(provider, ticket))),
-  );
-  const ended = found.filter((session) => session !== undefined);
-  if (ended.length === 0 && site.cas?.preserve_ticket) return false;
-
-  await sessions.end(ended);
-  for (const { record } of ended) {
-    audit(log, 'logout', { request: exchange.id, site: record.site, user: record.user, by: 'single logout' });
+  { services: { sessions, log } }: LoginContext,
+): Promise<{ readonly endedAny: boolean; readonly namesOwnTicket: boolean } | undefined> {
+  const keys = ticketsToEnd(message).map((ticket) => logoutKey(provider, ticket));
+  if (keys.length === 0) {
+    if (isLogoutField(message))
+      log.warn({ request: exchange.id }, 'a logoutRequest names no ticket, or cannot be read');
+    return undefined;
   }
+  const ended = await sessions.ledger.beginLogout(keys);
+  await sessions.endBySingleLogout(ended, { request: exchange.id });
+  if (ended.length > 0) await sessions.ledger.links.remove(keys);
+  const namesOwnTicket = ended.some(({ record }) => record.logoutKeys.some((key) => keys.includes(key)));
+  return { endedAny: ended.length > 0, namesOwnTicket };
+}
+
+export const isLogoutField = (message: string): boolean => /(^|&)logoutRequest=/.test(message);
+
+export function acknowledgeLogout(exchange: Exchange): void {
   exchange.outcome.decision = 'single-logout';
   const [callback = ''] = queryValues(exchange.target.search, 'callback');
   if (/^[A-Za-z_$][\w$]{0,127}$/.test(callback))
     sendText(exchange.response, 200, 'text/javascript', `${callback}(true);`);
   else sendText(exchange.response, 200, 'text/plain', 'OK\n');
-  return true;
 }

@@ -68,6 +68,7 @@ export class TicketVerifier {
     const isProxyTicket = ticket.startsWith('PT-');
     if (isProxyTicket && !mayBeProxied)
       return { rejected: 'it is a proxy ticket, and cas.accept_proxies does not apply' };
+    const watch = { cursor: await services.sessions.ledger.logouts.cursor(), keys: [] };
     const startedAt = performance.now();
     const proxyCallback = this.proxying?.callbackUrl(exchange);
     const reply = await this.client
@@ -106,6 +107,7 @@ export class TicketVerifier {
       attributes: reply.attributes,
       mode,
       logoutKey: logoutKey(provider, ticket),
+      watch,
       proxies,
       sealed,
     };

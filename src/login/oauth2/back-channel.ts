@@ -7,6 +7,7 @@ import { digest } from '../../text/secrets.js';
 import { ANSWERED, type LoginServices, type Received } from '../provider.js';
 import { Rejection, type Dialect, type LogoutNotice } from './dialect.js';
 import { keptClaim } from './grants.js';
+import { keysOfLogout, rememberLogout } from './logout-keys.js';
 
 export const BACK_CHANNEL_PATH = '/_casgate/backchannel-logout';
 const MAX_BODY_BYTES = 32 * 1024;
@@ -37,10 +38,16 @@ async function endSessions(
   exchange: Exchange,
   { id, sub, sid, usableUntil }: LogoutNotice,
   provider: string,
-  { store, sessions, log }: LoginServices,
+  services: LoginServices,
 ): Promise<void> {
+  const { store, sessions, log } = services;
   const used = { table: 'locks', key: `logout ${digest(`${provider} ${id}`)}` } as const;
   if (await store.get(used.table, used.key)) throw new Rejection('it has been used already');
+
+  const keys = keysOfLogout(provider, { sub, sid });
+  // In this order, a login that begins too late for the announcement finds the time. A full store refuses only that.
+  const [remembered] = await Promise.allSettled([rememberLogout(keys, services)]);
+  await sessions.ledger.logouts.announce(keys);
 
   // The index of logout keys holds one session for each, and a `sid` or `sub` may have many.
   const ended: StoredSession[] = [];
@@ -52,8 +59,9 @@ async function endSessions(
     if (isNamed) ended.push(session);
   }
   await sessions.end(ended);
-  // Only now, so that the issuer may try again after a failure.
-  await store.commit({ write: [{ ...used, value: 'used', expiresAt: usableUntil }] });
   for (const { record } of ended)
     audit(log, 'logout', { request: exchange.id, site: record.site, user: record.user, by: 'back-channel logout' });
+  if (remembered.status === 'rejected') throw remembered.reason;
+  // Only now, so that the issuer may try again after a failure.
+  await store.commit({ write: [{ ...used, value: 'used', expiresAt: usableUntil }] });
 }

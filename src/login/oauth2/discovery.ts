@@ -4,6 +4,8 @@ import type { OAuth2Settings } from '../../config/schema/oauth2.js';
 import { HOUR, MINUTE, SECOND } from '../../config/schema/values.js';
 import { Failure } from '../../request/failure.js';
 import type { Clock } from '../../telemetry/clock.js';
+import type { Log } from '../../telemetry/log.js';
+import { describeError } from '../../text/describe-error.js';
 import { serverFailure } from '../cas/client.js';
 import { authenticateClient } from './client-auth.js';
 import { Rejection } from './dialect.js';
@@ -26,6 +28,7 @@ export class Discovery {
     private readonly settings: OAuth2Settings,
     private readonly link: ServerLink,
     private readonly clock: Clock,
+    private readonly log?: Log,
   ) {}
 
   async get(): Promise<Discovered> {
@@ -35,6 +38,8 @@ export class Discovery {
       this.#staleAt = this.clock.monotonic() + HOUR;
     } catch (error) {
       if (!this.latest) throw error;
+      const reason = error instanceof Failure ? error.reason : describeError(error);
+      this.log?.warn({ reason }, "discovery failed, so the issuer's earlier metadata stays in use");
       this.#staleAt = this.clock.monotonic() + MINUTE;
     }
     return this.latest;

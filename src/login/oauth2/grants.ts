@@ -4,9 +4,11 @@ import type { Attributes } from '../../identity/person.js';
 import { Failure } from '../../request/failure.js';
 import type { SessionRecord } from '../../session/record.js';
 import { serverFailure } from '../cas/client.js';
+import { LoggedOut } from '../confirm-login.js';
 import type { Authentication, LoginContext } from '../provider.js';
 import { attributesOf, textOf, timeOf, type Claims } from './claims.js';
 import { Rejection, type Dialect, type Statement, type Tokens } from './dialect.js';
+import { isLoggedOutSince, keysOfLogin } from './logout-keys.js';
 import type { Trip } from './trip.js';
 
 const SEALED_AS = 'oauth2 tokens';
@@ -34,15 +36,20 @@ export class Grants {
 
   async redeem(trip: Trip, answer: URLSearchParams): Promise<Authentication> {
     const { provider } = this.dialect;
+    const { services } = this.context;
+    const cursor = await services.sessions.ledger.logouts.cursor();
     const tokens = await this.dialect.redeem(trip, answer);
     const { claims, expiresAt, subject, attributes } = await this.#read(tokens);
     if (trip.mode.renew && !(timeOf(claims.auth_time) >= trip.startedAt - this.settings.clock_allowance - 1000))
       throw new Rejection('a password was demanded, but auth_time does not show that one was typed');
+    const keys = keysOfLogin(provider, { sub: attributes.get('sub')?.[0], sid: attributes.get('sid')?.[0] });
+    if (await isLoggedOutSince(trip.startedAt, keys, services)) throw new LoggedOut();
     return {
       provider,
       subject,
       attributes,
       mode: trip.mode,
+      watch: { cursor, keys },
       // `mail` would be preferred to `email`, and nothing vouches for it.
       emailUnverified: !hasVerifiedEmail(claims) || attributes.has('mail'),
       ...this.seal({ tokens, expiresAt, redirectUri: trip.redirectUri }),

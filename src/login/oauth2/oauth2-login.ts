@@ -46,7 +46,7 @@ export class OAuth2Login implements Provider {
   ) {
     const { services, settings: site } = context;
     this.#link = new ServerLink(settings);
-    this.#dialect = openDialect(settings, this.#link, services.clock);
+    this.#dialect = openDialect(settings, this.#link, services.clock, services.log);
     this.#trips = new Trips(settings.redirect_path, services);
     this.#grants = new Grants(settings, this.#dialect, context);
     this.#refresher = new Refresher(this.#dialect, this.#grants, services, settings.timeout);
@@ -128,8 +128,8 @@ export class OAuth2Login implements Provider {
       if (client) {
         await this.#tokenLogin!.sendBack(exchange, authentication, client, this.logoutUrl());
       } else {
-        const { record } = await admit(exchange, authentication, 'cookie', this.context, this.logoutUrl());
-        await welcome(exchange, { record, attempt, current: session }, this.context);
+        const admitted = await admit(exchange, authentication, 'cookie', this.context, this.logoutUrl());
+        await welcome(exchange, { ...admitted, attempt, current: session }, this.context);
       }
       return ANSWERED;
     } catch (error) {
@@ -156,7 +156,7 @@ export class OAuth2Login implements Provider {
   /** One fresh try, and then an error. */
   async #tryAgain(exchange: Exchange, attempt: Attempt, reason: string): Promise<Received> {
     const { mode, retried, returnTo } = attempt;
-    if (mode.gateway) return returnAnonymously(exchange, returnTo);
+    if (mode.gateway) return this.#giveUp(exchange, attempt, signInFailed(exchange, returnTo, reason));
     if (retried)
       throw keepsCookies(exchange) ? signInFailed(exchange, returnTo, reason) : cookiesAreOff(exchange, returnTo);
     this.context.services.log.warn({ request: exchange.id, reason }, 'a sign-in is tried again');

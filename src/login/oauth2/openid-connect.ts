@@ -6,6 +6,7 @@ import { isRecord } from '../../text/is-record.js';
 import { Failure } from '../../request/failure.js';
 import { withParameters } from '../../request/query.js';
 import type { Clock } from '../../telemetry/clock.js';
+import type { Log } from '../../telemetry/log.js';
 import { digest } from '../../text/secrets.js';
 import { serverFailure } from '../cas/client.js';
 import { claimsIn, mergeClaims, parseClaims, textOf, timeOf, type Claims } from './claims.js';
@@ -40,9 +41,10 @@ export class OpenIdConnect implements Dialect {
     private readonly settings: OAuth2Settings,
     private readonly link: ServerLink,
     private readonly clock: Clock,
+    log?: Log,
   ) {
     this.provider = issuer.href.replace(/\/$/, '');
-    this.#discovery = new Discovery(issuer, settings, link, clock);
+    this.#discovery = new Discovery(issuer, settings, link, clock, log);
   }
 
   async authorizeUrl(authorization: Authorization, user: string | undefined): Promise<string> {

@@ -6,7 +6,7 @@ import { browserId, sentBrowserIds } from '../browser-cookies.js';
 import type { Attempt, LoginServices } from '../provider.js';
 import type { Authorization } from './dialect.js';
 
-const TRIP_LIFETIME = 30 * MINUTE;
+export const TRIP_LIFETIME = 30 * MINUTE;
 
 export interface Trip extends Authorization {
   readonly attempt: Attempt;

@@ -9,6 +9,7 @@ import { logoutKey, type SessionRecord } from '../../session/record.js';
 import { OneTimeValues } from '../../store/one-time.js';
 import { digest, randomToken } from '../../text/secrets.js';
 import { admit, reportRefusedLogin, reportLogin } from '../admit.js';
+import { confirmLogin } from '../confirm-login.js';
 import type { Authentication, LoginContext } from '../provider.js';
 import { MAX_CLIENT_URL_LENGTH, readClientUrl, withLoginToken } from './client-url.js';
 import { MatrixError, matrixUserId, MAX_USER_ID_LENGTH } from './matrix.js';
@@ -20,6 +21,10 @@ const LIMITS = { table: 'login-tokens', lifetime: 5000, most: 10_000 } as const;
 /** A session that no client has claimed goes soon after its login token. */
 const UNCLAIMED = { idle: 2 * LIMITS.lifetime, max: 2 * LIMITS.lifetime };
 const SEALED_AS = 'unclaimed session';
+
+/** What `logout/all` announces to the person's logins that are under way. */
+export const allTokensKey = ({ site, provider, subject }: SessionRecord): string =>
+  logoutKey('access tokens', JSON.stringify([site, provider, subject]));
 
 export interface AccessGrant {
   readonly user_id: string;
@@ -68,22 +73,38 @@ export class TokenLogin {
     return matrix_server_name ? matrixUserId(user, matrix_server_name) : user;
   }
 
-  /** Sends the browser to the client with a login token. The session exists from now on, so a logout can find it. */
+  /**
+   * Sends the browser to the client with a login token. The session exists from now on, so a logout can find it.
+   * `browserKey` is from `markClientBrowser`.
+   */
   async sendBack(
     exchange: Exchange,
     authentication: Authentication,
     client: URL,
     serverLogout: string | undefined,
+    browserKey?: string,
   ): Promise<void> {
     const { settings: site, services } = this.context;
     const lacking = this.#lackingAttribute(authentication.attributes);
     if (lacking !== undefined)
       this.#refuse(exchange, authentication, `token_login.required_attributes.${lacking} is not met`);
-    const { record } = await admit(exchange, authentication, 'bearer', this.context, serverLogout);
+    const { record, watch } = await admit(exchange, authentication, 'bearer', this.context, serverLogout);
     if (this.settings.matrix_server_name && this.userId(record.user).length > MAX_USER_ID_LENGTH)
       this.#refuse(exchange, authentication, `the Matrix id would be over ${MAX_USER_ID_LENGTH} characters`);
 
-    const { token } = await services.sessions.create({ ...record, lifetime: UNCLAIMED });
+    const { sessions } = services;
+    const { id, token } = await sessions.create({ ...record, lifetime: UNCLAIMED });
+    const keys = [...watch.keys, allTokensKey(record)];
+    if (browserKey && authentication.logoutKey) {
+      await sessions.link(browserKey, { id, record });
+      await sessions.ledger.links.addValidated(
+        authentication.logoutKey,
+        [browserKey],
+        record.createdAt + site.session.max,
+      );
+      keys.push(browserKey);
+    }
+    await confirmLogin(exchange, { id, record }, { ...watch, keys }, this.context);
     const loginToken = randomToken();
     if (!(await this.#loginTokens.put(site.id + loginToken, services.keyring.seal(SEALED_AS, token))))
       throw new MatrixError(503, 'M_UNKNOWN', 'Too many sign-ins are under way. Try again in a moment.');

@@ -122,3 +122,12 @@ t.test("a new issuer is never shown the old one's tokens", async (t) => {
   clock.advance(ALMOST_EXPIRED);
   t.same([(await ask()).status, issuer.posts], [401, []]);
 });
+
+t.test("the log says so when the issuer's earlier metadata stays in use", async (t) => {
+  const { issuer, clock, log, signedIn } = await withIssuer(t);
+  await signedIn('alice');
+  issuer.before['/.well-known/openid-configuration'] = () => 503;
+  clock.advance(61 * MINUTE);
+  await signedIn('alice');
+  t.match(log.text(), /earlier metadata stays in use.*HTTP 503/);
+});

@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { MatrixError } from '../../../login/token/matrix.js';
-import type { TokenLogin } from '../../../login/token/token-login.js';
+import { allTokensKey, type TokenLogin } from '../../../login/token/token-login.js';
 import { sendJson } from '../../../pages/layout.js';
 import type { Exchange } from '../../../request/exchange.js';
 import type { StoredSession } from '../../../session/ledger.js';
@@ -53,6 +53,7 @@ export async function logOut(exchange: Exchange, site: Site, _tokens: TokenLogin
 export async function logOutAll(exchange: Exchange, site: Site, _tokens: TokenLogin, visitor: Visitor): Promise<void> {
   const own = bearerSession(exchange, visitor);
   const { sessions, log } = site.services;
+  await sessions.ledger.logouts.announce([allTokensKey(own.record)]);
   const ended: StoredSession[] = [];
   for await (const other of sessions.ledger.all()) {
     const fields = ['site', 'kind', 'provider', 'subject'] as const;

@@ -80,7 +80,9 @@ export class ClientApi {
   #sendError(exchange: Exchange, failure: Failure): void {
     const { status, message, details, reason } = failure;
     exchange.outcome.reason = reason;
-    if (status >= 500) this.site.services.log.error({ request: exchange.id, status, reason }, 'request failed');
+    const { log } = this.site.services;
+    if (status >= 500) log.error({ request: exchange.id, status, reason }, 'request failed');
+    else if (details.reason) log.warn({ request: exchange.id, status, reason }, 'request refused');
     const errcode = failure instanceof MatrixError ? failure.errcode : (ERRCODES[status] ?? 'M_UNKNOWN');
     sendJson(exchange.response, status, { errcode, error: message }, details.headers);
   }

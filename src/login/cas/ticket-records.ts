@@ -1,0 +1,59 @@
+// Apereo's single logout names only the latest ticket that it issued for a service, whether or not anyone validated it.
+// So every ticket that a browser brings must lead to the sessions that it has already.
+import type { Exchange } from '../../request/exchange.js';
+import { MAX_TICKET_HOLDERS, MAX_UNVALIDATED_TICKETS } from '../../session/logout-links.js';
+import { logoutKey, type SessionRecord } from '../../session/record.js';
+import { sentBindings } from '../browser-cookies.js';
+import type { LoginContext } from '../provider.js';
+
+const REASONS = {
+  'too many tickets': `its browser brought over ${MAX_UNVALIDATED_TICKETS} tickets since its last sign-in`,
+  'too many holders': `its browser brought a ticket that ${MAX_TICKET_HOLDERS} others had brought`,
+};
+
+export interface BroughtTicket {
+  readonly provider: string;
+  readonly ticket: string;
+  /** It may be a parameter of the app's own, which any number of people may send. */
+  readonly mayBeShared?: boolean;
+}
+
+/**
+ * Makes a logout of the ticket end the sessions under the key. If there is no room to record that, they end now, and
+ * the result is false.
+ */
+export async function recordTicket(
+  exchange: Exchange,
+  { provider, ticket, mayBeShared }: BroughtTicket,
+  key: string,
+  { settings: site, services: { sessions, clock } }: LoginContext,
+): Promise<boolean> {
+  const { ledger } = sessions;
+  const ticketKey = logoutKey(provider, ticket);
+  // It is spent, and leads to the session that it began.
+  if (await ledger.findByLogoutKey(ticketKey)) return true;
+  // Visitors with no session can make casgate store nothing.
+  if (!(await ledger.hasSessions(key))) return true;
+
+  const linked = await ledger.links.addUnvalidated(ticketKey, key, clock() + site.session.max);
+  if (linked === 'linked' || (linked === 'too many holders' && mayBeShared)) return true;
+
+  await sessions.endBySingleLogout(await ledger.findAll([key]), { request: exchange.id, reason: REASONS[linked] });
+  return false;
+}
+
+/**
+ * Tabs that sign in at once each get a session, and the cookie that the browser keeps need not be the latest ticket's.
+ * So this ticket is made to lead to them all. Resolves to the key under which its own session is to be linked.
+ */
+export async function linkTabs(
+  exchange: Exchange,
+  { site, provider, subject, logoutKeys: [ticketKey], createdAt, lifetime }: SessionRecord,
+  binding: string,
+  { services: { sessions } }: LoginContext,
+): Promise<string> {
+  const keyOf = (tab: string): string => logoutKey('tab', JSON.stringify([site, provider, subject, tab]));
+  const keys = sentBindings(exchange).map(keyOf);
+  if (ticketKey) await sessions.ledger.links.addValidated(ticketKey, keys, createdAt + lifetime.max);
+  return keyOf(binding);
+}

@@ -1,0 +1,44 @@
+import type { Exchange } from '../request/exchange.js';
+import { Failure } from '../request/failure.js';
+import type { StoredSession } from '../session/ledger.js';
+import { revocationKeysOf } from '../session/search.js';
+import { reportRefusedLogin } from './admit.js';
+import type { LoginContext, LogoutWatch } from './provider.js';
+
+export class LoggedOut extends Failure {
+  constructor() {
+    super(403, 'You were signed out while you were signing in.', {
+      title: 'Signed out',
+      reason: 'a logout or revocation arrived during the sign-in',
+    });
+  }
+}
+
+/**
+ * Refuses a login that a logout or revocation overtook, and ends its session. Call it after the session is stored and
+ * linked, and before anyone gets its token. A session that is not stored has an empty id.
+ */
+export async function confirmLogin(
+  exchange: Exchange,
+  session: StoredSession,
+  { cursor, keys }: LogoutWatch,
+  context: LoginContext,
+): Promise<void> {
+  const { sessions } = context.services;
+  const { id, record } = session;
+  const found = await sessions.ledger.logouts.since(cursor, [
+    ...keys,
+    ...record.logoutKeys,
+    ...revocationKeysOf(record),
+  ]);
+  if (found === 'not announced') return;
+  if (id) await sessions.end([session]);
+  if (found === 'unknown') {
+    throw new Failure(503, 'Your sign-in could not be completed just now. Try again in a moment.', {
+      reason: 'the store cannot tell whether a logout arrived during this sign-in',
+    });
+  }
+  const failure = new LoggedOut();
+  reportRefusedLogin(exchange, record.subject, failure.reason, context);
+  throw failure;
+}

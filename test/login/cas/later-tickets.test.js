@@ -1,0 +1,196 @@
+import { join } from 'node:path';
+import t from 'tap';
+import { EmbeddedStore } from '../../../dist/store/embedded.js';
+import { Browser, send } from '../../support/browser.js';
+import { stoppedClock } from '../../support/clock.js';
+import { openWebSocket, seen } from '../../support/gateway.js';
+import { CLIENT, logoutPost, logoutXml, TOKEN_LOGIN, withSlowCas } from '../support.js';
+
+const PRESERVING = { cas: { preserve_ticket: true } };
+const times = (count, work) => Promise.all(Array.from({ length: count }, (_, index) => work(index)));
+
+t.test("a logout message that the browser posts with its cookie ends the named ticket's session", async (t) => {
+  const { url, cas, app, signedIn, whoIs } = await withSlowCas(t);
+  const browser = await signedIn('alice');
+  t.equal((await browser.request(`${url}/page`, logoutPost('ST-unknown'))).text, 'OK\n');
+  t.equal(await whoIs(browser), 'alice');
+  t.equal((await browser.request(`${url}/page`, logoutPost(cas.latest()))).text, 'OK\n');
+  t.equal(await whoIs(browser), undefined);
+  t.same(app.requests, []);
+});
+
+t.test("a signed-in person's other posts reach the app unchanged", async (t) => {
+  const { url, signedIn, log } = await withSlowCas(t);
+  const browser = await signedIn('alice');
+  for (const body of ['a=1&b=+', 'logoutRequest=mine', logoutXml('_saml-session')])
+    t.equal(seen(await browser.request(url, { method: 'POST', body })).body, body);
+  t.equal(log.lines.filter(({ msg }) => msg === 'a logoutRequest names no ticket, or cannot be read').length, 1);
+});
+
+for (const [name, site, prepare] of [
+  ['is validated', {}],
+  ['is bound to no browser', { cas: { service: 'callback' } }],
+  ['is left to the app', PRESERVING],
+  ['cannot be validated', {}, (cas) => (cas.isDown = true)],
+]) {
+  t.test(`a later ticket that ${name} ends the session at logout`, async (t) => {
+    const { url, cas, signedIn, openBookmark, logOut, whoIs } = await withSlowCas(t, site);
+    const [bystander, browser] = [await signedIn('alice'), await signedIn('alice')];
+    prepare?.(cas);
+    t.equal((await openBookmark(browser, `${url}/page`)).status, 200);
+    t.equal(await whoIs(browser), 'alice');
+    await logOut(cas.latest());
+    t.strictSame([await whoIs(browser), await whoIs(bystander)], [undefined, 'alice']);
+  });
+}
+
+t.test('so does one with no prefix, and one that came before a fresh password', async (t) => {
+  const { url, signedIn, logOut, whoIs } = await withSlowCas(t);
+  const browser = await signedIn('alice');
+  const ticket = 'a-long-ticket-with-no-prefix';
+  t.equal(seen(await browser.request(`${url}/?ticket=${ticket}`)).url, `/?ticket=${ticket}`);
+  await browser.visit(`${url}/_casgate/login?renew=true`);
+  t.equal(await whoIs(browser), 'alice');
+  await logOut(ticket);
+  t.equal(await whoIs(browser), undefined);
+});
+
+t.test('the app still gets the logout of a ticket that was left to it', async (t) => {
+  const rules = [{ path: '/open', allow: 'anyone' }];
+  const { url, cas, signedIn, openBookmark, whoIs } = await withSlowCas(t, { ...PRESERVING, rules });
+  const browser = await signedIn('alice');
+  await openBookmark(browser, `${url}/open`);
+  const post = logoutPost(cas.latest());
+  t.equal(seen(await send(`${url}/open`, post)).body, post.body);
+  t.equal(await whoIs(browser), undefined);
+});
+
+t.test('when two tabs replace one session, either ticket ends the one that the browser keeps', async (t) => {
+  const { url, cas, signedIn, follow, logOut, whoIs } = await withSlowCas(t);
+  const browser = await signedIn('alice');
+  const renew = `${url}/_casgate/login?renew=true`;
+  cas.duringValidation = async () => browser.request(await follow(browser, await follow(browser, renew)));
+  await browser.visit(renew);
+  t.equal(await whoIs(browser), 'alice');
+  await logOut(cas.latest());
+  t.equal(await whoIs(browser), undefined);
+});
+
+t.test('with service: callback, so it does when two tabs sign in at once', async (t) => {
+  const { url, cas, signedIn, follow, logOut, whoIs } = await withSlowCas(t, { cas: { service: 'callback' } });
+  const [bystander, browser] = [await signedIn('alice'), new Browser()];
+  cas.duringValidation = async () => browser.request(await follow(browser, await follow(browser, `${url}/b`)));
+  await browser.visit(`${url}/a`);
+  t.equal(await whoIs(browser), 'alice');
+  await logOut(cas.latest());
+  t.strictSame([await whoIs(browser), await whoIs(bystander)], [undefined, 'alice']);
+});
+
+t.test("showing someone else's ticket does not take their logout away", async (t) => {
+  const { url, cas, signedIn, openBookmark, logOut, whoIs } = await withSlowCas(t, PRESERVING);
+  for (const wasValidated of [true, false]) {
+    cas.user = 'alice';
+    const alice = await signedIn('alice');
+    if (!wasValidated) await openBookmark(alice, `${url}/`);
+    const ticket = cas.latest();
+    cas.user = 'bob';
+    await times(20, async () => {
+      const bob = await signedIn('bob');
+      await bob.request(`${url}/?ticket=${ticket}`);
+      await bob.request(`${url}/_casgate/logout`);
+    });
+    t.equal(await whoIs(alice), 'alice');
+    await logOut(ticket);
+    t.equal(await whoIs(alice), undefined);
+  }
+});
+
+t.test('nor does a server that accepts the ticket again', async (t) => {
+  const { url, cas, logOut, whoIs } = await withSlowCas(t);
+  cas.acceptsTwice = true;
+  cas.issued.set('ST-twice', `${url}/`);
+  const browsers = [new Browser(), new Browser(), new Browser()];
+  for (const browser of browsers) await browser.visit(`${url}/?ticket=ST-twice`);
+  await browsers[2].request(`${url}/_casgate/logout`);
+  t.strictSame(await Promise.all(browsers.map(whoIs)), ['alice', 'alice', undefined]);
+  await logOut('ST-twice');
+  t.strictSame(await Promise.all(browsers.map(whoIs)), [undefined, undefined, undefined]);
+});
+
+t.test('made-up tickets push no real one out', async (t) => {
+  const { url, cas, signedIn, openBookmark, logOut, whoIs } = await withSlowCas(t, PRESERVING);
+  for (const wasValidated of [true, false]) {
+    const browser = await signedIn('alice');
+    if (!wasValidated) await openBookmark(browser, `${url}/`);
+    await times(50, (index) => browser.request(`${url}/?ticket=ST-made-up-${index}`));
+    t.equal(await whoIs(browser), 'alice');
+    await logOut(cas.latest());
+    t.equal(await whoIs(browser), undefined);
+  }
+});
+
+t.test("a session ends when too many others have brought its ticket, unless that may be the app's", async (t) => {
+  const { url, signedIn, whoIs } = await withSlowCas(t, PRESERVING);
+  const show = (who, ticket) => who.request(`${url}/?ticket=${ticket}`);
+  const crowd = await times(17, () => signedIn('alice'));
+  const remaining = async (ticket) => {
+    await Promise.all(crowd.map((one) => show(one, ticket)));
+    return (await Promise.all(crowd.map(whoIs))).filter(Boolean).length;
+  };
+  t.equal(await remaining('the-help-desks-own-ticket'), 17);
+  t.equal(await remaining('ST-passed-around'), 16);
+});
+
+t.test("the latest client's ticket ends every access token from that browser", async (t) => {
+  for (const service of ['page', 'callback']) {
+    const site = { ...TOKEN_LOGIN, cas: { service } };
+    const { api, cas, accessToken, ownerOf, logOut } = await withSlowCas(t, site, { clock: stoppedClock() });
+    const browser = new Browser();
+    const tokens = [await accessToken(), await accessToken(browser), await accessToken(browser, `${CLIENT}/b`)];
+    const last = await accessToken(browser);
+    await send(`${api}/logout`, { method: 'POST', headers: { authorization: `Bearer ${last}` } });
+    t.strictSame(await Promise.all(tokens.map(ownerOf)), ['alice', 'alice', 'alice']);
+    const ticket = cas.latest();
+    await logOut(ticket);
+    t.strictSame(await Promise.all(tokens.map(ownerOf)), ['alice', undefined, undefined]);
+    const next = await accessToken(browser);
+    await logOut(ticket);
+    t.equal(await ownerOf(next), 'alice', 'the same message ends no later token');
+  }
+});
+
+t.test("so does a client's ticket that gave no token, and it ends a login token too", async (t) => {
+  const gateway = await withSlowCas(t, TOKEN_LOGIN, { clock: stoppedClock() });
+  const { cas, accessToken, tokenReturn, follow, trade, ownerOf, logOut } = gateway;
+  const browser = new Browser();
+  const [token, untraded] = [await accessToken(browser), await follow(browser, await tokenReturn(browser))];
+  cas.isDown = true;
+  t.equal((await browser.request(await tokenReturn(browser))).status, 502);
+  await logOut(cas.latest());
+  t.strictSame([await ownerOf(token), await trade(untraded)], [undefined, undefined]);
+});
+
+t.test("a script's later ticket closes the stream that it opened at that path", async (t) => {
+  const { url, cas, logOut } = await withSlowCas(t, { cas: { direct_tickets: true } });
+  for (const ticket of ['ST-a', 'ST-b']) cas.issued.set(ticket, `${url}/feed`);
+  const { closed, headers } = await openWebSocket(t, `${url}/feed?ticket=ST-a`);
+  t.equal(headers['x-remote-user'], 'alice');
+  t.equal((await send(`${url}/feed?ticket=ST-b`)).status, 200);
+  await logOut('ST-b');
+  await closed;
+});
+
+t.test('visitors with no session add no entry to the store', async (t) => {
+  const { url, home, clock, tokenReturn, cas, logOut, stop } = await withSlowCas(t, TOKEN_LOGIN);
+  cas.isDown = true;
+  await times(10, async (index) => {
+    const browser = new Browser();
+    await browser.request(`${url}/?ticket=ST-${index}`);
+    await browser.request(await tokenReturn(browser));
+    await logOut(`ST-other-${index}`);
+  });
+  await stop();
+  const store = new EmbeddedStore(join(home, 'data'), clock);
+  t.same(await Promise.all(['sessions', 'session-tickets', 'locks'].map((table) => store.count(table))), [0, 0, 0]);
+  await store.close();
+});
