@@ -27,6 +27,8 @@ function ruleNode(rule: Rule, document: Document, notes: readonly Note[]): Node 
   const globs = globsOf(rule.shapes);
   const node = document.createNode({
     path: globs.length > 1 ? globs : globs[0],
+    // Apache's section covered no more either, so `check` need not ask about deeper paths.
+    exact: (rule.allow !== true && globs.some((glob) => !glob.endsWith('/**'))) || undefined,
     methods: rule.methods,
     allow: rule.optional ? 'optional' : writeAllow(rule.allow),
     renew: rule.renew || undefined,
@@ -55,9 +57,11 @@ export function writeYaml(
   document.contents = document.createNode({ ...top, ...shared, sites: siteNodes });
   visit(document, {
     Seq: (_, list) => void (list.flow = list.items.every(isScalar)),
-    Scalar: (_, scalar) => {
+    Scalar: (key, scalar) => {
       if (typeof scalar.value !== 'string') return;
-      if (needsQuotes(scalar.value)) scalar.type = 'QUOTE_DOUBLE';
+      // In a list, quotes tell `check` that a name with a space is one name.
+      const isSpacedItem = typeof key === 'number' && scalar.value.includes(' ');
+      if (isSpacedItem || needsQuotes(scalar.value)) scalar.type = 'QUOTE_DOUBLE';
       scalar.value = withoutVariables(scalar.value);
     },
   });

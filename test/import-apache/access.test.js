@@ -1,5 +1,6 @@
 import { symlinkSync } from 'node:fs';
 import t from 'tap';
+import { checkRules } from '../../dist/access/check-rules.js';
 import { exactly } from '../support/exactly.js';
 import { assertWho, imported, importFrom, section, SERVER, SIGN_IN, writeFiles } from './support.js';
 
@@ -252,4 +253,13 @@ t.test('sections that overlap in too many ways close the site, and the import st
 t.test('a pattern for any last name covers the top as well', async (t) => {
   const text = everywhere(GRANT) + section('LocationMatch /[^/]*$', DENY);
   assertWho(t, imported(t, text), { '/': 'nobody', '/a/b': 'nobody' });
+});
+
+t.test('check does not doubt the exact paths and spaced names of an import', async (t) => {
+  const { site, settings, who } = imported(
+    t,
+    section('LocationMatch ^/status$', 'AuthType CAS', 'Require user "a b" alice'),
+  );
+  t.strictSame([who('/status'), who('/status/x')], ['alice', 'anyone']);
+  t.strictSame([...settings.warnings, ...checkRules(site)], []);
 });
