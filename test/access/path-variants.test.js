@@ -131,3 +131,18 @@ t.test('every name of a large folder counts', async (t) => {
   await expectAnswers(t, site, all(403, ...folders.map((name) => `/${name.toUpperCase()}/x`)));
   t.hasStrict(await site.judge('/big/gone'), { kind: 'allow', restricted: false });
 });
+
+t.test('the ErrorDocument that an Apache behind would send for a missing file must be allowed', async (t) => {
+  const targets = { own: '/own/page.html', tree: '/private/x', mount: '/docs/x', yaml: '/payroll/x' };
+  const files = Object.entries(targets).flatMap(([name, path]) => [
+    [`${name}/.htaccess`, `ErrorDocument 404 ${path}`],
+    [`${name}/page.html`, ''],
+  ]);
+  const { expect } = await start(t, (upstream) => ({
+    htaccess: writeFiles(t, { ...Object.fromEntries(files), 'private/.htaccess': DENY }),
+    mounts: { '/docs': { upstream, htaccess: writeFiles(t, { '.htaccess': DENY }) } },
+    rules: [{ path: '/payroll/**', allow: 'nobody' }, ...OPEN],
+  }));
+  await expect(403, ['/tree/gone', '/mount/gone', '/yaml/gone']);
+  await expect(200, ['/own/gone', '/tree/page.html']);
+});

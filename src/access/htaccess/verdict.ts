@@ -1,4 +1,5 @@
 import type { Resource, Verdict } from './contract.js';
+import { isWithin } from './disk/confinement.js';
 import type { Entry } from './disk/entry.js';
 import { isComplete } from './folders.js';
 import type { Inquiry } from './inquiry.js';
@@ -9,6 +10,7 @@ import { followVariants } from './path-variants.js';
 import { urlPathOf } from './place.js';
 import { presentationOf } from './response/presentation.js';
 import { processorOf } from './response/types.js';
+import { readInternalPath } from './rewrite/urls.js';
 import { Visit, type Halt } from './visit.js';
 
 const NOWHERE: readonly string[] = [];
@@ -22,7 +24,7 @@ export function reachVerdict(inquiry: Inquiry): Verdict {
   if (!(outcome instanceof Visit)) return halted(outcome);
   const ends = [outcome];
   const end = isServed ? resourceOf(outcome) : refusalBeforeApp(outcome, ends);
-  const alsoReached = pathsReached(inquiry, ends);
+  const alsoReached = pathsReached(inquiry, ends, isServed ? undefined : notFoundPath(outcome));
   if (end && 'because' in end) return { ...halted(end), alsoReached };
 
   const { personal: restricted, optional, renew, usedBasic } = inquiry;
@@ -45,8 +47,8 @@ export function reachVerdict(inquiry: Inquiry): Verdict {
 
 const halted = (halt: Halt): Verdict => ({ ...halt, alsoReached: NOWHERE });
 
-function pathsReached(inquiry: Inquiry, ends: readonly Visit[]): readonly string[] {
-  const paths = new Set<string>();
+function pathsReached(inquiry: Inquiry, ends: readonly Visit[], document: string | undefined): readonly string[] {
+  const paths = new Set<string>(document === undefined ? [] : [document]);
   for (const last of ends) {
     for (let visit: Visit | undefined = last; visit; visit = visit.previous) paths.add(visit.path);
     if (last.place.kind === 'file' && inquiry.workplace.settings.serving)
@@ -69,7 +71,20 @@ function refusalBeforeApp(visit: Visit, ends: Visit[]): Halt | undefined {
     if (lacksIndex(outcome)) return noIndex(outcome);
     ends.push(outcome);
   }
+  const path = notFoundPath(visit);
+  if (path === undefined || !isWithin(visit.inquiry.workplace.settings.urlPrefix, path)) return undefined;
+  const document = follow(visit.inquiry, { path, query: '' }, visit);
+  if (!(document instanceof Visit)) return document;
+  ends.push(document);
   return undefined;
+}
+
+/** An Apache behind casgate sends the file of `ErrorDocument 404` unchecked, whoever owns it. */
+function notFoundPath(visit: Visit): string | undefined {
+  const stated = visit.place.kind === 'missing' ? visit.find('document 404') : undefined;
+  if (!stated?.value || !('path' in stated.value) || !isComplete(visit)) return undefined;
+  visit.cite(stated);
+  return readInternalPath(stated.value.path);
 }
 
 function lacksIndex(visit: Visit): boolean {

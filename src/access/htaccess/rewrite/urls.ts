@@ -21,16 +21,19 @@ export function redirectTo(visit: Visit, status: number, url: string, query: str
 }
 
 /** Reads the target of a rewrite as Apache does: like a new request, so that it is decoded once more. */
-export function internalPath({ inquiry }: Visit, target: string): string {
-  let path: string;
+export function readInternalPath(target: string): string {
   try {
     const read = readTarget(printable(target.replace(/#.*/s, '')));
     if (read.hasEncodedSlash) throw new Failure(404, 'This address holds an encoded slash.');
-    path = read.path;
+    return read.path;
   } catch (error) {
     if (error instanceof Failure) throw new Fault(`The line leads nowhere. ${error.message}`, error.status);
     throw error;
   }
+}
+
+export function internalPath({ inquiry }: Visit, target: string): string {
+  const path = readInternalPath(target);
   const isInside = isWithin(inquiry.workplace.settings.urlPrefix, path);
   return isInside ? path : fail('The line leads to a path outside this tree.');
 }
