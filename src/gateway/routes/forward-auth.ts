@@ -31,6 +31,7 @@ async function answerWithStatus(exchange: Exchange, site: Site, visitor: Visitor
   const isForCasgate =
     decision.kind !== 'allow' ||
     comesFromCas(exchange, site) ||
+    !(await recordTicket(exchange, site, visitor)) ||
     (decision.optional && !carriesAttempt(exchange) && deservesSilentTry(exchange, visitor));
   if (isForCasgate) return sendText(exchange.response, decision.kind === 'refuse' ? 403 : 401, 'text/plain', '');
   site.services.meter?.decision(site.settings.id, decision.kind);
@@ -78,6 +79,12 @@ function comesFromCas(exchange: Exchange, { settings: { cas } }: Site): boolean 
   // A browser's own POST brings cookies. One that keeps none has made its silent trip, and is shown the page.
   if (!exchange.isRead) return exchange.method === 'POST' && !keepsCookies(exchange);
   return !found.attempt.mode.gateway || hasTriedSilently(exchange);
+}
+
+/** Single logout may name a ticket that is left to the app. False if the session had to end. */
+async function recordTicket(exchange: Exchange, { cas }: Site, { session }: Visitor): Promise<boolean> {
+  const found = cas && session && readReturn(exchange, undefined);
+  return !found || cas.recordTicket(exchange, found, session);
 }
 
 function approve(exchange: Exchange, site: Site, visitor: Visitor, allowed: Allowed): void {

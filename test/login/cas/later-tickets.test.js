@@ -194,3 +194,18 @@ t.test('visitors with no session add no entry to the store', async (t) => {
   t.same(await Promise.all(['sessions', 'session-tickets', 'locks'].map((table) => store.count(table))), [0, 0, 0]);
   await store.close();
 });
+
+t.test('forward-auth records a ticket that is left to the app', async (t) => {
+  const top = ({ url, cas }) => ({
+    trusted_proxies: ['127.0.0.1'],
+    sites: [{ url, forward_auth: true, cas: { ...cas.cas, preserve_ticket: true } }],
+  });
+  const { url, signedIn, logOut, whoIs } = await withSlowCas(t, {}, { top });
+  for (const [query, ticket] of Object.entries({ '': 'ST-full', '?status_only': 'ST-status' })) {
+    const browser = await signedIn('alice');
+    const headers = { 'x-forwarded-method': 'GET', 'x-forwarded-uri': `/app?ticket=${ticket}` };
+    t.equal((await browser.request(`${url}/_casgate/auth${query}`, { headers })).status, 200);
+    await logOut(ticket);
+    t.equal(await whoIs(browser), undefined, ticket);
+  }
+});
