@@ -15,7 +15,7 @@ function narrowerThanMeant(site: Pick<SiteSettings, 'rules' | 'mounts'>): Findin
   const deeperPaths = new DeeperPaths(site);
   return site.rules.flatMap((rule) =>
     (rule.exact ? [] : rule.path).flatMap((pattern): Finding[] => {
-      const glob = globForExpression(pattern);
+      const glob = globForExpression(pattern, rule.allow);
       const warning = glob
         ? `${pattern} looks like a regular expression, but a path is a glob. You may mean ${glob}`
         : deeperPaths.warningFor(pattern, rule);

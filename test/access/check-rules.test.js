@@ -81,7 +81,7 @@ t.test('rules that cover what they seem to are not reported', async (t) => {
     [`path: "/payroll{,/**}", ${HR}`, OPEN],
     [`path: /payroll, ${HR}`, 'path: /payroll/**, allow: {groups: [managers]}'],
     ['path: /account, allow: authenticated'],
-    ['path: /robots.txt, allow: anyone', 'path: /news, allow: optional'],
+    ['path: [/robots.txt, /index.*], allow: anyone', 'path: /news, allow: optional'],
     ['path: [/report.pdf, /**/*.sql, /**/.*/**, /files/*.*, "/**/*.{bak,old}", /c++/**], allow: nobody', OPEN],
   ];
   for (const rules of quiet) t.strictSame(warnings(rules), [], rules[0]);
@@ -91,6 +91,7 @@ t.test('rules that cover what they seem to are not reported', async (t) => {
 t.test('a regular expression is reported, with the glob that was meant', async (t) => {
   const meant = {
     '/private/.*': '/private/**',
+    '/*/private/.*': '/*/private/**',
     '/private/.+': '/private/**',
     '/private/(.*)$': '/private/**',
     '/private(/.*)?': '/private/**',

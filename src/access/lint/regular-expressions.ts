@@ -1,3 +1,6 @@
+import type { Allow } from '../../config/schema/rules.js';
+import { isOpen } from './strictness.js';
+
 /** What a glob hardly ever means literally: `.+`, `$` at the end, `(a|b)`, `\.`, `\d`, `[^/]`, `[0-9]+`, `(…)?`. */
 const SURE_SIGNS = /\.\+|\$$|\(.*\|.*\)|\\[.dw]|\[\^\/\]|\]\+|\)\?|\(\?|\(\/?\.\*\)/;
 
@@ -23,9 +26,10 @@ const TRANSLATIONS: readonly (readonly [RegExp, string])[] = [
 ];
 
 /** If the pattern looks like a regular expression, the glob that was probably meant. */
-export function globForExpression(pattern: string): string | undefined {
-  // Beside another star, as in `/**/.*` or `/*.*`, a `.*` is a glob's.
-  const hasDotStar = pattern.includes('.*') && !/(?<!\.)\*/.test(pattern);
-  if (!hasDotStar && !SURE_SIGNS.test(pattern)) return undefined;
+export function globForExpression(pattern: string, allow: Allow): string | undefined {
+  // `/**/.*`, `/*.*` and an open `/index.*` are likely globs.
+  const hasOtherStar = /(?<!\.)\*/.test(pattern);
+  const isSuspect = hasOtherStar ? /[^*]\/\.\*$/.test(pattern) : pattern.includes(isOpen(allow) ? '/.*' : '.*');
+  if (!isSuspect && !SURE_SIGNS.test(pattern)) return undefined;
   return TRANSLATIONS.reduce((text, [from, to]) => text.replace(from, to), pattern);
 }
