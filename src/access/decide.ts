@@ -149,8 +149,8 @@ function judgeVariants(
 ): Decision | Promise<Decision> {
   const { target } = question;
   const { mountVariants } = policy;
-  const others = mountVariants.treesFor([target.path, ...reached], decision.mount);
-  const encoded = target.hasEncodedSlash ? mountVariants.treesFor([withSlashesEncoded(target)]) : [];
+  const others = mountVariants.treesFor([target.path, ...reached], decision.mount, decision.mount);
+  const encoded = target.hasEncodedSlash ? mountVariants.treesFor([withSlashesEncoded(target)], decision.mount) : [];
   return others.length + encoded.length === 0
     ? decision
     : walkEach([...others, ...encoded], decision, policy, question);
@@ -166,7 +166,7 @@ async function walkEach(walks: TreePath[], allowed: Allowed, policy: Policy, que
     const verdict = await tree.judge({ ...treeRequest(question), path, rawPath: encodePath(path), isVariant: true });
     decision = tighten(decision, verdict, [path, ...verdict.alsoReached], policy, question);
     if (decision.kind !== 'allow') return decision;
-    const further = policy.mountVariants.treesFor(verdict.alsoReached, mount);
+    const further = policy.mountVariants.treesFor(verdict.alsoReached, allowed.mount, mount);
     walks.push(
       ...further.filter((next) => !walks.some((walk) => walk.mount === next.mount && walk.path === next.path)),
     );

@@ -27,12 +27,15 @@ export class MountVariants {
     this.#mostSegments = mounts.reduce((most, { settings }) => Math.max(most, segmentsOf(settings.prefix).length), 0);
   }
 
-  /** `walked` has had these paths already. A tree tries the variants below its own prefix by itself. */
-  treesFor(paths: readonly string[], walked?: Mount): readonly TreePath[] {
+  /**
+   * `handler` is the mount whose back end gets the request. `walked` has had these paths already, and a tree tries the
+   * variants below its own prefix by itself.
+   */
+  treesFor(paths: readonly string[], handler: Mount, walked?: Mount): readonly TreePath[] {
     if (this.#withTrees.every((mount) => mount === walked)) return NONE;
     const found: TreePath[] = [];
     for (const variant of paths.flatMap(readingsOf)) {
-      for (const { mount, rest } of this.#mountsFor(variant)) {
+      for (const { mount, rest } of this.#mountsFor(variant, handler)) {
         const { tree, settings } = mount;
         const path = settings.prefix + rest;
         if (!tree || mount === walked) continue;
@@ -44,16 +47,21 @@ export class MountVariants {
     return found;
   }
 
-  /** The longest prefix that matches as it is written, and the longest that match in any letter case. */
-  #mountsFor(path: string): { mount: Mount; rest: string }[] {
+  /**
+   * The longest prefix that matches as it is written, and the longest that match in any letter case. A mount inside the
+   * handler's does not get the request, so it hides none around it.
+   */
+  #mountsFor(path: string, handler: Mount): { mount: Mount; rest: string }[] {
     const found: { mount: Mount; rest: string }[] = [];
-    const segments = path.split('/', this.#mostSegments + 1);
-    for (; segments.length > 0; segments.pop()) {
+    const handlerDepth = handler.settings.prefix.split('/').length;
+    for (const segments = path.split('/', this.#mostSegments + 1); segments.length > 0; segments.pop()) {
       const prefix = segments.join('/');
+      const isInside = segments.length > handlerDepth;
       const mounts = this.#byFoldedPrefix.get(foldCase(prefix)) ?? [];
       const exact = mounts.filter(({ settings }) => settings.prefix === prefix);
-      for (const mount of found.length === 0 ? mounts : exact) found.push({ mount, rest: path.slice(prefix.length) });
-      if (exact.length > 0) break;
+      for (const mount of isInside || found.length === 0 ? mounts : exact)
+        found.push({ mount, rest: path.slice(prefix.length) });
+      if (exact.length > 0 && !isInside) break;
     }
     return found;
   }

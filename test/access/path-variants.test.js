@@ -122,6 +122,7 @@ t.test('a link whose target is missing is denied in front of an app', async (t) 
   const site = beforeApp(t, '');
   symlinkSync('/nowhere/private', `${site.root}/private`);
   await expectAnswers(t, site, all(403, '/private/x'));
+  t.match(site.check(), [{ severity: 'warning', file: `${site.root}/private`, text: /target is missing/ }]);
 });
 
 t.test('every name of a large folder counts', async (t) => {
@@ -145,4 +146,28 @@ t.test('the ErrorDocument that an Apache behind would send for a missing file mu
   }));
   await expect(403, ['/tree/gone', '/mount/gone', '/yaml/gone']);
   await expect(200, ['/own/gone', '/tree/page.html']);
+});
+
+t.test('a mount that does not get the request does not hide the one around it', async (t) => {
+  const htaccess = writeFiles(t, { '.htaccess': DENY });
+  const { expect } = await start(t, (upstream) => ({
+    mounts: { '/docs': { upstream, htaccess }, '/docs/assets': { root: writeFiles(t, { x: '' }) } },
+  }));
+  await expect(403, ['/DOCS/assets/x', '/docs./assets/x']);
+  await expect(200, ['/docs/assets/x']);
+});
+
+t.test("<Files> meets the index of a folder that only the app has, and MultiViews' match in any case", async (t) => {
+  const text = `Options +MultiViews\n<FilesMatch "\\.php$">\n${DENY}\n</FilesMatch>`;
+  await expectAnswers(t, beforeApp(t, text), [...all(403, '/2024/'), ...all('allow', '/2024/a.jpg')]);
+  await expectAnswers(t, beforeApp(t, { '.htaccess': text, 'secret.php': '' }), all(403, '/SECRET'));
+});
+
+t.test("a rule that adds or drops a slash does not redirect the client to a variant's path", async (t) => {
+  const withRule = (rule) => beforeApp(t, { '.htaccess': `RewriteEngine On\n${rule}\nRewriteRule ^secret/?$ - [F]` });
+  const adding = withRule('RewriteRule ^([^.]*[^./])$ /$1/ [R=301,L]');
+  await expectAnswers(t, adding, [...all('allow', '/wiki/Acme_Inc.', '/a;x=1/b.css'), ...all(403, '/secret.')]);
+  const dropping = withRule('RewriteRule ^(.+)/$ /$1 [R=301,L]');
+  await expectAnswers(t, dropping, [...all('allow', '/search/...'), ...all(403, '/secret/...')]);
+  await expectAnswers(t, withRule('RewriteRule ^moved$ /elsewhere [R,L]'), all('redirect', '/moved.'));
 });

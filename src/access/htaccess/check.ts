@@ -82,9 +82,14 @@ class Checker {
 
   /** Whether to follow it. Requests follow a link out of bounds too, so passing over one in silence would hide faults. */
   private checkLink(file: string): boolean {
-    const { disk, services } = this.workplace;
+    const { disk, services, settings } = this.workplace;
+    const { stats } = disk.look(file, services.clock.monotonic());
+    if (!stats && !settings.serving) {
+      const text = "This link's target is missing, so requests through it are denied. Let casgate see the target too.";
+      this.report({ severity: 'warning', file, text });
+    }
     if (disk.confinement.leadsInside(file)) return true;
-    if (disk.look(file, services.clock.monotonic()).stats?.isDirectory()) {
+    if (stats?.isDirectory()) {
       const text = 'This link leads out of the tree, so any .htaccess file behind it closes its folder unread.';
       this.report({ severity: 'warning', file, text: `${text} ${adviceToList(file)}` });
     }

@@ -83,7 +83,7 @@ function findIndex(visit: Visit, start: Start): Outcome {
   const present = namesIn(visit.inquiry, visit.place.entry);
   return firstIndex(
     visit,
-    present.holdsFiles ? USUAL_INDEXES.filter((name) => present.all.has(name)) : ['index.php'],
+    present.holdsFiles ? USUAL_INDEXES.filter((name) => present.has(name)) : ['index.php'],
     start,
   );
 }
@@ -106,12 +106,18 @@ function firstIndex(visit: Visit, names: readonly string[], start: Start): Outco
 }
 
 /** With MultiViews, `/page` stands for `page.html`. */
-function variantOf({ inquiry, place }: Visit): string | undefined {
-  if (!(place.options & OPTION.multiviews)) return undefined;
-  const stem = `${place.filename.slice(place.folder.length)}.`;
-  const names = [...namesIn(inquiry, place.folderEntry).all];
-  inquiry.budget.spend(names.length);
-  return names.filter((name) => name.startsWith(stem)).sort()[0];
+function variantOf(visit: Visit): string | undefined {
+  const stem = `${visit.place.filename.slice(visit.place.folder.length)}.`;
+  return negotiableNames(visit)
+    .filter((name) => name.startsWith(stem))
+    .sort()[0];
+}
+
+export function negotiableNames({ inquiry, place }: Visit): string[] {
+  if (!(place.options & OPTION.multiviews)) return [];
+  const names = namesIn(inquiry, place.folderEntry);
+  inquiry.budget.spend(names.count * 4);
+  return names.all();
 }
 
 function fallBack(visit: Visit, start: Start): Outcome {

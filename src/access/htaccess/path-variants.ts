@@ -1,5 +1,7 @@
+import { unescape } from 'node:querystring';
 import { foldCase, readingsOf } from '../readings.js';
-import { isComplete, type Outcome } from './folders.js';
+import { isComplete, negotiableNames, type Outcome } from './folders.js';
+import type { Inquiry } from './inquiry.js';
 import { follow } from './passes.js';
 import { namesIn, urlPathOf } from './place.js';
 import { Visit, type Address } from './visit.js';
@@ -21,8 +23,7 @@ export function* followVariants(last: Visit): Generator<Outcome, void> {
     } = visit;
     const paths = otherPaths(visit).filter((path) => !walked.has(keyOf({ depth, address: { path, query } })));
     for (const variant of [...paths.map((path) => ({ path })), ...otherFileSections(visit)]) {
-      inquiry.isVariant = true;
-      const outcome = follow(inquiry, { ...variant, query }, previous);
+      const outcome = followVariant(inquiry, { ...variant, query }, previous);
       yield outcome;
       if (!(outcome instanceof Visit)) return;
       for (const next of requestsLeadingTo(outcome)) {
@@ -31,6 +32,17 @@ export function* followVariants(last: Visit): Generator<Outcome, void> {
       }
     }
   }
+}
+
+/** Sites redirect to add or drop a slash at the end. That must not send the client to a path that it never asked for. */
+export function followVariant(inquiry: Inquiry, address: Address, previous?: Visit): Outcome {
+  inquiry.isVariant = true;
+  const outcome = follow(inquiry, address, previous);
+  if (outcome instanceof Visit || outcome.kind !== 'redirect') return outcome;
+  const path = address.path.endsWith('/') ? address.path.slice(0, -1) : `${address.path}/`;
+  const target = unescape(outcome.location.replace(/^https?:\/\/[^/]*|[?#].*/g, ''));
+  const isForSlash = target === path && path.length > inquiry.workplace.settings.urlPrefix.length;
+  return isForSlash ? follow(inquiry, { ...address, path }, previous) : outcome;
 }
 
 /** Rules can tell the target of a rewrite from a request for the same path. */
@@ -46,28 +58,35 @@ function requestsLeadingTo(last: Visit): Visit[] {
 }
 
 /** A name that is on disk as it was written is not tried in other letter cases. */
-function otherPaths({ inquiry, path, place }: Visit): string[] {
+function otherPaths(visit: Visit): string[] {
+  const { inquiry, path, place } = visit;
   const { urlPrefix } = inquiry.workplace.settings;
   const trimmed = readingsOf(path.slice(urlPrefix.length))
     .slice(1)
-    // Sites redirect to add a slash at the end, and a variant must not set that off.
-    .map((variant) => urlPrefix + (path.endsWith('/') ? variant.replace(/\/?$/, '/') : variant));
+    .map((variant) => urlPrefix + variant);
   if (place.kind !== 'missing') return trimmed;
   const { folder, folderEntry, filename, pathInfo } = place;
-  const spellings = namesIn(inquiry, folderEntry).otherSpellings(filename.slice(folder.length));
+  const written = filename.slice(folder.length);
+  const stem = `${foldCase(written)}.`;
+  const spellings = [
+    ...namesIn(inquiry, folderEntry).spellingsOf(written),
+    // With MultiViews, `/PAGE` may stand for `page.html`.
+    ...negotiableNames(visit).filter((name) => !name.startsWith(`${written}.`) && foldCase(name).startsWith(stem)),
+  ];
   return [...trimmed, ...spellings.map((name) => urlPathOf(inquiry, folder + name + pathInfo))];
 }
 
 /**
  * Where the tree lacks the file, the app may take its name in any letter case. Where the tree lacks the app's folders
- * too, any later segment may be the file's name. This gives each other set of `<Files>` sections that would then apply.
+ * too, any later segment, or an index file, may be the file's name. This gives each other set of `<Files>` sections that would then apply.
  */
 function otherFileSections(visit: Visit): Omit<Address, 'query'>[] {
   const { inquiry, place, path } = visit;
   const sections = place.kind === 'missing' ? visit.all('files', place.layers) : [];
   if (sections.length === 0) return [];
   const first = place.filename.slice(place.folder.length);
-  const later = isComplete(visit) ? [] : place.pathInfo.split('/').filter(Boolean);
+  const indexNames = path.endsWith('/') ? (visit.value('index') ?? ['index.html', 'index.php']) : [];
+  const later = isComplete(visit) ? [] : [...place.pathInfo.split('/').filter(Boolean), ...indexNames];
   const matching = (name: string, isFolded: boolean): typeof sections =>
     sections.filter(({ value: { pattern, folded = pattern }, layer, at }) => {
       inquiry.reach(layer, at);

@@ -51,7 +51,7 @@ export function findTop(inquiry: Inquiry): Entry {
     inquiry.failAt(root, `The folder is missing${top.error ? ` (${top.error})` : ''}.`, 503);
   // If it cannot be listed, whatever is missing from it is denied later.
   const names = serving ? undefined : inquiry.workplace.disk.list(top);
-  if (names instanceof FolderNames && names.all.size === Number(names.all.has('lost+found'))) {
+  if (names instanceof FolderNames && names.count === Number(names.has('lost+found'))) {
     inquiry.failAt(root, 'The tree of .htaccess files is empty. Is its volume mounted?', 503);
   }
   return top;

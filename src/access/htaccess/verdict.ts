@@ -6,7 +6,7 @@ import type { Inquiry } from './inquiry.js';
 import { listingOf } from './listing.js';
 import { OPTION } from './options.js';
 import { follow } from './passes.js';
-import { followVariants } from './path-variants.js';
+import { followVariant, followVariants } from './path-variants.js';
 import { urlPathOf } from './place.js';
 import { presentationOf } from './response/presentation.js';
 import { processorOf } from './response/types.js';
@@ -20,7 +20,7 @@ const READS = /^(GET|HEAD)$/;
 export function reachVerdict(inquiry: Inquiry): Verdict {
   const { serving } = inquiry.workplace.settings;
   const isServed = serving !== undefined && !inquiry.isVariant;
-  const outcome = follow(inquiry, { path: inquiry.path, query: undefined });
+  const outcome = (inquiry.isVariant ? followVariant : follow)(inquiry, { path: inquiry.path, query: undefined });
   if (!(outcome instanceof Visit)) return halted(outcome);
   const ends = [outcome];
   const end = isServed ? resourceOf(outcome) : refusalBeforeApp(outcome, ends);
