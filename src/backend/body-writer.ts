@@ -1,59 +1,139 @@
 import type { ServerResponse } from 'node:http';
 import { batched } from '../request/batch.js';
 import { endWith, SHORT_BODY } from './end-with.js';
-import { giveBack, loanOf } from './read-buffers.js';
+import { countBuffer, giveBack, loanOf, uncountBuffer } from './read-buffers.js';
+import { WriteAllowance } from './write-allowance.js';
 
-/** Node asks for a pause at 16 KiB, less than one read; obeying that makes undici copy every chunk again. */
-const MAX_UNSENT_BYTES = 256 * 1024;
 const NOTHING = Buffer.alloc(0);
 
+/** Where a body comes from. It is paused after each read until that has been sent, so only one is ever held. */
+export interface BodySource {
+  pause(): void;
+  resume(): void;
+}
+
 const flushLater = batched((writer: BodyWriter) => writer.flush());
+const sendNow = (writer: BodyWriter): void => writer.send();
 
-/** Sends an upstream's body to the client. A short one travels with the headers, at the end of this turn. */
+/** Sends a body to the client. A short one travels with the headers, at the end of this turn. */
 export class BodyWriter {
-  #held: Buffer[] | undefined = [];
-  #heldBytes = 0;
+  readonly #queue: Buffer[] = [];
+  #queuedBytes = 0;
+  /** Those that the queue and the write under way lie in. */
+  #loans: Buffer[] = [];
+  #state: 'gathering' | 'idle' | 'writing' | 'closed' = 'gathering';
+  #isScheduled = false;
   #isComplete = false;
-  /** What undici is reading from. */
-  #loan: Buffer | undefined;
+  #allowance: WriteAllowance | undefined;
 
-  constructor(private readonly response: ServerResponse) {
+  constructor(
+    private readonly response: ServerResponse,
+    private readonly source?: BodySource,
+  ) {
     flushLater(this);
   }
 
-  /** False asks for a pause until the response drains. */
-  write(chunk: Buffer): boolean {
-    const { response } = this;
+  get isWaitingForClient(): boolean {
+    return this.#state === 'writing';
+  }
+
+  /** All the chunks of one loan must come in the same tick. */
+  write(chunk: Buffer): void {
+    this.#queue.push(chunk);
+    this.#queuedBytes += chunk.length;
     const loan = loanOf(chunk);
-    if (this.#held && !loan && (this.#heldBytes += chunk.length) <= SHORT_BODY) return this.#held.push(chunk) > 0;
-    this.flush();
-    if (loan !== this.#loan) this.#moveOnTo(loan);
-    return response.write(chunk) || response.writableLength < MAX_UNSENT_BYTES;
+    if (this.#state === 'gathering') {
+      if (!loan && this.#queuedBytes <= SHORT_BODY) return;
+      this.#start();
+    }
+    if (this.#state === 'closed') return this.#drop();
+    if (loan && loan !== this.#loans.at(-1)) {
+      this.#loans.push(loan);
+      countBuffer(loan.length);
+    }
+    if (!this.#isScheduled) process.nextTick(sendNow, this);
+    this.#isScheduled = true;
   }
 
   end(): void {
     this.#isComplete = true;
-    if (this.#held) return;
-    this.#moveOnTo(undefined);
-    this.response.end();
+    if (this.#state === 'idle' && !this.#isScheduled) this.response.end();
   }
 
+  /** Sends the headers, with what has been gathered. */
   flush(): void {
-    const { response } = this;
-    const held = this.#held;
-    this.#held = undefined;
-    if (!held) return;
-    const last = held.pop();
-    for (const chunk of held) response.write(chunk);
-    if (this.#isComplete) endWith(response, last);
+    if (this.#state !== 'gathering') return;
+    const queue = this.#queue;
+    if (this.#isComplete) return endWith(this.response, queue.length > 1 ? Buffer.concat(queue) : queue[0]);
+    this.#start();
     // `flushHeaders` would encode the headers' bytes as UTF-8 a second time.
-    else response.write(last ?? NOTHING);
+    if (queue.length === 0) this.response.write(NOTHING);
+    else this.send();
   }
 
-  /** undici has left the last loan behind. Writes finish in order, so after one more Node is done with it too. */
-  #moveOnTo(next: Buffer | undefined): void {
-    const done = this.#loan;
-    this.#loan = next;
-    if (done) this.response.write(NOTHING, (error) => error ?? giveBack(done));
+  send(): void {
+    this.#isScheduled = false;
+    if (this.#state === 'idle') this.#writeNext();
+    if (!this.#isComplete) this.source?.pause();
+  }
+
+  #start(): void {
+    const { response } = this;
+    this.#state = response.req.socket.destroyed ? 'closed' : 'idle';
+    if (this.#state === 'closed') return;
+    const allowance = (this.#allowance = WriteAllowance.of(response));
+    if (allowance) allowance.writers++;
+    response.once('close', () => {
+      if (allowance) allowance.writers--;
+      this.#state = 'closed';
+      this.#drop();
+    });
+  }
+
+  #writeNext(): void {
+    const { response } = this;
+    const pieces = this.#dequeue(this.#allowance?.take(this.#queuedBytes) ?? this.#queuedBytes);
+    const last = pieces.pop() ?? NOTHING;
+    this.#state = 'writing';
+    response.cork();
+    for (const piece of pieces) response.write(piece);
+    response.write(last, (error) => error ?? this.#onWritten());
+    if (this.#isComplete && this.#queue.length === 0) response.end();
+    else response.uncork();
+  }
+
+  #dequeue(bytes: number): Buffer[] {
+    const queue = this.#queue;
+    let [count, left] = [0, bytes];
+    for (const { length } of queue) {
+      if (length > left) break;
+      left -= length;
+      count++;
+    }
+    const pieces = queue.splice(0, count);
+    if (queue[0] && left > 0) {
+      pieces.push(queue[0].subarray(0, left));
+      queue[0] = queue[0].subarray(left);
+    }
+    this.#queuedBytes -= bytes;
+    return pieces;
+  }
+
+  #onWritten(): void {
+    const { response } = this;
+    // Node calls back without an error for some writes that it has given up.
+    if (this.#state === 'closed' || response.req.socket.destroyed) return;
+    if (this.#queue.length > 0) return this.#writeNext();
+    this.#loans.forEach(giveBack);
+    this.#drop();
+    this.#state = 'idle';
+    if (!this.#isComplete) this.source?.resume();
+    else if (!response.writableEnded) response.end();
+  }
+
+  #drop(): void {
+    for (const { length } of this.#loans) uncountBuffer(length);
+    this.#loans = [];
+    this.#queue.length = this.#queuedBytes = 0;
   }
 }

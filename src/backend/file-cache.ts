@@ -4,9 +4,12 @@ import { LRUCache } from 'lru-cache';
 import { FileFacts, isSameFile } from '../access/file-facts.js';
 import { Failure } from '../request/failure.js';
 import { errorCode } from '../text/describe-error.js';
+import { SMALLEST_WRITE } from './write-allowance.js';
 
 const MAX_CACHED_FILE = 256 * 1024;
 const CACHE_BYTES = 32 * 1024 * 1024;
+/** Slow clients keep files in memory that have left the cache. Past this, no more are read in. */
+const MAX_BYTES_IN_USE = 8 * 1024 * 1024;
 const BYTES_OF_ANY = 600;
 
 export type OpenedFile =
@@ -20,16 +23,32 @@ export class FileCache {
     sizeCalculation: ({ stats }) => stats.size + BYTES_OF_ANY,
   });
 
+  readonly #users = new Map<Buffer, number>();
+  #bytesInUse = 0;
+
+  /** Notes that a response is sending these bytes. Returns what to call when it is over. */
+  use(bytes: Buffer): () => void {
+    const count = (step: number): void => {
+      const users = (this.#users.get(bytes) ?? 0) + step;
+      if (users === 0 || users === step) this.#bytesInUse += step * bytes.length;
+      if (users === 0) this.#users.delete(bytes);
+      else this.#users.set(bytes, users);
+    };
+    count(1);
+    return () => count(-1);
+  }
+
   peek(file: string, current: FileFacts | undefined): OpenedFile | undefined {
     const cached = this.#small.get(file);
     return cached && current && isSameFile(cached.stats, current) ? cached : undefined;
   }
 
-  /** The caller closes the handle of a large file. */
+  /** The caller closes the handle, if it gets one. */
   async open(file: string): Promise<OpenedFile> {
     // Without O_NONBLOCK, a FIFO put in the file's place would hold a thread for ever.
     const handle = await open(file, constants.O_RDONLY | constants.O_NOFOLLOW | constants.O_NONBLOCK).catch(unreadable);
     let keepsHandle = false;
+    let release: (() => void) | undefined;
     try {
       const stats = new FileFacts(await handle.stat());
       // A folder on the way may have been swapped for a link since the path was judged.
@@ -39,15 +58,17 @@ export class FileCache {
           reason: `${file} is not the file that was judged`,
         });
       }
-      keepsHandle = stats.size > MAX_CACHED_FILE;
+      keepsHandle = stats.size > (this.#bytesInUse < MAX_BYTES_IN_USE ? MAX_CACHED_FILE : SMALLEST_WRITE);
       if (keepsHandle) return { stats, handle };
       // Not from the shared pool, of which a cached slice would pin the whole.
-      const { buffer, bytesRead } = await handle.read(Buffer.allocUnsafeSlow(stats.size), 0, stats.size, 0);
+      const buffer = Buffer.allocUnsafeSlow(stats.size);
+      release = this.use(buffer);
+      const { bytesRead } = await handle.read(buffer, 0, stats.size, 0);
       const small = { stats, bytes: buffer.subarray(0, bytesRead) };
       if (bytesRead === stats.size) this.#small.set(file, small);
       return small;
     } finally {
-      if (!keepsHandle) await handle.close();
+      if (!keepsHandle) await handle.close().finally(release);
     }
   }
 }

@@ -1,14 +1,16 @@
 import type { Duplex, Readable } from 'node:stream';
-import type { Client, Dispatcher } from 'undici';
+import { errors, type Dispatcher } from 'undici';
 import { endlessAnswers } from '../request/endless.js';
 import type { Exchange } from '../request/exchange.js';
-import { BodyWriter } from './body-writer.js';
+import { BodyWriter, type BodySource } from './body-writer.js';
+import type { PooledClient } from './client-pool.js';
 import { withoutNames } from './hop-by-hop.js';
 import { outgoingHead, writeHead, type Privacy } from './response-headers.js';
 import { openTunnel } from './tunnel.js';
 import { isDroppedConnection, upstreamFailure } from './upstream-failure.js';
 import type { Upstream, Upstreams } from './upstreams.js';
 
+/** It lasts as long as the response, so nothing in it may refer to the site: that would outlive a reload. */
 export interface Forwarding {
   readonly exchange: Exchange;
   /** Scrubbed, with the identity added. */
@@ -26,15 +28,15 @@ export function forward(forwarding: Forwarding, upstreams: Upstreams): void {
 }
 
 /** Carries one request to an upstream and its answer back. It uses undici's raw callbacks, which keep header bytes. */
-class Relay implements Dispatcher.DispatchHandler {
+class Relay implements Dispatcher.DispatchHandler, BodySource {
   #upstream: Upstream;
   #failed: readonly Upstream[] = [];
   #abort: ((error?: Error) => void) | undefined;
-  #resume: (() => void) | undefined;
+  #idleTimer: NodeJS.Timeout | undefined;
   /** The client has left, or has all that it will get. */
   #isOver = false;
   #hasResent = false;
-  #client: Client | undefined;
+  #client: PooledClient | undefined;
   #body: BodyWriter | undefined;
 
   constructor(
@@ -72,7 +74,7 @@ class Relay implements Dispatcher.DispatchHandler {
       upgrade: upgrade && request.headers.upgrade,
     };
     this.#client = pool.take();
-    this.#client.dispatch(options, this);
+    this.#client.dispatcher.dispatch(options, this);
   }
 
   onConnect(abort: (error?: Error) => void): void {
@@ -80,12 +82,11 @@ class Relay implements Dispatcher.DispatchHandler {
     if (this.#isOver) abort();
   }
 
-  onHeaders(status: number, raw: Buffer[], resume: () => void): boolean {
+  onHeaders(status: number, raw: Buffer[]): boolean {
     if (status < 200) return true;
     if (status > 599) throw new Error(`its status ${status} is not HTTP's`);
     const { response } = this.forwarding.exchange;
     const { headers, isEventStream } = this.#readHead(raw);
-    this.#resume = resume;
     const isEmpty = status === 304 || status === 204;
     writeHead(response, status, isEmpty ? withoutNames(headers, ['content-length']) : headers);
     if (isEmpty) {
@@ -96,14 +97,26 @@ class Relay implements Dispatcher.DispatchHandler {
       return true;
     }
     if (isEventStream) this.#watch(response, () => response.destroy());
-    this.#body = new BodyWriter(response);
+    this.#body = new BodyWriter(response, this);
+    const { idleTimeout } = this.#upstream;
+    if (idleTimeout) this.#idleTimer = setTimeout(() => this.#onIdle(), idleTimeout);
     return true;
   }
 
   onData(chunk: Buffer): boolean {
-    if (!this.#body || this.#body.write(chunk)) return true;
-    this.forwarding.exchange.response.once('drain', this.#resume!);
-    return false;
+    this.#idleTimer?.refresh();
+    this.#body?.write(chunk);
+    return true;
+  }
+
+  /** The socket is paused, and not undici's parser, which would go on to read more and copy what it has twice. */
+  pause(): void {
+    this.#client?.socket?.pause();
+  }
+
+  resume(): void {
+    this.#idleTimer?.refresh();
+    this.#client?.socket?.resume();
   }
 
   onComplete(): void {
@@ -137,7 +150,14 @@ class Relay implements Dispatcher.DispatchHandler {
     setImmediate(() => this.send());
   }
 
+  #onIdle(): void {
+    if (this.#body?.isWaitingForClient) this.#idleTimer?.refresh();
+    else this.#abort?.(new errors.BodyTimeoutError());
+  }
+
   #leaveClient(how: 'release' | 'discard'): void {
+    clearTimeout(this.#idleTimer);
+    this.#idleTimer = undefined;
     if (this.#client) this.#upstream.pool[how](this.#client);
     this.#client = undefined;
   }

@@ -1,18 +1,18 @@
-import type { FileHandle } from 'node:fs/promises';
 import type { ServerResponse } from 'node:http';
 import { extname } from 'node:path';
-import { pipeline } from 'node:stream/promises';
 import { contentType } from 'mime-types';
 import type { Allowed } from '../access/decision.js';
 import type { Resource } from '../access/htaccess/contract.js';
 import { batched } from '../request/batch.js';
 import type { Exchange } from '../request/exchange.js';
-import { errorCode } from '../text/describe-error.js';
+import { BodyWriter } from './body-writer.js';
 import { selectAnswer, type Validators } from './conditional.js';
 import { endWith } from './end-with.js';
 import type { FileCache, OpenedFile } from './file-cache.js';
+import { streamFile } from './file-stream.js';
 import { presentHeaders } from './present.js';
 import { writeHead } from './response-headers.js';
+import { SMALLEST_WRITE, WriteAllowance } from './write-allowance.js';
 
 type FileResource = Extract<Resource, { kind: 'file' }>;
 
@@ -41,32 +41,41 @@ function describe(opened: OpenedFile, file: string): Description {
   return description;
 }
 
-/** With `errorStatus`, the file is an ErrorDocument: sent whole, under that status. */
+export interface FileSending {
+  readonly files: FileCache;
+  /** Told of a failure after the headers. It lasts as long as the response, so it must not refer to the site. */
+  readonly onFailure: (error: unknown) => void;
+  /** The file is an ErrorDocument: sent whole, under this status. */
+  readonly errorStatus?: number;
+}
+
+/** Resolves once the response has begun. The body goes on by itself. */
 export function sendFile(
   exchange: Exchange,
   allowed: Allowed,
   { file, stats }: FileResource,
-  files: FileCache,
-  errorStatus?: number,
-): Promise<void> | undefined {
-  const cached = files.peek(file, stats);
-  if (cached) return sendOpened(exchange, allowed, cached, describe(cached, file), errorStatus);
-  return files.open(file).then(async (opened) => {
+  sending: FileSending,
+): Promise<void> | void {
+  const cached = sending.files.peek(file, stats);
+  if (cached) return void sendOpened(exchange, allowed, cached, describe(cached, file), sending);
+  return sending.files.open(file).then(async (opened) => {
+    let isStreaming = false;
     try {
-      await sendOpened(exchange, allowed, opened, describe(opened, file), errorStatus);
+      isStreaming = sendOpened(exchange, allowed, opened, describe(opened, file), sending);
     } finally {
-      await opened.handle?.close();
+      if (!isStreaming) await opened.handle?.close();
     }
   });
 }
 
+/** True if the file's handle has been passed on. */
 function sendOpened(
   exchange: Exchange,
   allowed: Allowed,
   opened: OpenedFile,
   description: Description,
-  errorStatus: number | undefined,
-): Promise<void> | undefined {
+  { files, onFailure, errorStatus }: FileSending,
+): boolean {
   const { request, response } = exchange;
   const { size } = description;
   const selection = errorStatus ? undefined : selectAnswer(request.headers, description);
@@ -85,25 +94,23 @@ function sendOpened(
   }
   writeHead(response, status, headers);
 
-  if (end < start || exchange.method === 'HEAD') response.end();
-  else if (opened.bytes) endLater([response, status === 206 ? opened.bytes.subarray(start, end + 1) : opened.bytes]);
-  else return stream(opened.handle, start, end, response);
-  return undefined;
+  if (end < start || exchange.method === 'HEAD') {
+    response.end();
+  } else if (opened.bytes) {
+    sendBytes(response, opened.bytes, status === 206 ? opened.bytes.subarray(start, end + 1) : opened.bytes, files);
+  } else {
+    streamFile(opened.handle, start, end, response).catch(onFailure);
+    return true;
+  }
+  return false;
 }
 
-async function stream(handle: FileHandle, start: number, end: number, response: ServerResponse): Promise<void> {
-  // `pipeline` would wait for ever on an HTTP/2 response that has closed already.
+function sendBytes(response: ServerResponse, whole: Buffer, part: Buffer, files: FileCache): void {
+  if (whole.length <= SMALLEST_WRITE) return endLater([response, part]);
   if (response.req.socket.destroyed) return;
-  const source = handle.createReadStream({ start, end, autoClose: false });
-  async function* checked(): AsyncGenerator<Buffer> {
-    yield* source as AsyncIterable<Buffer>;
-    if (source.bytesRead < end - start + 1) throw new Error('a file shrank while it was being sent');
-  }
-  try {
-    await pipeline(checked, response);
-  } catch (error) {
-    if (errorCode(error) !== 'ERR_STREAM_PREMATURE_CLOSE') throw error;
-  } finally {
-    source.destroy();
-  }
+  response.once('close', files.use(whole));
+  if (!WriteAllowance.of(response)) return endLater([response, part]);
+  const writer = new BodyWriter(response);
+  writer.write(part);
+  writer.end();
 }

@@ -1,5 +1,6 @@
 import type { Duplex } from 'node:stream';
 import type { Upgrade } from '../request/exchange.js';
+import { giveBack, loanOf } from './read-buffers.js';
 
 /** How long one direction may go on after the other has ended. */
 const HALF_CLOSED_LIMIT = 5000;
@@ -21,6 +22,17 @@ function join(from: Duplex, to: Duplex): void {
   const windDown = (): void => void setTimeout(destroyBoth, HALF_CLOSED_LIMIT).unref();
   from.on('error', destroyBoth).once('end', windDown);
   from.once('close', () => from.readableEnded || destroyBoth());
-  from.pipe(to);
+  pipe(from, to);
   if (from.destroyed) destroyBoth();
+}
+
+/** As Node's `pipe`, but it gives back the buffers that the app was read into. */
+function pipe(from: Duplex, to: Duplex): void {
+  from.on('data', (chunk: Buffer) => {
+    const loan = loanOf(chunk);
+    if (!to.write(chunk, loan && ((error) => error ?? (to.destroyed || giveBack(loan))))) from.pause();
+  });
+  to.on('drain', () => from.resume());
+  if (from.readableEnded) to.end();
+  else from.once('end', () => to.end()).resume();
 }

@@ -5,12 +5,15 @@ import type { MountSettings } from '../config/settings.js';
 import type { Clock } from '../telemetry/clock.js';
 import { ClientPool } from './client-pool.js';
 import { InnerAddress } from './inner-address.js';
-import { readThroughLoans } from './read-buffers.js';
+import { readThroughLoans, SMALLEST_READ } from './read-buffers.js';
 
 const CONNECT_TIMEOUT = 5000;
 /** How long a dead upstream is passed over before one request tries it again. */
 const REST = 3000;
 const MAX_RESPONSE_HEADER_BYTES = 64 * 1024;
+
+/** The mark is for tunnels, whose sockets read ahead up to it. */
+const READING = { onread: readThroughLoans, highWaterMark: SMALLEST_READ };
 
 /** undici takes ECONNRESET for the end of a body that has no length. By RFC 9112, section 8, that body is incomplete. */
 function countResetAsFailure(error: NodeJS.ErrnoException): void {
@@ -18,20 +21,21 @@ function countResetAsFailure(error: NodeJS.ErrnoException): void {
 }
 
 function openPool({ origin, socketPath }: UpstreamAddress, { upstream_options }: MountSettings): ClientPool {
-  const { timeout, idle_timeout = 0, ca_file } = upstream_options;
+  const { timeout, ca_file } = upstream_options;
   const url = new URL(origin);
   const connect = buildConnector({
     timeout: Math.min(timeout, CONNECT_TIMEOUT),
     socketPath,
     ca: ca_file,
     autoSelectFamily: true,
-    ...(url.protocol === 'http:' && { onread: readThroughLoans }),
+    ...READING,
   });
   // TLS has no place for an address as a server name.
   const servername = isIP(hostOf(url)) ? undefined : hostOf(url);
   return new ClientPool(origin, {
     headersTimeout: timeout,
-    bodyTimeout: idle_timeout,
+    // The relay keeps this time, since undici would count a wait for the client as well.
+    bodyTimeout: 0,
     maxHeaderSize: MAX_RESPONSE_HEADER_BYTES,
     connect: (options, done) =>
       connect({ ...options, servername }, (...result) => {
@@ -53,7 +57,7 @@ export class Pools {
     return this.#byWay.get(way)!;
   }
 
-  /** Lets the requests in flight finish. */
+  /** Requests in flight go on. */
   async close(): Promise<void> {
     await Promise.all(Array.from(this.#byWay.values(), (pool) => pool.close()));
   }
@@ -65,6 +69,8 @@ export class Upstream {
   readonly inner: InnerAddress;
   /** undici would otherwise take the TLS name from the Host header, which is the site's. */
   readonly servername: string;
+  /** How long a response may pause. */
+  readonly idleTimeout: number | undefined;
   /** Zero while it is believed to be well. */
   restsUntil = 0;
 
@@ -72,6 +78,7 @@ export class Upstream {
     this.name = address.socketPath ?? address.origin;
     this.inner = new InnerAddress(address, mount);
     this.servername = hostOf(this.inner.url);
+    this.idleTimeout = mount.upstream_options.idle_timeout;
     this.pool = pools.for(address, mount);
   }
 }

@@ -1,14 +1,17 @@
 import type { Allowed } from '../access/decision.js';
 import { sendListing } from '../backend/listing.js';
-import { forward } from '../backend/relay.js';
-import { sendFile } from '../backend/send-file.js';
+import { forward, type Forwarding } from '../backend/relay.js';
+import { sendFile, type FileSending } from '../backend/send-file.js';
 import { headerText } from '../identity/header-values.js';
 import { withoutNames } from '../backend/hop-by-hop.js';
 import type { Exchange } from '../request/exchange.js';
 import { Failure } from '../request/failure.js';
 import { readReturnUrl } from '../request/return-url.js';
 import { encodePath } from '../request/target.js';
+import type { Lifetime } from '../session/record.js';
+import type { Session } from '../session/session-cache.js';
 import { sendFailure } from './notice.js';
+import type { Services } from './services.js';
 import type { Site } from './site.js';
 import type { Visitor } from './visitor.js';
 
@@ -17,7 +20,7 @@ export function deliver(exchange: Exchange, site: Site, visitor: Visitor, allowe
   const { resource } = allowed;
   if (!resource) return proxy(exchange, site, visitor, allowed);
   if (!exchange.isRead) throw new Failure(405, 'Files here can only be read.', { headers: { Allow: 'GET, HEAD' } });
-  if (resource.kind === 'file') return sendFile(exchange, allowed, resource, site.services.files);
+  if (resource.kind === 'file') return sendFile(exchange, allowed, resource, fileSending(exchange, site.services));
 
   return sendListing(exchange, resource, async (name) => {
     const target = readReturnUrl(encodePath(resource.path + name), exchange.origin);
@@ -25,6 +28,12 @@ export function deliver(exchange: Exchange, site: Site, visitor: Visitor, allowe
     return decision?.kind === 'allow';
   });
 }
+
+export const fileSending = (exchange: Exchange, { files, log }: Services, errorStatus?: number): FileSending => ({
+  files,
+  errorStatus,
+  onFailure: (error) => sendFailure(exchange, error, log),
+});
 
 /** The identity headers of an allowed request, with the one that its folder's `CASAuthNHeader` asks for. */
 export function identityFor({ headers, person }: Visitor, { userHeader }: Allowed): readonly string[] {
@@ -49,21 +58,26 @@ function proxy(exchange: Exchange, site: Site, visitor: Visitor, allowed: Allowe
   headers.push('X-Forwarded-For', client.forwardedFor, 'X-Forwarded-Host', origin.host);
   headers.push('X-Forwarded-Proto', origin.protocol.slice(0, -1), 'X-Request-Id', id);
 
-  const { meter } = services;
+  const { onStream, onAnswer, onFailure } = callbacks(exchange, services, settings.id, session, settings.session);
+  const preservesHost = allowed.mount.settings.upstream_options.preserve_host;
+  const privacy = allowed.restricted ? 'private' : session ? 'unless-stated' : 'public';
+  forward({ exchange, headers, preservesHost, privacy, onStream, onAnswer, onFailure }, upstreams);
+}
+
+/** Made where the site is out of scope: a closure keeps its scope alive, and a tunnel may outlive many reloads. */
+function callbacks(
+  exchange: Exchange,
+  { sessions, meter, log }: Services,
+  siteId: string,
+  session: Session | undefined,
+  lifetime: Lifetime,
+): Pick<Forwarding, 'onStream' | 'onAnswer' | 'onFailure'> {
   const startedAt = meter ? performance.now() : 0;
-  forward(
-    {
-      exchange,
-      headers,
-      preservesHost: allowed.mount.settings.upstream_options.preserve_host,
-      privacy: allowed.restricted ? 'private' : session ? 'unless-stated' : 'public',
-      onStream: (cut) =>
-        session?.id ? services.sessions.watch(session, settings.session, cut, () => tunnelled(exchange)) : undefined,
-      onAnswer: meter && (() => meter.upstreamLatency(settings.id, (performance.now() - startedAt) / 1000)),
-      onFailure: (error) => sendFailure(exchange, error, services.log),
-    },
-    upstreams,
-  );
+  return {
+    onStream: (cut) => (session?.id ? sessions.watch(session, lifetime, cut, () => tunnelled(exchange)) : undefined),
+    onAnswer: meter && (() => meter.upstreamLatency(siteId, (performance.now() - startedAt) / 1000)),
+    onFailure: (error) => sendFailure(exchange, error, log),
+  };
 }
 
 /** What a client sends through a WebSocket keeps its session from going idle. */

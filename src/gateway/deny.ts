@@ -10,6 +10,7 @@ import { wantsPage } from '../request/intent.js';
 import { readReturnUrl } from '../request/return-url.js';
 import { audit } from '../telemetry/audit.js';
 import { keepRefusal } from './admin/refusal-log.js';
+import { fileSending } from './deliver.js';
 import { sendNotice } from './notice.js';
 import { askToSignIn, loginUrl } from './sign-in.js';
 import type { Site } from './site.js';
@@ -112,7 +113,12 @@ async function sendDocument(
     const target = readReturnUrl(document.path, exchange.origin);
     const page = target && (await site.decide(exchange, visitor, target, 'GET'));
     if (page?.kind !== 'allow' || page.resource?.kind !== 'file') return false;
-    await sendFile(exchange, { ...page, restricted: true }, page.resource, site.services.files, status);
+    await sendFile(
+      exchange,
+      { ...page, restricted: true },
+      page.resource,
+      fileSending(exchange, site.services, status),
+    );
   }
   return true;
 }

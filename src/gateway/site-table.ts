@@ -62,7 +62,7 @@ export class SiteTable {
     return this.#byHost.get(host) ?? this.#byHost.get(host.replace(/[A-Z]+/g, lower).replace(/\.(?=:|$)/, ''));
   }
 
-  /** Lets the requests in flight finish. */
+  /** Proxied requests in flight go on. */
   async close(): Promise<void> {
     await Promise.allSettled([this.pools.close(), ...this.sites.map(({ provider }) => provider.close())]);
     for (const directory of this.directories) directory.close();

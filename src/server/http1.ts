@@ -19,6 +19,7 @@ import {
   type Reception,
 } from './conversation.js';
 import { moreMayBeWaiting } from './newcomers.js';
+import { countRequest } from './tune-runtime.js';
 
 const MAX_PIPELINED = 100;
 /** Closing on unread bytes resets the connection, and the client would lose the refusal. */
@@ -107,6 +108,7 @@ class Http1Conversation implements Conversation {
     const arrival = this.#current;
     if (!arrival || this.socket.destroyed) return;
     const refusal = arrival.request.rawHeaders.length > 2 * MAX_HEADER_COUNT ? tooManyHeaders() : this.refusal;
+    countRequest();
     this.reception.receive(arrival, refusal);
   }
 

@@ -16,11 +16,11 @@ import {
 } from './conversation.js';
 import { Request } from './http2-request.js';
 import { Response } from './http2-response.js';
+import { STREAM_WINDOW, UploadWindow } from './http2-upload-window.js';
+import { countRequest } from './tune-runtime.js';
 
 const MAX_STREAMS = 128;
-/** The protocol's 64 KiB for each round trip would slow every distant upload. */
-const [STREAM_WINDOW, CONNECTION_WINDOW] = [256 * 1024, 1024 * 1024];
-/** In MiB: room for what the relay may have queued on every stream. Past it Node refuses new ones. */
+/** In MiB: room for the headers and queued writes of every stream. Past it Node refuses new ones. */
 const SESSION_MEMORY = 64;
 /** How long a client has to act on a GOAWAY that was sent for idleness. */
 const PARTING = 5000;
@@ -52,7 +52,6 @@ export function http2(reception: Reception): Protocol {
     converse(socket, refusal) {
       let session!: Http2Session;
       server.once('session', (opened) => (session = opened)).emit('connection', socket);
-      if (!session.destroyed) session.setLocalWindowSize(CONNECTION_WINDOW);
       const conversation = new Http2Conversation(socket, session, reception, refusal);
       conversations.set(session, conversation);
       return conversation;
@@ -61,9 +60,12 @@ export function http2(reception: Reception): Protocol {
   };
 }
 
+const normalHost = (host = ''): string => host.toLowerCase().replace(/:443$/, '');
+
 class Http2Conversation implements Conversation {
   idleFor = 0;
   readonly #open = new Set<Arrival>();
+  readonly #uploadWindow: UploadWindow;
   #isUsed = false;
   #isLast: boolean;
 
@@ -74,6 +76,7 @@ class Http2Conversation implements Conversation {
     private readonly refusal: Failure | undefined,
   ) {
     this.#isLast = refusal !== undefined;
+    this.#uploadWindow = new UploadWindow(session);
   }
 
   get state(): Conversation['state'] {
@@ -89,10 +92,12 @@ class Http2Conversation implements Conversation {
     stream.on('close', () => this.#open.delete(arrival));
     // Node resets a stream that nobody has read once its answer is written, at times ahead of the answer's last frame.
     if (stream.endAfterHeaders) stream.resume();
+    else this.#uploadWindow.add(stream);
     // Node ends the body of a reset stream as if it were whole.
     stream.on('aborted', () => request.destroy());
     stream.on('timeout', () => this.#checkStall(request, response)).setTimeout(this.reception.limits().stall_timeout);
     if (this.#isLast) this.session.close();
+    countRequest();
     this.reception.receive(arrival, this.refusal ?? this.#faultOf(request));
   }
 
@@ -116,7 +121,7 @@ class Http2Conversation implements Conversation {
     // No rule would match `delete`, which an app may well read as DELETE.
     if (!METHODS.includes(method)) return new Failure(400, 'This method is not known.');
     // RFC 9113, section 8.3.1. A front proxy may have routed by the one, and the site is chosen by the other.
-    if (headers.host?.toLowerCase() !== authority?.toLowerCase()) {
+    if (normalHost(headers.host) !== normalHost(authority)) {
       return new Failure(400, 'This request names two hosts.', { reason: 'Host differs from :authority' });
     }
     if (rawHeaders.length > 2 * MAX_HEADER_COUNT) return tooManyHeaders();

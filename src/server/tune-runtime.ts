@@ -1,14 +1,36 @@
 import { executionAsyncResource } from 'node:async_hooks';
 import { setFlagsFromString } from 'node:v8';
 
+/** Requests in a second, below which a larger young generation saves no time. */
+const BUSY = 1000;
+
 const kept: object[] = [];
+let requests = 0;
+
+export const countRequest = (): void => void requests++;
 
 /** For a process that does nothing but serve. */
 export function tuneRuntime(): void {
   // Where memory is plentiful, V8 lets the heap grow to four times what is alive before it collects.
   setFlagsFromString('--heap-growing-percent=40');
-  // Node 24 lets spent buffers pile up twice as high as Node 20 does. Other versions of V8 may not know the flag.
-  if (process.versions.v8.startsWith('13.')) setFlagsFromString('--scavenger-max-new-space-capacity-mb=8');
+  // Node 24's. Other versions of V8 may not know the flags.
+  if (process.versions.v8.startsWith('13.')) {
+    // It lets spent buffers pile up twice as high as Node 20 does.
+    setFlagsFromString('--scavenger-max-new-space-capacity-mb=8');
+    growYoungGenerationOnlyWhenBusy();
+  }
   // If a collection finds none of Node's tick objects alive, V8 forgets their shape and makes each later one slowly.
   process.nextTick(() => kept.push(executionAsyncResource()));
+}
+
+/** V8 enlarges it, up to 128 MB, whenever many new objects survive. Requests that merely stay open have that effect. */
+function growYoungGenerationOnlyWhenBusy(): void {
+  let factor = 0;
+  const adjust = (): void => {
+    const wanted = requests > BUSY ? 2 : 1;
+    if (wanted !== factor) setFlagsFromString(`--semi-space-growth-factor=${wanted}`);
+    [factor, requests] = [wanted, 0];
+  };
+  adjust();
+  setInterval(adjust, 1000).unref();
 }

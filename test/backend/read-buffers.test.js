@@ -3,26 +3,20 @@ import { get } from 'node:http';
 import { get as getSecurely } from 'node:https';
 import { setTimeout as sleep } from 'node:timers/promises';
 import t from 'tap';
-import { giveBack, loanOf, readThroughLoans } from '../../dist/backend/read-buffers.js';
+import { giveBack, lend, loanOf } from '../../dist/backend/read-buffers.js';
 import { connectHttp2, PUBLIC, startSecure } from '../server/support.js';
 import { startApp } from '../support/app.js';
 import { makeCertificates } from '../support/certificates.js';
-import { startGateway } from '../support/gateway.js';
-
-function read(length) {
-  let pushed;
-  readThroughLoans.callback.call({ push: (bytes) => (pushed = bytes) }, length);
-  return pushed;
-}
+import { openWebSocket, startGateway } from '../support/gateway.js';
 
 t.test('a buffer is lent again only after it is given back, and then once', async (t) => {
-  const first = read(50_000);
-  t.not(read(50_000).buffer, first.buffer);
+  const first = lend(50_000);
+  t.not(lend(50_000).buffer, first.buffer);
   const loan = loanOf(first);
   giveBack(loan);
   giveBack(loan);
-  t.equal(read(40_000).buffer, first.buffer);
-  t.not(read(40_000).buffer, first.buffer);
+  t.equal(lend(40_000).buffer, first.buffer);
+  t.not(lend(40_000).buffer, first.buffer);
 });
 
 const SIZES = [3000, 9000, 70_000, 300_000, 6_000_000];
@@ -68,4 +62,41 @@ t.test("nobody gets a byte of another's answer", async (t) => {
     const results = await Promise.all(Array.from({ length: 70 }, (_, visitor) => visit(open, visitor)));
     t.equal(results.filter(Boolean).length, 70, name);
   }
+});
+
+t.test("nor of another's WebSocket", async (t) => {
+  const { url } = await startGateway(t, { rules: PUBLIC });
+  const echoes = async (visitor) => {
+    const { socket } = await openWebSocket(t, url);
+    socket.pause();
+    socket.send(bodyOf(visitor));
+    await sleep(visitor % 2 === 0 ? 0 : 300);
+    socket.resume();
+    return (await once(socket, 'message'))[0].equals(bodyOf(visitor));
+  };
+  const results = await Promise.all(Array.from({ length: 20 }, (_, visitor) => echoes(visitor)));
+  t.equal(results.filter(Boolean).length, 20);
+});
+
+t.test('a long response from an https app arrives whole, and leaves its connection fit for the next', async (t) => {
+  const certificates = makeCertificates(t);
+  const app = await startApp(t, answer, { tls: certificates.server });
+  const site = { rules: PUBLIC, upstream_options: { ca_file: certificates.caFile } };
+  const { url } = await startGateway(t, site, { app });
+  const open = async (path) => (await once(get(url + path, { family: 4 }), 'response'))[0];
+  for (const visitor of [9, 4, 24, 3, 1, 2]) t.ok(await visit(open, visitor));
+  t.equal(new Set(app.requests.map(({ socket }) => socket)).size, 1);
+});
+
+t.test("idle_timeout counts the app's pauses, and not the client's", async (t) => {
+  const body = Buffer.alloc(30_000_000);
+  const app = await startApp(t, ({ url }, response) =>
+    url === '/whole' ? response.end(body) : response.write('half'),
+  );
+  const { url, log } = await startGateway(t, { rules: PUBLIC, upstream_options: { idle_timeout: '1s' } }, { app });
+  const open = async (path) => (await once(get(url + path, { family: 4 }), 'response'))[0];
+  const unread = await open('/whole');
+  for (let count = 0; count < 2; count++) await t.rejects((await open('/pauses')).toArray());
+  t.match(log.text(), /"status":504/);
+  t.equal(Buffer.concat(await unread.toArray()).length, body.length);
 });

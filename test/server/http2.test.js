@@ -3,6 +3,7 @@ import { once } from 'node:events';
 import { constants } from 'node:http2';
 import t from 'tap';
 import { PROXY_CALLBACK_PATH } from '../../dist/login/cas/proxying.js';
+import { echo } from '../support/app.js';
 import { Browser, send } from '../support/browser.js';
 import { makeCertificates } from '../support/certificates.js';
 import { seen, writeFiles } from '../support/gateway.js';
@@ -13,6 +14,7 @@ import { answerOf, closed, connectHttp2, eventStream, flood, startAppWith, start
 
 const POST = { ':method': 'POST' };
 const LARGE = randomBytes(3 << 20);
+const sha256Of = (bytes) => createHash('sha256').update(bytes).digest('hex');
 
 t.test('over HTTP/2', async (t) => {
   const certificates = makeCertificates(t);
@@ -32,7 +34,7 @@ t.test('over HTTP/2', async (t) => {
 
   await t.test('bodies arrive whole, with a length, without one, and after Expect', async (t) => {
     const { ask, open } = await start(t);
-    const sha256 = createHash('sha256').update(LARGE).digest('hex');
+    const sha256 = sha256Of(LARGE);
     t.match(seen(await ask('/', { ...POST, 'content-length': LARGE.length }, LARGE)), { sha256 });
     t.match(seen(await ask('/', POST, LARGE)), { sha256 });
     t.equal(seen(await ask('/', { ':method': 'DELETE' }, 'why')).body, 'why');
@@ -41,6 +43,20 @@ t.test('over HTTP/2', async (t) => {
     await Promise.race([once(waiting, 'continue'), closed(waiting)]);
     t.equal(seen(await answerOf(waiting.end('now'))).body, 'now');
     t.equal((await ask('/', { expect: 'other' })).status, 417);
+  });
+
+  await t.test('many uploads on one connection get smaller windows for a time, and arrive whole', async (t) => {
+    const held = [];
+    const { ask, session } = await start(t, { routes: { '/held': (...exchange) => held.push(exchange) } });
+    const body = LARGE.subarray(0, 80_000);
+    const uploads = Array.from({ length: 100 }, () => ask('/held', POST, body));
+    await waitFor(() => held.length === 100);
+    await ask('/');
+    t.equal(session.remoteSettings.initialWindowSize, 32 * 1024);
+    t.equal(seen(await ask('/', POST, LARGE)).sha256, sha256Of(LARGE));
+    for (const exchange of held) void echo(...exchange);
+    t.strictSame([...new Set((await Promise.all(uploads)).map((upload) => seen(upload).sha256))], [sha256Of(body)]);
+    await waitFor(() => session.remoteSettings.initialWindowSize === 256 * 1024);
   });
 
   await t.test('an upload that is broken off never looks whole to the app', async (t) => {
@@ -206,6 +222,21 @@ t.test('over HTTP/2', async (t) => {
     t.match(await ask('/', { cookie: `a=${'x'.repeat(40_000)}` }), { status: 431, text: /over 32768 bytes/ });
     t.match(await ask('/', { 'x-many': Array(600).fill('1') }), { status: 431, text: /more than 500/ });
     t.strictSame(warnings, []);
+  });
+
+  await t.test('streams that nobody reads hold up no other on their connection, and can go on later', async (t) => {
+    const small = LARGE.subarray(0, 200_000);
+    const site = { mounts: { '/files': { root: writeFiles(t, { large: LARGE, small }) } } };
+    const { open, ask } = await start(t, { site, routes: { '/large': (_request, response) => response.end(LARGE) } });
+    const bodies = Object.entries({ '/large': LARGE, '/files/large': LARGE, '/files/small': small });
+    const stalled = bodies.map(([path]) => Array.from({ length: 40 }, () => open(path)));
+    await Promise.all(stalled.flat().map((stream) => once(stream, 'readable')));
+    for (const [index, [path, body]] of bodies.entries()) {
+      t.ok((await ask(path)).bytes.equals(body), path);
+      const [chunks, stream] = [[], stalled[index].at(-1)];
+      await once(stream.on('data', (chunk) => chunks.push(chunk)).resume(), 'end');
+      t.ok(Buffer.concat(chunks).equals(body), `${path}, after the pause`);
+    }
   });
 
   await t.test('a client that stalls is cut off, and a quiet event stream is not', async (t) => {

@@ -101,7 +101,7 @@ const upstreamProbe = (address: UpstreamAddress, mount: MountSettings, site: URL
   caKey: 'upstream_options.ca_file',
   advice: 'Check that the app is running, and speaks HTTP at that address.',
   async run() {
-    const client = new Pools().for(address, mount).take();
+    const client = new Pools().for(address, mount).take().dispatcher;
     const { preserve_host, strip_prefix } = mount.upstream_options;
     const path = `${address.basePath}${strip_prefix ? '' : mount.prefix}/`;
     const headers = { 'user-agent': 'casgate check', ...(preserve_host && { host: site.host }) };
