@@ -10,6 +10,7 @@ import {
   type Pair,
   type YAMLMap,
 } from 'yaml';
+import { detached } from '../text/remember.js';
 import { MAX_DEPTH, type Flaw } from './yaml-marks.js';
 
 /** Counted with every alias written out. */
@@ -31,6 +32,8 @@ export class YamlTree {
       Node: (_, node, ancestors) => {
         // A map and its pair are two ancestors.
         this.count(ancestors.length / 2, 0);
+        // Otherwise one value that a tunnel keeps across a reload would keep the whole file.
+        if (isScalar(node) && node.source) node.source = detached(node.source);
         if (!isAlias(node)) {
           if (node.anchor) anchors.set(node.anchor, node);
         } else if (anchors.has(node.source)) this.#targets.set(node, anchors.get(node.source));

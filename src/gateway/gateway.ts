@@ -6,6 +6,7 @@ import { Exchange, type Arrival } from '../request/exchange.js';
 import { Failure } from '../request/failure.js';
 import { readTarget } from '../request/target.js';
 import { logWhenDone } from './access-log.js';
+import { InFlight } from './in-flight.js';
 import { sendFailure } from './notice.js';
 import { answer } from './pipeline.js';
 import { requestIds } from './request-id.js';
@@ -21,12 +22,9 @@ export class Gateway {
   /** While false, `/_casgate/ready` fails and all else goes on. */
   isReady = true;
   readonly #nextId = requestIds();
-  /** Pipelines that still run, and responses that are still open: either may yet use an upstream's pool. */
-  #uses = 0;
-  #onUnused: (() => void) | undefined;
-  readonly #release = (): void => {
-    if (--this.#uses === 0) this.#onUnused?.();
-  };
+  /** A pipeline ends when it has handed its request to a back end. Until then it needs the sites. */
+  readonly #pipelines = new InFlight();
+  readonly #responses = new InFlight();
 
   private constructor(
     private readonly settings: Settings,
@@ -58,10 +56,11 @@ export class Gateway {
       }
       insistOnHttps(arrival, address);
 
-      this.#uses += 2;
-      arrival.response.on('close', this.#release);
-      answer(exchange, site).then(this.#release, (error: unknown) => {
-        this.#release();
+      this.#responses.begin();
+      arrival.response.on('close', this.#responses.end);
+      this.#pipelines.begin();
+      answer(exchange, site).then(this.#pipelines.end, (error: unknown) => {
+        this.#pipelines.end();
         sendFailure(exchange, error, log);
       });
     } catch (error) {
@@ -80,16 +79,17 @@ export class Gateway {
     sendFailure(unread, error, log);
   }
 
-  /** Closes once the last request that it took is over, which for a WebSocket may be hours. */
+  /** Closes after its last pipeline. Tunnels and bodies that are still on their way go on without it. */
   async retire(): Promise<void> {
-    if (this.#uses > 0) await new Promise<void>((resolve) => (this.#onUnused = resolve));
+    await this.#pipelines.finished();
     await this.sites.close();
   }
 
   /** For when the clients' connections have been closed. */
   async close(): Promise<void> {
     const patience = new AbortController();
-    await Promise.race([this.retire(), sleep(CLOSING_LIMIT, undefined, patience)]);
+    const closing = Promise.all([this.retire(), this.#responses.finished()]);
+    await Promise.race([closing, sleep(CLOSING_LIMIT, undefined, patience)]);
     patience.abort();
   }
 
