@@ -21,5 +21,8 @@ export function rememberingEach<K extends object, T>(compute: (key: K) => T): (k
   return (key) => known.get(key) ?? known.set(key, compute(key)).get(key)!;
 }
 
-/** A copy to keep: a slice would hold on to all of the header or target that it was cut from. */
-export const detached = (text: string): string => structuredClone(text);
+/**
+ * A copy to keep: a slice would hold on to all of the header or target that it was cut from.
+ * To slice a joined string, V8 first copies its parts into a new one.
+ */
+export const detached = (text: string): string => ` ${text}`.slice(1);

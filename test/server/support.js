@@ -39,7 +39,9 @@ export async function startSecure(t, certificates, site = {}, { top, ...options 
 
 /** `ask` gives a whole answer, and `open` the stream. */
 export function connectHttp2(t, url, ca) {
-  const session = http2.connect(url, { ca, family: 4, maxSendHeaderBlockLength: 1 << 20 }).on('error', () => {});
+  const session = http2
+    .connect(url, { ca, family: 4, maxSendHeaderBlockLength: 1 << 20, maxSessionMemory: 100 })
+    .on('error', () => {});
   t.teardown(() => session.destroy());
   const open = (path, headers = {}, options = {}) =>
     session.request({ ':path': path, ...headers }, options).on('error', () => {});
