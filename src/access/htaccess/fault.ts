@@ -16,7 +16,7 @@ export function fail(message: string): never {
 
 /** The work that one request may cause, counted in steps so that the outcome never depends on the machine's load. */
 export class Budget {
-  constructor(private left = MAX_STEPS) {}
+  constructor(public left = MAX_STEPS) {}
 
   spend(steps: number): void {
     this.left -= steps;

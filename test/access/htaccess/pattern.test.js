@@ -3,6 +3,7 @@ import t from 'tap';
 import { Budget, Fault } from '../../../dist/access/htaccess/fault.js';
 import { Pattern, wildcard } from '../../../dist/access/htaccess/pattern/pattern.js';
 import { PROPERTY } from '../../support/property.js';
+import { matchBy, patterns, subjects } from './random-patterns.js';
 
 const match = (source, subject) => new Pattern(source).match(subject, new Budget());
 
@@ -41,6 +42,7 @@ t.test('what is invalid or unsupported is refused, not misread', async (t) => {
     '(?<=a+)b',
     '\\K',
     'a{3,2}',
+    '(?:(?:(ab){2000}){2000}){2000}',
     '\\',
   ]) {
     t.throws(() => new Pattern(source), { status: 403 }, source);
@@ -93,4 +95,57 @@ t.test('any text is matched or refused', async (t) => {
     }
   });
   t.doesNotThrow(() => fc.assert(survives, PROPERTY));
+});
+
+t.test('the automaton and the memo change no match and no capture', async (t) => {
+  const agrees = fc.property(fc.noBias(patterns), subjects, (source, subject) => {
+    const plain = matchBy('plain', source, subject);
+    const linear = matchBy('linear', source, subject);
+    return plain === undefined ? linear !== undefined : JSON.stringify(linear) === JSON.stringify(plain);
+  });
+  t.doesNotThrow(() => fc.assert(agrees, PROPERTY));
+});
+
+t.test('without back-references, three times the subject takes three times the steps', async (t) => {
+  // Each is [pattern, what the subject repeats, its end, whether it matches].
+  const cases = [
+    ['(<|%3C).*script.*(>|%3E)', '%3Cscript', '', false],
+    ['^(a+)+$', 'a', '!', false],
+    ['^(a+)+b|c', 'a', 'c', true],
+    ['(a|aa)*\\B$', 'a', '', false],
+    ['(?:a*)*(?:a?b?)*\\bb', 'a', 'b', false],
+    ['.*a.*a.*a.*\\bx', 'a', 'x', false],
+    ['a.*?a.*?a.*?\\bx', 'a', 'x', false],
+    ['(?=.*z)(?=(a|b)*)\\bz', 'a', 'z', false],
+    ['^(?:(?=(a|b)*(z))a)*z', 'a', 'z', true],
+    ['(?!(?:a|b)*z)a', 'a', 'z', false],
+    ['(?>(?:a|b)+)a', 'ab', '', false],
+    ['(?:ab)++ab|a*+a{2}c', 'ab', '', false],
+    ['(?<=a(?=(?:a|b)*z))\\bz', 'a', 'z', false],
+    ['[a-z0-9]{2000,}\\b!', 'a', '-!', false],
+    ['a.{0,900}.{0,900}?\\bx', 'a', 'x', false],
+    ['(?:a{1,20}){2,5}\\bx', 'a', 'x', false],
+    ['(?:a*){3,}\\bx', 'a', 'x', false],
+  ];
+  for (const [source, unit, end, matches] of cases) {
+    const [small, large] = [15_000, 45_000].map((length) => {
+      const budget = new Budget(1e8);
+      const found = new Pattern(source).match(unit.repeat(length / unit.length) + end, budget);
+      return { matches: found !== undefined, steps: 1e8 - budget.left };
+    });
+    t.same([small.matches, large.matches], [matches, matches], source);
+    t.ok(large.steps < small.steps * 3.5, `${small.steps} steps, then ${large.steps}`);
+  }
+});
+
+t.test('a long subject is matched in any letter case, whichever patterns have seen it before', async (t) => {
+  const budget = new Budget();
+  const subject = `${'x '.repeat(500)}Grüne Bot/2 ${'y'.repeat(500)}`;
+  const find = (source, text = subject) => new Pattern(source, true).match(text, budget)?.[0];
+  const sources = ['crawl', 'spider', 'fetch', 'robot', '\\bbOT/\\d', 'GRüNE', '(?:ne) (?!x)bot', 'bots?/'];
+  t.same(
+    sources.map((source) => find(source)),
+    [undefined, undefined, undefined, undefined, 'Bot/2', 'Grüne', 'ne Bot', 'Bot/'],
+  );
+  t.equal(find('crawl', subject.replace('Bot/2', 'Crawl')), 'Crawl');
 });

@@ -11,10 +11,16 @@ export const fromBytes = (bytes: string): string =>
 export const lowerAscii = (text: string): string =>
   NOT_ASCII.test(text) ? text.replace(/[A-Z]+/g, (letters) => letters.toLowerCase()) : text.toLowerCase();
 
+export const isLetter = (byte: number): boolean => (byte | 32) >= 97 && (byte | 32) <= 122;
+
 const setOf = (members: RegExp): ByteSet =>
   Uint8Array.from({ length: 256 }, (_, byte) => Number(members.test(String.fromCharCode(byte))));
 
-export const inverted = (set: ByteSet): ByteSet => set.map((member) => 1 - member);
+export function inverted(set: ByteSet): ByteSet {
+  const others = new Uint8Array(256);
+  for (let byte = 0; byte < 256; byte++) if (!set[byte]) others[byte] = 1;
+  return others;
+}
 
 export function addAll(target: ByteSet, source: ByteSet): void {
   for (let byte = 0; byte < 256; byte++) if (source[byte]) target[byte] = 1;

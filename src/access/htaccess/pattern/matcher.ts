@@ -1,198 +1,327 @@
-import { fail, type Budget } from '../fault.js';
-import { lowerAscii, WORD } from './bytes.js';
-import { Op, type Program, type Step } from './compile.js';
-import type { Anchor } from './parse.js';
+import { isLetter, WORD } from './bytes.js';
+import { Memo, TRIED, type Captured, type Success } from './memo.js';
+import { accepts, ANCHORS, ANY, Op, read, REGISTERS_PER_GROUP, type Program } from './program.js';
+import { MEMOISED, RESTORE, Trail, WIDTH } from './trail.js';
 
-const NO_MATCH = -1;
-const MAX_TRAIL = 3 * 200_000;
+export const NO_MATCH = -1;
+export const OUT_OF_STEPS = -2;
 
-/** A backtracking matcher that pays for every step, which JavaScript's own cannot be made to do. */
+/** Up to this length, a run is scanned again rather than looked up. */
+const SHORT_RUN = 8;
+
+/**
+ * A backtracking matcher that counts its steps, which JavaScript's own cannot be made to do. With `memoises`, it tries no
+ * step twice at one position, so its time is linear in the subject. Back-references would make that unsound.
+ */
 export class Matcher {
-  private readonly registers: number[];
-  /** Triples: a way not yet tried (step, position, lowest position), or a register to restore (~register, value, 0). */
-  private readonly trail: number[] = [];
-  private top = 0;
+  /** Where each group starts and ends, or -1. */
+  readonly registers: number[];
+  private readonly code: Int32Array;
+  private readonly trail = new Trail();
+  private readonly memo: Memo | undefined;
 
   constructor(
     private readonly program: Program,
     private readonly subject: string,
-    private readonly budget: Budget,
+    /** The steps that it may still take. */
+    public left: number,
+    memoises: boolean,
   ) {
-    budget.spend(10 + program.registers);
-    this.registers = new Array<number>(program.registers).fill(-1);
+    this.code = program.code;
+    this.registers = [];
+    for (let count = (program.captures + 1) * REGISTERS_PER_GROUP; count > 0; count--) this.registers.push(-1);
+    this.left -= 8 + this.registers.length;
+    this.memo = memoises ? new Memo(program.code, subject, this) : undefined;
   }
 
-  /** The whole match and its groups. */
-  search(): string[] | undefined {
-    const { subject, registers } = this;
-    const { anchored, first, entry, captures } = this.program;
-    for (let start = 0; start <= (anchored ? 0 : subject.length); start++) {
-      this.budget.spend(1);
-      if (first && (start === subject.length || !first[subject.charCodeAt(start)])) continue;
-      const end = this.run(entry, start);
+  /** Where the first match that starts at `from` or later ends, or NO_MATCH or OUT_OF_STEPS. */
+  search(from: number): number {
+    const { code, subject } = this;
+    const { anchored, first, entry } = this.program;
+    for (let start = from; start <= (anchored ? 0 : subject.length); start++) {
+      if (first !== ANY) {
+        const skippedFrom = start;
+        const limit = Math.min(subject.length, start + this.left * 2);
+        while (start < limit && !accepts(code, first, subject.charCodeAt(start))) start++;
+        this.left -= (start - skippedFrom) >> 1;
+        if (start === subject.length) break;
+      }
+      this.left--;
+      const end = this.run(entry, start, false);
       if (end === NO_MATCH) continue;
-      registers[0] = start;
-      registers[1] = end;
-      const groups: string[] = [];
-      for (let index = 0; index <= captures; index++) groups.push(this.captured(index * 3) ?? '');
-      return groups;
+      this.registers[0] = start;
+      this.registers[1] = end;
+      return end;
     }
-    return undefined;
+    return NO_MATCH;
   }
 
-  /** Where the match that `search` found begins. */
-  get start(): number {
-    return this.read(0);
-  }
-
-  private run(entry: number, from: number): number {
-    const { subject, trail, budget } = this;
-    const { steps } = this.program;
-    const base = this.top;
-    let index = entry;
+  /** `isInner` is set for the body of a lookaround or atomic group. */
+  private run(entry: number, from: number, isInner: boolean): number {
+    const { code, subject, trail, memo } = this;
+    const base = trail.top;
+    let step = entry;
     let at = from;
+    /** The rounds of the open counted repeats. */
+    let counts = 0;
+    /** How many of the open repeats, from the innermost, have matched nothing in their current round. */
+    let emptyRounds = 0;
     for (;;) {
-      budget.spend(1);
-      const step = steps[index] as Step;
-      if (step.op === Op.Done) return at;
-      index = step.next;
-      if (step.op === Op.Byte) {
-        if (at < subject.length && step.set[subject.charCodeAt(at++)]) continue;
-      } else if (step.op === Op.Fork) {
-        const other = steps[step.other] as Step;
-        if (other.op === Op.Byte && (at === subject.length || !other.set[subject.charCodeAt(at)])) continue;
-        this.push(index, at, at);
-        index = step.other;
+      if (--this.left < 0) return OUT_OF_STEPS;
+      const op: Op = read(code, step);
+      if (op === Op.Done) return at;
+      const current = step;
+      const operand = read(code, current + 2);
+      step = read(code, current + 1);
+      if (op === Op.Byte) {
+        emptyRounds = 0;
+        if (at < subject.length && accepts(code, operand, subject.charCodeAt(at++))) continue;
+      } else if (op === Op.Fork || op === Op.Alternative) {
+        const known = memo && op === Op.Fork ? this.enterFork(memo, current, at, counts, emptyRounds, isInner) : 0;
+        if (known > 0) return this.replay(memo?.successes[known - 1] as Success);
+        if (known !== TRIED) {
+          if (!this.mayStartWith(read(code, current + 3), at)) continue;
+          trail.push(current, at, 0, counts, emptyRounds);
+          this.left--;
+          step = operand;
+          continue;
+        }
+      } else if (op === Op.Run || op === Op.LazyRun) {
+        const end = this.enterRun(current, at, counts, emptyRounds);
+        if (end !== at) emptyRounds = 0;
+        if ((at = end) !== NO_MATCH) continue;
+      } else if (op < Op.RoundStart) {
+        const end = this.advance(op, current, at);
+        if (end === OUT_OF_STEPS) return end;
+        if (end !== at) emptyRounds = 0;
+        if ((at = end) !== NO_MATCH) continue;
+      } else {
+        if (op === Op.RoundStart) emptyRounds++;
+        else if (op === Op.CountStart) counts *= operand;
+        else if (op === Op.CountUp) counts += Number(counts % operand < operand - 1);
+        else if (op === Op.CountEnd) counts = (counts / operand) | 0;
+        else if (op === Op.IfFewer) step = counts % read(code, current + 3) < read(code, current + 4) ? operand : step;
+        else if (emptyRounds > 0) {
+          emptyRounds--;
+          step = operand;
+        }
         continue;
-      } else if (step.op === Op.Loop || step.op === Op.LazyLoop) {
-        index = this.chooseRound(step, at);
-        continue;
-      } else if ((at = this.advance(step, at)) !== NO_MATCH) continue;
+      }
 
-      if (!this.unwind(base)) return NO_MATCH;
-      index = trail[this.top] as number;
-      at = trail[this.top + 1] as number;
-      const lowest = trail[this.top + 2] as number;
-      if (at > lowest) this.push(index, at - 1, lowest);
+      do {
+        if (!this.unwind(base)) return NO_MATCH;
+        const { entries, top } = trail;
+        const resumed = read(entries, top);
+        step = read(code, resumed + 1);
+        at = read(entries, top + 1);
+        counts = read(entries, top + 3);
+        emptyRounds = read(entries, top + 4);
+        if (read(code, resumed) <= Op.LazyRun) {
+          const start = at;
+          at = this.resumeRun(resumed, start, read(entries, top + 2), counts, emptyRounds);
+          if (at !== start) emptyRounds = 0;
+        }
+      } while (at === NO_MATCH);
     }
+  }
+
+  private mayStartWith(test: number, at: number): boolean {
+    return test === ANY || (at < this.subject.length && accepts(this.code, test, this.subject.charCodeAt(at)));
+  }
+
+  /** What the fork's row says of this position: 0 if it is new. */
+  private enterFork(memo: Memo, step: number, at: number, counts: number, emptyRounds: number, isInner: boolean): number {
+    const index = memo.rowIndex(step, counts, emptyRounds);
+    const row = memo.row(index);
+    const known = read(row, at);
+    if (known !== 0) return known;
+    row[at] = TRIED;
+    if (isInner) this.trail.push(MEMOISED, at, index, 0, 0);
+    return 0;
+  }
+
+  private replay({ end, captured }: Success): number {
+    for (let item = captured; item; item = item.rest) this.write(item.register, item.value);
+    return end;
+  }
+
+  /** Where the run that starts here ends at the first attempt. */
+  private enterRun(step: number, start: number, counts: number, emptyRounds: number): number {
+    const { code } = this;
+    const min = read(code, step + 3);
+    const max = read(code, step + 4);
+    const isLazy = read(code, step) === Op.LazyRun;
+    const end = this.scan(step, start, isLazy ? min : max);
+    if (end < start + min) return NO_MATCH;
+    return min === max ? end : this.chooseEnd(step, start, end, counts, emptyRounds);
+  }
+
+  /** Where it ends next, now that the rest of the pattern has failed after `tried`. */
+  private resumeRun(step: number, start: number, tried: number, counts: number, emptyRounds: number): number {
+    const { code, memo } = this;
+    const direction = read(code, step) === Op.LazyRun ? 1 : -1;
+    if (memo && (tried > start || emptyRounds === 0)) memo.row(memo.rowIndex(step, counts, 0))[tried] = direction;
+    if (direction > 0 && !memo && !this.mayStartWith(read(code, step + 2), tried)) return NO_MATCH;
+    return this.chooseEnd(step, start, tried + direction, counts, emptyRounds);
+  }
+
+  /** The first end, from `end` on in the run's order, that is worth trying. */
+  private chooseEnd(step: number, start: number, end: number, counts: number, emptyRounds: number): number {
+    const { code, memo } = this;
+    const direction = read(code, step) === Op.LazyRun ? 1 : -1;
+    const shortest = start + read(code, step + 3);
+    const max = read(code, step + 4);
+    const longest = direction > 0 && memo ? this.scan(step, start, max) : Math.min(this.subject.length, start + max);
+    const following = read(code, step + 5);
+    const row = memo?.row(memo.rowIndex(step, counts, 0));
+    this.left -= 2;
+    for (; end >= shortest && end <= longest; end += direction) {
+      this.left--;
+      // The row does not speak for an empty run in an empty round, after which the enclosing repeat acts differently.
+      if (memo && row && (end > start || emptyRounds === 0)) {
+        end = memo.skipFailed(row, end);
+        if (emptyRounds > 0) end = Math.max(end, start);
+        if (end < shortest || end > longest) break;
+      }
+      if (this.mayStartWith(following, end)) {
+        this.trail.push(step, start, end, counts, emptyRounds);
+        return end;
+      }
+      if (row) row[end] = direction;
+      else if (direction > 0 && !this.mayStartWith(read(code, step + 2), end)) break;
+      if (this.left < 0) return start;
+    }
+    return NO_MATCH;
+  }
+
+  /** How far the run's test passes, up to `most` bytes. */
+  private scan(step: number, start: number, most: number): number {
+    const { code, subject, memo } = this;
+    const test = read(code, step + 2);
+    const limit = Math.min(subject.length, start + most);
+    if (test === ANY) return limit;
+    if (memo && most > SHORT_RUN) return Math.min(limit, memo.endOfRun(step, start));
+    let end = start;
+    while (end < limit && accepts(code, test, subject.charCodeAt(end))) end++;
+    this.left -= (end - start) >> 1;
+    return end;
   }
 
   /** The position after a step that has one way forward. */
-  private advance(step: Step, at: number): number {
-    const { subject } = this;
-    const { register } = step;
-    switch (step.op) {
-      case Op.Run: {
-        const limit = Math.min(subject.length, at + step.max);
-        let end = at;
-        while (end < limit && step.set[subject.charCodeAt(end)]) end++;
-        this.budget.spend(end - at);
-        if (end > at + step.min) this.push(step.next, end - 1, at + step.min);
-        return end < at + step.min ? NO_MATCH : end;
-      }
+  private advance(op: Op, step: number, at: number): number {
+    const operand = read(this.code, step + 2);
+    switch (op) {
       case Op.Anchor:
-        return this.isAt(step.anchor, at) ? at : NO_MATCH;
-      case Op.Open:
-        this.write(register + 2, at);
+        return isAt(operand, this.subject, at) ? at : NO_MATCH;
+      case Op.Save:
+        this.write(operand, at);
         return at;
       case Op.Close:
-        return this.writePair(register, this.read(register + 2), at, at);
-      case Op.LoopStart:
-        return this.writePair(register, 0, -1, at);
-      case Op.LoopRound:
-        return this.writePair(register, this.read(register) + 1, at, at);
+        this.write(operand, this.register(operand + 2));
+        this.write(operand + 1, at);
+        return at;
       case Op.StepBack:
-        return at < step.min ? NO_MATCH : at - step.min;
-      case Op.Again:
-        return this.matchAgain(step, at);
+        return at < operand ? NO_MATCH : at - operand;
+      case Op.BackReference:
+        return this.matchAgain(operand, read(this.code, step + 3) === 1, at);
       default:
-        return this.runApart(step, at);
+        return this.runInner(op, operand, at);
     }
   }
 
-  private chooseRound({ op, register, min, max, next, other }: Step, at: number): number {
-    const rounds = this.read(register);
-    if (rounds < min) return other;
-    if (rounds >= max || (max === Infinity && this.read(register + 1) === at)) return next;
-    this.push(op === Op.Loop ? next : other, at, at);
-    return op === Op.Loop ? other : next;
-  }
-
-  private matchAgain({ register, ignoreCase }: Step, at: number): number {
-    const earlier = this.captured(register);
-    if (earlier === undefined) return NO_MATCH;
-    this.budget.spend(earlier.length);
-    const here = this.subject.slice(at, at + earlier.length);
-    return (ignoreCase ? lowerAscii(here) === lowerAscii(earlier) : here === earlier) ? at + here.length : NO_MATCH;
+  private matchAgain(register: number, ignoreCase: boolean, from: number): number {
+    const { subject } = this;
+    const start = this.register(register);
+    const length = this.register(register + 1) - start;
+    if (start < 0 || from + length > subject.length) return NO_MATCH;
+    for (let offset = 0; offset < length; offset++, this.left--) {
+      const one = subject.charCodeAt(start + offset);
+      const other = subject.charCodeAt(from + offset);
+      if (one !== other && !(ignoreCase && isLetter(one) && (one ^ other) === 32)) return NO_MATCH;
+    }
+    return from + length;
   }
 
   /** Lookarounds and atomic groups, which are never backtracked into. */
-  private runApart({ op, other }: Step, at: number): number {
-    const { trail } = this;
-    const base = this.top;
-    const end = this.run(other, at);
-    const top = this.top;
-    this.budget.spend(top - base);
-    this.top = base;
-    for (let item = base; item < top; item += 3) {
-      if ((trail[item] as number) < 0) this.push(trail[item] as number, trail[item + 1] as number, 0);
+  private runInner(op: Op, body: number, at: number): number {
+    const { trail, memo } = this;
+    const base = trail.top;
+    this.left -= 2;
+    const end = this.run(body, at, true);
+    if (end === OUT_OF_STEPS) return end;
+    if (memo && end !== NO_MATCH) this.memoiseSuccess(memo, base, end);
+    const { entries, top } = trail;
+    trail.top = base;
+    for (let item = base; item < top; item += WIDTH, this.left--) {
+      if (read(entries, item) === RESTORE) trail.push(RESTORE, read(entries, item + 1), read(entries, item + 2), 0, 0);
     }
     if ((end === NO_MATCH) !== (op === Op.LookNot)) return NO_MATCH;
     return op === Op.Atomic ? end : at;
   }
 
-  private isAt(anchor: Anchor, at: number): boolean {
-    const { subject } = this;
-    switch (anchor) {
-      case 'start':
-        return at === 0;
-      case 'end':
-        return at === subject.length;
-      case 'last-line-end':
-        return at === subject.length || (at === subject.length - 1 && subject[at] === '\n');
-      case 'line-start':
-        return at === 0 || (subject[at - 1] === '\n' && at < subject.length);
-      case 'line-end':
-        return at === subject.length || subject[at] === '\n';
-      default:
-        return (!WORD[subject.charCodeAt(at - 1)] !== !WORD[subject.charCodeAt(at)]) === (anchor === 'boundary');
+  /** Each fork that is still on the trail lies on the way to `end`. */
+  private memoiseSuccess(memo: Memo, base: number, end: number): void {
+    const { entries, top } = this.trail;
+    let captured: Captured | undefined;
+    let id = 0;
+    for (let item = top - WIDTH; item >= base; item -= WIDTH, this.left--) {
+      const operand = read(entries, item + 2);
+      if (read(entries, item) === MEMOISED) {
+        if (id === 0) this.left -= 8;
+        id ||= memo.successes.push({ end, captured });
+        memo.row(operand)[read(entries, item + 1)] = id;
+      } else if (read(entries, item) === RESTORE) {
+        let known = captured;
+        for (; known && known.register !== operand; this.left--) known = known.rest;
+        if (known) continue;
+        captured = { register: operand, value: this.register(operand), rest: captured };
+        this.left -= 4;
+        id = 0;
+      }
     }
   }
 
-  /** Restores registers back to the latest untried way, and says whether there is one. */
+  /** Restores registers back to the latest alternative not yet tried, and says whether there is one. */
   private unwind(base: number): boolean {
-    while (this.top > base) {
-      this.top -= 3;
-      const head = this.trail[this.top] as number;
+    const { trail } = this;
+    const { entries } = trail;
+    while (trail.top > base) {
+      const top = (trail.top -= WIDTH);
+      const head = read(entries, top);
       if (head >= 0) return true;
-      this.registers[~head] = this.trail[this.top + 1] as number;
+      if (head === RESTORE) this.registers[read(entries, top + 2)] = read(entries, top + 1);
     }
     return false;
   }
 
-  private push(head: number, value: number, lowest: number): void {
-    if (this.top >= MAX_TRAIL) fail('The pattern needs too much memory for this request.');
-    this.trail[this.top++] = head;
-    this.trail[this.top++] = value;
-    this.trail[this.top++] = lowest;
-  }
-
-  private captured(register: number): string | undefined {
-    return this.read(register) < 0 ? undefined : this.subject.slice(this.read(register), this.read(register + 1));
-  }
-
-  private read(register: number): number {
-    return this.registers[register] as number;
+  private register(index: number): number {
+    return this.registers[index] ?? -1;
   }
 
   private write(register: number, value: number): void {
-    this.push(~register, this.read(register), 0);
+    this.left--;
+    this.trail.push(RESTORE, this.register(register), register, 0, 0);
     this.registers[register] = value;
   }
+}
 
-  private writePair(register: number, first: number, second: number, at: number): number {
-    this.write(register, first);
-    this.write(register + 1, second);
-    return at;
+const isWordAt = (subject: string, at: number): boolean =>
+  at >= 0 && at < subject.length && WORD[subject.charCodeAt(at)] === 1;
+
+function isAt(index: number, subject: string, at: number): boolean {
+  const anchor = ANCHORS[index];
+  switch (anchor) {
+    case 'start':
+      return at === 0;
+    case 'end':
+      return at === subject.length;
+    case 'last-line-end':
+      return at === subject.length || (at === subject.length - 1 && subject[at] === '\n');
+    case 'line-start':
+      return at === 0 || (subject[at - 1] === '\n' && at < subject.length);
+    case 'line-end':
+      return at === subject.length || subject[at] === '\n';
+    default:
+      return (isWordAt(subject, at - 1) !== isWordAt(subject, at)) === (anchor === 'boundary');
   }
 }

@@ -1,12 +1,14 @@
 import { fail } from '../fault.js';
 import { Scanner } from '../syntax/scanner.js';
-import { ANY_BYTE, NOT_NEWLINE, oneByte, type ByteSet } from './bytes.js';
+import { ANY_BYTE, isLetter, NOT_NEWLINE, oneByte, type ByteSet } from './bytes.js';
 import { readClass, readEscape } from './classes.js';
+import type { ANCHORS } from './program.js';
 
-export type Anchor = 'start' | 'end' | 'last-line-end' | 'line-start' | 'line-end' | 'boundary' | 'no-boundary';
+type Anchor = (typeof ANCHORS)[number];
 
 export type Node =
-  | { readonly type: 'set'; readonly set: ByteSet }
+  /** `literal` is there for one character: its two letter cases, or the same byte twice, in 16 bits. */
+  | { readonly type: 'set'; readonly set: ByteSet; readonly literal?: number }
   | { readonly type: 'anchor'; readonly anchor: Anchor }
   | { readonly type: 'sequence' | 'choice'; readonly items: readonly Node[] }
   | { readonly type: 'capture'; readonly index: number; readonly body: Node }
@@ -21,7 +23,7 @@ export interface Syntax {
   readonly refersBack: boolean;
 }
 
-const ANCHORS: Partial<Record<string, Anchor>> = {
+const ESCAPED_ANCHORS: Partial<Record<string, Anchor>> = {
   A: 'start',
   G: 'start',
   z: 'end',
@@ -59,7 +61,10 @@ class Parser {
     const { scanner } = this;
     const items: Node[] = [];
     for (this.skipComments(); !scanner.done && !'|)'.includes(scanner.peek()); this.skipComments()) {
-      const change = scanner.take(/\(\?([imsxU]*)(?:-([imsxU]*))?\)/y);
+      // Most of a pattern is plain text, of which only the last character can be repeated.
+      const plain = scanner.take(/[\w/%=&,:;<>@~-]+(?=[\w/%=&,:;<>@~-])/y)?.[0] ?? '';
+      for (let at = 0; at < plain.length; at++) items.push(this.literal(plain.charCodeAt(at)));
+      const change = scanner.peek() === '(' ? scanner.take(/\(\?([imsxU]*)(?:-([imsxU]*))?\)/y) : undefined;
       const quoted = scanner.peek() === '\\' && !change ? scanner.take(/\\Q(.*?)(?:\\E|$)|\\E/sy) : undefined;
       if (change) this.changeFlags(change);
       else if (quoted) {
@@ -71,7 +76,8 @@ class Parser {
   }
 
   private skipComments(): void {
-    this.scanner.take(this.flags.includes('x') ? /(?:[\t-\r ]|#.*|\(\?#[^)]*\))*/y : /(?:\(\?#[^)]*\))*/y);
+    if (this.flags.includes('x')) this.scanner.take(/(?:[\t-\r ]|#.*|\(\?#[^)]*\))+/y);
+    else if (this.scanner.peek() === '(') this.scanner.take(/(?:\(\?#[^)]*\))+/y);
   }
 
   private changeFlags([, on = '', off = '']: RegExpExecArray): void {
@@ -115,12 +121,14 @@ class Parser {
   }
 
   private literal(byte: number): Node {
-    return { type: 'set', set: oneByte(byte, this.flags.includes('i')) };
+    const ignoreCase = this.flags.includes('i');
+    const otherCase = ignoreCase && isLetter(byte) ? byte ^ 32 : byte;
+    return { type: 'set', set: oneByte(byte, ignoreCase), literal: byte | (otherCase << 8) };
   }
 
   private escape(): Node {
     const { scanner } = this;
-    const anchor = ANCHORS[scanner.take(/[AGzZbB]/y)?.[0] ?? ''];
+    const anchor = ESCAPED_ANCHORS[scanner.take(/[AGzZbB]/y)?.[0] ?? ''];
     if (anchor) return { type: 'anchor', anchor };
     if (scanner.take(/N(?!\{U)/y)) return { type: 'set', set: NOT_NEWLINE };
     const named = scanner.take(/k[<{'](\w+)[>}']|g\{(-?\w+)\}|g(-?\d+)/y);

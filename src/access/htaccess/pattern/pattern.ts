@@ -1,27 +1,51 @@
 import type { Budget } from '../fault.js';
+import { requiredText } from './analyse.js';
+import { earliestStart } from './automaton.js';
 import { fromBytes, toBytes } from './bytes.js';
-import { compilePattern, type Program } from './compile.js';
-import { Matcher } from './matcher.js';
+import { compilePattern } from './compile.js';
+import { Matcher, NO_MATCH, OUT_OF_STEPS } from './matcher.js';
 import { parsePattern } from './parse.js';
+import { REGISTERS_PER_GROUP, type Program } from './program.js';
+import { LONG_SUBJECT, longSubject } from './subject.js';
 
 /** The whole match, then its groups. */
 export type Captures = readonly string[];
 
+/** What a pattern takes in memory besides its code. */
+const PATTERN_BYTES = 480;
+
 /** A PCRE pattern, matched as Apache does: on bytes, with ASCII case folding. */
 export class Pattern {
   private readonly program: Program;
+  private readonly required: string;
 
   constructor(source: string, ignoreCase = false) {
-    this.program = compilePattern(parsePattern(toBytes(source), ignoreCase));
+    const syntax = parsePattern(toBytes(source), ignoreCase);
+    this.program = compilePattern(syntax);
+    this.required = this.program.anchored ? '' : requiredText(syntax.root);
   }
 
   get hasGroups(): boolean {
     return this.program.captures > 0;
   }
 
-  match(subject: string, budget: Budget): Captures | undefined {
-    budget.spend(subject.length >> 2);
-    return new Matcher(this.program, toBytes(subject), budget).search()?.map(fromBytes);
+  /** What it takes in memory. Matching adds nothing that lasts. */
+  get bytes(): number {
+    return PATTERN_BYTES + this.program.code.byteLength;
+  }
+
+  match(text: string, budget: Budget): Captures | undefined {
+    if (text.length < LONG_SUBJECT) {
+      const bytes = toBytes(text);
+      budget.spend(bytes === text ? text.length >> 3 : 50 + bytes.length);
+      return this.capture(bytes, bytes !== text, budget);
+    }
+    const subject = longSubject(text, budget);
+    if (!subject.mayContain(this.required, budget)) return undefined;
+    const { bytes, results } = subject;
+    budget.spend(20);
+    if (!results.has(this)) results.set(this, this.capture(bytes, bytes.length !== text.length, budget));
+    return results.get(this);
   }
 
   /** Takes and gives bytes, as header values are. */
@@ -29,24 +53,68 @@ export class Pattern {
     const pieces: string[] = [];
     let rest = subject;
     do {
-      const matcher = new Matcher(this.program, rest, budget);
-      const captures = matcher.search();
-      if (!captures) break;
-      const end = matcher.start + (captures[0] ?? '').length;
-      pieces.push(rest.slice(0, matcher.start), fillCaptures(template, captures, budget));
+      const registers = this.search(rest, budget);
+      if (!registers) break;
+      const [start = 0, end = 0] = registers;
+      pieces.push(rest.slice(0, start), fillCaptures(template, groupsOf(rest, registers, budget), budget));
       rest = rest.slice(end);
       if (end === 0) break;
     } while (everywhere && rest);
     return budget.join([...pieces, rest], String);
   }
+
+  private capture(bytes: string, isEncoded: boolean, budget: Budget): Captures | undefined {
+    const registers = this.search(bytes, budget);
+    const groups = registers && groupsOf(bytes, registers, budget);
+    if (!isEncoded) return groups;
+    return groups?.map((group) => {
+      budget.spend(50 + group.length);
+      return fromBytes(group);
+    });
+  }
+
+  /**
+   * Plain backtracking settles most subjects soonest. Where it does not, the automaton rules the subject out, or the
+   * matcher goes on in linear time.
+   */
+  private search(subject: string, budget: Budget): readonly number[] | undefined {
+    const { program } = this;
+    let allowed = Math.min(budget.left, 2000 + program.code.length * 16);
+    let matcher = new Matcher(program, subject, allowed, false);
+    let end = matcher.search(0);
+    budget.spend(allowed - matcher.left);
+    if (end === OUT_OF_STEPS) {
+      const start = earliestStart(program, subject, budget);
+      if (start === undefined) return undefined;
+      allowed = budget.left;
+      matcher = new Matcher(program, subject, allowed, !program.refersBack);
+      end = matcher.search(start);
+      // Throws if the matcher is out of steps.
+      budget.spend(allowed - matcher.left);
+    }
+    return end === NO_MATCH ? undefined : matcher.registers;
+  }
+}
+
+function groupsOf(subject: string, registers: readonly number[], budget: Budget): string[] {
+  budget.spend(registers.length);
+  const groups: string[] = [];
+  for (let index = 0; index < registers.length; index += REGISTERS_PER_GROUP) {
+    const start = registers[index] ?? -1;
+    groups.push(start < 0 ? '' : subject.slice(start, registers[index + 1]));
+  }
+  return groups;
 }
 
 /** Fills in `$0` to `$9`. A backslash protects the next character. */
-export const fillCaptures = (template: string, captures: Captures, budget: Budget): string =>
-  budget.join(template.split(/(\$\d|\\.)/s), (piece) => {
+export function fillCaptures(template: string, captures: Captures, budget: Budget): string {
+  const pieces = template.split(/(\$\d|\\.)/s);
+  budget.spend(pieces.length * 10 + (template.length >> 2));
+  return budget.join(pieces, (piece) => {
     if (/^\$\d$/.test(piece)) return captures[Number(piece[1])] ?? '';
     return /^\\.$/s.test(piece) ? piece.slice(1) : piece;
   });
+}
 
 /** A shell wildcard as APR reads it. */
 export function wildcard(glob: string, { ignoreCase = false, crossesSlash = true } = {}): Pattern {

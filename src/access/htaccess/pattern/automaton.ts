@@ -1,0 +1,192 @@
+import type { Budget } from '../fault.js';
+import { accepts, ANCHORS, ANY, DONE, Op, read, type Program } from './program.js';
+
+/** A run's bytes are counted up to here. A thread is a step, times COUNTS, plus that count. */
+const MOST_COUNTED = 7;
+const COUNTS = MOST_COUNTED + 1;
+/** The thread at the pattern's last step. */
+const MATCHED = DONE * COUNTS;
+const MAX_STATES = 4096;
+const BYTES_PER_STEP = 3;
+const [START, END] = [ANCHORS.indexOf('start'), ANCHORS.indexOf('end')];
+
+/** The state in which no match is under way. */
+const IDLE = 0;
+const UNKNOWN = -1;
+const MAY_MATCH = -2;
+
+/**
+ * Rules a subject out in one pass, with a deterministic automaton that is built as the subject needs it and not kept.
+ * It accepts more than the pattern does: it passes over lookarounds and most anchors, and loosens atomic groups, large
+ * counts and back-references. Returns a position before which no match starts, or nothing if there is no match at all.
+ */
+export const earliestStart = (program: Program, subject: string, budget: Budget): number | undefined =>
+  new Automaton(program, budget).search(subject);
+
+class Automaton {
+  private readonly code: Int32Array;
+  /** Bytes that no test tells apart share a column of the table. */
+  private readonly columns = new Int32Array(256);
+  private width = 1;
+  /** A state is the index of its row. */
+  private table = new Int32Array(0);
+  private readonly threads: (readonly number[])[] = [];
+  private readonly states = new Map<string, number>();
+  /** The threads of a match that starts at the current byte. They are part of every state, and so stored in none. */
+  private starting: readonly number[] = [];
+  private readonly startedBy: (readonly number[] | undefined)[] = [];
+  /** For each thread, the last closure that reached it. */
+  private readonly reached: Int32Array;
+  private closures = 0;
+
+  constructor(
+    private readonly program: Program,
+    private readonly budget: Budget,
+  ) {
+    budget.spend(500 + program.code.length * 2);
+    this.code = program.code;
+    this.reached = new Int32Array(program.code.length * COUNTS);
+  }
+
+  search(subject: string): number | undefined {
+    const { entry, anchored } = this.program;
+    const initial = this.close([entry * COUNTS], true, subject === '');
+    if (!initial) return 0;
+    if (!anchored) this.starting = this.close([entry * COUNTS], false, false) ?? [];
+    this.findColumns();
+    this.stateOf([]);
+    const { columns } = this;
+    const canStart = this.starting.length > 0;
+    let state = this.stateOf(initial);
+    let { table } = this;
+    let earliest = 0;
+    let at = 0;
+    for (; at < subject.length && state !== MAY_MATCH; at++) {
+      if (state === IDLE) {
+        if (!canStart) break;
+        earliest = at;
+      }
+      const byte = subject.charCodeAt(at);
+      const cell = state + read(columns, byte);
+      let next = read(table, cell);
+      if (next === UNKNOWN) {
+        next = this.follow(state, byte);
+        ({ table } = this);
+        table[cell] = next;
+      }
+      state = next;
+    }
+    this.budget.spend(Math.ceil(at / BYTES_PER_STEP));
+    if (state === MAY_MATCH) return earliest;
+    return this.close([...this.threadsOf(state), ...this.starting], false, true) ? undefined : earliest;
+  }
+
+  private threadsOf(state: number): readonly number[] {
+    return this.threads[state / this.width] ?? [];
+  }
+
+  private follow(state: number, byte: number): number {
+    const started = (this.startedBy[read(this.columns, byte)] ??= this.advance(this.starting, byte, []));
+    const threads = this.close(this.advance(this.threadsOf(state), byte, started.slice()), false, false);
+    return threads ? this.stateOf(threads) : MAY_MATCH;
+  }
+
+  private stateOf(threads: number[]): number {
+    this.budget.spend(40 + threads.length * 12);
+    const key = threads.sort((one, other) => one - other).join();
+    const known = this.states.get(key);
+    if (known !== undefined) return known;
+    if (this.threads.length === MAX_STATES) return MAY_MATCH;
+    this.budget.spend(30 + this.width);
+    const state = (this.threads.push(threads) - 1) * this.width;
+    this.states.set(key, state);
+    if (state === this.table.length) {
+      const larger = new Int32Array(Math.max(16 * this.width, state * 2)).fill(UNKNOWN);
+      larger.set(this.table);
+      this.table = larger;
+    }
+    return state;
+  }
+
+  /** Adds what becomes of the threads when they take the byte. */
+  private advance(threads: readonly number[], byte: number, advanced: number[]): number[] {
+    const { code } = this;
+    this.budget.spend(threads.length * 2);
+    for (const thread of threads) {
+      const step = Math.floor(thread / COUNTS);
+      const op: Op = read(code, step);
+      if (op === Op.BackReference) advanced.push(thread);
+      else if (op === Op.Anchor || !accepts(code, read(code, step + 2), byte)) continue;
+      else if (op === Op.Byte) advanced.push(read(code, step + 1) * COUNTS);
+      else {
+        const isCounted = read(code, step + 4) <= MOST_COUNTED || thread % COUNTS < this.minOf(step);
+        advanced.push(thread + Number(isCounted));
+      }
+    }
+    return advanced;
+  }
+
+  private minOf(run: number): number {
+    return Math.min(read(this.code, run + 3), MOST_COUNTED);
+  }
+
+  /** Follows the steps that take no byte. Returns the threads that wait for one or for the end, or nothing at a match. */
+  private close(open: number[], atStart: boolean, atEnd: boolean): number[] | undefined {
+    const { code, reached } = this;
+    const closure = ++this.closures;
+    const waiting: number[] = [];
+    let visits = 0;
+    let thread;
+    for (; (thread = open.pop()) !== undefined && thread !== MATCHED; visits++) {
+      if (read(reached, thread) === closure) continue;
+      reached[thread] = closure;
+      const step = Math.floor(thread / COUNTS);
+      const op: Op = read(code, step);
+      const operand = read(code, step + 2);
+      let goesOn = op !== Op.Byte && op !== Op.Atomic;
+      if (op === Op.Byte || op === Op.BackReference) waiting.push(thread);
+      else if (op === Op.Run || op === Op.LazyRun) {
+        if (thread % COUNTS < read(code, step + 4)) waiting.push(thread);
+        goesOn = thread % COUNTS >= this.minOf(step);
+      } else if (op === Op.Anchor) {
+        goesOn = operand === START ? atStart : operand !== END || atEnd;
+        if (!goesOn && operand === END) waiting.push(thread);
+      } else if (branches(op)) open.push(operand * COUNTS);
+      if (goesOn) open.push(read(code, step + 1) * COUNTS);
+    }
+    this.budget.spend(visits * 3);
+    return thread === MATCHED ? undefined : waiting;
+  }
+
+  private findColumns(): void {
+    const { code, columns } = this;
+    const tests = new Set<number>();
+    const seen = new Uint8Array(code.length);
+    const open = [this.program.entry];
+    for (let step; (step = open.pop()) !== undefined; ) {
+      if (seen[step]) continue;
+      seen[step] = 1;
+      const op: Op = read(code, step);
+      if (op === Op.Byte || op === Op.Run || op === Op.LazyRun) tests.add(read(code, step + 2));
+      else if (branches(op)) open.push(read(code, step + 2));
+      open.push(read(code, step + 1));
+    }
+    tests.delete(ANY);
+    for (const test of tests) {
+      this.budget.spend(200);
+      const renumbered = RENUMBERED.fill(-1);
+      this.width = 0;
+      for (let byte = 0; byte < 256; byte++) {
+        const part = read(columns, byte) * 2 + Number(accepts(code, test, byte));
+        if (read(renumbered, part) < 0) renumbered[part] = this.width++;
+        columns[byte] = read(renumbered, part);
+      }
+    }
+  }
+}
+
+const RENUMBERED = new Int32Array(512);
+
+/** Whether the first operand is a step to go on with. */
+const branches = (op: Op): boolean =>
+  op === Op.Fork || op === Op.Alternative || op === Op.Atomic || op === Op.RoundEnd || op === Op.IfFewer;

@@ -1,0 +1,72 @@
+/**
+ * A compiled pattern is an array of integers. A step is its `Op`, the index of the next step, and the operands that
+ * are listed here. A "test" is what `accepts` takes.
+ */
+export enum Op {
+  /** The end of the pattern, or of a lookaround or atomic group. */
+  Done,
+  /** test */
+  Byte,
+  /** test, min, max, test of the byte after it. A repeat of one byte. */
+  Run,
+  LazyRun,
+  /** step, test of its first byte. Tries that step, and the next one if that fails. */
+  Fork,
+  /** As Fork, for the second and later alternatives of a choice, which only the first one leads to. */
+  Alternative,
+  /** index in ANCHORS */
+  Anchor,
+  /** register. Stores the position. */
+  Save,
+  /** register. Ends a group that back-references may read while it is open. */
+  Close,
+  /** register, 1 to ignore case */
+  BackReference,
+  /** length */
+  StepBack,
+  /** first step of the body */
+  Atomic,
+  Look,
+  LookNot,
+  /** Begins a round of an unbounded repeat whose body can match nothing. */
+  RoundStart,
+  /** step to take if the round has matched nothing */
+  RoundEnd,
+  /** radix. The rounds of all open counted repeats are the digits of one number. */
+  CountStart,
+  CountUp,
+  CountEnd,
+  /** step, radix, limit. Takes that step if fewer rounds than the limit have begun. */
+  IfFewer,
+}
+
+export const ANCHORS = ['start', 'end', 'last-line-end', 'line-start', 'line-end', 'boundary', 'no-boundary'] as const;
+
+/** The index of the step that ends the pattern. */
+export const DONE = 0;
+/** The `max` of a repeat that has none. */
+export const UNBOUNDED = 1 << 29;
+/** The test that every byte passes. */
+export const ANY = 1 << 16;
+/** For each group: its start, its end, and where it was last opened. */
+export const REGISTERS_PER_GROUP = 3;
+
+export interface Program {
+  readonly code: Int32Array;
+  readonly entry: number;
+  readonly captures: number;
+  readonly refersBack: boolean;
+  /** Whether a match that fails at the start fails everywhere. */
+  readonly anchored: boolean;
+  /** The test of a match's first byte. */
+  readonly first: number;
+}
+
+/** Indexes into a program or a table are in range by construction. */
+export const read = (numbers: Int32Array, index: number): number => numbers[index] as number;
+
+/** A test is ANY, two bytes of which either passes, or the complement of the index of a 256-bit set in the code. */
+export const accepts = (code: Int32Array, test: number, byte: number): boolean =>
+  test < 0
+    ? ((read(code, ~test + (byte >> 5)) >>> (byte & 31)) & 1) === 1
+    : byte === (test & 255) || byte === test >> 8 || test === ANY;
