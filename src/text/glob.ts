@@ -1,9 +1,11 @@
 import micromatch from 'micromatch';
+import { rememberingEach } from './remember.js';
 
 // micromatch expands the braces. Its matching is not used: `/**/*.sql` misses `/dump.sql` there, and its patterns
 // backtrack, so that a long path could stall a worker.
 
 const MAX_ALTERNATIVES = 1000;
+const [LONG_PATH, LONG_SEGMENT] = [16, 128];
 
 /** Matches any run of items. */
 const ANY = Symbol('any run');
@@ -29,9 +31,26 @@ export function alternativesOf(pattern: string): string[] {
 
 /** `*`, `?`, `[a-z]`, `{a,b}`, and `**` for any number of segments. `\` makes the next character plain. */
 export function compileGlob(pattern: string): Glob {
-  const compiled = alternativesOf(pattern).map((alternative) => segmentsOf(alternative).map(segmentStep));
-  return (segments) => compiled.some((steps) => follows(steps, segments));
+  const compiled = alternativesOf(pattern).map((alternative) => ({
+    steps: segmentsOf(alternative).map(segmentStep),
+    required: requiredText(alternative),
+  }));
+  return (segments) => {
+    // A long path may be held against a thousand patterns, and a native search rules most of them out.
+    const text = segments.length > LONG_PATH || segments.some(isLong) ? joined(segments) : undefined;
+    return compiled.some(({ steps, required }) => (text?.includes(required) ?? true) && follows(steps, segments));
+  };
 }
+
+const isLong = (segment: string): boolean => segment.length > LONG_SEGMENT;
+const joined = rememberingEach((segments: readonly string[]) => segments.join('/'));
+
+/** The longest plain text before any class or escape. Every path that matches contains it. */
+const requiredText = (pattern: string): string =>
+  pattern
+    .replace(/[[\\].*/s, '')
+    .split(/[*?/]/)
+    .reduce((longest, text) => (text.length >= longest.length ? text : longest));
 
 /** The whole segments before the first wildcard. */
 export function literalSegments(pattern: string): string[] {
@@ -44,7 +63,7 @@ function segmentStep(segment: string): Step<string> {
   if (segment === '**') return ANY;
   if (!hasWildcard(segment)) return (name) => name === segment;
   const steps = (segment.match(/\\.|\[[!^]?\]?(?:\\.|[^\]\\])*\]|./gsu) ?? []).map(characterStep);
-  return (name) => follows(steps, [...name]);
+  return (name) => follows(steps, /[\ud800-\udfff]/.test(name) ? [...name] : name);
 }
 
 function characterStep(token: string): Step<string> {
@@ -60,15 +79,28 @@ function characterStep(token: string): Step<string> {
 }
 
 /** Only the latest `ANY` is ever stretched, so the cost is at most the steps times the items. */
-function follows<Item>(steps: readonly Step<Item>[], items: readonly Item[]): boolean {
-  let [next, at] = [0, 0];
-  let [afterAny, stretchedTo] = [-1, 0];
+function follows<Item>(steps: readonly Step<Item>[], items: ArrayLike<Item>): boolean {
+  const lastAny = steps.lastIndexOf(ANY);
+  let next = 0;
+  let at = 0;
+  let afterAny = -1;
+  let stretchedTo = 0;
   while (at < items.length) {
     const step = steps[next];
-    if (step === ANY) [afterAny, stretchedTo] = [++next, at];
-    else if (step?.(items[at]!)) [next, at] = [next + 1, at + 1];
-    else if (afterAny < 0) return false;
-    else [next, at] = [afterAny, ++stretchedTo];
+    if (step === ANY) {
+      // What follows the last `ANY` can match only at the end.
+      if (next === lastAny) at = Math.max(at, items.length - (steps.length - next - 1));
+      afterAny = next === lastAny ? -1 : next + 1;
+      stretchedTo = at;
+      next++;
+    } else if (step?.(items[at]!)) {
+      next++;
+      at++;
+    } else if (afterAny < 0) return false;
+    else {
+      next = afterAny;
+      at = ++stretchedTo;
+    }
   }
   while (steps[next] === ANY) next++;
   return next === steps.length;

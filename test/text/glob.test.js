@@ -29,6 +29,18 @@ t.test('many wildcards meet a long path without backtracking', async (t) => {
   t.notOk(matches('/*a*a*a*a*a*b', `/${'a'.repeat(16_000)}`));
 });
 
+t.test('a long path matches as a short one does', async (t) => {
+  const [deep, long] = ['/a'.repeat(8000), 'a'.repeat(16_000)];
+  const cases = [
+    ['/**/secret/**', `${deep}/secret/b`, `${deep}/secrets/b`],
+    ['/**/*.sql', `${deep}/b.sql`, `${deep}/b.sql/c`],
+    ['/*.{bak,o[l]d}', `/${long}.old`, `/${long}.old.a`],
+    ['/*\\*?z', `/${long}*𝒳z`, `/${long}*z`],
+  ];
+  for (const [pattern, hit, miss] of cases)
+    t.same([matches(pattern, hit), matches(pattern, miss)], [true, false], pattern);
+});
+
 t.test('property: it agrees with micromatch below a first segment', async (t) => {
   const path = (...names) =>
     fc.array(fc.constantFrom(...names), { minLength: 1, maxLength: 4 }).map((parts) => `/${parts.join('/')}`);
