@@ -29,7 +29,7 @@ export function compilePolicy(site: SiteSettings, services: TreeServices): Polic
   });
   return {
     site,
-    rules: new RuleTable(site),
+    rules: new RuleTable(site, services.shared?.rules),
     mounts,
     mountVariants: new MountVariants(mounts),
     encodedSlashes: site.encoded_slashes.map(compileGlob),

@@ -1,7 +1,6 @@
-import { LRUCache } from 'lru-cache';
 import type { SiteSettings } from '../config/settings.js';
+import { Cache, CachePool } from '../text/cache.js';
 import { compileGlob, literalSegments, segmentsOf, type Glob } from '../text/glob.js';
-import { detached } from '../text/remember.js';
 import { foldCase, readingsOf } from './readings.js';
 import { compileRule, describeAllow, type Rule } from './rule.js';
 
@@ -21,18 +20,16 @@ interface Branch {
 
 const newBranch = (): Branch => ({ entries: [], children: new Map() });
 
-const REMEMBERED_CHARACTERS = 2_000_000;
+const RULE_LIST_BYTES = 100;
 
 /** A site's YAML rules. */
 export class RuleTable {
   readonly #top = newBranch();
   readonly #otherwise: Rule;
-  readonly #forGet = new LRUCache<string, readonly Rule[]>({
-    maxSize: REMEMBERED_CHARACTERS,
-    sizeCalculation: (_, path) => path.length + 100,
-  });
+  readonly #forGet: Cache<readonly Rule[]>;
 
-  constructor({ rules, place }: Pick<SiteSettings, 'rules' | 'place'>) {
+  constructor({ rules, place }: Pick<SiteSettings, 'rules' | 'place'>, pool = new CachePool(1024 * 1024)) {
+    this.#forGet = new Cache(pool);
     const otherwise = 'no rule matches, so the visitor must be signed in';
     this.#otherwise = compileRule({ allow: 'authenticated' }, { file: place.file }, otherwise);
     rules.forEach((settings, order) => {
@@ -57,7 +54,7 @@ export class RuleTable {
       rules.add(candidates.find((entry) => entry.exact(exact))?.rule ?? this.#otherwise);
       rules.add(candidates.find((entry) => entry.folded(folded))?.rule ?? this.#otherwise);
     }
-    if (method === 'GET') this.#forGet.set(detached(path), [...rules]);
+    if (method === 'GET') this.#forGet.set(path, [...rules], RULE_LIST_BYTES);
     return [...rules];
   }
 

@@ -1,13 +1,11 @@
 import { realpathSync } from 'node:fs';
 import { basename, sep } from 'node:path';
-import { LRUCache } from 'lru-cache';
 import { DATA_FILE } from '../config/schema/server.js';
 import type { Clock } from '../telemetry/clock.js';
 import { describeError, errorCode } from '../text/describe-error.js';
 import type { Resource } from './htaccess/contract.js';
 
 const FRESH_FOR = 900;
-const REMEMBERED_FILES = 20_000;
 
 const HIDDEN = /\/\.(?!well-known(?:\/|$))/;
 // Apache runs `x.php.bak` as readily as `x.php`, and editors leave `x.php~` and `#x.php#` behind.
@@ -37,10 +35,8 @@ export type Located =
 
 /** Finds out what a file in a served folder really is. */
 export class ServedRoot {
-  readonly #known = new LRUCache<string, { asked: Resource; located: Located; until: number }>({
-    maxSize: REMEMBERED_FILES,
-    sizeCalculation: () => 1,
-  });
+  /** The tree's caches bound this one too, since a file's resource lives as long as its entry there. */
+  readonly #known = new WeakMap<Resource, { located: Located; until: number }>();
 
   readonly #ownFiles: readonly string[];
 
@@ -56,11 +52,11 @@ export class ServedRoot {
   /** The resource under its real name and URL path, or why it may not be sent. */
   locate(asked: Resource): Located {
     const onDisk = asked.kind === 'file' ? asked.file : asked.folder;
-    const known = this.#known.get(onDisk);
+    const known = this.#known.get(asked);
     const now = this.clock.monotonic();
-    if (known?.asked === asked && now < known.until) return known.located;
+    if (known && now < known.until) return known.located;
     const located = this.#resolve(asked, onDisk);
-    this.#known.set(onDisk, { asked, located, until: now + FRESH_FOR });
+    this.#known.set(asked, { located, until: now + FRESH_FOR });
     return located;
   }
 

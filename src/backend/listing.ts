@@ -7,7 +7,8 @@ import type { Exchange } from '../request/exchange.js';
 import { unreadable } from './file-cache.js';
 
 const MAX_ENTRIES = 5000;
-const ENTRIES_PER_TURN = 50;
+/** In milliseconds. */
+const TIME_PER_TURN = 5;
 
 /** Lists only what this visitor could open: a name can be a secret too. */
 export async function sendListing(
@@ -17,12 +18,16 @@ export async function sendListing(
 ): Promise<void> {
   const entries: ListedEntry[] = [];
   let seen = 0;
+  let turnEndsAt = performance.now() + TIME_PER_TURN;
   for await (const entry of await opendir(listing.folder).catch(unreadable)) {
     if (++seen > MAX_ENTRIES) break;
-    if (seen % ENTRIES_PER_TURN === 0) await nextTurn();
+    if (performance.now() > turnEndsAt) {
+      await nextTurn();
+      turnEndsAt = performance.now() + TIME_PER_TURN;
+    }
     const isFolder = entry.isDirectory();
     const name = isFolder ? `${entry.name}/` : entry.name;
-    if (!listing.hides(entry.name) && (await mayOpen(name))) entries.push({ name: entry.name, isFolder });
+    if (!(await listing.hides(entry.name)) && (await mayOpen(name))) entries.push({ name: entry.name, isFolder });
   }
   sendPage(
     exchange.response,

@@ -1,3 +1,4 @@
+import { SharedByTrees } from '../access/htaccess/shared.js';
 import { Pools } from '../backend/upstreams.js';
 import type { LdapSettings } from '../config/schema/ldap.js';
 import type { Settings, SiteSettings } from '../config/settings.js';
@@ -44,6 +45,7 @@ export class SiteTable {
       return directories.get(key)!;
     };
     const pools = new Pools();
+    const shared = new SharedByTrees(services);
     const sites: Site[] = [];
     for (const site of settings.sites) {
       const extras = {
@@ -51,7 +53,7 @@ export class SiteTable {
         assertions: site.assertion && assertions,
         ClientApi: site.token_login && (await import('./routes/client/client-api.js')).ClientApi,
       };
-      sites.push(new Site(site, services, attempts, extras, sites, pools, await providerFactory(site)));
+      sites.push(new Site(site, services, attempts, extras, sites, pools, shared, await providerFactory(site)));
     }
     return new SiteTable(sites, [...directories.values()], pools);
   }

@@ -1,5 +1,6 @@
 import { decide } from '../access/decide.js';
 import type { Decision, Mount } from '../access/decision.js';
+import type { SharedByTrees } from '../access/htaccess/shared.js';
 import { compilePolicy, type Policy } from '../access/policy.js';
 import { HeaderScrubber } from '../backend/request-headers.js';
 import { Upstreams, type Pools } from '../backend/upstreams.js';
@@ -45,10 +46,11 @@ export class Site implements LoginContext {
     /** Every site of this configuration, itself included. */
     readonly siblings: readonly Site[],
     pools: Pools,
+    shared: SharedByTrees,
     createProvider: (context: LoginContext) => Provider,
   ) {
     const { clock, log } = services;
-    this.policy = compilePolicy(settings, { clock, log, directory: extras.directory });
+    this.policy = compilePolicy(settings, { clock, log, directory: extras.directory, shared });
     this.provider = createProvider(this);
     this.clientApi = extras.ClientApi && new extras.ClientApi(settings.token_login!, this);
     this.keptForms = new KeptForms(this);

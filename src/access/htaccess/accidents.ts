@@ -3,7 +3,7 @@ import { linesOf, type Rule, type RuleGroup } from './auth/require.js';
 import type { Section } from './section.js';
 import { ALL_METHODS, type Methods } from './syntax/methods.js';
 import type { Line } from './syntax/outline.js';
-import { COMMA_WARNING, isCommaList } from './syntax/words.js';
+import { COMMA_WARNING, composed } from './syntax/words.js';
 
 export const asksForUser = (rule: Rule | undefined): boolean =>
   rule !== undefined && linesOf(rule).some(({ provider, negated }) => provider.needsUser && !negated);
@@ -75,10 +75,9 @@ export function* accidentsIn(section: Section, loginAbove: string | undefined): 
 
 /** Slips between a section's rules and the group file that it names in the line `at`. */
 export function* groupAccidents({ rules }: Section, file: GroupFile, at: Line): Generator<Line> {
-  const withCommas = [...file.values()].some((members) => [...members].some(isCommaList));
-  if (withCommas) yield say(at, `The group file holds a comma. ${COMMA_WARNING}`);
+  if (file.hasCommaList) yield say(at, `The group file holds a comma. ${COMMA_WARNING}`);
   for (const rule of rules ? linesOf(rules) : []) {
-    const unknown = rule.provider.groups?.find((group) => !file.has(group.toLowerCase().normalize()));
+    const unknown = rule.provider.groups?.find((group) => !file.has(composed(group.toLowerCase())));
     if (unknown !== undefined) yield say(rule.at, `The group file has no group "${unknown}".`);
   }
 }

@@ -6,6 +6,7 @@ import type { Clock } from '../../telemetry/clock.js';
 import type { Log } from '../../telemetry/log.js';
 import type { FileFacts } from '../file-facts.js';
 import type { Source } from '../source.js';
+import type { SharedByTrees } from './shared.js';
 
 export interface TreeSettings extends HtaccessOptions {
   /** The folder on disk. It may be missing now and appear later. */
@@ -43,6 +44,8 @@ export interface TreeServices {
   readonly directory?: DirectoryQuestions;
   /** The system's, unless given. */
   readonly resolver?: Resolver;
+  /** Without it, a tree has caches of its own. */
+  readonly shared?: SharedByTrees;
 }
 
 export interface TreeRequest {
@@ -84,7 +87,12 @@ export type Resource =
       /** Under a second old, links followed. The same Resource comes back while the file is unchanged. */
       readonly stats?: FileFacts;
     }
-  | { readonly kind: 'listing'; readonly folder: string; readonly path: string; hides(name: string): boolean };
+  | {
+      readonly kind: 'listing';
+      readonly folder: string;
+      readonly path: string;
+      hides(name: string): boolean | Promise<boolean>;
+    };
 
 /** From `ErrorDocument`. The gateway judges a `path` like any other request before it serves it. */
 export type ErrorDocument = { readonly text: string } | { readonly path: string } | { readonly url: string };
@@ -133,7 +141,7 @@ export type Verdict = Judged &
   );
 
 export interface Tree {
-  /** A promise only where a password hash, DNS or the directory must be waited for. Never throws. */
+  /** A promise only where it must wait: for a password hash, DNS, the directory, a large file or its turn. Never throws. */
   judge(request: TreeRequest): Verdict | Promise<Verdict>;
 }
 

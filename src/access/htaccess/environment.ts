@@ -1,3 +1,4 @@
+import type { TreeRequest } from './contract.js';
 import { parseCondition } from './expression/parse.js';
 import { envVariable, requestHeader, VARIABLES } from './expression/variables.js';
 import { fail } from './fault.js';
@@ -15,16 +16,19 @@ export interface EnvRule {
 
 const SPECIAL = /^(remote_addr|remote_host|request_method|request_protocol|request_uri|server_addr)$/i;
 
-function subjectOf(attribute: string): (visit: Visit) => string | undefined {
+const headerNamesOf = ({ headers }: TreeRequest): string => Object.keys(headers).join(' ');
+
+function subjectOf(attribute: string, reader: Reader): (visit: Visit) => string | undefined {
   if (SPECIAL.test(attribute)) {
     const name = attribute.toUpperCase().replace('REQUEST_PROTOCOL', 'SERVER_PROTOCOL');
     return VARIABLES.get(name) ?? fail(`${attribute} is not supported.`);
   }
   if (/^[\w-]+$/.test(attribute)) return (visit) => requestHeader(visit, attribute) ?? envVariable(visit, attribute);
   // Node has lost the letter case in which the names were sent.
-  const names = new Pattern(attribute, true);
+  const names = reader.hold(new Pattern(attribute, true));
   return (visit) => {
-    const sent = visit.inquiry.askAboutVisitor(({ headers }) => Object.keys(headers).join(' '));
+    const sent = visit.inquiry.askAboutVisitor(headerNamesOf);
+    visit.inquiry.budget.spend(sent.length);
     const name = sent.split(' ').findLast((candidate) => names.match(candidate, visit.inquiry.budget));
     return name && requestHeader(visit, name);
   };
@@ -46,8 +50,8 @@ const setEnvIf =
     const [attribute, rest] = fixedAttribute ? [fixedAttribute, args] : firstWord(args);
     const [source, changes] = firstWord(rest);
     if (source === '') fail('This directive needs a pattern.');
-    const subject = subjectOf(attribute);
-    const pattern = new Pattern(source, ignoreCase);
+    const subject = subjectOf(attribute, reader);
+    const pattern = reader.hold(new Pattern(source, ignoreCase));
     addRule((visit) => pattern.match(subject(visit) ?? '', visit.inquiry.budget), changes, reader);
   };
 
@@ -70,7 +74,8 @@ export const environmentDirectives: Directives = {
   },
 };
 
-export function setVariable({ env }: Visit, name: string, value: string | undefined): void {
+export function setVariable({ env, inquiry }: Visit, name: string, value: string | undefined): void {
+  inquiry.budget.spend(20 + name.length);
   if (value === undefined) env.delete(name);
   else env.set(name, value);
 }
@@ -79,9 +84,8 @@ export function setVariable({ env }: Visit, name: string, value: string | undefi
 export function inheritEnvironment(visit: Visit): void {
   const { previous, role, env } = visit;
   if (!previous) return;
-  visit.inquiry.budget.spend(previous.env.size * 10);
   visit.envIsPersonal = previous.envIsPersonal;
-  for (const [name, value] of previous.env) env.set(role === 'request' ? `redirect_${name}` : name, value);
+  for (const [name, value] of previous.env) setVariable(visit, role === 'request' ? `redirect_${name}` : name, value);
   if (role === 'request') env.set('redirect_status', '200');
 }
 
@@ -106,6 +110,7 @@ export function applyEnvRules(visit: Visit): void {
 /** `SetEnv` acts after the access check and the rewrite rules, so those do not see it. */
 export function applySetEnv(visit: Visit): void {
   for (const [name, value] of new Map(visit.all('setEnv').map((item) => item.value))) {
-    if (value !== undefined) visit.env.set(name, value);
+    visit.inquiry.budget.spend(10);
+    if (value !== undefined) setVariable(visit, name, value);
   }
 }

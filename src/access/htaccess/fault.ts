@@ -1,4 +1,4 @@
-import { MAX_EXPANSION_LENGTH, MAX_STEPS } from './limits.js';
+import { MAX_EXPANSION_LENGTH, MAX_STEPS, MAX_WAITS } from './limits.js';
 
 /** Something that cannot be read, understood or afforded. Whoever catches it knows the line, and closes the door. */
 export class Fault extends Error {
@@ -7,6 +7,15 @@ export class Fault extends Error {
     readonly status = 403,
   ) {
     super(message);
+    // A fault may be cached, and a stack trace keeps alive the objects whose methods were running.
+    this.stack = message;
+  }
+}
+
+/** Interrupts an inquiry. It is run again from the start once the answer is in. */
+export class Pending extends Error {
+  constructor(readonly settled: Promise<unknown>) {
+    super(`This request needs more than ${MAX_WAITS} look-ups.`);
   }
 }
 
@@ -14,7 +23,10 @@ export function fail(message: string): never {
   throw new Fault(message);
 }
 
-/** The work that one request may cause, counted in steps so that the outcome never depends on the machine's load. */
+/**
+ * The work that one evaluation may cause, counted in steps so that the outcome never depends on the machine's load.
+ * A step is about ten nanoseconds. Whatever a file or a request can repeat or lengthen must be paid for.
+ */
 export class Budget {
   constructor(public left = MAX_STEPS) {}
 
@@ -30,7 +42,7 @@ export class Budget {
       text += textOf(part);
       if (text.length > MAX_EXPANSION_LENGTH) fail(`The text grows past ${MAX_EXPANSION_LENGTH} characters.`);
     }
-    this.spend(parts.length * 4 + text.length);
+    this.spend(parts.length * 4 + (text.length >> 2));
     return text;
   }
 }

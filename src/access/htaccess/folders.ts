@@ -32,9 +32,9 @@ export const folderDirectives: Directives = {
   FallbackResource: setting('fallback', (args) => unless('disabled', oneWord(args))),
   AcceptPathInfo: setting('pathInfo', (args) => keyword(oneWord(args), ['on', 'off', 'default']) === 'on'),
   IndexIgnoreReset: setting('resetHidden', onOrOff),
-  IndexIgnore(args, { section, cursor }) {
+  IndexIgnore(args, reader) {
     for (const glob of takeWords(args, 1, Infinity))
-      section.add('hidden', wildcard(glob.replace(/^.*\//, '')), cursor.at);
+      reader.section.add('hidden', reader.hold(wildcard(glob.replace(/^.*\//, ''))), reader.cursor.at);
   },
 };
 

@@ -1,12 +1,13 @@
+import { detached } from '../../text/remember.js';
 import type { Source } from '../source.js';
-import type { HostNames } from './auth/host-names.js';
-import type { Passwords } from './auth/passwords.js';
 import type { TreeRequest, TreeServices, TreeSettings } from './contract.js';
-import type { Disk } from './disk/disk.js';
+import type { Disk, Parsed, Parser } from './disk/disk.js';
 import type { Entry } from './disk/entry.js';
-import { Budget, fail, Fault } from './fault.js';
-import { MAX_BYTES_PER_REQUEST, MAX_WAITS } from './limits.js';
+import { Loads } from './disk/loads.js';
+import { Budget, fail, Fault, Pending } from './fault.js';
+import { MAX_BYTES_PER_REQUEST } from './limits.js';
 import type { Layer, ParsedFile } from './section.js';
+import type { SharedByTrees } from './shared.js';
 import type { Line } from './syntax/outline.js';
 
 /** What all requests to one tree share. */
@@ -14,21 +15,13 @@ export interface Workplace {
   readonly settings: TreeSettings;
   readonly services: TreeServices;
   readonly disk: Disk;
-  readonly parse: (text: string) => ParsedFile;
-  readonly passwords: Passwords;
-  readonly hostNames: HostNames;
+  readonly parse: Parser<ParsedFile>;
+  readonly shared: SharedByTrees;
 }
 
 export type Answer = string | number | boolean | undefined;
-/** Cheap, and free of side effects. */
+/** Cheap, and free of side effects. It is remembered, so its scope must hold no inquiry, visit or request. */
 export type Question<T extends Answer = Answer> = (request: TreeRequest) => T;
-
-/** Interrupts an inquiry. It is run again from the start once the answer is in. */
-export class Pending extends Error {
-  constructor(readonly settled: Promise<unknown>) {
-    super(`This request needs more than ${MAX_WAITS} look-ups.`);
-  }
-}
 
 /**
  * One evaluation of one request. Rules learn about the request only through `ask` and about files only through `look`,
@@ -37,6 +30,7 @@ export class Pending extends Error {
 export class Inquiry {
   readonly asked = new Map<Question, Answer>();
   readonly seen = new Set<Entry>();
+  readonly parsed = new Set<Parsed<unknown>>();
   readonly trace: Source[] = [];
   readonly path: string;
   /** Whether `asked` and `seen` tell the whole story. */
@@ -48,10 +42,13 @@ export class Inquiry {
   usedBasic = false;
   /** Whether the path at work is only one that an app might take the client's for. */
   isVariant: boolean;
+  /** The memory that the verdict's response directives take. */
+  headerBytes = 0;
   /** The line at work, which is blamed for a fault. */
   at: Source;
   private readonly paidFor = new Set<Entry>();
   private bytesRead = 0;
+  private named: Map<string, Question<string | undefined>> | undefined;
 
   constructor(
     readonly workplace: Workplace,
@@ -59,8 +56,9 @@ export class Inquiry {
     readonly now: number,
     readonly budget = new Budget(),
     readonly awaited = new Map<string, unknown>(),
+    private readonly loads = new Loads(workplace.disk),
   ) {
-    this.path = request.path;
+    this.path = detached(request.path);
     this.isVariant = request.isVariant ?? false;
     this.at = { file: workplace.settings.root, text: '' };
   }
@@ -73,6 +71,13 @@ export class Inquiry {
   askAboutVisitor<T extends Answer>(question: Question<T>): T {
     this.personal = true;
     return this.ask(question);
+  }
+
+  /** The same question each time for one name, so that it is asked and remembered once. */
+  question(name: string, make: () => Question<string | undefined>): Question<string | undefined> {
+    const question = this.named?.get(name) ?? make();
+    (this.named ??= new Map()).set(name, question);
+    return question;
   }
 
   /** For work that cannot be put as a question. Its verdict is not remembered. */
@@ -105,7 +110,7 @@ export class Inquiry {
 
   /** Looks without making the verdict depend on it. */
   glance(path: string): Entry {
-    this.budget.spend(200);
+    this.budget.spend(500 + path.length * 2);
     return this.workplace.disk.look(path, this.now);
   }
 
@@ -115,16 +120,20 @@ export class Inquiry {
     return entry;
   }
 
-  read<T>(entry: Entry, limit: number, parse: (text: string) => T, weight = 1): T {
-    if (!this.paidFor.has(entry)) this.bytesRead += Math.min(entry.stats?.size ?? 0, limit) * weight;
+  read<T>(entry: Entry, limit: number, parser: Parser<T>, weight = 1): T {
+    const cost = Math.min(entry.stats?.size ?? 0, limit) * weight;
+    if (!this.paidFor.has(entry)) this.bytesRead += cost;
     this.paidFor.add(entry);
     if (this.bytesRead > MAX_BYTES_PER_REQUEST) fail('The files that this request needs are too large together.');
-    return this.workplace.disk.read(entry, limit, parse);
+    const parsed = this.loads.get(entry, limit, parser, cost);
+    if (parsed instanceof Fault) throw parsed;
+    this.parsed.add(parsed);
+    return parsed.value;
   }
 
   reach({ file }: Layer, { line, text }: Line): Source {
     this.at = { file, line, text };
-    this.budget.spend(10);
+    this.budget.spend(20);
     return this.at;
   }
 

@@ -2,6 +2,8 @@
 export const FRESH_FOR = 950;
 
 export const MAX_HTACCESS_BYTES = 256 * 1024;
+/** What one .htaccess file may take in memory. */
+export const MAX_PARSED_BYTES = 40 * 1024 * 1024;
 /** Password and group files. */
 export const MAX_LIST_BYTES = 2 * 1024 * 1024;
 /** What one request may need read. A byte of .htaccess counts as four, being slower to parse. */
@@ -18,4 +20,4 @@ export const MAX_INTERNAL_REDIRECTS = 10;
 export const MAX_EXPANSION_LENGTH = 32_768;
 /** Answers from DNS, the directory or a password hash that one request may wait for. */
 export const MAX_WAITS = 32;
-export const MAX_STEPS = 1_000_000;
+export const MAX_STEPS = 3_000_000;

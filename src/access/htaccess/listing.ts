@@ -1,7 +1,8 @@
 import type { Resource } from './contract.js';
 import { withoutEndSlash } from './disk/confinement.js';
-import { Budget, Fault } from './fault.js';
-import { Inquiry, Pending } from './inquiry.js';
+import { Loading, Loads } from './disk/loads.js';
+import { Budget, Fault, Pending } from './fault.js';
+import { Inquiry } from './inquiry.js';
 import { MAX_STEPS } from './limits.js';
 import { follow } from './passes.js';
 import { Visit } from './visit.js';
@@ -18,15 +19,22 @@ export function listingOf(visit: Visit): Resource {
   const resetAt = layers.findLastIndex(({ section }) => section.get('resetHidden')?.value);
   const ignored = visit.all('hidden', layers.slice(Math.max(0, resetAt)));
   const path = `${withoutEndSlash(visit.path)}/`;
-  const budget = new Budget(LISTING_STEPS);
+  const { disk, shared } = inquiry.workplace;
+  const { scheduler } = shared;
+  const budget = new Budget();
+  let stepsLeft = LISTING_STEPS;
 
-  function hides(name: string): boolean {
+  function hides(name: string, loads: Loads): boolean | Promise<boolean> {
+    if (scheduler.pause) return scheduler.pause.then(() => hides(name, loads));
+    if (stepsLeft <= 0) return true;
+    const allowed = (budget.left = Math.min(stepsLeft, MAX_STEPS));
     const about = new Inquiry(
       inquiry.workplace,
       { ...request, path: path + name, trace: undefined },
       inquiry.now,
       budget,
       inquiry.awaited,
+      loads,
     );
     try {
       if (ignored.some(({ value }) => value.match(name, budget))) return true;
@@ -34,9 +42,13 @@ export function listingOf(visit: Visit): Resource {
       const outcome = follow(about, { path: path + name, query: undefined });
       return !(outcome instanceof Visit) && outcome.kind !== 'redirect';
     } catch (error) {
+      if (error instanceof Loading) return error.settled.then(() => hides(name, loads));
       if (error instanceof Fault || error instanceof Pending) return true;
       throw error;
+    } finally {
+      stepsLeft -= allowed - budget.left;
+      scheduler.countEvaluation(allowed - budget.left);
     }
   }
-  return { kind: 'listing', folder: place.folder, path, hides };
+  return { kind: 'listing', folder: place.folder, path, hides: (name) => hides(name, new Loads(disk, scheduler)) };
 }

@@ -10,7 +10,7 @@ import { rewrite } from './rewrite/run.js';
 import type { Layer, Section } from './section.js';
 import { Visit, type Address } from './visit.js';
 
-const STEPS_PER_PASS = 500;
+const STEPS_PER_PASS = 1500;
 
 /** Follows a request through its rewrites to the visit that ends it. */
 export function follow(inquiry: Inquiry, address: Address, previous?: Visit): Outcome {
@@ -22,7 +22,7 @@ export function follow(inquiry: Inquiry, address: Address, previous?: Visit): Ou
 
 /** Apache's phases, in their order. */
 function pass(inquiry: Inquiry, address: Address, role: Visit['role'], previous?: Visit): Outcome {
-  inquiry.budget.spend(STEPS_PER_PASS + address.path.length);
+  inquiry.budget.spend(STEPS_PER_PASS + address.path.length * 3);
   if (/\/\.ht/i.test(address.path)) {
     const because = { file: inquiry.workplace.settings.root, text: 'Names that start with .ht are never handed out.' };
     return { kind: 'refuse', status: 403, because };
@@ -41,7 +41,7 @@ function pass(inquiry: Inquiry, address: Address, role: Visit['role'], previous?
   return resolveFolders(visit, (...next) => pass(inquiry, ...next));
 }
 
-const inside = (layer: Layer, section: Section): Layer => ({ ...layer, section, inner: true });
+const inside = ({ file, folder }: Layer, section: Section): Layer => ({ section, file, folder, inner: true });
 
 function enterFiles(visit: Visit, chosen: Address['files']): void {
   const { inquiry, filename } = visit;

@@ -93,10 +93,11 @@ function otherFileSections(visit: Visit): Omit<Address, 'query'>[] {
       return (isFolded ? folded : pattern).match(name, inquiry.budget);
     });
 
+  const indexes = new Map(sections.map((section, index) => [section, index]));
   const variants = new Map<string, typeof sections>();
   for (const name of new Set([first, ...later])) {
     for (const files of [matching(name, false), matching(foldCase(name), true)]) {
-      variants.set(files.map((section) => sections.indexOf(section)).join(), files);
+      variants.set(files.map((section) => indexes.get(section)).join(), files);
     }
   }
   // The first set is the one that the visit itself had.

@@ -121,6 +121,8 @@ export interface Reader {
   /** The `<RequireAll>` or the like that it is in. */
   readonly group: RuleGroup | undefined;
   warn(message: string): void;
+  /** Counts something that the parsed file keeps in memory. */
+  hold<T extends { readonly bytes: number }>(held: T): T;
 }
 
 /** Readers of directives, by the name that Apache's manual gives each. */

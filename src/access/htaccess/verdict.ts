@@ -1,3 +1,4 @@
+import { bytesOf } from '../../text/cache.js';
 import type { Resource, Verdict } from './contract.js';
 import { isWithin } from './disk/confinement.js';
 import type { Entry } from './disk/entry.js';
@@ -92,6 +93,8 @@ function lacksIndex(visit: Visit): boolean {
   return Boolean(isUnlisted) && isComplete(visit) && READS.test(visit.method);
 }
 
+/** With what ServedRoot keeps for it. */
+const RESOURCE_BYTES = 450;
 const resources = new WeakMap<Entry, Resource>();
 
 function resourceOf(visit: Visit): Resource | Halt {
@@ -101,13 +104,11 @@ function resourceOf(visit: Visit): Resource | Halt {
     const processor = visit.layers.length > 0 ? processorOf(visit) : undefined;
     if (processor)
       return refusal(visit, 403, `Apache would run this file through ${processor}, so its source is not served.`);
-    const resource = resources.get(entry) ?? {
-      kind,
-      file: filename,
-      path: urlPathOf(inquiry, filename),
-      stats: entry.stats,
-    };
+    const known = resources.get(entry);
+    if (known) return known;
+    const resource = { kind, file: entry.path, path: urlPathOf(inquiry, entry.path), stats: entry.stats };
     resources.set(entry, resource);
+    inquiry.workplace.disk.addBytes(entry, RESOURCE_BYTES + 2 * bytesOf(entry.path));
     return resource;
   }
   const method = inquiry.ask((request) => request.method);

@@ -89,12 +89,13 @@ export class Visit {
   }
 
   addRun(run: readonly Layer[]): void {
+    this.inquiry.budget.spend(run.length * 40 + this.layers.length);
     this.runs.push(run);
     this.layers = [...this.layers, ...run];
   }
 
   find<K extends keyof Values>(key: K): Found<Values[K]> | undefined {
-    this.inquiry.budget.spend(this.layers.length);
+    this.inquiry.budget.spend(8 + this.layers.length * 2);
     const layer = this.layers.findLast(({ section }) => section.get(key));
     const stated = layer?.section.get(key);
     return layer && stated && { value: stated.value, at: stated.at, layer };
@@ -107,7 +108,7 @@ export class Visit {
   all<K extends keyof Lists>(key: K, layers = this.layers): Found<Lists[K]>[] {
     const found: Found<Lists[K]>[] = [];
     for (const layer of layers) for (const { value, at } of layer.section.list(key)) found.push({ value, at, layer });
-    this.inquiry.budget.spend(layers.length + found.length * 4);
+    this.inquiry.budget.spend(layers.length * 3 + found.length * 8);
     return found;
   }
 

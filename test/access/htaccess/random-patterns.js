@@ -20,12 +20,17 @@ const assertion = fc.constantFrom('^', '$', '\\b', '\\B', '(?<=a)', '(?<!b|-a)',
 
 /** Patterns with every construct but back-references, nested, and with repeats that can match nothing. */
 export const { patterns } = fc.letrec((tie) => ({
-  patterns: fc.array(fc.array(tie('item'), { maxLength: 3 }).map(join), { minLength: 1, maxLength: 2 }).map((all) => all.join('|')),
+  patterns: fc
+    .array(fc.array(tie('item'), { maxLength: 3 }).map(join), { minLength: 1, maxLength: 2 })
+    .map((all) => all.join('|')),
   item: fc.oneof(
     { maxDepth: 3, depthSize: 'large' },
     { weight: 4, arbitrary: fc.tuple(letter, count).map(join) },
     assertion,
-    { weight: 3, arbitrary: fc.tuple(fc.constantFrom('(', '(', '(?:', '(?>'), tie('patterns'), fc.constant(')'), count).map(join) },
+    {
+      weight: 3,
+      arbitrary: fc.tuple(fc.constantFrom('(', '(', '(?:', '(?>'), tie('patterns'), fc.constant(')'), count).map(join),
+    },
     fc.tuple(fc.constantFrom('(?=', '(?!'), tie('patterns'), fc.constant(')')).map(join),
   ),
 }));

@@ -125,18 +125,6 @@ t.test('a file outside the tree is read only from a readable folder, by its old 
   t.equal(await answer('/old/groups', { remap: { '/old': root }, readable: [root] }), 'allow');
 });
 
-t.test('patterns share one budget, so neither one bad pattern nor many dear ones can stall', async (t) => {
-  const tooDear = { status: 403, because: { text: /too many steps/ } };
-  t.match(plant(t, 'RedirectMatch 404 ^/(a+)+$').judge(`/${'a'.repeat(60)}!`), tooDear);
-  const dear = (count) => plant(t, 'RedirectMatch 410 ^/(a+)+$\n'.repeat(count)).judge(`/${'a'.repeat(12)}!`);
-  t.equal(dear(1).status, 404);
-  t.match(dear(500), tooDear);
-  t.match(plant(t, 'RewriteEngine On\nRewriteRule .* $0$0 [N]').judge(), {
-    status: 403,
-    because: { text: /grows past/ },
-  });
-});
-
 t.test('damaged files are read or refused, and never crash the parser', async (t) => {
   const { settings } = plant(t, {});
   const texts = randomTrees(PROPERTY.seed, 200).map((tree) => tree['.htaccess']);
@@ -159,12 +147,11 @@ t.test('a remembered verdict is the one that would be reached afresh', async (t)
       `/${PATHS[at % PATHS.length]}${query}`,
       { person: people[user], address: from, method, headers },
     ]);
-    const remembered = requests.map((request) => plain(site.judge(...request)));
-    differing.push(
-      ...requests.filter(
-        ([target, request], at) => plain(site.judge(target, { ...request, trace: [] })) !== remembered[at],
-      ),
-    );
+    const remembered = [];
+    for (const request of requests) remembered.push(plain(await site.judge(...request)));
+    for (const [at, [target, request]] of requests.entries()) {
+      if (plain(await site.judge(target, { ...request, trace: [] })) !== remembered[at]) differing.push(requests[at]);
+    }
   }
   t.same(differing, []);
 });

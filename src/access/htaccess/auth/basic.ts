@@ -3,12 +3,14 @@ import type { Person } from '../../../identity/person.js';
 import { decodeWindows1252 } from '../../../text/decode.js';
 import type { TreeRequest } from '../contract.js';
 import { fail } from '../fault.js';
+import type { Question } from '../inquiry.js';
 import type { Visit } from '../visit.js';
 import { hashProblem } from './hashes.js';
-import { readPasswordFile } from './lists.js';
-import type { Attempt } from './passwords.js';
+import { readPasswordFile, type PasswordFile } from './lists.js';
+import type { Attempt, Passwords } from './passwords.js';
 
 const MAX_CREDENTIALS_LENGTH = 1024;
+const STEPS_PER_ATTEMPT = 2000;
 
 /** Someone of whom only a name is known. */
 export const nameOnly = (user: string): Person => ({ user, groups: new Set(), attributes: new Map() });
@@ -22,28 +24,31 @@ function credentialsOf({ headers }: TreeRequest): [user: string, password: strin
   return [isUtf8(name) ? name.toString() : decodeWindows1252(name), bytes.toString('latin1', colon + 1)];
 }
 
+function attemptOf(request: TreeRequest, file: string, { accounts }: PasswordFile): [user: string, Attempt] {
+  const [user, password] = credentialsOf(request);
+  const hash = user ? accounts.get(user)?.hash : undefined;
+  const stored = hash === undefined || hashProblem(hash) ? undefined : hash;
+  return [user, { address: request.address, file, password, stored }];
+}
+
+const knownAccount =
+  (passwords: Passwords, name: string, file: PasswordFile): Question<string | undefined> =>
+  (request) => {
+    const [user, attempt] = attemptOf(request, name, file);
+    return passwords.isKnownRight(attempt) ? user : undefined;
+  };
+
 /** The account of the password file whose password came with the request. */
 export function basicAccount(visit: Visit): Person | undefined {
   const { inquiry } = visit;
   if (!inquiry.askAboutVisitor(offersPassword)) return undefined;
   const named = visit.find('userFile') ?? fail('AuthType Basic needs an AuthUserFile.');
-  const { accounts } = readPasswordFile(inquiry, named);
-  const { passwords } = inquiry.workplace;
-  const attemptOf = (request: TreeRequest): [string, Attempt] => {
-    const [user, password] = credentialsOf(request);
-    const hash = user ? accounts.get(user)?.hash : undefined;
-    const stored = hash === undefined || hashProblem(hash) ? undefined : hash;
-    return [user, { address: request.address, file: named.value, password, stored }];
-  };
-  const user = inquiry.askOnceLearnt(
-    (request) => {
-      const [name, attempt] = attemptOf(request);
-      return passwords.isKnownRight(attempt) ? name : undefined;
-    },
-    (request) => {
-      const [name, attempt] = attemptOf(request);
-      return inquiry.wait(`password ${named.value} ${attempt.stored}`, () => passwords.check(attempt)) ? name : '';
-    },
-  );
+  const file = readPasswordFile(inquiry, named);
+  const { passwords } = inquiry.workplace.shared;
+  inquiry.budget.spend(STEPS_PER_ATTEMPT);
+  const user = inquiry.askOnceLearnt(knownAccount(passwords, named.value, file), (request) => {
+    const [name, attempt] = attemptOf(request, named.value, file);
+    return inquiry.wait(`password ${named.value} ${attempt.stored}`, () => passwords.check(attempt)) ? name : '';
+  });
   return user ? nameOnly(user) : undefined;
 }

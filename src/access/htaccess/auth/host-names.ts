@@ -3,9 +3,10 @@ import { LRUCache } from 'lru-cache';
 import { canonicalAddress } from '../../../request/address.js';
 import type { Clock } from '../../../telemetry/clock.js';
 import { describeError, errorCode } from '../../../text/describe-error.js';
+import { detached } from '../../../text/remember.js';
 import type { Resolver } from '../contract.js';
 import { Fault } from '../fault.js';
-import type { Inquiry } from '../inquiry.js';
+import type { Inquiry, Question } from '../inquiry.js';
 
 const KEPT_FOR = 60_000;
 const FAILURE_KEPT_FOR = 5000;
@@ -32,7 +33,10 @@ interface Kept {
 
 /** DNS answers, cached and bounded. A look-up that fails closes the door, since a `Deny from` may depend on it. */
 export class HostNames {
-  private readonly kept = new LRUCache<string, Kept>({ maxSize: MAX_KEPT, sizeCalculation: () => 1 });
+  private readonly kept = new LRUCache<string, Kept>({
+    maxSize: MAX_KEPT,
+    sizeCalculation: (_, key) => 1 + (key.length >> 7),
+  });
   private readonly underWay = new Map<string, Promise<readonly string[]>>();
 
   constructor(
@@ -42,6 +46,7 @@ export class HostNames {
 
   /** Whether the client has a name in one of the domains, and that name leads back to it. */
   isInDomains(inquiry: Inquiry, domains: readonly string[]): boolean {
+    inquiry.budget.spend(domains.length * 20);
     const within = (name: string): boolean =>
       domains.some((domain) => name === domain || name.endsWith(domain.startsWith('.') ? domain : `.${domain}`));
     return this.test(
@@ -67,21 +72,26 @@ export class HostNames {
     find: (address: string) => Promise<readonly string[]>,
     holds: (found: readonly string[], address: string) => boolean,
   ): boolean {
-    return inquiry.askOnceLearnt(
-      ({ address }) => {
-        const result = this.recall(keyOf(address));
-        return result === undefined || result instanceof Fault ? undefined : holds(result, address);
-      },
-      ({ address }) => {
-        const key = keyOf(address);
-        const failure = this.recall(key);
-        if (failure instanceof Fault) throw failure;
-        return holds(
-          inquiry.wait(key, () => this.fetch(key, () => find(address))),
-          address,
-        );
-      },
-    );
+    inquiry.budget.spend(150);
+    return inquiry.askOnceLearnt(this.question(keyOf, holds), ({ address }) => {
+      const key = keyOf(address);
+      const failure = this.recall(key);
+      if (failure instanceof Fault) throw failure;
+      return holds(
+        inquiry.wait(key, () => this.fetch(key, () => find(address))),
+        address,
+      );
+    });
+  }
+
+  private question(
+    keyOf: (address: string) => string,
+    holds: (found: readonly string[], address: string) => boolean,
+  ): Question<boolean | undefined> {
+    return ({ address }) => {
+      const result = this.recall(keyOf(address));
+      return result === undefined || result instanceof Fault ? undefined : holds(result, address);
+    };
   }
 
   private recall(key: string): Kept['result'] | undefined {
@@ -100,11 +110,11 @@ export class HostNames {
     const tooLate = new Promise<never>((_, reject) => (timer = setTimeout(reject, TIME_LIMIT, 'no answer in time')));
     try {
       const result = await Promise.race([finding, tooLate]);
-      this.kept.set(key, { result, until: this.clock.monotonic() + KEPT_FOR });
+      this.kept.set(detached(key), { result, until: this.clock.monotonic() + KEPT_FOR });
       return result;
     } catch (error) {
       const result = new Fault(`A DNS look-up failed: ${errorCode(error) ?? describeError(error)}.`, 503);
-      this.kept.set(key, { result, until: this.clock.monotonic() + FAILURE_KEPT_FOR });
+      this.kept.set(detached(key), { result, until: this.clock.monotonic() + FAILURE_KEPT_FOR });
       throw result;
     } finally {
       clearTimeout(timer);

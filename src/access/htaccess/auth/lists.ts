@@ -1,55 +1,116 @@
+import { bytesOf } from '../../../text/cache.js';
+import type { Parser } from '../disk/disk.js';
 import { fail } from '../fault.js';
 import type { Inquiry } from '../inquiry.js';
 import { MAX_LINE_LENGTH, MAX_LIST_BYTES } from '../limits.js';
-import { spellingsOf, splitWords } from '../syntax/words.js';
+import { finish } from '../scheduler.js';
+import { composed, eachName, isCommaList, spellingsOf } from '../syntax/words.js';
 import type { Found } from '../visit.js';
+import { NameTable } from './name-table.js';
+
+/** What an item of a large Map or Set takes, with the header of its string. */
+const ITEM_BYTES = 80;
+const ACCOUNT_BYTES = 170;
+const ITEMS_PER_YIELD = 128;
 
 export interface PasswordFile {
   readonly accounts: ReadonlyMap<string, { readonly hash: string; readonly line: number }>;
   /** What follows the `+` of SFU's lines. */
   readonly plus: ReadonlySet<string>;
+  /** Those of them that are mailing lists. */
+  readonly plusLists: readonly string[];
 }
 
-/** Members by the lower-case name of their group, which Apache compares without case. */
-export type GroupFile = ReadonlyMap<string, ReadonlySet<string>>;
+/** The scope of the groups' own names. That of a member is the group's id. */
+const GROUPS = 0;
 
-function eachLine(text: string, read: (name: string, rest: string | undefined, line: number) => void): void {
-  for (const [index, written] of text.replaceAll('\\\n', '').split('\n').entries()) {
-    const line = written.trim();
-    if (line === '' || line.startsWith('#')) continue;
-    const colon = line.indexOf(':');
-    if (colon < 0) read(line, undefined, index + 1);
-    else read(line.slice(0, colon), line.slice(colon).replace(/^:+/, ''), index + 1);
+/** Groups are named in lower case, since Apache compares them without case. */
+export class GroupFile {
+  constructor(
+    private readonly names: NameTable,
+    readonly hasCommaList: boolean,
+  ) {}
+
+  has(group: string): boolean {
+    return this.names.find(GROUPS, group) !== 0;
+  }
+
+  includes(group: string, user: string): boolean {
+    const id = this.names.find(GROUPS, group);
+    return id !== 0 && this.names.find(id, user) !== 0;
   }
 }
 
-function parsePasswordFile(text: string): PasswordFile {
+type Row = [name: string, rest: string | undefined, line: number];
+
+/** Gives nothing now and then, which is where a parser may be interrupted. */
+function* rowsOf(text: string): Generator<Row | undefined> {
+  let line = 0;
+  let parts: string[] = [];
+  for (let start = 0, count = 1; start <= text.length; count++) {
+    if (count % ITEMS_PER_YIELD === 0) yield;
+    const found = text.indexOf('\n', start);
+    const end = found < 0 ? text.length : found;
+    const continues = found > start && text[end - 1] === '\\';
+    parts.push(text.slice(start, end - Number(continues)));
+    start = end + 1;
+    if (continues) continue;
+    const row = parts.join('').trim();
+    parts = [];
+    line++;
+    if (row === '' || row.startsWith('#')) continue;
+    const colon = row.indexOf(':');
+    yield colon < 0 ? [row, undefined, line] : [row.slice(0, colon), row.slice(colon).replace(/^:+/, ''), line];
+  }
+}
+
+const parsePasswordFile: Parser<PasswordFile> = function* (text) {
   const accounts = new Map<string, { hash: string; line: number }>();
   const plus = new Set<string>();
-  eachLine(text, (name, rest, line) => {
-    if (rest === undefined && name.startsWith('+'))
-      plus.add(name.startsWith('+!') ? name.slice(1).toLowerCase() : name.slice(1));
-    if (rest === undefined || accounts.has(name)) return;
+  const plusLists: string[] = [];
+  for (const row of rowsOf(text)) {
+    if (!row) {
+      yield;
+      continue;
+    }
+    const [name, rest, line] = row;
+    if (rest === undefined && name.startsWith('+')) {
+      const item = name.startsWith('+!') ? name.slice(1).toLowerCase() : name.slice(1);
+      if (item.startsWith('!') && !plus.has(item)) plusLists.push(item);
+      plus.add(item);
+    }
+    if (rest === undefined || accounts.has(name)) continue;
     accounts.set(name, { hash: rest.slice(0, MAX_LINE_LENGTH).split(':', 1)[0] ?? '', line });
-  });
-  return { accounts, plus };
-}
+  }
+  const bytes = accounts.size * ACCOUNT_BYTES + plus.size * ITEM_BYTES + (plus.size > 0 ? text.length : 0);
+  return { value: { accounts, plus, plusLists }, bytes: 500 + bytes + bytesOf(text) };
+};
 
-function parseGroupFile(text: string): GroupFile {
-  const groups = new Map<string, Set<string>>();
-  eachLine(text, (written, rest = '') => {
-    const name = written.trim().toLowerCase().normalize();
-    const members = groups.get(name) ?? new Set();
-    for (const member of splitWords(rest).flatMap(spellingsOf)) if (member) members.add(member);
-    groups.set(name, members);
-  });
-  return groups;
-}
+const parseGroupFile: Parser<GroupFile> = function* (text) {
+  const names = new NameTable();
+  let hasCommaList = false;
+  let words = 0;
+  for (const row of rowsOf(text)) {
+    if (!row) {
+      yield;
+      continue;
+    }
+    const [name, rest = ''] = row;
+    const id = names.add(GROUPS, composed(name.trim().toLowerCase()));
+    for (const word of eachName(rest)) {
+      if (word) for (const member of spellingsOf(word)) names.add(id, member);
+      hasCommaList ||= isCommaList(word);
+      if (++words % ITEMS_PER_YIELD === 0) yield;
+    }
+  }
+  return { value: new GroupFile(names, hasCommaList), bytes: names.bytes };
+};
 
-function readList<T>(inquiry: Inquiry, { value: name, layer, at }: Found<string>, parse: (text: string) => T): T {
+function readList<T>(inquiry: Inquiry, { value: name, layer, at }: Found<string>, parse: Parser<T>): T {
   inquiry.cite(layer, at);
+  inquiry.budget.spend(100 + name.length * 4);
   // An old way of saying that there is none.
-  if (name === '/dev/null') return parse('');
+  if (name === '/dev/null') return finish(parse('')).value;
   if (!name.startsWith('/')) fail(`${name} is relative, which Apache reads from its ServerRoot. Write the whole path.`);
   const path =
     inquiry.workplace.disk.confinement.permit(name) ??

@@ -1,6 +1,7 @@
 import type { Source } from '../../source.js';
 import { envVariable } from '../expression/variables.js';
 import { fail } from '../fault.js';
+import type { Question } from '../inquiry.js';
 import type { Directives, Layer, Reader } from '../section.js';
 import type { Methods } from '../syntax/methods.js';
 import type { Line } from '../syntax/outline.js';
@@ -40,7 +41,11 @@ const limited = <T>(value: T, { methods, cursor }: Reader): Limited<T> => ({ val
 function addAddress(list: HostList, subnet: Subnet, reader: Reader): void {
   if (list.addresses?.methods !== reader.methods) {
     const { subnets, lines } = (list.addresses = { methods: reader.methods, subnets: [], lines: [] });
-    const find: Finder = ({ inquiry }) => lines[inquiry.askAboutVisitor(({ address }) => findSubnet(address, subnets))];
+    const indexOf: Question<number> = ({ address }) => findSubnet(address, subnets);
+    const find: Finder = ({ inquiry }) => {
+      if (!inquiry.asked.has(indexOf)) inquiry.budget.spend(subnets.length * 10);
+      return lines[inquiry.askAboutVisitor(indexOf)];
+    };
     list.finders.push(limited(find, reader));
   }
   list.addresses.subnets.push(subnet);
@@ -53,7 +58,7 @@ function readClient(word: string, reader: Reader): (visit: Visit) => boolean {
   if (word === 'all') return () => true;
   if (word.includes('#')) fail('A # starts a comment only at the start of a line.');
   if (!/^[\w.-]+$/.test(word)) reader.warn(`"${word}" is read as a host name, and will match nobody.`);
-  return ({ inquiry }) => inquiry.workplace.hostNames.isInDomains(inquiry, [word]);
+  return ({ inquiry }) => inquiry.workplace.shared.hostNames.isInDomains(inquiry, [word]);
 }
 
 const hostList =
@@ -67,6 +72,7 @@ const hostList =
       if (looksLikeAddress(word) && !word.startsWith('env=')) addAddress(list, readSubnet(word), reader);
       else {
         const matches = readClient(word, reader);
+        reader.hold({ bytes: 300 });
         list.finders.push(limited((visit: Visit) => (matches(visit) ? at : undefined), reader));
       }
     }

@@ -22,7 +22,7 @@ export interface Attempt {
 }
 
 const counted = <V extends object | boolean>(): LRUCache<string, V> =>
-  new LRUCache<string, V>({ maxSize: MAX_KEPT, sizeCalculation: () => 1 });
+  new LRUCache<string, V>({ maxSize: MAX_KEPT, sizeCalculation: (_, key) => 1 + (key.length >> 7) });
 
 /** One IPv6 client has a whole /64 to choose from. */
 const clientOf = (address: string): string =>

@@ -2,7 +2,7 @@ import { falseUnless, type Truth } from '../../../identity/sources.js';
 import { describeError } from '../../../text/describe-error.js';
 import type { DirectoryQuestions, TreeRequest } from '../contract.js';
 import { parseCondition } from '../expression/parse.js';
-import { parseTemplate } from '../expression/text.js';
+import { paid, parseTemplate } from '../expression/text.js';
 import { envVariable, userName } from '../expression/variables.js';
 import { fail, Fault } from '../fault.js';
 import type { Reader } from '../section.js';
@@ -32,7 +32,13 @@ export const ofUser = (holds: Provider['holds']): Provider => ({ holds, needsUse
 /** A list of names, which may hold variables. */
 function readNames(args: string, reader: Reader): (visit: Visit) => ReadonlySet<string> {
   const template = parseTemplate(args);
-  if (typeof template !== 'string') return (visit) => new Set(listedWords(template(visit)));
+  if (typeof template !== 'string') {
+    return (visit) => {
+      // A remembered decision would keep the names, of which a header can hold thousands.
+      visit.inquiry.unrepeatably();
+      return new Set(listedWords(paid(template, visit, 15)));
+    };
+  }
   const names = new Set(listedWords(template).flatMap(spellingsOf));
   if ([...names].some(isCommaList)) reader.warn(COMMA_WARNING);
   return () => names;
@@ -40,15 +46,15 @@ function readNames(args: string, reader: Reader): (visit: Visit) => ReadonlySet<
 
 const whyGroupsIncomplete = ({ person }: TreeRequest): string | undefined => person?.groupsIncomplete;
 
-export function isInGroups(visit: Visit, groups: readonly string[]): Truth {
+export function isInGroups(visit: Visit, groups: ReadonlySet<string>): Truth {
+  visit.inquiry.budget.spend(groups.size * 15);
   const named = visit.find('groupFile');
   if (!named) {
-    if (visit.userIs((person) => groups.some((group) => person.groups.has(group)))) return true;
+    if (visit.userIs((person) => [...groups].some((group) => person.groups.has(group)))) return true;
     return visit.user === 'session' && falseUnless(visit.inquiry.askAboutVisitor(whyGroupsIncomplete));
   }
   const file = readGroupFile(visit.inquiry, named);
-  const lists = groups.flatMap((group) => file.get(group.toLowerCase()) ?? []);
-  return visit.userIs(({ user }) => lists.some((members) => members.has(user)));
+  return visit.userIs(({ user }) => [...groups].some((group) => file.includes(group.toLowerCase(), user)));
 }
 
 function fromAddresses(words: readonly string[]): Provider {
@@ -101,18 +107,20 @@ export const PROVIDERS: Providers = {
   group(args, reader) {
     const namesFor = readNames(args, reader);
     const groups = args.includes('%{') ? [] : listedWords(args);
-    return { ...ofUser((visit) => isInGroups(visit, [...namesFor(visit)])), groups };
+    return { ...ofUser((visit) => isInGroups(visit, namesFor(visit))), groups };
   },
-  'cas-attribute': (args) => ofUser(readAttributeSpecs(listedWords(args))),
+  'cas-attribute': (args, reader) => ofUser(readAttributeSpecs(listedWords(args), reader)),
   ip: (args) => fromAddresses(listedWords(args)),
   local: () => fromAddresses(['127', '::1']),
   host(args) {
     const domains = readHosts(args);
-    return { holds: ({ inquiry }) => inquiry.workplace.hostNames.isInDomains(inquiry, domains) };
+    return { holds: ({ inquiry }) => inquiry.workplace.shared.hostNames.isInDomains(inquiry, domains) };
   },
   'forward-dns'(args) {
     const names = readHosts(args);
-    return { holds: ({ inquiry }) => names.some((name) => inquiry.workplace.hostNames.isAddressOf(inquiry, name)) };
+    return {
+      holds: ({ inquiry }) => names.some((name) => inquiry.workplace.shared.hostNames.isAddressOf(inquiry, name)),
+    };
   },
   method(args) {
     const methods = readMethods(listedWords(args));
@@ -138,6 +146,7 @@ export const PROVIDERS: Providers = {
     const pairs = [...fixedText(args).matchAll(/([\w;.-]+)=\s*("[^"]*"|'[^']*'|\S+)\s*|[^]/gy)];
     const providers = pairs.map(([pair, name = fail('Require ldap-attribute takes name=value.'), written = '']) => {
       const [value = ''] = splitWords(written);
+      reader.hold({ bytes: 500 });
       return fromDirectory(reader, `attribute ${pair}`, (directory, user) => directory.hasAttribute(user, name, value));
     });
     return ofUser((visit) =>

@@ -9,7 +9,7 @@ import type { Visit } from '../visit.js';
 import { PROVIDERS, type Provider } from './providers.js';
 import { SFU_PROVIDERS } from './sfu.js';
 
-const STEPS_PER_FAULT = 2000;
+const STEPS_PER_FAULT = 4000;
 
 export interface RuleLine {
   readonly provider: Provider;

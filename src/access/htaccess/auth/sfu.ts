@@ -79,19 +79,22 @@ export const SFU_PROVIDERS: Providers = {
   },
   group(args, reader) {
     const groups = listedWords(args);
+    const first = new Set(groups.slice(0, 1));
     if (groups.length > 1)
       reader.warn("SFU's module reads only the first group of a line. Give each a line of its own.");
     return ofUser((visit) => {
       const file = visit.user === 'session' ? passwordFile(visit) : undefined;
-      return !visit.userIs(({ user }) => isTakenLocally(file, user)) && isInGroups(visit, groups.slice(0, 1));
+      return !visit.userIs(({ user }) => isTakenLocally(file, user)) && isInGroups(visit, first);
     });
   },
 };
 
 /** SFU's `allow=`: roles and lists in the order of their lines, the password file's lists, then `sfu`. */
 export function handlersFor(visit: Visit, providers: readonly Provider[]): string[] {
-  const plus = [...(passwordFile(visit)?.plus ?? [])].map((item) => (isList(item) ? item : 'sfu'));
+  const file = passwordFile(visit);
+  const lists = file?.plusLists ?? [];
+  visit.inquiry.budget.spend(lists.length * 30);
+  const plus = file && file.plus.size > lists.length ? [...lists, 'sfu'] : lists;
   const items = new Set([...providers.flatMap(({ handlers }) => handlers?.(visit) ?? []), ...plus]);
-  visit.inquiry.budget.spend(plus.length);
   return items.delete('sfu') ? [...items, 'sfu'] : [...items];
 }

@@ -39,6 +39,7 @@ export const FUNCTIONS = new Map(
 const fileTest =
   (test: (stats: FileFacts) => boolean, of: 'stats' | 'link' = 'stats'): Test =>
   (name, { inquiry }) => {
+    inquiry.budget.spend(600 + name.length * 4);
     const path = inquiry.workplace.disk.confinement.permit(name);
     const entry = path === undefined ? undefined : inquiry.look(path);
     if (entry?.error) fail(`${entry.path} cannot be tested (${entry.error}).`);
@@ -87,7 +88,7 @@ export const ORDERINGS: readonly { symbol: string; name: string; holds: (order: 
 const matchesWildcard =
   (options: Parameters<typeof wildcard>[1]): Comparison =>
   (text, glob, { inquiry: { budget } }) => {
-    budget.spend(glob.length * 100);
+    budget.spend(300 + glob.length * 100);
     return wildcard(glob, options).match(text, budget) !== undefined;
   };
 

@@ -6,10 +6,13 @@ import type { Reader } from '../section.js';
 import { Scanner } from '../syntax/scanner.js';
 import type { Visit } from '../visit.js';
 import { COMPARISONS, FILE_TESTS, TEXT_TESTS } from './operators.js';
-import { asText, call, joinTemplates, readReference, readText, type Template } from './text.js';
+import { asText, call, joinTemplates, paid, readReference, readText, type Template } from './text.js';
 import { Confinement } from '../disk/confinement.js';
 
 export type Condition = (visit: Visit) => boolean;
+
+/** The closures and lists that a token becomes. */
+const TOKEN = { bytes: 250 };
 
 /** A test of a fixed path that casgate may not look at would quietly come out false. */
 export function checkTestedPath(path: Template, { settings }: Reader): void {
@@ -24,7 +27,7 @@ export function parseCondition(text: string, reader: Reader): Condition {
   const condition = parser.either();
   if (!parser.token(/$/y)) parser.unexpected();
   return (visit) => {
-    visit.inquiry.budget.spend(text.length);
+    visit.inquiry.budget.spend(text.length * 2);
     visit.captures = [];
     return condition(visit);
   };
@@ -38,7 +41,9 @@ class Parser {
 
   token(pattern: RegExp): RegExpExecArray | undefined {
     this.scanner.take(/[ \t]*/y);
-    return this.scanner.take(pattern);
+    const token = this.scanner.take(pattern);
+    if (token) this.reader.hold(TOKEN);
+    return token;
   }
 
   unexpected(): never {
@@ -89,7 +94,7 @@ class Parser {
     const operand = this.word();
     if (FILE_TESTS.has(operator)) checkTestedPath(operand, this.reader);
     const text = asText(operand);
-    return (visit) => test(text(visit), visit);
+    return (visit) => test(paid(text, visit), visit);
   }
 
   private binary(left: (visit: Visit) => string): Condition {
@@ -110,11 +115,11 @@ class Parser {
     }
     if (operator === '-ipmatch') {
       const subnets = this.subnets();
-      return (visit) => inSubnets(canonicalAddress(left(visit)) ?? '', subnets);
+      return (visit) => inSubnets(canonicalAddress(paid(left, visit, 4)) ?? '', subnets);
     }
     const compare = COMPARISONS.get(operator) ?? fail(`The operator ${written} is not supported.`);
     const right = asText(this.word());
-    return (visit) => compare(left(visit), right(visit), visit);
+    return (visit) => compare(paid(left, visit), paid(right, visit), visit);
   }
 
   private subnets(): ReturnType<typeof readSubnet>[] {
@@ -131,7 +136,7 @@ class Parser {
     if (end < 0) fail(`The pattern lacks a closing ${delimiter}.`);
     const source = scanner.text.slice(scanner.at, end);
     scanner.at = end + 1;
-    return new Pattern(source, scanner.skip('i'));
+    return this.reader.hold(new Pattern(source, scanner.skip('i')));
   }
 
   private word(): Template {

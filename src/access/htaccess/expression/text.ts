@@ -1,6 +1,7 @@
 import { suggestion } from '../../../text/suggest.js';
 import { fail } from '../fault.js';
 import { Scanner } from '../syntax/scanner.js';
+import type { Visit } from '../visit.js';
 import { FUNCTIONS } from './operators.js';
 import { VARIABLES, type Text } from './variables.js';
 
@@ -11,8 +12,17 @@ const ESCAPES: Partial<Record<string, string>> = { n: '\n', r: '\r', t: '\t', b:
 
 export const asText = (template: Template): Text => (typeof template === 'string' ? () => template : template);
 
+/** An operand, with the steps for one pass over it. */
+export function paid(operand: Text, visit: Visit, stepsPerCharacter = 1): string {
+  const text = operand(visit);
+  visit.inquiry.budget.spend((20 + text.length) * stepsPerCharacter);
+  return text;
+}
+
 export function joinTemplates(parts: readonly Template[]): Template {
   if (parts.every((part) => typeof part === 'string')) return parts.join('');
+  const [only] = parts;
+  if (only && parts.length === 1) return only;
   return (visit) => visit.inquiry.budget.join(parts, (part) => (typeof part === 'string' ? part : part(visit)));
 }
 
@@ -23,7 +33,7 @@ export const variable = (name: string): Text =>
 export function call(name: string, argument: Template): Template {
   const run = FUNCTIONS.get(name.toLowerCase()) ?? fail(`The function ${name} is not supported.`);
   const text = asText(argument);
-  return joinTemplates([(visit) => run(text(visit), visit)]);
+  return (visit) => visit.inquiry.budget.join([run(paid(text, visit, 4), visit)], String);
 }
 
 /** `%{NAME}`, `%{function:text}` or `$1`, if one comes next. */

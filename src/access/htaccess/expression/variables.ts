@@ -1,7 +1,9 @@
 import { isIPv6 } from 'node:net';
 import { withoutOwnCookies } from '../../../request/cookies.js';
+import { detached } from '../../../text/remember.js';
 import type { TreeRequest, TreeSettings } from '../contract.js';
 import { withoutEndSlash } from '../disk/confinement.js';
+import type { Inquiry, Question } from '../inquiry.js';
 import { fromBytes } from '../pattern/bytes.js';
 import { contentTypeOf } from '../response/types.js';
 import type { Visit } from '../visit.js';
@@ -36,16 +38,23 @@ function visibleHeader(
   return name === 'cookie' ? withoutOwnCookies(value) : value;
 }
 
+function headerQuestion(name: string, { workplace, budget }: Inquiry): Question<string | undefined> {
+  budget.spend(100 + name.length * 10);
+  const forgeable = isForgeable(name, workplace.settings);
+  return (request) => visibleHeader(name, request, forgeable);
+}
+
 export function requestHeader(visit: Visit, written: string): string | undefined {
   const { inquiry } = visit;
   const name = written.toLowerCase();
-  if (name === 'host') return new URL(visit.origin).host;
-  const forgeable = isForgeable(name, inquiry.workplace.settings);
-  return inquiry.askAboutVisitor((request) => visibleHeader(name, request, forgeable));
+  inquiry.budget.spend(10 + name.length);
+  if (name === 'host') return visit.origin.slice(visit.origin.indexOf('//') + 2);
+  return inquiry.askAboutVisitor(inquiry.question(name, () => headerQuestion(detached(name), inquiry)));
 }
 
 export function envVariable(visit: Visit, name: string): string | undefined {
   visit.inquiry.personal ||= visit.envIsPersonal;
+  visit.inquiry.budget.spend(10 + name.length);
   return visit.env.get(name.toLowerCase());
 }
 
@@ -57,6 +66,11 @@ const clientAddress: Text = ({ inquiry }) => inquiry.askAboutVisitor(addressOf);
 export const userName: Text = ({ user, inquiry }) =>
   user === 'session' ? inquiry.askAboutVisitor(userOf) : (user?.user ?? '');
 export const isSecure = (visit: Visit): boolean => visit.origin.startsWith('https:');
+
+function originUrl({ inquiry, origin }: Visit): URL {
+  inquiry.budget.spend(100);
+  return new URL(origin);
+}
 
 const header =
   (name: string): Text =>
@@ -81,6 +95,7 @@ const TIMES = Object.entries({
   name,
   ({ inquiry }) => {
     inquiry.unrepeatably();
+    inquiry.budget.spend(150);
     return show(new Date(inquiry.workplace.services.clock()));
   },
 ]);
@@ -108,8 +123,8 @@ const OTHERS: Record<string, Text> = {
   REMOTE_USER: userName,
   REMOTE_IDENT: () => '',
   AUTH_TYPE: (visit) => (visit.user ? (visit.value('authType') ?? 'CAS') : ''),
-  SERVER_NAME: (visit) => new URL(visit.origin).hostname,
-  SERVER_PORT: (visit) => new URL(visit.origin).port || (isSecure(visit) ? '443' : '80'),
+  SERVER_NAME: (visit) => originUrl(visit).hostname,
+  SERVER_PORT: (visit) => originUrl(visit).port || (isSecure(visit) ? '443' : '80'),
   SERVER_PROTOCOL: () => 'HTTP/1.1',
   SERVER_SOFTWARE: () => `Apache/${APACHE_VERSION}`,
   DOCUMENT_ROOT: root,

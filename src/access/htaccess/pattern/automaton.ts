@@ -10,8 +10,7 @@ const MAX_STATES = 4096;
 const BYTES_PER_STEP = 3;
 const [START, END] = [ANCHORS.indexOf('start'), ANCHORS.indexOf('end')];
 
-/** The state in which no match is under way. */
-const IDLE = 0;
+/** A state is the index of its row in the table. In state 0, no match is under way. */
 const UNKNOWN = -1;
 const MAY_MATCH = -2;
 
@@ -28,7 +27,6 @@ class Automaton {
   /** Bytes that no test tells apart share a column of the table. */
   private readonly columns = new Int32Array(256);
   private width = 1;
-  /** A state is the index of its row. */
   private table = new Int32Array(0);
   private readonly threads: (readonly number[])[] = [];
   private readonly states = new Map<string, number>();
@@ -55,27 +53,17 @@ class Automaton {
     if (!anchored) this.starting = this.close([entry * COUNTS], false, false) ?? [];
     this.findColumns();
     this.stateOf([]);
-    const { columns } = this;
+    const bytes = Buffer.from(subject, 'latin1');
+    const position = { state: this.stateOf(initial), at: 0, earliest: 0 };
     const canStart = this.starting.length > 0;
-    let state = this.stateOf(initial);
-    let { table } = this;
-    let earliest = 0;
-    let at = 0;
-    for (; at < subject.length && state !== MAY_MATCH; at++) {
-      if (state === IDLE) {
-        if (!canStart) break;
-        earliest = at;
-      }
-      const byte = subject.charCodeAt(at);
-      const cell = state + read(columns, byte);
-      let next = read(table, cell);
-      if (next === UNKNOWN) {
-        next = this.follow(state, byte);
-        ({ table } = this);
-        table[cell] = next;
-      }
-      state = next;
+    while (position.state !== MAY_MATCH && scan(bytes, this.columns, this.table, position, canStart)) {
+      const { state, at } = position;
+      const byte = bytes[at] ?? 0;
+      const next = this.follow(state, byte);
+      this.table[state + read(this.columns, byte)] = position.state = next;
+      position.at++;
     }
+    const { state, at, earliest } = position;
     this.budget.spend(Math.ceil(at / BYTES_PER_STEP));
     if (state === MAY_MATCH) return earliest;
     return this.close([...this.threadsOf(state), ...this.starting], false, true) ? undefined : earliest;
@@ -163,7 +151,7 @@ class Automaton {
     const tests = new Set<number>();
     const seen = new Uint8Array(code.length);
     const open = [this.program.entry];
-    for (let step; (step = open.pop()) !== undefined; ) {
+    for (let step; (step = open.pop()) !== undefined;) {
       if (seen[step]) continue;
       seen[step] = 1;
       const op: Op = read(code, step);
@@ -183,6 +171,41 @@ class Automaton {
       }
     }
   }
+}
+
+interface Position {
+  state: number;
+  at: number;
+  /** The last position at which no match was under way. */
+  earliest: number;
+}
+
+/**
+ * Goes on while the table knows the next state, and says whether it has stopped for want of one.
+ * Nearly all the time goes here, and V8 optimises a small function sooner.
+ */
+function scan(
+  bytes: Uint8Array,
+  columns: Int32Array,
+  table: Int32Array,
+  position: Position,
+  canStart: boolean,
+): boolean {
+  let { state, at, earliest } = position;
+  let next = state;
+  for (; at < bytes.length; at++) {
+    if (state === 0) {
+      if (!canStart) break;
+      earliest = at;
+    }
+    next = table[state + (columns[bytes[at] as number] as number)] as number;
+    if (next < 0) break;
+    state = next;
+  }
+  position.state = state;
+  position.at = at;
+  position.earliest = earliest;
+  return next < 0;
 }
 
 const RENUMBERED = new Int32Array(512);

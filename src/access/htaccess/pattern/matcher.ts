@@ -130,7 +130,14 @@ export class Matcher {
   }
 
   /** What the fork's row says of this position: 0 if it is new. */
-  private enterFork(memo: Memo, step: number, at: number, counts: number, emptyRounds: number, isInner: boolean): number {
+  private enterFork(
+    memo: Memo,
+    step: number,
+    at: number,
+    counts: number,
+    emptyRounds: number,
+    isInner: boolean,
+  ): number {
     const index = memo.rowIndex(step, counts, emptyRounds);
     const row = memo.row(index);
     const known = read(row, at);
@@ -212,6 +219,7 @@ export class Matcher {
     const operand = read(this.code, step + 2);
     switch (op) {
       case Op.Anchor:
+        this.left -= 2;
         return isAt(operand, this.subject, at) ? at : NO_MATCH;
       case Op.Save:
         this.write(operand, at);
@@ -299,7 +307,7 @@ export class Matcher {
   }
 
   private write(register: number, value: number): void {
-    this.left--;
+    this.left -= 3;
     this.trail.push(RESTORE, this.register(register), register, 0, 0);
     this.registers[register] = value;
   }

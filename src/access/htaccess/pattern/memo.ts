@@ -67,7 +67,7 @@ export class Memo {
   }
 
   private indexOf(key: number): number {
-    this.meter.left -= 2;
+    this.meter.left -= 3;
     let index = this.indexes.get(key);
     if (index === undefined) {
       this.meter.left -= STEPS_PER_ROW + (this.subject.length >> 1);

@@ -1,4 +1,5 @@
 import { isOwnCookie } from '../../../request/cookies.js';
+import { detached } from '../../../text/remember.js';
 import type { HeaderList } from '../contract.js';
 import { parseCondition, type Condition } from '../expression/parse.js';
 import { asText, joinTemplates, parseTemplate, type Template } from '../expression/text.js';
@@ -13,6 +14,9 @@ import type { Visit } from '../visit.js';
 const ACTIONS = ['set', 'setifempty', 'add', 'append', 'merge', 'unset', 'edit', 'edit*', 'echo', 'note'] as const;
 const FRAMING = /^(content-(length|range)|transfer-encoding|connection|keep-alive|upgrade|te|trailer|proxy-.*)$/i;
 const MAX_ADDED_BYTES = 32_768;
+const CHANGE_BYTES = 150;
+/** For the edits of one response. */
+const EDIT_STEPS = 1_000_000;
 
 export interface HeaderChange {
   readonly action: (typeof ACTIONS)[number];
@@ -57,7 +61,7 @@ export const headerDirectives: Directives = {
     const action = keyword(words.shift() ?? '', ACTIONS);
     const next = (): string => words.shift() ?? fail(`Header ${action} needs more arguments.`);
     const name = next().replace(/:.*/, '');
-    const pattern = action.startsWith('edit') ? new Pattern(next()) : undefined;
+    const pattern = action.startsWith('edit') ? reader.hold(new Pattern(next())) : undefined;
     const value = asText(action === 'unset' || action === 'echo' ? '' : readFormat(next()));
     const condition = readClause(words.shift(), reader);
     if (words.length > 0) fail('Header has too many arguments.');
@@ -72,29 +76,44 @@ const headerSafe = (bytes: string): string => bytes.replace(/[^\t -~\x80-\xff]/g
 
 export function headerChangesFor(visit: Visit): HeaderChange[] {
   let bytes = 0;
-  return visit.all('headers').flatMap(({ value: { condition, ...rule }, layer, at }) => {
+  return visit.all('headers').flatMap(({ value: rule, layer, at }) => {
+    const { action, name, always, pattern, condition } = rule;
     visit.inquiry.reach(layer, at);
     if (condition && !condition(visit)) return [];
     const value = toBytes(rule.value(visit));
-    bytes += rule.name.length + value.length + 32;
+    visit.inquiry.headerBytes += CHANGE_BYTES + value.length;
+    bytes += name.length + value.length + 32;
     if (bytes > MAX_ADDED_BYTES) fail(`Header lines add more than ${MAX_ADDED_BYTES} bytes to the response.`);
-    return [{ ...rule, value: rule.pattern ? value : headerSafe(value) }];
+    return [{ action, name, always, pattern, value: detached(pattern ? value : headerSafe(value)) }];
   });
 }
 
-function change(headers: HeaderList, { action, name, value, pattern }: HeaderChange, budget: Budget): HeaderList {
-  const lowered = name.toLowerCase();
-  const isIt = ([other]: HeaderList[number]): boolean => other.toLowerCase() === lowered;
-  const first = headers.find(isIt);
+/** With its name in lower case too. */
+type Field = readonly [name: string, value: string, key: string];
+
+function change(
+  fields: readonly Field[],
+  { action, name, value, pattern }: HeaderChange,
+  budget: Budget,
+): readonly Field[] {
+  const key = name.toLowerCase();
+  const added: Field = [name, value, key];
+  if (action === 'add') return [...fields, added];
+  const isIt = (field: Field): boolean => field[2] === key;
+  const first = fields.find(isIt);
   if (pattern) {
-    const edit = (old: string): string => headerSafe(pattern.replace(old, value, action === 'edit*', budget));
-    return headers.map((header) => (isIt(header) ? [header[0], edit(header[1])] : header));
+    const edit = (old: string): string => {
+      budget.spend(old.length);
+      return headerSafe(pattern.replace(old, value, action === 'edit*', budget));
+    };
+    return fields.map((field) => (isIt(field) ? [field[0], edit(field[1]), key] : field));
   }
-  if (action === 'unset') return headers.filter((header) => !isIt(header));
-  if (action === 'add' || !first) return [...headers, [name, value]];
-  if (action === 'set') return [...headers.filter((header) => !isIt(header)), [name, value]];
-  if (action === 'setifempty' || (action === 'merge' && first[1].split(/,\s*/).includes(value))) return headers;
-  return headers.map((header) => (header === first ? [header[0], `${header[1]}, ${value}`] : header));
+  if (action === 'unset') return first ? fields.filter((field) => !isIt(field)) : fields;
+  if (!first) return [...fields, added];
+  if (action === 'set') return [...fields.filter((field) => !isIt(field)), added];
+  if (action === 'merge') budget.spend(first[1].length * 3);
+  if (action === 'setifempty' || (action === 'merge' && first[1].split(/,\s*/).includes(value))) return fields;
+  return fields.map((field) => (field === first ? [field[0], `${field[1]}, ${value}`, key] : field));
 }
 
 const isOwn = ([name, value]: HeaderList[number]): boolean => name.toLowerCase() === 'set-cookie' && isOwnCookie(value);
@@ -102,15 +121,18 @@ const isOwn = ([name, value]: HeaderList[number]): boolean => name.toLowerCase()
 /** casgate's own cookies can be neither changed nor made. */
 export function applyHeaderChanges(usual: HeaderList, changes: readonly HeaderChange[], status: number): HeaderList {
   if (changes.length === 0) return usual;
-  const budget = new Budget();
-  let headers: HeaderList = usual.filter((header) => !isOwn(header));
+  const budget = new Budget(EDIT_STEPS);
+  let fields: readonly Field[] = usual
+    .filter((header) => !isOwn(header))
+    .map(([name, value]) => [name, value, name.toLowerCase()]);
   for (const item of changes) {
     try {
-      if (item.always || status < 400) headers = change(headers, item, budget);
+      if (item.always || status < 400) fields = change(fields, item, budget);
     } catch (error) {
       // The answer is under way, so an edit that costs too much is left undone.
       if (!(error instanceof Fault)) throw error;
     }
   }
+  const headers = fields.map(([name, value]) => [name, value] as const);
   return [...headers.filter((header) => !isOwn(header)), ...usual.filter(isOwn)];
 }

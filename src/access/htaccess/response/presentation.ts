@@ -1,9 +1,12 @@
+import { bytesOf } from '../../../text/cache.js';
 import type { Presentation } from '../contract.js';
 import type { Visit } from '../visit.js';
 import { withExpiry, type Lifetime } from './expires.js';
 import { applyHeaderChanges, headerChangesFor, type HeaderChange } from './headers.js';
 import { contentTypeOf, mediaType, statedFor, statedType } from './types.js';
 import type { Clock } from '../../../telemetry/clock.js';
+
+const PRESENTATION_BYTES = 400;
 
 interface Wishes {
   readonly type: string | undefined;
@@ -50,5 +53,6 @@ export function presentationOf(visit: Visit): Presentation | undefined {
   };
   const { changes, ...others } = wishes;
   const saysAnything = changes.length > 0 || Object.values(others).some(Boolean);
+  if (saysAnything) visit.inquiry.headerBytes += PRESENTATION_BYTES + bytesOf(encoding) + bytesOf(wishes.type ?? '');
   return saysAnything ? present(wishes, visit.inquiry.workplace.services.clock) : undefined;
 }

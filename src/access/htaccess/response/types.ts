@@ -50,12 +50,12 @@ export const typeDirectives: Directives = {
 };
 
 /** Every extension counts, so `a.php.html` is PHP as well as HTML. */
-const extensionsOf = ({ place: { filename } }: Visit): string[] =>
-  filename
-    .slice(filename.lastIndexOf('/') + 1)
-    .toLowerCase()
-    .split('.')
-    .slice(1);
+function extensionsOf({ inquiry, place: { filename } }: Visit): string[] {
+  const name = filename.slice(filename.lastIndexOf('/') + 1);
+  const extensions = name.toLowerCase().split('.').slice(1);
+  inquiry.budget.spend(20 + name.length + extensions.length * 40);
+  return extensions;
+}
 
 export const statedFor = (visit: Visit, aspect: Aspect): Found<string>[] =>
   extensionsOf(visit).flatMap((extension) => {

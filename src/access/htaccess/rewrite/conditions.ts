@@ -60,8 +60,14 @@ function readTest(subject: string, test: string, ignoreCase: boolean, negated: b
   const fileTest = test === '-e' ? undefined : FILE_TESTS.get(test);
   if (fileTest) checkTestedPath(fixedText(input) ?? '', reader);
   const plain = fileTest ?? readComparison(test, ignoreCase);
-  if (plain) return (context) => plain(expand(input, context), context.visit);
-  const pattern = new Pattern(test, ignoreCase);
+  if (plain) {
+    return (context) => {
+      const text = expand(input, context);
+      context.visit.inquiry.budget.spend(40 + (text.length + test.length) * (ignoreCase ? 6 : 1));
+      return plain(text, context.visit);
+    };
+  }
+  const pattern = reader.hold(new Pattern(test, ignoreCase));
   return (context) => {
     const captures = pattern.match(expand(input, context), context.visit.inquiry.budget);
     if (captures && !negated) context.condition = captures;

@@ -32,7 +32,7 @@ export function mergedRewriting(visit: Visit): Rewriting | undefined {
   const own = (layer: Layer): Rewriting[] => {
     const { rewrite } = layer.section;
     if (!rewrite) return [];
-    visit.inquiry.budget.spend(rewrite.rules.length * visit.layers.length);
+    visit.inquiry.budget.spend(10 + rewrite.rules.length * visit.layers.length);
     const rules = rewrite.rules.map((rule) => ({ rule, layer }));
     const { engine, base, options } = rewrite;
     return [{ engine, base, options, rules, file: layer.file, folder: layer.inner ? NO_FOLDER : layer.folder }];

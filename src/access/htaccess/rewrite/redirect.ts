@@ -28,17 +28,21 @@ function byPrefix(written: string, url: string): RedirectRule['target'] {
   };
 }
 
-function byPattern(source: string, url: string): RedirectRule['target'] {
-  const pattern = new Pattern(source);
+function byPattern(source: string, url: string, reader: Reader): RedirectRule['target'] {
+  const pattern = reader.hold(new Pattern(source));
   return ({ path, inquiry: { budget } }) => {
     const captures = pattern.match(path, budget);
-    return captures && fillCaptures(url, captures.map(escapeUrlPart), budget);
+    if (!captures) return undefined;
+    const groups = captures.slice(0, 10);
+    budget.spend(groups.reduce((steps, { length }) => steps + length * 15, 0));
+    return fillCaptures(url, groups.map(escapeUrlPart), budget);
   };
 }
 
 const redirect =
   (usesPattern: boolean, usualStatus = 302, [least, most] = [Number(usesPattern) + 1, 3]) =>
-  (args: string, { section, cursor }: Reader): void => {
+  (args: string, reader: Reader): void => {
+    const { section, cursor } = reader;
     const words = takeWords(args, least, most);
     const stated = readStatus(words[0]);
     if (stated === undefined && words.length === 3) fail('The first of three arguments must be a status.');
@@ -53,7 +57,7 @@ const redirect =
     if (rest.length !== needed) fail(isRedirection(status) ? 'The URL is missing.' : `Status ${status} takes no URL.`);
     if (url && !usesPattern && !isUrl(url) && !url.startsWith('/'))
       fail('The URL must be whole, or start with a slash.');
-    section.add('redirects', { status, target: (usesPattern ? byPattern : byPrefix)(from, url) }, cursor.at);
+    section.add('redirects', { status, target: (usesPattern ? byPattern : byPrefix)(from, url, reader) }, cursor.at);
   };
 
 export const redirectDirectives: Directives = {

@@ -118,7 +118,7 @@ function readRule(args: string, reader: Reader): RewriteRule {
   if (conditions.at(-1)?.orNext)
     reader.warn('The last RewriteCond has [OR], so this rule applies even when no condition holds.');
   return {
-    pattern: new Pattern(source.slice(Number(negated)), flags.has('nc')),
+    pattern: reader.hold(new Pattern(source.slice(Number(negated)), flags.has('nc'))),
     negated,
     conditions,
     target: target === '-' || refusal ? undefined : parseRewriteTemplate(target, reader),

@@ -1,3 +1,4 @@
+import { detached } from '../../../text/remember.js';
 import type { Source } from '../../source.js';
 import { isWithin, withoutEndSlash } from '../disk/confinement.js';
 import { setVariable } from '../environment.js';
@@ -32,10 +33,11 @@ export function rewrite(visit: Visit): Halt | undefined {
     const placed = rules[index] as PlacedRule;
     const { rule } = placed;
     const { flags } = rule;
+    visit.inquiry.budget.spend(10 + ((visit.filename.length + visit.pathInfo.length) >> 5));
     if (visit.role !== 'request' && (flags.has('ns') || flags.has('r'))) continue;
     const context = match(visit, placed, rewriting.folder);
     if (!context) {
-      while (rules[index]?.rule.flags.has('c')) index++;
+      for (; rules[index]?.rule.flags.has('c'); index++) visit.inquiry.budget.spend(3);
       continue;
     }
     const because = visit.inquiry.cite(placed.layer, rule.at);
@@ -69,18 +71,26 @@ function match(visit: Visit, { rule, layer }: PlacedRule, folder: string): Conte
   return context;
 }
 
-function apply({ target, flags, env, type }: RewriteRule, context: Context, folder: string): void {
+function apply(rule: RewriteRule, context: Context, folder: string): void {
+  const { target, flags, env, type } = rule;
   const { visit } = context;
+  visit.inquiry.budget.spend(60 + rule.at.text.length + env.length * 30);
   const expanded = target && expandTarget(target, context, flags);
   for (const template of env) {
-    const [, unset, name = '', value = ''] = /^(!?)([^:]*):?(.*)$/s.exec(expand(template, context)) ?? [];
+    const text = expand(template, context);
+    visit.inquiry.budget.spend(text.length >> 2);
+    const [, unset, name = '', value = ''] = /^(!?)([^:]*):?(.*)$/s.exec(text) ?? [];
     setVariable(visit, name.toLowerCase(), unset ? undefined : value);
   }
-  if (type) visit.forcedType = expand(type, context).toLowerCase();
+  if (type) {
+    visit.forcedType = detached(expand(type, context).toLowerCase());
+    visit.inquiry.budget.spend(visit.forcedType.length);
+  }
   visit.forcedHandler = flags.get('h') ?? visit.forcedHandler;
   if (expanded === undefined) return;
 
   if (flags.has('dpi')) visit.pathInfo = '';
+  visit.inquiry.budget.spend(expanded.length);
   const name = takeQuery(visit, expanded, flags);
   visit.filename = name.startsWith('/') || ABSOLUTE_URL.test(name) ? name : folder + name;
   if (flags.has('r')) {
@@ -92,8 +102,12 @@ function apply({ target, flags, env, type }: RewriteRule, context: Context, fold
 
 function expandTarget(target: RewriteTemplate, context: Context, flags: RewriteRule['flags']): string {
   let isInQuery = flags.has('unsafeallow3f');
-  return context.visit.inquiry.budget.join(target, (part) => {
-    const text = expandPart(part, context, (group) => escapeGroup(group, flags));
+  const { budget } = context.visit.inquiry;
+  return budget.join(target, (part) => {
+    const text = expandPart(part, context, (group) => {
+      if (flags.has('b') || flags.has('bctls')) budget.spend(group.length * 60);
+      return escapeGroup(group, flags);
+    });
     // A `?` that the client sent as `%3F` would cut the path short.
     if (!isInQuery && typeof part !== 'string' && text.includes('?') && context.visit.path.includes('?')) {
       fail('The path holds %3F, which this rule would turn into a query.');
@@ -123,6 +137,7 @@ function conclude(visit: Visit, rewriting: Rewriting, change: Change, originalQu
   const { filename, query } = visit;
   const { rule, because } = change;
   visit.inquiry.at = because;
+  visit.inquiry.budget.spend(filename.length * 10);
   const scheme = ABSOLUTE_URL.exec(filename)?.[0];
   const escapes = scheme !== undefined && !rule.flags.has('ne');
   if (!escapes && /[\0- \x7f]/.test(query ?? '')) fail('The rewritten query holds a space or a control character.');

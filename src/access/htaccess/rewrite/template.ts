@@ -22,6 +22,7 @@ type Part =
 export type RewriteTemplate = readonly Part[];
 
 function lookUp(written: string, visit: Visit): string | undefined {
+  visit.inquiry.budget.spend(30 + written.length);
   const [, kind = '', name = ''] = /^(?:LA-[UF]:)?(?:(\w+):)?(.*)$/is.exec(written) ?? [];
   switch (kind.toUpperCase()) {
     case '':
@@ -74,5 +75,9 @@ export function expandPart(part: Part, context: Context, escape: (group: string)
   return 'variable' in part ? part.variable(context) : escape(context[part.of][part.group] ?? '');
 }
 
-export const expand = (parts: RewriteTemplate, context: Context): string =>
-  context.visit.inquiry.budget.join(parts, (part) => expandPart(part, context));
+export function expand(parts: RewriteTemplate, context: Context): string {
+  const [only] = parts;
+  // Nothing is built, so nothing is paid for or limited.
+  if (only !== undefined && parts.length === 1) return expandPart(only, context);
+  return context.visit.inquiry.budget.join(parts, (part) => expandPart(part, context));
+}

@@ -1,5 +1,6 @@
 import { fail } from '../fault.js';
 import { MAX_LINE_LENGTH, MAX_NESTING } from '../limits.js';
+import { finish, type Job } from '../scheduler.js';
 import { firstWord } from './words.js';
 
 /** A line, apart from its file: folders whose files have the same text share what was parsed. */
@@ -36,10 +37,13 @@ function* logicalLines(text: string): Generator<Line> {
 }
 
 /** The file's directives, with those of a section inside it. */
-export function readOutline(text: string, cursor: Cursor): Directive[] {
+export const readOutline = (text: string, cursor: Cursor): Directive[] => finish(outlineInSlices(text, cursor));
+
+export function* outlineInSlices(text: string, cursor: Cursor): Job<Directive[]> {
   const top: Directive[] = [];
   const open: Directive[] = [];
   for (const at of logicalLines(text)) {
+    yield;
     cursor.at = at;
     if (at.text.length > MAX_LINE_LENGTH) fail(`The line is longer than ${MAX_LINE_LENGTH} characters.`);
     if (at.text === '' || at.text.startsWith('#')) continue;

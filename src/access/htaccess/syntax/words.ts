@@ -1,6 +1,8 @@
 import { suggestion } from '../../../text/suggest.js';
 import { fail } from '../fault.js';
+import { MAX_LINE_LENGTH } from '../limits.js';
 
+const LONGEST_NAME = 512;
 const WORD = /[ \t\f\v]*(?:"((?:\\["\\]|[^"])*)"?|'((?:\\['\\]|[^'])*)'?|([^ \t\f\v]+))[ \t\f\v]*/gy;
 
 function unquote([, double, single, bare = '']: RegExpMatchArray): string {
@@ -11,14 +13,24 @@ function unquote([, double, single, bare = '']: RegExpMatchArray): string {
 /** Splits as Apache's `ap_getword_conf` does. */
 export const splitWords = (text: string): string[] => Array.from(text.matchAll(WORD), unquote);
 
+/** The words of a line of any length, one at a time. One that is too long to be a name is left out. */
+export function* eachName(text: string): Generator<string> {
+  for (const match of text.matchAll(WORD)) {
+    if ((match[1] ?? match[2] ?? match[3] ?? '').length <= MAX_LINE_LENGTH) yield unquote(match);
+  }
+}
+
 /** The words of a list, which Apache ends at an empty one. */
 export function listedWords(text: string): string[] {
   const words = splitWords(text);
   return words.includes('') ? words.slice(0, words.indexOf('')) : words;
 }
 
+/** Normalising a run of combining marks takes quadratic time, and no name is this long. */
+export const composed = (name: string): string => (name.length > LONGEST_NAME ? name : name.normalize());
+
 /** Some editors save `ë` as two code points, which no account is spelled with. */
-export const spellingsOf = (name: string): string[] => [name, name.normalize()];
+export const spellingsOf = (name: string): string[] => (composed(name) === name ? [name] : [name, composed(name)]);
 
 /** Apache reads `a,b` as one name. A DN and a quoted "Doe, Jane" are meant as one. */
 export const isCommaList = (word: string): boolean => word.includes(',') && !/[= ]/.test(word);

@@ -1,0 +1,39 @@
+import { CachePool } from '../../text/cache.js';
+import { HostNames } from './auth/host-names.js';
+import { Passwords } from './auth/passwords.js';
+import type { TreeServices } from './contract.js';
+import { Sightings } from './memory.js';
+import { Scheduler } from './scheduler.js';
+
+const MIB = 1024 * 1024;
+/** Remembered decisions keep evicted files alive, so they are swept each time this much has been evicted. */
+const SWEEP_AFTER_BYTES = 4 * MIB;
+
+/** What the trees of all sites in a worker have in common, so that more trees do not mean more memory or threads. */
+export class SharedByTrees {
+  /** File statuses, folder listings and parsed files. */
+  readonly files = new CachePool(48 * MIB, (bytes) => this.countEvicted(bytes));
+  /** Apart, so that requests for made-up names cannot push out what is real. */
+  readonly misses = new CachePool(4 * MIB, (bytes) => this.countEvicted(bytes));
+  readonly decisions = new CachePool(28 * MIB);
+  /** The YAML rules that apply to a path. */
+  readonly rules = new CachePool(8 * MIB);
+  /** The faults that have been logged. */
+  readonly logged = new CachePool(MIB);
+  readonly sightings = new Sightings();
+  readonly scheduler = new Scheduler();
+  readonly passwords: Passwords;
+  readonly hostNames: HostNames;
+  private evictedBytes = 0;
+
+  constructor({ clock, resolver }: Pick<TreeServices, 'clock' | 'resolver'>) {
+    this.passwords = new Passwords(clock);
+    this.hostNames = new HostNames(clock, resolver);
+  }
+
+  private countEvicted(bytes: number): void {
+    if ((this.evictedBytes += bytes) < SWEEP_AFTER_BYTES) return;
+    this.evictedBytes = 0;
+    this.decisions.sweep();
+  }
+}

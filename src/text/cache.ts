@@ -1,0 +1,98 @@
+import { LRUCache } from 'lru-cache';
+import { detached } from './remember.js';
+
+/** What the two maps and the lists of the LRU take for an item. */
+const ITEM_BYTES = 250;
+
+interface Item<V> {
+  readonly cache: Cache<V>;
+  readonly key: string;
+  readonly value: V;
+}
+
+/** Enough for a string in either of V8's encodings. */
+export const bytesOf = (text: string): number => 48 + text.length * 2;
+
+/** One size limit for any number of caches. The least recently used item of them all is evicted first. */
+export class CachePool {
+  /** Each item's size is also its value, since lru-cache takes a new size only with a new value. */
+  readonly sizes: LRUCache<Item<unknown>, number>;
+
+  constructor(maxBytes: number, onRemoved?: (bytes: number) => void) {
+    this.sizes = new LRUCache({
+      maxSize: maxBytes,
+      sizeCalculation: (bytes) => bytes,
+      noDisposeOnSet: true,
+      dispose(bytes, item) {
+        item.cache.forget(item);
+        onRemoved?.(bytes);
+      },
+    });
+  }
+
+  /** Removes the items that their caches find obsolete. */
+  sweep(): void {
+    const obsolete: Item<unknown>[] = [];
+    for (const item of this.sizes.keys()) if (item.cache.isObsolete(item)) obsolete.push(item);
+    for (const item of obsolete) this.sizes.delete(item);
+  }
+}
+
+interface Hooks<V> {
+  onRemoved?(value: V): void;
+  isObsolete?(value: V): boolean;
+}
+
+/** A map whose items count against a pool. */
+export class Cache<V> {
+  readonly #items = new Map<string, Item<V>>();
+
+  constructor(
+    private readonly pool: CachePool,
+    private readonly hooks: Hooks<V> = {},
+  ) {}
+
+  get size(): number {
+    return this.#items.size;
+  }
+
+  get(key: string): V | undefined {
+    const item = this.#items.get(key);
+    if (item) this.pool.sizes.get(item);
+    return item?.value;
+  }
+
+  /** `bytes` is what the value keeps alive. The key is copied and counted here. */
+  set(key: string, value: V, bytes: number): void {
+    this.delete(key);
+    const item = { cache: this, key: detached(key), value };
+    this.#items.set(item.key, item);
+    this.#resize(item, ITEM_BYTES + bytesOf(key) + bytes);
+  }
+
+  grow(key: string, bytes: number): void {
+    const item = this.#items.get(key);
+    if (item) this.#resize(item, (this.pool.sizes.peek(item) ?? 0) + bytes);
+  }
+
+  delete(key: string): void {
+    const item = this.#items.get(key);
+    if (item) this.pool.sizes.delete(item);
+  }
+
+  /** For the pool. */
+  forget({ key, value }: Item<V>): void {
+    if (this.#items.delete(key)) this.hooks.onRemoved?.(value);
+  }
+
+  /** For the pool. */
+  isObsolete({ value }: Item<V>): boolean {
+    return this.hooks.isObsolete?.(value) ?? false;
+  }
+
+  #resize(item: Item<V>, bytes: number): void {
+    const { sizes } = this.pool;
+    if (bytes <= sizes.maxSize) sizes.set(item, Math.ceil(bytes));
+    else if (!sizes.delete(item)) this.forget(item);
+  }
+}

@@ -1,0 +1,143 @@
+import t from 'tap';
+import { fill } from './heap.js';
+import { alice, basic, bob, expectAnswers, person, plant } from './support.js';
+
+t.setTimeout(120_000);
+const TOO_DEAR = { status: 403, because: { text: /too many steps/ } };
+
+/** The result of the work, and how often the event loop went round meanwhile. */
+async function withTurns(work) {
+  let turns = 0;
+  let timer = setImmediate(function count() {
+    turns++;
+    timer = setImmediate(count);
+  });
+  const result = await work();
+  clearImmediate(timer);
+  return { result, turns };
+}
+
+const spelled = (word) => word.replace(/./g, (letter) => `(${letter}|%${letter.charCodeAt(0).toString(16)})`);
+const TAGS = ['embed', 'iframe', 'object', 'applet', 'script', 'style', 'frameset', 'svg'];
+const VERBS = ['select', 'insert', 'update', 'delete', 'union', 'concat', 'declare', 'benchmark'];
+/** In the manner of the blocklists that sites copy, before a front controller. */
+const BLOCKLIST = [
+  'RewriteEngine On',
+  ...[
+    '(<|%3C).*script.*(>|%3E)',
+    '(<|%3C)([^s]*s)+cript.*(>|%3E)',
+    '([a-z0-9]{2000,})',
+    '((.*)header:|(.*)set-cookie:(.*)=)',
+    '\\b(or|and)\\b.*\\b(sleep|waitfor)\\b',
+    ...TAGS.map((tag) => `(<|%3c)(.*)${spelled(tag)}(.*)(>|%3e)`),
+    ...VERBS.flatMap((verb) => [
+      `(\\+|%2b|%20)${spelled(verb)}(\\+|%2b|%20)`,
+      `${spelled(verb)}(.*)(\\(|%28)(.*)(\\)|%29)`,
+    ]),
+  ].flatMap((pattern) => ['QUERY_STRING', 'HTTP_COOKIE'].map((name) => `RewriteCond %{${name}} ${pattern} [NC,OR]`)),
+  `RewriteCond %{HTTP_USER_AGENT} (${fill(3000, (id) => `${id}crawler`, '|')}scraper) [NC]`,
+  'RewriteRule .* - [F]',
+  'RewriteCond %{REQUEST_FILENAME} !-f',
+  'RewriteRule . /page.html [L]',
+].join('\n');
+
+t.test('a blocklist serves harmless requests up to the limits, and still refuses what it names', async (t) => {
+  const text = (size) => fill(size, (id) => `k${id}=%3Cb+description+of+a+selection+or+so`, '&');
+  const [query, long] = [text(16_000), text(30_000)];
+  await expectAnswers(t, plant(t, BLOCKLIST), [
+    [`/article?${text(1300)}`, {}, 'allow'],
+    [`/article?${query}`, { headers: { cookie: query } }, 'allow'],
+    ['/article', { headers: { cookie: long } }, 'allow'],
+    ['/article', { headers: { 'user-agent': long } }, 'allow'],
+    [`/article?${query}%3E`, {}, 403],
+    ['/article', { headers: { cookie: `${long}+%73Elect+` } }, 403],
+    ['/article', { headers: { 'user-agent': `${long} Scraper` } }, 403],
+  ]);
+  const { because } = await plant(t, BLOCKLIST).judge(`/article?${query}%3E`);
+  t.equal(because.text, 'RewriteRule .* - [F]');
+});
+
+t.test('thousands of lines may test one long user agent', async (t) => {
+  const site = plant(t, `${fill(150_000, (id) => `BrowserMatchNoCase \\bbot-${id}\\b bad`)}Deny from env=bad`);
+  const agent = 'Mozilla/5.0 (X11; Linux) '.repeat(1000);
+  await expectAnswers(t, site, [
+    ['/page.html', { headers: { 'user-agent': agent } }, 'allow'],
+    ['/page.html', { headers: { 'user-agent': `${agent}BOT-2zz` } }, 403],
+  ]);
+});
+
+t.test('patterns share one budget, so neither one with back-references nor many others can stall', async (t) => {
+  const path = `/${'a'.repeat(60)}!`;
+  t.equal(await plant(t, 'RedirectMatch 410 ^/(a+)+$').answer(path), 404);
+  t.match(await plant(t, 'RedirectMatch 410 ^/(a+)+\\1\\B!').judge(path), TOO_DEAR);
+  t.match(await plant(t, 'RedirectMatch 410 ^/(a+)+\\B!\n'.repeat(2000)).judge(path), TOO_DEAR);
+  t.match(await plant(t, 'RewriteEngine On\nRewriteRule .* $0$0 [N]').judge(), {
+    status: 403,
+    because: { text: /grows past/ },
+  });
+});
+
+t.test('flags and skipped rules are paid for in each round of a loop', async (t) => {
+  for (const dear of [
+    `RewriteRule ^ - [${'E=,'.repeat(2000)}NC]`,
+    `${'RewriteRule ^x - [C]\n'.repeat(5000)}RewriteRule ^ -`,
+  ]) {
+    t.match(await plant(t, `RewriteEngine On\n${dear}\nRewriteRule ^ - [N=1000]`).judge(), TOO_DEAR);
+  }
+});
+
+t.test('other requests are served while a large file is parsed', async (t) => {
+  const site = plant(t, {
+    'rules/.htaccess': `${fill(250_000, (id) => `RedirectMatch ^/old/[^/]+/${id}$ /new`)}Require user alice`,
+    'group/.htaccess': 'AuthGroupFile @DIR@/.htgroup\nRequire group staff',
+    'password/.htaccess': 'AuthType Basic\nAuthName x\nAuthUserFile @DIR@/.htpasswd\nRequire valid-user',
+    '.htgroup': `staff: ${fill(2_000_000, (id) => `u${id}`, ' ')} alice\nother: bob`,
+    '.htpasswd': `${fill(2_000_000, (id) => `u${id}:{SHA}none`)}a:{SHA}6dcfXufJLW3J6S/9rRe4vUlBj5g=`,
+  });
+  for (const [path, refusal] of [
+    ['/rules/x', 403],
+    ['/group/x', 403],
+    ['/password/x', 'ask-password'],
+  ]) {
+    const { result, turns } = await withTurns(() => {
+      const admitted = site.answer(path, { person: alice, headers: basic('a', 'b') });
+      const refused = site.answer(path, { person: bob, headers: basic('u1', 'b') });
+      t.equal(site.judge('/page.html').kind, 'allow');
+      return Promise.all([admitted, refused]);
+    });
+    t.same(result, [404, refusal]);
+    t.ok(turns > 2, `${turns} turns`);
+  }
+});
+
+t.test('a listing waits for the large file of a subfolder', async (t) => {
+  const padding = fill(200_000, (id) => `RedirectMatch ^/old/${id}$ /new`);
+  const files = { 'list/open/.htaccess': padding, 'list/closed/.htaccess': `${padding}Require all denied` };
+  const { resource } = await plant(t, files, { serving: { listing: true } }).judge('/list/');
+  t.same([await resource.hides('open'), await resource.hides('closed')], [false, true]);
+});
+
+t.test('expensive evaluations of one request do not follow each other in one turn', async (t) => {
+  const files = { '.htaccess': 'RewriteEngine On\nRewriteRule a$ - [N]', 'list/b': '' };
+  const site = plant(t, files, { serving: { listing: true } });
+  const { resource } = site.judge('/list/');
+  for (const evaluate of [(name) => site.answer(`/${name}`), resource.hides]) {
+    const { turns } = await withTurns(async () => {
+      for (const name of ['1a', '2a', '3a', '4a']) await evaluate(name);
+    });
+    t.ok(turns >= 6, `${turns} turns`);
+  }
+  t.same([await resource.hides('5a'), await resource.hides('b')], [true, false]);
+});
+
+t.test('many lines may test a person with thousands of values', async (t) => {
+  const site = plant(
+    t,
+    fill(20_000, (id) => `Require cas-attribute "memberOf:cn=lab ${id}"`),
+  );
+  const groups = Array.from({ length: 2000 }, (_, index) => `cn=course ${index},ou=groups,dc=example,dc=edu`);
+  await expectAnswers(t, site, [
+    ['/', { person: person('kim', { memberOf: [...groups, 'cn = lab b0'] }) }, 'allow'],
+    ['/', { person: person('lee', { memberOf: groups }) }, 403],
+  ]);
+});

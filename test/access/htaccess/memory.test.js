@@ -1,0 +1,118 @@
+import t from 'tap';
+import { parseInSlices } from '../../../dist/access/htaccess/parse.js';
+import { finish } from '../../../dist/access/htaccess/scheduler.js';
+import { SharedByTrees } from '../../../dist/access/htaccess/shared.js';
+import { SHAPES } from './file-shapes.js';
+import { fill, liveBytes } from './heap.js';
+import { basic, bob, person, plant } from './support.js';
+
+t.setTimeout(180_000);
+const MIB = 2 ** 20;
+
+/** The caches of a worker, with how much they believe that they hold. */
+function sharedCaches() {
+  const shared = new SharedByTrees({
+    clock: Object.assign(() => 0, { monotonic: () => 0 }),
+    resolver: { namesOf: async () => [] },
+  });
+  const pools = [shared.files, shared.misses, shared.decisions];
+  return { shared, counted: () => pools.reduce((sum, { sizes }) => sum + sizes.calculatedSize, 0) };
+}
+
+t.test('a parsed file takes no more memory than it is counted as', async (t) => {
+  const { settings } = plant(t, {});
+  for (const [shape, line] of Object.entries(SHAPES)) {
+    const parse = () => finish(parseInSlices(fill(32_000, line), settings, { directory: {} }));
+    parse();
+    const before = await liveBytes();
+    const kept = [parse(), parse()];
+    const taken = (await liveBytes()) - before;
+    t.equal(kept[0].value.fault, undefined, shape);
+    t.ok(taken < 2 * kept[0].bytes + 100_000, `${taken} bytes taken, ${2 * kept[0].bytes} counted`);
+  }
+});
+
+t.test('a file that would take too much memory denies its folder', async (t) => {
+  const site = plant(t, fill(250_000, SHAPES['ignored names']));
+  t.match(await site.judge(), { status: 403, because: { text: /40 MiB of memory/ } });
+});
+
+t.test('trees share one limit, and remembered decisions keep no evicted file', async (t) => {
+  const { shared } = sharedCaches();
+  const sites = Array.from({ length: 16 }, (_, index) =>
+    plant(t, `RewriteEngine On\n${fill(200_000, SHAPES['short conditions'])}RewriteRule ^ - [F]\n#${index}`, {
+      services: { shared },
+    }),
+  );
+  // Its remembered questions refer to the whole list.
+  for (const site of sites) site.write('sub/.htaccess', fill(100_000, SHAPES['IPv6 addresses']));
+  const before = await liveBytes();
+  const answers = new Set();
+  for (const site of [...sites, sites[0]]) for (const path of ['/sub/', '/sub/']) answers.add(await site.answer(path));
+  t.same([...answers], ['allow']);
+  const taken = (await liveBytes()) - before;
+  t.ok(taken < 56 * MIB, `${taken} bytes`);
+  t.equal(await sites[1].answer('/sub/', { address: '::1' }), 403);
+});
+
+t.test('remembered decisions keep nothing of a request but what they count', async (t) => {
+  const rules = {
+    query: 'RewriteEngine On\nRewriteCond %{QUERY_STRING} ^x\nRewriteRule ^ - [F]',
+    captures: 'SetEnvIf X-Large ^(.{20}) start=$1\nHeader set X-Start %{start}e',
+    headers: fill(8000, (id) => `Header set X-${id} %{nothing}e`),
+    attributes: 'Require cas-attribute mail:alice@example.edu',
+    password: 'AuthType Basic\nAuthName x\nAuthUserFile @DIR@/.htpasswd\nRequire valid-user',
+    host: 'Deny from example.org',
+  };
+  for (const [name, text] of Object.entries(rules)) {
+    const { shared, counted } = sharedCaches();
+    const pages = Array.from({ length: 300 }, (_, index) => `a-page-with-a-long-name-${index}`);
+    const site = plant(
+      t,
+      { '.htaccess': text, '.htpasswd': 'a:{SHA}6dcfXufJLW3J6S/9rRe4vUlBj5g=' },
+      { services: { shared } },
+    );
+    for (const page of pages) site.write(page, '');
+    const ask = (page) => {
+      const large = () => Buffer.from(page.padEnd(16_000, '.')).toString();
+      const [, rawPath, search] = /^([^?]*)(\?.{30})/.exec(`/${page}?${large()}`);
+      const headers = { ...basic('a', 'b'), 'x-large': large(), cookie: large() };
+      return site.answer('/', {
+        path: rawPath,
+        search,
+        headers,
+        person: person('al', { mail: ['alice@example.edu', large()] }),
+      });
+    };
+    await ask(pages[0]);
+    const before = await liveBytes();
+    const answers = new Set();
+    for (const page of pages) answers.add(await ask(page));
+    const taken = (await liveBytes()) - before;
+    t.same([...answers, shared.decisions.sizes.size >= 299], ['allow', true], name);
+    t.ok(taken < counted() + MIB / 2, `${taken} bytes taken, ${counted()} counted`);
+  }
+});
+
+t.test('group and password files take no more memory than they are counted as', async (t) => {
+  const lists = {
+    'many groups': ['Group', fill(500_000, (id) => `${id}:a`)],
+    'many members': ['Group', `a: ${fill(500_000, (id) => id, ' ')}`],
+    'many accounts': ['User', fill(500_000, (id) => `${id}:a`)],
+    'long hashes': ['User', fill(500_000, (id) => `user-number-${id}:{SHA}6dcfXufJLW3J6S/9rRe4vUlBj5g=`)],
+    'SFU lists': ['User', fill(500_000, (id) => `+!A-Mailing-List-${id}`)],
+  };
+  for (const [name, [kind, list]] of Object.entries(lists)) {
+    const { shared, counted } = sharedCaches();
+    const login = kind === 'User' ? 'AuthType Basic\nAuthName x\n' : '';
+    const site = plant(
+      t,
+      { '.htaccess': `${login}Auth${kind}File @DIR@/list\nRequire group z`, list },
+      { services: { shared } },
+    );
+    const before = await liveBytes();
+    t.equal(await site.answer('/', { person: bob, headers: basic('a', 'b') }), login ? 'ask-password' : 403, name);
+    const taken = (await liveBytes()) - before;
+    t.ok(taken < counted() + MIB / 2, `${taken} bytes taken, ${counted()} counted`);
+  }
+});
