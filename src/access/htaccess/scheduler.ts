@@ -48,14 +48,14 @@ export class Scheduler {
 
   /** Runs jobs one after another, so that few half-parsed files are in memory. */
   run<T>(job: Job<T>, goesFirst: boolean): Promise<T> {
-    return new Promise((resolve, reject: (error: unknown) => void) => {
+    return new Promise((resolve, reject) => {
       const slice = (): boolean => {
         try {
           const { done = false, value } = advance(job, performance.now() + TIME_SLICE);
           if (done) resolve(value as T);
           return done;
         } catch (error) {
-          reject(error);
+          reject(error instanceof Error ? error : new Error(String(error)));
           return true;
         }
       };

@@ -99,7 +99,7 @@ const resources = new WeakMap<Entry, Resource>();
 
 function resourceOf(visit: Visit): Resource | Halt {
   const { inquiry, place } = visit;
-  const { kind, entry, filename, pathInfo } = place;
+  const { kind, entry, pathInfo } = place;
   if (kind === 'file' && (!pathInfo || visit.value('pathInfo'))) {
     const processor = visit.layers.length > 0 ? processorOf(visit) : undefined;
     if (processor)

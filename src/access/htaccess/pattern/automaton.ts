@@ -1,5 +1,5 @@
 import type { Budget } from '../fault.js';
-import { accepts, ANCHORS, ANY, DONE, Op, read, type Program } from './program.js';
+import { accepts, ANCHORS, ANY, DONE, Op, opAt, read, type Program } from './program.js';
 
 /** A run's bytes are counted up to here. A thread is a step, times COUNTS, plus that count. */
 const MOST_COUNTED = 7;
@@ -102,7 +102,7 @@ class Automaton {
     this.budget.spend(threads.length * 2);
     for (const thread of threads) {
       const step = Math.floor(thread / COUNTS);
-      const op: Op = read(code, step);
+      const op = opAt(code, step);
       if (op === Op.BackReference) advanced.push(thread);
       else if (op === Op.Anchor || !accepts(code, read(code, step + 2), byte)) continue;
       else if (op === Op.Byte) advanced.push(read(code, step + 1) * COUNTS);
@@ -129,7 +129,7 @@ class Automaton {
       if (read(reached, thread) === closure) continue;
       reached[thread] = closure;
       const step = Math.floor(thread / COUNTS);
-      const op: Op = read(code, step);
+      const op = opAt(code, step);
       const operand = read(code, step + 2);
       let goesOn = op !== Op.Byte && op !== Op.Atomic;
       if (op === Op.Byte || op === Op.BackReference) waiting.push(thread);
@@ -154,7 +154,7 @@ class Automaton {
     for (let step; (step = open.pop()) !== undefined;) {
       if (seen[step]) continue;
       seen[step] = 1;
-      const op: Op = read(code, step);
+      const op = opAt(code, step);
       if (op === Op.Byte || op === Op.Run || op === Op.LazyRun) tests.add(read(code, step + 2));
       else if (branches(op)) open.push(read(code, step + 2));
       open.push(read(code, step + 1));

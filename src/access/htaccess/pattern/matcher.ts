@@ -1,6 +1,6 @@
 import { isLetter, WORD } from './bytes.js';
 import { Memo, TRIED, type Captured, type Success } from './memo.js';
-import { accepts, ANCHORS, ANY, Op, read, REGISTERS_PER_GROUP, type Program } from './program.js';
+import { accepts, ANCHORS, ANY, Op, opAt, read, REGISTERS_PER_GROUP, type Program } from './program.js';
 import { MEMOISED, RESTORE, Trail, WIDTH } from './trail.js';
 
 export const NO_MATCH = -1;
@@ -68,7 +68,7 @@ export class Matcher {
     let emptyRounds = 0;
     for (;;) {
       if (--this.left < 0) return OUT_OF_STEPS;
-      const op: Op = read(code, step);
+      const op = opAt(code, step);
       if (op === Op.Done) return at;
       const current = step;
       const operand = read(code, current + 2);
@@ -116,7 +116,7 @@ export class Matcher {
         at = read(entries, top + 1);
         counts = read(entries, top + 3);
         emptyRounds = read(entries, top + 4);
-        if (read(code, resumed) <= Op.LazyRun) {
+        if (opAt(code, resumed) <= Op.LazyRun) {
           const start = at;
           at = this.resumeRun(resumed, start, read(entries, top + 2), counts, emptyRounds);
           if (at !== start) emptyRounds = 0;
@@ -157,7 +157,7 @@ export class Matcher {
     const { code } = this;
     const min = read(code, step + 3);
     const max = read(code, step + 4);
-    const isLazy = read(code, step) === Op.LazyRun;
+    const isLazy = opAt(code, step) === Op.LazyRun;
     const end = this.scan(step, start, isLazy ? min : max);
     if (end < start + min) return NO_MATCH;
     return min === max ? end : this.chooseEnd(step, start, end, counts, emptyRounds);
@@ -166,7 +166,7 @@ export class Matcher {
   /** Where it ends next, now that the rest of the pattern has failed after `tried`. */
   private resumeRun(step: number, start: number, tried: number, counts: number, emptyRounds: number): number {
     const { code, memo } = this;
-    const direction = read(code, step) === Op.LazyRun ? 1 : -1;
+    const direction = opAt(code, step) === Op.LazyRun ? 1 : -1;
     if (memo && (tried > start || emptyRounds === 0)) memo.row(memo.rowIndex(step, counts, 0))[tried] = direction;
     if (direction > 0 && !memo && !this.mayStartWith(read(code, step + 2), tried)) return NO_MATCH;
     return this.chooseEnd(step, start, tried + direction, counts, emptyRounds);
@@ -175,7 +175,7 @@ export class Matcher {
   /** The first end, from `end` on in the run's order, that is worth trying. */
   private chooseEnd(step: number, start: number, end: number, counts: number, emptyRounds: number): number {
     const { code, memo } = this;
-    const direction = read(code, step) === Op.LazyRun ? 1 : -1;
+    const direction = opAt(code, step) === Op.LazyRun ? 1 : -1;
     const shortest = start + read(code, step + 3);
     const max = read(code, step + 4);
     const longest = direction > 0 && memo ? this.scan(step, start, max) : Math.min(this.subject.length, start + max);

@@ -65,6 +65,8 @@ export interface Program {
 /** Indexes into a program or a table are in range by construction. */
 export const read = (numbers: Int32Array, index: number): number => numbers[index] as number;
 
+export const opAt = (code: Int32Array, step: number): Op => read(code, step);
+
 /** A test is ANY, two bytes of which either passes, or the complement of the index of a 256-bit set in the code. */
 export const accepts = (code: Int32Array, test: number, byte: number): boolean =>
   test < 0
