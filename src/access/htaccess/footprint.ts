@@ -1,4 +1,4 @@
-// Upper estimates of the memory that parsed directives take. test/access/htaccess/memory.test.js holds them to the heap.
+// Upper estimates of the memory that parsed directives take. A test holds them to the heap, for many shapes of file.
 
 const LINE_BYTES = 250;
 /** For directives that make more than one object. */

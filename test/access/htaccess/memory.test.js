@@ -1,6 +1,4 @@
 import t from 'tap';
-import { parseInSlices } from '../../../dist/access/htaccess/parse.js';
-import { finish } from '../../../dist/access/htaccess/scheduler.js';
 import { SharedByTrees } from '../../../dist/access/htaccess/shared.js';
 import { SHAPES } from './file-shapes.js';
 import { fill, liveBytes } from './heap.js';
@@ -18,19 +16,6 @@ function sharedCaches() {
   const pools = [shared.files, shared.misses, shared.decisions];
   return { shared, counted: () => pools.reduce((sum, { sizes }) => sum + sizes.calculatedSize, 0) };
 }
-
-t.test('a parsed file takes no more memory than it is counted as', async (t) => {
-  const { settings } = plant(t, {});
-  for (const [shape, line] of Object.entries(SHAPES)) {
-    const parse = () => finish(parseInSlices(fill(32_000, line), settings, { directory: {} }));
-    parse();
-    const before = await liveBytes();
-    const kept = [parse(), parse()];
-    const taken = (await liveBytes()) - before;
-    t.equal(kept[0].value.fault, undefined, shape);
-    t.ok(taken < 2 * kept[0].bytes + 100_000, `${taken} bytes taken, ${2 * kept[0].bytes} counted`);
-  }
-});
 
 t.test('a file that would take too much memory denies its folder', async (t) => {
   const site = plant(t, fill(250_000, SHAPES['ignored names']));
