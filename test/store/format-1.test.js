@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { gunzipSync } from 'node:zlib';
 import { createLocalJWKSet, decodeProtectedHeader, jwtVerify } from 'jose';
 import t from 'tap';
+import { EmbeddedStore } from '../../dist/store/embedded.js';
 import { send } from '../support/browser.js';
 import { runCasgate } from '../support/cli.js';
 import { stoppedClock } from '../support/clock.js';
@@ -37,10 +38,15 @@ async function startOn(t, home, now, reply) {
   return { ...gateway, ask };
 }
 
-function openCopy(t, { after = MINUTE, reply } = {}) {
+async function openCopy(t, { after = MINUTE, reply, entries } = {}) {
   const home = temporaryFolder(t);
   mkdirSync(join(home, 'data'));
   writeFileSync(join(home, 'data/casgate.mdb'), gunzipSync(fixture('casgate.mdb.gz')));
+  if (entries) {
+    const store = new EmbeddedStore(join(home, 'data'), stoppedClock(Date.parse(writtenAt)));
+    await store.commit({ write: entries });
+    await store.close();
+  }
   return startOn(t, home, Date.parse(writtenAt) + after, reply);
 }
 
@@ -52,6 +58,16 @@ t.test('a cookie session of format 1 holds until single logout names its ticket'
   const body = `logoutRequest=<LogoutRequest><SessionIndex>${alice.ticket}</SessionIndex></LogoutRequest>`;
   await ask('/', { method: 'POST', headers: FORM, body });
   t.equal((await ask('/_casgate/whoami', AS_ALICE)).status, 401);
+});
+
+t.test('logout links lead from further tickets to those sessions', async (t) => {
+  const { ask } = await openCopy(t, { entries: JSON.parse(fixture('logout-links.json')) });
+  for (const [ticket, visitor] of Object.entries({ 'ST-unneeded': AS_ALICE, 'ST-shared': AS_BOB })) {
+    t.equal((await ask('/_casgate/whoami', visitor)).status, 200);
+    const body = `logoutRequest=<LogoutRequest><SessionIndex>${ticket}</SessionIndex></LogoutRequest>`;
+    await ask('/', { method: 'POST', headers: FORM, body });
+    t.equal((await ask('/_casgate/whoami', visitor)).status, 401, ticket);
+  }
 });
 
 t.test('a bearer session holds, with its device', async (t) => {
