@@ -27,7 +27,10 @@ t.test('matches and captures are those of PCRE2', async (t) => {
     numRuns: 10_000,
   });
   const input = cases.map(([source, subject]) => `/(*LIMIT_MATCH=100000)${source}/${OPTIONS}\n${subject || '\\'}\n\n`);
-  const outputs = execFileSync('pcre2test', ['-q'], { input: input.join(''), maxBuffer: 1e8 });
+  const outputs = execFileSync('pcre2test', ['-q'], {
+    input: `#subject ovector=200\n${input.join('')}`,
+    maxBuffer: 1e8,
+  });
   const expected = String(outputs).split('\n\n').map(readResult);
   const differing = cases.filter(([source, subject], index) =>
     ['plain', 'linear'].some((way) => {

@@ -80,10 +80,12 @@ export class Matcher {
         const known = memo && op === Op.Fork ? this.enterFork(memo, current, at, counts, emptyRounds, isInner) : 0;
         if (known > 0) return this.replay(memo?.successes[known - 1] as Success);
         if (known !== TRIED) {
-          if (!this.mayStartWith(read(code, current + 3), at)) continue;
-          trail.push(current, at, 0, counts, emptyRounds);
+          const fork = this.firstViable(current, at);
+          step = read(code, fork + 1);
+          if (!this.mayStartWith(read(code, fork + 3), at)) continue;
+          trail.push(fork, at, 0, counts, emptyRounds);
           this.left--;
-          step = operand;
+          step = read(code, fork + 2);
           continue;
         }
       } else if (op === Op.Run || op === Op.LazyRun) {
@@ -123,6 +125,22 @@ export class Matcher {
         }
       } while (at === NO_MATCH);
     }
+  }
+
+  /** Passes over the alternatives that cannot start here, of which a blocklist has hundreds. Stops at the last fork. */
+  private firstViable(from: number, at: number): number {
+    const { code, subject } = this;
+    if (at === subject.length) return from;
+    const byte = subject.charCodeAt(at);
+    let fork = from;
+    let passed = 0;
+    for (; !accepts(code, read(code, fork + 3), byte); passed++) {
+      const next = read(code, fork + 1);
+      if (opAt(code, next) !== Op.Alternative) break;
+      fork = next;
+    }
+    this.left -= passed;
+    return fork;
   }
 
   private mayStartWith(test: number, at: number): boolean {
