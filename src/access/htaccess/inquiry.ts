@@ -56,7 +56,7 @@ export class Inquiry {
     readonly now: number,
     readonly budget = new Budget(),
     readonly awaited = new Map<string, unknown>(),
-    private readonly loads = new Loads(workplace.disk),
+    readonly loads = new Loads(workplace.disk),
   ) {
     this.path = detached(request.path);
     this.isVariant = request.isVariant ?? false;
@@ -125,7 +125,7 @@ export class Inquiry {
     if (!this.paidFor.has(entry)) this.bytesRead += cost;
     this.paidFor.add(entry);
     if (this.bytesRead > MAX_BYTES_PER_REQUEST) fail('The files that this request needs are too large together.');
-    const parsed = this.loads.get(entry, limit, parser, cost);
+    const parsed = this.loads.read(entry, limit, parser, cost);
     if (parsed instanceof Fault) throw parsed;
     this.parsed.add(parsed);
     return parsed.value;

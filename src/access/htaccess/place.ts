@@ -35,7 +35,7 @@ export function namesIn(inquiry: Inquiry, folder: Entry): FolderNames {
 export function tryListing(inquiry: Inquiry, folder: Entry): FolderNames | Fault {
   const { disk } = inquiry.workplace;
   inquiry.seen.add(folder);
-  const few = disk.list(folder);
+  const few = inquiry.loads.list(folder);
   if (few) return few;
   const { personal } = inquiry;
   const { many } = inquiry.wait(`list ${folder.path}`, async () => ({ many: await disk.listMany(folder) }));

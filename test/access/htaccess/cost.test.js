@@ -117,6 +117,14 @@ t.test('a listing waits for the large file of a subfolder', async (t) => {
   t.same([await resource.hides('open'), await resource.hides('closed')], [false, true]);
 });
 
+t.test('a path through many folders that must be listed is still denied in another letter case', async (t) => {
+  const files = { [`${'d/'.repeat(12)}.htaccess`]: 'Require all denied', 'big/.htaccess': '#\n'.repeat(120_000) };
+  const site = plant(t, files, { app: true });
+  // While that file is being parsed, the folders past the first few wait their turn.
+  const answers = [site.answer('/big/'), site.answer(`/${'D/'.repeat(12)}`), site.answer(`/${'D/'.repeat(11)}`)];
+  t.same(await Promise.all(answers), ['allow', 403, 'allow']);
+});
+
 t.test('expensive evaluations of one request do not follow each other in one turn', async (t) => {
   const files = { '.htaccess': 'RewriteEngine On\nRewriteRule a$ - [N]', 'list/b': '' };
   const site = plant(t, files, { serving: { listing: true } });

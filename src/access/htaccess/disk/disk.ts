@@ -91,6 +91,10 @@ export class Disk {
     return parsed;
   }
 
+  hasListed(entry: Entry): boolean {
+    return entry.readings?.has(readNames) ?? false;
+  }
+
   /** Nothing for a large folder, which needs `listMany`. */
   list(entry: Entry): FolderNames | Fault | undefined {
     return this.once(entry, readNames, () => readNames(entry.path));
