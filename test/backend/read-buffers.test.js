@@ -3,11 +3,13 @@ import { get } from 'node:http';
 import { get as getSecurely } from 'node:https';
 import { setTimeout as sleep } from 'node:timers/promises';
 import t from 'tap';
-import { giveBack, lend, loanOf } from '../../dist/backend/read-buffers.js';
+import { affordableRead, giveBack, LARGEST_READ, lend, loanOf } from '../../dist/backend/read-buffers.js';
 import { connectHttp2, PUBLIC, startSecure } from '../server/support.js';
 import { startApp } from '../support/app.js';
 import { makeCertificates } from '../support/certificates.js';
-import { openWebSocket, startGateway } from '../support/gateway.js';
+import { openWebSocket, startGateway, writeFiles } from '../support/gateway.js';
+import { getOverHttp2 } from '../support/http2-frames.js';
+import { waitFor } from '../support/ports.js';
 
 t.test('a buffer is lent again only after it is given back, and then once', async (t) => {
   const first = lend(50_000);
@@ -99,4 +101,17 @@ t.test("idle_timeout counts the app's pauses, and not the client's", async (t) =
   for (let count = 0; count < 2; count++) await t.rejects((await open('/pauses')).toArray());
   t.match(log.text(), /"status":504/);
   t.equal(Buffer.concat(await unread.toArray()).length, body.length);
+});
+
+t.test('reads get smaller while many downloads are not read, and large again when their clients leave', async (t) => {
+  const certificates = makeCertificates(t);
+  const site = { mounts: { '/files': { root: writeFiles(t, { large: bodyOf(4) }) } } };
+  const { port } = await startSecure(t, certificates, site, { app: await startApp(t, answer) });
+  const paths = [...Array(100).fill('/files/large'), ...Array(20).fill('/4')];
+  await t.test('while they stay', async (t) => {
+    await getOverHttp2(t, port, certificates.ca, paths, { window: 0 });
+    await waitFor(() => affordableRead(0) <= LARGEST_READ / 4);
+    t.equal(affordableRead(100_000_000), LARGEST_READ, 'but not for a client that has read a lot');
+  });
+  t.ok(await waitFor(() => affordableRead(0) === LARGEST_READ));
 });

@@ -50,7 +50,8 @@ t.test(`${DOWNLOADS} HTTP/2 downloads that nobody reads`, { timeout: 900_000 }, 
     });
     const { url, port, pid, log } = await startCasgate(t, settings, { ca });
     for (const path of ['/', '/files/0']) await send(url + path, { ca });
-    const before = await peakOf(pid);
+    await peakOf(pid);
+    const before = residentBytes(pid);
     const each = DOWNLOADS / connections;
     for (let first = 0; first < DOWNLOADS; first += each) {
       const paths = Array.from({ length: each }, (_, index) => pathOf(first + index));
