@@ -10,6 +10,8 @@ import { readThroughLoans, SMALLEST_READ } from './read-buffers.js';
 const CONNECT_TIMEOUT = 5000;
 /** How long a dead upstream is passed over before one request tries it again. */
 const REST = 3000;
+/** Whatever the app's `Keep-Alive` offers: idle connections hold file descriptors after a burst. */
+const MAX_IDLE = 5000;
 const MAX_RESPONSE_HEADER_BYTES = 64 * 1024;
 
 /** The mark is for tunnels, whose sockets read ahead up to it. */
@@ -36,6 +38,7 @@ function openPool({ origin, socketPath }: UpstreamAddress, { upstream_options }:
     headersTimeout: timeout,
     // The relay keeps this time, since undici would count a wait for the client as well.
     bodyTimeout: 0,
+    keepAliveMaxTimeout: MAX_IDLE,
     maxHeaderSize: MAX_RESPONSE_HEADER_BYTES,
     connect: (options, done) =>
       connect({ ...options, servername }, (...result) => {

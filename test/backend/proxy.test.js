@@ -223,3 +223,13 @@ t.test('only a request that is safe to repeat is retried', async (t) => {
   t.same(statuses.sort(), [200, 200, 502, 502]);
   t.equal([...dropping.requests, ...alive.requests].filter(({ method }) => method === 'POST').length, 4);
 });
+
+t.test('an idle connection to the app is closed, however long the app offers to keep it', async (t) => {
+  let closed;
+  const { url } = await start(t, ({ socket }) => {
+    closed = once(socket, 'end');
+    socket.write('HTTP/1.1 200 OK\r\nKeep-Alive: timeout=600\r\nContent-Length: 0\r\n\r\n');
+  });
+  t.equal((await send(url)).status, 200);
+  await t.resolves(closed);
+});
