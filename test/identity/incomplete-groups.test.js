@@ -66,6 +66,11 @@ for (const [where, claims] of Object.entries(INCOMPLETE)) {
   });
 }
 
+t.test('nor do groups that are marked so under attributes', async (t) => {
+  for (const attributes of [OVERAGE, { hasgroups: true }])
+    t.strictSame((await signIn(t, {}, { attributes })).refused, NEGATED_GROUPS);
+});
+
 t.test('a claim that is left out does not matter to groups that come from another', async (t) => {
   t.strictSame((await signIn(t, OVERAGE, {}, { attributes: ['roles'] })).refused, NEGATED_ATTRIBUTES);
 });

@@ -1,9 +1,13 @@
-import { parse as parseYaml } from 'yaml';
+import { parse as parseYaml, type ScalarTag } from 'yaml';
+import { isRecord } from '../../text/is-record.js';
 import { NonsenseError, onlyChild, type Element } from './xml.js';
 
 const WRAPPERS = ['attributes', 'userAttributes'];
 const NOT_ATTRIBUTES = ['user', 'proxyGrantingTicket', 'proxies'];
 const MAX_YAML_LENGTH = 256 * 1024;
+
+/** How Ruby writes the strings that its LDAP client returns. */
+const BINARY: ScalarTag = { tag: '!binary', resolve: (base64) => Buffer.from(base64, 'base64').toString() };
 
 type Pair = readonly [name: string, value: string];
 
@@ -45,7 +49,7 @@ function rubyValues(text: string): string[] {
   if (!/^---\s/.test(text)) return [text];
   const values = text.length > MAX_YAML_LENGTH ? undefined : yamlStrings(text);
   // Taken as one value, a list of groups would hide its members from a rule that excludes one of them.
-  if (!values && /^---\s+- /.test(text))
+  if (!values && /^---\s+(!\S+\s+)?- /.test(text))
     throw new NonsenseError(`an attribute's YAML list is malformed, or over ${MAX_YAML_LENGTH} characters`);
   return values ?? [text];
 }
@@ -54,12 +58,15 @@ function yamlStrings(text: string): string[] | undefined {
   try {
     const value: unknown = parseYaml(text, {
       schema: 'failsafe',
+      customTags: [BINARY],
       maxAliasCount: 0,
       logLevel: 'error',
       uniqueKeys: false,
     });
     const values: unknown[] = Array.isArray(value) ? value : [value];
-    return values.every((item) => typeof item === 'string') ? values : [text];
+    // A subclass of String is written as a map.
+    const strings = values.map((item) => (isRecord(item) ? item.str : item)).filter((item) => typeof item === 'string');
+    return strings.length === values.length ? strings : [text, ...strings];
   } catch {
     return undefined;
   }

@@ -40,9 +40,16 @@ t.test('every attribute layout gives the same map', async (t) => {
 
 t.test('a RubyCAS list that cannot be read is not taken for one value', async (t) => {
   const read = (yaml) => attributesOf(success('alice', `<memberOf><![CDATA[${yaml}]]></memberOf>`));
-  for (const yaml of ['---\n- banned\n- "open', `---\n- banned\n- ${'a'.repeat(300_000)}`])
+  for (const yaml of [
+    '---\n- banned\n- "open',
+    '--- !ruby/array:A\n- &1 banned\n- *1',
+    `---\n- banned\n- ${'a'.repeat(300_000)}`,
+  ])
     t.throws(() => read(yaml), /YAML list is malformed, or over/);
   t.strictSame(read('--- "a motto'), { memberOf: ['--- "a motto'] });
+  for (const item of ['!binary |-\n  YmFubmVk', '!ruby/string:S\n  str: banned'])
+    t.strictSame(read(`---\n- ${item}`), { memberOf: ['banned'] }, item);
+  t.strictSame(read('---\n- banned\n- [a]'), { memberOf: ['---\n- banned\n- [a]', 'banned'] });
 });
 
 t.test('any prefix, or none declared, is read', async (t) => {
