@@ -44,23 +44,21 @@ export function identify(exchange: Exchange, site: Site): Visitor | Promise<Visi
     sessions.touch(session, site.settings.session, now);
     return known;
   }
-  return lookUp(credentials, site).catch((outage: Error) => {
-    logOutage(exchange, site, outage);
-    return { ...ANONYMOUS, outage };
-  });
+  return lookUp(exchange, credentials, site).catch((error: Error) => duringOutage(exchange, site, error));
 }
 
 /** A public page is served all the same, so nothing else would say why the app got no identity. */
-function logOutage({ id }: Exchange, { settings, services }: Site, error: Error): void {
+function duringOutage({ id }: Exchange, { settings, services }: Site, error: Error, session?: Session): Visitor {
   const reason = error instanceof Failure ? error.reason : describeError(error);
   const isExpected = error instanceof Failure || error instanceof StoreError;
   const fields = { request: id, site: settings.id, reason };
   const message = 'the session could not be checked, so the request counts as anonymous';
   if (isExpected) services.log.warn(fields, message);
   else services.log.error({ ...fields, stack: error.stack }, message);
+  return { ...ANONYMOUS, outage: error, outageSession: session };
 }
 
-async function lookUp(credentials: Credentials, site: Site): Promise<Visitor> {
+async function lookUp(exchange: Exchange, credentials: Credentials, site: Site): Promise<Visitor> {
   const { settings, services, provider } = site;
   let [session] = await findSessions(credentials, site);
   if (session && services.clock() >= (session.record.refreshAt ?? Infinity))
@@ -69,7 +67,8 @@ async function lookUp(credentials: Credentials, site: Site): Promise<Visitor> {
   const now = services.clock();
   services.sessions.touch(session, settings.session, now);
   const known = site.visitors.get(session);
-  return known && isFresh(known, now, services.clock) ? known : describeVisitor(session, site);
+  if (known && isFresh(known, now, services.clock)) return known;
+  return describeVisitor(session, site).catch((error: Error) => duringOutage(exchange, site, error, session));
 }
 
 /** Every live session of this site among the tokens: a browser may send several cookies of one name. */

@@ -15,7 +15,8 @@ export async function answer(exchange: Exchange, site: Site): Promise<void> {
   // Identify: by cookie or bearer token, or by what the login server sends.
   const identified = identify(exchange, site);
   let visitor = identified instanceof Promise ? await identified : identified;
-  const receiving = route?.readsOwnQuery ? undefined : site.provider.receive(exchange, visitor.session);
+  const session = visitor.session ?? visitor.outageSession;
+  const receiving = route?.readsOwnQuery ? undefined : site.provider.receive(exchange, session);
   const received = receiving && (await receiving);
   if (received?.kind === 'answered') return;
   if (received?.kind === 'direct') visitor = await describeVisitor(received.session, site);

@@ -19,6 +19,8 @@ export interface Visitor {
   readonly staleAt: number;
   /** They may have a session, but this kept us from knowing. Open pages work; the rest get this error. */
   readonly outage?: Error;
+  /** The session, if the outage came after it was found. It admits nobody, but its logout must go on working. */
+  readonly outageSession?: Session;
 }
 
 export const ANONYMOUS: Visitor = { assurance: {}, headers: [], renewAt: Infinity, staleAt: Infinity };

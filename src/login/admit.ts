@@ -65,6 +65,7 @@ export async function admit(
     seenAt: now,
     lifetime: site.session,
     logoutKeys: logoutKey ? [logoutKey] : [],
+    hasBareTicket: authentication.hasBareTicket,
     passwordAt: mode.renew ? now : undefined,
     askedMethod: mode.authnMethod,
     askedHandlers: mode.handlers,

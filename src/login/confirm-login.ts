@@ -38,6 +38,10 @@ export async function confirmLogin(
       reason: 'the store cannot tell whether a logout arrived during this sign-in',
     });
   }
+  // The logout may have come before this ticket was linked to the browser's earlier sessions.
+  const ticketKeys = record.logoutKeys.slice(-1);
+  if ((await sessions.ledger.logouts.since(cursor, ticketKeys)) === 'announced')
+    await sessions.logOutTickets(ticketKeys, exchange.id);
   const failure = new LoggedOut();
   reportRefusedLogin(exchange, record.subject, failure.reason, context);
   throw failure;

@@ -63,6 +63,7 @@ export interface Authentication {
   /** The released address is not known to be theirs, so it must match no account. */
   readonly emailUnverified?: boolean;
   readonly logoutKey?: string;
+  readonly hasBareTicket?: true;
   readonly watch: LogoutWatch;
   readonly proxies?: readonly string[];
   readonly sealed?: string;

@@ -49,7 +49,8 @@ async function keepSession(exchange: Exchange, arrival: Welcome, context: LoginC
   const watched = [...arrival.watch.keys, earlier?.id, arrival.sharedKey].filter((key) => key !== undefined);
   const watch = { ...arrival.watch, keys: watched };
 
-  if (earlier && leftWithoutSession) {
+  // `change` would take the index of a ticket that the server accepted twice from the session that has it.
+  if (earlier && leftWithoutSession && (await sessions.ledger.findAll(record.logoutKeys)).length === 0) {
     // Replacing the other tab's session would send that tab round again.
     await sessions.change(earlier.id, (stored) => ({ ...stored, logoutKeys: keysWith(stored) }));
     return confirmLogin(

@@ -27,7 +27,9 @@ export function readBodyStart(
     };
     const onEnd = (): void => finish(true);
     const onClose = (): void => reject(new Failure(400, 'The request ended before its body did.'));
-    if (stream.destroyed) onClose();
+    // An earlier read may have stopped at the last chunk.
+    if (stream.readableEnded) onEnd();
+    else if (stream.destroyed) onClose();
     else stream.on('data', onData).on('end', onEnd).on('close', onClose).resume();
   });
 }

@@ -25,6 +25,8 @@ export interface SessionRecord {
   readonly lifetime: Lifetime;
   /** Digests of the tickets by which single logout may name this session. */
   readonly logoutKeys: readonly string[];
+  /** Its ticket had no `ST-` or `PT-` prefix, so the server's other tickets look like an app's own parameter. */
+  readonly hasBareTicket?: true;
   /** When a password was last demanded and typed. */
   readonly passwordAt?: number;
   readonly askedMethod?: string;

@@ -113,6 +113,14 @@ export class Sessions {
     await this.#spreadEnd(sessions);
   }
 
+  /** Ends and returns the sessions that these tickets lead to, and stops the logins that are under way. */
+  async logOutTickets(ticketKeys: readonly string[], request: string): Promise<StoredSession[]> {
+    const ended = await this.ledger.beginLogout(ticketKeys);
+    await this.endBySingleLogout(ended, { request });
+    if (ended.length > 0) await this.ledger.links.remove(ticketKeys);
+    return ended;
+  }
+
   /** Calls `close` when the session ends. Returns the function that stops watching. */
   watch(session: Session, lifetime: Lifetime, close: () => void, received: () => number): () => void {
     const stream = { session, lifetime, close, received, lastReceived: received() };

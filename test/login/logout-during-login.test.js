@@ -6,9 +6,9 @@ import { KEPT_NOTES } from '../../dist/store/limits.js';
 import { Browser, send } from '../support/browser.js';
 import { runCasgate } from '../support/cli.js';
 import { stoppedClock } from '../support/clock.js';
-import { MINUTE, SECOND, seen } from '../support/gateway.js';
+import { MINUTE, openWebSocket, SECOND, seen } from '../support/gateway.js';
 import { withIssuer } from './oauth2/support.js';
-import { TOKEN_LOGIN, withSlowCas } from './support.js';
+import { CLIENT, TOKEN_LOGIN, withSlowCas } from './support.js';
 
 const REASON = 'a logout or revocation arrived during the sign-in';
 
@@ -88,6 +88,37 @@ t.test('a token client gets no login token, after single logout or logout/all', 
     cas.duringValidation = during;
     t.equal((await browser.request(await tokenReturn(browser))).status, 403);
   }
+});
+
+t.test('the logout also ends what the same browser got during that validation', async (t) => {
+  const gateway = await withSlowCas(t, { ...TOKEN_LOGIN, cas: { service: 'callback' } }, { clock: stoppedClock() });
+  const { url, cas, follow, tokenReturn, trade, logOut, ownerOf, whoIs } = gateway;
+  const browser = new Browser();
+  const pageReturn = async (path) => follow(browser, await follow(browser, url + path));
+  const overlap = async (first, second, finish) => {
+    let result;
+    cas.duringValidation = async (ticket) => {
+      result = await finish(await follow(browser, first));
+      await logOut(ticket);
+    };
+    t.equal((await browser.request(second)).status, 403);
+    return result;
+  };
+
+  const token = await overlap(await tokenReturn(browser), await tokenReturn(browser, `${CLIENT}/b`), trade);
+  t.type(token, 'string');
+  t.equal(await ownerOf(token), undefined);
+  t.equal(await overlap(await pageReturn('/a'), await pageReturn('/b'), () => whoIs(browser)), 'alice');
+  t.equal(await whoIs(browser), undefined);
+});
+
+t.test('and the stream that an earlier ticket opened at that path', async (t) => {
+  const { url, cas, logOut } = await withSlowCas(t, { cas: { direct_tickets: true } });
+  for (const ticket of ['ST-a', 'ST-b']) cas.issued.set(ticket, `${url}/feed`);
+  const { closed } = await openWebSocket(t, `${url}/feed?ticket=ST-a`);
+  cas.duringValidation = logOut;
+  t.equal((await send(`${url}/feed?ticket=ST-b`)).status, 403);
+  await t.resolves(closed);
 });
 
 t.test("an administrator's revocation stops the logins that it covers", async (t) => {

@@ -82,7 +82,8 @@ function comesFromCas(exchange: Exchange, { settings: { cas } }: Site): boolean 
 }
 
 /** Single logout may name a ticket that is left to the app. False if the session had to end. */
-async function recordTicket(exchange: Exchange, { cas }: Site, { session }: Visitor): Promise<boolean> {
+async function recordTicket(exchange: Exchange, { cas }: Site, visitor: Visitor): Promise<boolean> {
+  const session = visitor.session ?? visitor.outageSession;
   const found = cas && session && readReturn(exchange, undefined);
   return !found || cas.recordTicket(exchange, found, session);
 }

@@ -63,10 +63,12 @@ export class CasLogin implements Provider {
 
   /** Lets single logout find the session by this ticket, whatever becomes of it. False if the session had to end. */
   async recordTicket(exchange: Exchange, { ticket, from }: Return, session: Session | undefined): Promise<boolean> {
-    const key = session?.record.logoutKeys.at(-1);
+    // An access token's last key is its device's, which later tokens share.
+    const key = session?.record.logoutKeys.at(session.record.kind === 'bearer' ? 0 : -1);
     if (!this.settings.single_logout || !key || !ticket || ticket.startsWith('PT-')) return true;
     const mayBeShared = from === 'unsure';
-    if (mayBeShared && isBackground(exchange)) return true;
+    // Anyone who can guess a recorded value can end the session.
+    if (mayBeShared && (!session?.record.hasBareTicket || isBackground(exchange))) return true;
     return recordTicket(exchange, { provider: this.name, ticket, mayBeShared }, key, this.context);
   }
 
@@ -75,7 +77,11 @@ export class CasLogin implements Provider {
   }
 
   async #receive(exchange: Exchange, session: Session | undefined, mayPost: boolean): Promise<Received | undefined> {
-    const posted = mayPost ? await peekAtPost(exchange) : undefined;
+    const posted = mayPost ? await peekAtPost(exchange, { fieldsOnly: session !== undefined }) : undefined;
+    // A client can make its body take any time.
+    const { settings: site, services } = this.context;
+    if (mayPost && session && !(await services.sessions.find(session.id, site.session))) return startAgain(exchange);
+
     const { search } = exchange.target;
     const message = exchange.isRead && search.includes('logoutRequest=') ? search.slice(1) : posted;
     const mayLogOut = this.settings.single_logout && message !== undefined;
@@ -86,11 +92,7 @@ export class CasLogin implements Provider {
     const postedTicket = isCasForm ? queryValues(`?${posted}`, 'ticket')[0] : undefined;
     const found = readReturn(exchange, postedTicket);
     if (!found) return undefined;
-    if (!(await this.recordTicket(exchange, found, session))) {
-      // The session has just ended, so the request starts again without it.
-      sendRedirect(exchange.response, exchange.urlOf(exchange.target), 307);
-      return ANSWERED;
-    }
+    if (!(await this.recordTicket(exchange, found, session))) return startAgain(exchange);
     const isPageVisit = exchange.isRead || postedTicket !== undefined;
     if (found.from !== 'own') {
       if (await this.#belongsToApp(exchange, found, session)) return undefined;
@@ -233,6 +235,12 @@ export class CasLogin implements Provider {
     else this.begin(exchange, { ...attempt, retried: true });
     return ANSWERED;
   }
+}
+
+/** The session has just ended, so the request starts again without it. */
+function startAgain(exchange: Exchange): Received {
+  sendRedirect(exchange.response, exchange.urlOf(exchange.target), 307);
+  return ANSWERED;
 }
 
 /** A redirect to the bare page would start the trip again, so the page is shown at its marked URL. */

@@ -9,7 +9,7 @@ import { CALLBACK_PATH, type Attempt } from '../provider.js';
 /** Shorter than any ticket that nobody could guess. */
 const SHORTEST_BARE_TICKET = 16;
 
-const hasCasPrefix = (ticket: string): boolean => /^(ST|PT)-/.test(ticket);
+export const hasCasPrefix = (ticket: string): boolean => /^(ST|PT)-/.test(ticket);
 
 /** LemonLDAP::NG takes a service with one of these for an attack. */
 const SUSPECT = /['"<`]|%(25)*(00|22|27|3C)/i;

@@ -6,17 +6,22 @@ import type { LoginContext } from '../provider.js';
 import { MAX_LOGOUT_BYTES, ticketsToEnd } from './logout-message.js';
 
 const MESSAGE_TYPE = /^(application\/(x-www-form-urlencoded|xml)|text\/(xml|plain)|$)/i;
-const MESSAGE_START = /^\s*(logoutRequest=|ticket=|<|%3C|%253C|e[JNA])/i;
+const FIELD_START = /^\s*(logoutRequest|ticket)=/i;
+const DOCUMENT_START = /^\s*(<|%3C|%253C|e[JNA])/i;
 const ENOUGH_TO_TELL = 'logoutRequest='.length;
 
-/** A POST's body, if it is small and of a kind that CAS sends. Whatever is read is kept for the app. */
-export async function peekAtPost(exchange: Exchange): Promise<string | undefined> {
+/**
+ * A POST's body, if it is small and of a kind that CAS sends. Whatever is read is kept for the app. With `fieldsOnly`, a
+ * body of unknown length is awaited only if it starts as a form from CAS does.
+ */
+export async function peekAtPost(exchange: Exchange, { fieldsOnly = false } = {}): Promise<string | undefined> {
   const { 'content-type': type = '', 'content-length': length } = exchange.request.headers;
   if (exchange.method !== 'POST' || !MESSAGE_TYPE.test(type) || Number(length) > MAX_LOGOUT_BYTES) return undefined;
   // A body of unknown length may be a slow stream, which must not be held up.
   const mayBeMessage = (chunks: readonly Buffer[]): boolean => {
     const start = Buffer.concat(chunks.slice(0, ENOUGH_TO_TELL)).toString('latin1', 0, 100);
-    return MESSAGE_START.test(start) || 'logoutRequest='.startsWith(start.trimStart());
+    if (FIELD_START.test(start) || 'logoutRequest='.startsWith(start.trimStart())) return true;
+    return !fieldsOnly && DOCUMENT_START.test(start);
   };
   const { bytes, whole } = await exchange.peekBody(MAX_LOGOUT_BYTES, length === undefined ? mayBeMessage : undefined);
   return whole ? bytes.toString() : undefined;
@@ -41,9 +46,7 @@ export async function endNamedSessions(
       log.warn({ request: exchange.id }, 'a logoutRequest names no ticket, or cannot be read');
     return undefined;
   }
-  const ended = await sessions.ledger.beginLogout(keys);
-  await sessions.endBySingleLogout(ended, { request: exchange.id });
-  if (ended.length > 0) await sessions.ledger.links.remove(keys);
+  const ended = await sessions.logOutTickets(keys, exchange.id);
   const namesOwnTicket = ended.some(({ record }) => record.logoutKeys.some((key) => keys.includes(key)));
   return { endedAny: ended.length > 0, namesOwnTicket };
 }

@@ -14,7 +14,7 @@ const REASONS = {
 export interface BroughtTicket {
   readonly provider: string;
   readonly ticket: string;
-  /** It may be a parameter of the app's own, which any number of people may send. */
+  /** It may be a parameter of the app's own, which any number of people may send. No session ends over it. */
   readonly mayBeShared?: boolean;
 }
 
@@ -36,7 +36,7 @@ export async function recordTicket(
   if (!(await ledger.hasSessions(key))) return true;
 
   const linked = await ledger.links.addUnvalidated(ticketKey, key, clock() + site.session.max);
-  if (linked === 'linked' || (linked === 'too many holders' && mayBeShared)) return true;
+  if (linked === 'linked' || mayBeShared) return true;
 
   await sessions.endBySingleLogout(await ledger.findAll([key]), { request: exchange.id, reason: REASONS[linked] });
   return false;

@@ -7,6 +7,7 @@ import type { Authentication, LoginContext } from '../provider.js';
 import { CasClient, serverFailure } from './client.js';
 import { Proxying } from './proxying.js';
 import type { Success } from './reply.js';
+import { hasCasPrefix } from './service-url.js';
 import { compileUrlPattern } from './url-pattern.js';
 
 const MAX_TICKET_LENGTH = 4096;
@@ -107,6 +108,7 @@ export class TicketVerifier {
       attributes: reply.attributes,
       mode,
       logoutKey: logoutKey(provider, ticket),
+      hasBareTicket: hasCasPrefix(ticket) ? undefined : true,
       watch,
       proxies,
       sealed,

@@ -1,9 +1,11 @@
+import { randomUUID } from 'node:crypto';
 import { join } from 'node:path';
 import t from 'tap';
 import { EmbeddedStore } from '../../../dist/store/embedded.js';
 import { Browser, send } from '../../support/browser.js';
 import { stoppedClock } from '../../support/clock.js';
 import { openWebSocket, seen } from '../../support/gateway.js';
+import { freePort } from '../../support/ports.js';
 import { CLIENT, logoutPost, logoutXml, TOKEN_LOGIN, withSlowCas } from '../support.js';
 
 const PRESERVING = { cas: { preserve_ticket: true } };
@@ -44,15 +46,44 @@ for (const [name, site, prepare] of [
   });
 }
 
-t.test('so does one with no prefix, and one that came before a fresh password', async (t) => {
-  const { url, signedIn, logOut, whoIs } = await withSlowCas(t);
-  const browser = await signedIn('alice');
+/** Signs in as a server does whose tickets have no prefix. */
+async function withBareTicket({ url, cas }) {
+  const [browser, ticket] = [new Browser(), randomUUID()];
+  cas.issued.set(ticket, `${url}/`);
+  await browser.visit(`${url}/?ticket=${ticket}`);
+  return browser;
+}
+
+t.test("so does one with no prefix if the server's have none, also after a fresh password", async (t) => {
+  const { url, cas, logOut, whoIs } = await withSlowCas(t);
+  const browser = await withBareTicket({ url, cas });
   const ticket = 'a-long-ticket-with-no-prefix';
   t.equal(seen(await browser.request(`${url}/?ticket=${ticket}`)).url, `/?ticket=${ticket}`);
   await browser.visit(`${url}/_casgate/login?renew=true`);
   t.equal(await whoIs(browser), 'alice');
   await logOut(ticket);
   t.equal(await whoIs(browser), undefined);
+});
+
+t.test("nobody is signed out by a message that names an app's own ticket parameter", async (t) => {
+  const { url, signedIn, logOut, whoIs } = await withSlowCas(t);
+  const browser = await signedIn('alice');
+  await browser.request(`${url}/helpdesk?ticket=INC-2026-00001234`);
+  await logOut('INC-2026-00001234');
+  t.equal(await whoIs(browser), 'alice');
+});
+
+t.test('a ticket is recorded while the directory is unreachable', async (t) => {
+  const ldap = { url: `ldap://127.0.0.1:${await freePort()}`, base: 'dc=example' };
+  const site = { ...PRESERVING, rules: [{ path: '/open', allow: 'anyone' }] };
+  const { url, cas, openBookmark, logOut } = await withSlowCas(t, site, { top: { ldap } });
+  const browser = new Browser();
+  const status = async () => (await browser.request(`${url}/_casgate/whoami`)).status;
+  await browser.visit(`${url}/_casgate/login?return=/open`);
+  t.equal(seen(await openBookmark(browser, `${url}/open`)).headers['x-remote-user'], undefined);
+  t.equal(await status(), 503);
+  await logOut(cas.latest());
+  t.equal(await status(), 401);
 });
 
 t.test('the app still gets the logout of a ticket that was left to it', async (t) => {
@@ -117,6 +148,20 @@ t.test('nor does a server that accepts the ticket again', async (t) => {
   t.strictSame(await Promise.all(browsers.map(whoIs)), [undefined, undefined, undefined]);
 });
 
+t.test('nor does its replay into a session that another tab began', async (t) => {
+  const { url, cas, follow, logOut, whoIs } = await withSlowCas(t);
+  cas.acceptsTwice = true;
+  const [owner, other] = [new Browser(), new Browser()];
+  const withTicket = await follow(owner, await follow(owner, `${url}/a`));
+  const ticket = cas.latest();
+  await owner.visit(withTicket);
+  await other.request(`${url}/a`);
+  for (const next of [`${url}/b`, withTicket, `${url}/_casgate/logout`]) await other.visit(next);
+  t.equal(await whoIs(owner), 'alice');
+  await logOut(ticket);
+  t.equal(await whoIs(owner), undefined);
+});
+
 t.test('made-up tickets push no real one out', async (t) => {
   const { url, cas, signedIn, openBookmark, logOut, whoIs } = await withSlowCas(t, PRESERVING);
   for (const wasValidated of [true, false]) {
@@ -130,9 +175,9 @@ t.test('made-up tickets push no real one out', async (t) => {
 });
 
 t.test("a session ends when too many others have brought its ticket, unless that may be the app's", async (t) => {
-  const { url, signedIn, whoIs } = await withSlowCas(t, PRESERVING);
+  const { url, cas, whoIs } = await withSlowCas(t, PRESERVING);
   const show = (who, ticket) => who.request(`${url}/?ticket=${ticket}`);
-  const crowd = await times(17, () => signedIn('alice'));
+  const crowd = await times(17, () => withBareTicket({ url, cas }));
   const remaining = async (ticket) => {
     await Promise.all(crowd.map((one) => show(one, ticket)));
     return (await Promise.all(crowd.map(whoIs))).filter(Boolean).length;
