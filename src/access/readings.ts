@@ -1,7 +1,11 @@
 import type { Target } from '../request/target.js';
 
-/** As a case-blind app or file system compares names. Upper case first, so that `ſ` and `ı` fold as they do there. */
-export const foldCase = (text: string): string => text.normalize('NFC').toUpperCase().toLowerCase();
+/** As a case-blind app or file system compares names. Both directions, so that `ſ`, `ı`, `ẞ` and `İ` fold as they do there. */
+export function foldCase(text: string): string {
+  if (!/[\u0080-\uffff]/.test(text)) return text.toLowerCase();
+  const folded = text.normalize('NFC').toLowerCase().toUpperCase().toLowerCase();
+  return folded.replace(/i\u0307+/g, 'i').normalize('NFC');
+}
 
 const tidy = (path: string): string => path.replace(/\/{2,}/g, '/');
 

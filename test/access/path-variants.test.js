@@ -1,5 +1,6 @@
 import { symlinkSync } from 'node:fs';
 import t from 'tap';
+import { foldCase } from '../../dist/access/readings.js';
 import { Browser } from '../support/browser.js';
 import { seen, startGateway, writeFiles } from '../support/gateway.js';
 import { expectAnswers, plant } from './htaccess/support.js';
@@ -170,4 +171,43 @@ t.test("a rule that adds or drops a slash does not redirect the client to a vari
   const dropping = withRule('RewriteRule ^(.+)/$ /$1 [R=301,L]');
   await expectAnswers(t, dropping, [...all('allow', '/search/...'), ...all(403, '/secret/...')]);
   await expectAnswers(t, withRule('RewriteRule ^moved$ /elsewhere [R,L]'), all('redirect', '/moved.'));
+});
+
+t.test('a variant with no final slash meets the rules for a request that has it', async (t) => {
+  const directives = [
+    'Require expr "%{REQUEST_URI} !~ m#^/admin/#"',
+    'RewriteEngine On\nRewriteCond %{ENV:REDIRECT_STATUS} ^$\nRewriteRule ^admin/ - [F]',
+    'RewriteEngine On\nRewriteRule ^admin/ - [F]\nRewriteRule ^ - [END]',
+  ];
+  for (const text of directives) {
+    const htaccess = writeFiles(t, { '.htaccess': text, 'admin/index.html': '', 'open/index.html': '' });
+    const { expect } = await start(t, () => ({ htaccess }));
+    await expect(403, ['/admin/', '/ADMIN', '/admin;x', '/admin.']);
+    await expect(200, ['/OPEN']);
+  }
+});
+
+t.test('a rule that drops the final slash makes no loop', async (t) => {
+  const htaccess = writeFiles(t, {
+    '.htaccess': 'RewriteEngine On\nRewriteRule ^(.+)/$ $1 [END]',
+    'open/.keep': '',
+  });
+  await (await start(t, () => ({ htaccess }))).expect(200, ['/open', '/OPEN']);
+});
+
+t.test('THE_REQUEST holds the variant', async (t) => {
+  const text = 'RewriteEngine On\nRewriteCond %{THE_REQUEST} \\s/admin/x\\?a\nRewriteRule ^ - [F]';
+  const htaccess = writeFiles(t, { '.htaccess': text, 'admin/index.html': '' });
+  const { expect } = await start(t, () => ({ htaccess }));
+  await expect(403, ['/admin/x?a', '/admin;a/x?a', '/ADMIN/x?a']);
+  await expect(200, ['/ADMIN/x?b']);
+});
+
+t.test('every letter folds as its upper and lower case do', async (t) => {
+  const letters = Array.from({ length: 0x1f000 }, (_, code) => String.fromCodePoint(code));
+  const differs = (letter) =>
+    [letter.toLowerCase(), letter.toUpperCase()].some((other) => foldCase(other) !== foldCase(letter));
+  t.strictSame(letters.filter(differs), []);
+  const htaccess = writeFiles(t, { 'straße/.htaccess': DENY, 'admin/.htaccess': DENY });
+  await (await start(t, () => ({ htaccess }))).expect(403, ['/STRAẞE/x', '/admİn/x'].map(encodeURI));
 });

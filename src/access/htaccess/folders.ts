@@ -70,9 +70,14 @@ export function resolveFolders(visit: Visit, start: Start): Outcome {
   }
   // The app may answer for the folder without the slash, and no redirect must fight with one of its own.
   const { workplace, isVariant } = visit.inquiry;
-  if (!workplace.settings.serving || isVariant) visit.rewrittenTo ??= { path: `${visit.path}/`, query: visit.query };
+  if (workplace.settings.serving && !isVariant) return visit;
+  // Only once, since a rule that drops the slash may rely on [END] or REDIRECT_STATUS to end the loop.
+  visit.rewrittenTo ??= { path: `${visit.path}/`, query: visit.query, isNewRequest: !followsNewRequest(visit) };
   return visit;
 }
+
+const followsNewRequest = (visit: Visit | undefined): boolean =>
+  visit !== undefined && (visit.address.isNewRequest === true || followsNewRequest(visit.previous));
 
 function findIndex(visit: Visit, start: Start): Outcome {
   const { serving } = visit.inquiry.workplace.settings;

@@ -31,7 +31,7 @@ function pass(inquiry: Inquiry, address: Address, role: Visit['role'], previous?
     fail(`The request was rewritten more than ${MAX_INTERNAL_REDIRECTS} times. The rules may be in a loop.`);
   }
   const visit = new Visit(inquiry, address, findPlace(inquiry, address.path), role, previous);
-  inheritEnvironment(visit);
+  if (!address.isNewRequest) inheritEnvironment(visit);
   enterFiles(visit, address.files);
   enterIfs(visit, visit.layers);
   if (role === 'request') applyEnvRules(visit);
@@ -70,7 +70,8 @@ function enterIfs(visit: Visit, outer: readonly Layer[]): void {
 
 /** Apache does not check again where a visit leads to something in the same folder, and no section applies to either. */
 function inheritAdmission(visit: Visit): boolean {
-  const { previous, place, runs } = visit;
+  const { previous, place, runs, address } = visit;
+  if (address.isNewRequest) return false;
   if (previous?.place.folder !== place.folder || place.kind === 'missing' || place.pathInfo) return false;
   if (runs.length > 1 || previous.runs.length > 1) return false;
   visit.user = previous.user;

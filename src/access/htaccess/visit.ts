@@ -20,6 +20,8 @@ export interface Address {
   readonly path: string;
   /** Without its `?`. Absent while it is still the client's own, so that no verdict depends on it without need. */
   readonly query: string | undefined;
+  /** The client would ask for it anew, so it inherits neither variables nor admission. */
+  readonly isNewRequest?: boolean;
   /** The `<Files>` sections to enter, in place of those that match the file's name. */
   readonly files?: readonly Found<Lists['files']>[];
 }
@@ -65,7 +67,7 @@ export class Visit {
     this.runs = [place.layers];
     this.because = { file: inquiry.workplace.settings.root, text: 'No .htaccess line restricts this.' };
     // [END] holds for later rewrites of the request, but neither reaches a subrequest nor comes back from one.
-    let earlier = role === 'request' ? previous : undefined;
+    let earlier = role === 'request' && !address.isNewRequest ? previous : undefined;
     while (earlier && earlier.role !== 'request') earlier = earlier.previous;
     this.rewritingEnded = earlier?.rewritingEnded ?? false;
     this.depth = previous ? previous.depth + 1 : 0;

@@ -1,5 +1,6 @@
 import { isIPv6 } from 'node:net';
 import { withoutOwnCookies } from '../../../request/cookies.js';
+import { encodePath } from '../../../request/target.js';
 import { detached } from '../../../text/remember.js';
 import type { TreeRequest, TreeSettings } from '../contract.js';
 import { withoutEndSlash } from '../disk/confinement.js';
@@ -62,6 +63,14 @@ const addressOf = ({ address }: TreeRequest): string => address;
 const userOf = ({ person }: TreeRequest): string => person?.user ?? '';
 const requestLineOf = ({ method, rawPath, search }: TreeRequest): string => `${method} ${rawPath}${search} HTTP/1.1`;
 
+/** A path variant is evaluated as if the client had sent it. */
+function requestLine(visit: Visit): string {
+  const { inquiry, previous, path } = visit;
+  if (previous) return requestLine(previous);
+  const line = inquiry.ask(requestLineOf);
+  return inquiry.isVariant && path !== inquiry.path ? line.replace(/ [^? ]*/, () => ` ${encodePath(path)}`) : line;
+}
+
 const clientAddress: Text = ({ inquiry }) => inquiry.askAboutVisitor(addressOf);
 export const userName: Text = ({ user, inquiry }) =>
   user === 'session' ? inquiry.askAboutVisitor(userOf) : (user?.user ?? '');
@@ -113,7 +122,7 @@ const OTHERS: Record<string, Text> = {
   SCRIPT_FILENAME: (visit) => visit.filename,
   PATH_INFO: (visit) => visit.pathInfo,
   QUERY_STRING: (visit) => visit.queryString,
-  THE_REQUEST: ({ inquiry }) => inquiry.ask(requestLineOf),
+  THE_REQUEST: requestLine,
   IS_SUBREQ: (visit) => String(visit.role !== 'request'),
   HTTPS: (visit) => (isSecure(visit) ? 'on' : 'off'),
   REMOTE_ADDR: clientAddress,
