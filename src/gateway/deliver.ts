@@ -8,7 +8,6 @@ import type { Exchange } from '../request/exchange.js';
 import { Failure } from '../request/failure.js';
 import { readReturnUrl } from '../request/return-url.js';
 import { encodePath } from '../request/target.js';
-import type { Lifetime } from '../session/record.js';
 import type { Session } from '../session/session-cache.js';
 import { sendFailure } from './notice.js';
 import type { Services } from './services.js';
@@ -58,7 +57,7 @@ function proxy(exchange: Exchange, site: Site, visitor: Visitor, allowed: Allowe
   headers.push('X-Forwarded-For', client.forwardedFor, 'X-Forwarded-Host', origin.host);
   headers.push('X-Forwarded-Proto', origin.protocol.slice(0, -1), 'X-Request-Id', id);
 
-  const { onStream, onAnswer, onFailure } = callbacks(exchange, services, settings.id, session, settings.session);
+  const { onStream, onAnswer, onFailure } = callbacks(exchange, services, settings.id, session);
   const preservesHost = allowed.mount.settings.upstream_options.preserve_host;
   const privacy = allowed.restricted ? 'private' : session ? 'unless-stated' : 'public';
   forward({ exchange, headers, preservesHost, privacy, onStream, onAnswer, onFailure }, upstreams);
@@ -70,11 +69,10 @@ function callbacks(
   { sessions, meter, log }: Services,
   siteId: string,
   session: Session | undefined,
-  lifetime: Lifetime,
 ): Pick<Forwarding, 'onStream' | 'onAnswer' | 'onFailure'> {
   const startedAt = meter ? performance.now() : 0;
   return {
-    onStream: (cut) => (session?.id ? sessions.watch(session, lifetime, cut, () => tunnelled(exchange)) : undefined),
+    onStream: (cut) => (session?.id ? sessions.watch(session, cut, () => tunnelled(exchange)) : undefined),
     onAnswer: meter && (() => meter.upstreamLatency(siteId, (performance.now() - startedAt) / 1000)),
     onFailure: (error) => sendFailure(exchange, error, log),
   };

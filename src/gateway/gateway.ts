@@ -6,6 +6,7 @@ import { Exchange, type Arrival } from '../request/exchange.js';
 import { Failure } from '../request/failure.js';
 import { readTarget } from '../request/target.js';
 import { logWhenDone } from './access-log.js';
+import { accepts } from './identify.js';
 import { InFlight } from './in-flight.js';
 import { sendFailure } from './notice.js';
 import { answer } from './pipeline.js';
@@ -33,7 +34,13 @@ export class Gateway {
   ) {}
 
   static async open(settings: Settings, services: Services): Promise<Gateway> {
-    return new Gateway(settings, services, await SiteTable.open(settings, services));
+    const table = await SiteTable.open(settings, services);
+    const byId = new Map(table.sites.map((site) => [site.settings.id, site]));
+    services.sessions.checkStreamsBy((session) => {
+      const site = byId.get(session.record.site);
+      return site && accepts(site, session) ? site.settings.session : undefined;
+    });
+    return new Gateway(settings, services, table);
   }
 
   handle(arrival: Arrival, redirectsToHttps = false): void {

@@ -72,19 +72,15 @@ async function lookUp(exchange: Exchange, credentials: Credentials, site: Site):
 }
 
 /** Every live session of this site among the tokens: a browser may send several cookies of one name. */
-export async function findSessions(
-  { kind, tokens }: Credentials,
-  { settings, services, provider }: Site,
-): Promise<Session[]> {
+export async function findSessions({ kind, tokens }: Credentials, site: Site): Promise<Session[]> {
   const ids = [...new Set(tokens.filter(isToken))].map(digest);
-  const found = await Promise.all(ids.map((id) => services.sessions.find(id, settings.session)));
-  return found.filter(
-    (session): session is Session =>
-      session?.record.site === settings.id &&
-      session.record.kind === kind &&
-      // Another server's alice is someone else.
-      session.record.provider === provider.name &&
-      // One from before accounts were turned on has passed none of their checks.
-      (!settings.accounts || session.account !== undefined),
-  );
+  const found = await Promise.all(ids.map((id) => site.services.sessions.find(id, site.settings.session)));
+  return found.filter((session): session is Session => session?.record.kind === kind && accepts(site, session));
 }
+
+export const accepts = ({ settings, provider }: Site, { record, account }: Session): boolean =>
+  record.site === settings.id &&
+  // Another server's alice is someone else.
+  record.provider === provider.name &&
+  // One from before accounts were turned on has passed none of their checks.
+  (!settings.accounts || account !== undefined);

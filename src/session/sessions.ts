@@ -20,12 +20,14 @@ export interface SessionOptions extends FeedOptions {
 /** A WebSocket or event stream, which must not outlive its session. */
 interface Stream {
   session: Session;
-  readonly lifetime: Lifetime;
   readonly close: () => void;
   /** A count that rises while the client sends. */
   readonly received: () => number;
   lastReceived: number;
 }
+
+/** A session's lifetime under the settings in force. Nothing if they no longer accept it. */
+export type LifetimeOf = (session: Session) => Lifetime | undefined;
 
 /** One worker's view of the sessions: warm lookups touch neither disk nor network. */
 export class Sessions {
@@ -35,6 +37,7 @@ export class Sessions {
   readonly #streams = new Set<Stream>();
   readonly #saving = new Set<Promise<unknown>>();
   readonly #timer: NodeJS.Timeout;
+  #lifetimeOf: LifetimeOf = ({ record }) => record.lifetime;
 
   constructor(private readonly options: SessionOptions) {
     this.ledger = new Ledger(options.store);
@@ -122,12 +125,17 @@ export class Sessions {
   }
 
   /** Calls `close` when the session ends. Returns the function that stops watching. */
-  watch(session: Session, lifetime: Lifetime, close: () => void, received: () => number): () => void {
-    const stream = { session, lifetime, close, received, lastReceived: received() };
+  watch(session: Session, close: () => void, received: () => number): () => void {
+    const stream = { session, close, received, lastReceived: received() };
     this.#streams.add(stream);
     // It may have ended while the upstream was answering.
     if (this.#cache.get(session.id) !== session) this.#recheck(stream);
     return () => this.#streams.delete(stream);
+  }
+
+  /** Streams outlive the settings that they were opened under. */
+  checkStreamsBy(lifetimeOf: LifetimeOf): void {
+    this.#lifetimeOf = lifetimeOf;
   }
 
   /** Saves the activity that the store has not heard of. */
@@ -183,9 +191,10 @@ export class Sessions {
     const now = this.options.clock();
     const isBlind = this.isStoreAway && !this.#feed.isCurrent();
     for (const stream of this.#streams) {
-      const { session, lifetime, lastReceived } = stream;
+      const { session, lastReceived } = stream;
+      const lifetime = this.#lifetimeOf(session);
       stream.lastReceived = stream.received();
-      if (isBlind || !isLive(session, lifetime, now)) this.#recheck(stream);
+      if (isBlind || !lifetime || !isLive(session, lifetime, now)) this.#recheck(stream);
       else if (stream.lastReceived > lastReceived) this.touch(session, lifetime, now);
     }
   }
@@ -195,7 +204,9 @@ export class Sessions {
       if (session) stream.session = session;
       else if (this.#streams.delete(stream)) stream.close();
     };
-    this.find(stream.session.id, stream.lifetime).then(settle, (error: unknown) => {
+    const lifetime = this.#lifetimeOf(stream.session);
+    const finding = lifetime ? this.find(stream.session.id, lifetime) : Promise.resolve(undefined);
+    finding.then(settle, (error: unknown) => {
       const { site, user } = stream.session.record;
       if (this.#streams.has(stream))
         this.options.log.warn(

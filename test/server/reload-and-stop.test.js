@@ -3,7 +3,7 @@ import { readFileSync } from 'node:fs';
 import t from 'tap';
 import { parseSettings } from '../../dist/config/load.js';
 import { Browser, send } from '../support/browser.js';
-import { openWebSocket, seen, startGateway } from '../support/gateway.js';
+import { MINUTE, openWebSocket, seen, startGateway } from '../support/gateway.js';
 import { startMockCas, success } from '../support/mock-cas.js';
 import { isListening, waitFor } from '../support/ports.js';
 import { dial, eventStream, PUBLIC, startAppWith } from './support.js';
@@ -31,6 +31,19 @@ t.test('a reload changes rules and limits, and keeps sessions and WebSockets', a
   t.equal(seen(await alice.request(url)).headers['x-remote-user'], 'alice');
   socket.send('still here');
   t.equal(String((await once(socket, 'message'))[0]), 'still here');
+});
+
+t.test('a WebSocket closes when a reload ends its session', async (t) => {
+  for (const site of [{ session: { max: '1m' } }, { cas: { url: 'https://cas.invalid/cas' } }]) {
+    const gateway = await startGateway(t);
+    const { url, clock } = gateway;
+    const alice = await gateway.signedIn('alice');
+    const { closed } = await openWebSocket(t, url, { cookie: alice.cookiesFor(url) });
+    await reloadWith(gateway, site);
+    clock.advance(2 * MINUTE);
+    await t.resolves(closed);
+    t.equal((await alice.request(url)).status, 302);
+  }
 });
 
 t.test('a request from before a reload can still be retried, and then the old pool closes', async (t) => {
