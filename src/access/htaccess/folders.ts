@@ -1,4 +1,5 @@
 import { fail, Fault } from './fault.js';
+import type { Inquiry } from './inquiry.js';
 import { OPTION } from './options.js';
 import { namesIn, tryListing, urlPathOf } from './place.js';
 import { wildcard } from './pattern/pattern.js';
@@ -51,10 +52,22 @@ function getsSlashRedirect(visit: Visit): boolean {
   return !(names instanceof Fault) && names.holdsFiles;
 }
 
+const missingTargets = new WeakMap<Inquiry, Set<string>>();
+
+/** The fallbacks and index files that were not in the tree. An Apache behind casgate may map their URLs elsewhere. */
+export const missingTargetsOf = (inquiry: Inquiry): Iterable<string> => missingTargets.get(inquiry) ?? [];
+
 function lookUp(visit: Visit, name: string, role: Visit['role'], start: Start): Outcome {
   const [, target = '', query = visit.query] = /^([^?]*)(?:\?(.*))?$/s.exec(name) ?? [];
   const folder = target.startsWith('/') ? '' : escapeUrlPart(visit.path.slice(0, visit.path.lastIndexOf('/') + 1));
-  return start({ path: internalPath(visit, folder + target), query }, role, visit);
+  const path = internalPath(visit, folder + target);
+  const outcome = start({ path, query }, role, visit);
+  const { inquiry } = visit;
+  // Apache passes over a denied index name, so a rule for `*.php` must not deny each folder that lacks index.php.
+  const isIndexName = role === 'index' && !target.includes('/');
+  if (outcome instanceof Visit && !isFile(outcome) && !isIndexName && !inquiry.workplace.settings.serving)
+    missingTargets.set(inquiry, (missingTargets.get(inquiry) ?? new Set<string>()).add(path));
+  return outcome;
 }
 
 const isFile = (outcome: Outcome): outcome is Visit => outcome instanceof Visit && outcome.place.kind === 'file';

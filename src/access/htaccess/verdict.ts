@@ -2,13 +2,13 @@ import { bytesOf } from '../../text/cache.js';
 import type { Resource, Verdict } from './contract.js';
 import { isWithin } from './disk/confinement.js';
 import type { Entry } from './disk/entry.js';
-import { isComplete } from './folders.js';
+import { isComplete, missingTargetsOf } from './folders.js';
 import type { Inquiry } from './inquiry.js';
 import { listingOf } from './listing.js';
 import { OPTION } from './options.js';
 import { follow } from './passes.js';
 import { followVariant, followVariants } from './path-variants.js';
-import { urlPathOf } from './place.js';
+import { findPlace, findTop, namesIn, urlPathOf } from './place.js';
 import { presentationOf } from './response/presentation.js';
 import { processorOf } from './response/types.js';
 import { readInternalPath } from './rewrite/urls.js';
@@ -16,6 +16,8 @@ import { Visit, type Halt } from './visit.js';
 
 const NOWHERE: readonly string[] = [];
 const READS = /^(GET|HEAD)$/;
+/** These take path info unless `AcceptPathInfo` says otherwise. */
+const SCRIPTS = /\.(php|cgi|pl)$/;
 
 /** Throws a Fault where the door must close, and Pending where an answer must be waited for. */
 export function reachVerdict(inquiry: Inquiry): Verdict {
@@ -55,6 +57,7 @@ function pathsReached(inquiry: Inquiry, ends: readonly Visit[], document: string
     if (last.place.kind === 'file' && inquiry.workplace.settings.serving)
       paths.add(urlPathOf(inquiry, last.place.filename));
   }
+  for (const path of missingTargetsOf(inquiry)) paths.add(path);
   paths.delete(inquiry.path);
   return paths.size > 0 ? [...paths].reverse() : NOWHERE;
 }
@@ -82,10 +85,24 @@ function refusalBeforeApp(visit: Visit, ends: Visit[]): Halt | undefined {
 
 /** An Apache behind casgate sends the file of `ErrorDocument 404` unchecked, whoever owns it. */
 function notFoundPath(visit: Visit): string | undefined {
-  const stated = visit.place.kind === 'missing' ? visit.find('document 404') : undefined;
-  if (!stated?.value || !('path' in stated.value) || !isComplete(visit)) return undefined;
+  const stated = mayBeNotFound(visit) ? visit.find('document 404') : undefined;
+  if (!stated?.value || !('path' in stated.value)) return undefined;
+  const path = readInternalPath(stated.value.path);
+  if (!holdsPages(visit, path)) return undefined;
   visit.cite(stated);
-  return readInternalPath(stated.value.path);
+  return path;
+}
+
+function mayBeNotFound(visit: Visit): boolean {
+  const { kind, pathInfo, filename } = visit.place;
+  return kind === 'missing' || (pathInfo !== '' && !(visit.value('pathInfo') ?? SCRIPTS.test(filename)));
+}
+
+/** In a tree of nothing but .htaccess files every page seems to be missing, though the app has it. */
+function holdsPages(visit: Visit, document: string): boolean {
+  const { inquiry } = visit;
+  if (isComplete(visit) || namesIn(inquiry, findTop(inquiry)).holdsFiles) return true;
+  return isWithin(inquiry.workplace.settings.urlPrefix, document) && findPlace(inquiry, document).kind === 'file';
 }
 
 function lacksIndex(visit: Visit): boolean {

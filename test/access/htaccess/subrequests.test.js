@@ -1,0 +1,60 @@
+// An Apache behind casgate responds to some URLs with other files, and does not authorise those.
+import t from 'tap';
+import { Browser } from '../../support/browser.js';
+import { startGateway, writeFiles } from '../../support/gateway.js';
+import { expectAnswers, plant } from './support.js';
+
+const DENY = 'Require all denied';
+const beforeApp = (t, files) => plant(t, files, { app: true, bare: true });
+const expecting = (answers) => Object.entries(answers).map(([path, answer]) => [path, {}, answer]);
+
+t.test('a fallback or an index URL that is not in the tree must be allowed too', async (t) => {
+  const lines = {
+    rule: 'FallbackResource /~kim/pay.html',
+    mount: 'FallbackResource /docs/pay.html',
+    first: 'DirectoryIndex /~kim/pay.html index.html',
+    relative: 'DirectoryIndex ../docs/pay.html index.html',
+    open: 'FallbackResource /elsewhere',
+    untried: 'DirectoryIndex index.html /~kim/pay.html',
+    usual: 'DirectoryIndex index.php index.html',
+  };
+  const files = Object.entries(lines).flatMap(([name, line]) => [
+    [`${name}/.htaccess`, line],
+    [`${name}/index.html`, ''],
+  ]);
+  const { url } = await startGateway(t, ({ app }) => ({
+    htaccess: writeFiles(t, Object.fromEntries(files)),
+    mounts: { '/docs': { upstream: app.url, htaccess: writeFiles(t, { '.htaccess': DENY }) } },
+    rules: [
+      { path: ['/~kim/**', '/**/*.php'], allow: 'nobody' },
+      { path: '/**', allow: 'anyone' },
+    ],
+  }));
+  const expected = { '/rule/gone': 403, '/mount/gone': 403, '/first/': 403, '/relative/': 403 };
+  Object.assign(expected, { '/rule/': 200, '/open/gone': 200, '/untried/': 200, '/usual/': 200 });
+  const statuses = {};
+  for (const path of Object.keys(expected)) statuses[path] = (await new Browser().request(url + path)).status;
+  t.strictSame(statuses, expected);
+});
+
+const NOT_FOUND = 'ErrorDocument 404 /private/pay.html';
+
+t.test('the ErrorDocument must be allowed for path info that the file does not take', async (t) => {
+  const site = beforeApp(t, {
+    '.htaccess': NOT_FOUND,
+    'private/.htaccess': DENY,
+    'on/.htaccess': 'AcceptPathInfo On',
+    'off/.htaccess': 'AcceptPathInfo Off',
+    ...Object.fromEntries(['x.html', 'x.php', 'on/x.html', 'off/x.php'].map((name) => [name, ''])),
+  });
+  const refused = { '/x.html/more': 403, '/x.html/': 403, '/off/x.php/more': 403 };
+  const allowed = { '/x.html': 'allow', '/x.php/more': 'allow', '/on/x.html/more': 'allow' };
+  await expectAnswers(t, site, expecting({ ...refused, ...allowed }));
+});
+
+t.test('the ErrorDocument must be allowed in a folder without pages, unless the tree shows none', async (t) => {
+  const files = { 'a/.htaccess': NOT_FOUND, 'private/.htaccess': DENY };
+  const answer = (more) => beforeApp(t, { ...files, ...more }).answer('/a/gone');
+  const answers = [await answer({ 'index.html': '' }), await answer({ 'private/pay.html': '' }), await answer({})];
+  t.strictSame(answers, [403, 403, 'allow']);
+});
