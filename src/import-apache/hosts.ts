@@ -56,22 +56,24 @@ export function readHosts({ config, notes }: Context): Host[] {
   const mainServer = { source: ownSource, own: [], reachedAt: left.flatMap((at) => overlap(at, at)) };
 
   const hosts: Host[] = [];
-  for (const { source, own, reachedAt } of left.length > 0 ? [...virtual, mainServer] : virtual) {
+  for (const [index, { source, own, reachedAt }] of (left.length > 0 ? [...virtual, mainServer] : virtual).entries()) {
+    const isTaken = (name: string): boolean =>
+      virtual.slice(0, index).some((earlier) => takesName(earlier, name, reachedAt));
     const directives = [...main, ...own];
     const url = publicUrl(directives, reachedAt);
     if (reachedAt.length === 0) notes.add('left-out', source, 'no Listen line leads to this host');
     else if (!url) notes.add('closed', source, 'this host has no ServerName, and a site needs one');
-    else if (hosts.some((earlier) => takesName(earlier, url, reachedAt))) {
+    else if (isTaken(url.hostname)) {
       notes.add('left-out', source, "an earlier host's ServerAlias takes its name");
     } else {
-      const aliases = aliasesOf(own, url, notes);
+      const aliases = aliasesOf(own, url, isTaken, notes);
       hosts.push({ source, main, own, directives, url, aliases, reachedAt, speaksTls: isOn(directives, 'sslengine') });
     }
   }
   return withoutRivals(hosts, notes);
 }
 
-const takesName = (host: Host, { hostname }: URL, addresses: readonly Address[]): boolean =>
+const takesName = (host: Pick<Host, 'own' | 'reachedAt'>, hostname: string, addresses: readonly Address[]): boolean =>
   addresses.every((address) => host.reachedAt.some((at) => at.host === address.host && at.port === address.port)) &&
   named(host.own, 'serveralias').some(({ args }) =>
     holds(
@@ -93,11 +95,19 @@ function publicUrl(directives: readonly Directive[], reachedAt: readonly Address
     : reject(line.source, `"${name}" is not one host's name.`);
 }
 
-function aliasesOf(own: readonly Directive[], url: URL, notes: Context['notes']): string[] {
+function aliasesOf(
+  own: readonly Directive[],
+  url: URL,
+  isTaken: (name: string) => boolean,
+  notes: Context['notes'],
+): string[] {
   const names = named(own, 'serveralias').flatMap(({ args, source }) => {
     const plain = args.filter((name) => /^[\w.-]+$/.test(name));
     if (plain.length < args.length) notes.add('closed', source, 'aliases have no wildcards. List each name');
-    return plain;
+    const free = plain.filter((name) => !isTaken(name.toLowerCase()));
+    if (free.length < plain.length)
+      notes.add('left-out', source, "an earlier host's ServerAlias takes one of its names");
+    return free;
   });
   const origins = names.map((name) => Object.assign(new URL(url), { hostname: name }).origin);
   return [...new Set(origins)].filter((origin) => origin !== url.origin);
