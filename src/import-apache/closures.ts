@@ -87,11 +87,13 @@ function closing(line: Directive, section: Section, host: Host, { notes, options
     notes.add('narrowed', source, 'folders are not listed, as Apache hid some names. "listing: true" lists them');
   }
   if (section.walk !== 'server' && (ROUTES.test(name) || (name === 'proxypass' && !proxiedPrefix(section)))) {
-    return { why: name.startsWith('redirect') ? 'only an .htaccess file can redirect' : OUTSIDE_SECTIONS };
+    if (name.startsWith('redirect')) return { why: 'only an .htaccess file can redirect' };
+    return { why: OUTSIDE_SECTIONS, rewrites: true };
   }
   if (MAPS_URLS.test(name) && !isOff(line) && (options.upstream !== undefined || !isIgnored(name, options))) {
     const scope: Scope = name === 'ldapuserdir' ? [urlsLike('^/~.')] : [];
-    return { scope, why: 'casgate cannot tell which files this maps URLs to. Give those an Alias in its place' };
+    const why = 'casgate cannot tell which files this maps URLs to. Give those an Alias in its place';
+    return { scope, why, rewrites: true };
   }
   if (name === 'fallbackresource') {
     if (!options.upstream || args[0]?.toLowerCase() === 'disabled') return leaveOut('"fallback" does this for a root');

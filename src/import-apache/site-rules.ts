@@ -5,7 +5,7 @@ import { routeRules, type RuleInputs } from './route-rules.js';
 import type { Route } from './routes.js';
 import { closed, withNeighboursJoined, withoutNeedless, withSpillGuards, type Rule } from './rules.js';
 import { narrowArea, narrowPaths } from './subrequests/narrow.js';
-import { subrequestsOfLines } from './subrequests/of-lines.js';
+import { subrequestsOfLines, withoutReplaced } from './subrequests/of-lines.js';
 import { Targets } from './subrequests/targets.js';
 import type { Survey } from './trees.js';
 
@@ -43,8 +43,8 @@ export function siteRules(
     return withNeighboursJoined(withSpillGuards(withoutNeedless([...siteWide, ...byRoute.flat()])));
 
   const rewritten = closures.filter((closure) => closure.rewrites && isSiteWide(closure)).flatMap(pathsOf);
-  const targets = new Targets([...siteWide, ...byRoute.flat()], routes, surveys, rewritten);
-  const ofServer = inputs.sections.flatMap(({ lines, scope }) => subrequestsOfLines(lines, scope));
+  const targets = new Targets(siteWide, byRoute, routes, surveys, rewritten);
+  const ofServer = withoutReplaced(inputs.sections).flatMap(({ lines, scope }) => subrequestsOfLines(lines, scope));
   const narrowed = routes.flatMap((route, index) => {
     const [rules = [], survey] = [byRoute[index], surveys.get(route)];
     if (route.kind !== 'folder' || !survey) return rules;

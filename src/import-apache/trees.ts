@@ -1,4 +1,4 @@
-import { readdirSync, realpathSync, type Dirent } from 'node:fs';
+import { readdirSync, type Dirent } from 'node:fs';
 import { posix } from 'node:path';
 import type { Source } from '../access/source.js';
 import { describeError } from '../text/describe-error.js';
@@ -8,18 +8,29 @@ import type { Closure } from './closures.js';
 import type { Context } from './context.js';
 import type { Host } from './hosts.js';
 import { whyUnsafe, wordsOf, type HtaccessLine } from './htaccess-risks.js';
+import { Links, type Via } from './links.js';
 import { scopeOnRoute, sectionsOn, settingsAt } from './on-route.js';
-import { atOrBelow, holds, literal } from './paths/shape.js';
-import { lastOf, withNested, type Directive } from './read/directive.js';
+import { atOrBelow, holds } from './paths/shape.js';
+import { lastOf, named, withNested, type Directive } from './read/directive.js';
 import { readHtaccess } from './read/read-htaccess.js';
 import { kindOnDisk } from './read/read-text.js';
 import type { FolderRoute } from './routes.js';
 import { onUrls } from './scope.js';
 import type { Section } from './sections.js';
-import { multiViewsLine, TreeSubrequests } from './subrequests/of-tree.js';
+import { HtaccessMappings } from './subrequests/htaccess-mappings.js';
+import { withoutReplaced } from './subrequests/of-lines.js';
+import { TreeSubrequests } from './subrequests/of-tree.js';
 
 const MAX_FOLDERS = 500_000;
-const NO_LINES: readonly Directive[] = [];
+
+interface Waiting {
+  /** The folder's path below the top of the tree. */
+  readonly below: string;
+  /** The lines of the .htaccess files above it. */
+  readonly inherited: readonly Directive[];
+  readonly indexLines: readonly Directive[];
+  readonly via?: Via;
+}
 
 export interface Survey {
   readonly closures: Closure[];
@@ -31,6 +42,7 @@ export interface Survey {
   needsTree: boolean;
   /** Empty unless Apache stays behind casgate. */
   readonly subrequests: TreeSubrequests;
+  readonly mappings: HtaccessMappings;
 }
 
 const readsOverrides = ({ overrides, overrideList }: Access): boolean =>
@@ -56,24 +68,20 @@ const restricts = (settings: Access): boolean =>
 
 /** Looks through a served folder for the places where casgate would be more generous than Apache. */
 export function surveyTree(route: FolderRoute, host: Host, sections: readonly Section[], context: Context): Survey {
-  const sectionsAt = sectionsOn(route, sections);
-  const subrequests = new TreeSubrequests(sections, sectionsAt);
-  const survey: Survey = { closures: [], lines: [], permitsOverrides: false, needsTree: false, subrequests };
+  const inForce = withoutReplaced(sections);
+  const sectionsAt = sectionsOn(route, inForce);
+  const subrequests = new TreeSubrequests(inForce, sectionsAt, { file: route.source.file, text: 'DirectoryIndex' });
+  const mappings = new HtaccessMappings(route, host.url, context.config.defines);
+  const survey: Survey = { closures: [], lines: [], permitsOverrides: false, needsTree: false, subrequests, mappings };
   const close = (path: string, source: Source, why: string): void =>
     void survey.closures.push({ source, why, scope: onUrls(atOrBelow(path || '/')) });
   const fileNames = lastOf(host.directives, 'accessfilename')?.args ?? ['.htaccess'];
   const byApache = context.options.upstream !== undefined;
   const mayOverride = sections.some(({ access }) => readsOverrides(access));
   const asLine = (file: string): Source => ({ file, text: posix.basename(file) });
-  const hasOtherNames = mayOverride && fileNames.some((name) => name !== '.htaccess');
-  const linkedFolders = new Set<string>();
-  /** Once for each folder, since links may form a loop. */
-  const mayFollow = (link: string, path: string): boolean => {
-    const real = realpathSync(link);
-    if (!linkedFolders.has(real)) return Boolean(linkedFolders.add(real));
-    close(path, asLine(link), 'another link leads to this folder too. Make one of them an Alias');
-    return false;
-  };
+  // Behind a link the gateway finds .htaccess files by itself, but neither subrequests nor files of another name.
+  const followsLinks = byApache || (mayOverride && fileNames.some((name) => name !== '.htaccess'));
+  const links = new Links(({ path, file }, why) => close(path, asLine(file), why));
 
   const wholeDisk = { ...route, prefix: '', folder: '' };
   const folderSections = sections.filter(({ walk }) => walk === 'directory');
@@ -85,11 +93,15 @@ export function surveyTree(route: FolderRoute, host: Host, sections: readonly Se
     }
   }
 
-  const waiting = kindOnDisk(route.folder || '/') === 'folder' ? [{ below: '', inherited: NO_LINES }] : [];
-  for (let next = waiting.pop(), count = 0; next; next = waiting.pop(), count++) {
-    const { below } = next;
+  const isFolderTree = kindOnDisk(route.folder || '/') === 'folder';
+  const waiting: Waiting[] = isFolderTree ? [{ below: '', inherited: [], indexLines: [] }] : [];
+  let redirectsAtTop = false;
+  let hasHtaccess = false;
+  for (let next = waiting.pop(), count = 0; next; next = waiting.pop()) {
+    const { below, via } = next;
     const [folder, path] = [route.folder + below, route.prefix + below];
-    if (count > MAX_FOLDERS) {
+    if (via && !links.mayEnter(via)) continue;
+    if (!via && count++ > MAX_FOLDERS) {
       close(route.prefix, route.source, `over ${MAX_FOLDERS} folders are too many to look through`);
       break;
     }
@@ -100,12 +112,12 @@ export function surveyTree(route: FolderRoute, host: Host, sections: readonly Se
       close(path, asLine(folder), describeError(error));
       continue;
     }
-    let { inherited } = next;
+    let { inherited, indexLines } = next;
     let known: Access | undefined;
     const settings = (): Access => (known ??= mergeSections(sectionsAt(`${path}/`)));
     survey.permitsOverrides ||=
-      mayOverride && (readsOverrides(settings()) || (count === 0 && permitsBelow(route, sections)));
-    if (byApache && survey.permitsOverrides && count === 0 && entries.length === 0) {
+      mayOverride && (readsOverrides(settings()) || (!below && permitsBelow(route, sections)));
+    if (byApache && survey.permitsOverrides && !below && entries.length === 0) {
       survey.permitsOverrides = false;
       close(path, route.source, 'the folder is empty, as an unmounted volume is');
     }
@@ -135,6 +147,8 @@ export function surveyTree(route: FolderRoute, host: Host, sections: readonly Se
           );
         }
         inherited = [...inherited, ...written];
+        if (isRead && lastOf(written, 'directoryindex')) indexLines = named(written, 'directoryindex');
+        hasHtaccess = true;
         survey.lines.push(...lines);
       } else if (fileNames.includes(entry.name) && readsOverrides(settings())) {
         close(path, source, 'casgate reads only files named .htaccess');
@@ -142,12 +156,14 @@ export function surveyTree(route: FolderRoute, host: Host, sections: readonly Se
     }
     const isFolder = (entry: Dirent): boolean =>
       entry.isDirectory() || (entry.isSymbolicLink() && kindOnDisk(`${folder}/${entry.name}`) === 'folder');
-    // Behind a link the gateway finds .htaccess files by itself, but neither variants nor files of another name.
-    const followsLinks = hasOtherNames || (byApache && multiViewsLine(settings(), inherited) !== undefined);
     for (const entry of entries.filter(isFolder)) {
       const { name } = entry;
-      if (entry.isDirectory() || (followsLinks && mayFollow(`${folder}/${name}`, `${path}/${name}`)))
-        waiting.push({ below: `${below}/${name}`, inherited });
+      const inside = { below: `${below}/${name}`, inherited, indexLines, via };
+      if (entry.isDirectory()) waiting.push(inside);
+      else if (followsLinks) {
+        const linked = links.follow({ file: `${folder}/${name}`, path: `${path}/${name}` }, via);
+        if (linked) waiting.push({ ...inside, via: linked });
+      }
     }
     if (!byApache) continue;
 
@@ -159,13 +175,16 @@ export function surveyTree(route: FolderRoute, host: Host, sections: readonly Se
       settings: settings(),
       own: survey.permitsOverrides ? inherited.slice(next.inherited.length) : [],
       htaccess: inherited,
+      indexLines,
     });
-    if (count === 0 && route.slashed && route.prefix) {
-      survey.needsTree = redirectsToSlash(entries, inherited);
-      if (!survey.needsTree)
-        survey.closures.push({ source: route.source, why: NO_SLASH, scope: onUrls([literal(path)]) });
-    }
+    if (!below) redirectsAtTop = redirectsToSlash(entries, inherited);
   }
-  survey.needsTree ||= survey.permitsOverrides;
+  survey.needsTree = survey.permitsOverrides;
+  if (byApache && route.slashed && route.prefix) {
+    // With a tree the gateway redirects to the slash, but it also obeys the .htaccess files that Apache ignored.
+    const { source, prefix: path } = route;
+    if (redirectsAtTop && (survey.permitsOverrides || !hasHtaccess)) survey.needsTree = true;
+    else subrequests.ofPaths.push({ source, path, target: path, keepsMethod: true, skips: route, cure: NO_SLASH });
+  }
   return survey;
 }

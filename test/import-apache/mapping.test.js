@@ -139,9 +139,42 @@ t.test('an access file of another name is found behind a link, and a loop of lin
 t.test("an alias's path without its final slash does not reach the DocumentRoot", async (t) => {
   const text = `Alias /pages/ HOME/pages/\nAlias /bare/ HOME/bare/\n${section('Directory HOME/www', SIGN_IN)}`;
   const result = imported(t, text, { 'pages/index.html': '', 'bare/a/x': '' }, BEHIND);
-  assertWho(t, result, { '/bare': 'nobody', '/bare/a/x': 'anyone', '/pages/': 'anyone' });
+  assertWho(t, result, { '/bare': 'alice bob', '/bare/a/x': 'anyone', '/pages/': 'anyone' });
   const { htaccess } = result.site.mounts.find(({ prefix }) => prefix === '/pages');
   t.equal(htaccess, `${result.home}/pages`, 'so that the gateway redirects to the slash');
+});
+
+t.test(
+  'an alias whose .htaccess files Apache ignored gets no tree, and its top needs what the DocumentRoot does',
+  async (t) => {
+    const text = `Alias /app/ HOME/app/\nTraceEnable Off\n${section('Directory HOME/www', 'AllowOverride All')}`;
+    const app = (files) =>
+      imported(t, text, { 'app/index.php': '', 'app/.htaccess': 'XSendFile On', ...files }, BEHIND);
+    const open = app({});
+    assertWho(t, open, { '/app/': 'anyone', '/app/index.php': 'anyone' });
+    t.equal(open.site.mounts.find(({ prefix }) => prefix === '/app').htaccess, undefined);
+    t.strictSame(open.noted('closed'), []);
+
+    const pay = { 'www/app.html': '' };
+    for (const line of [
+      'RewriteEngine On\nRewriteRule ^app$ app.html',
+      'Options +MultiViews',
+      'FallbackResource /app.html',
+    ]) {
+      const htaccess = `${line}\n${section('Files app.html', 'AuthType CAS', 'Require user bob')}`;
+      assertWho(t, app({ ...pay, 'www/.htaccess': htaccess }), { '/app': 'bob', '/app/index.php': 'anyone' });
+    }
+  },
+);
+
+t.test("a name that an earlier host's wildcard takes is no alias of a later host", async (t) => {
+  const hosts = [
+    section('VirtualHost *:80', 'ServerAlias *.w.example.edu'),
+    section('VirtualHost *:80', 'ServerName other.example.edu', 'ServerAlias B.w.example.edu free.example.edu'),
+  ];
+  const { yaml } = imported(t, hosts.join(''), {}, BEHIND);
+  t.match(yaml, 'aliases: [http://free.example.edu]');
+  t.match(yaml, "an earlier host's ServerAlias takes one of its names");
 });
 
 t.test('many overlapping denials of files leave the site open', async (t) => {

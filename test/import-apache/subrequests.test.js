@@ -155,3 +155,108 @@ t.test("a listing stands for the folder's header file", async (t) => {
   const text = `HeaderName HEADER.html\n${section('Files HEADER.html', BOB)}`;
   assertWho(t, behind(t, text, { 'www/a/HEADER.html': '', 'www/b/x': '' }), { '/a/': 'bob', '/b/': 'anyone' });
 });
+
+t.test('a folder is denied where its index file is mapped elsewhere, whichever line names it', async (t) => {
+  const expected = { '/a/': 'nobody', '/a/x': 'anyone', '/': 'anyone' };
+  const rewrite = (name) => `RewriteEngine On\nRewriteRule ^/a/${name}$ /private/x.html [PT]`;
+  for (const line of [
+    section('Location /a/index.html', 'Alias HOME/www/private/x.html'),
+    section('Location /a/index.html', 'PerlMapToStorageHandler Campus::Map'),
+    rewrite('index.html'),
+    `HeaderName top.html\n${rewrite('top.html')}`,
+  ])
+    assertWho(t, behind(t, line, { 'www/a/x': '' }), expected);
+  const files = { 'www/a/x': '', 'www/a/.htaccess': 'DirectoryIndex home x' };
+  assertWho(t, behind(t, OVERRIDE + rewrite('home'), files), expected);
+  assertWho(t, behind(t, OVERRIDE + section('Files home', DENY), files), { '/a/': 'anyone' });
+  // Apache ignores that file, and looks for index.html.
+  assertWho(t, behind(t, rewrite('index.html'), files), expected);
+});
+
+t.test('a header file is found through a folder that does not exist, and only where a listing shows it', async (t) => {
+  const text = PRIVATE + section('Directory HOME/www/a', 'HeaderName sub/../../private/x.html');
+  assertWho(t, behind(t, text, { 'www/a/x': '', 'www/b/x': '' }), { '/a/': 'bob', '/b/': 'anyone' });
+  const files = { 'www/.htaccess': 'DirectoryIndex index.html', 'www/README.html': '', 'www/a/README.html': '' };
+  const readme = `${OVERRIDE}ReadmeName README.html\n${section('Files README.html', DENY)}`;
+  assertWho(t, behind(t, readme, files), { '/': 'anyone', '/a/': 'nobody' });
+});
+
+t.test("a variable in an error page's query does not hide its path", async (t) => {
+  const who = (path) => behind(t, `${PRIVATE}ErrorDocument 403 ${path}?from=%{escape:%{HTTP_REFERER}}`).who('/x');
+  t.strictSame([who('/403.php'), who('/private/403.php')], ['anyone', 'bob']);
+});
+
+t.test("a host's error page replaces the main server's for that status alone", async (t) => {
+  const main = `${PRIVATE}ErrorDocument 404 /private/x.html\n`;
+  const who = (status) => behind(t, main + section('VirtualHost *:80', `ErrorDocument ${status} /x.html`)).who('/x');
+  t.strictSame([who(404), who(403)], ['anyone', 'bob']);
+});
+
+const REWRITING = 'RewriteEngine On\nRewriteRule';
+const ERROR_PAGE_LINES = {
+  [`${REWRITING} ^err$ /private/x.html`]: 'bob',
+  [`${REWRITING} ^(.*)$ /docs/$1`]: 'bob',
+  [`Require user alice\n${REWRITING} ^err$ /private/x.html`]: 'nobody',
+  [`${REWRITING} ^(.*)$ x$1`]: 'nobody',
+  'FallbackResource /private/x.html': 'bob',
+  [`RewriteCond %{REQUEST_FILENAME}.php -f\n${REWRITING} ^(.*)$ /private/$1.php`]: 'anyone',
+};
+for (const [lines, who] of Object.entries(ERROR_PAGE_LINES)) {
+  t.test(`an error page is followed through ${JSON.stringify(lines)}`, async (t) => {
+    const docs = `Alias /docs HOME/docs\n${section('Directory HOME/docs', 'AllowOverride All')}`;
+    const files = {
+      'www/a/.htaccess': lines,
+      'docs/.htaccess': `${REWRITING} ^err$ pay\n${section('Files pay', BOB)}`,
+    };
+    assertWho(t, behind(t, `${OVERRIDE + PRIVATE + docs}ErrorDocument 404 /a/err`, files), { '/x': who });
+  });
+}
+
+t.test('an error page that is a folder stands for the index file of its .htaccess file', async (t) => {
+  const files = {
+    'www/b/.htaccess': `DirectoryIndex pay.html\n${section('Files pay.html', BOB)}`,
+    'www/b/pay.html': '',
+  };
+  assertWho(t, behind(t, `${OVERRIDE}ErrorDocument 404 /b/`, files), { '/x': 'bob' });
+});
+
+t.test("the note's cure opens the folders that a group's error page has denied", async (t) => {
+  const staff = 'AuthType CAS\nRequire group staff\n';
+  const site = (top) =>
+    behind(t, `${OVERRIDE}ErrorDocument 404 /404.html`, { 'www/.htaccess': top, 'www/private/.htaccess': BOB });
+  const denied = site(staff);
+  assertWho(t, denied, { '/private/x': 'nobody' });
+  t.match(denied.yaml, '"Require all granted" in a <Files> section');
+  assertWho(t, site(staff + section('Files 404.html', 'Require all granted')), { '/private/x': 'anyone' });
+});
+
+function linked(t, text, files, links) {
+  const home = writeFiles(t, { 'httpd.conf': SERVER + text, ...files });
+  for (const [name, target] of Object.entries(links)) symlinkSync(target, `${home}/www/${name}`);
+  return importFrom(home, BEHIND);
+}
+
+t.test('every link to a folder gets the rules of its index files and type maps', async (t) => {
+  const text = `${OVERRIDE + PRIVATE}AddHandler type-map var\nDirectoryIndex index.php index.html`;
+  const files = {
+    'www/r/.htaccess': section('Files index.php', BOB),
+    'www/r/index.php': '',
+    'www/r/index.html': '',
+    'www/r/p.var': 'URI: ../private/x.html',
+  };
+  const result = linked(t, text, files, { one: 'r', two: 'r' });
+  for (const top of ['/one', '/two'])
+    assertWho(t, result, { [`${top}/`]: 'bob', [`${top}/p.var`]: 'bob', [`${top}/index.html`]: 'anyone' });
+});
+
+t.test('links that form a loop are followed once', async (t) => {
+  assertWho(t, linked(t, '', {}, { en: '.', fr: '.' }), { '/en/x': 'anyone', '/fr/x': 'anyone', '/en/fr/x': 'nobody' });
+});
+
+t.test('links that multiply the paths to a folder are denied, and the rest of the site stays open', async (t) => {
+  const levels = Array.from({ length: 30 }, (_, level) => level);
+  const files = Object.fromEntries([...levels, 30].map((level) => [`deep/${level}/x`, '']));
+  const links = levels.flatMap((level) => ['a', 'b'].map((name) => [`../deep/${level}/${name}`, `../${level + 1}`]));
+  const result = linked(t, '', files, { ...Object.fromEntries(links), deep: '../deep/0', plain: '../deep/30' });
+  assertWho(t, result, { '/deep/x': 'nobody', '/plain/x': 'anyone', '/x': 'anyone' });
+});

@@ -1,6 +1,6 @@
 // Each way in which Apache maps a URL to a protected file, under three servers: Apache with its access lines, the same
 // Apache without them, and that one behind casgate.
-import { cpSync, mkdirSync, writeFileSync } from 'node:fs';
+import { cpSync, mkdirSync, symlinkSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import t from 'tap';
 import { importApache } from '../../dist/import-apache/import-apache.js';
@@ -36,6 +36,16 @@ const FILES = {
   'own/.htaccess': 'ErrorDocument 404 /private/pay.html',
   'own/private/.htaccess': SIGN_IN,
   'own/private/pay.html': SECRET,
+  'www/fallback/.htaccess': 'FallbackResource /~kim/private/pay.html',
+  'www/index/.htaccess': 'DirectoryIndex /~kim/private/pay.html x.html',
+  'www/index/x.html': 'x',
+  'www/name/.htaccess': 'DirectoryIndex home x.html',
+  'www/name/x.html': 'x',
+  'www/errors/.htaccess': 'RewriteEngine On\nRewriteRule ^404$ /private/pay.html',
+  'www/own/.htaccess': `DirectoryIndex pay.html\n${section('Files pay.html', SIGN_IN)}`,
+  'www/own/pay.html': SECRET,
+  'app/.htaccess': 'XSendFile On',
+  'app/x.html': 'x',
   'acl/open.txt': 'open',
   'acl/private/.acl': SIGN_IN,
   'acl/private/pay.html': SECRET,
@@ -80,6 +90,17 @@ const CASES = [
   [`AddHandler cgi-script .cgi\n${section('Location /a', 'Action text/html /private/pay.cgi')}`, ['/a/x.html']],
   ['AddHandler type-map var', ['/a/pay.var'], ['/a/x.html']],
   [section('Directory HOME/www/views', 'Options +MultiViews'), ['/views/pay'], ['/views/news']],
+  [USER_DIR, ['/fallback/missing', '/index/'], ['/index/x.html']],
+  ['RewriteEngine On\nRewriteRule ^/name/home$ /private/pay.html [PT]', ['/name/'], ['/name/x.html']],
+  [section('Location /a/index.html', 'Alias HOME/www/private/pay.html'), ['/a/'], ['/a/x.html']],
+  [section('Location /a', 'ErrorDocument 404 /errors/404'), ['/a/missing']],
+  [section('Location /a', 'ErrorDocument 404 /own/'), ['/a/missing']],
+  ['DirectoryIndex index.htm index.html', ['/linked/'], ['/linked/index.html']],
+  [
+    `DocumentRoot HOME/front\nAlias /icons/ HOME/app/\n${section('Directory HOME/app', 'AllowOverride None')}`,
+    ['/icons'],
+    ['/icons/x.html'],
+  ],
   ['CheckSpelling On', ['/privat/pay.html', '/private/pai.html'], ['/opem.txt']],
   ['DocumentRoot HOME/acl\nAccessFileName .acl', ['/private/pay.html']],
   [section('Location /', 'AllowOverride None'), ['/private/pay.html']],
@@ -99,6 +120,7 @@ await t.test('no URL leads through the Apache behind casgate to a protected file
     mkdirSync(dirname(join(home, name)), { recursive: true });
     writeFileSync(join(home, name), text.replaceAll('HOME', home), { mode: 0o755 });
   }
+  symlinkSync('named', join(home, 'www/linked'));
   const [port, innerPort] = [await freePort(), await freePort()];
   // Nobody signs in, so nothing needs to listen there.
   const cas = { url: `https://localhost:${await freePort()}/cas`, ca_file: '/etc/ssl/certs/ca-certificates.crt' };

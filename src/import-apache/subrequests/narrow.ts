@@ -27,8 +27,14 @@ const uncheckedFrom = (path: string, isFolder: boolean, reached: readonly Target
   );
 };
 
-/** Rules to put before `rule`, for the paths that it shares with the origin. */
-function narrowed(rule: Rule, { shapes, unchecked }: Origin, reached: readonly Target[], notes: Notes): Rule[] {
+/** Rules to put before `rule`, for the paths that it shares with the origin. Earlier rules have `decided` some methods. */
+function narrowed(
+  rule: Rule,
+  { shapes, unchecked }: Origin,
+  reached: readonly Target[],
+  notes: Notes,
+  decided: readonly string[] = [],
+): Rule[] {
   const shared = intersect(rule.shapes, shapes).filter(canOccur);
   if (shared.length === 0) return [];
   const decide = (method: string): Outcome =>
@@ -40,9 +46,10 @@ function narrowed(rule: Rule, { shapes, unchecked }: Origin, reached: readonly T
       notes.add(stricter.allow === false ? 'closed' : 'narrowed', target.source, `${WHY}. ${target.cure}`);
       return stricter;
     }, rule);
+  const isOpen = (method: string): boolean => !decided.includes(method);
   return rule.methods
-    ? rule.methods.map((method) => ({ ...decide(method), shapes: shared, methods: [method] }))
-    : rulesByMethod(shared, methodsOf(reached), decide);
+    ? rule.methods.filter(isOpen).map((method) => ({ ...decide(method), shapes: shared, methods: [method] }))
+    : rulesByMethod(shared, methodsOf(reached).filter(isOpen), decide);
 }
 
 const isPublic = (target: Target): boolean =>
@@ -107,11 +114,14 @@ export function narrowPaths(rules: readonly Rule[], targets: Targets, notes: Not
     if (unchecked.length === 0 && !reached.some(hasOwnRules)) continue;
 
     const shapes = takesPathInfo ? atOrBelow(path) : [literal(path)];
+    const decided: string[] = [];
     for (const [rule, added] of before) {
-      const stricter = ifStricter(rule, narrowed(rule, { shapes, unchecked }, reached, notes));
+      const stricter = ifStricter(rule, narrowed(rule, { shapes, unchecked }, reached, notes, decided));
       added.push(...stricter);
       if (stricter.length > 0 && ++count > MAX_PATHS) throw new TooIntricate();
-      if (!rule.methods && coversAll(rule.shapes, shapes)) break;
+      if (!coversAll(rule.shapes, shapes)) continue;
+      if (!rule.methods) break;
+      decided.push(...rule.methods);
     }
   }
   return [...before].flatMap(([rule, added]) => [...added, rule]);

@@ -1,8 +1,11 @@
 import { withNested, type Directive } from '../read/directive.js';
 import type { Scope } from '../scope.js';
+import type { Section } from '../sections.js';
 import { targetOf, type SectionSubrequest } from './subrequest.js';
 
-const CURE = 'Open that URL to everyone, or remove the line';
+const CURE =
+  'Open that URL to everyone, as "Require all granted" in a <Files> section does, or remove the line. Then import again';
+const REPLACEABLE = /^(errordocument|directoryindex|headername|readmename)$/;
 
 /** The URLs that a line names whole. A relative one depends on the folder. */
 function urlsIn({ name, args }: Directive): readonly string[] {
@@ -12,6 +15,17 @@ function urlsIn({ name, args }: Directive): readonly string[] {
   if (name === 'errordocument') return first === '401' || second.includes(' ') ? [] : whole([second]);
   if (name === 'action' || name === 'script') return [second];
   return /^(directoryindex|headername|readmename)$/.test(name) ? whole(args) : [];
+}
+
+const settingOf = ({ name, args }: Directive): string => (name === 'errordocument' ? `${name} ${args[0]}` : name);
+
+/** The sections, without the main server's error pages, index and header files where the host names its own. */
+export function withoutReplaced(sections: readonly Section[]): Section[] {
+  const [main, host] = sections.filter(({ walk }) => walk === 'server');
+  const replaced = new Set(host?.lines.filter(({ name }) => REPLACEABLE.test(name)).map(settingOf));
+  return sections.map((section) =>
+    section === main ? { ...section, lines: section.lines.filter((line) => !replaced.has(settingOf(line))) } : section,
+  );
 }
 
 /** Error pages, actions, and index and header files that are named by their URL. */

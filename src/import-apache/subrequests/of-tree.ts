@@ -1,3 +1,4 @@
+import type { Source } from '../../access/source.js';
 import type { Access } from '../access/merge.js';
 import { atOrBelow } from '../paths/shape.js';
 import { named, withNested, type Directive } from '../read/directive.js';
@@ -20,6 +21,8 @@ export interface ServedFolder {
   readonly own: readonly Directive[];
   /** The same after those of the folders above. */
   readonly htaccess: readonly Directive[];
+  /** The `DirectoryIndex` lines of the nearest .htaccess file that Apache reads and that has any. */
+  readonly indexLines: readonly Directive[];
 }
 
 /** In front of an app, the gateway takes the first of these for a folder's index file. */
@@ -27,7 +30,7 @@ const ASSUMED_INDEXES = ['html', 'cgi', 'pl', 'php', 'xhtml', 'htm'].map((extens
 const NEGOTIATED = { takesPathInfo: true, keepsMethod: true };
 
 /** The line that turns MultiViews on in a folder. */
-export const multiViewsLine = (settings: Access, htaccess: readonly Directive[]): Directive | undefined =>
+const multiViewsLine = (settings: Access, htaccess: readonly Directive[]): Directive | undefined =>
   named(htaccess, 'options').findLast(({ args }) => args.some((word) => /^\+?MultiViews$/i.test(word))) ??
   (settings.multiViews || undefined);
 
@@ -67,18 +70,22 @@ function listedIn(name: string, { folder, path }: ServedFolder, { source }: Dire
 export class TreeSubrequests {
   readonly ofSections: SectionSubrequest[] = [];
   readonly ofPaths: PathSubrequest[] = [];
-  /** For the index files that Apache looks for in vain before it finds one. Another module may claim their URLs. */
-  readonly ofMissingIndexes: PathSubrequest[] = [];
+  /** For the index and header files that Apache looks for in vain. Another module may claim their URLs. */
+  readonly ofMissingFiles: PathSubrequest[] = [];
   /** The URL paths of the top and of the folders with an .htaccess file, each after those above it. */
   readonly #ruledFolders: string[] = [];
+  readonly #sectionsOf: ReadonlyMap<Directive, Section>;
   readonly #typeMapLines: readonly Directive[];
   readonly #listingLines: readonly Directive[];
 
   constructor(
     sections: readonly Section[],
     private readonly sectionsAt: (path: string) => Section[],
+    /** Stands for `DirectoryIndex index.html` where no line names an index file. */
+    private readonly defaultIndex: Source,
   ) {
-    const server = sections.flatMap(({ lines }) => withNested(lines));
+    this.#sectionsOf = new Map(sections.flatMap((section) => withNested(section.lines).map((line) => [line, section])));
+    const server = [...this.#sectionsOf.keys()];
     this.#typeMapLines = server.filter(makesTypeMaps);
     this.#listingLines = named(server, 'headername', 'readmename');
   }
@@ -87,13 +94,13 @@ export class TreeSubrequests {
   add(served: ServedFolder): void {
     const { path, own } = served;
     if (own.length > 0 || this.#ruledFolders.length === 0) this.#ruledFolders.push(path);
-    // The gateway itself follows the DirectoryIndex line of an .htaccess file.
+    // The gateway itself follows the URLs in the DirectoryIndex line of an .htaccess file.
     const unfollowed = named(own, 'errordocument', 'headername', 'readmename');
     for (const subrequest of subrequestsOfLines(unfollowed, onUrls(atOrBelow(path || '/'))))
       this.ofSections.push({ ...subrequest, folder: path });
     const negotiated = [...variants(served), ...this.#typeMaps(served)];
     for (const subrequest of negotiated) this.ofPaths.push(subrequest);
-    this.#addIndexes(served, negotiated);
+    this.#addIndexes(served, new Set(negotiated.map((variant) => variant.path)));
   }
 
   /** The folders whose .htaccess files may apply to the requests that cause a subrequest. */
@@ -101,41 +108,46 @@ export class TreeSubrequests {
     return this.#ruledFolders.filter((path) => path === folder || path.startsWith(`${folder}/`));
   }
 
+  #applies(line: Directive, path: string): boolean {
+    return this.sectionsAt(path).some((section) => section === this.#sectionsOf.get(line));
+  }
+
   #typeMaps(served: ServedFolder): PathSubrequest[] {
     const inFiles = served.htaccess.filter(makesTypeMaps);
     return served.fileNames.flatMap((name) => {
-      const applies = (line: Directive): boolean =>
-        this.sectionsAt(`${served.path}/${name}`).some(({ lines }) => withNested(lines).includes(line));
       const line =
         inFiles.find((each) => isNamedBy(each, name)) ??
-        this.#typeMapLines.find((each) => isNamedBy(each, name) && applies(each));
+        this.#typeMapLines.find((each) => isNamedBy(each, name) && this.#applies(each, `${served.path}/${name}`));
       return line ? listedIn(name, served, line) : [];
     });
   }
 
-  #addIndexes({ path, names, settings, htaccess }: ServedFolder, negotiated: readonly PathSubrequest[]): void {
-    const subrequest = ({ source }: Directive, url: string): PathSubrequest => ({
-      source,
-      path: path || '/',
-      target: targetOf(url, path),
-      isChecked: url === ASSUMED_INDEXES.find((name) => names.has(name)),
-      cure: 'Open that file to the same people, or take it out of the line',
-    });
-    const mayExist = (url: string): boolean =>
-      /^\.\.?\//.test(url) ||
-      names.has(url.replace(/[/?].*/s, '')) ||
-      negotiated.some((variant) => variant.path === `${path}/${url}`);
+  #addIndexes(served: ServedFolder, negotiated: ReadonlySet<string>): void {
+    const { path, names, settings, htaccess, indexLines } = served;
+    const add = (source: Source, url: string, isChecked = false): void => {
+      const target = targetOf(url, path);
+      const name = target?.startsWith(`${path}/`) ? target.slice(path.length + 1).split('/')[0] : undefined;
+      const mayExist = !name || names.has(name) || negotiated.has(`${path}/${name}`);
+      const cure = 'Open that file to the same people, or take it out of the line';
+      (mayExist ? this.ofPaths : this.ofMissingFiles).push({ source, path: path || '/', target, isChecked, cure });
+    };
 
-    const { index = [], indexLine } = settings;
-    if (indexLine && named(htaccess, 'directoryindex').length === 0) {
-      for (const url of index.filter((each) => !each.startsWith('/'))) {
-        (mayExist(url) ? this.ofPaths : this.ofMissingIndexes).push(subrequest(indexLine, url));
-        if (names.has(url)) return;
+    // The gateway follows these lines, but passes over a name that is missing from the folder.
+    for (const { source, args } of indexLines) {
+      for (const name of args.filter((url) => !/^[^?]*\/|^disabled$/i.test(url))) {
+        if (names.has(name)) return;
+        add(source, name);
       }
     }
-    for (const line of [...this.#listingLines, ...named(htaccess, 'headername', 'readmename')]) {
-      const [url = ''] = line.args;
-      if (mayExist(url)) this.ofPaths.push(subrequest(line, url));
+    const { index = ['index.html'], indexLine } = settings;
+    for (const url of indexLines.length > 0 ? [] : index.filter((each) => !each.startsWith('/'))) {
+      add(indexLine?.source ?? this.defaultIndex, url, url === ASSUMED_INDEXES.find((name) => names.has(name)));
+      if (names.has(url)) return;
+    }
+    const inSections = this.#listingLines.filter((line) => this.#applies(line, `${path}/`));
+    for (const { source, args } of [...inSections, ...named(htaccess, 'headername', 'readmename')]) {
+      const [url = '/'] = args;
+      if (!url.startsWith('/')) add(source, url);
     }
   }
 }

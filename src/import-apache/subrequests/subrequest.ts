@@ -1,5 +1,6 @@
 import type { Source } from '../../access/source.js';
 import { readTarget } from '../../request/target.js';
+import type { Route } from '../routes.js';
 import type { Scope } from '../scope.js';
 
 /**
@@ -16,6 +17,8 @@ export interface Subrequest {
   readonly takesPathInfo?: boolean;
   /** The gateway itself applies the .htaccess files to this target. */
   readonly isChecked?: boolean;
+  /** The target is this alias's path without its final slash, which Apache leaves to a later route. */
+  readonly skips?: Route;
   /** How to do without the restriction. */
   readonly cure: string;
 }
@@ -32,10 +35,11 @@ export type PathSubrequest = Subrequest & { readonly path: string };
 
 /** The path of a URL as a line has it, which may be relative to the folder at `base`. */
 export function targetOf(url: string, base = ''): string | undefined {
-  if (/%\{|\$[{\d]/.test(url)) return undefined;
+  const path = url.replace(/[?#].*/s, '');
+  if (/%\{|\$[{\d]/.test(path)) return undefined;
   const folder = url.startsWith('/') ? '' : `${base.split('/').map(encodeURIComponent).join('/')}/`;
   try {
-    return readTarget(folder + url.replace(/[?#].*/s, '').replace(/[^!-~]+/g, encodeURIComponent)).path;
+    return readTarget(folder + path.replace(/[^!-~]+/g, encodeURIComponent)).path;
   } catch {
     return undefined;
   }

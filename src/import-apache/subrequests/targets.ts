@@ -32,22 +32,34 @@ export class Targets {
   /** The subrequests of single paths. */
   readonly byPath = new Map<string, PathSubrequest[]>();
   readonly #htaccess = new Map<string, HtaccessAccess>();
+  readonly #rules: readonly Rule[];
 
-  /** `rewritten` are the paths that a rewrite rule may map to another file. */
+  /** `byRoute` holds each route's rules. `rewritten` are the paths that a server's line may map to another file. */
   constructor(
-    private readonly rules: readonly Rule[],
+    siteWide: readonly Rule[],
+    private readonly byRoute: readonly (readonly Rule[])[],
     private readonly routes: readonly Route[],
     private readonly surveys: ReadonlyMap<Route, Survey>,
     rewritten: readonly Shape[],
   ) {
+    this.#rules = [...siteWide, ...byRoute.flat()];
+    const unredirected = [...surveys.values()].flatMap(({ subrequests }) =>
+      subrequests.ofPaths.filter(({ skips }) => skips),
+    );
     for (const [route, { subrequests }] of surveys) {
       const isMappedElsewhere = ({ target = '' }: PathSubrequest): boolean => {
         const other = this.#routeAt(target);
         return holds(rewritten, target) || (other !== route && !(other?.kind === 'closed' && other.redirects));
       };
-      for (const subrequest of [...subrequests.ofPaths, ...subrequests.ofMissingIndexes.filter(isMappedElsewhere)]) {
-        const { path } = subrequest;
-        if (this.#routeAt(path) === route) this.byPath.set(path, [...(this.byPath.get(path) ?? []), subrequest]);
+      for (const subrequest of [...subrequests.ofPaths, ...subrequests.ofMissingFiles.filter(isMappedElsewhere)]) {
+        const { path, takesPathInfo } = subrequest;
+        const owner = this.#routeAt(path);
+        const add = (added: PathSubrequest): unknown =>
+          this.byPath.set(path, [...(this.byPath.get(path) ?? []), added]);
+        if (owner === route) add(subrequest);
+        // Where `/app` goes past `Alias /app/`, MultiViews may take it for this route's app.html.
+        else if (takesPathInfo && unredirected.some((alias) => alias.skips === owner && alias.path === path))
+          add({ ...subrequest, takesPathInfo: false });
       }
     }
   }
@@ -55,38 +67,50 @@ export class Targets {
   /** The subrequests, and those that their targets cause in turn. */
   follow(subrequests: readonly Subrequest[]): Target[] {
     const reached = new Set(subrequests);
-    for (const { target = '' } of reached) {
+    const isChecked = (subrequest: Subrequest): boolean =>
+      subrequest.isChecked === true && subrequests.includes(subrequest);
+    const mapped = new Set<string>();
+    for (const subrequest of reached) {
+      const { source, cure, target, keepsMethod = false, skips } = subrequest;
+      if (target === undefined) continue;
       for (const next of this.byPath.get(withoutSlash(target)) ?? []) reached.add(next);
+      if (isChecked(subrequest)) continue;
+      for (const next of this.#surveyAt(target, skips)?.mappings.pathsFrom(target) ?? []) {
+        const key = `${keepsMethod} ${next}`;
+        if (!mapped.has(key)) reached.add({ source, cure, target: next, keepsMethod });
+        mapped.add(key);
+      }
     }
     return [...reached].map((subrequest) => {
-      const { target, takesPathInfo, isChecked } = subrequest;
+      const { target, takesPathInfo, skips } = subrequest;
       if (target === undefined) return { ...subrequest, rules: [], rulesBelow: [], htaccess: HtaccessAccess.NONE };
       const below = startingWith(`${target}/`);
       return {
         ...subrequest,
-        rules: this.rulesAt(target),
+        rules: this.rulesAt(target, skips),
         rulesBelow: takesPathInfo
-          ? this.rules.filter(({ shapes }) => shapes.some((shape) => covers(below, shape)))
+          ? this.#rules.filter(({ shapes }) => shapes.some((shape) => covers(below, shape)))
           : [],
-        htaccess: isChecked && subrequests.includes(subrequest) ? HtaccessAccess.NONE : this.htaccessAt(target),
+        htaccess: isChecked(subrequest) ? HtaccessAccess.NONE : this.htaccessAt(target, skips),
       };
     });
   }
 
-  rulesAt(path: string): Rule[] {
+  rulesAt(path: string, skips?: Route): Rule[] {
+    const skipped = skips && this.byRoute[this.routes.indexOf(skips)];
     const exactly = [literal(withoutSlash(path))];
     const found: Rule[] = [];
-    for (const rule of this.rules) {
-      if (!coversAll(rule.shapes, exactly)) continue;
+    for (const rule of this.#rules) {
+      if (!coversAll(rule.shapes, exactly) || skipped?.includes(rule)) continue;
       found.push(rule);
       if (!rule.methods) break;
     }
     return found;
   }
 
-  htaccessAt(path: string): HtaccessAccess {
-    const route = this.#routeAt(path);
-    if (route?.kind !== 'folder' || !this.surveys.get(route)?.permitsOverrides) return HtaccessAccess.NONE;
+  htaccessAt(path: string, skips?: Route): HtaccessAccess {
+    const route = this.#routeAt(path, skips);
+    if (route?.kind !== 'folder' || !this.#surveyAt(path, skips)) return HtaccessAccess.NONE;
     let access = HtaccessAccess.NONE;
     let below = '';
     for (const name of withoutSlash(path).slice(route.prefix.length).split('/')) {
@@ -101,9 +125,16 @@ export class Targets {
     return access;
   }
 
-  #routeAt(path: string): Route | undefined {
+  /** Of the tree whose .htaccess files Apache reads for the path, if there is one. */
+  #surveyAt(path: string, skips?: Route): Survey | undefined {
+    const route = this.#routeAt(path, skips);
+    const survey = route && this.surveys.get(route);
+    return survey?.permitsOverrides ? survey : undefined;
+  }
+
+  #routeAt(path: string, skips?: Route): Route | undefined {
     const exactly = [literal(withoutSlash(path))];
-    return this.routes.find(({ shapes }) => coversAll(shapes, exactly));
+    return this.routes.find((route) => route !== skips && coversAll(route.shapes, exactly));
   }
 }
 

@@ -1,0 +1,52 @@
+import { realpathSync } from 'node:fs';
+
+/** A symbolic link to a folder. */
+export interface Link {
+  readonly file: string;
+  /** Its URL path. */
+  readonly path: string;
+}
+
+/** How a folder was reached through links. */
+export interface Via {
+  readonly first: Link;
+  /** The real folders that the links on the way lead to. */
+  readonly targets: readonly string[];
+}
+
+const MAX_FOLDERS = 500_000;
+/** Links behind links can give one folder a number of paths that grows exponentially. */
+const MAX_REPEATS = 1000;
+
+const LOOP = 'the links on the way here form a loop';
+const TOO_MANY = 'too many folders and links lie behind this link. Give its folders an Alias in its place';
+
+/** Keeps a walk through links finite. Whatever it does not enter, it denies. */
+export class Links {
+  readonly #targets = new Set<string>();
+  readonly #abandoned = new Set<Link>();
+  #repeats = 0;
+  #folders = 0;
+
+  constructor(private readonly deny: (link: Link, why: string) => void) {}
+
+  /** The way to the folder behind a link, unless the walk must end there. */
+  follow(link: Link, via: Via | undefined): Via | undefined {
+    const target = realpathSync(link.file);
+    if (via && this.#targets.has(target) && ++this.#repeats > MAX_REPEATS) return this.#abandon(via);
+    if (via?.targets.includes(target)) return void this.deny(link, LOOP);
+    this.#targets.add(target);
+    return { first: via?.first ?? link, targets: [...(via?.targets ?? []), target] };
+  }
+
+  /** Counts a folder behind a link. */
+  mayEnter(via: Via): boolean {
+    if (++this.#folders > MAX_FOLDERS) this.#abandon(via);
+    return !this.#abandoned.has(via.first);
+  }
+
+  #abandon({ first }: Via): undefined {
+    if (!this.#abandoned.has(first)) this.deny(first, TOO_MANY);
+    this.#abandoned.add(first);
+  }
+}

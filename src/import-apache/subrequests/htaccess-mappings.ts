@@ -1,0 +1,59 @@
+import type { TreeRequest } from '../../access/htaccess/contract.js';
+import { Inquiry, type Workplace } from '../../access/htaccess/inquiry.js';
+import { reachVerdict } from '../../access/htaccess/verdict.js';
+import { openWorkplace } from '../../access/htaccess/workplace.js';
+import { encodePath } from '../../request/target.js';
+import { systemClock } from '../../telemetry/clock.js';
+import { createLog } from '../../telemetry/log.js';
+import type { FolderRoute } from '../routes.js';
+
+/** The lines that bear on which file Apache chooses. No access line is among them. */
+const MAPPING =
+  /^\s*(<\/?(If|Else|Files)|Rewrite|Redirect|Directory|Fallback|ErrorDocument|AcceptPathInfo|Options|SetEnv)/i;
+
+const mappingLines = (text: string): string =>
+  text
+    .replace(/\\\r?\n/g, '')
+    .split('\n')
+    .filter((line) => MAPPING.test(line))
+    .join('\n');
+
+/** Runs a tree's .htaccess files as the Apache behind casgate does, without their access lines. */
+export class HtaccessMappings {
+  #opened: Workplace | undefined;
+
+  constructor(
+    private readonly route: FolderRoute,
+    private readonly origin: URL,
+    private readonly defines: readonly string[],
+  ) {}
+
+  /** The URL paths that rewrites, index files and fallbacks lead a plain GET to. `undefined` stands for an unknown one. */
+  pathsFrom(path: string): readonly (string | undefined)[] {
+    const request: TreeRequest = {
+      method: 'GET',
+      path,
+      rawPath: encodePath(path),
+      search: '',
+      origin: this.origin,
+      headers: { host: this.origin.host, 'user-agent': 'Mozilla/5.0' },
+      address: '192.0.2.1',
+      person: undefined,
+    };
+    try {
+      return reachVerdict(new Inquiry((this.#opened ??= this.#open()), request, 0)).alsoReached;
+    } catch {
+      return [undefined];
+    }
+  }
+
+  #open(): Workplace {
+    const { folder, prefix } = this.route;
+    const options = { dialect: 'apache' as const, remap: {}, readable: ['/'], headers: [], defines: [...this.defines] };
+    const workplace = openWorkplace(
+      { ...options, root: folder || '/', urlPrefix: prefix },
+      { clock: systemClock, log: createLog({ level: 'silent', format: 'json' }) },
+    );
+    return { ...workplace, parse: (text) => workplace.parse(mappingLines(text)) };
+  }
+}
