@@ -95,7 +95,8 @@ export type Resource =
     };
 
 /** From `ErrorDocument`. The gateway judges a `path` like any other request before it serves it. */
-export type ErrorDocument = { readonly text: string } | { readonly path: string } | { readonly url: string };
+export type ErrorDocument =
+  { readonly text: string } | { readonly path: string; readonly query?: string } | { readonly url: string };
 
 interface Judged {
   readonly because: Source;

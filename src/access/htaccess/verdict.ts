@@ -12,7 +12,7 @@ import { findPlace, findTop, namesIn, urlPathOf } from './place.js';
 import { presentationOf } from './response/presentation.js';
 import { processorOf } from './response/types.js';
 import { readInternalPath } from './rewrite/urls.js';
-import { Visit, type Halt } from './visit.js';
+import { Visit, type Address, type Halt } from './visit.js';
 
 const NOWHERE: readonly string[] = [];
 const READS = /^(GET|HEAD)$/;
@@ -27,7 +27,7 @@ export function reachVerdict(inquiry: Inquiry): Verdict {
   if (!(outcome instanceof Visit)) return halted(outcome);
   const ends = [outcome];
   const end = isServed ? resourceOf(outcome) : refusalBeforeApp(outcome, ends);
-  const alsoReached = pathsReached(inquiry, ends, isServed ? undefined : notFoundPath(outcome));
+  const alsoReached = pathsReached(inquiry, ends, isServed ? undefined : notFoundPage(outcome)?.path);
   if (end && 'because' in end) return { ...halted(end), alsoReached };
 
   const { personal: restricted, optional, renew, usedBasic } = inquiry;
@@ -75,22 +75,22 @@ function refusalBeforeApp(visit: Visit, ends: Visit[]): Halt | undefined {
     if (lacksIndex(outcome)) return noIndex(outcome);
     ends.push(outcome);
   }
-  const path = notFoundPath(visit);
-  if (path === undefined || !isWithin(visit.inquiry.workplace.settings.urlPrefix, path)) return undefined;
-  const document = follow(visit.inquiry, { path, query: '' }, visit);
+  const page = notFoundPage(visit);
+  if (!page || !isWithin(visit.inquiry.workplace.settings.urlPrefix, page.path)) return undefined;
+  const document = follow(visit.inquiry, page, visit);
   if (!(document instanceof Visit)) return document;
   ends.push(document);
   return undefined;
 }
 
 /** An Apache behind casgate sends the file of `ErrorDocument 404` unchecked, whoever owns it. */
-function notFoundPath(visit: Visit): string | undefined {
+function notFoundPage(visit: Visit): Address | undefined {
   const stated = mayBeNotFound(visit) ? visit.find('document 404') : undefined;
   if (!stated?.value || !('path' in stated.value)) return undefined;
   const path = readInternalPath(stated.value.path);
   if (!holdsPages(visit, path)) return undefined;
   visit.cite(stated);
-  return path;
+  return { path, query: stated.value.query ?? '' };
 }
 
 function mayBeNotFound(visit: Visit): boolean {

@@ -58,3 +58,9 @@ t.test('the ErrorDocument must be allowed in a folder without pages, unless the 
   const answers = [await answer({ 'index.html': '' }), await answer({ 'private/pay.html': '' }), await answer({})];
   t.strictSame(answers, [403, 403, 'allow']);
 });
+
+t.test('the ErrorDocument is followed with its own query', async (t) => {
+  const rewrite = 'RewriteEngine On\nRewriteCond %{QUERY_STRING} go\nRewriteRule ^x.html$ /private/pay.html?';
+  const files = { '.htaccess': `ErrorDocument 404 /x.html?go\n${rewrite}`, 'x.html': '', 'private/.htaccess': DENY };
+  await expectAnswers(t, beforeApp(t, files), expecting({ '/gone': 403, '/x.html': 'allow' }));
+});

@@ -12,7 +12,8 @@ export const documentDirectives: Directives = {
     const kind = text.includes(' ') ? 'text' : text.startsWith('/') ? 'path' : isUrl(text) ? 'url' : 'text';
     if (kind === 'url' && status === 401)
       return reader.warn('ErrorDocument 401 cannot be a whole URL, and is ignored.');
-    const document = { text: { text }, path: { path: text.replace(/\?.*/, '') }, url: { url: printable(text) } }[kind];
+    const [, path = '', query] = /^([^?]*)(?:\?(.*))?$/s.exec(text) ?? [];
+    const document = { text: { text }, path: query ? { path, query } : { path }, url: { url: printable(text) } }[kind];
     reader.section.set(`document ${status}`, text.toLowerCase() === 'default' ? undefined : document, reader.cursor.at);
   },
 };
