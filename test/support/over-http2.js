@@ -37,8 +37,11 @@ export async function listenersFor(t, port) {
   return [address, { address: `127.0.0.1:${twin}`, tls: { cert, key } }];
 }
 
+/** Nor may `:authority` hold user info (section 8.3.1): newer Node versions reset such a stream. */
 export const http2PortFor = (port, headers) =>
-  Object.keys(headers).some((name) => CONNECTION_SPECIFIC.test(name)) ? undefined : twins.get(Number(port));
+  headers.host?.includes('@') || Object.keys(headers).some((name) => CONNECTION_SPECIFIC.test(name))
+    ? undefined
+    : twins.get(Number(port));
 
 /** As a browser does it: with a length, and with each cookie in a field of its own. */
 function fieldsOf(headers, body) {
