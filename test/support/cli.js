@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { answers } from './browser.js';
 import { freePort } from './ports.js';
-import { startProgram, temporaryFolder } from './processes.js';
+import { startProgram, temporaryFolder, withoutLoaders } from './processes.js';
 
 export const CASGATE = fileURLToPath(new URL('../../dist/cli/main.js', import.meta.url));
 
@@ -13,8 +13,10 @@ export const CASGATE = fileURLToPath(new URL('../../dist/cli/main.js', import.me
 export function runCasgate(args, { input = '', env, ...options } = {}) {
   const all = { timeout: 120_000, maxBuffer: 1 << 28, env: { ...process.env, ...env }, ...options };
   return new Promise((resolve) => {
-    const child = execFile(process.execPath, [CASGATE, ...args], all, (_error, stdout, stderr) =>
-      resolve({ status: child.exitCode, stdout, stderr }),
+    const child = execFile(
+      ...withoutLoaders([process.execPath, CASGATE, ...args], env),
+      all,
+      (_error, stdout, stderr) => resolve({ status: child.exitCode, stdout, stderr }),
     );
     // A command may exit without reading.
     child.stdin.on('error', () => {}).end(input);

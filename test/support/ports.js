@@ -4,13 +4,15 @@ import { connect, createServer } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 
 const handedOut = new Set();
+/** Test files that run at once take their ports from different ranges. */
+const FIRST_PORT = 20_000 + (Number(process.env.TAP_JOB_ID ?? 0) % 4) * 3000;
 
 /**
  * A loopback port for a server that must know its address before it starts. It lies below the range from which the
  * system gives out ports, so no outgoing connection or port 0 can take it meanwhile.
  */
 export async function freePort() {
-  const port = randomInt(20_000, 32_000);
+  const port = randomInt(FIRST_PORT, FIRST_PORT + 3000);
   if (handedOut.has(port)) return freePort();
   handedOut.add(port);
   const server = createServer().listen(port, '127.0.0.1');

@@ -15,6 +15,12 @@ function whenOrphaned(script, argument) {
   return () => watcher.stdin.end('\n');
 }
 
+/** tap adds its module loaders to each child's NODE_OPTIONS. They double the time that casgate takes to start. */
+export const withoutLoaders = (command, env) => [
+  '/usr/bin/env',
+  [`NODE_OPTIONS=${env?.NODE_OPTIONS ?? ''}`, ...command],
+];
+
 /** Readable by all, since Apache and nginx give up root. */
 export function temporaryFolder(t, parent = tmpdir()) {
   const folder = mkdtempSync(join(parent, 'casgate-test-'));
@@ -36,7 +42,7 @@ export async function startProgram(t, [command, ...args], { home, env, ready }) 
   const logFile = join(home, 'log');
   const output = openSync(logFile, 'a');
   const options = { cwd: home, env: { ...process.env, ...env }, stdio: ['ignore', output, output], detached: true };
-  const child = spawn(command, args, options);
+  const child = spawn(...withoutLoaders([command, ...args], env), options);
   closeSync(output);
   await new Promise((resolve, reject) => child.on('spawn', resolve).on('error', reject));
   const exited = new Promise((resolve) => child.on('exit', (code, signal) => resolve({ code, signal })));
