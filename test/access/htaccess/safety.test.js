@@ -108,11 +108,11 @@ t.test('pipes, oversized files and links out of the tree close the folder and sh
     const site = plant(t, 'AuthType Basic\nAuthName x\nAuthUserFile @DIR@/.htpasswd\nRequire valid-user');
     for (const name of ['.htpasswd', 'sub/.htaccess']) make(`${site.root}/${name}`);
     for (const path of ['/', '/sub/'])
-      t.match(site.judge(path, { headers: basic('a', 'b') }), { status: 403, because: { text } });
+      t.match(await site.judge(path, { headers: basic('a', 'b') }), { status: 403, because: { text } });
   }
   const site = plant(t, { '.htpasswd': 'guest:{SHA}secret' });
   symlinkSync('.htpasswd', `${site.root}/.htaccess`);
-  t.notMatch(JSON.stringify([site.judge(), site.logged, site.check()]), /guest|secret/);
+  t.notMatch(JSON.stringify([await site.judge(), site.logged, site.check()]), /guest|secret/);
 });
 
 t.test('a file outside the tree is read only from a readable folder, by its old or new path', async (t) => {
