@@ -59,7 +59,14 @@ async function testDokuWiki(t, cas, tabOf) {
   await t.test("casgate itself refuses what the stock files deny, even to the wiki's administrator", async (t) => {
     await tab.goto(`${url}/doku.php?do=admin`);
     t.equal(await tab.getByRole('link', { name: 'Configuration Settings' }).count(), 1);
-    for (const path of ['/VERSION', '/inc/init.php', '/bin/dwpage.php', '/vendor/autoload.php', '/install.php']) {
+    for (const path of [
+      '/VERSION',
+      '/inc/init.php',
+      '/bin/dwpage.php',
+      '/vendor/autoload.php',
+      '/install.php',
+      '/install.php/x',
+    ]) {
       const response = await tab.goto(url + path);
       t.strictSame([response.status(), response.headers().server], [403, undefined], path);
     }

@@ -7,4 +7,4 @@ sites:
     htaccess_options:
       readable: [/etc/dokuwiki, /var/lib/dokuwiki/lib] # where Debian's links lead
     rules:
-      - { path: /install.php, allow: nobody }
+      - { path: /install.php/**, allow: nobody }
