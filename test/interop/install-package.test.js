@@ -83,7 +83,14 @@ async function demoWorks(t, casgate, PATH) {
 
 async function serveWorks(t, casgate, PATH) {
   const [{ cas }, app, url] = [await startCas(t), await startApp(t), `http://localhost:${await freePort()}`];
-  const settings = { workers: 2, cas, assertion: true, sites: [{ url, upstream: app.url }] };
+  // Few connections, so that no machine's limit of file descriptors draws a warning.
+  const settings = {
+    workers: 2,
+    limits: { connections: 100 },
+    cas,
+    assertion: true,
+    sites: [{ url, upstream: app.url }],
+  };
   const home = writeFiles(t, { 'casgate.yaml': JSON.stringify(settings) });
   const ready = () => answers(`${url}/_casgate/health`);
   const gateway = await startProgram(t, [casgate, 'serve'], { home, env: { PATH }, ready });
