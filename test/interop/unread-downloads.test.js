@@ -59,7 +59,9 @@ t.test(`${DOWNLOADS} HTTP/2 downloads that nobody reads`, { timeout: 900_000 }, 
     }
     const added = (await peakOf(pid)) - before;
     t.ok(added < limit, `add ${Math.round(added / 1e6)} MB`);
-    t.equal((await send(`${url}/files/large`, { ca })).bytes.length, LARGE, 'and another client is served');
+    // The system may be out of TCP memory by now, and then resets a socket that is closed with data unsent.
+    const headers = { connection: 'keep-alive' };
+    t.equal((await send(`${url}/files/large`, { ca, headers })).bytes.length, LARGE, 'and another client is served');
     t.notMatch(log(), /"status":[45]|stream closed/, 'with none of them refused or cut');
   }
 
