@@ -3,15 +3,15 @@
 // `node bench/scaling.js yaml` runs the cases with that word in their name.
 import { isMainThread, parentPort, Worker } from 'node:worker_threads';
 import { once } from 'node:events';
-import { parseFile } from '../dist/access/htaccess/parse.js';
+import { parseFile } from '../dist/apache/parse.js';
 import { parseSettings } from '../dist/config/load.js';
 import { Columns } from '../dist/identity/accounts/import/columns.js';
 import { readRows } from '../dist/identity/accounts/import/read-file.js';
 import { ticketsToEnd } from '../dist/login/cas/logout-message.js';
 import { parseServiceReply } from '../dist/login/cas/reply.js';
-import { cookieValues, withoutOwnCookies } from '../dist/request/cookies.js';
-import { queryValues, withoutParameter } from '../dist/request/query.js';
-import { readTarget } from '../dist/request/target.js';
+import { cookieValues, withoutOwnCookies } from '../dist/http/cookies.js';
+import { queryValues, withoutParameter } from '../dist/http/query.js';
+import { readTarget } from '../dist/http/target.js';
 
 const [KIB, MIB] = [2 ** 10, 2 ** 20];
 const TIME_CAP = 60_000;

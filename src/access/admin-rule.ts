@@ -1,5 +1,5 @@
 import type { Denied, Question } from './decision.js';
-import { judgeRules } from './judge-rules.js';
+import { judgeRules } from './evaluate-rules.js';
 import type { Policy } from './policy.js';
 import { compileRule, describeAllow } from './rule.js';
 

@@ -1,6 +1,6 @@
 import type { PlacedRule, SiteSettings } from '../config/settings.js';
 import { compileGlob, hasWildcard, literalSegments } from '../text/glob.js';
-import type { Finding } from './htaccess/contract.js';
+import type { Finding } from '../apache/contract.js';
 import { DeeperPaths } from './lint/deeper-paths.js';
 import { globForExpression } from './lint/regular-expressions.js';
 import { coveredMethods } from './rule-table.js';

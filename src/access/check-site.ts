@@ -1,8 +1,8 @@
 import type { SiteSettings } from '../config/settings.js';
 import { isPlainHttp } from '../config/schema/values.js';
 import { checkRules } from './check-rules.js';
-import { checkTree } from './htaccess/check.js';
-import type { Finding, TreeServices } from './htaccess/contract.js';
+import { checkTree } from '../apache/htaccess/check.js';
+import type { Finding, TreeServices } from '../apache/contract.js';
 import { treeSettings } from './policy.js';
 
 /** What is wrong or suspect in a site whose settings have loaded. It reads the site's folders. */

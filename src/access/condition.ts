@@ -2,7 +2,7 @@ import type { Condition } from '../config/schema/rules.js';
 import { whyOmitted } from '../identity/omitted-claims.js';
 import type { Person } from '../identity/person.js';
 import { falseUnless, type Truth } from '../identity/sources.js';
-import { inNetworks } from '../request/address.js';
+import { inNetworks } from '../http/address.js';
 
 /** Undefined where it depends on who the visitor is. `not` admits nobody for whom the result is undefined or unknown. */
 export type Test = (person: Person | undefined, address: string) => Truth | undefined;

@@ -1,11 +1,11 @@
-import { encodePath } from '../request/target.js';
+import { encodePath } from '../http/target.js';
 import { segmentsOf } from '../text/glob.js';
 import type { Allowed, Decision, Denied, Mount, Question, Refused } from './decision.js';
-import type { TreeRequest, Verdict } from './htaccess/contract.js';
-import { judgeRules } from './judge-rules.js';
+import type { TreeRequest, Verdict } from '../apache/contract.js';
+import { judgeRules } from './evaluate-rules.js';
 import type { TreePath } from './mount-variants.js';
 import { mountFor, type Policy } from './policy.js';
-import { withSlashesEncoded } from './readings.js';
+import { withSlashesEncoded } from '../http/path-variants.js';
 import type { Rule } from './rule.js';
 
 const MAX_OTHER_WALKS = 16;

@@ -1,10 +1,10 @@
 import type { IncomingHttpHeaders } from 'node:http';
 import type { MountSettings } from '../config/settings.js';
 import type { Person } from '../identity/person.js';
-import type { Target } from '../request/target.js';
-import type { ErrorDocument, Presentation, Resource, Tree } from './htaccess/contract.js';
+import type { Target } from '../http/target.js';
+import type { ErrorDocument, Presentation, Resource, Tree } from '../apache/contract.js';
 import type { ServedRoot } from './served-root.js';
-import type { Source } from './source.js';
+import type { Source } from '../text/source.js';
 
 /** How the person signed in. */
 export interface Assurance {

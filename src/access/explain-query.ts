@@ -5,7 +5,7 @@ import type { Accounts } from '../identity/accounts/accounts.js';
 import { personDescriber } from '../identity/describe-person.js';
 import type { Person } from '../identity/person.js';
 import type { GroupSource } from '../identity/sources.js';
-import { canonicalAddress } from '../request/address.js';
+import { canonicalAddress } from '../http/address.js';
 import type { Denied, Question } from './decision.js';
 
 /** Set aside for documentation (RFC 5737), so it stands for a visitor from outside every listed network. */

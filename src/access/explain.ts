@@ -1,13 +1,13 @@
 import { quoted } from '../identity/accounts/account.js';
 import type { Person } from '../identity/person.js';
-import { Failure } from '../request/failure.js';
-import { isOwnPath, readTarget, targetText } from '../request/target.js';
+import { Failure } from '../http/http-error.js';
+import { isOwnPath, readTarget, targetText } from '../http/target.js';
 import { isAdminPath, judgeAdmin } from './admin-rule.js';
 import { decide } from './decide.js';
 import type { Denied, Question } from './decision.js';
-import { findSite, imaginePerson, InquiryError, readRequest, type Inquiry, type Sources } from './inquiry.js';
+import { findSite, imaginePerson, InquiryError, readRequest, type Inquiry, type Sources } from './explain-query.js';
 import { mountFor, type Policy } from './policy.js';
-import type { Source } from './source.js';
+import type { Source } from '../text/source.js';
 
 export interface Explanation {
   readonly url: string;

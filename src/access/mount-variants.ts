@@ -1,7 +1,7 @@
 import { segmentsOf } from '../text/glob.js';
 import type { Mount } from './decision.js';
-import type { Tree } from './htaccess/contract.js';
-import { foldCase, readingsOf } from './readings.js';
+import type { Tree } from '../apache/contract.js';
+import { foldCase, readingsOf } from '../http/path-variants.js';
 
 /** A path variant, spelled with the prefix of the mount that it falls under. */
 export interface TreePath {

@@ -1,7 +1,7 @@
 import type { SiteSettings } from '../config/settings.js';
 import { Cache, CachePool } from '../text/cache.js';
 import { compileGlob, literalSegments, segmentsOf, type Glob } from '../text/glob.js';
-import { foldCase, readingsOf } from './readings.js';
+import { foldCase, readingsOf } from '../http/path-variants.js';
 import { compileRule, describeAllow, type Rule } from './rule.js';
 
 interface Entry {

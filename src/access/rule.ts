@@ -1,7 +1,7 @@
 import type { Place } from '../config/problem.js';
 import type { Allow } from '../config/schema/rules.js';
 import { compileCondition, isSignedIn, type Test } from './condition.js';
-import type { Source } from './source.js';
+import type { Source } from '../text/source.js';
 
 export interface Rule {
   readonly source: Source;

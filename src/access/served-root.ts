@@ -3,7 +3,7 @@ import { basename, sep } from 'node:path';
 import { DATA_FILE } from '../config/schema/server.js';
 import type { Clock } from '../telemetry/clock.js';
 import { describeError, errorCode } from '../text/describe-error.js';
-import type { Resource } from './htaccess/contract.js';
+import type { Resource } from '../apache/contract.js';
 
 const FRESH_FOR = 900;
 

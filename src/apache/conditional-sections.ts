@@ -1,7 +1,7 @@
 import { isDirective } from './directives.js';
-import { APACHE_VERSION } from './expression/variables.js';
+import { APACHE_VERSION } from './expr/variables.js';
 import { Budget, fail } from './fault.js';
-import { Pattern } from './pattern/pattern.js';
+import { Pattern } from './pcre/pattern.js';
 import type { Reader } from './section.js';
 import type { Directive } from './syntax/outline.js';
 import { firstWord, takeWords } from './syntax/words.js';

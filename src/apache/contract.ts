@@ -1,12 +1,12 @@
 import type { IncomingHttpHeaders } from 'node:http';
-import type { HtaccessOptions } from '../../config/schema/htaccess.js';
-import type { Person } from '../../identity/person.js';
-import type { Truth } from '../../identity/sources.js';
-import type { Clock } from '../../telemetry/clock.js';
-import type { Log } from '../../telemetry/log.js';
-import type { FileFacts } from '../file-facts.js';
-import type { Source } from '../source.js';
-import type { SharedByTrees } from './shared.js';
+import type { HtaccessOptions } from '../config/schema/htaccess.js';
+import type { Person } from '../identity/person.js';
+import type { Truth } from '../identity/sources.js';
+import type { Clock } from '../telemetry/clock.js';
+import type { Log } from '../telemetry/log.js';
+import type { FileFacts } from './htaccess/disk/file-status.js';
+import type { Source } from '../text/source.js';
+import type { SharedByTrees } from './htaccess/shared.js';
 
 export interface TreeSettings extends HtaccessOptions {
   /** The folder on disk. It may be missing now and appear later. */

@@ -1,9 +1,9 @@
-import { suggestion } from '../../text/suggest.js';
-import { authDirectives } from './auth/directives.js';
-import { oldRuleDirectives } from './auth/old-rules.js';
+import { suggestion } from '../text/suggest.js';
+import { authDirectives } from './authz/directives.js';
+import { oldRuleDirectives } from './authz/access-compat.js';
 import { environmentDirectives } from './environment.js';
 import { fail } from './fault.js';
-import { folderDirectives } from './folders.js';
+import { folderDirectives } from './htaccess/folders.js';
 import { optionDirectives } from './options.js';
 import { documentDirectives } from './response/documents.js';
 import { expiresDirectives } from './response/expires.js';

@@ -1,11 +1,11 @@
 import type { TreeRequest } from './contract.js';
-import { parseCondition } from './expression/parse.js';
-import { envVariable, requestHeader, VARIABLES } from './expression/variables.js';
+import { parseCondition } from './expr/parse.js';
+import { envVariable, requestHeader, VARIABLES } from './expr/variables.js';
 import { fail } from './fault.js';
-import { fillCaptures, Pattern, type Captures } from './pattern/pattern.js';
+import { fillCaptures, Pattern, type Captures } from './pcre/pattern.js';
 import type { Directives, Reader } from './section.js';
 import { firstWord, listedWords, takeWords } from './syntax/words.js';
-import type { Visit } from './visit.js';
+import type { Visit } from './request-record.js';
 
 type Match = (visit: Visit) => Captures | undefined;
 

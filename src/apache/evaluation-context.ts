@@ -1,13 +1,13 @@
-import { detached } from '../../text/remember.js';
-import type { Source } from '../source.js';
+import { detached } from '../text/memoise.js';
+import type { Source } from '../text/source.js';
 import type { TreeRequest, TreeServices, TreeSettings } from './contract.js';
-import type { Disk, Parsed, Parser } from './disk/disk.js';
-import type { Entry } from './disk/entry.js';
-import { Loads } from './disk/loads.js';
+import type { Disk, Parsed, Parser } from './htaccess/disk/disk.js';
+import type { Entry } from './htaccess/disk/entry.js';
+import { Loads } from './htaccess/disk/loads.js';
 import { Budget, fail, Fault, Pending } from './fault.js';
 import { MAX_BYTES_PER_REQUEST } from './limits.js';
 import type { Layer, ParsedFile } from './section.js';
-import type { SharedByTrees } from './shared.js';
+import type { SharedByTrees } from './htaccess/shared.js';
 import type { Line } from './syntax/outline.js';
 
 /** What all requests to one tree share. */

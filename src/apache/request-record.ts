@@ -1,10 +1,10 @@
-import type { Person } from '../../identity/person.js';
-import type { Source } from '../source.js';
+import type { Person } from '../identity/person.js';
+import type { Source } from '../text/source.js';
 import type { ErrorDocument, Verdict } from './contract.js';
-import type { Inquiry } from './inquiry.js';
+import type { Inquiry } from './evaluation-context.js';
 import { withOptionsOf } from './options.js';
-import type { Captures } from './pattern/pattern.js';
-import type { Place } from './place.js';
+import type { Captures } from './pcre/pattern.js';
+import type { Place } from './htaccess/directory-walk.js';
 import type { Layer, Lists, Stated, Values } from './section.js';
 
 export interface Found<T> extends Stated<T> {

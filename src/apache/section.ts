@@ -1,12 +1,12 @@
-import type { OldRules } from './auth/old-rules.js';
-import type { RuleGroup } from './auth/require.js';
+import type { OldRules } from './authz/access-compat.js';
+import type { RuleGroup } from './authz/require.js';
 import type { ErrorDocument, TreeServices, TreeSettings } from './contract.js';
 import type { EnvRule } from './environment.js';
-import type { Condition } from './expression/parse.js';
+import type { Condition } from './expr/parse.js';
 import { fail } from './fault.js';
 import { MAX_LIST_ITEMS } from './limits.js';
 import type { OptionChange } from './options.js';
-import type { Pattern } from './pattern/pattern.js';
+import type { Pattern } from './pcre/pattern.js';
 import type { Lifetime } from './response/expires.js';
 import type { HeaderRule } from './response/headers.js';
 import type { RedirectRule } from './rewrite/redirect.js';

@@ -1,8 +1,8 @@
 import type { ServerResponse } from 'node:http';
-import { isOwnCookie } from '../request/cookies.js';
-import { HOP_BY_HOP, namedByConnection, withoutNames } from './hop-by-hop.js';
-import type { InnerAddress } from './inner-address.js';
-import { isSharedCacheHeader, privateCacheControl } from './privacy.js';
+import { isOwnCookie } from '../http/cookies.js';
+import { HOP_BY_HOP, namedByConnection, withoutNames } from '../http/hop-by-hop.js';
+import type { InnerAddress } from './proxy/url-mapping.js';
+import { isSharedCacheHeader, privateCacheControl } from '../http/response/cache-control.js';
 
 const HSTS = 'strict-transport-security';
 

@@ -1,5 +1,5 @@
 import { MINUTE } from '../config/schema/values.js';
-import { Failure } from '../request/failure.js';
+import { Failure } from '../http/http-error.js';
 import type { Clock } from '../telemetry/clock.js';
 import { digest } from '../text/secrets.js';
 import { Expiring } from './expiring.js';

@@ -1,7 +1,7 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { sendRedirect } from '../pages/layout.js';
-import { readBody } from '../request/body.js';
-import { cookieName, cookieValues, setCookieLine } from '../request/cookies.js';
+import { readBody } from '../http/body.js';
+import { cookieName, cookieValues, setCookieLine } from '../http/cookies.js';
 import type { Realm } from './realm.js';
 
 const MAX_FORM_BYTES = 128 * 1024;

@@ -1,6 +1,6 @@
 import { html } from '../pages/html.js';
 import { sendPage } from '../pages/layout.js';
-import { Failure } from '../request/failure.js';
+import { Failure } from '../http/http-error.js';
 import type { Exchange } from './exchange.js';
 import { withParameters } from './services.js';
 import type { Session } from './sessions.js';

@@ -1,7 +1,7 @@
 import { STATUS_CODES, type RequestListener, type ServerResponse } from 'node:http';
 import { html } from '../pages/html.js';
 import { sendPage, sendRedirect } from '../pages/layout.js';
-import { Failure } from '../request/failure.js';
+import { Failure } from '../http/http-error.js';
 import { describeError } from '../text/describe-error.js';
 import { Exchange, type Handler } from './exchange.js';
 import { login } from './login.js';

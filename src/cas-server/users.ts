@@ -1,4 +1,4 @@
-import { Failure } from '../request/failure.js';
+import { Failure } from '../http/http-error.js';
 import type { UserOptions } from './options.js';
 import { hashPassword, LOW_COST, matchesHash } from './passwords.js';
 

@@ -6,7 +6,7 @@ import { hashPassword, MAX_PASSWORD_LENGTH } from '../cas-server/passwords.js';
 import { SAMPLE_OPTIONS } from '../cas-server/samples.js';
 import { DEFAULT_PORT, loadCasServerOptions } from '../cas-server/settings-file.js';
 import { startCasServer } from '../cas-server/start.js';
-import { readBodyStart } from '../request/body.js';
+import { readBodyStart } from '../http/body.js';
 import { createLog } from '../telemetry/log.js';
 import { decodeFile } from '../text/decode.js';
 import { parsePort } from './options.js';

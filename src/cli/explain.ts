@@ -1,8 +1,8 @@
 import type { Command } from 'commander';
 import { explain, type Explanation } from '../access/explain.js';
-import { findSite, InquiryError, OUTSIDE_ADDRESS, type Inquiry } from '../access/inquiry.js';
+import { findSite, InquiryError, OUTSIDE_ADDRESS, type Inquiry } from '../access/explain-query.js';
 import { compilePolicy } from '../access/policy.js';
-import { whereIs } from '../access/source.js';
+import { whereIs } from '../text/source.js';
 import { loadSettings } from '../config/load.js';
 import type { Settings } from '../config/settings.js';
 import { Accounts } from '../identity/accounts/accounts.js';

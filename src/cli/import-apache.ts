@@ -1,6 +1,6 @@
 import { InvalidArgumentError, type Command } from 'commander';
-import { importApache } from '../import-apache/import-apache.js';
-import { describeNotes } from '../import-apache/notes.js';
+import { importApache } from '../apache/import/import-apache.js';
+import { describeNotes } from '../apache/import/notes.js';
 import { collect, jsonOption } from './options.js';
 
 interface Flags {

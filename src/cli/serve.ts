@@ -1,6 +1,6 @@
 import { Option, type Command } from 'commander';
 import { loadSettings } from '../config/load.js';
-import { run } from '../server/run.js';
+import { run } from '../server/cluster/run.js';
 import { configOption } from './options.js';
 import { settingsFromFlags, type SiteFlags } from './site-flags.js';
 

@@ -1,8 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { InvalidArgumentError, Option, type Command } from 'commander';
 import { loadSettings } from '../config/load.js';
-import { Ledger, type StoredSession } from '../session/ledger.js';
-import { POLL_INTERVAL } from '../session/news-feed.js';
+import { Ledger, type StoredSession } from '../session/repository.js';
+import { POLL_INTERVAL } from '../session/invalidation-feed.js';
 import { beginRevocation, endInSteps, searchSessions, summarise, type SessionQuery } from '../session/search.js';
 import { configOption, jsonOption } from './options.js';
 import { counted, formatTable, printableJson } from './terminal.js';

@@ -10,7 +10,7 @@ import {
   type Pair,
   type YAMLMap,
 } from 'yaml';
-import { detached } from '../text/remember.js';
+import { detached } from '../text/memoise.js';
 import { MAX_DEPTH, type Flaw } from './yaml-marks.js';
 
 /** Counted with every alias written out. */

@@ -2,14 +2,14 @@ import { isAdminPath } from '../access/admin-rule.js';
 import { PROXY_CALLBACK_PATH } from '../login/cas/proxying.js';
 import { FORM_PATH } from '../login/kept-forms.js';
 import { CALLBACK_PATH } from '../login/provider.js';
-import { CONTINUE_PATH } from '../login/welcome.js';
-import { Failure } from '../request/failure.js';
-import { isOwnPath } from '../request/target.js';
-import { forwardAuth } from './routes/forward-auth.js';
-import { sendKeys, whoami } from './routes/identity.js';
-import { continueLogin, login, offerKeptForm, strayCallback } from './routes/login.js';
-import { logout } from './routes/logout.js';
-import type { Route } from './routes/route.js';
+import { CONTINUE_PATH } from '../login/complete-login.js';
+import { Failure } from '../http/http-error.js';
+import { isOwnPath } from '../http/target.js';
+import { forwardAuth } from './forward-auth.js';
+import { sendKeys, whoami } from './identity.js';
+import { continueLogin, login, offerKeptForm, strayCallback } from './login.js';
+import { logout } from './logout.js';
+import type { Route } from '../gateway/endpoint.js';
 
 const notFound = (): never => {
   throw new Failure(404, 'There is nothing at this address.');

@@ -1,9 +1,9 @@
-import { isDisguisedOverride } from '../../backend/request-headers.js';
-import { foldHeaderName, identityHeaderTest } from '../../identity/headers.js';
-import { Exchange } from '../../request/exchange.js';
-import { Failure } from '../../request/failure.js';
-import { isOwnPath, readTarget, type Target } from '../../request/target.js';
-import type { Site } from '../site.js';
+import { isDisguisedOverride } from '../backend/proxy/request-headers.js';
+import { foldHeaderName, identityHeaderTest } from '../identity/headers.js';
+import { Exchange } from '../http/exchange.js';
+import { Failure } from '../http/http-error.js';
+import { isOwnPath, readTarget, type Target } from '../http/target.js';
+import type { Site } from '../gateway/site.js';
 
 /** The front proxy must replace these, in exactly this spelling. No proxy can be trusted to find every other. */
 const REPLACED = /^(remote-user|x-remote-(user|groups|email|name|proxies|truncated|assertion|proxy-grant))$/i;

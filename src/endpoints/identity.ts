@@ -1,9 +1,9 @@
-import type { Assertions } from '../../identity/assertion.js';
-import { sendJson } from '../../pages/layout.js';
-import type { Exchange } from '../../request/exchange.js';
-import { sendSignInRequired } from '../sign-in.js';
-import type { Site } from '../site.js';
-import type { Visitor } from '../visitor.js';
+import type { Assertions } from '../identity/assertion.js';
+import { sendJson } from '../pages/layout.js';
+import type { Exchange } from '../http/exchange.js';
+import { sendSignInRequired } from '../gateway/sign-in.js';
+import type { Site } from '../gateway/site.js';
+import type { Visitor } from '../gateway/visitor.js';
 
 export function whoami(exchange: Exchange, _site: Site, { person, outage }: Visitor): void {
   if (outage) throw outage;

@@ -1,13 +1,13 @@
-import { cookiesAreOff } from '../../login/failures.js';
-import { FORM_FIELD, formIsGone } from '../../login/kept-forms.js';
-import { sendPage, sendRedirect } from '../../pages/layout.js';
-import { keptFormPage } from '../../pages/messages.js';
-import type { Exchange } from '../../request/exchange.js';
-import { Failure } from '../../request/failure.js';
-import { readReturnUrl } from '../../request/return-url.js';
-import { isOwnPath, type Target } from '../../request/target.js';
-import type { Site } from '../site.js';
-import type { Visitor } from '../visitor.js';
+import { cookiesAreOff } from '../login/failures.js';
+import { FORM_FIELD, formIsGone } from '../login/kept-forms.js';
+import { sendPage, sendRedirect } from '../pages/layout.js';
+import { keptFormPage } from '../pages/messages.js';
+import type { Exchange } from '../http/exchange.js';
+import { Failure } from '../http/http-error.js';
+import { readReturnUrl } from '../http/return-url.js';
+import { isOwnPath, type Target } from '../http/target.js';
+import type { Site } from '../gateway/site.js';
+import type { Visitor } from '../gateway/visitor.js';
 
 const parametersOf = ({ target }: Exchange): URLSearchParams => new URLSearchParams(target.search);
 

@@ -1,13 +1,13 @@
-import { markTriedSilently, sessionCookie } from '../../login/browser-cookies.js';
-import { sendPage, sendRedirect } from '../../pages/layout.js';
-import { signedOutPage } from '../../pages/messages.js';
-import type { Exchange } from '../../request/exchange.js';
-import { readReturnUrl } from '../../request/return-url.js';
-import { readTarget } from '../../request/target.js';
-import { audit } from '../../telemetry/audit.js';
-import { credentialsOf, findSessions } from '../identify.js';
-import { loginUrl } from '../sign-in.js';
-import type { Site } from '../site.js';
+import { markTriedSilently, sessionCookie } from '../login/browser-cookies.js';
+import { sendPage, sendRedirect } from '../pages/layout.js';
+import { signedOutPage } from '../pages/messages.js';
+import type { Exchange } from '../http/exchange.js';
+import { readReturnUrl } from '../http/return-url.js';
+import { readTarget } from '../http/target.js';
+import { audit } from '../telemetry/audit.js';
+import { credentialsOf, findSessions } from '../gateway/identify.js';
+import { loginUrl } from '../gateway/sign-in.js';
+import type { Site } from '../gateway/site.js';
 
 /** Ends every session that the request holds a token for. */
 export async function endOwnSessions(exchange: Exchange, site: Site): Promise<void> {

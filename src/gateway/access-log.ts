@@ -1,5 +1,5 @@
-import { whereIs } from '../access/source.js';
-import type { Arrival, Outcome } from '../request/exchange.js';
+import { whereIs } from '../text/source.js';
+import type { Arrival, Outcome } from '../http/exchange.js';
 import type { Log } from '../telemetry/log.js';
 
 export interface Logged extends Arrival {

@@ -1,8 +1,8 @@
 import { sendJson, sendPage, type ResponseHeaders } from '../pages/layout.js';
 import { noticePage, type Notice } from '../pages/messages.js';
-import type { Arrival, Outcome } from '../request/exchange.js';
-import { Failure } from '../request/failure.js';
-import { isBackground } from '../request/intent.js';
+import type { Arrival, Outcome } from '../http/exchange.js';
+import { Failure } from '../http/http-error.js';
+import { isBackground } from '../http/request-kind.js';
 import { StoreError } from '../store/store.js';
 import type { Log } from '../telemetry/log.js';
 import { describeError } from '../text/describe-error.js';

@@ -1,12 +1,12 @@
 import { sessionCookie } from '../login/browser-cookies.js';
-import { bearerToken } from '../request/bearer.js';
-import { cookieName, cookieValues } from '../request/cookies.js';
-import type { Exchange } from '../request/exchange.js';
-import { Failure } from '../request/failure.js';
+import { bearerToken } from '../http/bearer.js';
+import { cookieName, cookieValues } from '../http/cookies.js';
+import type { Exchange } from '../http/exchange.js';
+import { Failure } from '../http/http-error.js';
 import type { Session } from '../session/session-cache.js';
 import { StoreError } from '../store/store.js';
 import { describeError } from '../text/describe-error.js';
-import { remembering, rememberingEach } from '../text/remember.js';
+import { remembering, rememberingEach } from '../text/memoise.js';
 import { digest, isToken } from '../text/secrets.js';
 import type { Site } from './site.js';
 import { ANONYMOUS, describeVisitor, isFresh, type Visitor } from './visitor.js';

@@ -1,8 +1,8 @@
-import type { Exchange } from '../request/exchange.js';
+import type { Exchange } from '../http/exchange.js';
 import { deliver } from './deliver.js';
 import { deny } from './deny.js';
 import { identify } from './identify.js';
-import { findRoute } from './routes.js';
+import { findRoute } from '../endpoints/endpoints.js';
 import { trySilently } from './sign-in.js';
 import type { Site } from './site.js';
 import { describeVisitor } from './visitor.js';

@@ -1,8 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Refusal } from '../../pages/admin/refusals.js';
-import type { Store } from '../../store/store.js';
-import { describeError } from '../../text/describe-error.js';
-import type { Services } from '../services.js';
+import type { Refusal } from '../pages/admin/refusals.js';
+import type { Store } from '../store/store.js';
+import { describeError } from '../text/describe-error.js';
+import type { Services } from './services.js';
 
 const ENTRY = { table: 'refusals', key: 'recent' } as const;
 const MOST_KEPT = 200;

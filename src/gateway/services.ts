@@ -1,13 +1,13 @@
 import type { Settings } from '../config/settings.js';
 import { Accounts } from '../identity/accounts/accounts.js';
 import type { LoginServices } from '../login/provider.js';
-import { Ledger } from '../session/ledger.js';
+import { Ledger } from '../session/repository.js';
 import { endInSteps, searchSessions } from '../session/search.js';
 import { Sessions } from '../session/sessions.js';
 import { Keyring } from '../store/keyring.js';
 import { openStore } from '../store/open.js';
 import type { Store } from '../store/store.js';
-import { FileCache } from '../backend/file-cache.js';
+import { FileCache } from '../backend/static/file-cache.js';
 
 /** What lasts as long as the process, across reloads. */
 export interface Services extends LoginServices {

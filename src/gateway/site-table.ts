@@ -1,12 +1,12 @@
-import { SharedByTrees } from '../access/htaccess/shared.js';
-import { Pools } from '../backend/upstreams.js';
+import { SharedByTrees } from '../apache/htaccess/shared.js';
+import { Pools } from '../backend/proxy/upstreams.js';
 import type { LdapSettings } from '../config/schema/ldap.js';
 import type { Settings, SiteSettings } from '../config/settings.js';
 import type { Assertions } from '../identity/assertion.js';
 import type { Directory } from '../identity/directory/directory.js';
 import { CasLogin } from '../login/cas/cas-login.js';
 import type { LoginContext, Provider } from '../login/provider.js';
-import { RateLimit } from '../request/rate-limit.js';
+import { RateLimit } from '../http/rate-limit.js';
 import type { Services } from './services.js';
 import { Site } from './site.js';
 
@@ -51,7 +51,7 @@ export class SiteTable {
       const extras = {
         directory: site.ldap && (await directoryFor(site.ldap)),
         assertions: site.assertion && assertions,
-        ClientApi: site.token_login && (await import('./routes/client/client-api.js')).ClientApi,
+        ClientApi: site.token_login && (await import('../endpoints/client/client-api.js')).ClientApi,
       };
       sites.push(new Site(site, services, attempts, extras, sites, pools, shared, await providerFactory(site)));
     }

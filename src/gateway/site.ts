@@ -1,9 +1,9 @@
 import { decide } from '../access/decide.js';
 import type { Decision, Mount } from '../access/decision.js';
-import type { SharedByTrees } from '../access/htaccess/shared.js';
+import type { SharedByTrees } from '../apache/htaccess/shared.js';
 import { compilePolicy, type Policy } from '../access/policy.js';
-import { HeaderScrubber } from '../backend/request-headers.js';
-import { Upstreams, type Pools } from '../backend/upstreams.js';
+import { HeaderScrubber } from '../backend/proxy/request-headers.js';
+import { Upstreams, type Pools } from '../backend/proxy/upstreams.js';
 import type { SiteSettings } from '../config/settings.js';
 import type { Assertions } from '../identity/assertion.js';
 import { personDescriber, type DescribePerson } from '../identity/describe-person.js';
@@ -11,11 +11,11 @@ import type { Directory } from '../identity/directory/directory.js';
 import { CasLogin } from '../login/cas/cas-login.js';
 import { KeptForms } from '../login/kept-forms.js';
 import type { LoginContext, Provider } from '../login/provider.js';
-import type { Exchange } from '../request/exchange.js';
-import type { RateLimit } from '../request/rate-limit.js';
-import type { Target } from '../request/target.js';
+import type { Exchange } from '../http/exchange.js';
+import type { RateLimit } from '../http/rate-limit.js';
+import type { Target } from '../http/target.js';
 import type { Session } from '../session/session-cache.js';
-import type { ClientApi } from './routes/client/client-api.js';
+import type { ClientApi } from '../endpoints/client/client-api.js';
 import type { Services } from './services.js';
 import { ANONYMOUS, type Visitor } from './visitor.js';
 

@@ -1,7 +1,7 @@
 import type { Assurance } from '../access/decision.js';
 import { identityHeaders, type FlatHeaders } from '../identity/headers.js';
 import type { Person } from '../identity/person.js';
-import { Failure } from '../request/failure.js';
+import { Failure } from '../http/http-error.js';
 import type { Session } from '../session/session-cache.js';
 import type { Clock } from '../telemetry/clock.js';
 import type { Site } from './site.js';

@@ -1,6 +1,6 @@
 import { isIP } from 'node:net';
 import ipaddr from 'ipaddr.js';
-import { remembering } from '../text/remember.js';
+import { remembering } from '../text/memoise.js';
 
 const REMEMBERED_ADDRESSES = 5000;
 

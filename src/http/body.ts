@@ -1,5 +1,5 @@
 import type { Readable } from 'node:stream';
-import { Failure } from './failure.js';
+import { Failure } from './http-error.js';
 
 export interface BodyStart {
   bytes: Buffer;

@@ -1,5 +1,5 @@
 import type { OnReadOpts, Socket } from 'node:net';
-import { Budget } from './budget.js';
+import { Budget } from './memory-budget.js';
 
 // Node makes a new buffer for each read, and V8 answers a stream of those with one full collection after another. So
 // upstreams and files are read into buffers that are used again.

@@ -1,4 +1,4 @@
-import type { Target } from '../request/target.js';
+import type { Target } from './target.js';
 
 /** As a case-blind app or file system compares names. Both directions, so that `ſ`, `ı`, `ẞ` and `İ` fold as they do there. */
 export function foldCase(text: string): string {

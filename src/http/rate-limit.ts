@@ -1,6 +1,6 @@
 import { LRUCache } from 'lru-cache';
 import type { Clock } from '../telemetry/clock.js';
-import { Failure } from './failure.js';
+import { Failure } from './http-error.js';
 
 const WINDOW = 60_000;
 const TRACKED_ADDRESSES = 20_000;

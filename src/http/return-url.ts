@@ -1,4 +1,4 @@
-import { Failure } from './failure.js';
+import { Failure } from './http-error.js';
 import { readTarget, type Target } from './target.js';
 
 /** The one check of an address to send someone back to: a path, or a URL with exactly this origin. */

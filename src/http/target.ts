@@ -1,4 +1,4 @@
-import { Failure } from './failure.js';
+import { Failure } from './http-error.js';
 
 const MAX_TARGET_LENGTH = 16_384;
 

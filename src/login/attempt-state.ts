@@ -1,6 +1,6 @@
 import { z } from 'zod';
-import { Failure } from '../request/failure.js';
-import { readTarget, type Target } from '../request/target.js';
+import { Failure } from '../http/http-error.js';
+import { readTarget, type Target } from '../http/target.js';
 import type { Attempt } from './provider.js';
 
 export const STATE_PARAMETER = '_casgate';

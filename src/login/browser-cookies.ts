@@ -1,4 +1,4 @@
-import type { Exchange } from '../request/exchange.js';
+import type { Exchange } from '../http/exchange.js';
 import { digest, randomToken } from '../text/secrets.js';
 
 // These are the purposes of casgate's cookies; `request/cookies.ts` makes the names.

@@ -1,10 +1,10 @@
 import { sendRedirect } from '../pages/layout.js';
-import type { Exchange } from '../request/exchange.js';
-import { withParameters } from '../request/query.js';
-import { targetText } from '../request/target.js';
+import type { Exchange } from '../http/exchange.js';
+import { withParameters } from '../http/query.js';
+import { targetText } from '../http/target.js';
 import type { SessionRecord } from '../session/record.js';
 import type { Session } from '../session/session-cache.js';
-import { reportLogin, type Admitted } from './admit.js';
+import { reportLogin, type Admitted } from './prepare-session.js';
 import { clearTriedSilently, isGoingRound, keepsCookies, sessionCookie } from './browser-cookies.js';
 import { confirmLogin } from './confirm-login.js';
 import { offerPath } from './kept-forms.js';

@@ -1,8 +1,8 @@
-import type { Exchange } from '../request/exchange.js';
-import { Failure } from '../request/failure.js';
-import type { StoredSession } from '../session/ledger.js';
+import type { Exchange } from '../http/exchange.js';
+import { Failure } from '../http/http-error.js';
+import type { StoredSession } from '../session/repository.js';
 import { revocationKeysOf } from '../session/search.js';
-import { reportRefusedLogin } from './admit.js';
+import { reportRefusedLogin } from './prepare-session.js';
 import type { LoginContext, LogoutWatch } from './provider.js';
 
 export class LoggedOut extends Failure {

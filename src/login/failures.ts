@@ -1,6 +1,6 @@
-import type { Exchange } from '../request/exchange.js';
-import { Failure } from '../request/failure.js';
-import type { Target } from '../request/target.js';
+import type { Exchange } from '../http/exchange.js';
+import { Failure } from '../http/http-error.js';
+import type { Target } from '../http/target.js';
 
 export const BEGUN_ELSEWHERE = 'the sign-in was begun by another browser';
 

@@ -1,9 +1,9 @@
-import type { Exchange } from '../request/exchange.js';
-import { Failure } from '../request/failure.js';
-import { isSameOrigin } from '../request/intent.js';
-import { withParameters } from '../request/query.js';
-import { RateLimit } from '../request/rate-limit.js';
-import { targetText, type Target } from '../request/target.js';
+import type { Exchange } from '../http/exchange.js';
+import { Failure } from '../http/http-error.js';
+import { isSameOrigin } from '../http/request-kind.js';
+import { withParameters } from '../http/query.js';
+import { RateLimit } from '../http/rate-limit.js';
+import { targetText, type Target } from '../http/target.js';
 import { OneTimeValues } from '../store/one-time.js';
 import { randomToken } from '../text/secrets.js';
 import { browserId, sentBrowserIds } from './browser-cookies.js';

@@ -1,7 +1,7 @@
 import { releasedEmail, releasedName } from '../identity/describe-person.js';
 import type { AccountFacts, AccountLink } from '../identity/sources.js';
-import type { Exchange } from '../request/exchange.js';
-import { Failure } from '../request/failure.js';
+import type { Exchange } from '../http/exchange.js';
+import { Failure } from '../http/http-error.js';
 import type { SessionRecord } from '../session/record.js';
 import { audit } from '../telemetry/audit.js';
 import type { Authentication, LoginContext, LogoutWatch } from './provider.js';

@@ -1,5 +1,5 @@
 import type { Settings } from '../config/settings.js';
-import type { Descriptors } from './descriptors.js';
+import type { Descriptors } from './listeners/descriptors.js';
 
 /** The keys whose code is loaded only where a site sets them. */
 const FEATURES = ['admin', 'assertion', 'ldap', 'oauth2', 'token_login'] as const;
@@ -22,7 +22,7 @@ export class OptionalModules {
     }
     // These two would wait for the first request that needs them.
     if (added.includes('admin')) {
-      await import('../gateway/admin/admin.js');
+      await import('../endpoints/admin/admin.js');
       await import('../identity/accounts/import/import-accounts.js');
     }
     for (const feature of added) this.#loaded.add(feature);

@@ -4,12 +4,12 @@ import { Gateway } from '../gateway/gateway.js';
 import { openServices, type ServiceOptions, type Services } from '../gateway/services.js';
 import { startSweeping } from '../store/sweeper.js';
 import type { Readings } from '../telemetry/meter.js';
-import { bind } from './bind.js';
-import { Certificates } from './certificates.js';
-import { Connections } from './connections.js';
-import type { Reception } from './conversation.js';
-import type { Descriptors } from './descriptors.js';
-import { Listener } from './listener.js';
+import { bind } from './listeners/bind.js';
+import { Certificates } from './listeners/certificates.js';
+import { Connections } from './listeners/connections.js';
+import type { Reception } from './listeners/client-connection.js';
+import type { Descriptors } from './listeners/descriptors.js';
+import { Listener } from './listeners/listener.js';
 import { OptionalModules } from './optional-modules.js';
 
 export interface ServerOptions extends ServiceOptions {

@@ -1,5 +1,5 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import type { Ledger, StoredSession } from './ledger.js';
+import type { Ledger, StoredSession } from './repository.js';
 import { endsAt, logoutKey, type SessionRecord } from './record.js';
 
 const SESSIONS_AT_ONCE = 1000;

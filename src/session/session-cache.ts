@@ -1,6 +1,6 @@
 import { LRUCache } from 'lru-cache';
 import { accountNote, type AccountFacts, type AccountSource } from '../identity/sources.js';
-import type { Ledger, StoredSession } from './ledger.js';
+import type { Ledger, StoredSession } from './repository.js';
 import { sessionNote, type SessionRecord } from './record.js';
 
 /** In characters of attributes. A worker holds several times this, counting groups and finished headers. */

@@ -2,10 +2,10 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { AccountSource } from '../identity/sources.js';
 import { audit } from '../telemetry/audit.js';
 import { describeError } from '../text/describe-error.js';
-import { Ledger, type StoredSession } from './ledger.js';
+import { Ledger, type StoredSession } from './repository.js';
 import { MAX_LINKED_SESSIONS } from './logout-links.js';
 import { isLogoutNote } from './logout-notes.js';
-import { NewsFeed, POLL_INTERVAL, type FeedOptions } from './news-feed.js';
+import { NewsFeed, POLL_INTERVAL, type FeedOptions } from './invalidation-feed.js';
 import { endsAt, sessionNote, touchInterval, type Lifetime, type SessionRecord } from './record.js';
 import { SessionCache, type Session } from './session-cache.js';
 

@@ -1,5 +1,5 @@
 import { LRUCache } from 'lru-cache';
-import { detached } from './remember.js';
+import { detached } from './memoise.js';
 
 /** What the two maps and the lists of the LRU take for an item. */
 const ITEM_BYTES = 250;

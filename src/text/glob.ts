@@ -1,5 +1,5 @@
 import micromatch from 'micromatch';
-import { rememberingEach } from './remember.js';
+import { rememberingEach } from './memoise.js';
 
 // micromatch expands the braces. Its matching is not used: `/**/*.sql` misses `/dump.sql` there, and its patterns
 // backtrack, so that a long path could stall a worker.

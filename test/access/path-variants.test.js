@@ -1,9 +1,9 @@
 import { symlinkSync } from 'node:fs';
 import t from 'tap';
-import { foldCase } from '../../dist/access/readings.js';
+import { foldCase } from '../../dist/http/path-variants.js';
 import { Browser } from '../support/browser.js';
 import { seen, startGateway, writeFiles } from '../support/gateway.js';
-import { expectAnswers, plant } from './htaccess/support.js';
+import { expectAnswers, plant } from '../apache/support.js';
 
 const DENY = 'Require all denied';
 const OPEN = [{ path: '/**', allow: 'anyone' }];

@@ -4,7 +4,7 @@ import { decide } from '../../dist/access/decide.js';
 import { compilePolicy } from '../../dist/access/policy.js';
 import { parseSettings } from '../../dist/config/load.js';
 import { personDescriber } from '../../dist/identity/describe-person.js';
-import { readTarget } from '../../dist/request/target.js';
+import { readTarget } from '../../dist/http/target.js';
 import { systemClock } from '../../dist/telemetry/clock.js';
 import { USERS } from '../interop/support/users.js';
 

@@ -1,9 +1,9 @@
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { checkTree } from '../../../dist/access/htaccess/check.js';
-import { openTree } from '../../../dist/access/htaccess/tree.js';
-import { stoppedClock } from '../../support/clock.js';
-import { temporaryFolder } from '../../support/processes.js';
+import { checkTree } from '../../dist/apache/htaccess/check.js';
+import { openTree } from '../../dist/apache/htaccess/tree.js';
+import { stoppedClock } from '../support/clock.js';
+import { temporaryFolder } from '../support/processes.js';
 
 export const person = (user, attributes = {}, groups = []) => ({
   user,

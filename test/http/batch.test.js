@@ -1,6 +1,6 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import t from 'tap';
-import { batched } from '../../dist/request/batch.js';
+import { batched } from '../../dist/http/batch.js';
 
 t.test('items are worked on in order at the end of their turn, and what that work adds in the next', async (t) => {
   const done = [];

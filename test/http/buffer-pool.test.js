@@ -3,7 +3,7 @@ import { get } from 'node:http';
 import { get as getSecurely } from 'node:https';
 import { setTimeout as sleep } from 'node:timers/promises';
 import t from 'tap';
-import { affordableRead, giveBack, LARGEST_READ, lend, loanOf } from '../../dist/backend/read-buffers.js';
+import { affordableRead, giveBack, LARGEST_READ, lend, loanOf } from '../../dist/http/buffer-pool.js';
 import { connectHttp2, PUBLIC, startSecure } from '../server/support.js';
 import { startApp } from '../support/app.js';
 import { makeCertificates } from '../support/certificates.js';

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import t from 'tap';
-import { cookieValues, withoutOwnCookies } from '../../dist/request/cookies.js';
+import { cookieValues, withoutOwnCookies } from '../../dist/http/cookies.js';
 import { PROPERTY } from '../support/property.js';
 
 t.test('D21: cookies are found by their exact name, within a bound', async (t) => {

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import t from 'tap';
-import { readReturnUrl } from '../../dist/request/return-url.js';
+import { readReturnUrl } from '../../dist/http/return-url.js';
 import { PROPERTY } from '../support/property.js';
 
 const site = new URL('https://app.example');

@@ -1,8 +1,8 @@
 import { isDeepStrictEqual } from 'node:util';
 import fc from 'fast-check';
 import t from 'tap';
-import { Failure } from '../../dist/request/failure.js';
-import { readTarget } from '../../dist/request/target.js';
+import { Failure } from '../../dist/http/http-error.js';
+import { readTarget } from '../../dist/http/target.js';
 import { PROPERTY } from '../support/property.js';
 
 t.test('D1: the target is decoded once, and keeps its escapes and trailing slash', async (t) => {

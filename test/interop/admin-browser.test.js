@@ -1,5 +1,5 @@
 import t from 'tap';
-import { startAdmin } from '../gateway/admin-support.js';
+import { startAdmin } from '../endpoints/admin/support.js';
 import { Browser } from '../support/browser.js';
 import { fillLoginForm, openTab, startChromium } from './support/chromium.js';
 

@@ -1,10 +1,10 @@
 // Slow, since it collects garbage for each shape of file.
 import t from 'tap';
-import { parseInSlices } from '../../dist/access/htaccess/parse.js';
-import { finish } from '../../dist/access/htaccess/scheduler.js';
-import { SHAPES } from '../access/htaccess/file-shapes.js';
-import { fill, liveBytes } from '../access/htaccess/heap.js';
-import { plant } from '../access/htaccess/support.js';
+import { parseInSlices } from '../../dist/apache/parse.js';
+import { finish } from '../../dist/apache/scheduler.js';
+import { SHAPES } from '../apache/htaccess/file-shapes.js';
+import { fill, liveBytes } from '../apache/htaccess/heap.js';
+import { plant } from '../apache/support.js';
 
 t.setTimeout(180_000);
 

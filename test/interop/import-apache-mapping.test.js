@@ -3,8 +3,8 @@
 import { cpSync, mkdirSync, symlinkSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import t from 'tap';
-import { importApache } from '../../dist/import-apache/import-apache.js';
-import { assertWho, importFrom, section, SIGN_IN } from '../import-apache/support.js';
+import { importApache } from '../../dist/apache/import/import-apache.js';
+import { assertWho, importFrom, section, SIGN_IN } from '../apache/import/support.js';
 import { answers, send } from '../support/browser.js';
 import { CASGATE, runCasgate } from '../support/cli.js';
 import { freePort } from '../support/ports.js';

@@ -2,7 +2,7 @@
 import { execFileSync } from 'node:child_process';
 import fc from 'fast-check';
 import t from 'tap';
-import { matchBy, patterns, subjects } from '../access/htaccess/random-patterns.js';
+import { matchBy, patterns, subjects } from '../apache/pcre/random-patterns.js';
 
 t.setTimeout(120_000);
 

@@ -1,5 +1,5 @@
 import t from 'tap';
-import { remembering } from '../../dist/text/remember.js';
+import { remembering } from '../../dist/text/memoise.js';
 
 t.test('short texts are worked out once, until too many have come', async (t) => {
   const asked = [];

@@ -1,12 +1,12 @@
-import type { Source } from '../../source.js';
-import { envVariable } from '../expression/variables.js';
+import type { Source } from '../../text/source.js';
+import { envVariable } from '../expr/variables.js';
 import { fail } from '../fault.js';
-import type { Question } from '../inquiry.js';
+import type { Question } from '../evaluation-context.js';
 import type { Directives, Layer, Reader } from '../section.js';
 import type { Methods } from '../syntax/methods.js';
 import type { Line } from '../syntax/outline.js';
 import { keyword, oneWord, takeWords } from '../syntax/words.js';
-import type { Visit } from '../visit.js';
+import type { Visit } from '../request-record.js';
 import { appliesTo } from './require.js';
 import { findSubnet, looksLikeAddress, readSubnet, type Subnet } from './subnets.js';
 

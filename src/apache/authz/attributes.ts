@@ -1,13 +1,13 @@
-import { whyOmitted } from '../../../identity/omitted-claims.js';
-import type { Person } from '../../../identity/person.js';
-import { falseUnless, type Truth } from '../../../identity/sources.js';
-import { bytesOf } from '../../../text/cache.js';
-import { rememberingEach } from '../../../text/remember.js';
+import { whyOmitted } from '../../identity/omitted-claims.js';
+import type { Person } from '../../identity/person.js';
+import { falseUnless, type Truth } from '../../identity/sources.js';
+import { bytesOf } from '../../text/cache.js';
+import { rememberingEach } from '../../text/memoise.js';
 import type { TreeRequest } from '../contract.js';
 import type { Budget } from '../fault.js';
-import { Pattern } from '../pattern/pattern.js';
+import { Pattern } from '../pcre/pattern.js';
 import type { Reader } from '../section.js';
-import type { Visit } from '../visit.js';
+import type { Visit } from '../request-record.js';
 
 type PersonTest = (person: Person, budget: Budget) => boolean;
 

@@ -1,10 +1,10 @@
 import { isUtf8 } from 'node:buffer';
-import type { Person } from '../../../identity/person.js';
-import { decodeWindows1252 } from '../../../text/decode.js';
+import type { Person } from '../../identity/person.js';
+import { decodeWindows1252 } from '../../text/decode.js';
 import type { TreeRequest } from '../contract.js';
 import { fail } from '../fault.js';
-import type { Question } from '../inquiry.js';
-import type { Visit } from '../visit.js';
+import type { Question } from '../evaluation-context.js';
+import type { Visit } from '../request-record.js';
 import { hashProblem } from './hashes.js';
 import { readPasswordFile, type PasswordFile } from './lists.js';
 import type { Attempt, Passwords } from './passwords.js';

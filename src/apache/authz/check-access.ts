@@ -1,11 +1,11 @@
-import type { Source } from '../../source.js';
+import type { Source } from '../../text/source.js';
 import type { TreeRequest } from '../contract.js';
-import { isSecure } from '../expression/variables.js';
+import { isSecure } from '../expr/variables.js';
 import { fail } from '../fault.js';
-import { urlPathOf } from '../place.js';
-import type { Halt, Visit } from '../visit.js';
+import { urlPathOf } from '../htaccess/directory-walk.js';
+import type { Halt, Visit } from '../request-record.js';
 import { basicAccount, nameOnly } from './basic.js';
-import { applyOldRules } from './old-rules.js';
+import { applyOldRules } from './access-compat.js';
 import { appliesTo, applyRule, linesOf, mergedRules, type RuleGroup } from './require.js';
 import { handlersFor, isCheckedByCas } from './sfu.js';
 

@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import { compareSync } from 'bcryptjs';
-import { sameSecret } from '../../../text/secrets.js';
+import { sameSecret } from '../../text/secrets.js';
 
 const MAX_BCRYPT_COST = 12;
 const APR1 = /^(\$(?:apr)?1\$)([^$]{0,8})\$[\w./]{22}$/;

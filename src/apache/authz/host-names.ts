@@ -1,12 +1,12 @@
 import { lookup, lookupService } from 'node:dns/promises';
 import { LRUCache } from 'lru-cache';
-import { canonicalAddress } from '../../../request/address.js';
-import type { Clock } from '../../../telemetry/clock.js';
-import { describeError, errorCode } from '../../../text/describe-error.js';
-import { detached } from '../../../text/remember.js';
+import { canonicalAddress } from '../../http/address.js';
+import type { Clock } from '../../telemetry/clock.js';
+import { describeError, errorCode } from '../../text/describe-error.js';
+import { detached } from '../../text/memoise.js';
 import type { Resolver } from '../contract.js';
 import { Fault } from '../fault.js';
-import type { Inquiry, Question } from '../inquiry.js';
+import type { Inquiry, Question } from '../evaluation-context.js';
 
 const KEPT_FOR = 60_000;
 const FAILURE_KEPT_FOR = 5000;

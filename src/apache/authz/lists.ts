@@ -1,11 +1,11 @@
-import { bytesOf } from '../../../text/cache.js';
-import type { Parser } from '../disk/disk.js';
+import { bytesOf } from '../../text/cache.js';
+import type { Parser } from '../htaccess/disk/disk.js';
 import { fail } from '../fault.js';
-import type { Inquiry } from '../inquiry.js';
+import type { Inquiry } from '../evaluation-context.js';
 import { MAX_LINE_LENGTH, MAX_LIST_BYTES } from '../limits.js';
 import { finish } from '../scheduler.js';
 import { composed, eachName, isCommaList, spellingsOf } from '../syntax/words.js';
-import type { Found } from '../visit.js';
+import type { Found } from '../request-record.js';
 import { NameTable } from './name-table.js';
 
 /** What an item of a large Map or Set takes, with the header of its string. */

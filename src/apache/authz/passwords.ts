@@ -2,8 +2,8 @@ import { once } from 'node:events';
 import { Worker } from 'node:worker_threads';
 import ipaddr from 'ipaddr.js';
 import { LRUCache } from 'lru-cache';
-import type { Clock } from '../../../telemetry/clock.js';
-import { digest, randomToken } from '../../../text/secrets.js';
+import type { Clock } from '../../telemetry/clock.js';
+import { digest, randomToken } from '../../text/secrets.js';
 import { Fault } from '../fault.js';
 
 const MAX_FAILURES = 10;

@@ -1,11 +1,11 @@
-import { suggestion } from '../../../text/suggest.js';
-import type { Source } from '../../source.js';
+import { suggestion } from '../../text/suggest.js';
+import type { Source } from '../../text/source.js';
 import { fail, Fault } from '../fault.js';
 import type { Layer, Reader } from '../section.js';
 import { ALL_METHODS, methodBit, type Methods } from '../syntax/methods.js';
 import type { Line } from '../syntax/outline.js';
 import { firstWord } from '../syntax/words.js';
-import type { Visit } from '../visit.js';
+import type { Visit } from '../request-record.js';
 import { PROVIDERS, type Provider } from './providers.js';
 import { SFU_PROVIDERS } from './sfu.js';
 

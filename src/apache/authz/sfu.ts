@@ -1,6 +1,6 @@
-import type { Person } from '../../../identity/person.js';
+import type { Person } from '../../identity/person.js';
 import { listedWords } from '../syntax/words.js';
-import type { Visit } from '../visit.js';
+import type { Visit } from '../request-record.js';
 import { oncePerPerson } from './attributes.js';
 import { readPasswordFile, type PasswordFile } from './lists.js';
 import { isInGroups, ofUser, PROVIDERS, type Provider, type Providers } from './providers.js';

@@ -1,5 +1,5 @@
 import { isIPv4 } from 'node:net';
-import { inNetworks, parseNetwork, type Network } from '../../../request/address.js';
+import { inNetworks, parseNetwork, type Network } from '../../http/address.js';
 import { fail } from '../fault.js';
 
 /** IPv4 is kept as numbers, because old files list thousands of them and a netmask need not be a prefix. */

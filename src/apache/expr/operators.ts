@@ -1,11 +1,11 @@
-import type { FileFacts } from '../../file-facts.js';
+import type { FileFacts } from '../htaccess/disk/file-status.js';
 import { hash } from 'node:crypto';
 import { unescape } from 'node:querystring';
-import { encodePath } from '../../../request/target.js';
+import { encodePath } from '../../http/target.js';
 import { fail } from '../fault.js';
-import { lowerAscii } from '../pattern/bytes.js';
-import { wildcard } from '../pattern/pattern.js';
-import type { Visit } from '../visit.js';
+import { lowerAscii } from '../pcre/bytes.js';
+import { wildcard } from '../pcre/pattern.js';
+import type { Visit } from '../request-record.js';
 import { envVariable, requestHeader } from './variables.js';
 
 type TextFunction = (argument: string, visit: Visit) => string;

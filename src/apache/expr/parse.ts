@@ -1,13 +1,13 @@
-import { canonicalAddress } from '../../../request/address.js';
-import { inSubnets, readSubnet } from '../auth/subnets.js';
+import { canonicalAddress } from '../../http/address.js';
+import { inSubnets, readSubnet } from '../authz/subnets.js';
 import { fail } from '../fault.js';
-import { Pattern } from '../pattern/pattern.js';
+import { Pattern } from '../pcre/pattern.js';
 import type { Reader } from '../section.js';
 import { Scanner } from '../syntax/scanner.js';
-import type { Visit } from '../visit.js';
+import type { Visit } from '../request-record.js';
 import { COMPARISONS, FILE_TESTS, TEXT_TESTS } from './operators.js';
 import { asText, call, joinTemplates, paid, readReference, readText, type Template } from './text.js';
-import { Confinement } from '../disk/confinement.js';
+import { Confinement } from '../htaccess/disk/confinement.js';
 
 export type Condition = (visit: Visit) => boolean;
 

@@ -1,13 +1,13 @@
 import { isIPv6 } from 'node:net';
-import { withoutOwnCookies } from '../../../request/cookies.js';
-import { encodePath } from '../../../request/target.js';
-import { detached } from '../../../text/remember.js';
+import { withoutOwnCookies } from '../../http/cookies.js';
+import { encodePath } from '../../http/target.js';
+import { detached } from '../../text/memoise.js';
 import type { TreeRequest, TreeSettings } from '../contract.js';
-import { withoutEndSlash } from '../disk/confinement.js';
-import type { Inquiry, Question } from '../inquiry.js';
-import { fromBytes } from '../pattern/bytes.js';
+import { withoutEndSlash } from '../htaccess/disk/confinement.js';
+import type { Inquiry, Question } from '../evaluation-context.js';
+import { fromBytes } from '../pcre/bytes.js';
 import { contentTypeOf } from '../response/types.js';
-import type { Visit } from '../visit.js';
+import type { Visit } from '../request-record.js';
 
 export type Text = (visit: Visit) => string;
 

@@ -1,17 +1,17 @@
 import { readdirSync } from 'node:fs';
 import { describeError } from '../../text/describe-error.js';
-import { whereIs } from '../source.js';
-import { accidentsIn, asksForUser, groupAccidents } from './accidents.js';
-import { hashProblem } from './auth/hashes.js';
-import { readGroupFile, readPasswordFile } from './auth/lists.js';
-import type { Finding, TreeRequest, TreeServices, TreeSettings } from './contract.js';
+import { whereIs } from '../../text/source.js';
+import { accidentsIn, asksForUser, groupAccidents } from './lint-rules.js';
+import { hashProblem } from '../authz/hashes.js';
+import { readGroupFile, readPasswordFile } from '../authz/lists.js';
+import type { Finding, TreeRequest, TreeServices, TreeSettings } from '../contract.js';
 import { adviceToList, withoutEndSlash } from './disk/confinement.js';
-import { Fault } from './fault.js';
-import { Inquiry, type Workplace } from './inquiry.js';
-import { MAX_FOLDER_DEPTH } from './limits.js';
-import { findTop, readLayer } from './place.js';
-import type { Layer, Section } from './section.js';
-import { openWorkplace } from './workplace.js';
+import { Fault } from '../fault.js';
+import { Inquiry, type Workplace } from '../evaluation-context.js';
+import { MAX_FOLDER_DEPTH } from '../limits.js';
+import { findTop, readLayer } from './directory-walk.js';
+import type { Layer, Section } from '../section.js';
+import { openWorkplace } from './tree-context.js';
 
 /** Files are read as for a request, though no rule is run. */
 const NOBODY: TreeRequest = {

@@ -1,9 +1,9 @@
 import { bytesOf, Cache, type CachePool } from '../../text/cache.js';
-import { detached } from '../../text/remember.js';
-import type { TreeRequest, Verdict } from './contract.js';
+import { detached } from '../../text/memoise.js';
+import type { TreeRequest, Verdict } from '../contract.js';
 import type { Parsed } from './disk/disk.js';
 import { isFresh, type Entry } from './disk/entry.js';
-import type { Answer, Inquiry, Question } from './inquiry.js';
+import type { Answer, Inquiry, Question } from '../evaluation-context.js';
 
 const MAX_BYTES_PER_PATH = 64 * 1024;
 /** Past this many paths, a new one is remembered only when it comes again. */

@@ -1,11 +1,11 @@
 import { withoutEndSlash } from './disk/confinement.js';
 import type { Entry } from './disk/entry.js';
 import { FolderNames } from './disk/folder-names.js';
-import { fail, Fault } from './fault.js';
-import type { Inquiry } from './inquiry.js';
-import { MAX_FOLDER_DEPTH, MAX_HTACCESS_BYTES } from './limits.js';
-import { OPTION, topOptions, withOptionsOf } from './options.js';
-import type { Layer } from './section.js';
+import { fail, Fault } from '../fault.js';
+import type { Inquiry } from '../evaluation-context.js';
+import { MAX_FOLDER_DEPTH, MAX_HTACCESS_BYTES } from '../limits.js';
+import { OPTION, topOptions, withOptionsOf } from '../options.js';
+import type { Layer } from '../section.js';
 
 /** Where a URL path leads on disk. As in Apache, the walk ends at the first name that is not a folder. */
 export interface Place {

@@ -1,18 +1,18 @@
 import { bytesOf } from '../../text/cache.js';
-import type { Resource, Verdict } from './contract.js';
+import type { Resource, Verdict } from '../contract.js';
 import { isWithin } from './disk/confinement.js';
 import type { Entry } from './disk/entry.js';
 import { isComplete, missingTargetsOf } from './folders.js';
-import type { Inquiry } from './inquiry.js';
+import type { Inquiry } from '../evaluation-context.js';
 import { listingOf } from './listing.js';
-import { OPTION } from './options.js';
-import { follow } from './passes.js';
+import { OPTION } from '../options.js';
+import { follow } from './internal-redirects.js';
 import { followVariant, followVariants } from './path-variants.js';
-import { findPlace, findTop, namesIn, urlPathOf } from './place.js';
-import { presentationOf } from './response/presentation.js';
-import { processorOf } from './response/types.js';
-import { readInternalPath } from './rewrite/urls.js';
-import { Visit, type Address, type Halt } from './visit.js';
+import { findPlace, findTop, namesIn, urlPathOf } from './directory-walk.js';
+import { presentationOf } from '../response/response-directives.js';
+import { processorOf } from '../response/types.js';
+import { readInternalPath } from '../rewrite/urls.js';
+import { Visit, type Address, type Halt } from '../request-record.js';
 
 const NOWHERE: readonly string[] = [];
 const READS = /^(GET|HEAD)$/;

@@ -1,14 +1,14 @@
-import { fail, Fault } from './fault.js';
-import type { Inquiry } from './inquiry.js';
-import { OPTION } from './options.js';
-import { namesIn, tryListing, urlPathOf } from './place.js';
-import { wildcard } from './pattern/pattern.js';
-import { handlerOf } from './response/types.js';
-import { NAMED_STATUSES } from './rewrite/rules.js';
-import { escapeUrlPart, internalPath, redirectTo } from './rewrite/urls.js';
-import { setting, unless, type Directives } from './section.js';
-import { keyword, listedWords, oneWord, onOrOff, takeWords } from './syntax/words.js';
-import { Visit, type Address, type Halt } from './visit.js';
+import { fail, Fault } from '../fault.js';
+import type { Inquiry } from '../evaluation-context.js';
+import { OPTION } from '../options.js';
+import { namesIn, tryListing, urlPathOf } from './directory-walk.js';
+import { wildcard } from '../pcre/pattern.js';
+import { handlerOf } from '../response/types.js';
+import { NAMED_STATUSES } from '../rewrite/rules.js';
+import { escapeUrlPart, internalPath, redirectTo } from '../rewrite/urls.js';
+import { setting, unless, type Directives } from '../section.js';
+import { keyword, listedWords, oneWord, onOrOff, takeWords } from '../syntax/words.js';
+import { Visit, type Address, type Halt } from '../request-record.js';
 
 /** A visit that has come through the rules, or where it was stopped. */
 export type Outcome = Visit | Halt;

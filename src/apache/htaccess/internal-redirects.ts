@@ -1,14 +1,14 @@
-import { admit } from './auth/admit.js';
-import { applyEnvRules, applySetEnv, inheritEnvironment } from './environment.js';
-import { fail } from './fault.js';
+import { admit } from '../authz/check-access.js';
+import { applyEnvRules, applySetEnv, inheritEnvironment } from '../environment.js';
+import { fail } from '../fault.js';
 import { resolveFolders, type Outcome } from './folders.js';
-import type { Inquiry } from './inquiry.js';
-import { MAX_INTERNAL_REDIRECTS } from './limits.js';
-import { findPlace } from './place.js';
-import { applyRedirects } from './rewrite/redirect.js';
-import { rewrite } from './rewrite/run.js';
-import type { Layer, Section } from './section.js';
-import { Visit, type Address } from './visit.js';
+import type { Inquiry } from '../evaluation-context.js';
+import { MAX_INTERNAL_REDIRECTS } from '../limits.js';
+import { findPlace } from './directory-walk.js';
+import { applyRedirects } from '../rewrite/redirect.js';
+import { rewrite } from '../rewrite/run.js';
+import type { Layer, Section } from '../section.js';
+import { Visit, type Address } from '../request-record.js';
 
 const STEPS_PER_PASS = 1500;
 

@@ -1,9 +1,9 @@
-import type { GroupFile } from './auth/lists.js';
-import { linesOf, type Rule, type RuleGroup } from './auth/require.js';
-import type { Section } from './section.js';
-import { ALL_METHODS, type Methods } from './syntax/methods.js';
-import type { Line } from './syntax/outline.js';
-import { COMMA_WARNING, composed } from './syntax/words.js';
+import type { GroupFile } from '../authz/lists.js';
+import { linesOf, type Rule, type RuleGroup } from '../authz/require.js';
+import type { Section } from '../section.js';
+import { ALL_METHODS, type Methods } from '../syntax/methods.js';
+import type { Line } from '../syntax/outline.js';
+import { COMMA_WARNING, composed } from '../syntax/words.js';
 
 export const asksForUser = (rule: Rule | undefined): boolean =>
   rule !== undefined && linesOf(rule).some(({ provider, negated }) => provider.needsUser && !negated);

@@ -1,11 +1,11 @@
-import type { Resource } from './contract.js';
+import type { Resource } from '../contract.js';
 import { withoutEndSlash } from './disk/confinement.js';
 import { Loading, Loads } from './disk/loads.js';
-import { Budget, Fault, Pending } from './fault.js';
-import { Inquiry } from './inquiry.js';
-import { MAX_STEPS } from './limits.js';
-import { follow } from './passes.js';
-import { Visit } from './visit.js';
+import { Budget, Fault, Pending } from '../fault.js';
+import { Inquiry } from '../evaluation-context.js';
+import { MAX_STEPS } from '../limits.js';
+import { follow } from './internal-redirects.js';
+import { Visit } from '../request-record.js';
 
 /** Enough for some thousands of names. Those past it are hidden. */
 const LISTING_STEPS = 10 * MAX_STEPS;

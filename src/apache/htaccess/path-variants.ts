@@ -1,10 +1,10 @@
 import { unescape } from 'node:querystring';
-import { foldCase, readingsOf } from '../readings.js';
+import { foldCase, readingsOf } from '../../http/path-variants.js';
 import { isComplete, negotiableNames, type Outcome } from './folders.js';
-import type { Inquiry } from './inquiry.js';
-import { follow } from './passes.js';
-import { namesIn, urlPathOf } from './place.js';
-import { Visit, type Address } from './visit.js';
+import type { Inquiry } from '../evaluation-context.js';
+import { follow } from './internal-redirects.js';
+import { namesIn, urlPathOf } from './directory-walk.js';
+import { Visit, type Address } from '../request-record.js';
 
 /**
  * Walks every other path that an app might take the request for, or any path that it was rewritten to.

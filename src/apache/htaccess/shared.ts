@@ -1,9 +1,9 @@
 import { CachePool } from '../../text/cache.js';
-import { HostNames } from './auth/host-names.js';
-import { Passwords } from './auth/passwords.js';
-import type { TreeServices } from './contract.js';
-import { Sightings } from './memory.js';
-import { Scheduler } from './scheduler.js';
+import { HostNames } from '../authz/host-names.js';
+import { Passwords } from '../authz/passwords.js';
+import type { TreeServices } from '../contract.js';
+import { Sightings } from './decision-cache.js';
+import { Scheduler } from '../scheduler.js';
 
 const MIB = 1024 * 1024;
 /** Remembered decisions keep evicted files alive, so they are swept each time this much has been evicted. */

@@ -1,7 +1,7 @@
-import type { TreeServices, TreeSettings } from './contract.js';
+import type { TreeServices, TreeSettings } from '../contract.js';
 import { Disk } from './disk/disk.js';
-import type { Workplace } from './inquiry.js';
-import { parseInSlices } from './parse.js';
+import type { Workplace } from '../evaluation-context.js';
+import { parseInSlices } from '../parse.js';
 import { SharedByTrees } from './shared.js';
 
 export function openWorkplace(settings: TreeSettings, services: TreeServices): Workplace {

@@ -1,14 +1,14 @@
 import { Cache } from '../../text/cache.js';
 import { describeError } from '../../text/describe-error.js';
-import { whereIs, type Source } from '../source.js';
-import type { Tree, TreeRequest, TreeServices, TreeSettings, Verdict } from './contract.js';
+import { whereIs, type Source } from '../../text/source.js';
+import type { Tree, TreeRequest, TreeServices, TreeSettings, Verdict } from '../contract.js';
 import { Loading, Loads } from './disk/loads.js';
-import { Budget, Fault, Pending } from './fault.js';
-import { Inquiry } from './inquiry.js';
-import { MAX_WAITS } from './limits.js';
-import { Memory } from './memory.js';
-import { reachVerdict } from './verdict.js';
-import { openWorkplace } from './workplace.js';
+import { Budget, Fault, Pending } from '../fault.js';
+import { Inquiry } from '../evaluation-context.js';
+import { MAX_WAITS } from '../limits.js';
+import { Memory } from './decision-cache.js';
+import { reachVerdict } from './evaluate.js';
+import { openWorkplace } from './tree-context.js';
 
 export function openTree(settings: TreeSettings, services: TreeServices): Tree {
   const { clock, log } = services;

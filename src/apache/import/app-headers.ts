@@ -1,4 +1,4 @@
-import { casHeadersSchema, identityHeaderName } from '../config/schema/identity.js';
+import { casHeadersSchema, identityHeaderName } from '../../config/schema/identity.js';
 import type { Host } from './hosts.js';
 import type { HtaccessLine } from './htaccess-risks.js';
 import type { Notes } from './notes.js';

@@ -1,5 +1,5 @@
 import { METHODS } from 'node:http';
-import type { Source } from '../access/source.js';
+import type { Source } from '../../text/source.js';
 import { ACCESS_DIRECTIVES, methodNamed } from './access/read-access.js';
 import { isIgnored, type Context } from './context.js';
 import { LEFT_OUT, MAPS_URLS, NOT_NEEDED, OF_THE_HOST } from './directive-kinds.js';

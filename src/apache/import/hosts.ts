@@ -1,4 +1,4 @@
-import type { Source } from '../access/source.js';
+import type { Source } from '../../text/source.js';
 import type { Context } from './context.js';
 import { holds } from './paths/shape.js';
 import { wildcardShape } from './paths/wildcard.js';

@@ -1,5 +1,5 @@
 import { resolve } from 'node:path';
-import { fileValues } from '../config/schema/files.js';
+import { fileValues } from '../../config/schema/files.js';
 import type { Context } from './context.js';
 import type { Address, Host } from './hosts.js';
 import { lastOf, named, valueOf, withNested, type Directive } from './read/directive.js';

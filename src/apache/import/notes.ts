@@ -1,4 +1,4 @@
-import { whereIs, type Source } from '../access/source.js';
+import { whereIs, type Source } from '../../text/source.js';
 
 /** What became of a line that was not carried over, gravest first. */
 export const EFFECTS = ['closed', 'narrowed', 'left-out', 'not-needed'] as const;

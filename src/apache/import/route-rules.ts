@@ -1,5 +1,5 @@
-import type { Source } from '../access/source.js';
-import { admitted, deniesAll } from './access/admit.js';
+import type { Source } from '../../text/source.js';
+import { admitted, deniesAll } from './access/allowed.js';
 import { keyOf, needsSignIn, surely, testsIn } from './access/formula.js';
 import type { GroupFiles } from './access/groups.js';
 import { DECIDING, mergeSections, type Access, type Limited } from './access/merge.js';

@@ -1,5 +1,5 @@
 import { resolve } from 'node:path';
-import type { Source } from '../access/source.js';
+import type { Source } from '../../text/source.js';
 import { proxiedPrefix, RUNS_IN_APACHE } from './closures.js';
 import type { Context } from './context.js';
 import type { Host } from './hosts.js';

@@ -1,4 +1,4 @@
-import type { Source } from '../access/source.js';
+import type { Source } from '../../text/source.js';
 import { all, keyOf, type Formula } from './access/formula.js';
 import { methodNamed } from './access/read-access.js';
 import { spillOf } from './paths/globs.js';

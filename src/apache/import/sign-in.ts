@@ -1,6 +1,6 @@
 import { resolve } from 'node:path';
-import { fileValues } from '../config/schema/files.js';
-import { isPlainHttp } from '../config/schema/values.js';
+import { fileValues } from '../../config/schema/files.js';
+import { isPlainHttp } from '../../config/schema/values.js';
 import type { Context } from './context.js';
 import type { Host } from './hosts.js';
 import { isOn, lastOf, reject, valueOf, withNested, type Directive } from './read/directive.js';

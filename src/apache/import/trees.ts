@@ -1,8 +1,8 @@
 import { readdirSync, type Dirent } from 'node:fs';
 import { posix } from 'node:path';
-import type { Source } from '../access/source.js';
-import { describeError } from '../text/describe-error.js';
-import { admitted } from './access/admit.js';
+import type { Source } from '../../text/source.js';
+import { describeError } from '../../text/describe-error.js';
+import { admitted } from './access/allowed.js';
 import { mergeSections, type Access } from './access/merge.js';
 import type { Closure } from './closures.js';
 import type { Context } from './context.js';

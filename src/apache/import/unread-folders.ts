@@ -1,4 +1,4 @@
-import type { Source } from '../access/source.js';
+import type { Source } from '../../text/source.js';
 import { isIgnored, type Context } from './context.js';
 import type { Host } from './hosts.js';
 import { ANYTHING, atOrBelow, EVERY_PATH, literal, ONE_IN_NAME, type Shape } from './paths/shape.js';

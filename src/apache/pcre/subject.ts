@@ -1,4 +1,4 @@
-import { rememberingEach } from '../../../text/remember.js';
+import { rememberingEach } from '../../text/memoise.js';
 import type { Budget } from '../fault.js';
 import { toBytes } from './bytes.js';
 

@@ -1,15 +1,15 @@
-import { isOwnCookie } from '../../../request/cookies.js';
-import { detached } from '../../../text/remember.js';
+import { isOwnCookie } from '../../http/cookies.js';
+import { detached } from '../../text/memoise.js';
 import type { HeaderList } from '../contract.js';
-import { parseCondition, type Condition } from '../expression/parse.js';
-import { asText, joinTemplates, parseTemplate, type Template } from '../expression/text.js';
-import { envVariable, type Text } from '../expression/variables.js';
+import { parseCondition, type Condition } from '../expr/parse.js';
+import { asText, joinTemplates, parseTemplate, type Template } from '../expr/text.js';
+import { envVariable, type Text } from '../expr/variables.js';
 import { Budget, fail, Fault } from '../fault.js';
-import { toBytes } from '../pattern/bytes.js';
-import { Pattern } from '../pattern/pattern.js';
+import { toBytes } from '../pcre/bytes.js';
+import { Pattern } from '../pcre/pattern.js';
 import type { Directives, Reader } from '../section.js';
 import { keyword, splitWords } from '../syntax/words.js';
-import type { Visit } from '../visit.js';
+import type { Visit } from '../request-record.js';
 
 const ACTIONS = ['set', 'setifempty', 'add', 'append', 'merge', 'unset', 'edit', 'edit*', 'echo', 'note'] as const;
 const FRAMING = /^(content-(length|range)|transfer-encoding|connection|keep-alive|upgrade|te|trailer|proxy-.*)$/i;

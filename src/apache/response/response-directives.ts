@@ -1,10 +1,10 @@
-import { bytesOf } from '../../../text/cache.js';
+import { bytesOf } from '../../text/cache.js';
 import type { Presentation } from '../contract.js';
-import type { Visit } from '../visit.js';
+import type { Visit } from '../request-record.js';
 import { withExpiry, type Lifetime } from './expires.js';
 import { applyHeaderChanges, headerChangesFor, type HeaderChange } from './headers.js';
 import { contentTypeOf, mediaType, statedFor, statedType } from './types.js';
-import type { Clock } from '../../../telemetry/clock.js';
+import type { Clock } from '../../telemetry/clock.js';
 
 const PRESENTATION_BYTES = 400;
 

@@ -2,7 +2,7 @@ import { lookup } from 'mime-types';
 import { fail } from '../fault.js';
 import { setting, unless, type Directives, type Reader } from '../section.js';
 import { oneWord, takeWords } from '../syntax/words.js';
-import type { Found, Visit } from '../visit.js';
+import type { Found, Visit } from '../request-record.js';
 
 type Aspect = 'type' | 'charset' | 'encoding' | 'handler' | 'filters';
 

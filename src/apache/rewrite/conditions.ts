@@ -1,8 +1,8 @@
-import { byteOrder, FILE_TESTS, numberOrder, ORDERINGS } from '../expression/operators.js';
-import { checkTestedPath, parseCondition } from '../expression/parse.js';
+import { byteOrder, FILE_TESTS, numberOrder, ORDERINGS } from '../expr/operators.js';
+import { checkTestedPath, parseCondition } from '../expr/parse.js';
 import { fail } from '../fault.js';
-import { lowerAscii } from '../pattern/bytes.js';
-import { Pattern } from '../pattern/pattern.js';
+import { lowerAscii } from '../pcre/bytes.js';
+import { Pattern } from '../pcre/pattern.js';
 import type { Reader } from '../section.js';
 import type { Line } from '../syntax/outline.js';
 import { keyword } from '../syntax/words.js';

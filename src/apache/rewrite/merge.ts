@@ -1,5 +1,5 @@
 import type { Layer } from '../section.js';
-import type { Visit } from '../visit.js';
+import type { Visit } from '../request-record.js';
 import type { RewriteRule, RewriteSettings } from './rules.js';
 
 export interface PlacedRule {

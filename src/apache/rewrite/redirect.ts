@@ -1,9 +1,9 @@
-import { asText, parseTemplate } from '../expression/text.js';
+import { asText, parseTemplate } from '../expr/text.js';
 import { fail } from '../fault.js';
-import { fillCaptures, Pattern } from '../pattern/pattern.js';
+import { fillCaptures, Pattern } from '../pcre/pattern.js';
 import type { Directives, Reader } from '../section.js';
 import { isUrl, takeWords } from '../syntax/words.js';
-import type { Halt, Visit } from '../visit.js';
+import type { Halt, Visit } from '../request-record.js';
 import { isRedirection, NAMED_STATUSES } from './rules.js';
 import { escapeUrlPart, redirectTo } from './urls.js';
 

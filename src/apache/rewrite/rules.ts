@@ -1,6 +1,6 @@
 import { STATUS_CODES } from 'node:http';
 import { fail } from '../fault.js';
-import { Pattern } from '../pattern/pattern.js';
+import { Pattern } from '../pcre/pattern.js';
 import type { Directives, Reader } from '../section.js';
 import type { Line } from '../syntax/outline.js';
 import { keyword, oneWord, onOrOff, takeWords } from '../syntax/words.js';

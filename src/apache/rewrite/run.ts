@@ -1,11 +1,11 @@
-import { detached } from '../../../text/remember.js';
-import type { Source } from '../../source.js';
-import { isWithin, withoutEndSlash } from '../disk/confinement.js';
+import { detached } from '../../text/memoise.js';
+import type { Source } from '../../text/source.js';
+import { isWithin, withoutEndSlash } from '../htaccess/disk/confinement.js';
 import { setVariable } from '../environment.js';
 import { fail } from '../fault.js';
 import { OPTION } from '../options.js';
-import { urlPathOf } from '../place.js';
-import { queryOf, type Halt, type Visit } from '../visit.js';
+import { urlPathOf } from '../htaccess/directory-walk.js';
+import { queryOf, type Halt, type Visit } from '../request-record.js';
 import { mergedRewriting, type PlacedRule, type Rewriting } from './merge.js';
 import type { RewriteRule } from './rules.js';
 import { expand, expandPart, type Context, type RewriteTemplate } from './template.js';

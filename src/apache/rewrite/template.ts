@@ -1,9 +1,9 @@
-import { envVariable, isSecure, requestHeader, VARIABLES } from '../expression/variables.js';
+import { envVariable, isSecure, requestHeader, VARIABLES } from '../expr/variables.js';
 import { fail } from '../fault.js';
-import type { Captures } from '../pattern/pattern.js';
+import type { Captures } from '../pcre/pattern.js';
 import type { Reader } from '../section.js';
 import { Scanner } from '../syntax/scanner.js';
-import type { Visit } from '../visit.js';
+import type { Visit } from '../request-record.js';
 
 export interface Context {
   readonly visit: Visit;

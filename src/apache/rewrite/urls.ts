@@ -1,9 +1,9 @@
-import { Failure } from '../../../request/failure.js';
-import { encodePath, readTarget } from '../../../request/target.js';
-import type { Source } from '../../source.js';
-import { isWithin } from '../disk/confinement.js';
+import { Failure } from '../../http/http-error.js';
+import { encodePath, readTarget } from '../../http/target.js';
+import type { Source } from '../../text/source.js';
+import { isWithin } from '../htaccess/disk/confinement.js';
 import { fail, Fault } from '../fault.js';
-import type { Halt, Visit } from '../visit.js';
+import type { Halt, Visit } from '../request-record.js';
 
 const escapeBytes = (text: string): string => Buffer.from(text).toString('hex').toUpperCase().replace(/../g, '%$&');
 

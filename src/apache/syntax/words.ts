@@ -1,4 +1,4 @@
-import { suggestion } from '../../../text/suggest.js';
+import { suggestion } from '../../text/suggest.js';
 import { fail } from '../fault.js';
 import { MAX_LINE_LENGTH } from '../limits.js';
 

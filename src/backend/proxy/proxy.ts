@@ -1,13 +1,13 @@
 import type { Duplex, Readable } from 'node:stream';
 import { errors, type Dispatcher } from 'undici';
-import { endlessAnswers } from '../request/endless.js';
-import type { Exchange } from '../request/exchange.js';
-import { BodyWriter, type BodySource } from './body-writer.js';
-import type { PooledClient } from './client-pool.js';
-import { withoutNames } from './hop-by-hop.js';
-import { outgoingHead, writeHead, type Privacy } from './response-headers.js';
+import { endlessAnswers } from '../../http/endless.js';
+import type { Exchange } from '../../http/exchange.js';
+import { BodyWriter, type BodySource } from '../../http/response/body-writer.js';
+import type { PooledClient } from '../transports/http1/connection-pool.js';
+import { withoutNames } from '../../http/hop-by-hop.js';
+import { outgoingHead, writeHead, type Privacy } from '../response-headers.js';
 import { openTunnel } from './tunnel.js';
-import { isDroppedConnection, upstreamFailure } from './upstream-failure.js';
+import { isDroppedConnection, upstreamFailure } from './upstream-error.js';
 import type { Upstream, Upstreams } from './upstreams.js';
 
 /** It lasts as long as the response, so nothing in it may refer to the site: that would outlive a reload. */

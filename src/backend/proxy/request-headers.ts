@@ -1,9 +1,9 @@
-import { foldHeaderName, identityHeaderTest, type HeaderSettings } from '../identity/headers.js';
-import { bearerToken } from '../request/bearer.js';
-import { withoutOwnCookies } from '../request/cookies.js';
-import type { Exchange } from '../request/exchange.js';
-import { remembering } from '../text/remember.js';
-import { HOP_BY_HOP, namedByConnection, withoutNames } from './hop-by-hop.js';
+import { foldHeaderName, identityHeaderTest, type HeaderSettings } from '../../identity/headers.js';
+import { bearerToken } from '../../http/bearer.js';
+import { withoutOwnCookies } from '../../http/cookies.js';
+import type { Exchange } from '../../http/exchange.js';
+import { remembering } from '../../text/memoise.js';
+import { HOP_BY_HOP, namedByConnection, withoutNames } from '../../http/hop-by-hop.js';
 
 // What a client may not claim: where it is, what it "really" asked for, and (httpoxy) which proxy a CGI script uses.
 const CLAIMS =

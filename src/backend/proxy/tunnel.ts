@@ -1,6 +1,6 @@
 import type { Duplex } from 'node:stream';
-import type { Upgrade } from '../request/exchange.js';
-import { giveBack, loanOf } from './read-buffers.js';
+import type { Upgrade } from '../../http/exchange.js';
+import { giveBack, loanOf } from '../../http/buffer-pool.js';
 
 /** How long one direction may go on after the other has ended. */
 const HALF_CLOSED_LIMIT = 5000;

@@ -1,5 +1,5 @@
-import { Failure } from '../request/failure.js';
-import { errorCode } from '../text/describe-error.js';
+import { Failure } from '../../http/http-error.js';
+import { errorCode } from '../../text/describe-error.js';
 
 /** The one place that turns a transport error into a status. */
 export function upstreamFailure(cause: Error, upstream: string): Failure {

@@ -1,11 +1,11 @@
 import { isIP } from 'node:net';
 import { buildConnector } from 'undici';
-import type { UpstreamAddress } from '../config/schema/backend.js';
-import type { MountSettings } from '../config/settings.js';
-import type { Clock } from '../telemetry/clock.js';
-import { ClientPool } from './client-pool.js';
-import { InnerAddress } from './inner-address.js';
-import { readThroughLoans, SMALLEST_READ } from './read-buffers.js';
+import type { UpstreamAddress } from '../../config/schema/backend.js';
+import type { MountSettings } from '../../config/settings.js';
+import type { Clock } from '../../telemetry/clock.js';
+import { ClientPool } from '../transports/http1/connection-pool.js';
+import { InnerAddress } from './url-mapping.js';
+import { readThroughLoans, SMALLEST_READ } from '../../http/buffer-pool.js';
 
 const CONNECT_TIMEOUT = 5000;
 /** How long a dead upstream is passed over before one request tries it again. */

@@ -1,7 +1,7 @@
-import type { UpstreamAddress } from '../config/schema/backend.js';
-import type { MountSettings } from '../config/settings.js';
-import { isLoopback } from '../request/address.js';
-import { encodePath } from '../request/target.js';
+import type { UpstreamAddress } from '../../config/schema/backend.js';
+import type { MountSettings } from '../../config/settings.js';
+import { isLoopback } from '../../http/address.js';
+import { encodePath } from '../../http/target.js';
 
 /** Translates between the site's public addresses and those that an app knows itself by. */
 export class InnerAddress {

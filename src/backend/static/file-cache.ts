@@ -1,10 +1,10 @@
 import { constants } from 'node:fs';
 import { open, readlink, realpath, type FileHandle } from 'node:fs/promises';
 import { LRUCache } from 'lru-cache';
-import { FileFacts, isSameFile } from '../access/file-facts.js';
-import { Failure } from '../request/failure.js';
-import { errorCode } from '../text/describe-error.js';
-import { SMALLEST_WRITE } from './write-allowance.js';
+import { FileFacts, isSameFile } from '../../apache/htaccess/disk/file-status.js';
+import { Failure } from '../../http/http-error.js';
+import { errorCode } from '../../text/describe-error.js';
+import { SMALLEST_WRITE } from '../../http/response/write-allowance.js';
 
 const MAX_CACHED_FILE = 256 * 1024;
 const CACHE_BYTES = 32 * 1024 * 1024;

@@ -1,9 +1,9 @@
-import type { Allowed } from '../access/decision.js';
-import type { HeaderList } from '../access/htaccess/contract.js';
-import type { Exchange } from '../request/exchange.js';
+import type { Allowed } from '../../access/decision.js';
+import type { HeaderList } from '../../apache/contract.js';
+import type { Exchange } from '../../http/exchange.js';
 import type { Validators } from './conditional.js';
-import { withoutNames } from './hop-by-hop.js';
-import { outgoingHead } from './response-headers.js';
+import { withoutNames } from '../../http/hop-by-hop.js';
+import { outgoingHead } from '../response-headers.js';
 
 /** A file's headers, as its .htaccess files want them and less those that frame the body. */
 export function presentHeaders(

@@ -1,7 +1,7 @@
 import type { FileHandle } from 'node:fs/promises';
 import type { ServerResponse } from 'node:http';
-import { BodyWriter } from './body-writer.js';
-import { affordableRead, countBuffer, lend, uncountBuffer } from './read-buffers.js';
+import { BodyWriter } from '../../http/response/body-writer.js';
+import { affordableRead, countBuffer, lend, uncountBuffer } from '../../http/buffer-pool.js';
 
 /** Sends the bytes from `start` to `end`, both included, one read at a time. It closes the handle. */
 export async function streamFile(

@@ -1,9 +1,9 @@
 import { opendir } from 'node:fs/promises';
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import type { Resource } from '../access/htaccess/contract.js';
-import { sendPage } from '../pages/layout.js';
-import { listingPage, type ListedEntry } from '../pages/listing.js';
-import type { Exchange } from '../request/exchange.js';
+import type { Resource } from '../../apache/contract.js';
+import { sendPage } from '../../pages/layout.js';
+import { listingPage, type ListedEntry } from '../../pages/listing.js';
+import type { Exchange } from '../../http/exchange.js';
 import { unreadable } from './file-cache.js';
 
 const MAX_ENTRIES = 5000;

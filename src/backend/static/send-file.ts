@@ -1,18 +1,18 @@
 import type { ServerResponse } from 'node:http';
 import { extname } from 'node:path';
 import { contentType } from 'mime-types';
-import type { Allowed } from '../access/decision.js';
-import type { Resource } from '../access/htaccess/contract.js';
-import { batched } from '../request/batch.js';
-import type { Exchange } from '../request/exchange.js';
-import { BodyWriter } from './body-writer.js';
+import type { Allowed } from '../../access/decision.js';
+import type { Resource } from '../../apache/contract.js';
+import { batched } from '../../http/batch.js';
+import type { Exchange } from '../../http/exchange.js';
+import { BodyWriter } from '../../http/response/body-writer.js';
 import { selectAnswer, type Validators } from './conditional.js';
-import { endWith } from './end-with.js';
+import { endWith } from '../../http/response/end-with.js';
 import type { FileCache, OpenedFile } from './file-cache.js';
 import { streamFile } from './file-stream.js';
-import { presentHeaders } from './present.js';
-import { writeHead } from './response-headers.js';
-import { SMALLEST_WRITE, WriteAllowance } from './write-allowance.js';
+import { presentHeaders } from './file-headers.js';
+import { writeHead } from '../response-headers.js';
+import { SMALLEST_WRITE, WriteAllowance } from '../../http/response/write-allowance.js';
 
 type FileResource = Extract<Resource, { kind: 'file' }>;
 

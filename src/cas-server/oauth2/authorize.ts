@@ -1,6 +1,6 @@
 import { html } from '../../pages/html.js';
 import { sendPage } from '../../pages/layout.js';
-import { Failure } from '../../request/failure.js';
+import { Failure } from '../../http/http-error.js';
 import { randomToken } from '../../text/secrets.js';
 import type { Exchange } from '../exchange.js';
 import { withParameters } from '../services.js';

@@ -1,5 +1,5 @@
 import { sendText } from '../../pages/layout.js';
-import { Failure } from '../../request/failure.js';
+import { Failure } from '../../http/http-error.js';
 import type { Handler } from '../exchange.js';
 import type { OAuth2Options } from '../options.js';
 import type { Realm } from '../realm.js';

@@ -1,10 +1,10 @@
-import { Pools } from '../../backend/upstreams.js';
+import { Pools } from '../../backend/proxy/upstreams.js';
 import type { Problem } from '../../config/problem.js';
 import type { UpstreamAddress } from '../../config/schema/backend.js';
 import type { MountSettings, Settings, SiteSettings } from '../../config/settings.js';
 import { Directory } from '../../identity/directory/directory.js';
 import { probeOAuth2 } from '../../login/oauth2/probe.js';
-import { Failure } from '../../request/failure.js';
+import { Failure } from '../../http/http-error.js';
 import { describeError } from '../../text/describe-error.js';
 import { randomToken } from '../../text/secrets.js';
 import { commandServices, withStore } from '../with-store.js';

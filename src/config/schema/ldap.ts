@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { isLoopback } from '../../request/address.js';
+import { isLoopback } from '../../http/address.js';
 import type { FileValues } from './files.js';
 import { ALWAYS } from './outbound.js';
 import * as v from './values.js';

@@ -1,6 +1,6 @@
 import { METHODS } from 'node:http';
 import { z } from 'zod';
-import type { Network } from '../../request/address.js';
+import type { Network } from '../../http/address.js';
 import { describeError } from '../../text/describe-error.js';
 import { compileGlob } from '../../text/glob.js';
 import { suggestion } from '../../text/suggest.js';

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { isLoopback } from '../../request/address.js';
+import { isLoopback } from '../../http/address.js';
 import * as v from './values.js';
 
 /** Where a client may have its login token sent. */

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { isLoopback, parseNetwork } from '../../request/address.js';
+import { isLoopback, parseNetwork } from '../../http/address.js';
 import { suggestion } from '../../text/suggest.js';
 
 /** A map with fixed keys. */

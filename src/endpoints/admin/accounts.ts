@@ -2,9 +2,9 @@ import { AccountError, quoted, type Account, type AccountFields } from '../../id
 import { propertyRules, type PropertyRules } from '../../identity/accounts/property-rules.js';
 import { accountView, EMPTY_FORM, type AccountForm } from '../../pages/admin/account.js';
 import { accountsView, importView } from '../../pages/admin/accounts.js';
-import { Failure } from '../../request/failure.js';
+import { Failure } from '../../http/http-error.js';
 import { digest } from '../../text/secrets.js';
-import { linesOf, textOf, type AdminRoute, type Desk } from './desk.js';
+import { linesOf, textOf, type AdminRoute, type Desk } from './context.js';
 
 const MOST_UPLOAD_MIB = 16;
 

@@ -1,16 +1,16 @@
 import { ADMIN_PATH, judgeAdmin } from '../../access/admin-rule.js';
 import { refusalsView } from '../../pages/admin/refusals.js';
-import type { Exchange } from '../../request/exchange.js';
-import { Failure } from '../../request/failure.js';
-import { isSameOrigin } from '../../request/intent.js';
+import type { Exchange } from '../../http/exchange.js';
+import { Failure } from '../../http/http-error.js';
+import { isSameOrigin } from '../../http/request-kind.js';
 import { sameSecret } from '../../text/secrets.js';
-import { deny } from '../deny.js';
-import type { Site } from '../site.js';
-import type { Visitor } from '../visitor.js';
+import { deny } from '../../gateway/deny.js';
+import type { Site } from '../../gateway/site.js';
+import type { Visitor } from '../../gateway/visitor.js';
 import { accountList, accountEditor, accountImport } from './accounts.js';
-import { Desk, textOf, type AdminRoute } from './desk.js';
+import { Desk, textOf, type AdminRoute } from './context.js';
 import { explainer } from './explain.js';
-import { recentRefusals } from './refusal-log.js';
+import { recentRefusals } from '../../gateway/refusal-log.js';
 import { sessionList } from './sessions.js';
 
 const MOST_FORM_BYTES = 1024 * 1024;

@@ -2,10 +2,10 @@ import { ADMIN_PATH } from '../../access/admin-rule.js';
 import { adminPage, PAGE_SIZE, type Frame, type Paging, type Section } from '../../pages/admin/frame.js';
 import type { Content } from '../../pages/html.js';
 import { sendPage, sendRedirect } from '../../pages/layout.js';
-import type { Exchange } from '../../request/exchange.js';
-import { withParameters, type Parameters } from '../../request/query.js';
+import type { Exchange } from '../../http/exchange.js';
+import { withParameters, type Parameters } from '../../http/query.js';
 import { audit } from '../../telemetry/audit.js';
-import type { Site } from '../site.js';
+import type { Site } from '../../gateway/site.js';
 
 /** The address names the message, so that a link cannot put words of its own on the page. */
 const DONE = {

@@ -1,8 +1,8 @@
 import { explain, type Explanation } from '../../access/explain.js';
-import { findSite, InquiryError, OUTSIDE_ADDRESS } from '../../access/inquiry.js';
-import { whereIs } from '../../access/source.js';
+import { findSite, InquiryError, OUTSIDE_ADDRESS } from '../../access/explain-query.js';
+import { whereIs } from '../../text/source.js';
 import { explainView } from '../../pages/admin/explain.js';
-import { linesOf, textOf, type AdminRoute, type Desk } from './desk.js';
+import { linesOf, textOf, type AdminRoute, type Desk } from './context.js';
 
 export const explainer: AdminRoute = {
   async show(desk) {

@@ -1,7 +1,7 @@
 import { sessionsView } from '../../pages/admin/sessions.js';
-import { Failure } from '../../request/failure.js';
+import { Failure } from '../../http/http-error.js';
 import { beginRevocation, endInSteps, searchSessions, summarise } from '../../session/search.js';
-import { textOf, type AdminRoute } from './desk.js';
+import { textOf, type AdminRoute } from './context.js';
 
 export const sessionList: AdminRoute = {
   async show(desk) {

@@ -1,13 +1,13 @@
 import { z } from 'zod';
-import { MatrixError } from '../../../login/token/matrix.js';
-import { allTokensKey, type TokenLogin } from '../../../login/token/token-login.js';
-import { sendJson } from '../../../pages/layout.js';
-import type { Exchange } from '../../../request/exchange.js';
-import type { StoredSession } from '../../../session/ledger.js';
-import type { Session } from '../../../session/session-cache.js';
-import { audit } from '../../../telemetry/audit.js';
-import type { Site } from '../../site.js';
-import type { Visitor } from '../../visitor.js';
+import { MatrixError } from '../../login/token/matrix.js';
+import { allTokensKey, type TokenLogin } from '../../login/token/token-login.js';
+import { sendJson } from '../../pages/layout.js';
+import type { Exchange } from '../../http/exchange.js';
+import type { StoredSession } from '../../session/repository.js';
+import type { Session } from '../../session/session-cache.js';
+import { audit } from '../../telemetry/audit.js';
+import type { Site } from '../../gateway/site.js';
+import type { Visitor } from '../../gateway/visitor.js';
 import { endOwnSessions } from '../logout.js';
 
 const MAX_BODY_BYTES = 16 * 1024;

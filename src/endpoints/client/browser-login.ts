@@ -1,15 +1,15 @@
-import { STATE_PARAMETER } from '../../../login/attempt-state.js';
-import { bindToBrowser, isBoundBrowser } from '../../../login/browser-cookies.js';
-import { acknowledgeLogout, endNamedSessions, peekAtPost } from '../../../login/cas/single-logout.js';
-import { recordTicket } from '../../../login/cas/ticket-records.js';
-import { BEGUN_ELSEWHERE } from '../../../login/failures.js';
-import { markClientBrowser, sentClientsCookie } from '../../../login/token/client-browser.js';
-import { MatrixError } from '../../../login/token/matrix.js';
-import type { TokenLogin } from '../../../login/token/token-login.js';
-import { sendRedirect } from '../../../pages/layout.js';
-import type { Exchange } from '../../../request/exchange.js';
-import { queryValues, withParameters } from '../../../request/query.js';
-import type { Site } from '../../site.js';
+import { STATE_PARAMETER } from '../../login/attempt-state.js';
+import { bindToBrowser, isBoundBrowser } from '../../login/browser-cookies.js';
+import { acknowledgeLogout, endNamedSessions, peekAtPost } from '../../login/cas/single-logout.js';
+import { recordTicket } from '../../login/cas/ticket-records.js';
+import { BEGUN_ELSEWHERE } from '../../login/failures.js';
+import { markClientBrowser, sentClientsCookie } from '../../login/token/client-browser.js';
+import { MatrixError } from '../../login/token/matrix.js';
+import type { TokenLogin } from '../../login/token/token-login.js';
+import { sendRedirect } from '../../pages/layout.js';
+import type { Exchange } from '../../http/exchange.js';
+import { queryValues, withParameters } from '../../http/query.js';
+import type { Site } from '../../gateway/site.js';
 
 /** Built the same way on both legs, so it holds however CAS re-encodes the query in between. */
 const siblingUrl = (exchange: Exchange, endpoint: string, client: URL, binding?: string): string =>

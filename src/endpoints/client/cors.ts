@@ -1,5 +1,5 @@
 import type { ServerResponse } from 'node:http';
-import type { Exchange } from '../../../request/exchange.js';
+import type { Exchange } from '../../http/exchange.js';
 
 /** The headers that a preflight asks to send, or nothing if the request is no preflight. */
 export function preflightHeaders({ method, request: { headers } }: Exchange): string | undefined {

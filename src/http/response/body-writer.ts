@@ -1,7 +1,7 @@
 import type { ServerResponse } from 'node:http';
-import { batched } from '../request/batch.js';
+import { batched } from '../batch.js';
 import { endWith, SHORT_BODY } from './end-with.js';
-import { countBuffer, giveBack, loanOf, uncountBuffer } from './read-buffers.js';
+import { countBuffer, giveBack, loanOf, uncountBuffer } from '../buffer-pool.js';
 import { WriteAllowance } from './write-allowance.js';
 
 const NOTHING = Buffer.alloc(0);

@@ -1,7 +1,7 @@
 import type { ServerResponse } from 'node:http';
 import type { Http2ServerResponse, Http2Session } from 'node:http2';
 import type { Socket } from 'node:net';
-import { Budget } from './budget.js';
+import { Budget } from '../memory-budget.js';
 
 /** With its framing, this fits in one TLS record. */
 export const SMALLEST_WRITE = 16_000;

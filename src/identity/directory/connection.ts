@@ -2,7 +2,7 @@ import { connect, isIP, type Socket } from 'node:net';
 import { connect as connectTls, type ConnectionOptions } from 'node:tls';
 import { Client, ResultCodeError, type Entry, type SearchOptions } from 'ldapts';
 import type { LdapSettings } from '../../config/schema/ldap.js';
-import { isLoopback } from '../../request/address.js';
+import { isLoopback } from '../../http/address.js';
 import { CookieReader, NO_COOKIE, PageRequest } from './paging.js';
 
 /** The directory as a whole is out of reach, as opposed to one question having no answer. */

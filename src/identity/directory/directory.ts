@@ -3,7 +3,7 @@ import type { LdapSettings } from '../../config/schema/ldap.js';
 import type { Clock } from '../../telemetry/clock.js';
 import type { Log } from '../../telemetry/log.js';
 import { falseUnless, type GroupSource, type ListedGroups, type Truth } from '../sources.js';
-import { Answers } from './answers.js';
+import { Answers } from './lookup-cache.js';
 import type { Connection } from './connection.js';
 import { listsAny, parseFilter, userFilter } from './filters.js';
 import { Lookups } from './lookups.js';

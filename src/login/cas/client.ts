@@ -1,9 +1,9 @@
 import { request, type Dispatcher } from 'undici';
 import type { LoginMode } from '../../access/decision.js';
 import type { CasSettings } from '../../config/schema/cas.js';
-import { readBodyStart } from '../../request/body.js';
-import { Failure } from '../../request/failure.js';
-import { withParameters, type Parameters } from '../../request/query.js';
+import { readBodyStart } from '../../http/body.js';
+import { Failure } from '../../http/http-error.js';
+import { withParameters, type Parameters } from '../../http/query.js';
 import type { Clock } from '../../telemetry/clock.js';
 import { errorCode } from '../../text/describe-error.js';
 import { createDispatcher } from '../outbound.js';

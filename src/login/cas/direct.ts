@@ -1,7 +1,7 @@
-import type { Exchange } from '../../request/exchange.js';
+import type { Exchange } from '../../http/exchange.js';
 import { logoutKey } from '../../session/record.js';
 import type { Session } from '../../session/session-cache.js';
-import { reportLogin, type Admitted } from '../admit.js';
+import { reportLogin, type Admitted } from '../prepare-session.js';
 import { confirmLogin } from '../confirm-login.js';
 import type { LoginContext } from '../provider.js';
 

@@ -1,8 +1,8 @@
 import type { CasSettings } from '../../config/schema/cas.js';
 import { sendJson, sendText } from '../../pages/layout.js';
-import type { Exchange } from '../../request/exchange.js';
-import { Failure } from '../../request/failure.js';
-import { queryValues } from '../../request/query.js';
+import type { Exchange } from '../../http/exchange.js';
+import { Failure } from '../../http/http-error.js';
+import { queryValues } from '../../http/query.js';
 import type { Session } from '../../session/session-cache.js';
 import { OneTimeValues } from '../../store/one-time.js';
 import { sameSecret } from '../../text/secrets.js';

@@ -1,5 +1,5 @@
-import type { Exchange } from '../../request/exchange.js';
-import { queryValues, withoutParameter } from '../../request/query.js';
+import type { Exchange } from '../../http/exchange.js';
+import { queryValues, withoutParameter } from '../../http/query.js';
 import { packAttempt, STATE_PARAMETER, unpackAttempt } from '../attempt-state.js';
 import { takePending } from '../browser-cookies.js';
 import { CALLBACK_PATH, type Attempt } from '../provider.js';

@@ -1,6 +1,6 @@
 import { sendText } from '../../pages/layout.js';
-import type { Exchange } from '../../request/exchange.js';
-import { queryValues } from '../../request/query.js';
+import type { Exchange } from '../../http/exchange.js';
+import { queryValues } from '../../http/query.js';
 import { logoutKey } from '../../session/record.js';
 import type { LoginContext } from '../provider.js';
 import { MAX_LOGOUT_BYTES, ticketsToEnd } from './logout-message.js';

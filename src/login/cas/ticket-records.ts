@@ -1,6 +1,6 @@
 // Apereo's single logout names only the latest ticket that it issued for a service, whether or not anyone validated it.
 // So every ticket that a browser brings must lead to the sessions that it has already.
-import type { Exchange } from '../../request/exchange.js';
+import type { Exchange } from '../../http/exchange.js';
 import { MAX_TICKET_HOLDERS, MAX_UNVALIDATED_TICKETS } from '../../session/logout-links.js';
 import { logoutKey, type SessionRecord } from '../../session/record.js';
 import { sentBindings } from '../browser-cookies.js';

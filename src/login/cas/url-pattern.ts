@@ -1,4 +1,4 @@
-import { readTarget } from '../../request/target.js';
+import { readTarget } from '../../http/target.js';
 import { compileGlob, segmentsOf } from '../../text/glob.js';
 
 /** Host and path are matched apart, so that no wildcard reaches from one into the other. The query is free. */

@@ -1,7 +1,7 @@
 import type { LoginMode } from '../../access/decision.js';
 import type { CasSettings } from '../../config/schema/cas.js';
-import type { Exchange } from '../../request/exchange.js';
-import { Failure } from '../../request/failure.js';
+import type { Exchange } from '../../http/exchange.js';
+import { Failure } from '../../http/http-error.js';
 import { logoutKey } from '../../session/record.js';
 import type { Authentication, LoginContext } from '../provider.js';
 import { CasClient, serverFailure } from './client.js';

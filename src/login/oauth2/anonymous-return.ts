@@ -1,6 +1,6 @@
 import { sendRedirect } from '../../pages/layout.js';
-import type { Exchange } from '../../request/exchange.js';
-import type { Target } from '../../request/target.js';
+import type { Exchange } from '../../http/exchange.js';
+import type { Target } from '../../http/target.js';
 import { STATE_PARAMETER } from '../attempt-state.js';
 import { hasTriedSilently } from '../browser-cookies.js';
 import { ANSWERED, type Received } from '../provider.js';

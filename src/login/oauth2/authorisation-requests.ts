@@ -1,5 +1,5 @@
 import { MINUTE } from '../../config/schema/values.js';
-import type { Exchange } from '../../request/exchange.js';
+import type { Exchange } from '../../http/exchange.js';
 import { digest } from '../../text/secrets.js';
 import { packAttempt, unpackAttempt } from '../attempt-state.js';
 import { browserId, sentBrowserIds } from '../browser-cookies.js';

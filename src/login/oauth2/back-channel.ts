@@ -1,7 +1,7 @@
 import { sendJson } from '../../pages/layout.js';
-import type { Exchange } from '../../request/exchange.js';
-import { Failure } from '../../request/failure.js';
-import type { StoredSession } from '../../session/ledger.js';
+import type { Exchange } from '../../http/exchange.js';
+import { Failure } from '../../http/http-error.js';
+import type { StoredSession } from '../../session/repository.js';
 import { audit } from '../../telemetry/audit.js';
 import { digest } from '../../text/secrets.js';
 import { ANSWERED, type LoginServices, type Received } from '../provider.js';

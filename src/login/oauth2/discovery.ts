@@ -2,7 +2,7 @@ import { createRemoteJWKSet, customFetch as fetchKeysWith, type RemoteJWKSet } f
 import * as openid from 'openid-client';
 import type { OAuth2Settings } from '../../config/schema/oauth2.js';
 import { HOUR, MINUTE, SECOND } from '../../config/schema/values.js';
-import { Failure } from '../../request/failure.js';
+import { Failure } from '../../http/http-error.js';
 import type { Clock } from '../../telemetry/clock.js';
 import type { Log } from '../../telemetry/log.js';
 import { describeError } from '../../text/describe-error.js';

@@ -3,7 +3,7 @@ import { compactVerify } from 'jose';
 import { readRsaKey, type OAuth2Settings } from '../../config/schema/oauth2.js';
 import { HOUR } from '../../config/schema/values.js';
 import { isRecord } from '../../text/is-record.js';
-import { withParameters } from '../../request/query.js';
+import { withParameters } from '../../http/query.js';
 import type { Clock } from '../../telemetry/clock.js';
 import { serverFailure } from '../cas/client.js';
 import { claimsIn, parseClaims, textOf, timeOf, type Claims } from './claims.js';

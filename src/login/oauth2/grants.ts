@@ -1,7 +1,7 @@
 import type { OAuth2Settings } from '../../config/schema/oauth2.js';
 import { MINUTE } from '../../config/schema/values.js';
 import type { Attributes } from '../../identity/person.js';
-import { Failure } from '../../request/failure.js';
+import { Failure } from '../../http/http-error.js';
 import type { SessionRecord } from '../../session/record.js';
 import { serverFailure } from '../cas/client.js';
 import { LoggedOut } from '../confirm-login.js';
@@ -9,7 +9,7 @@ import type { Authentication, LoginContext } from '../provider.js';
 import { attributesOf, textOf, timeOf, type Claims } from './claims.js';
 import { Rejection, type Dialect, type Statement, type Tokens } from './dialect.js';
 import { isLoggedOutSince, keysOfLogin } from './logout-keys.js';
-import type { Trip } from './trip.js';
+import type { Trip } from './authorisation-requests.js';
 
 const SEALED_AS = 'oauth2 tokens';
 /** These tell of the sign-in, which a refresh does not repeat. */

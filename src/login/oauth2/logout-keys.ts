@@ -1,6 +1,6 @@
 import { logoutKey } from '../../session/record.js';
 import type { LoginServices } from '../provider.js';
-import { TRIP_LIFETIME } from './trip.js';
+import { TRIP_LIFETIME } from './authorisation-requests.js';
 
 interface Named {
   readonly sub?: string;

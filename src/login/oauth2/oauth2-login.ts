@@ -1,11 +1,11 @@
 import type { LoginMode } from '../../access/decision.js';
 import type { OAuth2Settings } from '../../config/schema/oauth2.js';
 import { sendRedirect } from '../../pages/layout.js';
-import type { Exchange } from '../../request/exchange.js';
-import { Failure } from '../../request/failure.js';
+import type { Exchange } from '../../http/exchange.js';
+import { Failure } from '../../http/http-error.js';
 import type { Session } from '../../session/session-cache.js';
 import { describeError } from '../../text/describe-error.js';
-import { admit } from '../admit.js';
+import { admit } from '../prepare-session.js';
 import { keepsCookies } from '../browser-cookies.js';
 import { cookiesAreOff, signInFailed, withWayBack } from '../failures.js';
 import {
@@ -17,7 +17,7 @@ import {
   type Received,
 } from '../provider.js';
 import { TokenLogin } from '../token/token-login.js';
-import { welcome } from '../welcome.js';
+import { welcome } from '../complete-login.js';
 import { isAnonymousReturn, receiveAnonymously, returnAnonymously } from './anonymous-return.js';
 import { answerBackChannel, BACK_CHANNEL_PATH } from './back-channel.js';
 import { Rejection, type Dialect } from './dialect.js';
@@ -25,7 +25,7 @@ import { Grants } from './grants.js';
 import { openDialect } from './open-dialect.js';
 import { Refresher } from './refresher.js';
 import { loggableCode, ServerLink } from './server-link.js';
-import { Trips, type Trip } from './trip.js';
+import { Trips, type Trip } from './authorisation-requests.js';
 
 const MAX_CODE_LENGTH = 8192;
 

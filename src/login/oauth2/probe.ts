@@ -1,5 +1,5 @@
 import type { OAuth2Settings } from '../../config/schema/oauth2.js';
-import { Failure } from '../../request/failure.js';
+import { Failure } from '../../http/http-error.js';
 import { systemClock } from '../../telemetry/clock.js';
 import { openDialect } from './open-dialect.js';
 import { ServerLink } from './server-link.js';

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { Failure } from '../../request/failure.js';
-import type { StoredSession } from '../../session/ledger.js';
+import { Failure } from '../../http/http-error.js';
+import type { StoredSession } from '../../session/repository.js';
 import type { SessionRecord } from '../../session/record.js';
 import type { Session } from '../../session/session-cache.js';
 import { audit } from '../../telemetry/audit.js';

@@ -1,7 +1,7 @@
 import { request, type Dispatcher } from 'undici';
 import type { OutboundSettings } from '../../config/schema/outbound.js';
 import { isPlainHttp } from '../../config/schema/values.js';
-import { readBodyStart } from '../../request/body.js';
+import { readBodyStart } from '../../http/body.js';
 import { serverFailure } from '../cas/client.js';
 import { createDispatcher } from '../outbound.js';
 import { parseClaims } from './claims.js';

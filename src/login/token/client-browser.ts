@@ -1,4 +1,4 @@
-import type { Exchange } from '../../request/exchange.js';
+import type { Exchange } from '../../http/exchange.js';
 import { logoutKey } from '../../session/record.js';
 import { isToken, randomToken } from '../../text/secrets.js';
 import type { LoginContext } from '../provider.js';

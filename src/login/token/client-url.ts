@@ -1,6 +1,6 @@
 import type { ClientPlace } from '../../config/schema/token-login.js';
-import { withParameters } from '../../request/query.js';
-import { readReturnUrl } from '../../request/return-url.js';
+import { withParameters } from '../../http/query.js';
+import { readReturnUrl } from '../../http/return-url.js';
 
 export const MAX_CLIENT_URL_LENGTH = 4096;
 

@@ -1,4 +1,4 @@
-import { Failure, type FailureDetails } from '../../request/failure.js';
+import { Failure, type FailureDetails } from '../../http/http-error.js';
 
 /** A failure with the code by which Matrix clients know it. */
 export class MatrixError extends Failure {

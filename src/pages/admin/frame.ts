@@ -1,4 +1,4 @@
-import { withParameters } from '../../request/query.js';
+import { withParameters } from '../../http/query.js';
 import { html, type Content, type Html } from '../html.js';
 import type { Page } from '../layout.js';
 import { ADMIN_STYLE } from './style.js';

@@ -1,4 +1,4 @@
-import { withParameters } from '../../request/query.js';
+import { withParameters } from '../../http/query.js';
 import { html, type Content, type Html } from '../html.js';
 import { pager, table, time, type Paging } from './frame.js';
 

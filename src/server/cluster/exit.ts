@@ -1,5 +1,5 @@
-import type { ProcessLog } from '../telemetry/log.js';
-import { describeError } from '../text/describe-error.js';
+import type { ProcessLog } from '../../telemetry/log.js';
+import { describeError } from '../../text/describe-error.js';
 
 export async function leave(log: ProcessLog, code: number): Promise<never> {
   await log.finish();

@@ -1,5 +1,5 @@
 import ipaddr from 'ipaddr.js';
-import type { Settings } from '../config/settings.js';
+import type { Settings } from '../../config/settings.js';
 
 // Workers get checked settings and never read the file, which may be broken by the time one is replaced.
 // A structured clone carries everything in them but these classes. Each travels as a Map of one entry.

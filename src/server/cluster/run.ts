@@ -1,10 +1,10 @@
-import type { Settings } from '../config/settings.js';
-import { audit } from '../telemetry/audit.js';
-import { createLog, type ProcessLog } from '../telemetry/log.js';
-import { describeError } from '../text/describe-error.js';
-import type { Crew } from './crew.js';
-import { Descriptors } from './descriptors.js';
-import { leave, leaveOnFault } from './leave.js';
+import type { Settings } from '../../config/settings.js';
+import { audit } from '../../telemetry/audit.js';
+import { createLog, type ProcessLog } from '../../telemetry/log.js';
+import { describeError } from '../../text/describe-error.js';
+import type { Crew } from './worker-pool.js';
+import { Descriptors } from '../listeners/descriptors.js';
+import { leave, leaveOnFault } from './exit.js';
 import { usableCores } from './usable-cores.js';
 import { withoutRestart } from './without-restart.js';
 
@@ -74,11 +74,13 @@ class Service {
     const { settings, log } = this;
     const workers = settings.workers ?? usableCores();
     const crew = await (workers === 1
-      ? (await import('./solo.js')).startSolo(settings, { log, descriptors: this.#descriptors })
+      ? (await import('./single-process.js')).startSolo(settings, { log, descriptors: this.#descriptors })
       : (await import('./workers.js')).Workers.start(workers, settings, log, this.#descriptors));
     const metrics =
       settings.metrics &&
-      (await (await import('./metrics-listener.js')).serveMetrics(settings.metrics.listen, crew, this.#reloads, log));
+      (await (
+        await import('../listeners/metrics-listener.js')
+      ).serveMetrics(settings.metrics.listen, crew, this.#reloads, log));
     // Workers inherit this process's limit.
     this.#descriptors.warnIfTooFew(settings.limits.connections);
     const sites = settings.sites.map(({ id }) => id);

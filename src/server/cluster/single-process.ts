@@ -1,13 +1,13 @@
-import type { Settings } from '../config/settings.js';
-import { systemClock } from '../telemetry/clock.js';
-import type { Crew } from './crew.js';
-import { startServer, type ServerOptions } from './start.js';
-import { tuneRuntime } from './tune-runtime.js';
+import type { Settings } from '../../config/settings.js';
+import { systemClock } from '../../telemetry/clock.js';
+import type { Crew } from './worker-pool.js';
+import { startServer, type ServerOptions } from '../start.js';
+import { tuneRuntime } from '../tune-runtime.js';
 
 /** This process as a crew of one. */
 export async function startSolo(settings: Settings, options: Omit<ServerOptions, 'clock' | 'meter'>): Promise<Crew> {
   tuneRuntime();
-  const meter = settings.metrics && new (await import('../telemetry/metrics.js')).Metrics();
+  const meter = settings.metrics && new (await import('../../telemetry/metrics.js')).Metrics();
   const server = await startServer(settings, { ...options, meter, clock: systemClock });
   return {
     ports: server.ports,

@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
-import type { Settings } from '../config/settings.js';
+import type { Settings } from '../../config/settings.js';
 
 const FIXED_AT_START = ['workers', 'data_dir', 'store', 'secret', 'metrics'] as const;
 

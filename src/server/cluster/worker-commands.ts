@@ -1,4 +1,4 @@
-import type { Snapshot } from '../telemetry/metrics.js';
+import type { Snapshot } from '../../telemetry/metrics.js';
 
 /** What the primary may ask of a worker. Settings travel packed. */
 export interface Orders {

@@ -1,10 +1,10 @@
 import cluster from 'node:cluster';
 import { fileURLToPath } from 'node:url';
-import type { ProcessLog } from '../telemetry/log.js';
-import { describeError } from '../text/describe-error.js';
-import type { Descriptors } from './descriptors.js';
+import type { ProcessLog } from '../../telemetry/log.js';
+import { describeError } from '../../text/describe-error.js';
+import type { Descriptors } from '../listeners/descriptors.js';
 import { watchOffers } from './handoff.js';
-import { AWAKE, SIGNALLED, type Message, type Order, type Orders, type Reply } from './orders.js';
+import { AWAKE, SIGNALLED, type Message, type Order, type Orders, type Reply } from './worker-commands.js';
 
 const PROGRAM = fileURLToPath(new URL('worker.js', import.meta.url));
 

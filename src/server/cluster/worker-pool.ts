@@ -1,5 +1,5 @@
-import type { Settings } from '../config/settings.js';
-import type { Snapshots } from '../telemetry/metrics-sum.js';
+import type { Settings } from '../../config/settings.js';
+import type { Snapshots } from '../../telemetry/metrics-sum.js';
 
 /** Whoever serves the requests: this process, or its workers. */
 export interface Crew {

@@ -1,13 +1,13 @@
 // The program that each worker runs.
-import { createLog } from '../telemetry/log.js';
-import { describeError } from '../text/describe-error.js';
-import type { Crew } from './crew.js';
-import { Descriptors } from './descriptors.js';
+import { createLog } from '../../telemetry/log.js';
+import { describeError } from '../../text/describe-error.js';
+import type { Crew } from './worker-pool.js';
+import { Descriptors } from '../listeners/descriptors.js';
 import { replyToLostOffers } from './handoff.js';
-import { leave, leaveOnFault } from './leave.js';
-import { AWAKE, SIGNALLED, type Message, type Order, type Orders } from './orders.js';
+import { leave, leaveOnFault } from './exit.js';
+import { AWAKE, SIGNALLED, type Message, type Order, type Orders } from './worker-commands.js';
 import { unpackSettings } from './portable-settings.js';
-import { startSolo } from './solo.js';
+import { startSolo } from './single-process.js';
 
 const log = createLog({ level: 'info', format: 'json' });
 leaveOnFault(log);

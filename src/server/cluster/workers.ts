@@ -1,10 +1,10 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Settings } from '../config/settings.js';
-import { isReadable, type ProcessLog } from '../telemetry/log.js';
-import type { Snapshots } from '../telemetry/metrics-sum.js';
-import { describeError } from '../text/describe-error.js';
-import type { Crew } from './crew.js';
-import type { Descriptors } from './descriptors.js';
+import type { Settings } from '../../config/settings.js';
+import { isReadable, type ProcessLog } from '../../telemetry/log.js';
+import type { Snapshots } from '../../telemetry/metrics-sum.js';
+import { describeError } from '../../text/describe-error.js';
+import type { Crew } from './worker-pool.js';
+import type { Descriptors } from '../listeners/descriptors.js';
 import { packSettings } from './portable-settings.js';
 import { WorkerHandle } from './worker-handle.js';
 

@@ -1,8 +1,8 @@
 import { once } from 'node:events';
 import type { AddressInfo, Server } from 'node:net';
-import type { ListenAddress } from '../config/schema/server.js';
-import type { Log } from '../telemetry/log.js';
-import { describeError, errorCode } from '../text/describe-error.js';
+import type { ListenAddress } from '../../config/schema/server.js';
+import type { Log } from '../../telemetry/log.js';
+import { describeError, errorCode } from '../../text/describe-error.js';
 
 /** Node's 511 overflows when a lecture hall signs in at once. The kernel may allow less. */
 const BACKLOG = 4096;

@@ -1,7 +1,7 @@
 import { createPrivateKey } from 'node:crypto';
 import { createSecureContext, type SecureContext } from 'node:tls';
-import type { KeyPair } from '../config/schema/files.js';
-import type { SiteSettings } from '../config/settings.js';
+import type { KeyPair } from '../../config/schema/files.js';
+import type { SiteSettings } from '../../config/settings.js';
 
 /** What one TLS listener presents: each site's own certificate, and the listener's for every other name. */
 export class Certificates {

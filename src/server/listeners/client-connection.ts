@@ -1,8 +1,8 @@
 import type { Socket } from 'node:net';
-import type { Limits } from '../config/schema/server.js';
-import type { Arrival } from '../request/exchange.js';
-import { Failure } from '../request/failure.js';
-import type { Log } from '../telemetry/log.js';
+import type { Limits } from '../../config/schema/server.js';
+import type { Arrival } from '../../http/exchange.js';
+import { Failure } from '../../http/http-error.js';
+import type { Log } from '../../telemetry/log.js';
 
 export const MAX_HEADER_COUNT = 500;
 

@@ -1,11 +1,11 @@
 import type { Socket } from 'node:net';
-import type { Settings } from '../config/settings.js';
-import { canonicalAddress, inNetworks } from '../request/address.js';
-import { Failure } from '../request/failure.js';
-import type { Log } from '../telemetry/log.js';
-import type { Conversation } from './conversation.js';
+import type { Settings } from '../../config/settings.js';
+import { canonicalAddress, inNetworks } from '../../http/address.js';
+import { Failure } from '../../http/http-error.js';
+import type { Log } from '../../telemetry/log.js';
+import type { Conversation } from './client-connection.js';
 import type { Descriptors } from './descriptors.js';
-import { noteNewcomer } from './newcomers.js';
+import { noteNewcomer } from './accepted-connections.js';
 
 const [CHECK_INTERVAL, DRAIN_INTERVAL] = [1000, 100];
 /** So many connections over a limit may stay for so long, to be told why. Further ones are dropped. */

@@ -1,7 +1,7 @@
 import { closeSync, openSync, readFileSync } from 'node:fs';
 import { devNull } from 'node:os';
-import type { Log } from '../telemetry/log.js';
-import { errorCode } from '../text/describe-error.js';
+import type { Log } from '../../telemetry/log.js';
+import { errorCode } from '../../text/describe-error.js';
 
 /** Held open and unused, so that a reload can read its files whatever else is open. */
 const MAX_SPARE = 24;

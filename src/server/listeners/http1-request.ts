@@ -1,6 +1,6 @@
 import { IncomingMessage, ServerResponse, type Server } from 'node:http';
 import type { Socket } from 'node:net';
-import type { Arrival } from '../request/exchange.js';
+import type { Arrival } from '../../http/exchange.js';
 
 const ASKS_FOR_UPGRADE = Symbol('asks for upgrade');
 

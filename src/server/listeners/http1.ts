@@ -1,13 +1,13 @@
 import { createServer, STATUS_CODES } from 'node:http';
 import type { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
-import type { Limits } from '../config/schema/server.js';
-import { batched } from '../request/batch.js';
-import { endlessAnswers } from '../request/endless.js';
-import type { Arrival } from '../request/exchange.js';
-import { Failure } from '../request/failure.js';
-import { errorCode } from '../text/describe-error.js';
-import { onArrival, Request } from './arrivals.js';
+import type { Limits } from '../../config/schema/server.js';
+import { batched } from '../../http/batch.js';
+import { endlessAnswers } from '../../http/endless.js';
+import type { Arrival } from '../../http/exchange.js';
+import { Failure } from '../../http/http-error.js';
+import { errorCode } from '../../text/describe-error.js';
+import { onArrival, Request } from './http1-request.js';
 import {
   bodyStalled,
   headersTooLarge,
@@ -17,9 +17,9 @@ import {
   type Conversation,
   type Protocol,
   type Reception,
-} from './conversation.js';
-import { moreMayBeWaiting } from './newcomers.js';
-import { countRequest } from './tune-runtime.js';
+} from './client-connection.js';
+import { moreMayBeWaiting } from './accepted-connections.js';
+import { countRequest } from '../tune-runtime.js';
 
 const MAX_PIPELINED = 100;
 /** Closing on unread bytes resets the connection, and the client would lose the refusal. */

@@ -1,9 +1,9 @@
 import { METHODS } from 'node:http';
 import { createServer, type Http2ServerRequest, type Http2ServerResponse, type Http2Session } from 'node:http2';
 import type { Socket } from 'node:net';
-import { endlessAnswers } from '../request/endless.js';
-import type { Arrival } from '../request/exchange.js';
-import { Failure } from '../request/failure.js';
+import { endlessAnswers } from '../../http/endless.js';
+import type { Arrival } from '../../http/exchange.js';
+import { Failure } from '../../http/http-error.js';
 import {
   bodyStalled,
   headersTooLarge,
@@ -13,11 +13,11 @@ import {
   type Conversation,
   type Protocol,
   type Reception,
-} from './conversation.js';
+} from './client-connection.js';
 import { Request } from './http2-request.js';
-import { Response } from './http2-response.js';
+import { Response } from '../../http/response/http2-writer.js';
 import { STREAM_WINDOW, UploadWindow } from './http2-upload-window.js';
-import { countRequest } from './tune-runtime.js';
+import { countRequest } from '../tune-runtime.js';
 
 const MAX_STREAMS = 128;
 /** In MiB: room for the headers and queued writes of every stream. Past it Node refuses new ones. */

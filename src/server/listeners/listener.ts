@@ -1,9 +1,9 @@
 import { createServer, type Server, type Socket } from 'node:net';
 import { createServer as createTlsServer, Server as TlsServer } from 'node:tls';
-import { describeError } from '../text/describe-error.js';
+import { describeError } from '../../text/describe-error.js';
 import type { Certificates } from './certificates.js';
 import type { Connection, Connections } from './connections.js';
-import type { Protocol, Reception } from './conversation.js';
+import type { Protocol, Reception } from './client-connection.js';
 import { http1 } from './http1.js';
 
 /** TCP's own probes find the peer of a silent WebSocket gone. */

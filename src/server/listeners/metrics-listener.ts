@@ -1,11 +1,11 @@
 import { createServer } from 'node:http';
-import type { ListenAddress } from '../config/schema/server.js';
-import { sendText } from '../pages/layout.js';
-import type { Log } from '../telemetry/log.js';
-import { MetricsSum, type Reloads } from '../telemetry/metrics-sum.js';
-import { describeError } from '../text/describe-error.js';
+import type { ListenAddress } from '../../config/schema/server.js';
+import { sendText } from '../../pages/layout.js';
+import type { Log } from '../../telemetry/log.js';
+import { MetricsSum, type Reloads } from '../../telemetry/metrics-sum.js';
+import { describeError } from '../../text/describe-error.js';
 import { bind } from './bind.js';
-import type { Crew } from './crew.js';
+import type { Crew } from '../cluster/worker-pool.js';
 
 const MAX_CONNECTIONS = 100;
 const TIME_LIMIT = 10_000;

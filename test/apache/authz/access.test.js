@@ -1,5 +1,5 @@
 import t from 'tap';
-import { alice, bob, expectAnswers, person, plant } from './support.js';
+import { alice, bob, expectAnswers, person, plant } from '../support.js';
 
 const [A, B, ANON] = [{ person: alice }, { person: bob }, {}];
 const CAMPUS = { address: '10.1.2.3' };

@@ -1,6 +1,6 @@
 import { hashSync } from 'bcryptjs';
 import t from 'tap';
-import { alice, basic, bob, expectAnswers, plant } from './support.js';
+import { alice, basic, bob, expectAnswers, plant } from '../support.js';
 
 const BASIC = 'AuthType Basic\nAuthName "Guests"\nAuthUserFile @DIR@/.htpasswd\n';
 // Made by htpasswd. Each password is "pässword, and long".

@@ -1,5 +1,5 @@
 import t from 'tap';
-import { basic, expectAnswers, person, plant } from './support.js';
+import { basic, expectAnswers, person, plant } from '../support.js';
 
 const as = (user, authtype, more) => ({ person: person(user, { authtype, ...more }) });
 const sfu = (t, files) => plant(t, files, { dialect: 'sfu' });

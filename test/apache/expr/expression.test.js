@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import t from 'tap';
 import { damaged, PROPERTY } from '../../support/property.js';
-import { plant } from './support.js';
+import { plant } from '../support.js';
 
 /** Each is `[text, value]`, for a GET of /page.html from 192.0.2.1. */
 const FACTS = [

@@ -1,6 +1,6 @@
 import { realpathSync, symlinkSync } from 'node:fs';
 import t from 'tap';
-import { plant } from './support.js';
+import { plant } from '../support.js';
 
 const ACCIDENTS = [
   ['Require all granted\nRequire valid-user', 1, /opens the folder to everyone/],

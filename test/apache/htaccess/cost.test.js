@@ -1,6 +1,6 @@
 import t from 'tap';
 import { fill } from './heap.js';
-import { alice, basic, bob, expectAnswers, person, plant } from './support.js';
+import { alice, basic, bob, expectAnswers, person, plant } from '../support.js';
 
 t.setTimeout(120_000);
 const TOO_DEAR = { status: 403, because: { text: /too many steps/ } };

@@ -2,7 +2,7 @@
 import fs from 'node:fs';
 import { syncBuiltinESMExports } from 'node:module';
 import t from 'tap';
-import { expectAnswers, plant } from './support.js';
+import { expectAnswers, plant } from '../support.js';
 
 const DENY = 'Require all denied';
 

@@ -1,8 +1,8 @@
 import t from 'tap';
-import { SharedByTrees } from '../../../dist/access/htaccess/shared.js';
+import { SharedByTrees } from '../../../dist/apache/htaccess/shared.js';
 import { SHAPES } from './file-shapes.js';
 import { fill, liveBytes } from './heap.js';
-import { basic, bob, person, plant } from './support.js';
+import { basic, bob, person, plant } from '../support.js';
 
 t.setTimeout(180_000);
 const MIB = 2 ** 20;

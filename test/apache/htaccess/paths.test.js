@@ -1,6 +1,6 @@
 import { rmSync, symlinkSync } from 'node:fs';
 import t from 'tap';
-import { alice, expectAnswers, plant } from './support.js';
+import { alice, expectAnswers, plant } from '../support.js';
 
 const ON = 'RewriteEngine On\n';
 const served = (site, target) => site.judge(target).resource?.path;

@@ -3,10 +3,10 @@ import fs, { rmSync, symlinkSync } from 'node:fs';
 import { syncBuiltinESMExports } from 'node:module';
 import fc from 'fast-check';
 import t from 'tap';
-import { parseFile } from '../../../dist/access/htaccess/parse.js';
+import { parseFile } from '../../../dist/apache/parse.js';
 import { randomTrees, randomVariations, PATHS } from '../../interop/htaccess-trees.js';
 import { damaged, PROPERTY } from '../../support/property.js';
-import { alice, basic, bob, expectAnswers, person, plant } from './support.js';
+import { alice, basic, bob, expectAnswers, person, plant } from '../support.js';
 
 t.setTimeout(180_000);
 

@@ -2,7 +2,7 @@
 import t from 'tap';
 import { Browser } from '../../support/browser.js';
 import { startGateway, writeFiles } from '../../support/gateway.js';
-import { expectAnswers, plant } from './support.js';
+import { expectAnswers, plant } from '../support.js';
 
 const DENY = 'Require all denied';
 const beforeApp = (t, files) => plant(t, files, { app: true, bare: true });

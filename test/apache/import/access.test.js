@@ -1,7 +1,7 @@
 import { symlinkSync } from 'node:fs';
 import t from 'tap';
-import { checkRules } from '../../dist/access/check-rules.js';
-import { exactly } from '../support/exactly.js';
+import { checkRules } from '../../../dist/access/check-rules.js';
+import { exactly } from '../../support/exactly.js';
 import { assertWho, imported, importFrom, section, SERVER, SIGN_IN, writeFiles } from './support.js';
 
 const DENY = 'Require all denied';

@@ -1,8 +1,8 @@
 import { mkdirSync, symlinkSync, writeFileSync } from 'node:fs';
 import t from 'tap';
-import { makeCertificates } from '../support/certificates.js';
-import { runCasgate } from '../support/cli.js';
-import { exactly } from '../support/exactly.js';
+import { makeCertificates } from '../../support/certificates.js';
+import { runCasgate } from '../../support/cli.js';
+import { exactly } from '../../support/exactly.js';
 import { assertWho, imported, importFrom, section, SERVER, SIGN_IN, writeFiles } from './support.js';
 
 const deny = (path) => section(`Location ${path}`, 'Require all denied');

@@ -2,9 +2,9 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import fc from 'fast-check';
 import t from 'tap';
-import { parseSettings } from '../../dist/config/load.js';
-import { importApache } from '../../dist/import-apache/import-apache.js';
-import { damaged, PROPERTY } from '../support/property.js';
+import { parseSettings } from '../../../dist/config/load.js';
+import { importApache } from '../../../dist/apache/import/import-apache.js';
+import { damaged, PROPERTY } from '../../support/property.js';
 import { section, SERVER, SIGN_IN, writeFiles } from './support.js';
 
 const PIECES = [

@@ -1,11 +1,11 @@
 import fc from 'fast-check';
 import t from 'tap';
-import { compileGlob, segmentsOf } from '../../dist/text/glob.js';
-import { pathPattern } from '../../dist/config/schema/rules.js';
-import { globsOf, spillOf } from '../../dist/import-apache/paths/globs.js';
-import { regexMatch } from '../../dist/import-apache/paths/regex.js';
-import { canOccur, EVERY_PATH, holds, intersect, literal } from '../../dist/import-apache/paths/shape.js';
-import { PROPERTY } from '../support/property.js';
+import { compileGlob, segmentsOf } from '../../../dist/text/glob.js';
+import { pathPattern } from '../../../dist/config/schema/rules.js';
+import { globsOf, spillOf } from '../../../dist/apache/import/paths/globs.js';
+import { regexMatch } from '../../../dist/apache/import/paths/regex.js';
+import { canOccur, EVERY_PATH, holds, intersect, literal } from '../../../dist/apache/import/paths/shape.js';
+import { PROPERTY } from '../../support/property.js';
 
 const joined = (pieces, maxLength, between) =>
   fc.array(fc.constantFrom(...pieces), { maxLength }).map((chosen) => chosen.join(between));

@@ -1,9 +1,9 @@
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { RuleTable } from '../../dist/access/rule-table.js';
-import { parseSettings } from '../../dist/config/load.js';
-import { importApache } from '../../dist/import-apache/import-apache.js';
-import { temporaryFolder } from '../support/processes.js';
+import { RuleTable } from '../../../dist/access/rule-table.js';
+import { parseSettings } from '../../../dist/config/load.js';
+import { importApache } from '../../../dist/apache/import/import-apache.js';
+import { temporaryFolder } from '../../support/processes.js';
 
 export const SERVER = `ServerName www.example.edu
 CASLoginURL https://cas.example.edu/cas/login

@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import t from 'tap';
-import { Budget, Fault } from '../../../dist/access/htaccess/fault.js';
-import { Pattern, wildcard } from '../../../dist/access/htaccess/pattern/pattern.js';
+import { Budget, Fault } from '../../../dist/apache/fault.js';
+import { Pattern, wildcard } from '../../../dist/apache/pcre/pattern.js';
 import { PROPERTY } from '../../support/property.js';
 import { matchBy, patterns, subjects } from './random-patterns.js';
 

@@ -1,9 +1,9 @@
 import fc from 'fast-check';
-import { Budget } from '../../../dist/access/htaccess/fault.js';
-import { earliestStart } from '../../../dist/access/htaccess/pattern/automaton.js';
-import { compilePattern } from '../../../dist/access/htaccess/pattern/compile.js';
-import { Matcher } from '../../../dist/access/htaccess/pattern/matcher.js';
-import { parsePattern } from '../../../dist/access/htaccess/pattern/parse.js';
+import { Budget } from '../../../dist/apache/fault.js';
+import { earliestStart } from '../../../dist/apache/pcre/automaton.js';
+import { compilePattern } from '../../../dist/apache/pcre/compile.js';
+import { Matcher } from '../../../dist/apache/pcre/matcher.js';
+import { parsePattern } from '../../../dist/apache/pcre/parse.js';
 
 const join = (parts) => parts.join('');
 const count = fc.oneof(

@@ -1,5 +1,5 @@
 import t from 'tap';
-import { alice, plant } from './support.js';
+import { alice, plant } from '../support.js';
 
 const headersOf = (t, text, usual = [], status = 200) => plant(t, text).judge().presentation.headers(usual, status, 0);
 

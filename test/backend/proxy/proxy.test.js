@@ -2,13 +2,13 @@ import { once } from 'node:events';
 import { request as httpRequest } from 'node:http';
 import { join } from 'node:path';
 import t from 'tap';
-import { echo, startApp } from '../support/app.js';
-import { send } from '../support/browser.js';
-import { makeCertificates } from '../support/certificates.js';
-import { exactly } from '../support/exactly.js';
-import { openWebSocket, seen, sendRaw, startGateway } from '../support/gateway.js';
-import { freePort, waitFor } from '../support/ports.js';
-import { temporaryFolder } from '../support/processes.js';
+import { echo, startApp } from '../../support/app.js';
+import { send } from '../../support/browser.js';
+import { makeCertificates } from '../../support/certificates.js';
+import { exactly } from '../../support/exactly.js';
+import { openWebSocket, seen, sendRaw, startGateway } from '../../support/gateway.js';
+import { freePort, waitFor } from '../../support/ports.js';
+import { temporaryFolder } from '../../support/processes.js';
 
 const rules = [
   { path: '/closed', allow: 'nobody' },

@@ -2,8 +2,8 @@ import { randomBytes } from 'node:crypto';
 import { symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import t from 'tap';
-import { send } from '../support/browser.js';
-import { startGateway, writeFiles } from '../support/gateway.js';
+import { send } from '../../support/browser.js';
+import { startGateway, writeFiles } from '../../support/gateway.js';
 
 const OPEN = { path: '/**', allow: 'anyone' };
 

@@ -1,11 +1,11 @@
 import t from 'tap';
-import { Browser, isLoginForm, send } from '../support/browser.js';
-import { startCas } from '../support/cas-server.js';
-import { runCasgate } from '../support/cli.js';
-import { exactly } from '../support/exactly.js';
-import { HOUR, seen } from '../support/gateway.js';
-import { waitFor } from '../support/ports.js';
-import { startAdmin } from './admin-support.js';
+import { Browser, isLoginForm, send } from '../../support/browser.js';
+import { startCas } from '../../support/cas-server.js';
+import { runCasgate } from '../../support/cli.js';
+import { exactly } from '../../support/exactly.js';
+import { HOUR, seen } from '../../support/gateway.js';
+import { waitFor } from '../../support/ports.js';
+import { startAdmin } from './support.js';
 
 const hidden = (page, name) => page.text.match(new RegExp(`name="${name}" value="([^"]*)"`))[1];
 

@@ -1,4 +1,4 @@
-import { startGateway } from '../support/gateway.js';
+import { startGateway } from '../../support/gateway.js';
 
 /** A site for administrators at `url`, and the echo app at `wiki`. Alice is an administrator. */
 export async function startAdmin(t, { allow = { groups: ['admins'] }, ...keys } = {}) {

@@ -1,12 +1,12 @@
 import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
 import t from 'tap';
-import { parseSettings } from '../../dist/config/load.js';
-import { Browser, send } from '../support/browser.js';
-import { MINUTE, openWebSocket, seen, startGateway } from '../support/gateway.js';
-import { startMockCas, success } from '../support/mock-cas.js';
-import { isListening, waitFor } from '../support/ports.js';
-import { dial, eventStream, PUBLIC, startAppWith } from './support.js';
+import { parseSettings } from '../../../dist/config/load.js';
+import { Browser, send } from '../../support/browser.js';
+import { MINUTE, openWebSocket, seen, startGateway } from '../../support/gateway.js';
+import { startMockCas, success } from '../../support/mock-cas.js';
+import { isListening, waitFor } from '../../support/ports.js';
+import { dial, eventStream, PUBLIC, startAppWith } from '../support.js';
 
 function reloadWith({ server, configFile }, site, top) {
   const data = JSON.parse(readFileSync(configFile, 'utf8'));

@@ -6,11 +6,11 @@ import { setFlagsFromString } from 'node:v8';
 import { runInNewContext } from 'node:vm';
 import t from 'tap';
 import { stringify } from 'yaml';
-import { parseSettings } from '../../dist/config/load.js';
-import { makeCertificates } from '../support/certificates.js';
-import { openWebSocket, startGateway, writeFiles } from '../support/gateway.js';
-import { freePort, waitFor } from '../support/ports.js';
-import { answerOf, closed, connectHttp2, dial, eventStream, filesOf, flood, startAppWith } from './support.js';
+import { parseSettings } from '../../../dist/config/load.js';
+import { makeCertificates } from '../../support/certificates.js';
+import { openWebSocket, startGateway, writeFiles } from '../../support/gateway.js';
+import { freePort, waitFor } from '../../support/ports.js';
+import { answerOf, closed, connectHttp2, dial, eventStream, filesOf, flood, startAppWith } from '../support.js';
 
 setFlagsFromString('--expose-gc');
 const gc = runInNewContext('gc');

@@ -1,6 +1,6 @@
 import t from 'tap';
-import { usableCores } from '../../dist/server/usable-cores.js';
-import { writeFiles } from '../support/gateway.js';
+import { usableCores } from '../../../dist/server/cluster/usable-cores.js';
+import { writeFiles } from '../../support/gateway.js';
 
 const V1 = 'sys/fs/cgroup/cpu/cpu.cfs';
 const CASES = [

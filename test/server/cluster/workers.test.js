@@ -1,10 +1,10 @@
 import { renameSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import t from 'tap';
-import { answers, send } from '../support/browser.js';
-import { isListening, waitFor } from '../support/ports.js';
-import { serve, SHUT, statuses } from './serving.js';
-import { dial, linesOf, logged, reload, scrape } from './support.js';
+import { answers, send } from '../../support/browser.js';
+import { isListening, waitFor } from '../../support/ports.js';
+import { serve, SHUT, statuses } from '../serving.js';
+import { dial, linesOf, logged, reload, scrape } from '../support.js';
 
 t.test('a dead worker is replaced under the settings in force, and its counts stay', async (t) => {
   const casgate = await serve(t, { workers: 2, metrics: { listen: '127.0.0.1:0' } });

@@ -1,12 +1,12 @@
 // `casgate serve` with a limit of 300 file descriptors.
 import { readdirSync } from 'node:fs';
 import t from 'tap';
-import { send } from '../support/browser.js';
-import { makeCertificates } from '../support/certificates.js';
-import { writeFiles } from '../support/gateway.js';
-import { waitFor } from '../support/ports.js';
-import { serve, SHUT } from './serving.js';
-import { connectHttp2, dial, filesOf, linesOf, logged, PUBLIC, reload, scrape } from './support.js';
+import { send } from '../../support/browser.js';
+import { makeCertificates } from '../../support/certificates.js';
+import { writeFiles } from '../../support/gateway.js';
+import { waitFor } from '../../support/ports.js';
+import { serve, SHUT } from '../serving.js';
+import { connectHttp2, dial, filesOf, linesOf, logged, PUBLIC, reload, scrape } from '../support.js';
 
 const LIMIT = 300;
 const prefix = ['sh', '-c', `ulimit -n ${LIMIT}; exec "$@"`, 'sh'];

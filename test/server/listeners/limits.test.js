@@ -1,10 +1,10 @@
 import { once } from 'node:events';
 import t from 'tap';
-import { send } from '../support/browser.js';
-import { makeCertificates } from '../support/certificates.js';
-import { openWebSocket, startGateway } from '../support/gateway.js';
-import { waitFor } from '../support/ports.js';
-import { connectHttp2, dial, eventStream, flood, PUBLIC, startAppWith, startSecure } from './support.js';
+import { send } from '../../support/browser.js';
+import { makeCertificates } from '../../support/certificates.js';
+import { openWebSocket, startGateway } from '../../support/gateway.js';
+import { waitFor } from '../../support/ports.js';
+import { connectHttp2, dial, eventStream, flood, PUBLIC, startAppWith, startSecure } from '../support.js';
 
 const start = async (t, limits, routes = {}, top = {}) =>
   startGateway(t, { rules: PUBLIC }, { app: await startAppWith(t, routes), top: { limits, ...top } });

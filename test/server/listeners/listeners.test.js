@@ -3,11 +3,11 @@ import { once } from 'node:events';
 import { join } from 'node:path';
 import t from 'tap';
 import WebSocket from 'ws';
-import { send } from '../support/browser.js';
-import { makeCertificates } from '../support/certificates.js';
-import { seen, startGateway, writeFiles } from '../support/gateway.js';
-import { freePort } from '../support/ports.js';
-import { certificateFor, filesOf, PUBLIC, startAppWith, startSecure } from './support.js';
+import { send } from '../../support/browser.js';
+import { makeCertificates } from '../../support/certificates.js';
+import { seen, startGateway, writeFiles } from '../../support/gateway.js';
+import { freePort } from '../../support/ports.js';
+import { certificateFor, filesOf, PUBLIC, startAppWith, startSecure } from '../support.js';
 
 t.test('TLS', async (t) => {
   const certificates = makeCertificates(t);

@@ -3,9 +3,9 @@ import { dirname, resolve } from 'node:path';
 import { EncodingError } from '../../../text/decode.js';
 import { errorCode } from '../../../text/describe-error.js';
 import { decodeRuleFile } from '../../../text/decode-rule-file.js';
-import { isSameFile } from '../../file-facts.js';
-import type { TreeSettings } from '../contract.js';
-import { fail, Fault } from '../fault.js';
+import { isSameFile } from './file-status.js';
+import type { TreeSettings } from '../../contract.js';
+import { fail, Fault } from '../../fault.js';
 
 export const withoutEndSlash = (path: string): string => (path.endsWith('/') ? path.slice(0, -1) : path);
 

@@ -1,10 +1,10 @@
 import { bytesOf, Cache, type CachePool } from '../../../text/cache.js';
-import { detached } from '../../../text/remember.js';
+import { detached } from '../../../text/memoise.js';
 import { digest } from '../../../text/secrets.js';
-import type { TreeSettings } from '../contract.js';
-import { Fault } from '../fault.js';
-import { FRESH_FOR } from '../limits.js';
-import type { Job } from '../scheduler.js';
+import type { TreeSettings } from '../../contract.js';
+import { Fault } from '../../fault.js';
+import { FRESH_FOR } from '../../limits.js';
+import type { Job } from '../../scheduler.js';
 import type { SharedByTrees } from '../shared.js';
 import { Confinement } from './confinement.js';
 import { Entry } from './entry.js';

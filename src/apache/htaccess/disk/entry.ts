@@ -1,7 +1,7 @@
 import { lstatSync, statSync, type Stats } from 'node:fs';
 import { errorCode } from '../../../text/describe-error.js';
-import { FileFacts, isSameFile } from '../../file-facts.js';
-import { FRESH_FOR } from '../limits.js';
+import { FileFacts, isSameFile } from './file-status.js';
+import { FRESH_FOR } from '../../limits.js';
 
 interface Sighting {
   /** With links followed. Absent where nothing is there. */

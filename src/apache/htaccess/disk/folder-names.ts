@@ -1,8 +1,8 @@
 import { opendirSync, type Dirent } from 'node:fs';
 import { opendir } from 'node:fs/promises';
 import { errorCode } from '../../../text/describe-error.js';
-import { foldCase } from '../../readings.js';
-import { Fault } from '../fault.js';
+import { foldCase } from '../../../http/path-variants.js';
+import { Fault } from '../../fault.js';
 
 /** More would hold the worker too long, so a larger folder is read in the background. */
 const MAX_NAMES_AT_ONCE = 5000;

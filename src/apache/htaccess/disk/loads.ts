@@ -1,6 +1,6 @@
 import { describeError } from '../../../text/describe-error.js';
-import { Fault, Pending } from '../fault.js';
-import { advance, finish, TIME_SLICE, type Job, type Scheduler } from '../scheduler.js';
+import { Fault, Pending } from '../../fault.js';
+import { advance, finish, TIME_SLICE, type Job, type Scheduler } from '../../scheduler.js';
 import type { Disk, Parsed, Parser } from './disk.js';
 import type { Entry } from './entry.js';
 import { FolderNames } from './folder-names.js';

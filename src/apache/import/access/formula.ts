@@ -1,4 +1,4 @@
-import type { Source } from '../../access/source.js';
+import type { Source } from '../../../text/source.js';
 
 /** A question about a visitor. */
 export type Test =

@@ -1,7 +1,7 @@
 import { resolve } from 'node:path';
-import { splitWords } from '../../access/htaccess/syntax/words.js';
-import type { Source } from '../../access/source.js';
-import { describeError } from '../../text/describe-error.js';
+import { splitWords } from '../../syntax/words.js';
+import type { Source } from '../../../text/source.js';
+import { describeError } from '../../../text/describe-error.js';
 import { named, type Directive } from '../read/directive.js';
 import { readText } from '../read/read-text.js';
 import { ask, unknown, type Formula } from './formula.js';

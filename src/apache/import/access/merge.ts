@@ -1,4 +1,4 @@
-import type { Source } from '../../access/source.js';
+import type { Source } from '../../../text/source.js';
 import type { Directive } from '../read/directive.js';
 
 /** A line with the methods that a `<Limit>` around it leaves it. */

@@ -1,5 +1,5 @@
-import { readSubnet } from '../../access/htaccess/auth/subnets.js';
-import { Fault } from '../../access/htaccess/fault.js';
+import { readSubnet } from '../../authz/subnets.js';
+import { Fault } from '../../fault.js';
 
 /** An address or network in any of Apache's spellings, as casgate writes it. Not every netmask is a prefix. */
 export function networkText(word: string): string | undefined {

@@ -1,4 +1,4 @@
-import type { Source } from '../../access/source.js';
+import type { Source } from '../../../text/source.js';
 import { regexMatch } from '../paths/regex.js';
 import { textOf } from '../paths/shape.js';
 import type { Directive } from '../read/directive.js';

@@ -1,6 +1,6 @@
-import { Fault } from '../../access/htaccess/fault.js';
-import { fromBytes, toBytes, type ByteSet } from '../../access/htaccess/pattern/bytes.js';
-import { parsePattern, type Node } from '../../access/htaccess/pattern/parse.js';
+import { Fault } from '../../fault.js';
+import { fromBytes, toBytes, type ByteSet } from '../../pcre/bytes.js';
+import { parsePattern, type Node } from '../../pcre/parse.js';
 import * as shapes from './shape.js';
 import { ANY_IN_NAME, ANYTHING, concat, oneOf, TooIntricate, type Match, type Shape, type Step } from './shape.js';
 

@@ -1,4 +1,4 @@
-import { whereIs, type Source } from '../../access/source.js';
+import { whereIs, type Source } from '../../../text/source.js';
 
 /** A line or a section of the configuration, after includes, variables and conditions. */
 export interface Directive {

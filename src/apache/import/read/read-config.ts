@@ -1,10 +1,10 @@
 import { existsSync, realpathSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
-import { Fault } from '../../access/htaccess/fault.js';
-import { readOutline, type Directive as Written } from '../../access/htaccess/syntax/outline.js';
-import { splitWords } from '../../access/htaccess/syntax/words.js';
-import type { Source } from '../../access/source.js';
-import { describeError } from '../../text/describe-error.js';
+import { Fault } from '../../fault.js';
+import { readOutline, type Directive as Written } from '../../syntax/outline.js';
+import { splitWords } from '../../syntax/words.js';
+import type { Source } from '../../../text/source.js';
+import { describeError } from '../../../text/describe-error.js';
 import { LEFT_OUT, NOT_NEEDED } from '../directive-kinds.js';
 import { Modules, versionHolds } from './conditions.js';
 import { reject, type Directive } from './directive.js';

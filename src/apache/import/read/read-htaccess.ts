@@ -1,5 +1,5 @@
-import { readOutline, type Directive as Written } from '../../access/htaccess/syntax/outline.js';
-import { splitWords } from '../../access/htaccess/syntax/words.js';
+import { readOutline, type Directive as Written } from '../../syntax/outline.js';
+import { splitWords } from '../../syntax/words.js';
 import { Modules } from './conditions.js';
 import type { Directive } from './directive.js';
 import { readText } from './read-text.js';

@@ -1,5 +1,5 @@
 import { readFileSync, statSync } from 'node:fs';
-import { decodeRuleFile } from '../../text/decode-rule-file.js';
+import { decodeRuleFile } from '../../../text/decode-rule-file.js';
 
 const MAX_MEBIBYTES = 8;
 

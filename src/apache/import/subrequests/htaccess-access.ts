@@ -1,5 +1,5 @@
-import type { Source } from '../../access/source.js';
-import { admitted, deniesAll } from '../access/admit.js';
+import type { Source } from '../../../text/source.js';
+import { admitted, deniesAll } from '../access/allowed.js';
 import { all, any, keyOf, not, surely, unknown, type Formula } from '../access/formula.js';
 import { DECIDING, mergeSections, type Access, type Walk } from '../access/merge.js';
 import { namedMethods, ownLines, readAccess } from '../access/read-access.js';

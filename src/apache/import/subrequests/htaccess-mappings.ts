@@ -1,10 +1,10 @@
-import type { TreeRequest } from '../../access/htaccess/contract.js';
-import { Inquiry, type Workplace } from '../../access/htaccess/inquiry.js';
-import { reachVerdict } from '../../access/htaccess/verdict.js';
-import { openWorkplace } from '../../access/htaccess/workplace.js';
-import { encodePath } from '../../request/target.js';
-import { systemClock } from '../../telemetry/clock.js';
-import { createLog } from '../../telemetry/log.js';
+import type { TreeRequest } from '../../contract.js';
+import { Inquiry, type Workplace } from '../../evaluation-context.js';
+import { reachVerdict } from '../../htaccess/evaluate.js';
+import { openWorkplace } from '../../htaccess/tree-context.js';
+import { encodePath } from '../../../http/target.js';
+import { systemClock } from '../../../telemetry/clock.js';
+import { createLog } from '../../../telemetry/log.js';
 import type { FolderRoute } from '../routes.js';
 
 /** The lines that bear on which file Apache chooses. No access line is among them. */

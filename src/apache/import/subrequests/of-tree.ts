@@ -1,4 +1,4 @@
-import type { Source } from '../../access/source.js';
+import type { Source } from '../../../text/source.js';
 import type { Access } from '../access/merge.js';
 import { atOrBelow } from '../paths/shape.js';
 import { named, withNested, type Directive } from '../read/directive.js';

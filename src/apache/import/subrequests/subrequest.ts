@@ -1,5 +1,5 @@
-import type { Source } from '../../access/source.js';
-import { readTarget } from '../../request/target.js';
+import type { Source } from '../../../text/source.js';
+import { readTarget } from '../../../http/target.js';
 import type { Route } from '../routes.js';
 import type { Scope } from '../scope.js';
 
