@@ -1,4 +1,4 @@
 import t from 'tap';
 import { runOverHttp2 } from '../../support/over-http2.js';
 
-await runOverHttp2(t, ['backend/static', 'backend/proxy']);
+await runOverHttp2(t, ['backend/static/static', 'backend/proxy/proxy']);
