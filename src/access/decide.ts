@@ -1,8 +1,8 @@
 import { encodePath } from '../http/target.js';
 import { segmentsOf } from '../text/glob.js';
-import type { Allowed, Decision, Denied, Mount, Question, Refused } from './decision.js';
-import type { TreeRequest, Verdict } from '../apache/contract.js';
-import { judgeRules } from './evaluate-rules.js';
+import type { Allowed, Decision, Denied, Mount, AccessRequest, Refused } from './decision.js';
+import type { TreeRequest, TreeDecision } from '../apache/contract.js';
+import { evaluateRules } from './evaluate-rules.js';
 import type { TreePath } from './mount-variants.js';
 import { mountFor, type Policy } from './policy.js';
 import { withSlashesEncoded } from '../http/path-variants.js';
@@ -11,7 +11,7 @@ import type { Rule } from './rule.js';
 const MAX_OTHER_WALKS = 16;
 
 /** Who gets in: the YAML rules, then the .htaccess files, then the file itself. Every way in calls this. */
-export function decide(policy: Policy, question: Question): Decision | Promise<Decision> {
+export function decide(policy: Policy, question: AccessRequest): Decision | Promise<Decision> {
   const { headers } = question;
   // Frameworks let these headers stand in for the method, so that method must be allowed too.
   const overrides = [headers['x-http-method-override'], headers['x-http-method'], headers['x-method-override']];
@@ -26,7 +26,7 @@ export function decide(policy: Policy, question: Question): Decision | Promise<D
   ]);
 }
 
-async function decideEach(policy: Policy, question: Question, otherMethods: readonly string[]): Promise<Decision> {
+async function decideEach(policy: Policy, question: AccessRequest, otherMethods: readonly string[]): Promise<Decision> {
   if (otherMethods.length > 1) return refuse(policy, 400, 'the request names several methods in override headers');
   const decision = await decideMethod(policy, question);
   const other = await decideMethod(policy, { ...question, method: otherMethods[0] ?? question.method });
@@ -34,14 +34,14 @@ async function decideEach(policy: Policy, question: Question, otherMethods: read
   return other.kind === 'allow' ? { ...decision, restricted: decision.restricted || other.restricted } : other;
 }
 
-function decideMethod(policy: Policy, question: Question): Decision | Promise<Decision> {
+function decideMethod(policy: Policy, question: AccessRequest): Decision | Promise<Decision> {
   const { target } = question;
   const mount = mountFor(policy, target.path);
   if (target.hasEncodedSlash && !permitsEncodedSlash(policy, question, mount)) {
     return refuse(policy, 400, 'the path holds %2F, and encoded_slashes does not cover it');
   }
   const rules = rulesFor(policy, question);
-  const denied = judgeRules(rules, question, policy);
+  const denied = evaluateRules(rules, question, policy);
   if (denied) return mount ? withHandlers(denied, policy, mount, question) : denied;
   if (!mount) return refuse(policy, 404, 'nothing is mounted at this path');
 
@@ -53,18 +53,18 @@ function decideMethod(policy: Policy, question: Question): Decision | Promise<De
     optional: rules.some((rule) => rule.isOptional),
   };
   if (!mount.tree) return judgeVariants(allowed, [], policy, question);
-  const verdict = mount.tree.judge(treeRequest(question));
+  const verdict = mount.tree.evaluate(treeRequest(question));
   return verdict instanceof Promise
     ? verdict.then((settled) => applyVerdict(settled, allowed, policy, question))
     : applyVerdict(verdict, allowed, policy, question);
 }
 
-function rulesFor({ rules }: Policy, { method, target }: Question): readonly Rule[] {
+function rulesFor({ rules }: Policy, { method, target }: AccessRequest): readonly Rule[] {
   const found = rules.rulesFor(method, target.path);
   return target.hasEncodedSlash ? [...found, ...rules.rulesFor(method, withSlashesEncoded(target))] : found;
 }
 
-function permitsEncodedSlash(policy: Policy, { target }: Question, mount: Mount | undefined): boolean {
+function permitsEncodedSlash(policy: Policy, { target }: AccessRequest, mount: Mount | undefined): boolean {
   const literal = withSlashesEncoded(target);
   return (
     !mount?.root &&
@@ -73,16 +73,16 @@ function permitsEncodedSlash(policy: Policy, { target }: Question, mount: Mount 
   );
 }
 
-function treeRequest({ method, target, origin, headers, address, person, trace }: Question): TreeRequest {
+function treeRequest({ method, target, origin, headers, address, person, trace }: AccessRequest): TreeRequest {
   const { path, rawPath, search } = target;
   return { method, path, rawPath, search, origin, headers, address, person, trace };
 }
 
 function applyVerdict(
-  verdict: Verdict,
+  verdict: TreeDecision,
   allowed: Allowed,
   policy: Policy,
-  question: Question,
+  question: AccessRequest,
 ): Decision | Promise<Decision> {
   const tightened = tighten(allowed, verdict, verdict.alsoReached, policy, question);
   if (tightened.kind !== 'allow' || verdict.kind !== 'allow') return tightened;
@@ -96,7 +96,7 @@ function applyVerdict(
     restricted: tightened.restricted,
     optional: tightened.optional,
     resource: located?.resource,
-    presentation: verdict.presentation,
+    responseDirectives: verdict.responseDirectives,
     userHeader: verdict.userHeader,
     usedBasic: verdict.usedBasic,
   };
@@ -112,15 +112,15 @@ function applyVerdict(
 /** Adds what a tree decided, and what the YAML rules say of the other paths that the request reaches. */
 function tighten(
   allowed: Allowed,
-  verdict: Verdict,
+  verdict: TreeDecision,
   paths: readonly string[],
   policy: Policy,
-  question: Question,
+  question: AccessRequest,
 ): Decision {
   let { restricted, optional } = allowed;
   for (const path of paths) {
     const rules = policy.rules.rulesFor(question.method, path);
-    const denied = judgeRules(rules, question, policy);
+    const denied = evaluateRules(rules, question, policy);
     if (denied) return denied;
     restricted ||= rules.some((rule) => !rule.isPublic);
     optional ||= rules.some((rule) => rule.isOptional);
@@ -135,8 +135,13 @@ function tighten(
 }
 
 /** A link inside the folder must not open what is closed under its real name. */
-async function judgeRealPath(decision: Allowed, path: string, policy: Policy, question: Question): Promise<Decision> {
-  const verdict = await decision.mount.tree!.judge({ ...treeRequest(question), path, rawPath: encodePath(path) });
+async function judgeRealPath(
+  decision: Allowed,
+  path: string,
+  policy: Policy,
+  question: AccessRequest,
+): Promise<Decision> {
+  const verdict = await decision.mount.tree!.evaluate({ ...treeRequest(question), path, rawPath: encodePath(path) });
   return tighten(decision, verdict, [path], policy, question);
 }
 
@@ -145,7 +150,7 @@ function judgeVariants(
   decision: Allowed,
   reached: readonly string[],
   policy: Policy,
-  question: Question,
+  question: AccessRequest,
 ): Decision | Promise<Decision> {
   const { target } = question;
   const { mountVariants } = policy;
@@ -156,14 +161,19 @@ function judgeVariants(
     : walkEach([...others, ...encoded], decision, policy, question);
 }
 
-async function walkEach(walks: TreePath[], allowed: Allowed, policy: Policy, question: Question): Promise<Decision> {
+async function walkEach(
+  walks: TreePath[],
+  allowed: Allowed,
+  policy: Policy,
+  question: AccessRequest,
+): Promise<Decision> {
   let decision: Decision = allowed;
   // Walks that are added meanwhile get their turn too.
   for (const { mount, tree, path } of walks) {
     if (walks.length > MAX_OTHER_WALKS) {
       return refuse(policy, 403, `the path has over ${MAX_OTHER_WALKS} variants under other mounts`);
     }
-    const verdict = await tree.judge({ ...treeRequest(question), path, rawPath: encodePath(path), isVariant: true });
+    const verdict = await tree.evaluate({ ...treeRequest(question), path, rawPath: encodePath(path), isVariant: true });
     decision = tighten(decision, verdict, [path, ...verdict.alsoReached], policy, question);
     if (decision.kind !== 'allow') return decision;
     const further = policy.mountVariants.treesFor(verdict.alsoReached, allowed.mount, mount);
@@ -174,14 +184,14 @@ async function walkEach(walks: TreePath[], allowed: Allowed, policy: Policy, que
   return decision;
 }
 
-const owesPassword = ({ renew }: { renew: boolean }, { assurance }: Question): boolean =>
+const owesPassword = ({ renew }: { renew: boolean }, { assurance }: AccessRequest): boolean =>
   renew && assurance.passwordAge === undefined;
 
-const askForPassword = ({ because }: Verdict): Denied => ({ kind: 'sign-in', because, mode: { renew: true } });
+const askForPassword = ({ because }: TreeDecision): Denied => ({ kind: 'sign-in', because, mode: { renew: true } });
 
 const asksForHandlers = ({ site }: Policy): boolean => site.cas?.allow?.includes('htaccess') ?? false;
 
-function denial(verdict: Exclude<Verdict, { kind: 'allow' }>, policy: Policy, question: Question): Denied {
+function denial(verdict: Exclude<TreeDecision, { kind: 'allow' }>, policy: Policy, question: AccessRequest): Denied {
   const { because } = verdict;
   if (verdict.kind === 'sign-in') {
     if (question.person && !verdict.renew) return { kind: 'refuse', status: 403, because };
@@ -194,9 +204,9 @@ function denial(verdict: Exclude<Verdict, { kind: 'allow' }>, policy: Policy, qu
 }
 
 /** Where the YAML demands the sign-in, the .htaccess files still say which of SFU's handlers to offer. */
-function withHandlers(denied: Denied, policy: Policy, mount: Mount, question: Question): Denied | Promise<Denied> {
+function withHandlers(denied: Denied, policy: Policy, mount: Mount, question: AccessRequest): Denied | Promise<Denied> {
   if (denied.kind !== 'sign-in' || !mount.tree || !asksForHandlers(policy)) return denied;
-  return Promise.resolve(mount.tree.judge({ ...treeRequest(question), person: undefined })).then((verdict) =>
+  return Promise.resolve(mount.tree.evaluate({ ...treeRequest(question), person: undefined })).then((verdict) =>
     verdict.kind === 'sign-in' ? { ...denied, mode: { ...denied.mode, handlers: verdict.handlers } } : denied,
   );
 }

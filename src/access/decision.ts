@@ -2,7 +2,7 @@ import type { IncomingHttpHeaders } from 'node:http';
 import type { MountSettings } from '../config/settings.js';
 import type { Person } from '../identity/person.js';
 import type { Target } from '../http/target.js';
-import type { ErrorDocument, Presentation, Resource, Tree } from '../apache/contract.js';
+import type { ErrorDocument, ResponseDirectives, Resource, Tree } from '../apache/contract.js';
 import type { ServedRoot } from './served-root.js';
 import type { Source } from '../text/source.js';
 
@@ -15,7 +15,7 @@ export interface Assurance {
   readonly askedHandlers?: readonly string[];
 }
 
-export interface Question {
+export interface AccessRequest {
   readonly method: string;
   readonly target: Target;
   readonly origin: URL;
@@ -52,7 +52,7 @@ export interface Allowed {
   readonly optional: boolean;
   /** For a served folder: what to send, with every link in its path resolved. */
   readonly resource?: Resource;
-  readonly presentation?: Presentation;
+  readonly responseDirectives?: ResponseDirectives;
   readonly userHeader?: string;
   readonly usedBasic?: boolean;
 }

@@ -1,9 +1,9 @@
-import type { Denied, Question } from './decision.js';
+import type { Denied, AccessRequest } from './decision.js';
 import type { Policy } from './policy.js';
 import type { Rule } from './rule.js';
 
 /** Why these rules keep the visitor out, if they do. A refusal outranks a sign-in, which could not cure it. */
-export function judgeRules(rules: readonly Rule[], question: Question, { site }: Policy): Denied | undefined {
+export function evaluateRules(rules: readonly Rule[], question: AccessRequest, { site }: Policy): Denied | undefined {
   let signIn: Denied | undefined;
   for (const rule of rules) {
     question.trace?.push(rule.source);
@@ -14,7 +14,11 @@ export function judgeRules(rules: readonly Rule[], question: Question, { site }:
   return signIn;
 }
 
-function judgeRule(rule: Rule, { person, address, assurance }: Question, methodAttribute: string): Denied | undefined {
+function judgeRule(
+  rule: Rule,
+  { person, address, assurance }: AccessRequest,
+  methodAttribute: string,
+): Denied | undefined {
   const { source: because, renew, authnMethod } = rule;
   const admitted = rule.admits(person, address);
   if (typeof admitted === 'object') {

@@ -6,13 +6,13 @@ import { personDescriber } from '../identity/describe-person.js';
 import type { Person } from '../identity/person.js';
 import type { GroupSource } from '../identity/sources.js';
 import { canonicalAddress } from '../http/address.js';
-import type { Denied, Question } from './decision.js';
+import type { Denied, AccessRequest } from './decision.js';
 
 /** Set aside for documentation (RFC 5737), so it stands for a visitor from outside every listed network. */
 export const OUTSIDE_ADDRESS = '192.0.2.1';
 
 /** A request that someone imagines, in the words they typed. */
-export interface Inquiry {
+export interface ExplainQuery {
   readonly url: string;
   readonly user?: string;
   readonly groups?: readonly string[];
@@ -25,7 +25,7 @@ export interface Inquiry {
 }
 
 /** An inquiry that cannot be understood. */
-export class InquiryError extends Error {}
+export class ExplainQueryError extends Error {}
 
 export interface Sources {
   /** Asked only where the site has accounts. */
@@ -40,14 +40,14 @@ export function findSite(sites: readonly SiteSettings[], url: string): { site: S
   const found = url.startsWith('/') && sites.length === 1 ? all[0] : all.find(({ origin }) => origin.host === host);
   if (found) return found;
   const known = sites.slice(0, 10).map(({ id }) => id);
-  throw new InquiryError(`${quoted(url)} is on no site. Give a whole URL on ${known.join(' or ')}.`);
+  throw new ExplainQueryError(`${quoted(url)} is on no site. Give a whole URL on ${known.join(' or ')}.`);
 }
 
-export function readRequest(inquiry: Inquiry, origin: URL): Pick<Question, 'method' | 'address' | 'headers'> {
+export function readRequest(inquiry: ExplainQuery, origin: URL): Pick<AccessRequest, 'method' | 'address' | 'headers'> {
   const { method = 'GET', address: written = OUTSIDE_ADDRESS } = inquiry;
-  if (!/^[a-z-]{1,30}$/i.test(method)) throw new InquiryError(`${quoted(method)} is not an HTTP method.`);
+  if (!/^[a-z-]{1,30}$/i.test(method)) throw new ExplainQueryError(`${quoted(method)} is not an HTTP method.`);
   const address = canonicalAddress(written);
-  if (!address) throw new InquiryError(`${quoted(written)} is not an IP address.`);
+  if (!address) throw new ExplainQueryError(`${quoted(written)} is not an IP address.`);
   const named = group(inquiry.headers, /^([\w!#$%&'*+.^`|~-]+):\s*(.*)$/, 'a header such as "Name: value"');
   const headers: IncomingHttpHeaders = { host: origin.host };
   for (const [name, values] of named) headers[name.toLowerCase()] = values.join(', ');
@@ -58,21 +58,22 @@ function group(pairs: readonly string[] = [], pattern: RegExp, expected: string)
   const grouped = new Map<string, string[]>();
   for (const pair of pairs) {
     const [, name, value = ''] = pattern.exec(pair) ?? [];
-    if (name === undefined) throw new InquiryError(`${quoted(pair)} is not ${expected}.`);
+    if (name === undefined) throw new ExplainQueryError(`${quoted(pair)} is not ${expected}.`);
     grouped.set(name, [...(grouped.get(name) ?? []), value]);
   }
   return grouped;
 }
 
 /** The person as a sign-in would describe them. `barred` says why they could not sign in at all. */
-export async function imaginePerson(
+export async function simulateLogin(
   site: SiteSettings,
-  { user, groups = [], attributes: pairs }: Inquiry,
+  { user, groups = [], attributes: pairs }: ExplainQuery,
   { findAccount, directory }: Sources,
 ): Promise<{ person?: Person; barred?: Denied }> {
   const attributes = group(pairs, /^([^=]+)=(.*)$/s, 'an attribute such as NAME=VALUE');
   if (!user) {
-    if (groups.length + attributes.size > 0) throw new InquiryError('Groups and attributes need a user to have them.');
+    if (groups.length + attributes.size > 0)
+      throw new ExplainQueryError('Groups and attributes need a user to have them.');
     return {};
   }
   const stored = site.accounts && (await findAccount(user));

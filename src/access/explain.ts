@@ -1,11 +1,18 @@
 import { quoted } from '../identity/accounts/account.js';
 import type { Person } from '../identity/person.js';
-import { Failure } from '../http/http-error.js';
+import { HttpError } from '../http/http-error.js';
 import { isOwnPath, readTarget, targetText } from '../http/target.js';
-import { isAdminPath, judgeAdmin } from './admin-rule.js';
+import { isAdminPath, authoriseAdmin } from './admin-rule.js';
 import { decide } from './decide.js';
-import type { Denied, Question } from './decision.js';
-import { findSite, imaginePerson, InquiryError, readRequest, type Inquiry, type Sources } from './explain-query.js';
+import type { Denied, AccessRequest } from './decision.js';
+import {
+  findSite,
+  simulateLogin,
+  ExplainQueryError,
+  readRequest,
+  type ExplainQuery,
+  type Sources,
+} from './explain-query.js';
 import { mountFor, type Policy } from './policy.js';
 import type { Source } from '../text/source.js';
 
@@ -26,11 +33,11 @@ export interface Explanation {
 type Judgement = Denied | { readonly kind: 'allow'; readonly because: Source; readonly optional?: boolean };
 
 /** Who gets in, and why, by the same evaluator as a real request. */
-export async function explain(policy: Policy, inquiry: Inquiry, sources: Sources): Promise<Explanation> {
+export async function explain(policy: Policy, inquiry: ExplainQuery, sources: Sources): Promise<Explanation> {
   const { site } = policy;
   const { origin } = findSite([site], inquiry.url);
   const request = { ...readRequest(inquiry, origin), origin };
-  const { person, barred } = await imaginePerson(site, inquiry, sources);
+  const { person, barred } = await simulateLogin(site, inquiry, sources);
   const trace: Source[] = [];
   // The path stays as it was typed, since `URL` would tidy away what the gateway refuses.
   const path = inquiry.url.replace(/^https?:\/\/[^/?#]*\/?|^\//i, '/').replace(/#.*/s, '');
@@ -47,7 +54,7 @@ export async function explain(policy: Policy, inquiry: Inquiry, sources: Sources
     const condition = needsPassword && judgement.kind === 'allow' ? ', after typing their password again' : '';
     summary = `${person?.user ?? 'An anonymous visitor'} ${describe(judgement, person)}${condition}.`;
   } catch (error) {
-    if (!(error instanceof Failure)) throw error;
+    if (!(error instanceof HttpError)) throw error;
     judgement = { kind: 'refuse', status: error.status, because: { file: site.place.file, text: error.message } };
     summary = `Everyone ${describe(judgement, person)}.`;
   }
@@ -67,13 +74,14 @@ export async function explain(policy: Policy, inquiry: Inquiry, sources: Sources
   };
 }
 
-async function judge(policy: Policy, question: Question & { readonly trace: Source[] }): Promise<Judgement> {
+async function judge(policy: Policy, question: AccessRequest & { readonly trace: Source[] }): Promise<Judgement> {
   const { target, trace } = question;
-  if (isAdminPath(target.path)) return judgeAdmin(policy, question) ?? { kind: 'allow', because: trace[0]! };
-  if (isOwnPath(target.path)) throw new InquiryError('casgate answers that path itself, and no rule applies to it.');
+  if (isAdminPath(target.path)) return authoriseAdmin(policy, question) ?? { kind: 'allow', because: trace[0]! };
+  if (isOwnPath(target.path))
+    throw new ExplainQueryError('casgate answers that path itself, and no rule applies to it.');
   const decision = await decide(policy, question);
   // The YAML stops an anonymous visitor before the .htaccess files are read, yet they too say who would get in.
-  if (decision.kind === 'sign-in') await mountFor(policy, target.path)?.tree?.judge({ ...question, ...target });
+  if (decision.kind === 'sign-in') await mountFor(policy, target.path)?.tree?.evaluate({ ...question, ...target });
   return decision;
 }
 

@@ -1,7 +1,7 @@
 import { segmentsOf } from '../text/glob.js';
 import type { Mount } from './decision.js';
 import type { Tree } from '../apache/contract.js';
-import { foldCase, readingsOf } from '../http/path-variants.js';
+import { foldCase, pathVariantsOf } from '../http/path-variants.js';
 
 /** A path variant, spelled with the prefix of the mount that it falls under. */
 export interface TreePath {
@@ -34,12 +34,12 @@ export class MountVariants {
   treesFor(paths: readonly string[], handler: Mount, walked?: Mount): readonly TreePath[] {
     if (this.#withTrees.every((mount) => mount === walked)) return NONE;
     const found: TreePath[] = [];
-    for (const variant of paths.flatMap(readingsOf)) {
+    for (const variant of paths.flatMap(pathVariantsOf)) {
       for (const { mount, rest } of this.#mountsFor(variant, handler)) {
         const { tree, settings } = mount;
         const path = settings.prefix + rest;
         if (!tree || mount === walked) continue;
-        if (!found.some((other) => other.mount === mount && readingsOf(other.path).includes(path))) {
+        if (!found.some((other) => other.mount === mount && pathVariantsOf(other.path).includes(path))) {
           found.push({ mount, tree, path });
         }
       }

@@ -1,7 +1,7 @@
 import type { SiteSettings } from '../config/settings.js';
 import { Cache, CachePool } from '../text/cache.js';
 import { compileGlob, literalSegments, segmentsOf, type Glob } from '../text/glob.js';
-import { foldCase, readingsOf } from '../http/path-variants.js';
+import { foldCase, pathVariantsOf } from '../http/path-variants.js';
 import { compileRule, describeAllow, type Rule } from './rule.js';
 
 interface Entry {
@@ -48,7 +48,7 @@ export class RuleTable {
     const remembered = method === 'GET' ? this.#forGet.get(path) : undefined;
     if (remembered) return remembered;
     const rules = new Set<Rule>();
-    for (const reading of readingsOf(path)) {
+    for (const reading of pathVariantsOf(path)) {
       const [exact, folded] = [segmentsOf(reading), segmentsOf(foldCase(reading))];
       const candidates = this.#candidates(folded).filter(({ methods }) => !methods || methods.has(method));
       rules.add(candidates.find((entry) => entry.exact(exact))?.rule ?? this.#otherwise);

@@ -4,7 +4,7 @@ import type { Person } from '../identity/person.js';
 import type { Truth } from '../identity/sources.js';
 import type { Clock } from '../telemetry/clock.js';
 import type { Log } from '../telemetry/log.js';
-import type { FileFacts } from './htaccess/disk/file-status.js';
+import type { FileStatus } from './htaccess/disk/file-status.js';
 import type { Source } from '../text/source.js';
 import type { SharedByTrees } from './htaccess/shared.js';
 
@@ -71,7 +71,7 @@ export interface TreeRequest {
 export type HeaderList = readonly (readonly [name: string, value: string])[];
 
 /** How the files want a response to look. */
-export interface Presentation {
+export interface ResponseDirectives {
   /** From `AddType`, `ForceType`, `[T=]` and the charset directives: a whole Content-Type, given the usual one. */
   contentType(usual: string): string;
   /** Applies `Header`, `Expires*` and `AddEncoding`. */
@@ -85,7 +85,7 @@ export type Resource =
       readonly file: string;
       readonly path: string;
       /** Under a second old, links followed. The same Resource comes back while the file is unchanged. */
-      readonly stats?: FileFacts;
+      readonly stats?: FileStatus;
     }
   | {
       readonly kind: 'listing';
@@ -104,14 +104,14 @@ interface Judged {
   readonly alsoReached: readonly string[];
 }
 
-export type Verdict = Judged &
+export type TreeDecision = Judged &
   (
     | {
         readonly kind: 'allow';
         /** Always present when serving, except for a variant. */
         readonly resource?: Resource;
         /** Absent when the files say nothing about it. */
-        readonly presentation?: Presentation;
+        readonly responseDirectives?: ResponseDirectives;
         /** Whether another visitor might have been refused, so that no shared cache may keep the answer. */
         readonly restricted: boolean;
         /** `CASGateway`: an anonymous visitor gets one silent trip to CAS first. */
@@ -143,7 +143,7 @@ export type Verdict = Judged &
 
 export interface Tree {
   /** A promise only where it must wait: for a password hash, DNS, the directory, a large file or its turn. Never throws. */
-  judge(request: TreeRequest): Verdict | Promise<Verdict>;
+  evaluate(request: TreeRequest): TreeDecision | Promise<TreeDecision>;
 }
 
 /** Something that `casgate check` reports. */

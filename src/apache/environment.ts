@@ -5,9 +5,9 @@ import { fail } from './fault.js';
 import { fillCaptures, Pattern, type Captures } from './pcre/pattern.js';
 import type { Directives, Reader } from './section.js';
 import { firstWord, listedWords, takeWords } from './syntax/words.js';
-import type { Visit } from './request-record.js';
+import type { RequestRecord } from './request-record.js';
 
-type Match = (visit: Visit) => Captures | undefined;
+type Match = (visit: RequestRecord) => Captures | undefined;
 
 export interface EnvRule {
   readonly match: Match;
@@ -18,7 +18,7 @@ const SPECIAL = /^(remote_addr|remote_host|request_method|request_protocol|reque
 
 const headerNamesOf = ({ headers }: TreeRequest): string => Object.keys(headers).join(' ');
 
-function subjectOf(attribute: string, reader: Reader): (visit: Visit) => string | undefined {
+function subjectOf(attribute: string, reader: Reader): (visit: RequestRecord) => string | undefined {
   if (SPECIAL.test(attribute)) {
     const name = attribute.toUpperCase().replace('REQUEST_PROTOCOL', 'SERVER_PROTOCOL');
     return VARIABLES.get(name) ?? fail(`${attribute} is not supported.`);
@@ -74,14 +74,14 @@ export const environmentDirectives: Directives = {
   },
 };
 
-export function setVariable({ env, inquiry }: Visit, name: string, value: string | undefined): void {
+export function setVariable({ env, inquiry }: RequestRecord, name: string, value: string | undefined): void {
   inquiry.budget.spend(20 + name.length);
   if (value === undefined) env.delete(name);
   else env.set(name, value);
 }
 
 /** A subrequest copies the variables. After a rewrite they are there under names that start `REDIRECT_`. */
-export function inheritEnvironment(visit: Visit): void {
+export function inheritEnvironment(visit: RequestRecord): void {
   const { previous, role, env } = visit;
   if (!previous) return;
   visit.envIsPersonal = previous.envIsPersonal;
@@ -89,7 +89,7 @@ export function inheritEnvironment(visit: Visit): void {
   if (role === 'request') env.set('redirect_status', '200');
 }
 
-export function applyEnvRules(visit: Visit): void {
+export function applyEnvRules(visit: RequestRecord): void {
   const { inquiry } = visit;
   const { personal } = inquiry;
   // What these rules learn about the visitor counts only if some other rule reads a variable.
@@ -108,7 +108,7 @@ export function applyEnvRules(visit: Visit): void {
 }
 
 /** `SetEnv` acts after the access check and the rewrite rules, so those do not see it. */
-export function applySetEnv(visit: Visit): void {
+export function applySetEnv(visit: RequestRecord): void {
   for (const [name, value] of new Map(visit.all('setEnv').map((item) => item.value))) {
     visit.inquiry.budget.spend(10);
     if (value !== undefined) setVariable(visit, name, value);

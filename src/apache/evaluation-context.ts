@@ -11,7 +11,7 @@ import type { SharedByTrees } from './htaccess/shared.js';
 import type { Line } from './syntax/outline.js';
 
 /** What all requests to one tree share. */
-export interface Workplace {
+export interface TreeContext {
   readonly settings: TreeSettings;
   readonly services: TreeServices;
   readonly disk: Disk;
@@ -27,7 +27,7 @@ export type Question<T extends Answer = Answer> = (request: TreeRequest) => T;
  * One evaluation of one request. Rules learn about the request only through `ask` and about files only through `look`,
  * so the same answers and the same files are sure to give the same verdict, which can then be remembered.
  */
-export class Inquiry {
+export class EvaluationContext {
   readonly asked = new Map<Question, Answer>();
   readonly seen = new Set<Entry>();
   readonly parsed = new Set<Parsed<unknown>>();
@@ -51,16 +51,16 @@ export class Inquiry {
   private named: Map<string, Question<string | undefined>> | undefined;
 
   constructor(
-    readonly workplace: Workplace,
+    readonly tree: TreeContext,
     private readonly request: TreeRequest,
     readonly now: number,
     readonly budget = new Budget(),
     readonly awaited = new Map<string, unknown>(),
-    readonly loads = new Loads(workplace.disk),
+    readonly loads = new Loads(tree.disk),
   ) {
     this.path = detached(request.path);
     this.isVariant = request.isVariant ?? false;
-    this.at = { file: workplace.settings.root, text: '' };
+    this.at = { file: tree.settings.root, text: '' };
   }
 
   ask<T extends Answer>(question: Question<T>): T {
@@ -111,7 +111,7 @@ export class Inquiry {
   /** Looks without making the verdict depend on it. */
   glance(path: string): Entry {
     this.budget.spend(500 + path.length * 2);
-    return this.workplace.disk.look(path, this.now);
+    return this.tree.disk.look(path, this.now);
   }
 
   look(path: string): Entry {

@@ -1,10 +1,10 @@
 import type { Person } from '../identity/person.js';
 import type { Source } from '../text/source.js';
-import type { ErrorDocument, Verdict } from './contract.js';
-import type { Inquiry } from './evaluation-context.js';
+import type { ErrorDocument, TreeDecision } from './contract.js';
+import type { EvaluationContext } from './evaluation-context.js';
 import { withOptionsOf } from './options.js';
 import type { Captures } from './pcre/pattern.js';
-import type { Place } from './htaccess/directory-walk.js';
+import type { MappedPath } from './htaccess/directory-walk.js';
 import type { Layer, Lists, Stated, Values } from './section.js';
 
 export interface Found<T> extends Stated<T> {
@@ -13,7 +13,7 @@ export interface Found<T> extends Stated<T> {
 
 type Unfinished<V> = V extends unknown ? Omit<V, 'alsoReached'> : never;
 /** Any verdict but "allow". */
-export type Halt = Unfinished<Exclude<Verdict, { kind: 'allow' }>>;
+export type EarlyResult = Unfinished<Exclude<TreeDecision, { kind: 'allow' }>>;
 
 export interface Address {
   /** A whole URL path, decoded. */
@@ -27,7 +27,7 @@ export interface Address {
 }
 
 /** One pass through the rules: for the request itself, for an index file, or for the target of a rewrite. */
-export class Visit {
+export class RequestRecord {
   readonly path: string;
   query: string | undefined;
   /** What rewrite rules have made of the file's name so far. */
@@ -52,12 +52,12 @@ export class Visit {
   readonly depth: number;
 
   constructor(
-    readonly inquiry: Inquiry,
+    readonly inquiry: EvaluationContext,
     readonly address: Address,
-    readonly place: Place,
+    readonly place: MappedPath,
     /** Apache's subrequests, which look a file up by GET on behalf of another visit. */
     readonly role: 'request' | 'index' | 'fallback',
-    readonly previous?: Visit,
+    readonly previous?: RequestRecord,
   ) {
     this.path = address.path;
     this.query = address.query;
@@ -65,7 +65,7 @@ export class Visit {
     this.pathInfo = place.pathInfo;
     this.layers = place.layers;
     this.runs = [place.layers];
-    this.because = { file: inquiry.workplace.settings.root, text: 'No .htaccess line restricts this.' };
+    this.because = { file: inquiry.tree.settings.root, text: 'No .htaccess line restricts this.' };
     // [END] holds for later rewrites of the request, but neither reaches a subrequest nor comes back from one.
     let earlier = role === 'request' && !address.isNewRequest ? previous : undefined;
     while (earlier && earlier.role !== 'request') earlier = earlier.previous;
@@ -125,9 +125,9 @@ export class Visit {
   }
 
   /** `documentStatus` is the status that Apache gives, where that differs. */
-  refuse(status: number, because: Source, documentStatus = status): Halt & { kind: 'refuse' } {
+  refuse(status: number, because: Source, documentStatus = status): EarlyResult & { kind: 'refuse' } {
     const document: ErrorDocument | undefined = this.value(`document ${documentStatus}`);
-    const applies = document && ('url' in document || this.inquiry.workplace.settings.serving);
+    const applies = document && ('url' in document || this.inquiry.tree.settings.serving);
     return { kind: 'refuse', status, because, ...(applies && { document }) };
   }
 }

@@ -1,5 +1,5 @@
 import { MINUTE } from '../config/schema/values.js';
-import { Failure } from '../http/http-error.js';
+import { HttpError } from '../http/http-error.js';
 import type { Clock } from '../telemetry/clock.js';
 import { digest } from '../text/secrets.js';
 import { Expiring } from './expiring.js';
@@ -9,8 +9,8 @@ const FAILURES_FOR_NAME = 10;
 const FAILURES_FOR_ADDRESS = 100;
 const MAX_WAITING = 256;
 
-const tooMany = (): Failure =>
-  new Failure(429, 'There were too many failed attempts. Try again in five minutes.', {
+const tooMany = (): HttpError =>
+  new HttpError(429, 'There were too many failed attempts. Try again in five minutes.', {
     headers: { 'Retry-After': String(WINDOW / 1000) },
   });
 
@@ -26,7 +26,7 @@ export class Attempts {
 
   /** An attempt that gives nothing has failed. */
   async run<T>(address: string, name: string, attempt: () => Promise<T | undefined>): Promise<T | undefined> {
-    if (this.#waiting >= MAX_WAITING) throw new Failure(503, 'Too many people are signing in at once. Try again.');
+    if (this.#waiting >= MAX_WAITING) throw new HttpError(503, 'Too many people are signing in at once. Try again.');
     // The name counts for each address, so that nobody can lock another person out.
     const limits = [
       { key: digest(`${address} ${name}`), most: FAILURES_FOR_NAME },

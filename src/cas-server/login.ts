@@ -1,6 +1,6 @@
 import { html } from '../pages/html.js';
 import { sendPage } from '../pages/layout.js';
-import { Failure } from '../http/http-error.js';
+import { HttpError } from '../http/http-error.js';
 import type { Exchange } from './exchange.js';
 import { withParameters } from './services.js';
 import type { Session } from './sessions.js';
@@ -13,7 +13,7 @@ export async function login(exchange: Exchange): Promise<void> {
   const { realm, isPost } = exchange;
   const service = exchange.parameter('service');
   if (service !== undefined && !realm.findService(service)) {
-    throw new Failure(403, "This application is not on the CAS server's list of services.", {
+    throw new HttpError(403, "This application is not on the CAS server's list of services.", {
       title: 'Unknown application',
       reason: `service ${service.replace(/[?#].*/s, '').slice(0, 200)} is not listed`,
     });

@@ -1,7 +1,7 @@
 import { STATUS_CODES, type RequestListener, type ServerResponse } from 'node:http';
 import { html } from '../pages/html.js';
 import { sendPage, sendRedirect } from '../pages/layout.js';
-import { Failure } from '../http/http-error.js';
+import { HttpError } from '../http/http-error.js';
 import { describeError } from '../text/describe-error.js';
 import { Exchange, type Handler } from './exchange.js';
 import { login } from './login.js';
@@ -47,9 +47,9 @@ export async function createListener(realm: Realm): Promise<RequestListener> {
     const [path = ''] = (request.url ?? '').split('?', 1);
     if (['/', BASE_PATH, `${BASE_PATH}/`].includes(path)) return sendRedirect(response, `${BASE_PATH}/login`);
     const handler = routes.get(path);
-    if (!handler) throw new Failure(404, 'This CAS server has no such page.');
+    if (!handler) throw new HttpError(404, 'This CAS server has no such page.');
     if (!METHODS.includes(request.method ?? '')) {
-      throw new Failure(405, 'This page takes GET and POST.', { headers: { Allow: METHODS.join(', ') } });
+      throw new HttpError(405, 'This page takes GET and POST.', { headers: { Allow: METHODS.join(', ') } });
     }
     await handler(await Exchange.read(realm, request, response));
   };
@@ -60,7 +60,7 @@ export async function createListener(realm: Realm): Promise<RequestListener> {
 
 function sendFailure({ log }: Realm, response: ServerResponse, error: unknown): void {
   const { status, message, details } =
-    error instanceof Failure ? error : new Failure(500, 'The CAS server failed.', { reason: describeError(error) });
+    error instanceof HttpError ? error : new HttpError(500, 'The CAS server failed.', { reason: describeError(error) });
   if (status !== 404) log[status === 500 ? 'error' : 'warn']({ status, reason: details.reason }, message);
   if (response.headersSent) return void response.destroy();
   const title = details.title ?? STATUS_CODES[status] ?? 'Error';

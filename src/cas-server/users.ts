@@ -1,4 +1,4 @@
-import { Failure } from '../http/http-error.js';
+import { HttpError } from '../http/http-error.js';
 import type { UserOptions } from './options.js';
 import { hashPassword, LOW_COST, matchesHash } from './passwords.js';
 
@@ -40,7 +40,8 @@ export class Users {
 
   /** Lasts until the server stops. Gives nothing when the name is taken, in any letter case. */
   async signUp(name: string, password: string, attributes: UserOptions['attributes']): Promise<User | undefined> {
-    if (this.#signUps >= MAX_SIGN_UPS) throw new Failure(503, `The limit of ${MAX_SIGN_UPS} new accounts is reached.`);
+    if (this.#signUps >= MAX_SIGN_UPS)
+      throw new HttpError(503, `The limit of ${MAX_SIGN_UPS} new accounts is reached.`);
     const user = await makeUser(name, { passwordHash: await hashPassword(password), attributes });
     if ([...this.#byName.keys()].some((taken) => taken.toLowerCase() === name.toLowerCase())) return undefined;
     this.#byName.set(name, user);

@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import { explain, type Explanation } from '../access/explain.js';
-import { findSite, InquiryError, OUTSIDE_ADDRESS, type Inquiry } from '../access/explain-query.js';
+import { findSite, ExplainQueryError, OUTSIDE_ADDRESS, type ExplainQuery } from '../access/explain-query.js';
 import { compilePolicy } from '../access/policy.js';
 import { whereIs } from '../text/source.js';
 import { loadSettings } from '../config/load.js';
@@ -11,7 +11,7 @@ import { collect, configOption, jsonOption } from './options.js';
 import { printable, printableJson } from './terminal.js';
 import { commandServices, withStore } from './with-store.js';
 
-interface Options extends Pick<Inquiry, 'user' | 'address' | 'method'> {
+interface Options extends Pick<ExplainQuery, 'user' | 'address' | 'method'> {
   readonly config: string;
   readonly json?: boolean;
   readonly group?: readonly string[];
@@ -36,13 +36,13 @@ export function define(command: Command): void {
         const explanation = await inquire(loadSettings(config), inquiry);
         console.log(json ? printableJson(explanation, 2) : format(explanation));
       } catch (error) {
-        if (error instanceof InquiryError) command.error(`error: ${error.message}`);
+        if (error instanceof ExplainQueryError) command.error(`error: ${error.message}`);
         throw error;
       }
     });
 }
 
-async function inquire(settings: Settings, inquiry: Inquiry): Promise<Explanation> {
+async function inquire(settings: Settings, inquiry: ExplainQuery): Promise<Explanation> {
   const { site } = findSite(settings.sites, inquiry.url);
   const directory =
     site.ldap && new (await import('../identity/directory/directory.js')).Directory(site.ldap, commandServices);

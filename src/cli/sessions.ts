@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { InvalidArgumentError, Option, type Command } from 'commander';
 import { loadSettings } from '../config/load.js';
-import { Ledger, type StoredSession } from '../session/repository.js';
+import { SessionRepository, type StoredSession } from '../session/repository.js';
 import { POLL_INTERVAL } from '../session/invalidation-feed.js';
 import { beginRevocation, endInSteps, searchSessions, summarise, type SessionQuery } from '../session/search.js';
 import { configOption, jsonOption } from './options.js';
@@ -51,14 +51,14 @@ function parseSite(text: string): string {
 function withSessions(
   { config, user, site: origin }: Options,
   id: string | undefined,
-  find: (ledger: Ledger, query: SessionQuery) => Promise<StoredSession[]>,
-  work: (found: StoredSession[], ledger: Ledger) => void | Promise<void>,
+  find: (ledger: SessionRepository, query: SessionQuery) => Promise<StoredSession[]>,
+  work: (found: StoredSession[], ledger: SessionRepository) => void | Promise<void>,
 ): Promise<void> {
   const settings = loadSettings(config);
   // A site that has left the file may still have sessions, so an unknown one is no error.
   const site = settings.sites.find(({ aliases }) => aliases.some((alias) => alias.origin === origin))?.id ?? origin;
   return withStore(settings, async (store) => {
-    const ledger = new Ledger(store);
+    const ledger = new SessionRepository(store);
     await work(await find(ledger, { id, user, site }), ledger);
   });
 }
@@ -74,7 +74,12 @@ function print(found: readonly StoredSession[], { json }: Options): void {
   console.log(formatTable([['ID', 'USER', 'SITE', 'KIND', 'ADDRESS', 'SIGNED IN', 'LAST SEEN'], ...rows]));
 }
 
-async function revoke(found: StoredSession[], ledger: Ledger, id: string | undefined, options: Options): Promise<void> {
+async function revoke(
+  found: StoredSession[],
+  ledger: SessionRepository,
+  id: string | undefined,
+  options: Options,
+): Promise<void> {
   const { user, site, all, json } = options;
   const { length: revoked } = found;
   if (id !== undefined && revoked > 1)

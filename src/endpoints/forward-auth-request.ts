@@ -1,7 +1,7 @@
 import { isDisguisedOverride } from '../backend/proxy/request-headers.js';
 import { foldHeaderName, identityHeaderTest } from '../identity/headers.js';
 import { Exchange } from '../http/exchange.js';
-import { Failure } from '../http/http-error.js';
+import { HttpError } from '../http/http-error.js';
 import { isOwnPath, readTarget, type Target } from '../http/target.js';
 import type { Site } from '../gateway/site.js';
 
@@ -10,12 +10,12 @@ const REPLACED = /^(remote-user|x-remote-(user|groups|email|name|proxies|truncat
 
 const identityTests = new WeakMap<Site, (folded: string) => boolean>();
 
-const unusable = (reason: string): Failure => new Failure(400, 'This request cannot be used.', { reason });
+const unusable = (reason: string): HttpError => new HttpError(400, 'This request cannot be used.', { reason });
 
 /** The visitor's request that a front proxy asks about. It answers on the front proxy's connection. */
 export function readOriginalRequest(asking: Exchange, site: Site): Exchange {
   if (!asking.client.viaTrustedProxy) {
-    throw new Failure(403, 'This address answers only a front proxy.', {
+    throw new HttpError(403, 'This address answers only a front proxy.', {
       reason: `${asking.client.address} asked /_casgate/auth, and is not in trusted_proxies`,
     });
   }

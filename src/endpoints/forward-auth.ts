@@ -44,7 +44,7 @@ async function answerInFull(exchange: Exchange, site: Site, known: Visitor): Pro
   const { target } = exchange;
   // The body stays with the proxy, so only what CAS puts in the URL can be received.
   const received = exchange.isRead ? await site.provider.receive(exchange, known.session) : undefined;
-  if (received?.kind === 'answered') return;
+  if (received?.kind === 'responded') return;
   // The proxy forwards the URL as it came, casgate's parameters and all, so that is the one to judge.
   exchange.replaceQuery(target.search);
   const visitor = received?.kind === 'direct' ? await describeVisitor(received.session, site) : known;

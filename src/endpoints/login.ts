@@ -3,7 +3,7 @@ import { FORM_FIELD, formIsGone } from '../login/kept-forms.js';
 import { sendPage, sendRedirect } from '../pages/layout.js';
 import { keptFormPage } from '../pages/messages.js';
 import type { Exchange } from '../http/exchange.js';
-import { Failure } from '../http/http-error.js';
+import { HttpError } from '../http/http-error.js';
 import { readReturnUrl } from '../http/return-url.js';
 import { isOwnPath, type Target } from '../http/target.js';
 import type { Site } from '../gateway/site.js';
@@ -15,7 +15,7 @@ const parametersOf = ({ target }: Exchange): URLSearchParams => new URLSearchPar
 function returnTarget(exchange: Exchange): Target {
   const target = readReturnUrl(parametersOf(exchange).get('return') || '/', exchange.origin);
   if (target && target.path !== '/_casgate/login') return target;
-  throw new Failure(400, 'The address to return to is not a page of this site.', {
+  throw new HttpError(400, 'The address to return to is not a page of this site.', {
     actions: [{ label: 'Go to the site', href: '/' }],
   });
 }
@@ -43,7 +43,7 @@ export function continueLogin(exchange: Exchange, _site: Site, { person, outage 
 
 /** A real return has been dealt with before any route is asked. */
 export function strayCallback(): never {
-  throw new Failure(400, 'This address only finishes a sign-in.', {
+  throw new HttpError(400, 'This address only finishes a sign-in.', {
     actions: [{ label: 'Go to the site', href: '/' }],
   });
 }

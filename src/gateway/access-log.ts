@@ -1,8 +1,8 @@
 import { whereIs } from '../text/source.js';
-import type { Arrival, Outcome } from '../http/exchange.js';
+import type { IncomingRequest, Outcome } from '../http/exchange.js';
 import type { Log } from '../telemetry/log.js';
 
-export interface Logged extends Arrival {
+export interface Logged extends IncomingRequest {
   readonly id: string;
   readonly outcome: Outcome;
   readonly client: { readonly address: string };

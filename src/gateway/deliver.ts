@@ -5,11 +5,11 @@ import { sendFile, type FileSending } from '../backend/static/send-file.js';
 import { headerText } from '../identity/header-values.js';
 import { withoutNames } from '../http/hop-by-hop.js';
 import type { Exchange } from '../http/exchange.js';
-import { Failure } from '../http/http-error.js';
+import { HttpError } from '../http/http-error.js';
 import { readReturnUrl } from '../http/return-url.js';
 import { encodePath } from '../http/target.js';
 import type { Session } from '../session/session-cache.js';
-import { sendFailure } from './error-response.js';
+import { failRequest } from './error-response.js';
 import type { Services } from './services.js';
 import type { Site } from './site.js';
 import type { Visitor } from './visitor.js';
@@ -18,7 +18,7 @@ import type { Visitor } from './visitor.js';
 export function deliver(exchange: Exchange, site: Site, visitor: Visitor, allowed: Allowed): Promise<void> | void {
   const { resource } = allowed;
   if (!resource) return proxy(exchange, site, visitor, allowed);
-  if (!exchange.isRead) throw new Failure(405, 'Files here can only be read.', { headers: { Allow: 'GET, HEAD' } });
+  if (!exchange.isRead) throw new HttpError(405, 'Files here can only be read.', { headers: { Allow: 'GET, HEAD' } });
   if (resource.kind === 'file') return sendFile(exchange, allowed, resource, fileSending(exchange, site.services));
 
   return sendListing(exchange, resource, async (name) => {
@@ -31,7 +31,7 @@ export function deliver(exchange: Exchange, site: Site, visitor: Visitor, allowe
 export const fileSending = (exchange: Exchange, { files, log }: Services, errorStatus?: number): FileSending => ({
   files,
   errorStatus,
-  onFailure: (error) => sendFailure(exchange, error, log),
+  onFailure: (error) => failRequest(exchange, error, log),
 });
 
 /** The identity headers of an allowed request, with the one that its folder's `CASAuthNHeader` asks for. */
@@ -42,12 +42,12 @@ export function identityFor({ headers, person }: Visitor, { userHeader }: Allowe
 
 function proxy(exchange: Exchange, site: Site, visitor: Visitor, allowed: Allowed): void {
   const upstreams = site.upstreams.get(allowed.mount);
-  if (!upstreams) throw new Failure(404, 'There is nothing at this address.');
+  if (!upstreams) throw new HttpError(404, 'There is nothing at this address.');
   const { client, origin, id, request } = exchange;
   const coding = request.headers['transfer-encoding'];
   // The body is framed anew, which would lose any other coding.
   if (coding !== undefined && coding.toLowerCase() !== 'chunked')
-    throw new Failure(501, 'Only the chunked transfer coding is supported.');
+    throw new HttpError(501, 'Only the chunked transfer coding is supported.');
   const { settings, services } = site;
   const { session } = visitor;
 
@@ -74,7 +74,7 @@ function callbacks(
   return {
     onStream: (cut) => (session?.id ? sessions.watch(session, cut, () => tunnelled(exchange)) : undefined),
     onAnswer: meter && (() => meter.upstreamLatency(siteId, (performance.now() - startedAt) / 1000)),
-    onFailure: (error) => sendFailure(exchange, error, log),
+    onFailure: (error) => failRequest(exchange, error, log),
   };
 }
 

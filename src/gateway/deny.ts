@@ -11,7 +11,7 @@ import { readReturnUrl } from '../http/return-url.js';
 import { audit } from '../telemetry/audit.js';
 import { keepRefusal } from './refusal-log.js';
 import { fileSending } from './deliver.js';
-import { sendNotice } from './error-response.js';
+import { sendErrorResponse } from './error-response.js';
 import { askToSignIn, loginUrl } from './sign-in.js';
 import type { Site } from './site.js';
 import type { Visitor } from './visitor.js';
@@ -38,7 +38,7 @@ export async function deny(exchange: Exchange, site: Site, visitor: Visitor, dec
     case 'ask-password': {
       const realm = decision.realm.replace(/[^ -~]|["\\]/g, '_');
       const headers = { 'WWW-Authenticate': `Basic realm="${realm}", charset="UTF-8"` };
-      return sendNotice(
+      return sendErrorResponse(
         exchange,
         { status: 401, message: 'This page needs a user name and password of its own.' },
         headers,
@@ -68,7 +68,7 @@ async function refuse(exchange: Exchange, site: Site, visitor: Visitor, decision
     { label: 'Switch account', href: loginUrl(exchange, exchange.target, { renew: true }) },
     { label: 'Sign out', href: exchange.urlOf('/_casgate/logout') },
   ];
-  sendNotice(
+  sendErrorResponse(
     exchange,
     mayTryAnother
       ? { status, message: refusedMessage(person.user), summary: `${person.user} may not open this.`, actions }

@@ -2,13 +2,13 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { Settings } from '../config/settings.js';
 import { sendJson, sendRedirect } from '../pages/layout.js';
 import { readClient, type Client } from '../http/client.js';
-import { Exchange, type Arrival } from '../http/exchange.js';
-import { Failure } from '../http/http-error.js';
+import { Exchange, type IncomingRequest } from '../http/exchange.js';
+import { HttpError } from '../http/http-error.js';
 import { readTarget } from '../http/target.js';
 import { logWhenDone } from './access-log.js';
 import { accepts } from './identify.js';
 import { InFlight } from './in-flight.js';
-import { sendFailure } from './error-response.js';
+import { failRequest } from './error-response.js';
 import { answer } from './pipeline.js';
 import { requestIds } from './request-id.js';
 import type { Services } from './services.js';
@@ -43,7 +43,7 @@ export class Gateway {
     return new Gateway(settings, services, table);
   }
 
-  handle(arrival: Arrival, redirectsToHttps = false): void {
+  handle(arrival: IncomingRequest, redirectsToHttps = false): void {
     const { log } = this.services;
     try {
       const { url = '' } = arrival.request;
@@ -68,7 +68,7 @@ export class Gateway {
       this.#pipelines.begin();
       answer(exchange, site).then(this.#pipelines.end, (error: unknown) => {
         this.#pipelines.end();
-        sendFailure(exchange, error, log);
+        failRequest(exchange, error, log);
       });
     } catch (error) {
       this.refuse(arrival, error);
@@ -76,14 +76,14 @@ export class Gateway {
   }
 
   /** Answers a request that reaches no site. */
-  refuse(arrival: Arrival, error: unknown): void {
+  refuse(arrival: IncomingRequest, error: unknown): void {
     const { log } = this.services;
     const client = readClient(arrival.request, this.settings.trusted_proxies);
     const unread = { ...arrival, id: this.#nextId(), client, outcome: {} };
     if (this.settings.log.access) logWhenDone(unread, log);
     const address = this.sites.find(arrival.request.headers.host);
     if (address) insistOnHttps(arrival, address);
-    sendFailure(unread, error, log);
+    failRequest(unread, error, log);
   }
 
   /** Closes after its last pipeline. Tunnels and bodies that are still on their way go on without it. */
@@ -108,7 +108,7 @@ export class Gateway {
     return this.sites.find(origins.find(({ protocol, hostname }) => protocol === 'https:' && hostname === name)?.host);
   }
 
-  #addressOf(host: string | undefined, { request }: Arrival, { viaTrustedProxy }: Client): Address {
+  #addressOf(host: string | undefined, { request }: IncomingRequest, { viaTrustedProxy }: Client): Address {
     const known = this.sites.find(host);
     if (known) return known;
     const forwarded = viaTrustedProxy
@@ -116,18 +116,18 @@ export class Gateway {
       : undefined;
     const address = this.sites.find(forwarded);
     if (address) return address;
-    throw new Failure(421, 'No site is served under this name.', {
+    throw new HttpError(421, 'No site is served under this name.', {
       reason: `no site has the host ${JSON.stringify(host?.slice(0, 300) ?? '')} in its url or aliases`,
     });
   }
 
-  #sendReadiness({ response }: Arrival): void {
-    const status = !this.isReady ? 'stopping' : this.services.sessions.isStoreAway ? 'store away' : 'ok';
+  #sendReadiness({ response }: IncomingRequest): void {
+    const status = !this.isReady ? 'stopping' : this.services.sessions.isStoreUnreachable ? 'store away' : 'ok';
     sendJson(response, status === 'ok' ? 200 : 503, { status });
   }
 }
 
-function insistOnHttps({ response }: Arrival, { site: { settings }, origin }: Address): void {
+function insistOnHttps({ response }: IncomingRequest, { site: { settings }, origin }: Address): void {
   if (!settings.hsts || origin.protocol !== 'https:') return;
   response.setHeader('Strict-Transport-Security', `max-age=${Math.floor(settings.hsts / 1000)}`);
 }

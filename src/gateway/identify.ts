@@ -2,11 +2,11 @@ import { sessionCookie } from '../login/browser-cookies.js';
 import { bearerToken } from '../http/bearer.js';
 import { cookieName, cookieValues } from '../http/cookies.js';
 import type { Exchange } from '../http/exchange.js';
-import { Failure } from '../http/http-error.js';
+import { HttpError } from '../http/http-error.js';
 import type { Session } from '../session/session-cache.js';
 import { StoreError } from '../store/store.js';
 import { describeError } from '../text/describe-error.js';
-import { remembering, rememberingEach } from '../text/memoise.js';
+import { memoise, memoiseWeakly } from '../text/memoise.js';
 import { digest, isToken } from '../text/secrets.js';
 import type { Site } from './site.js';
 import { ANONYMOUS, describeVisitor, isFresh, type Visitor } from './visitor.js';
@@ -17,8 +17,8 @@ export interface Credentials {
 }
 
 const REMEMBERED_TOKENS = 20_000;
-const sessionIdOf = remembering(REMEMBERED_TOKENS, digest);
-const sessionCookieName = rememberingEach((origin: URL) =>
+const sessionIdOf = memoise(REMEMBERED_TOKENS, digest);
+const sessionCookieName = memoiseWeakly((origin: URL) =>
   cookieName(sessionCookie(origin), origin.protocol === 'https:'),
 );
 
@@ -49,8 +49,8 @@ export function identify(exchange: Exchange, site: Site): Visitor | Promise<Visi
 
 /** A public page is served all the same, so nothing else would say why the app got no identity. */
 function duringOutage({ id }: Exchange, { settings, services }: Site, error: Error, session?: Session): Visitor {
-  const reason = error instanceof Failure ? error.reason : describeError(error);
-  const isExpected = error instanceof Failure || error instanceof StoreError;
+  const reason = error instanceof HttpError ? error.reason : describeError(error);
+  const isExpected = error instanceof HttpError || error instanceof StoreError;
   const fields = { request: id, site: settings.id, reason };
   const message = 'the session could not be checked, so the request counts as anonymous';
   if (isExpected) services.log.warn(fields, message);

@@ -18,11 +18,11 @@ export async function answer(exchange: Exchange, site: Site): Promise<void> {
   const session = visitor.session ?? visitor.outageSession;
   const receiving = route?.readsOwnQuery ? undefined : site.provider.receive(exchange, session);
   const received = receiving && (await receiving);
-  if (received?.kind === 'answered') return;
+  if (received?.kind === 'responded') return;
   if (received?.kind === 'direct') visitor = await describeVisitor(received.session, site);
   exchange.outcome.user = visitor.person?.user;
 
-  if (route) return route.answer(exchange, site, visitor);
+  if (route) return route.handle(exchange, site, visitor);
   if (site.keptForms.mayBeConfirmation(exchange)) await site.keptForms.restore(exchange);
 
   // Decide: the rules, then .htaccess.

@@ -1,7 +1,7 @@
 import type { Settings } from '../config/settings.js';
 import { Accounts } from '../identity/accounts/accounts.js';
 import type { LoginServices } from '../login/provider.js';
-import { Ledger } from '../session/repository.js';
+import { SessionRepository } from '../session/repository.js';
 import { endInSteps, searchSessions } from '../session/search.js';
 import { Sessions } from '../session/sessions.js';
 import { Keyring } from '../store/keyring.js';
@@ -24,7 +24,7 @@ export interface ServiceOptions extends Pick<LoginServices, 'clock' | 'log' | 'm
 export async function openServices(settings: Settings, options: ServiceOptions): Promise<Services> {
   const { clock, log, meter, hasSiblings = false } = options;
   const onReplaced = async (replacement: Store, noticedAt: number): Promise<void> => {
-    await endSessionsBefore(noticedAt, new Ledger(replacement));
+    await endSessionsBefore(noticedAt, new SessionRepository(replacement));
     await keyring.reload(replacement, settings.secret);
   };
   const store = await openStore(settings, { clock, log, wait: true, onReplaced });
@@ -43,7 +43,7 @@ export async function openServices(settings: Settings, options: ServiceOptions):
 }
 
 /** A backup holds sessions that have been ended since. Later ones come from a worker that recovered sooner. */
-async function endSessionsBefore(time: number, ledger: Ledger): Promise<void> {
+async function endSessionsBefore(time: number, ledger: SessionRepository): Promise<void> {
   const sessions = await searchSessions(ledger, {});
   await endInSteps(
     sessions.filter(({ record }) => record.createdAt <= time),

@@ -4,7 +4,7 @@ import { sendJson, sendPage } from '../pages/layout.js';
 import { signInPage } from '../pages/messages.js';
 import { bearerToken } from '../http/bearer.js';
 import type { Exchange } from '../http/exchange.js';
-import { Failure } from '../http/http-error.js';
+import { HttpError } from '../http/http-error.js';
 import { isBackground, wantsPage } from '../http/request-kind.js';
 import { withParameters } from '../http/query.js';
 import { isOwnPath, targetText, type Target } from '../http/target.js';
@@ -49,8 +49,8 @@ export function sendSignInRequired({ request, response, id }: Exchange, login_ur
   sendJson(response, 401, { errcode, error: 'Sign in to continue.', login_url, request_id: id }, CHALLENGE);
 }
 
-const nothingWasSaved = (href: string): Failure =>
-  new Failure(
+const nothingWasSaved = (href: string): HttpError =>
+  new HttpError(
     401,
     'You are not signed in, so nothing was saved. Sign in from another tab, then go back and send it again.',
     {

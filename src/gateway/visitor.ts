@@ -1,7 +1,7 @@
 import type { Assurance } from '../access/decision.js';
 import { identityHeaders, type FlatHeaders } from '../identity/headers.js';
 import type { Person } from '../identity/person.js';
-import { Failure } from '../http/http-error.js';
+import { HttpError } from '../http/http-error.js';
 import type { Session } from '../session/session-cache.js';
 import type { Clock } from '../telemetry/clock.js';
 import type { Site } from './site.js';
@@ -35,7 +35,7 @@ export async function describeVisitor(session: Session, site: Site): Promise<Vis
 
   // Without their groups a rule such as `not: { groups: … }` would let them in, so no answer means no entry.
   const listed = await extras.directory?.groupsOf(account?.username ?? subject).catch((cause: unknown) => {
-    throw new Failure(503, 'Your groups cannot be looked up just now. Try again in a few minutes.', { cause });
+    throw new HttpError(503, 'Your groups cannot be looked up just now. Try again in a few minutes.', { cause });
   });
   const person = site.describePerson({
     subject,

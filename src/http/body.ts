@@ -1,5 +1,5 @@
 import type { Readable } from 'node:stream';
-import { Failure } from './http-error.js';
+import { HttpError } from './http-error.js';
 
 export interface BodyStart {
   bytes: Buffer;
@@ -26,7 +26,7 @@ export function readBodyStart(
       if (size > limit || !wantsMore(chunks)) finish(false);
     };
     const onEnd = (): void => finish(true);
-    const onClose = (): void => reject(new Failure(400, 'The request ended before its body did.'));
+    const onClose = (): void => reject(new HttpError(400, 'The request ended before its body did.'));
     // An earlier read may have stopped at the last chunk.
     if (stream.readableEnded) onEnd();
     else if (stream.destroyed) onClose();
@@ -40,5 +40,5 @@ export async function readBody(stream: Readable, limit: number): Promise<Buffer>
   return bytes;
 }
 
-export const tooLarge = (limit: number): Failure =>
-  new Failure(413, `What was sent is over the limit of ${limit} bytes.`, { headers: { Connection: 'close' } });
+export const tooLarge = (limit: number): HttpError =>
+  new HttpError(413, `What was sent is over the limit of ${limit} bytes.`, { headers: { Connection: 'close' } });

@@ -1,5 +1,5 @@
 import type { OnReadOpts, Socket } from 'node:net';
-import { Budget } from './memory-budget.js';
+import { MemoryBudget } from './memory-budget.js';
 
 // Node makes a new buffer for each read, and V8 answers a stream of those with one full collection after another. So
 // upstreams and files are read into buffers that are used again.
@@ -10,7 +10,7 @@ const SMALLEST_LOAN = 4096;
 const [SPARES_OF_A_SIZE, SPARE_BYTES_OF_A_SIZE] = [16, 1024 * 1024];
 
 /** Covers what has been read and not yet sent, and the next read of each upstream connection. */
-const budget = new Budget(12 * 1024 * 1024);
+const budget = new MemoryBudget(12 * 1024 * 1024);
 const spares = new Map<number, Buffer[]>();
 const loans = new WeakMap<ArrayBufferLike, Buffer>();
 
@@ -22,7 +22,7 @@ export const affordableRead = (moved: number): number =>
 export const countBuffer = (size: number): void => budget.charge(Math.max(0, size - SMALLEST_READ));
 export const uncountBuffer = (size: number): void => budget.charge(-Math.max(0, size - SMALLEST_READ));
 
-export function lend(length: number): Buffer {
+export function acquireBuffer(length: number): Buffer {
   const size = 2 ** Math.ceil(Math.log2(Math.max(length, SMALLEST_LOAN)));
   const whole = spares.get(size)?.pop() ?? Buffer.allocUnsafeSlow(size);
   loans.set(whole.buffer, whole);
@@ -30,10 +30,10 @@ export function lend(length: number): Buffer {
 }
 
 /** The loan that these bytes lie in, if any. */
-export const loanOf = (bytes: Buffer): Buffer | undefined => loans.get(bytes.buffer);
+export const pooledBufferOf = (bytes: Buffer): Buffer | undefined => loans.get(bytes.buffer);
 
 /** Only once nothing will read it again: it goes on to hold someone else's answer. When in doubt, leave it to V8. */
-export function giveBack(loan: Buffer): void {
+export function releaseBuffer(loan: Buffer): void {
   if (!loans.delete(loan.buffer)) return;
   const ofItsSize = spares.get(loan.length) ?? [];
   if (ofItsSize.length < Math.max(SPARES_OF_A_SIZE, SPARE_BYTES_OF_A_SIZE / loan.length)) ofItsSize.push(loan);
@@ -47,7 +47,7 @@ const landings = new WeakMap<Socket, Buffer>();
 let nextLanding: Buffer = smallestLanding;
 
 /** All sockets read into one place, and the bytes are copied from there. Each reads as much as the budget allows. */
-export const readThroughLoans: OnReadOpts = {
+export const readIntoPool: OnReadOpts = {
   // Node asks for a new socket's first buffer, and after each `callback` for that socket's next.
   buffer() {
     const buffer = nextLanding;
@@ -55,7 +55,7 @@ export const readThroughLoans: OnReadOpts = {
     return buffer;
   },
   callback(this: Socket, length: number): boolean {
-    const copy = length < SMALLEST_LOAN ? Buffer.allocUnsafe(length) : lend(length);
+    const copy = length < SMALLEST_LOAN ? Buffer.allocUnsafe(length) : acquireBuffer(length);
     landing.copy(copy, 0, 0, length);
     const wantsMore = this.push(copy);
     nextLanding = resize(this, length);

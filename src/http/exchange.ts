@@ -13,7 +13,7 @@ export interface Upgrade {
   readonly head: Buffer;
 }
 
-export interface Arrival {
+export interface IncomingRequest {
   readonly request: IncomingMessage;
   readonly response: ServerResponse;
   readonly upgrade?: Upgrade;
@@ -43,7 +43,7 @@ export class Exchange {
   #awaitsContinue: boolean;
 
   constructor(
-    arrival: Arrival,
+    arrival: IncomingRequest,
     readonly id: string,
     readonly client: Client,
     /** The site's configured URL or alias that the request came to. Never built from the request. */
@@ -79,7 +79,7 @@ export class Exchange {
   }
 
   /** Tells a waiting client to send its body. Refusals come first, so that nobody uploads in vain. */
-  invite(): void {
+  sendContinue(): void {
     if (this.#awaitsContinue && !this.response.headersSent) this.response.writeContinue();
     this.#awaitsContinue = false;
   }
@@ -89,7 +89,7 @@ export class Exchange {
     const seen = this.body?.bytes ?? Buffer.alloc(0);
     if (this.body && (this.body.whole || seen.length > limit)) return this.body;
     if (!this.hasBody) return { bytes: seen, whole: true };
-    this.invite();
+    this.sendContinue();
     const { bytes, whole } = await readBodyStart(this.request, limit - seen.length, wantsMore);
     // A paused body would block the next request on this connection.
     if (!whole) this.response.once('finish', () => this.request.resume());

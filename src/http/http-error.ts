@@ -1,6 +1,6 @@
 import { describeError } from '../text/describe-error.js';
 
-export interface FailureDetails {
+export interface HttpErrorDetails {
   /** For the log only: it may name files, hosts and causes. */
   reason?: string;
   cause?: unknown;
@@ -11,11 +11,11 @@ export interface FailureDetails {
 }
 
 /** Ends a request with an error page. The message is written for the visitor. */
-export class Failure extends Error {
+export class HttpError extends Error {
   constructor(
     readonly status: number,
     message: string,
-    readonly details: FailureDetails = {},
+    readonly details: HttpErrorDetails = {},
   ) {
     super(message);
   }

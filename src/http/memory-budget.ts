@@ -6,7 +6,7 @@ const PROOF_OF_READING = 8 * 1024 * 1024;
  * Memory that a process spends on large buffers, which move a body with less work than small ones. Nobody waits for
  * it: as it runs out the buffers get smaller, down to a size that every transfer may have.
  */
-export class Budget {
+export class MemoryBudget {
   #used = 0;
 
   constructor(private readonly total: number) {}

@@ -10,7 +10,7 @@ export function foldCase(text: string): string {
 const tidy = (path: string): string => path.replace(/\/{2,}/g, '/');
 
 /** The paths that an app might take this one for, itself first. A request must be allowed under each. */
-export function readingsOf(path: string): string[] {
+export function pathVariantsOf(path: string): string[] {
   if (!/;|[. ](\/|$)/.test(path)) return [path];
   const withoutParameters = tidy(path.replace(/;[^/]*/g, ''));
   const beforeParameters = path.replace(/;.*/s, '');

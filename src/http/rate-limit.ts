@@ -1,6 +1,6 @@
 import { LRUCache } from 'lru-cache';
 import type { Clock } from '../telemetry/clock.js';
-import { Failure } from './http-error.js';
+import { HttpError } from './http-error.js';
 
 const WINDOW = 60_000;
 const TRACKED_ADDRESSES = 20_000;
@@ -28,7 +28,7 @@ export class RateLimit {
   /** Throws a 429 once the address is over its limit. */
   count(address: string): void {
     if (this.allows(address)) return;
-    throw new Failure(429, 'Too many sign-ins came from your address. Try again in a minute.', {
+    throw new HttpError(429, 'Too many sign-ins came from your address. Try again in a minute.', {
       reason: `over limits.logins_per_minute (${this.perMinute})`,
       headers: { 'Retry-After': String(WINDOW / 1000) },
     });

@@ -1,7 +1,7 @@
-import type { Arrival, Exchange } from './exchange.js';
+import type { IncomingRequest, Exchange } from './exchange.js';
 
 /** A script's request, or a page's own: nobody would see a login form in answer to it. */
-export function isBackground({ request: { headers }, upgrade }: Arrival): boolean {
+export function isBackground({ request: { headers }, upgrade }: IncomingRequest): boolean {
   if (upgrade || headers['x-requested-with'] === 'XMLHttpRequest') return true;
   const mode = headers['sec-fetch-mode'];
   if (mode !== undefined) return mode !== 'navigate';

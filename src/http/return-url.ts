@@ -1,4 +1,4 @@
-import { Failure } from './http-error.js';
+import { HttpError } from './http-error.js';
 import { readTarget, type Target } from './target.js';
 
 /** The one check of an address to send someone back to: a path, or a URL with exactly this origin. */
@@ -10,7 +10,7 @@ export function readReturnUrl(text: string, origin: URL): Target | undefined {
   try {
     return readTarget(path.replace(/[^!-~]+/g, encodeURIComponent));
   } catch (error) {
-    if (error instanceof Failure) return undefined;
+    if (error instanceof HttpError) return undefined;
     throw error;
   }
 }

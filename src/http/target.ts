@@ -1,4 +1,4 @@
-import { Failure } from './http-error.js';
+import { HttpError } from './http-error.js';
 
 const MAX_TARGET_LENGTH = 16_384;
 
@@ -16,11 +16,12 @@ export interface Target {
 
 const PLAIN_PATH = /^(?:\/[\w~-][\w.~-]*)*\/?$/;
 
-const refuse = (why: string): Failure => new Failure(400, `This address cannot be used: ${why}.`);
+const refuse = (why: string): HttpError => new HttpError(400, `This address cannot be used: ${why}.`);
 
 /** Reads an origin-form target such as `/a/b?c`. */
 export function readTarget(text: string): Target {
-  if (text.length > MAX_TARGET_LENGTH) throw new Failure(414, `This address is over ${MAX_TARGET_LENGTH} characters.`);
+  if (text.length > MAX_TARGET_LENGTH)
+    throw new HttpError(414, `This address is over ${MAX_TARGET_LENGTH} characters.`);
   if (!text.startsWith('/')) throw refuse('it does not start with a slash');
   const queryAt = text.indexOf('?');
   const written = queryAt < 0 ? text : text.slice(0, queryAt);

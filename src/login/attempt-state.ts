@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { Failure } from '../http/http-error.js';
+import { HttpError } from '../http/http-error.js';
 import { readTarget, type Target } from '../http/target.js';
 import type { Attempt } from './provider.js';
 
@@ -59,6 +59,6 @@ export function unpackAttempt(packed: string, arrivedAt: Target): Attempt & { re
       bound: state.bound,
     };
   } catch {
-    throw new Failure(400, 'This sign-in link is damaged.', { actions: [{ label: 'Start again', href: '/' }] });
+    throw new HttpError(400, 'This sign-in link is damaged.', { actions: [{ label: 'Start again', href: '/' }] });
   }
 }

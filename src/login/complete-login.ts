@@ -4,7 +4,7 @@ import { withParameters } from '../http/query.js';
 import { targetText } from '../http/target.js';
 import type { SessionRecord } from '../session/record.js';
 import type { Session } from '../session/session-cache.js';
-import { reportLogin, type Admitted } from './prepare-session.js';
+import { reportLogin, type PreparedSession } from './prepare-session.js';
 import { clearTriedSilently, isGoingRound, keepsCookies, sessionCookie } from './browser-cookies.js';
 import { confirmLogin } from './confirm-login.js';
 import { offerPath } from './kept-forms.js';
@@ -13,7 +13,7 @@ import type { Attempt, LoginContext } from './provider.js';
 export const CONTINUE_PATH = '/_casgate/continue';
 const MAX_LOGOUT_KEYS = 32;
 
-export interface Welcome extends Pick<Admitted, 'record' | 'watch'> {
+export interface FinishedLogin extends Pick<PreparedSession, 'record' | 'watch'> {
   readonly attempt: Attempt;
   /** The session that the browser has now. */
   readonly current: Session | undefined;
@@ -24,7 +24,7 @@ export interface Welcome extends Pick<Admitted, 'record' | 'watch'> {
 }
 
 /** Gives the browser its session, and sends it where it was going. */
-export async function welcome(exchange: Exchange, arrival: Welcome, context: LoginContext): Promise<void> {
+export async function completeLogin(exchange: Exchange, arrival: FinishedLogin, context: LoginContext): Promise<void> {
   const { record, attempt } = arrival;
   await keepSession(exchange, arrival, context);
   reportLogin(exchange, record, context);
@@ -38,7 +38,7 @@ export async function welcome(exchange: Exchange, arrival: Welcome, context: Log
   sendRedirect(exchange.response, exchange.urlOf(next), exchange.isRead ? 302 : 303);
 }
 
-async function keepSession(exchange: Exchange, arrival: Welcome, context: LoginContext): Promise<void> {
+async function keepSession(exchange: Exchange, arrival: FinishedLogin, context: LoginContext): Promise<void> {
   const { sessions } = context.services;
   const { record, current, leftWithoutSession } = arrival;
   const earlier =

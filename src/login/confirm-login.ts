@@ -1,11 +1,11 @@
 import type { Exchange } from '../http/exchange.js';
-import { Failure } from '../http/http-error.js';
+import { HttpError } from '../http/http-error.js';
 import type { StoredSession } from '../session/repository.js';
 import { revocationKeysOf } from '../session/search.js';
 import { reportRefusedLogin } from './prepare-session.js';
 import type { LoginContext, LogoutWatch } from './provider.js';
 
-export class LoggedOut extends Failure {
+export class LoggedOut extends HttpError {
   constructor() {
     super(403, 'You were signed out while you were signing in.', {
       title: 'Signed out',
@@ -34,7 +34,7 @@ export async function confirmLogin(
   if (found === 'not announced') return;
   if (id) await sessions.end([session]);
   if (found === 'unknown') {
-    throw new Failure(503, 'Your sign-in could not be completed just now. Try again in a moment.', {
+    throw new HttpError(503, 'Your sign-in could not be completed just now. Try again in a moment.', {
       reason: 'the store cannot tell whether a logout arrived during this sign-in',
     });
   }

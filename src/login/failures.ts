@@ -1,11 +1,11 @@
 import type { Exchange } from '../http/exchange.js';
-import { Failure } from '../http/http-error.js';
+import { HttpError } from '../http/http-error.js';
 import type { Target } from '../http/target.js';
 
 export const BEGUN_ELSEWHERE = 'the sign-in was begun by another browser';
 
-export const cookiesAreOff = (exchange: Exchange, returnTo: Target): Failure =>
-  new Failure(
+export const cookiesAreOff = (exchange: Exchange, returnTo: Target): HttpError =>
+  new HttpError(
     403,
     'Your browser did not keep the cookie that says you signed in. Allow cookies for this site, then try again.',
     {
@@ -15,8 +15,8 @@ export const cookiesAreOff = (exchange: Exchange, returnTo: Target): Failure =>
     },
   );
 
-export const signInFailed = (exchange: Exchange, returnTo: Target, reason: string): Failure =>
-  new Failure(
+export const signInFailed = (exchange: Exchange, returnTo: Target, reason: string): HttpError =>
+  new HttpError(
     403,
     'The sign-in service did not confirm your sign-in. If it happens again, tell the people who run this site.',
     {
@@ -27,5 +27,5 @@ export const signInFailed = (exchange: Exchange, returnTo: Target, reason: strin
   );
 
 /** Reloading the error page would only present the spent ticket again. */
-export const withWayBack = ({ status, message, details }: Failure, exchange: Exchange, returnTo: Target): Failure =>
-  new Failure(status, message, { ...details, actions: [{ label: 'Try again', href: exchange.urlOf(returnTo) }] });
+export const withWayBack = ({ status, message, details }: HttpError, exchange: Exchange, returnTo: Target): HttpError =>
+  new HttpError(status, message, { ...details, actions: [{ label: 'Try again', href: exchange.urlOf(returnTo) }] });

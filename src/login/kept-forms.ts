@@ -1,5 +1,5 @@
 import type { Exchange } from '../http/exchange.js';
-import { Failure } from '../http/http-error.js';
+import { HttpError } from '../http/http-error.js';
 import { isSameOrigin } from '../http/request-kind.js';
 import { withParameters } from '../http/query.js';
 import { RateLimit } from '../http/rate-limit.js';
@@ -91,8 +91,12 @@ export class KeptForms {
   }
 }
 
-export const formIsGone = (href: string): Failure =>
-  new Failure(410, 'It was sent already, waited too long or belongs to another browser. Nothing was saved just now.', {
-    title: 'This form is no longer kept',
-    actions: [{ label: 'Continue', href }],
-  });
+export const formIsGone = (href: string): HttpError =>
+  new HttpError(
+    410,
+    'It was sent already, waited too long or belongs to another browser. Nothing was saved just now.',
+    {
+      title: 'This form is no longer kept',
+      actions: [{ label: 'Continue', href }],
+    },
+  );

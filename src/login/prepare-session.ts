@@ -1,27 +1,27 @@
 import { releasedEmail, releasedName } from '../identity/describe-person.js';
 import type { AccountFacts, AccountLink } from '../identity/sources.js';
 import type { Exchange } from '../http/exchange.js';
-import { Failure } from '../http/http-error.js';
+import { HttpError } from '../http/http-error.js';
 import type { SessionRecord } from '../session/record.js';
 import { audit } from '../telemetry/audit.js';
 import type { Authentication, LoginContext, LogoutWatch } from './provider.js';
 
 const MAX_USER_BYTES = 1000;
 
-export interface Admitted {
+export interface PreparedSession {
   readonly record: SessionRecord;
   readonly account: AccountFacts | undefined;
   readonly watch: LogoutWatch;
 }
 
 /** Every way of signing in ends here: the account is found, and the session's record is made but not yet stored. */
-export async function admit(
+export async function prepareSession(
   exchange: Exchange,
   authentication: Authentication,
   kind: SessionRecord['kind'],
   context: LoginContext,
   serverLogout: string | undefined,
-): Promise<Admitted> {
+): Promise<PreparedSession> {
   const { settings: site, services } = context;
   const { provider, subject, attributes, mode, logoutKey, proxies, sealed, refreshAt } = authentication;
   const refuse = (reason: string): never => {
@@ -30,7 +30,7 @@ export async function admit(
       'This site has no account that you may use. The sign-in service (CAS) still knows you: ' +
       'to try another account, sign out there first.';
     const actions = serverLogout === undefined ? [] : [{ label: 'Sign out of CAS', href: serverLogout }];
-    throw new Failure(403, message, { title: 'Unable to log in', reason, actions });
+    throw new HttpError(403, message, { title: 'Unable to log in', reason, actions });
   };
 
   // Such a name could not reach the app exactly, and might arrive as someone else's.

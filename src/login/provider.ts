@@ -72,13 +72,13 @@ export interface Authentication {
 
 export type Received =
   /** The response has been sent. */
-  | { readonly kind: 'answered' }
+  | { readonly kind: 'responded' }
   /** This one request goes on with this identity, and sets no cookie. */
   | { readonly kind: 'direct'; readonly session: Session }
   /** The silent trip has been made by a client that keeps no cookies: go on without an identity. */
   | { readonly kind: 'anonymous' };
 
-export const ANSWERED: Received = { kind: 'answered' };
+export const RESPONDED: Received = { kind: 'responded' };
 
 /** A way of signing in. */
 export interface Provider {

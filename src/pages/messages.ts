@@ -29,7 +29,7 @@ const actionRow = (actions: readonly Action[]): Content =>
     ({ label, href }, index) => html`<a class="button${index > 0 && ' secondary'}" href="${href}">${label}</a>`,
   )}</p>`;
 
-export interface Notice {
+export interface ErrorMessage {
   readonly status: number;
   readonly title?: string;
   readonly message: Content;
@@ -37,7 +37,7 @@ export interface Notice {
   readonly requestId: string;
 }
 
-export const noticePage = ({ status, title, message, actions = [], requestId }: Notice): Page => ({
+export const errorPage = ({ status, title, message, actions = [], requestId }: ErrorMessage): Page => ({
   title: title ?? TITLES[status] ?? (status < 500 ? 'This request was refused' : 'Something went wrong'),
   body: html`<p>${message}</p>
 ${actionRow(actions)}

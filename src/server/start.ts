@@ -7,7 +7,7 @@ import type { Readings } from '../telemetry/meter.js';
 import { bind } from './listeners/bind.js';
 import { Certificates } from './listeners/certificates.js';
 import { Connections } from './listeners/connections.js';
-import type { Reception } from './listeners/client-connection.js';
+import type { ListenerContext } from './listeners/client-connection.js';
 import type { Descriptors } from './listeners/descriptors.js';
 import { Listener } from './listeners/listener.js';
 import { OptionalModules } from './optional-modules.js';
@@ -101,11 +101,11 @@ export class RunningServer {
 
   async readings(): Promise<Readings> {
     const { store, sessions } = this.services;
-    const stored = sessions.isStoreAway ? undefined : await store.count('sessions').catch(() => undefined);
+    const stored = sessions.isStoreUnreachable ? undefined : await store.count('sessions').catch(() => undefined);
     return { connections: this.#connections.count, sessions: stored };
   }
 
-  #receptionAt(index: number): Reception {
+  #receptionAt(index: number): ListenerContext {
     return {
       log: this.services.log,
       limits: () => this.settings.limits,

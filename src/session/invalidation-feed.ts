@@ -16,7 +16,7 @@ export interface FeedOptions {
 }
 
 /** Keeps a worker up to date with what other processes ended or changed, and knows when it is not. */
-export class NewsFeed {
+export class InvalidationFeed {
   #cursor: string | undefined;
   #heardAt = -Infinity;
   #failure: StoreError | undefined;

@@ -11,7 +11,7 @@ export interface StoredSession {
 }
 
 /** The sessions in the store. Commands use it as it is; the gateway reads through `Sessions`. */
-export class Ledger {
+export class SessionRepository {
   readonly links: LogoutLinks;
   readonly logouts: LogoutNotes;
 

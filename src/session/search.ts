@@ -1,5 +1,5 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import type { Ledger, StoredSession } from './repository.js';
+import type { SessionRepository, StoredSession } from './repository.js';
 import { endsAt, logoutKey, type SessionRecord } from './record.js';
 
 const SESSIONS_AT_ONCE = 1000;
@@ -46,7 +46,7 @@ function matcher(query: SessionQuery): (session: StoredSession) => boolean {
 }
 
 /** The sessions that match, the last used first. They come without their attributes, which may be large. */
-export async function searchSessions(ledger: Ledger, query: SessionQuery): Promise<StoredSession[]> {
+export async function searchSessions(ledger: SessionRepository, query: SessionQuery): Promise<StoredSession[]> {
   const matches = matcher(query);
   const found: StoredSession[] = [];
   let read = 0;
@@ -66,13 +66,19 @@ export const revocationKeysOf = ({ user, subject, site }: SessionRecord): string
   [user, subject, undefined].flatMap((name) => [revocationKey(name, site), revocationKey(name, undefined)]);
 
 /** Stops the matching logins that are under way, and finds the sessions to end. */
-export async function beginRevocation(ledger: Ledger, query: Omit<SessionQuery, 'text'>): Promise<StoredSession[]> {
+export async function beginRevocation(
+  ledger: SessionRepository,
+  query: Omit<SessionQuery, 'text'>,
+): Promise<StoredSession[]> {
   if (query.id === undefined) await ledger.logouts.announce([revocationKey(query.user, query.site)]);
   return searchSessions(ledger, query);
 }
 
 /** In steps, so that no single write holds up the store. */
-export async function endInSteps(sessions: readonly StoredSession[], by: Pick<Ledger, 'end'>): Promise<void> {
+export async function endInSteps(
+  sessions: readonly StoredSession[],
+  by: Pick<SessionRepository, 'end'>,
+): Promise<void> {
   for (let start = 0; start < sessions.length; start += SESSIONS_AT_ONCE) {
     await by.end(sessions.slice(start, start + SESSIONS_AT_ONCE));
   }

@@ -1,6 +1,6 @@
 import { LRUCache } from 'lru-cache';
 import { accountNote, type AccountFacts, type AccountSource } from '../identity/sources.js';
-import type { Ledger, StoredSession } from './repository.js';
+import type { SessionRepository, StoredSession } from './repository.js';
 import { sessionNote, type SessionRecord } from './record.js';
 
 /** In characters of attributes. A worker holds several times this, counting groups and finished headers. */
@@ -28,7 +28,7 @@ export class SessionCache {
   readonly #loading = new Map<string, { outdated: boolean; session?: Promise<Session | undefined> }>();
 
   constructor(
-    private readonly ledger: Ledger,
+    private readonly ledger: SessionRepository,
     private readonly accounts: Pick<AccountSource, 'resolve'>,
   ) {}
 

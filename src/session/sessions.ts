@@ -2,10 +2,10 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { AccountSource } from '../identity/sources.js';
 import { audit } from '../telemetry/audit.js';
 import { describeError } from '../text/describe-error.js';
-import { Ledger, type StoredSession } from './repository.js';
+import { SessionRepository, type StoredSession } from './repository.js';
 import { MAX_LINKED_SESSIONS } from './logout-links.js';
 import { isLogoutNote } from './logout-notes.js';
-import { NewsFeed, POLL_INTERVAL, type FeedOptions } from './invalidation-feed.js';
+import { InvalidationFeed, POLL_INTERVAL, type FeedOptions } from './invalidation-feed.js';
 import { endsAt, sessionNote, touchInterval, type Lifetime, type SessionRecord } from './record.js';
 import { SessionCache, type Session } from './session-cache.js';
 
@@ -31,22 +31,22 @@ export type LifetimeOf = (session: Session) => Lifetime | undefined;
 
 /** One worker's view of the sessions: warm lookups touch neither disk nor network. */
 export class Sessions {
-  readonly ledger: Ledger;
+  readonly ledger: SessionRepository;
   readonly #cache: SessionCache;
-  readonly #feed: NewsFeed;
+  readonly #feed: InvalidationFeed;
   readonly #streams = new Set<Stream>();
   readonly #saving = new Set<Promise<unknown>>();
   readonly #timer: NodeJS.Timeout;
   #lifetimeOf: LifetimeOf = ({ record }) => record.lifetime;
 
   constructor(private readonly options: SessionOptions) {
-    this.ledger = new Ledger(options.store);
+    this.ledger = new SessionRepository(options.store);
     this.#cache = new SessionCache(this.ledger, options.accounts);
-    this.#feed = new NewsFeed(options, (notes) => this.#hear(notes));
+    this.#feed = new InvalidationFeed(options, (notes) => this.#hear(notes));
     this.#timer = setInterval(() => this.#checkStreams(), STREAM_CHECK_INTERVAL).unref();
   }
 
-  get isStoreAway(): boolean {
+  get isStoreUnreachable(): boolean {
     return this.#feed.isStoreAway;
   }
 
@@ -162,7 +162,7 @@ export class Sessions {
 
   #save(session: Session, lifetime: Lifetime): void {
     session.savedAt = session.seenAt;
-    if (this.isStoreAway) return;
+    if (this.isStoreUnreachable) return;
     const edit = (record: SessionRecord): SessionRecord => ({
       ...record,
       lifetime,
@@ -189,7 +189,7 @@ export class Sessions {
 
   #checkStreams(): void {
     const now = this.options.clock();
-    const isBlind = this.isStoreAway && !this.#feed.isCurrent();
+    const isBlind = this.isStoreUnreachable && !this.#feed.isCurrent();
     for (const stream of this.#streams) {
       const { session, lastReceived } = stream;
       const lifetime = this.#lifetimeOf(session);

@@ -1,5 +1,5 @@
 import micromatch from 'micromatch';
-import { rememberingEach } from './memoise.js';
+import { memoiseWeakly } from './memoise.js';
 
 // micromatch expands the braces. Its matching is not used: `/**/*.sql` misses `/dump.sql` there, and its patterns
 // backtrack, so that a long path could stall a worker.
@@ -43,7 +43,7 @@ export function compileGlob(pattern: string): Glob {
 }
 
 const isLong = (segment: string): boolean => segment.length > LONG_SEGMENT;
-const joined = rememberingEach((segments: readonly string[]) => segments.join('/'));
+const joined = memoiseWeakly((segments: readonly string[]) => segments.join('/'));
 
 /** The longest plain text before any class or escape. Every path that matches contains it. */
 const requiredText = (pattern: string): string =>

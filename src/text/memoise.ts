@@ -1,7 +1,7 @@
 const LONGEST_KEY = 100;
 
 /** For a pure function of short texts that keep coming back. When it is full it starts afresh. */
-export function remembering<T>(most: number, compute: (text: string) => T): (text: string) => T {
+export function memoise<T>(most: number, compute: (text: string) => T): (text: string) => T {
   const known = new Map<string, T>();
   return (text) => {
     const remembered = known.get(text);
@@ -16,7 +16,7 @@ export function remembering<T>(most: number, compute: (text: string) => T): (tex
 }
 
 /** For a pure function of objects that never change. */
-export function rememberingEach<K extends object, T>(compute: (key: K) => T): (key: K) => T {
+export function memoiseWeakly<K extends object, T>(compute: (key: K) => T): (key: K) => T {
   const known = new WeakMap<K, T>();
   return (key) => known.get(key) ?? known.set(key, compute(key)).get(key)!;
 }

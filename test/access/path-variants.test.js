@@ -131,7 +131,7 @@ t.test('every name of a large folder counts', async (t) => {
   const folders = Array.from({ length: 40 }, (_, index) => `big/team${index}`);
   const site = beforeApp(t, { ...pages, ...Object.fromEntries(folders.map((name) => [`${name}/.htaccess`, DENY])) });
   await expectAnswers(t, site, all(403, ...folders.map((name) => `/${name.toUpperCase()}/x`)));
-  t.hasStrict(await site.judge('/big/gone'), { kind: 'allow', restricted: false });
+  t.hasStrict(await site.evaluate('/big/gone'), { kind: 'allow', restricted: false });
 });
 
 t.test('the ErrorDocument that an Apache behind would send for a missing file must be allowed', async (t) => {

@@ -15,7 +15,7 @@ const siteWith = (rules, more = '') =>
   ).sites[0];
 
 /** Gives a function from "METHOD /path user address" to the decision's kind. */
-function judge(rules, more) {
+function evaluate(rules, more) {
   const site = siteWith(rules, more);
   const policy = compilePolicy(site, { clock: systemClock });
   return (path, user, { method = 'GET', address = '192.0.2.1', headers = {} } = {}) => {
@@ -51,13 +51,13 @@ t.test('D5: every kind of rule admits someone and refuses someone', async (t) =>
     ['{not: {groups: editors}}', 'carol', 'zoe'],
   ];
   for (const [allow, admitted, refused] of cases) {
-    const ask = judge(`[{path: /**, allow: ${allow}}]`, 'groups: {members: {guests: [carol]}}');
+    const ask = evaluate(`[{path: /**, allow: ${allow}}]`, 'groups: {members: {guests: [carol]}}');
     t.same([ask('/', admitted), ask('/', refused), ask('/')], ['allow', 'refuse', 'sign-in'], allow);
   }
 });
 
 t.test('the words, and the default', async (t) => {
-  const ask = judge('[{path: /a, allow: anyone}, {path: /b, allow: authenticated}, {path: /c, allow: nobody}]');
+  const ask = evaluate('[{path: /a, allow: anyone}, {path: /b, allow: authenticated}, {path: /c, allow: nobody}]');
   t.same(
     ['/a', '/b', '/c', '/d'].map((path) => ask(path)),
     ['allow', 'sign-in', 'refuse', 'sign-in'],
@@ -69,7 +69,7 @@ t.test('the words, and the default', async (t) => {
 });
 
 t.test('addresses admit without a sign-in, and an unknown address admits nobody', async (t) => {
-  const ask = judge(
+  const ask = evaluate(
     '[{path: /in, allow: {ips: [10.0.0.0/8, "2001:db8::/32"]}}, {path: /out, allow: {not: {ips: 10.0.0.0/8}}}]',
   );
   const from = (path, address) => ask(path, undefined, { address });
@@ -86,8 +86,8 @@ t.test('addresses admit without a sign-in, and an unknown address admits nobody'
 
 t.test('a DN counts under its CN only when asked', async (t) => {
   const rules = '[{path: /**, allow: {groups: [Lab Staff]}}]';
-  t.equal(judge(rules)('/', 'zoe'), 'refuse');
-  t.equal(judge(rules, 'groups: {cn: true}')('/', 'zoe'), 'allow');
+  t.equal(evaluate(rules)('/', 'zoe'), 'refuse');
+  t.equal(evaluate(rules, 'groups: {cn: true}')('/', 'zoe'), 'allow');
   const attributes = new Map([['memberOf', ['CN=a\\,b\\C3\\A9,DC=x', 'ou=c,cn=d', 'cn=e+uid=f,dc=x', '']]]);
   const { groups } = personDescriber({ groups: { members: {}, cn: true } })({ subject: 'x', attributes });
   t.same(
@@ -97,7 +97,7 @@ t.test('a DN counts under its CN only when asked', async (t) => {
 });
 
 t.test('the first match decides, GET covers HEAD, and a method override is judged too', async (t) => {
-  const ask = judge(
+  const ask = evaluate(
     '[{path: /**, methods: [delete], allow: nobody}, {path: /a/**, methods: GET, allow: anyone}, {path: /a/b, allow: nobody}]',
   );
   t.same(
@@ -108,7 +108,7 @@ t.test('the first match decides, GET covers HEAD, and a method override is judge
 });
 
 t.test('D1, D3: no spelling of a closed path opens it', async (t) => {
-  const ask = judge(
+  const ask = evaluate(
     '[{path: [/admin/**, /Secret.txt, /café/**, "/**/*.sql"], allow: nobody}, {path: /**, allow: anyone}]',
   );
   const spellings = [
@@ -141,7 +141,7 @@ t.test('D1, D3: no spelling of a closed path opens it', async (t) => {
 });
 
 t.test('D2: no spelling of a protected path makes it public', async (t) => {
-  const ask = judge('[{path: [/public/**, "/**/*.css", /a (1)/**, /x|y], allow: anyone}]');
+  const ask = evaluate('[{path: [/public/**, "/**/*.css", /a (1)/**, /x|y], allow: anyone}]');
   for (const path of [
     '/publicity',
     '/PUBLIC/x',
@@ -160,7 +160,7 @@ t.test('D2: no spelling of a protected path makes it public', async (t) => {
 });
 
 t.test('an encoded slash passes only where permitted, and under both readings', async (t) => {
-  const ask = judge(
+  const ask = evaluate(
     '[{path: /repo/a/b, allow: nobody}, {path: /repo/c/**, allow: anyone}, {path: /repo/d*, allow: anyone}]',
   );
   t.same(

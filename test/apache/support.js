@@ -46,23 +46,23 @@ export function plant(t, files, { app = false, bare = false, serving, services: 
     ...options,
   };
   const tree = openTree(settings, services);
-  const judge = (target = '/page.html', request = {}) => {
+  const evaluate = (target = '/page.html', request = {}) => {
     const [, rawPath, search] = /^([^?]*)(.*)$/.exec(target);
     const usual = { method: 'GET', origin: new URL('http://site.test'), headers: {}, address: '192.0.2.1' };
-    return tree.judge({ ...usual, path: decodeURIComponent(rawPath), rawPath, search, ...request });
+    return tree.evaluate({ ...usual, path: decodeURIComponent(rawPath), rawPath, search, ...request });
   };
   return {
     root,
     settings,
     logged,
     write,
-    judge,
+    evaluate,
     pass: clock.advance,
     clock,
     check: () => checkTree(settings, services),
     /** The verdict's kind, or a refusal's status. */
     async answer(...request) {
-      const verdict = await judge(...request);
+      const verdict = await evaluate(...request);
       return verdict.kind === 'refuse' ? verdict.status : verdict.kind;
     },
   };

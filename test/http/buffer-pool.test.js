@@ -3,7 +3,13 @@ import { get } from 'node:http';
 import { get as getSecurely } from 'node:https';
 import { setTimeout as sleep } from 'node:timers/promises';
 import t from 'tap';
-import { affordableRead, giveBack, LARGEST_READ, lend, loanOf } from '../../dist/http/buffer-pool.js';
+import {
+  affordableRead,
+  releaseBuffer,
+  LARGEST_READ,
+  acquireBuffer,
+  pooledBufferOf,
+} from '../../dist/http/buffer-pool.js';
 import { connectHttp2, PUBLIC, startSecure } from '../server/support.js';
 import { startApp } from '../support/app.js';
 import { makeCertificates } from '../support/certificates.js';
@@ -12,13 +18,13 @@ import { getOverHttp2 } from '../support/http2-frames.js';
 import { waitFor } from '../support/ports.js';
 
 t.test('a buffer is lent again only after it is given back, and then once', async (t) => {
-  const first = lend(50_000);
-  t.not(lend(50_000).buffer, first.buffer);
-  const loan = loanOf(first);
-  giveBack(loan);
-  giveBack(loan);
-  t.equal(lend(40_000).buffer, first.buffer);
-  t.not(lend(40_000).buffer, first.buffer);
+  const first = acquireBuffer(50_000);
+  t.not(acquireBuffer(50_000).buffer, first.buffer);
+  const loan = pooledBufferOf(first);
+  releaseBuffer(loan);
+  releaseBuffer(loan);
+  t.equal(acquireBuffer(40_000).buffer, first.buffer);
+  t.not(acquireBuffer(40_000).buffer, first.buffer);
 });
 
 const SIZES = [3000, 9000, 70_000, 300_000, 6_000_000];

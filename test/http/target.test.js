@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import fc from 'fast-check';
 import t from 'tap';
-import { Failure } from '../../dist/http/http-error.js';
+import { HttpError } from '../../dist/http/http-error.js';
 import { readTarget } from '../../dist/http/target.js';
 import { PROPERTY } from '../support/property.js';
 
@@ -56,7 +56,7 @@ t.test('property: what is forwarded reads back as what was judged, here and in a
     try {
       target = readTarget(`/${pieces.join('')}`);
     } catch (error) {
-      return error instanceof Failure;
+      return error instanceof HttpError;
     }
     const elsewhere = decodeURIComponent(new URL(target.rawPath, 'http://app').pathname).replace(/\/+/g, '/');
     const again = readTarget(target.rawPath + target.search);

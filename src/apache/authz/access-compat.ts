@@ -6,7 +6,7 @@ import type { Directives, Layer, Reader } from '../section.js';
 import type { Methods } from '../syntax/methods.js';
 import type { Line } from '../syntax/outline.js';
 import { keyword, oneWord, takeWords } from '../syntax/words.js';
-import type { Visit } from '../request-record.js';
+import type { RequestRecord } from '../request-record.js';
 import { appliesTo } from './require.js';
 import { findSubnet, looksLikeAddress, readSubnet, type Subnet } from './subnets.js';
 
@@ -17,7 +17,7 @@ interface Limited<T> {
 }
 
 /** Gives the line that names the visitor. */
-type Finder = (visit: Visit) => Line | undefined;
+type Finder = (visit: RequestRecord) => Line | undefined;
 
 interface HostList {
   readonly finders: Limited<Finder>[];
@@ -52,13 +52,13 @@ function addAddress(list: HostList, subnet: Subnet, reader: Reader): void {
   list.addresses.lines.push(reader.cursor.at);
 }
 
-function readClient(word: string, reader: Reader): (visit: Visit) => boolean {
+function readClient(word: string, reader: Reader): (visit: RequestRecord) => boolean {
   const [, not, name] = /^env=(!?)(.*)/.exec(word) ?? [];
   if (name !== undefined) return (visit) => (envVariable(visit, name) === undefined) === (not === '!');
   if (word === 'all') return () => true;
   if (word.includes('#')) fail('A # starts a comment only at the start of a line.');
   if (!/^[\w.-]+$/.test(word)) reader.warn(`"${word}" is read as a host name, and will match nobody.`);
-  return ({ inquiry }) => inquiry.workplace.shared.hostNames.isInDomains(inquiry, [word]);
+  return ({ inquiry }) => inquiry.tree.shared.hostNames.isInDomains(inquiry, [word]);
 }
 
 const hostList =
@@ -73,7 +73,7 @@ const hostList =
       else {
         const matches = readClient(word, reader);
         reader.hold({ bytes: 300 });
-        list.finders.push(limited((visit: Visit) => (matches(visit) ? at : undefined), reader));
+        list.finders.push(limited((visit: RequestRecord) => (matches(visit) ? at : undefined), reader));
       }
     }
   };
@@ -97,7 +97,7 @@ export interface OldRuling {
   readonly because: Source | undefined;
 }
 
-function findClient({ finders }: HostList, visit: Visit, layer: Layer): Source | undefined {
+function findClient({ finders }: HostList, visit: RequestRecord, layer: Layer): Source | undefined {
   for (const { value: find, methods, at } of finders) {
     visit.inquiry.reach(layer, at);
     const line = appliesTo(methods, visit) ? find(visit) : undefined;
@@ -106,7 +106,7 @@ function findClient({ finders }: HostList, visit: Visit, layer: Layer): Source |
   return undefined;
 }
 
-export function applyOldRules(visit: Visit): OldRuling | undefined {
+export function applyOldRules(visit: RequestRecord): OldRuling | undefined {
   const layer = visit.layers.findLast(({ section }) => section.oldRules);
   const rules = layer?.section.oldRules;
   if (!layer || !rules) return undefined;

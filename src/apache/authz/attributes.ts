@@ -2,12 +2,12 @@ import { whyOmitted } from '../../identity/omitted-claims.js';
 import type { Person } from '../../identity/person.js';
 import { falseUnless, type Truth } from '../../identity/sources.js';
 import { bytesOf } from '../../text/cache.js';
-import { rememberingEach } from '../../text/memoise.js';
+import { memoiseWeakly } from '../../text/memoise.js';
 import type { TreeRequest } from '../contract.js';
 import type { Budget } from '../fault.js';
 import { Pattern } from '../pcre/pattern.js';
 import type { Reader } from '../section.js';
-import type { Visit } from '../request-record.js';
+import type { RequestRecord } from '../request-record.js';
 
 type PersonTest = (person: Person, budget: Budget) => boolean;
 
@@ -30,7 +30,7 @@ function keepResult(person: Person, id: number, holds: boolean): void {
 }
 
 /** A test that may run through thousands of values, and is therefore made once for each person. */
-export function oncePerPerson(test: PersonTest): (visit: Visit) => boolean {
+export function oncePerPerson(test: PersonTest): (visit: RequestRecord) => boolean {
   const id = testCount++;
   const recall = ({ person }: TreeRequest): boolean | undefined => (person ? known.get(person)?.get(id) : false);
   return ({ user, inquiry }) =>
@@ -45,7 +45,7 @@ export function oncePerPerson(test: PersonTest): (visit: Visit) => boolean {
 /** APR's natural comparison ignores white space, except that it ends a number. */
 const natural = (text: string): string => text.replace(/(?<=\d)[\t-\r ]+(?=\d)/g, '\0').replace(/[\t-\r ]/g, '');
 
-const naturalForms = rememberingEach<Budget, Map<readonly string[], ReadonlySet<string>>>(() => new Map());
+const naturalForms = memoiseWeakly<Budget, Map<readonly string[], ReadonlySet<string>>>(() => new Map());
 
 /** Worked out once for a request, however many lines test the attribute. */
 function naturalFormsOf(values: readonly string[], budget: Budget): ReadonlySet<string> {
@@ -75,7 +75,7 @@ function readSpec(spec: string, reader: Reader): Spec[] {
   });
 }
 
-export function readAttributeSpecs(specs: readonly string[], reader: Reader): (visit: Visit) => Truth {
+export function readAttributeSpecs(specs: readonly string[], reader: Reader): (visit: RequestRecord) => Truth {
   const tests = specs.flatMap((spec) => readSpec(spec, reader));
   const holds = oncePerPerson((person, budget) => tests.some(({ test }) => test(person, budget)));
   const whyUnknown = ({ person }: TreeRequest): string | undefined =>

@@ -4,7 +4,7 @@ import { decodeWindows1252 } from '../../text/decode.js';
 import type { TreeRequest } from '../contract.js';
 import { fail } from '../fault.js';
 import type { Question } from '../evaluation-context.js';
-import type { Visit } from '../request-record.js';
+import type { RequestRecord } from '../request-record.js';
 import { hashProblem } from './hashes.js';
 import { readPasswordFile, type PasswordFile } from './lists.js';
 import type { Attempt, Passwords } from './passwords.js';
@@ -39,12 +39,12 @@ const knownAccount =
   };
 
 /** The account of the password file whose password came with the request. */
-export function basicAccount(visit: Visit): Person | undefined {
+export function basicAccount(visit: RequestRecord): Person | undefined {
   const { inquiry } = visit;
   if (!inquiry.askAboutVisitor(offersPassword)) return undefined;
   const named = visit.find('userFile') ?? fail('AuthType Basic needs an AuthUserFile.');
   const file = readPasswordFile(inquiry, named);
-  const { passwords } = inquiry.workplace.shared;
+  const { passwords } = inquiry.tree.shared;
   inquiry.budget.spend(STEPS_PER_ATTEMPT);
   const user = inquiry.askOnceLearnt(knownAccount(passwords, named.value, file), (request) => {
     const [name, attempt] = attemptOf(request, named.value, file);

@@ -3,17 +3,17 @@ import type { TreeRequest } from '../contract.js';
 import { isSecure } from '../expr/variables.js';
 import { fail } from '../fault.js';
 import { urlPathOf } from '../htaccess/directory-walk.js';
-import type { Halt, Visit } from '../request-record.js';
+import type { EarlyResult, RequestRecord } from '../request-record.js';
 import { basicAccount, nameOnly } from './basic.js';
 import { applyOldRules } from './access-compat.js';
 import { appliesTo, applyRule, linesOf, mergedRules, type RuleGroup } from './require.js';
 import { handlersFor, isCheckedByCas } from './sfu.js';
 
 const isSignedIn = ({ person }: TreeRequest): boolean => person !== undefined;
-const isSfu = ({ inquiry }: Visit): boolean => inquiry.workplace.settings.dialect === 'sfu';
+const isSfu = ({ inquiry }: RequestRecord): boolean => inquiry.tree.settings.dialect === 'sfu';
 
 /** Apache's access phases in their order. As there, nobody is asked who they are while the rules can do without. */
-export function admit(visit: Visit): Halt | undefined {
+export function checkAccess(visit: RequestRecord): EarlyResult | undefined {
   const tls = visit.find('requireTls');
   if (tls && !isSecure(visit)) return visit.refuse(403, visit.cite(tls));
 
@@ -39,7 +39,7 @@ export function admit(visit: Visit): Halt | undefined {
   return fail(`A rule needs a user, and AuthType ${visit.value('authType')} gives casgate no way to sign one in.`);
 }
 
-function mechanismOf(visit: Visit): string {
+function mechanismOf(visit: RequestRecord): string {
   const stated = visit.find('authType');
   if (stated) visit.cite(stated);
   const type = stated?.value.toLowerCase() ?? 'cas';
@@ -48,7 +48,7 @@ function mechanismOf(visit: Visit): string {
   return chosen === 'both' ? type : chosen;
 }
 
-function admits(visit: Visit, rules: RuleGroup, user: Visit['user']): boolean {
+function admits(visit: RequestRecord, rules: RuleGroup, user: RequestRecord['user']): boolean {
   visit.user = user;
   if (isSfu(visit) && !isCheckedByCas(visit)) return false;
   const { result, because = visit.because } = applyRule(rules, visit);
@@ -56,7 +56,7 @@ function admits(visit: Visit, rules: RuleGroup, user: Visit['user']): boolean {
   return result === 'granted';
 }
 
-function admitByPassword(visit: Visit, rules: RuleGroup, because: Source): Halt | undefined {
+function admitByPassword(visit: RequestRecord, rules: RuleGroup, because: Source): EarlyResult | undefined {
   const realm = visit.value('authName') ?? (isSfu(visit) ? 'SFU CAS' : fail('AuthType Basic needs an AuthName.'));
   const account = basicAccount(visit);
   if (account && admits(visit, rules, account)) {
@@ -67,7 +67,7 @@ function admitByPassword(visit: Visit, rules: RuleGroup, because: Source): Halt 
   return { kind: 'ask-password', realm: realm.replace(/[^ -~]/g, '?'), because: account ? visit.because : because };
 }
 
-function admitByCas(visit: Visit, rules: RuleGroup, because: Source): Halt | undefined {
+function admitByCas(visit: RequestRecord, rules: RuleGroup, because: Source): EarlyResult | undefined {
   const { inquiry } = visit;
   const account = isSfu(visit) && visit.find('userFile') ? basicAccount(visit) : undefined;
   if (account && admits(visit, rules, account)) {
@@ -103,7 +103,7 @@ function admitByCas(visit: Visit, rules: RuleGroup, because: Source): Halt | und
 }
 
 /** A value that could match nothing in its folder, such as `On`, covers all of it. */
-function needsRenewal(visit: Visit): boolean {
+function needsRenewal(visit: RequestRecord): boolean {
   const stated = visit.find('casRenew');
   if (!stated?.value) return false;
   const prefix = stated.value.toLowerCase();

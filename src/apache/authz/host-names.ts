@@ -6,7 +6,7 @@ import { describeError, errorCode } from '../../text/describe-error.js';
 import { detached } from '../../text/memoise.js';
 import type { Resolver } from '../contract.js';
 import { Fault } from '../fault.js';
-import type { Inquiry, Question } from '../evaluation-context.js';
+import type { EvaluationContext, Question } from '../evaluation-context.js';
 
 const KEPT_FOR = 60_000;
 const FAILURE_KEPT_FOR = 5000;
@@ -45,7 +45,7 @@ export class HostNames {
   ) {}
 
   /** Whether the client has a name in one of the domains, and that name leads back to it. */
-  isInDomains(inquiry: Inquiry, domains: readonly string[]): boolean {
+  isInDomains(inquiry: EvaluationContext, domains: readonly string[]): boolean {
     inquiry.budget.spend(domains.length * 20);
     const within = (name: string): boolean =>
       domains.some((domain) => name === domain || name.endsWith(domain.startsWith('.') ? domain : `.${domain}`));
@@ -57,7 +57,7 @@ export class HostNames {
     );
   }
 
-  isAddressOf(inquiry: Inquiry, name: string): boolean {
+  isAddressOf(inquiry: EvaluationContext, name: string): boolean {
     return this.test(
       inquiry,
       () => `addresses ${name}`,
@@ -67,7 +67,7 @@ export class HostNames {
   }
 
   private test(
-    inquiry: Inquiry,
+    inquiry: EvaluationContext,
     keyOf: (address: string) => string,
     find: (address: string) => Promise<readonly string[]>,
     holds: (found: readonly string[], address: string) => boolean,

@@ -1,7 +1,7 @@
 import { bytesOf } from '../../text/cache.js';
 import type { Parser } from '../htaccess/disk/disk.js';
 import { fail } from '../fault.js';
-import type { Inquiry } from '../evaluation-context.js';
+import type { EvaluationContext } from '../evaluation-context.js';
 import { MAX_LINE_LENGTH, MAX_LIST_BYTES } from '../limits.js';
 import { finish } from '../scheduler.js';
 import { composed, eachName, isCommaList, spellingsOf } from '../syntax/words.js';
@@ -106,20 +106,20 @@ const parseGroupFile: Parser<GroupFile> = function* (text) {
   return { value: new GroupFile(names, hasCommaList), bytes: names.bytes };
 };
 
-function readList<T>(inquiry: Inquiry, { value: name, layer, at }: Found<string>, parse: Parser<T>): T {
+function readList<T>(inquiry: EvaluationContext, { value: name, layer, at }: Found<string>, parse: Parser<T>): T {
   inquiry.cite(layer, at);
   inquiry.budget.spend(100 + name.length * 4);
   // An old way of saying that there is none.
   if (name === '/dev/null') return finish(parse('')).value;
   if (!name.startsWith('/')) fail(`${name} is relative, which Apache reads from its ServerRoot. Write the whole path.`);
   const path =
-    inquiry.workplace.disk.confinement.permit(name) ??
+    inquiry.tree.disk.confinement.permit(name) ??
     fail(`${name} is outside the tree. See htaccess_options.remap and htaccess_options.readable.`);
   return inquiry.read(inquiry.look(path), MAX_LIST_BYTES, parse);
 }
 
-export const readPasswordFile = (inquiry: Inquiry, named: Found<string>): PasswordFile =>
+export const readPasswordFile = (inquiry: EvaluationContext, named: Found<string>): PasswordFile =>
   readList(inquiry, named, parsePasswordFile);
 
-export const readGroupFile = (inquiry: Inquiry, named: Found<string>): GroupFile =>
+export const readGroupFile = (inquiry: EvaluationContext, named: Found<string>): GroupFile =>
   readList(inquiry, named, parseGroupFile);

@@ -8,13 +8,13 @@ import { fail, Fault } from '../fault.js';
 import type { Reader } from '../section.js';
 import { methodBit, readMethods } from '../syntax/methods.js';
 import { COMMA_WARNING, isCommaList, keyword, listedWords, spellingsOf, splitWords } from '../syntax/words.js';
-import type { Visit } from '../request-record.js';
+import type { RequestRecord } from '../request-record.js';
 import { readAttributeSpecs } from './attributes.js';
 import { readGroupFile } from './lists.js';
 import { inSubnets, readSubnet } from './subnets.js';
 
 export interface Provider {
-  readonly holds: (visit: Visit) => Truth;
+  readonly holds: (visit: RequestRecord) => Truth;
   /** `always`: it cannot hold without a user. `to-deny`: it may, but where it does not, a user might change that. */
   readonly needsUser?: 'always' | 'to-deny';
   /** For `check`. */
@@ -22,7 +22,7 @@ export interface Provider {
   /** For `check`: the groups that it names, unless variables make them. */
   readonly groups?: readonly string[];
   /** What it adds to SFU's `allow=`. */
-  readonly handlers?: (visit: Visit) => readonly string[];
+  readonly handlers?: (visit: RequestRecord) => readonly string[];
 }
 
 export type Providers = Readonly<Record<string, (args: string, reader: Reader) => Provider>>;
@@ -30,7 +30,7 @@ export type Providers = Readonly<Record<string, (args: string, reader: Reader) =
 export const ofUser = (holds: Provider['holds']): Provider => ({ holds, needsUser: 'always' });
 
 /** A list of names, which may hold variables. */
-function readNames(args: string, reader: Reader): (visit: Visit) => ReadonlySet<string> {
+function readNames(args: string, reader: Reader): (visit: RequestRecord) => ReadonlySet<string> {
   const template = parseTemplate(args);
   if (typeof template !== 'string') {
     return (visit) => {
@@ -46,7 +46,7 @@ function readNames(args: string, reader: Reader): (visit: Visit) => ReadonlySet<
 
 const whyGroupsIncomplete = ({ person }: TreeRequest): string | undefined => person?.groupsIncomplete;
 
-export function isInGroups(visit: Visit, groups: ReadonlySet<string>): Truth {
+export function isInGroups(visit: RequestRecord, groups: ReadonlySet<string>): Truth {
   visit.inquiry.budget.spend(groups.size * 15);
   const named = visit.find('groupFile');
   if (!named) {
@@ -114,12 +114,12 @@ export const PROVIDERS: Providers = {
   local: () => fromAddresses(['127', '::1']),
   host(args) {
     const domains = readHosts(args);
-    return { holds: ({ inquiry }) => inquiry.workplace.shared.hostNames.isInDomains(inquiry, domains) };
+    return { holds: ({ inquiry }) => inquiry.tree.shared.hostNames.isInDomains(inquiry, domains) };
   },
   'forward-dns'(args) {
     const names = readHosts(args);
     return {
-      holds: ({ inquiry }) => names.some((name) => inquiry.workplace.shared.hostNames.isAddressOf(inquiry, name)),
+      holds: ({ inquiry }) => names.some((name) => inquiry.tree.shared.hostNames.isAddressOf(inquiry, name)),
     };
   },
   method(args) {

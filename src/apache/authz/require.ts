@@ -5,7 +5,7 @@ import type { Layer, Reader } from '../section.js';
 import { ALL_METHODS, methodBit, type Methods } from '../syntax/methods.js';
 import type { Line } from '../syntax/outline.js';
 import { firstWord } from '../syntax/words.js';
-import type { Visit } from '../request-record.js';
+import type { RequestRecord } from '../request-record.js';
 import { PROVIDERS, type Provider } from './providers.js';
 import { SFU_PROVIDERS } from './sfu.js';
 
@@ -96,7 +96,7 @@ export interface Ruling {
   readonly because?: Source | undefined;
 }
 
-export const appliesTo = (methods: Methods, visit: Visit): boolean =>
+export const appliesTo = (methods: Methods, visit: RequestRecord): boolean =>
   methods === ALL_METHODS || (methods & methodBit(visit.method)) !== 0;
 
 /** What a rule inherits from the groups around it. */
@@ -107,7 +107,7 @@ interface Scope {
 }
 
 /** mod_authz_core's four-valued logic. */
-export function applyRule(rule: Rule, visit: Visit, outer: Scope = { needs: 'all', isNegated: false }): Ruling {
+export function applyRule(rule: Rule, visit: RequestRecord, outer: Scope = { needs: 'all', isNegated: false }): Ruling {
   if (rule === EVERYONE) return { result: 'granted' };
   if (!appliesTo(rule.methods, visit)) return { result: outer.needs === 'all' ? 'granted' : 'neutral' };
   const isNegated = outer.isNegated || rule.negated;
@@ -121,7 +121,7 @@ export function applyRule(rule: Rule, visit: Visit, outer: Scope = { needs: 'all
 
 function applyLine(
   { provider: { holds, needsUser }, at }: RuleLine,
-  visit: Visit,
+  visit: RequestRecord,
   { layer, isNegated }: Scope,
 ): Ruling {
   const because = layer && visit.inquiry.cite(layer, at);
@@ -133,7 +133,7 @@ function applyLine(
   return isNegated ? fail(text) : { result: 'denied', because: because && { ...because, text } };
 }
 
-function applyGroup(rules: readonly Rule[], visit: Visit, scope: Scope): Ruling {
+function applyGroup(rules: readonly Rule[], visit: RequestRecord, scope: Scope): Ruling {
   const { needs } = scope;
   let ruling: Ruling = { result: 'neutral' };
   let unknown: { fault: Fault; at: Source } | undefined;

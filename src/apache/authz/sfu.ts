@@ -1,6 +1,6 @@
 import type { Person } from '../../identity/person.js';
 import { listedWords } from '../syntax/words.js';
-import type { Visit } from '../request-record.js';
+import type { RequestRecord } from '../request-record.js';
 import { oncePerPerson } from './attributes.js';
 import { readPasswordFile, type PasswordFile } from './lists.js';
 import { isInGroups, ofUser, PROVIDERS, type Provider, type Providers } from './providers.js';
@@ -17,9 +17,9 @@ const isUnchecked = (person: Person): boolean => hasType(person, 'apache');
 const isOnLists = ({ attributes }: Person, lists: ReadonlySet<string>): boolean =>
   ['maillist', 'member'].some((name) => attributes.get(name)?.some((list) => lists.has(`!${list.toLowerCase()}`)));
 
-export const isCheckedByCas = (visit: Visit): boolean => !visit.userIs(isUnchecked);
+export const isCheckedByCas = (visit: RequestRecord): boolean => !visit.userIs(isUnchecked);
 
-function passwordFile(visit: Visit): PasswordFile | undefined {
+function passwordFile(visit: RequestRecord): PasswordFile | undefined {
   const named = visit.find('userFile');
   return named && readPasswordFile(visit.inquiry, named);
 }
@@ -64,14 +64,14 @@ export const SFU_PROVIDERS: Providers = {
     const words = listedWords(args);
     const names = new Set(words.filter((word) => !isList(word)));
     const lists = new Set(words.filter(isList).map((list) => list.toLowerCase()));
-    const holds = (visit: Visit): boolean => {
+    const holds = (visit: RequestRecord): boolean => {
       if (visit.user !== 'session') return visit.userIs(({ user }) => names.has(user));
       const file = passwordFile(visit);
       const isNamed = (person: Person): boolean =>
         hasType(person, 'sfu') && names.has(person.user) && !isTakenLocally(file, person.user);
       return visit.userIs((person) => isNamed(person) || (!file && isOnLists(person, lists)));
     };
-    const handlers = (visit: Visit): string[] => [
+    const handlers = (visit: RequestRecord): string[] => [
       ...(visit.find('userFile') ? [] : lists),
       ...(names.size > 0 ? ['sfu'] : []),
     ];
@@ -90,7 +90,7 @@ export const SFU_PROVIDERS: Providers = {
 };
 
 /** SFU's `allow=`: roles and lists in the order of their lines, the password file's lists, then `sfu`. */
-export function handlersFor(visit: Visit, providers: readonly Provider[]): string[] {
+export function handlersFor(visit: RequestRecord, providers: readonly Provider[]): string[] {
   const file = passwordFile(visit);
   const lists = file?.plusLists ?? [];
   visit.inquiry.budget.spend(lists.length * 30);

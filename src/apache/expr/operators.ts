@@ -1,16 +1,16 @@
-import type { FileFacts } from '../htaccess/disk/file-status.js';
+import type { FileStatus } from '../htaccess/disk/file-status.js';
 import { hash } from 'node:crypto';
 import { unescape } from 'node:querystring';
 import { encodePath } from '../../http/target.js';
 import { fail } from '../fault.js';
 import { lowerAscii } from '../pcre/bytes.js';
 import { wildcard } from '../pcre/pattern.js';
-import type { Visit } from '../request-record.js';
+import type { RequestRecord } from '../request-record.js';
 import { envVariable, requestHeader } from './variables.js';
 
-type TextFunction = (argument: string, visit: Visit) => string;
-export type Test = (text: string, visit: Visit) => boolean;
-type Comparison = (left: string, right: string, visit: Visit) => boolean;
+type TextFunction = (argument: string, visit: RequestRecord) => string;
+export type Test = (text: string, visit: RequestRecord) => boolean;
+type Comparison = (left: string, right: string, visit: RequestRecord) => boolean;
 
 const header: TextFunction = (name, visit) => requestHeader(visit, name) ?? '';
 const env: TextFunction = (name, visit) => envVariable(visit, name) ?? '';
@@ -37,10 +37,10 @@ export const FUNCTIONS = new Map(
 
 /** Whatever lies outside the tree and the readable folders does not exist. */
 const fileTest =
-  (test: (stats: FileFacts) => boolean, of: 'stats' | 'link' = 'stats'): Test =>
+  (test: (stats: FileStatus) => boolean, of: 'stats' | 'link' = 'stats'): Test =>
   (name, { inquiry }) => {
     inquiry.budget.spend(600 + name.length * 4);
-    const path = inquiry.workplace.disk.confinement.permit(name);
+    const path = inquiry.tree.disk.confinement.permit(name);
     const entry = path === undefined ? undefined : inquiry.look(path);
     if (entry?.error) fail(`${entry.path} cannot be tested (${entry.error}).`);
     const stats = entry?.[of];

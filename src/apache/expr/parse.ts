@@ -4,12 +4,12 @@ import { fail } from '../fault.js';
 import { Pattern } from '../pcre/pattern.js';
 import type { Reader } from '../section.js';
 import { Scanner } from '../syntax/scanner.js';
-import type { Visit } from '../request-record.js';
+import type { RequestRecord } from '../request-record.js';
 import { COMPARISONS, FILE_TESTS, TEXT_TESTS } from './operators.js';
 import { asText, call, joinTemplates, paid, readReference, readText, type Template } from './text.js';
 import { Confinement } from '../htaccess/disk/confinement.js';
 
-export type Condition = (visit: Visit) => boolean;
+export type Condition = (visit: RequestRecord) => boolean;
 
 /** The closures and lists that a token becomes. */
 const TOKEN = { bytes: 250 };
@@ -97,7 +97,7 @@ class Parser {
     return (visit) => test(paid(text, visit), visit);
   }
 
-  private binary(left: (visit: Visit) => string): Condition {
+  private binary(left: (visit: RequestRecord) => string): Condition {
     const written = this.token(/[=!]~|[=!<>]=?|-?[a-z]+\b/iy)?.[0] ?? this.unexpected();
     const operator = /match$/i.test(written) ? written.toLowerCase() : written;
     if (operator.endsWith('~')) {

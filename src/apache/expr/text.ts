@@ -1,7 +1,7 @@
 import { suggestion } from '../../text/suggest.js';
 import { fail } from '../fault.js';
 import { Scanner } from '../syntax/scanner.js';
-import type { Visit } from '../request-record.js';
+import type { RequestRecord } from '../request-record.js';
 import { FUNCTIONS } from './operators.js';
 import { VARIABLES, type Text } from './variables.js';
 
@@ -13,7 +13,7 @@ const ESCAPES: Partial<Record<string, string>> = { n: '\n', r: '\r', t: '\t', b:
 export const asText = (template: Template): Text => (typeof template === 'string' ? () => template : template);
 
 /** An operand, with the steps for one pass over it. */
-export function paid(operand: Text, visit: Visit, stepsPerCharacter = 1): string {
+export function paid(operand: Text, visit: RequestRecord, stepsPerCharacter = 1): string {
   const text = operand(visit);
   visit.inquiry.budget.spend((20 + text.length) * stepsPerCharacter);
   return text;

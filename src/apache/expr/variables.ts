@@ -4,12 +4,12 @@ import { encodePath } from '../../http/target.js';
 import { detached } from '../../text/memoise.js';
 import type { TreeRequest, TreeSettings } from '../contract.js';
 import { withoutEndSlash } from '../htaccess/disk/confinement.js';
-import type { Inquiry, Question } from '../evaluation-context.js';
+import type { EvaluationContext, Question } from '../evaluation-context.js';
 import { fromBytes } from '../pcre/bytes.js';
 import { contentTypeOf } from '../response/types.js';
-import type { Visit } from '../request-record.js';
+import type { RequestRecord } from '../request-record.js';
 
-export type Text = (visit: Visit) => string;
+export type Text = (visit: RequestRecord) => string;
 
 export const APACHE_VERSION = '2.4.72';
 
@@ -39,13 +39,13 @@ function visibleHeader(
   return name === 'cookie' ? withoutOwnCookies(value) : value;
 }
 
-function headerQuestion(name: string, { workplace, budget }: Inquiry): Question<string | undefined> {
+function headerQuestion(name: string, { tree: workplace, budget }: EvaluationContext): Question<string | undefined> {
   budget.spend(100 + name.length * 10);
   const forgeable = isForgeable(name, workplace.settings);
   return (request) => visibleHeader(name, request, forgeable);
 }
 
-export function requestHeader(visit: Visit, written: string): string | undefined {
+export function requestHeader(visit: RequestRecord, written: string): string | undefined {
   const { inquiry } = visit;
   const name = written.toLowerCase();
   inquiry.budget.spend(10 + name.length);
@@ -53,7 +53,7 @@ export function requestHeader(visit: Visit, written: string): string | undefined
   return inquiry.askAboutVisitor(inquiry.question(name, () => headerQuestion(detached(name), inquiry)));
 }
 
-export function envVariable(visit: Visit, name: string): string | undefined {
+export function envVariable(visit: RequestRecord, name: string): string | undefined {
   visit.inquiry.personal ||= visit.envIsPersonal;
   visit.inquiry.budget.spend(10 + name.length);
   return visit.env.get(name.toLowerCase());
@@ -64,7 +64,7 @@ const userOf = ({ person }: TreeRequest): string => person?.user ?? '';
 const requestLineOf = ({ method, rawPath, search }: TreeRequest): string => `${method} ${rawPath}${search} HTTP/1.1`;
 
 /** A path variant is evaluated as if the client had sent it. */
-function requestLine(visit: Visit): string {
+function requestLine(visit: RequestRecord): string {
   const { inquiry, previous, path } = visit;
   if (previous) return requestLine(previous);
   const line = inquiry.ask(requestLineOf);
@@ -74,9 +74,9 @@ function requestLine(visit: Visit): string {
 const clientAddress: Text = ({ inquiry }) => inquiry.askAboutVisitor(addressOf);
 export const userName: Text = ({ user, inquiry }) =>
   user === 'session' ? inquiry.askAboutVisitor(userOf) : (user?.user ?? '');
-export const isSecure = (visit: Visit): boolean => visit.origin.startsWith('https:');
+export const isSecure = (visit: RequestRecord): boolean => visit.origin.startsWith('https:');
 
-function originUrl({ inquiry, origin }: Visit): URL {
+function originUrl({ inquiry, origin }: RequestRecord): URL {
   inquiry.budget.spend(100);
   return new URL(origin);
 }
@@ -85,7 +85,7 @@ const header =
   (name: string): Text =>
   (visit) =>
     requestHeader(visit, name) ?? '';
-const root: Text = ({ inquiry }) => withoutEndSlash(inquiry.workplace.settings.root);
+const root: Text = ({ inquiry }) => withoutEndSlash(inquiry.tree.settings.root);
 
 const two = (number: number): string => String(number).padStart(2, '0');
 const CLOCK_FACE = {
@@ -105,7 +105,7 @@ const TIMES = Object.entries({
   ({ inquiry }) => {
     inquiry.unrepeatably();
     inquiry.budget.spend(150);
-    return show(new Date(inquiry.workplace.services.clock()));
+    return show(new Date(inquiry.tree.services.clock()));
   },
 ]);
 
@@ -138,7 +138,7 @@ const OTHERS: Record<string, Text> = {
   SERVER_SOFTWARE: () => `Apache/${APACHE_VERSION}`,
   DOCUMENT_ROOT: root,
   CONTEXT_DOCUMENT_ROOT: root,
-  CONTEXT_PREFIX: ({ inquiry }) => inquiry.workplace.settings.urlPrefix,
+  CONTEXT_PREFIX: ({ inquiry }) => inquiry.tree.settings.urlPrefix,
   REQUEST_STATUS: () => '200',
   CONTENT_TYPE: (visit) => contentTypeOf(visit),
 };

@@ -7,11 +7,11 @@ import { readGroupFile, readPasswordFile } from '../authz/lists.js';
 import type { Finding, TreeRequest, TreeServices, TreeSettings } from '../contract.js';
 import { adviceToList, withoutEndSlash } from './disk/confinement.js';
 import { Fault } from '../fault.js';
-import { Inquiry, type Workplace } from '../evaluation-context.js';
+import { EvaluationContext, type TreeContext } from '../evaluation-context.js';
 import { MAX_FOLDER_DEPTH } from '../limits.js';
 import { findTop, readLayer } from './directory-walk.js';
 import type { Layer, Section } from '../section.js';
-import { openWorkplace } from './tree-context.js';
+import { openTreeContext } from './tree-context.js';
 
 /** Files are read as for a request, though no rule is run. */
 const NOBODY: TreeRequest = {
@@ -27,7 +27,7 @@ const NOBODY: TreeRequest = {
 
 /** Every fault in the tree's files, and warnings of the classic accidents. */
 export function checkTree(settings: TreeSettings, services: TreeServices): Finding[] {
-  const checker = new Checker(openWorkplace(settings, services));
+  const checker = new Checker(openTreeContext(settings, services));
   if (checker.attempt(findTop)) checker.walk(`${withoutEndSlash(settings.root)}/`, undefined, 0);
   return [...checker.findings.values()];
 }
@@ -41,10 +41,10 @@ class Checker {
   readonly findings = new Map<string, Finding>();
   private readonly walked = new Set<string>();
 
-  constructor(private readonly workplace: Workplace) {}
+  constructor(private readonly workplace: TreeContext) {}
 
-  attempt<T>(work: (inquiry: Inquiry) => T): T | undefined {
-    const inquiry = new Inquiry(this.workplace, NOBODY, this.workplace.services.clock.monotonic());
+  attempt<T>(work: (inquiry: EvaluationContext) => T): T | undefined {
+    const inquiry = new EvaluationContext(this.workplace, NOBODY, this.workplace.services.clock.monotonic());
     try {
       return work(inquiry);
     } catch (error) {

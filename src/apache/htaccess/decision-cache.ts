@@ -1,9 +1,9 @@
 import { bytesOf, Cache, type CachePool } from '../../text/cache.js';
 import { detached } from '../../text/memoise.js';
-import type { TreeRequest, Verdict } from '../contract.js';
+import type { TreeRequest, TreeDecision } from '../contract.js';
 import type { Parsed } from './disk/disk.js';
 import { isFresh, type Entry } from './disk/entry.js';
-import type { Answer, Inquiry, Question } from '../evaluation-context.js';
+import type { Answer, EvaluationContext, Question } from '../evaluation-context.js';
 
 const MAX_BYTES_PER_PATH = 64 * 1024;
 /** Past this many paths, a new one is remembered only when it comes again. */
@@ -27,7 +27,7 @@ class Fork {
     this.ways = [way];
   }
 }
-type Way = Fork | Verdict;
+type Way = Fork | TreeDecision;
 
 interface Remembered {
   readonly way: Way;
@@ -64,7 +64,7 @@ export class Sightings {
 }
 
 /** For each path, a decision tree grown from past inquiries. It lasts as long as the files they saw. */
-export class Memory {
+export class DecisionCache {
   private readonly paths: Cache<Remembered>;
 
   constructor(
@@ -74,7 +74,7 @@ export class Memory {
     this.paths = new Cache(pool, { isObsolete });
   }
 
-  recall(request: TreeRequest, now: number): Verdict | undefined {
+  recall(request: TreeRequest, now: number): TreeDecision | undefined {
     const known = this.paths.get(request.path);
     if (!known) return undefined;
     if (!isFresh(known.checkedAt, now)) {
@@ -89,7 +89,7 @@ export class Memory {
     return way;
   }
 
-  keep({ path, asked, seen, parsed, headerBytes }: Inquiry, verdict: Verdict): void {
+  keep({ path, asked, seen, parsed, headerBytes }: EvaluationContext, verdict: TreeDecision): void {
     const earlier = this.paths.get(path);
     if (!earlier && this.paths.size >= FREELY_KEPT && !this.sightings.comesAgain(path)) return;
     // With other files, the same answers may have led to other questions.
@@ -130,7 +130,7 @@ function lastFork(root: Way | undefined, steps: readonly [Question, Answer][]): 
   return [undefined, 0];
 }
 
-function bytesOfVerdict(verdict: Verdict): number {
+function bytesOfVerdict(verdict: TreeDecision): number {
   const texts = [...verdict.alsoReached];
   // The text of a line is part of its parsed file.
   if (verdict.because.line === undefined || verdict.kind === 'refuse') texts.push(verdict.because.text);

@@ -2,13 +2,13 @@ import { withoutEndSlash } from './disk/confinement.js';
 import type { Entry } from './disk/entry.js';
 import { FolderNames } from './disk/folder-names.js';
 import { fail, Fault } from '../fault.js';
-import type { Inquiry } from '../evaluation-context.js';
+import type { EvaluationContext } from '../evaluation-context.js';
 import { MAX_FOLDER_DEPTH, MAX_HTACCESS_BYTES } from '../limits.js';
 import { OPTION, topOptions, withOptionsOf } from '../options.js';
 import type { Layer } from '../section.js';
 
 /** Where a URL path leads on disk. As in Apache, the walk ends at the first name that is not a folder. */
-export interface Place {
+export interface MappedPath {
   readonly kind: 'file' | 'folder' | 'missing';
   readonly filename: string;
   /** The rest of the path, after `filename`. */
@@ -27,13 +27,13 @@ export interface Place {
 const MAX_PATH_BYTES = 4096;
 
 /** Denies the request if the folder cannot be listed, since any name might be in it. */
-export function namesIn(inquiry: Inquiry, folder: Entry): FolderNames {
+export function namesIn(inquiry: EvaluationContext, folder: Entry): FolderNames {
   const names = tryListing(inquiry, folder);
   return names instanceof Fault ? inquiry.failAt(folder.path, names.message, names.status) : names;
 }
 
-export function tryListing(inquiry: Inquiry, folder: Entry): FolderNames | Fault {
-  const { disk } = inquiry.workplace;
+export function tryListing(inquiry: EvaluationContext, folder: Entry): FolderNames | Fault {
+  const { disk } = inquiry.tree;
   inquiry.seen.add(folder);
   const few = inquiry.loads.list(folder);
   if (few) return few;
@@ -44,13 +44,13 @@ export function tryListing(inquiry: Inquiry, folder: Entry): FolderNames | Fault
 }
 
 /** The top of the tree, unless it is missing, or empty in front of an app as an unmounted volume is. */
-export function findTop(inquiry: Inquiry): Entry {
-  const { root, serving } = inquiry.workplace.settings;
+export function findTop(inquiry: EvaluationContext): Entry {
+  const { root, serving } = inquiry.tree.settings;
   const top = inquiry.look(root);
   if (!top.stats?.isDirectory())
     inquiry.failAt(root, `The folder is missing${top.error ? ` (${top.error})` : ''}.`, 503);
   // If it cannot be listed, whatever is missing from it is denied later.
-  const names = serving ? undefined : inquiry.workplace.disk.list(top);
+  const names = serving ? undefined : inquiry.tree.disk.list(top);
   if (names instanceof FolderNames && names.count === Number(names.has('lost+found'))) {
     inquiry.failAt(root, 'The tree of .htaccess files is empty. Is its volume mounted?', 503);
   }
@@ -58,22 +58,22 @@ export function findTop(inquiry: Inquiry): Entry {
 }
 
 /** The folder's own .htaccess file, if it has one. */
-export function readLayer(inquiry: Inquiry, folder: string): Layer | undefined {
+export function readLayer(inquiry: EvaluationContext, folder: string): Layer | undefined {
   const file = `${folder}.htaccess`;
   if (Buffer.byteLength(file) >= MAX_PATH_BYTES)
     inquiry.failAt(folder, 'The path is too long to look for .htaccess in.');
   const entry = inquiry.look(file);
   if (!entry.stats && !entry.link && !entry.error) return undefined;
   inquiry.at = { file, text: '' };
-  const { section, fault } = inquiry.read(entry, MAX_HTACCESS_BYTES, inquiry.workplace.parse, 4);
+  const { section, fault } = inquiry.read(entry, MAX_HTACCESS_BYTES, inquiry.tree.parse, 4);
   const layer = { section, file, folder, inner: false };
   if (fault) fail(inquiry.reach(layer, fault).text);
   inquiry.budget.spend(section.list('options').length);
   return layer;
 }
 
-export function findPlace(inquiry: Inquiry, path: string): Place {
-  const { root, urlPrefix, serving } = inquiry.workplace.settings;
+export function findPlace(inquiry: EvaluationContext, path: string): MappedPath {
+  const { root, urlPrefix, serving } = inquiry.tree.settings;
   const layers: Layer[] = [];
   let options = topOptions(serving?.listing);
   let folderEntry = findTop(inquiry);
@@ -122,7 +122,7 @@ export function findPlace(inquiry: Inquiry, path: string): Place {
   return inquiry.failAt(filename, `Folders are nested more than ${MAX_FOLDER_DEPTH} deep.`);
 }
 
-function checkPassable(inquiry: Inquiry, entry: Entry, options: number): void {
+function checkPassable(inquiry: EvaluationContext, entry: Entry, options: number): void {
   const { path, stats, link, error } = entry;
   const refuse = (why: string): never => {
     inquiry.seen.add(entry);
@@ -132,12 +132,12 @@ function checkPassable(inquiry: Inquiry, entry: Entry, options: number): void {
   if (stats && !stats.isFile() && !stats.isDirectory()) refuse('It is neither a file nor a folder.');
   if (!link) return;
   // The app may well see the folder that it leads to, with an .htaccess file in it.
-  if (!stats && !inquiry.workplace.settings.serving) refuse('It is a link whose target is missing.');
+  if (!stats && !inquiry.tree.settings.serving) refuse('It is a link whose target is missing.');
   const follows = options & OPTION.symlinksifownermatch ? link.uid === stats?.uid : options & OPTION.followsymlinks;
   if (!follows) refuse('It is a link that Options does not let casgate follow.');
 }
 
 /** The URL path of a file or folder of the tree. */
-export function urlPathOf({ workplace: { settings } }: Inquiry, file: string): string {
+export function urlPathOf({ tree: { settings } }: EvaluationContext, file: string): string {
   return settings.urlPrefix + file.slice(withoutEndSlash(settings.root).length);
 }

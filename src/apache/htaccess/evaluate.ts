@@ -1,9 +1,9 @@
 import { bytesOf } from '../../text/cache.js';
-import type { Resource, Verdict } from '../contract.js';
+import type { Resource, TreeDecision } from '../contract.js';
 import { isWithin } from './disk/confinement.js';
 import type { Entry } from './disk/entry.js';
 import { isComplete, missingTargetsOf } from './folders.js';
-import type { Inquiry } from '../evaluation-context.js';
+import type { EvaluationContext } from '../evaluation-context.js';
 import { listingOf } from './listing.js';
 import { OPTION } from '../options.js';
 import { follow } from './internal-redirects.js';
@@ -12,7 +12,7 @@ import { findPlace, findTop, namesIn, urlPathOf } from './directory-walk.js';
 import { presentationOf } from '../response/response-directives.js';
 import { processorOf } from '../response/types.js';
 import { readInternalPath } from '../rewrite/urls.js';
-import { Visit, type Address, type Halt } from '../request-record.js';
+import { RequestRecord, type Address, type EarlyResult } from '../request-record.js';
 
 const NOWHERE: readonly string[] = [];
 const READS = /^(GET|HEAD)$/;
@@ -20,11 +20,11 @@ const READS = /^(GET|HEAD)$/;
 const SCRIPTS = /\.(php|cgi|pl)$/;
 
 /** Throws a Fault where the door must close, and Pending where an answer must be waited for. */
-export function reachVerdict(inquiry: Inquiry): Verdict {
-  const { serving } = inquiry.workplace.settings;
+export function evaluateRequest(inquiry: EvaluationContext): TreeDecision {
+  const { serving } = inquiry.tree.settings;
   const isServed = serving !== undefined && !inquiry.isVariant;
   const outcome = (inquiry.isVariant ? followVariant : follow)(inquiry, { path: inquiry.path, query: undefined });
-  if (!(outcome instanceof Visit)) return halted(outcome);
+  if (!(outcome instanceof RequestRecord)) return halted(outcome);
   const ends = [outcome];
   const end = isServed ? resourceOf(outcome) : refusalBeforeApp(outcome, ends);
   const alsoReached = pathsReached(inquiry, ends, isServed ? undefined : notFoundPage(outcome)?.path);
@@ -32,14 +32,14 @@ export function reachVerdict(inquiry: Inquiry): Verdict {
 
   const { personal: restricted, optional, renew, usedBasic } = inquiry;
   const userHeader = outcome.value('casHeader');
-  const presentation = isServed && outcome.layers.length > 0 ? presentationOf(outcome) : undefined;
+  const responseDirectives = isServed && outcome.layers.length > 0 ? presentationOf(outcome) : undefined;
   const { because } = outcome;
   return {
     kind: 'allow',
     because,
     alsoReached,
     resource: end,
-    presentation,
+    responseDirectives,
     restricted,
     optional,
     renew,
@@ -48,43 +48,47 @@ export function reachVerdict(inquiry: Inquiry): Verdict {
   };
 }
 
-const halted = (halt: Halt): Verdict => ({ ...halt, alsoReached: NOWHERE });
+const halted = (halt: EarlyResult): TreeDecision => ({ ...halt, alsoReached: NOWHERE });
 
-function pathsReached(inquiry: Inquiry, ends: readonly Visit[], document: string | undefined): readonly string[] {
+function pathsReached(
+  inquiry: EvaluationContext,
+  ends: readonly RequestRecord[],
+  document: string | undefined,
+): readonly string[] {
   const paths = new Set<string>(document === undefined ? [] : [document]);
   for (const last of ends) {
-    for (let visit: Visit | undefined = last; visit; visit = visit.previous) paths.add(visit.path);
-    if (last.place.kind === 'file' && inquiry.workplace.settings.serving)
-      paths.add(urlPathOf(inquiry, last.place.filename));
+    for (let visit: RequestRecord | undefined = last; visit; visit = visit.previous) paths.add(visit.path);
+    if (last.place.kind === 'file' && inquiry.tree.settings.serving) paths.add(urlPathOf(inquiry, last.place.filename));
   }
   for (const path of missingTargetsOf(inquiry)) paths.add(path);
   paths.delete(inquiry.path);
   return paths.size > 0 ? [...paths].reverse() : NOWHERE;
 }
 
-const refusal = (visit: Visit, status: number, text: string): Halt =>
+const refusal = (visit: RequestRecord, status: number, text: string): EarlyResult =>
   visit.refuse(status, { file: visit.place.filename, text });
 
-const noIndex = (visit: Visit): Halt => refusal(visit, 403, 'The folder has no index file, and may not be listed.');
+const noIndex = (visit: RequestRecord): EarlyResult =>
+  refusal(visit, 403, 'The folder has no index file, and may not be listed.');
 
 /** What does not exist is the app's business, but every path variant must be allowed. Adds their visits to `ends`. */
-function refusalBeforeApp(visit: Visit, ends: Visit[]): Halt | undefined {
+function refusalBeforeApp(visit: RequestRecord, ends: RequestRecord[]): EarlyResult | undefined {
   if (lacksIndex(visit)) return noIndex(visit);
   for (const outcome of followVariants(visit)) {
-    if (!(outcome instanceof Visit)) return outcome;
+    if (!(outcome instanceof RequestRecord)) return outcome;
     if (lacksIndex(outcome)) return noIndex(outcome);
     ends.push(outcome);
   }
   const page = notFoundPage(visit);
-  if (!page || !isWithin(visit.inquiry.workplace.settings.urlPrefix, page.path)) return undefined;
+  if (!page || !isWithin(visit.inquiry.tree.settings.urlPrefix, page.path)) return undefined;
   const document = follow(visit.inquiry, page, visit);
-  if (!(document instanceof Visit)) return document;
+  if (!(document instanceof RequestRecord)) return document;
   ends.push(document);
   return undefined;
 }
 
 /** An Apache behind casgate sends the file of `ErrorDocument 404` unchecked, whoever owns it. */
-function notFoundPage(visit: Visit): Address | undefined {
+function notFoundPage(visit: RequestRecord): Address | undefined {
   const stated = mayBeNotFound(visit) ? visit.find('document 404') : undefined;
   if (!stated?.value || !('path' in stated.value)) return undefined;
   const path = readInternalPath(stated.value.path);
@@ -93,19 +97,19 @@ function notFoundPage(visit: Visit): Address | undefined {
   return { path, query: stated.value.query ?? '' };
 }
 
-function mayBeNotFound(visit: Visit): boolean {
+function mayBeNotFound(visit: RequestRecord): boolean {
   const { kind, pathInfo, filename } = visit.place;
   return kind === 'missing' || (pathInfo !== '' && !(visit.value('pathInfo') ?? SCRIPTS.test(filename)));
 }
 
 /** In a tree of nothing but .htaccess files every page seems to be missing, though the app has it. */
-function holdsPages(visit: Visit, document: string): boolean {
+function holdsPages(visit: RequestRecord, document: string): boolean {
   const { inquiry } = visit;
   if (isComplete(visit) || namesIn(inquiry, findTop(inquiry)).holdsFiles) return true;
-  return isWithin(inquiry.workplace.settings.urlPrefix, document) && findPlace(inquiry, document).kind === 'file';
+  return isWithin(inquiry.tree.settings.urlPrefix, document) && findPlace(inquiry, document).kind === 'file';
 }
 
-function lacksIndex(visit: Visit): boolean {
+function lacksIndex(visit: RequestRecord): boolean {
   const isUnlisted = visit.place.kind === 'folder' && visit.find('index') && !(visit.options & OPTION.indexes);
   return Boolean(isUnlisted) && isComplete(visit) && READS.test(visit.method);
 }
@@ -114,7 +118,7 @@ function lacksIndex(visit: Visit): boolean {
 const RESOURCE_BYTES = 450;
 const resources = new WeakMap<Entry, Resource>();
 
-function resourceOf(visit: Visit): Resource | Halt {
+function resourceOf(visit: RequestRecord): Resource | EarlyResult {
   const { inquiry, place } = visit;
   const { kind, entry, pathInfo } = place;
   if (kind === 'file' && (!pathInfo || visit.value('pathInfo'))) {
@@ -125,7 +129,7 @@ function resourceOf(visit: Visit): Resource | Halt {
     if (known) return known;
     const resource = { kind, file: entry.path, path: urlPathOf(inquiry, entry.path), stats: entry.stats };
     resources.set(entry, resource);
-    inquiry.workplace.disk.addBytes(entry, RESOURCE_BYTES + 2 * bytesOf(entry.path));
+    inquiry.tree.disk.addBytes(entry, RESOURCE_BYTES + 2 * bytesOf(entry.path));
     return resource;
   }
   const method = inquiry.ask((request) => request.method);

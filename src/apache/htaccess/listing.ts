@@ -2,16 +2,16 @@ import type { Resource } from '../contract.js';
 import { withoutEndSlash } from './disk/confinement.js';
 import { Loading, Loads } from './disk/loads.js';
 import { Budget, Fault, Pending } from '../fault.js';
-import { Inquiry } from '../evaluation-context.js';
+import { EvaluationContext } from '../evaluation-context.js';
 import { MAX_STEPS } from '../limits.js';
 import { follow } from './internal-redirects.js';
-import { Visit } from '../request-record.js';
+import { RequestRecord } from '../request-record.js';
 
 /** Enough for some thousands of names. Those past it are hidden. */
 const LISTING_STEPS = 10 * MAX_STEPS;
 
 /** As under Apache, a listing leaves out what `IndexIgnore` names and what this visitor could not open. */
-export function listingOf(visit: Visit): Resource {
+export function listingOf(visit: RequestRecord): Resource {
   const { inquiry, layers, place } = visit;
   const { personal } = inquiry;
   const request = inquiry.unrepeatably();
@@ -19,7 +19,7 @@ export function listingOf(visit: Visit): Resource {
   const resetAt = layers.findLastIndex(({ section }) => section.get('resetHidden')?.value);
   const ignored = visit.all('hidden', layers.slice(Math.max(0, resetAt)));
   const path = `${withoutEndSlash(visit.path)}/`;
-  const { disk, shared } = inquiry.workplace;
+  const { disk, shared } = inquiry.tree;
   const { scheduler } = shared;
   const budget = new Budget();
   let stepsLeft = LISTING_STEPS;
@@ -28,8 +28,8 @@ export function listingOf(visit: Visit): Resource {
     if (scheduler.pause) return scheduler.pause.then(() => hides(name, loads));
     if (stepsLeft <= 0) return true;
     const allowed = (budget.left = Math.min(stepsLeft, MAX_STEPS));
-    const about = new Inquiry(
-      inquiry.workplace,
+    const about = new EvaluationContext(
+      inquiry.tree,
       { ...request, path: path + name, trace: undefined },
       inquiry.now,
       budget,
@@ -40,7 +40,7 @@ export function listingOf(visit: Visit): Resource {
       if (ignored.some(({ value }) => value.match(name, budget))) return true;
       if (layers.length === 0 && !about.glance(`${place.folder}${name}`).stats?.isDirectory()) return false;
       const outcome = follow(about, { path: path + name, query: undefined });
-      return !(outcome instanceof Visit) && outcome.kind !== 'redirect';
+      return !(outcome instanceof RequestRecord) && outcome.kind !== 'redirect';
     } catch (error) {
       if (error instanceof Loading) return error.settled.then(() => hides(name, loads));
       if (error instanceof Fault || error instanceof Pending) return true;

@@ -1,16 +1,16 @@
 import { unescape } from 'node:querystring';
-import { foldCase, readingsOf } from '../../http/path-variants.js';
+import { foldCase, pathVariantsOf } from '../../http/path-variants.js';
 import { isComplete, negotiableNames, type Outcome } from './folders.js';
-import type { Inquiry } from '../evaluation-context.js';
+import type { EvaluationContext } from '../evaluation-context.js';
 import { follow } from './internal-redirects.js';
 import { namesIn, urlPathOf } from './directory-walk.js';
-import { Visit, type Address } from '../request-record.js';
+import { RequestRecord, type Address } from '../request-record.js';
 
 /**
  * Walks every other path that an app might take the request for, or any path that it was rewritten to.
  * `last` is the visit that ended the request's own walk.
  */
-export function* followVariants(last: Visit): Generator<Outcome, void> {
+export function* followVariants(last: RequestRecord): Generator<Outcome, void> {
   const { inquiry } = last;
   const visits = requestsLeadingTo(last);
   const walked = new Set(visits.map(keyOf));
@@ -25,7 +25,7 @@ export function* followVariants(last: Visit): Generator<Outcome, void> {
     for (const variant of [...paths.map((path) => ({ path })), ...otherFileSections(visit)]) {
       const outcome = followVariant(inquiry, { ...variant, query }, previous);
       yield outcome;
-      if (!(outcome instanceof Visit)) return;
+      if (!(outcome instanceof RequestRecord)) return;
       for (const next of requestsLeadingTo(outcome)) {
         if (!walked.has(keyOf(next))) visits.push(next);
         walked.add(keyOf(next));
@@ -35,33 +35,33 @@ export function* followVariants(last: Visit): Generator<Outcome, void> {
 }
 
 /** Sites redirect to add or drop a slash at the end. That must not send the client to a path that it never asked for. */
-export function followVariant(inquiry: Inquiry, address: Address, previous?: Visit): Outcome {
+export function followVariant(inquiry: EvaluationContext, address: Address, previous?: RequestRecord): Outcome {
   inquiry.isVariant = true;
   const outcome = follow(inquiry, address, previous);
-  if (outcome instanceof Visit || outcome.kind !== 'redirect') return outcome;
+  if (outcome instanceof RequestRecord || outcome.kind !== 'redirect') return outcome;
   const path = address.path.endsWith('/') ? address.path.slice(0, -1) : `${address.path}/`;
   const target = unescape(outcome.location.replace(/^https?:\/\/[^/]*|[?#].*/g, ''));
-  const isForSlash = target === path && path.length > inquiry.workplace.settings.urlPrefix.length;
+  const isForSlash = target === path && path.length > inquiry.tree.settings.urlPrefix.length;
   return isForSlash ? follow(inquiry, { ...address, path }, previous) : outcome;
 }
 
 /** Rules can tell the target of a rewrite from a request for the same path. */
-const keyOf = ({ depth, address: { path, query } }: Pick<Visit, 'depth' | 'address'>): string =>
+const keyOf = ({ depth, address: { path, query } }: Pick<RequestRecord, 'depth' | 'address'>): string =>
   JSON.stringify([depth, path, query]);
 
-function requestsLeadingTo(last: Visit): Visit[] {
-  const visits: Visit[] = [];
-  for (let visit: Visit | undefined = last; visit; visit = visit.previous) {
+function requestsLeadingTo(last: RequestRecord): RequestRecord[] {
+  const visits: RequestRecord[] = [];
+  for (let visit: RequestRecord | undefined = last; visit; visit = visit.previous) {
     if (visit.role === 'request') visits.unshift(visit);
   }
   return visits;
 }
 
 /** A name that is on disk as it was written is not tried in other letter cases. */
-function otherPaths(visit: Visit): string[] {
+function otherPaths(visit: RequestRecord): string[] {
   const { inquiry, path, place } = visit;
-  const { urlPrefix } = inquiry.workplace.settings;
-  const trimmed = readingsOf(path.slice(urlPrefix.length))
+  const { urlPrefix } = inquiry.tree.settings;
+  const trimmed = pathVariantsOf(path.slice(urlPrefix.length))
     .slice(1)
     .map((variant) => urlPrefix + variant);
   if (place.kind !== 'missing') return trimmed;
@@ -80,7 +80,7 @@ function otherPaths(visit: Visit): string[] {
  * Where the tree lacks the file, the app may take its name in any letter case. Where the tree lacks the app's folders
  * too, any later segment, or an index file, may be the file's name. This gives each other set of `<Files>` sections that would then apply.
  */
-function otherFileSections(visit: Visit): Omit<Address, 'query'>[] {
+function otherFileSections(visit: RequestRecord): Omit<Address, 'query'>[] {
   const { inquiry, place, path } = visit;
   const sections = place.kind === 'missing' ? visit.all('files', place.layers) : [];
   if (sections.length === 0) return [];

@@ -1,10 +1,10 @@
 import type { TreeServices, TreeSettings } from '../contract.js';
 import { Disk } from './disk/disk.js';
-import type { Workplace } from '../evaluation-context.js';
+import type { TreeContext } from '../evaluation-context.js';
 import { parseInSlices } from '../parse.js';
 import { SharedByTrees } from './shared.js';
 
-export function openWorkplace(settings: TreeSettings, services: TreeServices): Workplace {
+export function openTreeContext(settings: TreeSettings, services: TreeServices): TreeContext {
   const shared = services.shared ?? new SharedByTrees(services);
   return {
     settings,

@@ -1,23 +1,23 @@
 import { Cache } from '../../text/cache.js';
 import { describeError } from '../../text/describe-error.js';
 import { whereIs, type Source } from '../../text/source.js';
-import type { Tree, TreeRequest, TreeServices, TreeSettings, Verdict } from '../contract.js';
+import type { Tree, TreeRequest, TreeServices, TreeSettings, TreeDecision } from '../contract.js';
 import { Loading, Loads } from './disk/loads.js';
 import { Budget, Fault, Pending } from '../fault.js';
-import { Inquiry } from '../evaluation-context.js';
+import { EvaluationContext } from '../evaluation-context.js';
 import { MAX_WAITS } from '../limits.js';
-import { Memory } from './decision-cache.js';
-import { reachVerdict } from './evaluate.js';
-import { openWorkplace } from './tree-context.js';
+import { DecisionCache } from './decision-cache.js';
+import { evaluateRequest } from './evaluate.js';
+import { openTreeContext } from './tree-context.js';
 
 export function openTree(settings: TreeSettings, services: TreeServices): Tree {
   const { clock, log } = services;
-  const workplace = openWorkplace(settings, services);
+  const workplace = openTreeContext(settings, services);
   const { decisions, sightings, scheduler } = workplace.shared;
-  const memory = new Memory(decisions, sightings);
+  const memory = new DecisionCache(decisions, sightings);
   const logged = new Cache<boolean>(workplace.shared.logged);
 
-  function close(inquiry: Inquiry, error: unknown): Verdict {
+  function close(inquiry: EvaluationContext, error: unknown): TreeDecision {
     const status = error instanceof Fault ? error.status : 403;
     const because = { ...inquiry.at, text: describeError(error) };
     const key = `${whereIs(because)} ${because.text}`;
@@ -31,14 +31,14 @@ export function openTree(settings: TreeSettings, services: TreeServices): Tree {
     budget: Budget,
     awaited: Map<string, unknown>,
     loads: Loads,
-  ): Verdict | Promise<Verdict> {
-    const again = (): Verdict | Promise<Verdict> => inquire(request, budget, awaited, loads);
+  ): TreeDecision | Promise<TreeDecision> {
+    const again = (): TreeDecision | Promise<TreeDecision> => inquire(request, budget, awaited, loads);
     if (scheduler.pause) return scheduler.pause.then(again);
-    const inquiry = new Inquiry(workplace, request, clock.monotonic(), budget, awaited, loads);
+    const inquiry = new EvaluationContext(workplace, request, clock.monotonic(), budget, awaited, loads);
     const { left } = budget;
-    let verdict: Verdict;
+    let verdict: TreeDecision;
     try {
-      verdict = reachVerdict(inquiry);
+      verdict = evaluateRequest(inquiry);
     } catch (error) {
       // The outcome must not depend on what was cached, so the steps before a load are given back.
       if (error instanceof Loading) return error.settled.then(() => (budget.left = left)).then(again);
@@ -54,7 +54,7 @@ export function openTree(settings: TreeSettings, services: TreeServices): Tree {
   }
 
   return {
-    judge(request) {
+    evaluate(request) {
       return (
         (request.trace || request.isVariant ? undefined : memory.recall(request, clock.monotonic())) ??
         inquire(request, new Budget(), new Map(), new Loads(workplace.disk, scheduler))

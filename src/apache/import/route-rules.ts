@@ -1,5 +1,5 @@
 import type { Source } from '../../text/source.js';
-import { admitted, deniesAll } from './access/allowed.js';
+import { allowedBy, deniesAll } from './access/allowed.js';
 import { keyOf, needsSignIn, surely, testsIn } from './access/formula.js';
 import type { GroupFiles } from './access/groups.js';
 import { DECIDING, mergeSections, type Access, type Limited } from './access/merge.js';
@@ -122,7 +122,7 @@ const isSet = (line: Directive | undefined): line is Directive =>
 function outcomeOf(access: Access, method: string, { groups, knowsAddress, notes }: RuleInputs): Outcome {
   const inGroups = (names: readonly string[], line: Source): ReturnType<GroupFiles['formula']> =>
     groups.formula(access.groupFile, names, line);
-  const wanted = admitted(access, { method, knowsAddress, inGroups });
+  const wanted = allowedBy(access, { method, knowsAddress, inGroups });
   const allow = surely(wanted);
   const doubts = testsIn(wanted).filter((test) => test.kind === 'unknown');
   for (const { source, why } of doubts) notes.add(allow === false ? 'closed' : 'narrowed', source, why);

@@ -2,7 +2,7 @@ import { readdirSync, type Dirent } from 'node:fs';
 import { posix } from 'node:path';
 import type { Source } from '../../text/source.js';
 import { describeError } from '../../text/describe-error.js';
-import { admitted } from './access/allowed.js';
+import { allowedBy } from './access/allowed.js';
 import { mergeSections, type Access } from './access/merge.js';
 import type { Closure } from './closures.js';
 import type { Context } from './context.js';
@@ -64,7 +64,7 @@ const NO_SLASH =
   'Apache maps this path without its final slash to another folder. Take the final slash off the URL path';
 
 const restricts = (settings: Access): boolean =>
-  admitted(settings, { method: 'GET', knowsAddress: true, inGroups: () => false }) !== true;
+  allowedBy(settings, { method: 'GET', knowsAddress: true, inGroups: () => false }) !== true;
 
 /** Looks through a served folder for the places where casgate would be more generous than Apache. */
 export function surveyTree(route: FolderRoute, host: Host, sections: readonly Section[], context: Context): Survey {

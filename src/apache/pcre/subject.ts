@@ -1,4 +1,4 @@
-import { rememberingEach } from '../../text/memoise.js';
+import { memoiseWeakly } from '../../text/memoise.js';
 import type { Budget } from '../fault.js';
 import { toBytes } from './bytes.js';
 
@@ -51,7 +51,7 @@ function trigramAt(bytes: string, last: number): number {
   return Math.imul(three | 0x202020, 0x9e3779b1) >>> (32 - INDEX_BITS);
 }
 
-const subjectsOf = rememberingEach<Budget, Subject[]>(() => []);
+const subjectsOf = memoiseWeakly<Budget, Subject[]>(() => []);
 
 export function longSubject(text: string, budget: Budget): Subject {
   const kept = subjectsOf(budget);

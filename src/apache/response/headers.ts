@@ -9,7 +9,7 @@ import { toBytes } from '../pcre/bytes.js';
 import { Pattern } from '../pcre/pattern.js';
 import type { Directives, Reader } from '../section.js';
 import { keyword, splitWords } from '../syntax/words.js';
-import type { Visit } from '../request-record.js';
+import type { RequestRecord } from '../request-record.js';
 
 const ACTIONS = ['set', 'setifempty', 'add', 'append', 'merge', 'unset', 'edit', 'edit*', 'echo', 'note'] as const;
 const FRAMING = /^(content-(length|range)|transfer-encoding|connection|keep-alive|upgrade|te|trailer|proxy-.*)$/i;
@@ -74,7 +74,7 @@ export const headerDirectives: Directives = {
 
 const headerSafe = (bytes: string): string => bytes.replace(/[^\t -~\x80-\xff]/g, ' ').trim();
 
-export function headerChangesFor(visit: Visit): HeaderChange[] {
+export function headerChangesFor(visit: RequestRecord): HeaderChange[] {
   let bytes = 0;
   return visit.all('headers').flatMap(({ value: rule, layer, at }) => {
     const { action, name, always, pattern, condition } = rule;

@@ -1,6 +1,6 @@
 import { bytesOf } from '../../text/cache.js';
-import type { Presentation } from '../contract.js';
-import type { Visit } from '../request-record.js';
+import type { ResponseDirectives } from '../contract.js';
+import type { RequestRecord } from '../request-record.js';
 import { withExpiry, type Lifetime } from './expires.js';
 import { applyHeaderChanges, headerChangesFor, type HeaderChange } from './headers.js';
 import { contentTypeOf, mediaType, statedFor, statedType } from './types.js';
@@ -16,7 +16,7 @@ interface Wishes {
   readonly changes: readonly HeaderChange[];
 }
 
-function lifetimeOf(visit: Visit): Lifetime | undefined {
+function lifetimeOf(visit: RequestRecord): Lifetime | undefined {
   if (!visit.value('expires')) return undefined;
   const type = visit.place.kind === 'file' ? mediaType(contentTypeOf(visit)) : 'text/html';
   const family = type.replace(/\/.*/, '/*');
@@ -24,7 +24,7 @@ function lifetimeOf(visit: Visit): Lifetime | undefined {
 }
 
 /** Holds on to nothing of the request, since it is remembered with the verdict. */
-const present = ({ type, charset, defaultCharset, lifetime, changes }: Wishes, clock: Clock): Presentation => ({
+const present = ({ type, charset, defaultCharset, lifetime, changes }: Wishes, clock: Clock): ResponseDirectives => ({
   contentType(usual) {
     const whole = type ?? usual;
     const takesDefault = /^text\/(plain|html)$/.test(mediaType(whole)) && !type?.includes('charset=');
@@ -37,7 +37,7 @@ const present = ({ type, charset, defaultCharset, lifetime, changes }: Wishes, c
   },
 });
 
-export function presentationOf(visit: Visit): Presentation | undefined {
+export function presentationOf(visit: RequestRecord): ResponseDirectives | undefined {
   const encoding = statedFor(visit, 'encoding')
     .map(({ value }) => value)
     .join(', ');
@@ -54,5 +54,5 @@ export function presentationOf(visit: Visit): Presentation | undefined {
   const { changes, ...others } = wishes;
   const saysAnything = changes.length > 0 || Object.values(others).some(Boolean);
   if (saysAnything) visit.inquiry.headerBytes += PRESENTATION_BYTES + bytesOf(encoding) + bytesOf(wishes.type ?? '');
-  return saysAnything ? present(wishes, visit.inquiry.workplace.services.clock) : undefined;
+  return saysAnything ? present(wishes, visit.inquiry.tree.services.clock) : undefined;
 }

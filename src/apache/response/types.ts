@@ -2,7 +2,7 @@ import { lookup } from 'mime-types';
 import { fail } from '../fault.js';
 import { setting, unless, type Directives, type Reader } from '../section.js';
 import { oneWord, takeWords } from '../syntax/words.js';
-import type { Found, Visit } from '../request-record.js';
+import type { Found, RequestRecord } from '../request-record.js';
 
 type Aspect = 'type' | 'charset' | 'encoding' | 'handler' | 'filters';
 
@@ -50,21 +50,21 @@ export const typeDirectives: Directives = {
 };
 
 /** Every extension counts, so `a.php.html` is PHP as well as HTML. */
-function extensionsOf({ inquiry, place: { filename } }: Visit): string[] {
+function extensionsOf({ inquiry, place: { filename } }: RequestRecord): string[] {
   const name = filename.slice(filename.lastIndexOf('/') + 1);
   const extensions = name.toLowerCase().split('.').slice(1);
   inquiry.budget.spend(20 + name.length + extensions.length * 40);
   return extensions;
 }
 
-export const statedFor = (visit: Visit, aspect: Aspect): Found<string>[] =>
+export const statedFor = (visit: RequestRecord, aspect: Aspect): Found<string>[] =>
   extensionsOf(visit).flatMap((extension) => {
     const found = visit.find(`${aspect} .${extension}`);
     return found?.value === undefined ? [] : [{ ...found, value: found.value }];
   });
 
 /** The type, if the files have changed it. */
-export function statedType(visit: Visit): string | undefined {
+export function statedType(visit: RequestRecord): string | undefined {
   const forced = visit.forcedType?.replace(/[^ -~]/g, '') || visit.value('forcedType');
   if (forced) return forced;
   let isChanged = false;
@@ -77,16 +77,16 @@ export function statedType(visit: Visit): string | undefined {
   return undefined;
 }
 
-export const contentTypeOf = (visit: Visit): string =>
+export const contentTypeOf = (visit: RequestRecord): string =>
   statedType(visit) ?? (lookup(extensionsOf(visit).at(-1) ?? '') || '');
 
 export const mediaType = (contentType: string): string => contentType.split(';', 1)[0]?.trim().toLowerCase() ?? '';
 
-export const handlerOf = (visit: Visit): string | undefined =>
+export const handlerOf = (visit: RequestRecord): string | undefined =>
   visit.forcedHandler ?? visit.value('handler') ?? statedFor(visit, 'handler').at(-1)?.value;
 
 /** What Apache would have run this file through, in which case its bytes are source code and not the page. */
-export function processorOf(visit: Visit): string | undefined {
+export function processorOf(visit: RequestRecord): string | undefined {
   const type = contentTypeOf(visit);
   const handler = handlerOf(visit);
   if (handler && (SCRIPT_TYPE.test(handler) || !INERT_HANDLER.test(handler))) return handler;

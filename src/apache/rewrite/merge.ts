@@ -1,5 +1,5 @@
 import type { Layer } from '../section.js';
-import type { Visit } from '../request-record.js';
+import type { RequestRecord } from '../request-record.js';
 import type { RewriteRule, RewriteSettings } from './rules.js';
 
 export interface PlacedRule {
@@ -28,7 +28,7 @@ function merge(outer: Rewriting, inner: Rewriting): Rewriting {
 }
 
 /** The rules in force, if the engine is on. A section with any Rewrite directive replaces the rules around it. */
-export function mergedRewriting(visit: Visit): Rewriting | undefined {
+export function mergedRewriting(visit: RequestRecord): Rewriting | undefined {
   const own = (layer: Layer): Rewriting[] => {
     const { rewrite } = layer.section;
     if (!rewrite) return [];

@@ -3,14 +3,14 @@ import { fail } from '../fault.js';
 import { fillCaptures, Pattern } from '../pcre/pattern.js';
 import type { Directives, Reader } from '../section.js';
 import { isUrl, takeWords } from '../syntax/words.js';
-import type { Halt, Visit } from '../request-record.js';
+import type { EarlyResult, RequestRecord } from '../request-record.js';
 import { isRedirection, NAMED_STATUSES } from './rules.js';
 import { escapeUrlPart, redirectTo } from './urls.js';
 
 export interface RedirectRule {
   readonly status: number;
   /** Where it sends this visit, if it applies. Empty for a refusal. */
-  readonly target: (visit: Visit) => string | undefined;
+  readonly target: (visit: RequestRecord) => string | undefined;
 }
 
 function readStatus(word: string): number | undefined {
@@ -68,7 +68,7 @@ export const redirectDirectives: Directives = {
 };
 
 /** mod_alias. Inner sections come before outer ones. */
-export function applyRedirects(visit: Visit): Halt | undefined {
+export function applyRedirects(visit: RequestRecord): EarlyResult | undefined {
   const all = visit.find('redirectAll');
   for (const rule of all ? [all] : visit.all('redirects', visit.layers.toReversed())) {
     visit.inquiry.reach(rule.layer, rule.at);

@@ -5,7 +5,7 @@ import { setVariable } from '../environment.js';
 import { fail } from '../fault.js';
 import { OPTION } from '../options.js';
 import { urlPathOf } from '../htaccess/directory-walk.js';
-import { queryOf, type Halt, type Visit } from '../request-record.js';
+import { queryOf, type EarlyResult, type RequestRecord } from '../request-record.js';
 import { mergedRewriting, type PlacedRule, type Rewriting } from './merge.js';
 import type { RewriteRule } from './rules.js';
 import { expand, expandPart, type Context, type RewriteTemplate } from './template.js';
@@ -20,7 +20,7 @@ interface Change {
 }
 
 /** mod_rewrite in a folder. An internal rewrite is left in `visit.rewrittenTo`, since `Redirect` may yet overrule it. */
-export function rewrite(visit: Visit): Halt | undefined {
+export function rewrite(visit: RequestRecord): EarlyResult | undefined {
   const rewriting = mergedRewriting(visit);
   if (!rewriting || visit.rewritingEnded) return undefined;
   if (!(visit.options & (OPTION.followsymlinks | OPTION.symlinksifownermatch))) {
@@ -53,7 +53,7 @@ export function rewrite(visit: Visit): Halt | undefined {
   return change && conclude(visit, rewriting, change, () => query ?? visit.inquiry.ask(queryOf));
 }
 
-function match(visit: Visit, { rule, layer }: PlacedRule, folder: string): Context | undefined {
+function match(visit: RequestRecord, { rule, layer }: PlacedRule, folder: string): Context | undefined {
   const { inquiry } = visit;
   inquiry.reach(layer, rule.at);
   const whole = visit.filename + visit.pathInfo;
@@ -117,7 +117,7 @@ function expandTarget(target: RewriteTemplate, context: Context, flags: RewriteR
   });
 }
 
-function takeQuery(visit: Visit, target: string, flags: RewriteRule['flags']): string {
+function takeQuery(visit: RequestRecord, target: string, flags: RewriteRule['flags']): string {
   if (flags.has('qsd')) visit.query = '';
   const mark = flags.has('qsl') ? target.lastIndexOf('?') : target.indexOf('?');
   if (mark < 0) return target;
@@ -127,13 +127,18 @@ function takeQuery(visit: Visit, target: string, flags: RewriteRule['flags']): s
 }
 
 /** Turns a name on disk back into a URL path. */
-function toUrlPath({ inquiry }: Visit, { folder, base }: Rewriting, name: string): string {
+function toUrlPath({ inquiry }: RequestRecord, { folder, base }: Rewriting, name: string): string {
   if (base && name.startsWith(folder)) return `${withoutEndSlash(base)}/${name.slice(folder.length)}`;
-  const moved = inquiry.workplace.disk.confinement.remap(name);
-  return isWithin(inquiry.workplace.settings.root, moved) ? urlPathOf(inquiry, moved) : name;
+  const moved = inquiry.tree.disk.confinement.remap(name);
+  return isWithin(inquiry.tree.settings.root, moved) ? urlPathOf(inquiry, moved) : name;
 }
 
-function conclude(visit: Visit, rewriting: Rewriting, change: Change, originalQuery: () => string): Halt | undefined {
+function conclude(
+  visit: RequestRecord,
+  rewriting: Rewriting,
+  change: Change,
+  originalQuery: () => string,
+): EarlyResult | undefined {
   const { filename, query } = visit;
   const { rule, because } = change;
   visit.inquiry.at = because;

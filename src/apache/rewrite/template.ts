@@ -3,10 +3,10 @@ import { fail } from '../fault.js';
 import type { Captures } from '../pcre/pattern.js';
 import type { Reader } from '../section.js';
 import { Scanner } from '../syntax/scanner.js';
-import type { Visit } from '../request-record.js';
+import type { RequestRecord } from '../request-record.js';
 
 export interface Context {
-  readonly visit: Visit;
+  readonly visit: RequestRecord;
   /** `$1`: the rule's groups. */
   readonly rule: Captures;
   /** `%1`: the groups of the last condition that matched. */
@@ -21,7 +21,7 @@ type Part =
 /** Text with mod_rewrite's `$1`, `%1` and `%{NAME}` in it. */
 export type RewriteTemplate = readonly Part[];
 
-function lookUp(written: string, visit: Visit): string | undefined {
+function lookUp(written: string, visit: RequestRecord): string | undefined {
   visit.inquiry.budget.spend(30 + written.length);
   const [, kind = '', name = ''] = /^(?:LA-[UF]:)?(?:(\w+):)?(.*)$/is.exec(written) ?? [];
   switch (kind.toUpperCase()) {

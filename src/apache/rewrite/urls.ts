@@ -1,9 +1,9 @@
-import { Failure } from '../../http/http-error.js';
+import { HttpError } from '../../http/http-error.js';
 import { encodePath, readTarget } from '../../http/target.js';
 import type { Source } from '../../text/source.js';
 import { isWithin } from '../htaccess/disk/confinement.js';
 import { fail, Fault } from '../fault.js';
-import type { Halt, Visit } from '../request-record.js';
+import type { EarlyResult, RequestRecord } from '../request-record.js';
 
 const escapeBytes = (text: string): string => Buffer.from(text).toString('hex').toUpperCase().replace(/../g, '%$&');
 
@@ -14,7 +14,13 @@ export const printable = (text: string): string => text.replace(/[^!-[\]-~]+/g, 
 export const escapeUrlPart = (text: string): string =>
   encodePath(Buffer.from(text).toString()).replace(/%5[BD]/g, decodeURIComponent);
 
-export function redirectTo(visit: Visit, status: number, url: string, query: string, because: Source): Halt {
+export function redirectTo(
+  visit: RequestRecord,
+  status: number,
+  url: string,
+  query: string,
+  because: Source,
+): EarlyResult {
   const [, address = '', fragment = ''] = /^([^#]*)(.*)$/s.exec(url) ?? [];
   const whole = `${url.startsWith('/') ? visit.origin : ''}${address}${query && `?${query}`}${fragment}`;
   return { kind: 'redirect', status, location: printable(whole), because };
@@ -24,17 +30,17 @@ export function redirectTo(visit: Visit, status: number, url: string, query: str
 export function readInternalPath(target: string): string {
   try {
     const read = readTarget(printable(target.replace(/#.*/s, '')));
-    if (read.hasEncodedSlash) throw new Failure(404, 'This address holds an encoded slash.');
+    if (read.hasEncodedSlash) throw new HttpError(404, 'This address holds an encoded slash.');
     return read.path;
   } catch (error) {
-    if (error instanceof Failure) throw new Fault(`The line leads nowhere. ${error.message}`, error.status);
+    if (error instanceof HttpError) throw new Fault(`The line leads nowhere. ${error.message}`, error.status);
     throw error;
   }
 }
 
-export function internalPath({ inquiry }: Visit, target: string): string {
+export function internalPath({ inquiry }: RequestRecord, target: string): string {
   const path = readInternalPath(target);
-  const isInside = isWithin(inquiry.workplace.settings.urlPrefix, path);
+  const isInside = isWithin(inquiry.tree.settings.urlPrefix, path);
   return isInside ? path : fail('The line leads to a path outside this tree.');
 }
 

@@ -208,7 +208,7 @@ function headerTexts(raw: readonly Buffer[]): string[] {
 
 /** Reads nothing until a connection is ready, so a request that could not be sent can still go elsewhere. */
 async function* streamBody(exchange: Exchange): AsyncGenerator<Buffer> {
-  exchange.invite();
+  exchange.sendContinue();
   try {
     if (exchange.body?.bytes.length) yield exchange.body.bytes;
     yield* exchange.request.iterator({ destroyOnReturn: false }) as AsyncIterable<Buffer>;

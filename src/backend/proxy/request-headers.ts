@@ -2,7 +2,7 @@ import { foldHeaderName, identityHeaderTest, type HeaderSettings } from '../../i
 import { bearerToken } from '../../http/bearer.js';
 import { withoutOwnCookies } from '../../http/cookies.js';
 import type { Exchange } from '../../http/exchange.js';
-import { remembering } from '../../text/memoise.js';
+import { memoise } from '../../text/memoise.js';
 import { HOP_BY_HOP, namedByConnection, withoutNames } from '../../http/hop-by-hop.js';
 
 // What a client may not claim: where it is, what it "really" asked for, and (httpoxy) which proxy a CGI script uses.
@@ -25,7 +25,7 @@ export class HeaderScrubber {
 
   constructor(settings: HeaderSettings) {
     const isIdentity = identityHeaderTest(settings);
-    this.passes = remembering(REMEMBERED_NAMES, (name) => {
+    this.passes = memoise(REMEMBERED_NAMES, (name) => {
       const folded = foldHeaderName(name);
       const isOurs = HOP_BY_HOP.has(folded) || REWRITTEN.has(folded) || CLAIMS.test(folded) || isIdentity(folded);
       return !isOurs && !name.startsWith(':') && !isDisguisedOverride(name);

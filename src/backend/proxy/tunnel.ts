@@ -1,6 +1,6 @@
 import type { Duplex } from 'node:stream';
 import type { Upgrade } from '../../http/exchange.js';
-import { giveBack, loanOf } from '../../http/buffer-pool.js';
+import { releaseBuffer, pooledBufferOf } from '../../http/buffer-pool.js';
 
 /** How long one direction may go on after the other has ended. */
 const HALF_CLOSED_LIMIT = 5000;
@@ -29,8 +29,8 @@ function join(from: Duplex, to: Duplex): void {
 /** As Node's `pipe`, but it gives back the buffers that the app was read into. */
 function pipe(from: Duplex, to: Duplex): void {
   from.on('data', (chunk: Buffer) => {
-    const loan = loanOf(chunk);
-    if (!to.write(chunk, loan && ((error) => error ?? (to.destroyed || giveBack(loan))))) from.pause();
+    const loan = pooledBufferOf(chunk);
+    if (!to.write(chunk, loan && ((error) => error ?? (to.destroyed || releaseBuffer(loan))))) from.pause();
   });
   to.on('drain', () => from.resume());
   if (from.readableEnded) to.end();

@@ -5,7 +5,7 @@ import type { MountSettings } from '../../config/settings.js';
 import type { Clock } from '../../telemetry/clock.js';
 import { ClientPool } from '../transports/http1/connection-pool.js';
 import { InnerAddress } from './url-mapping.js';
-import { readThroughLoans, SMALLEST_READ } from '../../http/buffer-pool.js';
+import { readIntoPool, SMALLEST_READ } from '../../http/buffer-pool.js';
 
 const CONNECT_TIMEOUT = 5000;
 /** How long a dead upstream is passed over before one request tries it again. */
@@ -15,7 +15,7 @@ const MAX_IDLE = 5000;
 const MAX_RESPONSE_HEADER_BYTES = 64 * 1024;
 
 /** The mark is for tunnels, whose sockets read ahead up to it. */
-const READING = { onread: readThroughLoans, highWaterMark: SMALLEST_READ };
+const READING = { onread: readIntoPool, highWaterMark: SMALLEST_READ };
 
 /** undici takes ECONNRESET for the end of a body that has no length. By RFC 9112, section 8, that body is incomplete. */
 function countResetAsFailure(error: NodeJS.ErrnoException): void {

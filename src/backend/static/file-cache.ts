@@ -1,8 +1,8 @@
 import { constants } from 'node:fs';
 import { open, readlink, realpath, type FileHandle } from 'node:fs/promises';
 import { LRUCache } from 'lru-cache';
-import { FileFacts, isSameFile } from '../../apache/htaccess/disk/file-status.js';
-import { Failure } from '../../http/http-error.js';
+import { FileStatus, isSameFile } from '../../apache/htaccess/disk/file-status.js';
+import { HttpError } from '../../http/http-error.js';
 import { errorCode } from '../../text/describe-error.js';
 import { SMALLEST_WRITE } from '../../http/response/write-allowance.js';
 
@@ -13,8 +13,8 @@ const MAX_BYTES_IN_USE = 8 * 1024 * 1024;
 const BYTES_OF_ANY = 600;
 
 export type OpenedFile =
-  | { readonly stats: FileFacts; readonly bytes: Buffer; readonly handle?: undefined }
-  | { readonly stats: FileFacts; readonly bytes?: undefined; readonly handle: FileHandle };
+  | { readonly stats: FileStatus; readonly bytes: Buffer; readonly handle?: undefined }
+  | { readonly stats: FileStatus; readonly bytes?: undefined; readonly handle: FileHandle };
 
 /** Opens served files, and keeps the small ones in memory. Paths are real ones, with no links in them. */
 export class FileCache {
@@ -38,7 +38,7 @@ export class FileCache {
     return () => count(-1);
   }
 
-  peek(file: string, current: FileFacts | undefined): OpenedFile | undefined {
+  peek(file: string, current: FileStatus | undefined): OpenedFile | undefined {
     const cached = this.#small.get(file);
     return cached && current && isSameFile(cached.stats, current) ? cached : undefined;
   }
@@ -50,11 +50,11 @@ export class FileCache {
     let keepsHandle = false;
     let release: (() => void) | undefined;
     try {
-      const stats = new FileFacts(await handle.stat());
+      const stats = new FileStatus(await handle.stat());
       // A folder on the way may have been swapped for a link since the path was judged.
       const opened = await readlink(`/proc/self/fd/${handle.fd}`).catch(() => realpath(file));
       if (!stats.isFile() || (opened !== file && opened !== `${file} (deleted)`)) {
-        throw new Failure(404, 'There is nothing at this address.', {
+        throw new HttpError(404, 'There is nothing at this address.', {
           reason: `${file} is not the file that was judged`,
         });
       }
@@ -75,8 +75,8 @@ export class FileCache {
 
 export function unreadable(cause: unknown): never {
   const code = errorCode(cause) ?? '';
-  if (code === 'EACCES') throw new Failure(403, 'This file cannot be read.', { cause });
+  if (code === 'EACCES') throw new HttpError(403, 'This file cannot be read.', { cause });
   if (['ENOENT', 'ENOTDIR', 'ELOOP'].includes(code))
-    throw new Failure(404, 'There is nothing at this address.', { cause });
+    throw new HttpError(404, 'There is nothing at this address.', { cause });
   throw cause;
 }

@@ -8,7 +8,7 @@ import { outgoingHead } from '../response-headers.js';
 /** A file's headers, as its .htaccess files want them and less those that frame the body. */
 export function presentHeaders(
   { origin }: Exchange,
-  { presentation, restricted }: Allowed,
+  { responseDirectives, restricted }: Allowed,
   status: number,
   { type, etag, lastModified }: Validators & { type: string },
   modifiedAt: number,
@@ -19,11 +19,11 @@ export function presentHeaders(
     ['Accept-Ranges', 'bytes'],
   ];
   const usual: HeaderList = [
-    ['Content-Type', presentation?.contentType(type) ?? type],
+    ['Content-Type', responseDirectives?.contentType(type) ?? type],
     ['X-Content-Type-Options', 'nosniff'],
     ...(status < 400 ? validators : []),
   ];
-  const wanted = presentation?.headers(usual, status, modifiedAt) ?? usual;
+  const wanted = responseDirectives?.headers(usual, status, modifiedAt) ?? usual;
   const flat = withoutNames(wanted.flat(), ['content-length', 'content-range']);
   // The browser asks again each time, so that signing out also closes the pages that it has seen.
   const statesLifetime = wanted.some(([name]) => /^(cache-control|expires)$/i.test(name));

@@ -1,7 +1,7 @@
 import type { FileHandle } from 'node:fs/promises';
 import type { ServerResponse } from 'node:http';
 import { BodyWriter } from '../../http/response/body-writer.js';
-import { affordableRead, countBuffer, lend, uncountBuffer } from '../../http/buffer-pool.js';
+import { affordableRead, countBuffer, acquireBuffer, uncountBuffer } from '../../http/buffer-pool.js';
 
 /** Sends the bytes from `start` to `end`, both included, one read at a time. It closes the handle. */
 export async function streamFile(
@@ -28,7 +28,7 @@ export async function streamFile(
 }
 
 async function read(handle: FileHandle, position: number, length: number): Promise<Buffer> {
-  const buffer = lend(length);
+  const buffer = acquireBuffer(length);
   countBuffer(length);
   try {
     const { bytesRead } = await handle.read(buffer, 0, length, position);

@@ -83,7 +83,7 @@ function sendOpened(
   const isEmpty = !errorStatus && status !== 200 && status !== 206;
   const { start, end } = selection?.status === 206 ? selection : { start: 0, end: isEmpty ? -1 : size - 1 };
 
-  const reusable = status === 200 && !allowed.presentation;
+  const reusable = status === 200 && !allowed.responseDirectives;
   let headers = reusable && description.plain?.restricted === allowed.restricted && description.plain.headers;
   if (!headers) {
     headers = presentHeaders(exchange, allowed, status, description, opened.stats.mtimeMs);

@@ -1,6 +1,6 @@
 import { html } from '../../pages/html.js';
 import { sendPage } from '../../pages/layout.js';
-import { Failure } from '../../http/http-error.js';
+import { HttpError } from '../../http/http-error.js';
 import { randomToken } from '../../text/secrets.js';
 import type { Exchange } from '../exchange.js';
 import { withParameters } from '../services.js';
@@ -18,9 +18,9 @@ export function authorizePage({ response }: Exchange): void {
 export async function authorize(exchange: Exchange, issuer: Issuer): Promise<void> {
   const clientId = exchange.parameter('client_id') ?? '';
   const client = issuer.clients.get(clientId);
-  if (!client) throw new Failure(400, 'The client_id is not registered here.');
+  if (!client) throw new HttpError(400, 'The client_id is not registered here.');
   const redirectUri = client.redirectUris.find((uri) => uri === exchange.parameter('redirect_uri'));
-  if (!redirectUri) throw new Failure(400, 'The redirect_uri is not registered for this client.');
+  if (!redirectUri) throw new HttpError(400, 'The redirect_uri is not registered for this client.');
 
   const state = exchange.parameter('state');
   const goBack = (outcome: Record<string, string>): void =>

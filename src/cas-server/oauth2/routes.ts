@@ -1,5 +1,5 @@
 import { sendText } from '../../pages/layout.js';
-import { Failure } from '../../http/http-error.js';
+import { HttpError } from '../../http/http-error.js';
 import type { Handler } from '../exchange.js';
 import type { OAuth2Options } from '../options.js';
 import type { Realm } from '../realm.js';
@@ -15,7 +15,7 @@ export async function oauth2Routes(realm: Realm, options: OAuth2Options): Promis
     'spa.html': authorizePage,
     authorize: (exchange) => authorize(exchange, issuer),
     access_token: (exchange) => {
-      if (!exchange.isPost) throw new Failure(405, 'Tokens are asked for by POST.', { headers: { Allow: 'POST' } });
+      if (!exchange.isPost) throw new HttpError(405, 'Tokens are asked for by POST.', { headers: { Allow: 'POST' } });
       return accessToken(exchange, issuer);
     },
     invalidateToken: (exchange) => invalidateToken(exchange, issuer),

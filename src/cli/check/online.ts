@@ -4,7 +4,7 @@ import type { UpstreamAddress } from '../../config/schema/backend.js';
 import type { MountSettings, Settings, SiteSettings } from '../../config/settings.js';
 import { Directory } from '../../identity/directory/directory.js';
 import { probeOAuth2 } from '../../login/oauth2/probe.js';
-import { Failure } from '../../http/http-error.js';
+import { HttpError } from '../../http/http-error.js';
 import { describeError } from '../../text/describe-error.js';
 import { randomToken } from '../../text/secrets.js';
 import { commandServices, withStore } from '../with-store.js';
@@ -46,7 +46,7 @@ async function attempt(probe: Probe): Promise<Report> {
   try {
     return { findings: ((await run()) ?? []).map((text) => finding('warning', text)), reached: [name] };
   } catch (error) {
-    const reason = (error instanceof Failure ? error.reason : describeError(error)).trim().replace(/\.$/, '');
+    const reason = (error instanceof HttpError ? error.reason : describeError(error)).trim().replace(/\.$/, '');
     return { findings: [finding('error', `${reason}. ${adviceFor(reason, probe)}`)] };
   }
 }

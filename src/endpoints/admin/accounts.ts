@@ -2,13 +2,13 @@ import { AccountError, quoted, type Account, type AccountFields } from '../../id
 import { propertyRules, type PropertyRules } from '../../identity/accounts/property-rules.js';
 import { accountView, EMPTY_FORM, type AccountForm } from '../../pages/admin/account.js';
 import { accountsView, importView } from '../../pages/admin/accounts.js';
-import { Failure } from '../../http/http-error.js';
+import { HttpError } from '../../http/http-error.js';
 import { digest } from '../../text/secrets.js';
-import { linesOf, textOf, type AdminRoute, type Desk } from './context.js';
+import { linesOf, textOf, type AdminRoute, type AdminContext } from './context.js';
 
 const MOST_UPLOAD_MIB = 16;
 
-const rulesOf = ({ site }: Desk): PropertyRules => propertyRules(site.siblings.map(({ settings }) => settings));
+const rulesOf = ({ site }: AdminContext): PropertyRules => propertyRules(site.siblings.map(({ settings }) => settings));
 
 const versionOf = (account: Account): string => digest(JSON.stringify(account));
 
@@ -43,16 +43,16 @@ export const accountEditor: AdminRoute = {
   },
 };
 
-async function namedAccount({ query, site }: Desk): Promise<Account | undefined> {
+async function namedAccount({ query, site }: AdminContext): Promise<Account | undefined> {
   const name = query.get('name');
   const account = name === null ? undefined : await site.services.accounts.find(name);
-  if (name !== null && !account) throw new Failure(404, `There is no account ${quoted(name)}.`);
+  if (name !== null && !account) throw new HttpError(404, `There is no account ${quoted(name)}.`);
   return account;
 }
 
 type Done = 'added' | 'edited' | 'disabled' | 'enabled' | 'removed';
 
-async function change(desk: Desk, form: FormData, account: Account | undefined): Promise<[Done, Account]> {
+async function change(desk: AdminContext, form: FormData, account: Account | undefined): Promise<[Done, Account]> {
   const { accounts } = desk.site.services;
   if (!account) return ['added', await accounts.add(fieldsOf(form), rulesOf(desk))];
   const { username } = account;

@@ -1,14 +1,14 @@
-import { ADMIN_PATH, judgeAdmin } from '../../access/admin-rule.js';
+import { ADMIN_PATH, authoriseAdmin } from '../../access/admin-rule.js';
 import { refusalsView } from '../../pages/admin/refusals.js';
 import type { Exchange } from '../../http/exchange.js';
-import { Failure } from '../../http/http-error.js';
+import { HttpError } from '../../http/http-error.js';
 import { isSameOrigin } from '../../http/request-kind.js';
 import { sameSecret } from '../../text/secrets.js';
 import { deny } from '../../gateway/deny.js';
 import type { Site } from '../../gateway/site.js';
 import type { Visitor } from '../../gateway/visitor.js';
 import { accountList, accountEditor, accountImport } from './accounts.js';
-import { Desk, textOf, type AdminRoute } from './context.js';
+import { AdminContext, textOf, type AdminRoute } from './context.js';
 import { explainer } from './explain.js';
 import { recentRefusals } from '../../gateway/refusal-log.js';
 import { sessionList } from './sessions.js';
@@ -33,7 +33,7 @@ export async function answerAdmin(exchange: Exchange, site: Site, visitor: Visit
   const { method, target, origin, request, client } = exchange;
   const { person, assurance, session } = visitor;
   const { headers } = request;
-  const denied = judgeAdmin(site.policy, {
+  const denied = authoriseAdmin(site.policy, {
     method,
     target,
     origin,
@@ -45,16 +45,16 @@ export async function answerAdmin(exchange: Exchange, site: Site, visitor: Visit
   if (denied) return deny(exchange, site, visitor, denied);
   // Tokens and tickets are in the hands of other programs.
   if (!person || session?.record.kind !== 'cookie') {
-    throw new Failure(403, 'The admin page needs a sign-in in a browser.', { reason: 'no cookie session' });
+    throw new HttpError(403, 'The admin page needs a sign-in in a browser.', { reason: 'no cookie session' });
   }
 
   const route = ROUTES.get(target.path.slice(ADMIN_PATH.length).replace(/\/$/, ''));
-  if (!route) throw new Failure(404, 'There is nothing at this address.');
+  if (!route) throw new HttpError(404, 'There is nothing at this address.');
   const token = site.services.keyring.sign('admin form', session.id);
-  const desk = new Desk(exchange, site, { base: ADMIN_PATH, user: person.user, token });
+  const desk = new AdminContext(exchange, site, { base: ADMIN_PATH, user: person.user, token });
   if (exchange.isRead) return route.show(desk);
   if (!route.act || method !== 'POST') {
-    throw new Failure(405, 'That cannot be done here.', {
+    throw new HttpError(405, 'That cannot be done here.', {
       headers: { Allow: `GET, HEAD${route.act ? ', POST' : ''}` },
     });
   }
@@ -63,8 +63,8 @@ export async function answerAdmin(exchange: Exchange, site: Site, visitor: Visit
 
 /** A form that this session's own page sent. */
 async function readOwnForm(exchange: Exchange, token: string, mostBytes = MOST_FORM_BYTES): Promise<FormData> {
-  const refusal = (reason: string): Failure =>
-    new Failure(403, 'This form is from another page or an earlier sign-in, so nothing was changed.', {
+  const refusal = (reason: string): HttpError =>
+    new HttpError(403, 'This form is from another page or an earlier sign-in, so nothing was changed.', {
       reason,
       actions: [{ label: 'Go to the admin page', href: ADMIN_PATH }],
     });
@@ -73,7 +73,7 @@ async function readOwnForm(exchange: Exchange, token: string, mostBytes = MOST_F
   const form = await new Response(await exchange.readBody(mostBytes), { headers })
     .formData()
     .catch((cause: unknown) => {
-      throw new Failure(400, 'This form cannot be read, so nothing was changed.', { cause });
+      throw new HttpError(400, 'This form cannot be read, so nothing was changed.', { cause });
     });
   if (!sameSecret(textOf(form, 'token'), token)) throw refusal('an admin form has the wrong token');
   return form;

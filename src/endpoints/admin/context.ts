@@ -19,7 +19,7 @@ const DONE = {
 };
 
 /** One request by an administrator. */
-export class Desk {
+export class AdminContext {
   readonly query: URLSearchParams;
 
   constructor(
@@ -62,8 +62,8 @@ export class Desk {
 
 /** One address of the admin page. */
 export interface AdminRoute {
-  readonly show: (desk: Desk) => void | Promise<void>;
-  readonly act?: (desk: Desk, form: FormData) => Promise<void>;
+  readonly show: (desk: AdminContext) => void | Promise<void>;
+  readonly act?: (desk: AdminContext, form: FormData) => Promise<void>;
   /** For a form that carries a file. */
   readonly mostBytes?: number;
 }

@@ -1,8 +1,8 @@
 import { explain, type Explanation } from '../../access/explain.js';
-import { findSite, InquiryError, OUTSIDE_ADDRESS } from '../../access/explain-query.js';
+import { findSite, ExplainQueryError, OUTSIDE_ADDRESS } from '../../access/explain-query.js';
 import { whereIs } from '../../text/source.js';
 import { explainView } from '../../pages/admin/explain.js';
-import { linesOf, textOf, type AdminRoute, type Desk } from './context.js';
+import { linesOf, textOf, type AdminRoute, type AdminContext } from './context.js';
 
 export const explainer: AdminRoute = {
   async show(desk) {
@@ -15,13 +15,13 @@ export const explainer: AdminRoute = {
       };
       desk.show('Explain', explainView(query, OUTSIDE_ADDRESS, answer));
     } catch (error) {
-      if (!(error instanceof InquiryError)) throw error;
+      if (!(error instanceof ExplainQueryError)) throw error;
       desk.show('Explain', explainView(query, OUTSIDE_ADDRESS), error.message);
     }
   },
 };
 
-function inquire({ query, site: { siblings, services } }: Desk): Promise<Explanation> {
+function inquire({ query, site: { siblings, services } }: AdminContext): Promise<Explanation> {
   const given = (name: string): string | undefined => textOf(query, name) || undefined;
   const url = textOf(query, 'url');
   const all = siblings.map(({ settings }) => settings);

@@ -1,5 +1,5 @@
 import { sessionsView } from '../../pages/admin/sessions.js';
-import { Failure } from '../../http/http-error.js';
+import { HttpError } from '../../http/http-error.js';
 import { beginRevocation, endInSteps, searchSessions, summarise } from '../../session/search.js';
 import { textOf, type AdminRoute } from './context.js';
 
@@ -15,7 +15,7 @@ export const sessionList: AdminRoute = {
     const { sessions } = desk.site.services;
     const [id, user] = [textOf(form, 'id'), form.get('user')];
     const query = typeof user === 'string' ? { user } : /^[\da-f]{16}$/.test(id) && { id };
-    if (!query) throw new Failure(400, 'This form names no session.');
+    if (!query) throw new HttpError(400, 'This form names no session.');
     const found = await beginRevocation(sessions.ledger, query);
     await endInSteps(found, sessions);
     desk.audit('sessions-revoked', { user: found[0]?.record.user, ...query, revoked: found.length });

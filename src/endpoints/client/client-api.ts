@@ -5,12 +5,12 @@ import { OWN_PREFIX, TokenLogin } from '../../login/token/token-login.js';
 import { sendJson } from '../../pages/layout.js';
 import { bearerToken } from '../../http/bearer.js';
 import type { Exchange } from '../../http/exchange.js';
-import { Failure } from '../../http/http-error.js';
+import { HttpError } from '../../http/http-error.js';
 import { wantsPage } from '../../http/request-kind.js';
 import { StoreError } from '../../store/store.js';
 import type { Site } from '../../gateway/site.js';
 import type { Visitor } from '../../gateway/visitor.js';
-import type { Route } from '../../gateway/endpoint.js';
+import type { Endpoint } from '../../gateway/endpoint.js';
 import { describeOwner, listFlows, logOut, logOutAll, tradeLoginToken } from './access-token.js';
 import { receiveTicket, sendToServer } from './browser-login.js';
 import { answerPreflight, preflightHeaders, shareResponse } from './cors.js';
@@ -41,10 +41,10 @@ export class ClientApi {
   }
 
   /** Under `/_matrix`, whatever is not token login belongs to the app. */
-  findRoute(path: string): Route | undefined {
+  findRoute(path: string): Endpoint | undefined {
     const endpoint = this.#tokens.endpointOf(path);
     if (endpoint === undefined || !(ENDPOINTS.has(endpoint) || path.startsWith(OWN_PREFIX))) return undefined;
-    return { readsOwnQuery: true, answer: (exchange, _site, visitor) => this.#answer(exchange, endpoint, visitor) };
+    return { readsOwnQuery: true, handle: (exchange, _site, visitor) => this.#answer(exchange, endpoint, visitor) };
   }
 
   /** Opens these routes, and whatever is asked with an access token, to permitted origins. True if that answered it. */
@@ -70,14 +70,14 @@ export class ClientApi {
       if (!handler) throw new MatrixError(405, 'M_UNRECOGNIZED', `This address takes ${headers.Allow}.`, { headers });
       await handler(exchange, this.site, this.#tokens, visitor);
     } catch (cause) {
-      const error = cause instanceof StoreError ? new Failure(503, 'Try again in a moment.', { cause }) : cause;
+      const error = cause instanceof StoreError ? new HttpError(503, 'Try again in a moment.', { cause }) : cause;
       const isForPerson = endpoint.startsWith('login/') && wantsPage(exchange);
-      if (isForPerson || !(error instanceof Failure)) throw cause;
+      if (isForPerson || !(error instanceof HttpError)) throw cause;
       this.#sendError(exchange, error);
     }
   }
 
-  #sendError(exchange: Exchange, failure: Failure): void {
+  #sendError(exchange: Exchange, failure: HttpError): void {
     const { status, message, details, reason } = failure;
     exchange.outcome.reason = reason;
     const { log } = this.site.services;

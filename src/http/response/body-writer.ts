@@ -1,7 +1,7 @@
 import type { ServerResponse } from 'node:http';
 import { batched } from '../batch.js';
 import { endWith, SHORT_BODY } from './end-with.js';
-import { countBuffer, giveBack, loanOf, uncountBuffer } from '../buffer-pool.js';
+import { countBuffer, releaseBuffer, pooledBufferOf, uncountBuffer } from '../buffer-pool.js';
 import { WriteAllowance } from './write-allowance.js';
 
 const NOTHING = Buffer.alloc(0);
@@ -41,7 +41,7 @@ export class BodyWriter {
   write(chunk: Buffer): void {
     this.#queue.push(chunk);
     this.#queuedBytes += chunk.length;
-    const loan = loanOf(chunk);
+    const loan = pooledBufferOf(chunk);
     if (this.#state === 'gathering') {
       if (!loan && this.#queuedBytes <= SHORT_BODY) return;
       this.#start();
@@ -124,7 +124,7 @@ export class BodyWriter {
     // Node calls back without an error for some writes that it has given up.
     if (this.#state === 'closed' || response.req.socket.destroyed) return;
     if (this.#queue.length > 0) return this.#writeNext();
-    this.#loans.forEach(giveBack);
+    this.#loans.forEach(releaseBuffer);
     this.#drop();
     this.#state = 'idle';
     if (!this.#isComplete) this.source?.resume();

@@ -1,14 +1,14 @@
 import type { ServerResponse } from 'node:http';
 import type { Http2ServerResponse, Http2Session } from 'node:http2';
 import type { Socket } from 'node:net';
-import { Budget } from '../memory-budget.js';
+import { MemoryBudget } from '../memory-budget.js';
 
 /** With its framing, this fits in one TLS record. */
 export const SMALLEST_WRITE = 16_000;
 /** The streams of an HTTP/2 connection may take this many shares of the budget between them. */
 const MOST_SHARES = 8;
 
-const budget = new Budget(8 * 1024 * 1024);
+const budget = new MemoryBudget(8 * 1024 * 1024);
 const allowances = new WeakMap<Socket | Http2Session, WriteAllowance>();
 
 /**

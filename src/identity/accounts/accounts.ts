@@ -3,7 +3,7 @@ import type { Store } from '../../store/store.js';
 import type { Clock } from '../../telemetry/clock.js';
 import type { AccountFacts, AccountLink, AccountSource, Admission, Claimant } from '../sources.js';
 import { AccountError, propertyOf, quoted, type Account, type AccountFields } from './account.js';
-import { admit } from './resolve-account.js';
+import { resolveAccount } from './resolve-account.js';
 import { Holders, indexedClaims, nameClaim } from './claims.js';
 import type { ImportOptions, ImportSummary } from './import/import-accounts.js';
 import { declared, type PropertyRules } from './property-rules.js';
@@ -29,7 +29,7 @@ export class Accounts implements AccountSource {
   }
 
   admit(claimant: Claimant, settings: AccountSettings): Promise<Admission> {
-    return untilSettled(() => admit(this.#records, claimant, settings, this.clock()));
+    return untilSettled(() => resolveAccount(this.#records, claimant, settings, this.clock()));
   }
 
   async resolve({ id, epoch }: AccountLink): Promise<AccountFacts | undefined> {

@@ -14,7 +14,7 @@ const admitted = ({ id, epoch, account }: AccountRecord, how: 'found' | 'linked'
     : { kind: 'admitted', link: { id, epoch }, how };
 
 /** One attempt to find, link or create the claimant's account. `undefined` when another writer came first. */
-export async function admit(
+export async function resolveAccount(
   records: AccountRecords,
   claimant: Claimant,
   settings: AccountSettings,

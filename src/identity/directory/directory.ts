@@ -3,7 +3,7 @@ import type { LdapSettings } from '../../config/schema/ldap.js';
 import type { Clock } from '../../telemetry/clock.js';
 import type { Log } from '../../telemetry/log.js';
 import { falseUnless, type GroupSource, type ListedGroups, type Truth } from '../sources.js';
-import { Answers } from './lookup-cache.js';
+import { LookupCache } from './lookup-cache.js';
 import type { Connection } from './connection.js';
 import { listsAny, parseFilter, userFilter } from './filters.js';
 import { Lookups } from './lookups.js';
@@ -18,16 +18,16 @@ const matches = async (connection: Connection, dn: string, filter: Filter): Prom
 /** What an LDAP directory says about people. Every method rejects when it cannot know. */
 export class Directory implements GroupSource {
   readonly #lookups: Lookups;
-  readonly #people: Answers<Known>;
-  readonly #verdicts: Answers<{ readonly holds: Truth; readonly staleAt: number }>;
+  readonly #people: LookupCache<Known>;
+  readonly #verdicts: LookupCache<{ readonly holds: Truth; readonly staleAt: number }>;
 
   constructor(
     private readonly settings: LdapSettings,
     private readonly services: { clock: Clock; log: Log },
   ) {
     this.#lookups = new Lookups(settings, services);
-    this.#people = new Answers(services.clock);
-    this.#verdicts = new Answers(services.clock);
+    this.#people = new LookupCache(services.clock);
+    this.#verdicts = new LookupCache(services.clock);
   }
 
   async groupsOf(user: string): Promise<ListedGroups & { readonly staleAt: number }> {

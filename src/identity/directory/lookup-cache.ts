@@ -5,7 +5,7 @@ const MOST_CHARACTERS = 16_000_000;
 const OVERHEAD = 200;
 
 /** A bounded cache with one lookup in flight for each key. Nothing stale is served, and no failure is kept. */
-export class Answers<Answer extends { readonly staleAt: number }> {
+export class LookupCache<Answer extends { readonly staleAt: number }> {
   readonly #pending = new Map<string, Promise<Answer>>();
   readonly #known = new LRUCache<string, Answer>({
     maxSize: MOST_CHARACTERS,

@@ -1,17 +1,24 @@
 import type { CasSettings } from '../../config/schema/cas.js';
 import { sendRedirect } from '../../pages/layout.js';
 import type { Exchange } from '../../http/exchange.js';
-import { Failure } from '../../http/http-error.js';
+import { HttpError } from '../../http/http-error.js';
 import { isBackground, wantsPage } from '../../http/request-kind.js';
 import { queryValues, withParameters } from '../../http/query.js';
 import { isOwnPath, targetText } from '../../http/target.js';
 import type { Session } from '../../session/session-cache.js';
-import { admit } from '../prepare-session.js';
+import { prepareSession } from '../prepare-session.js';
 import { bindToBrowser, hasTriedSilently, isBoundBrowser, keepsCookies, markPending } from '../browser-cookies.js';
 import { LoggedOut } from '../confirm-login.js';
 import { BEGUN_ELSEWHERE, cookiesAreOff, signInFailed, withWayBack } from '../failures.js';
-import { ANSWERED, CALLBACK_PATH, type Attempt, type LoginContext, type Provider, type Received } from '../provider.js';
-import { welcome } from '../complete-login.js';
+import {
+  RESPONDED,
+  CALLBACK_PATH,
+  type Attempt,
+  type LoginContext,
+  type Provider,
+  type Received,
+} from '../provider.js';
+import { completeLogin } from '../complete-login.js';
 import { directSession } from './direct.js';
 import { markedPage, readReturn, serviceFor, type Return } from './service-url.js';
 import { acknowledgeLogout, endNamedSessions, isLogoutField, mayBeBrowserForm, peekAtPost } from './single-logout.js';
@@ -85,7 +92,7 @@ export class CasLogin implements Provider {
     const { search } = exchange.target;
     const message = exchange.isRead && search.includes('logoutRequest=') ? search.slice(1) : posted;
     const mayLogOut = this.settings.single_logout && message !== undefined;
-    if (mayLogOut && (await this.#logOut(exchange, message, session))) return ANSWERED;
+    if (mayLogOut && (await this.#logOut(exchange, message, session))) return RESPONDED;
 
     // CAS's own form holds nothing but the ticket, and comes from CAS's page.
     const isCasForm = this.settings.method === 'post' && /^ticket=[^&]+$/.test(posted ?? '');
@@ -105,7 +112,7 @@ export class CasLogin implements Provider {
     if (exchange.target.path === CALLBACK_PATH && postedTicket !== undefined) {
       // A cross-site POST brings no cookies, and the binding is in one.
       sendRedirect(exchange.response, withParameters(found.service, { ticket: postedTicket }), 303);
-      return ANSWERED;
+      return RESPONDED;
     }
     return this.#finishLogin(exchange, found, session);
   }
@@ -150,13 +157,13 @@ export class CasLogin implements Provider {
     if ('rejected' in verified) {
       if (found.from === 'unsure') return undefined;
       if (!isScript) return this.#recover(exchange, found, session, verified.rejected);
-      throw new Failure(403, 'This ticket was not accepted.', { reason: verified.rejected });
+      throw new HttpError(403, 'This ticket was not accepted.', { reason: verified.rejected });
     }
     const mayGoOn = verified.proxies !== undefined || (isScript && this.settings.direct_tickets);
     if (!mayGoOn && exchange.isRead && this.settings.service === 'callback') {
       return this.#recover(exchange, found, session, BEGUN_ELSEWHERE);
     }
-    const admitted = await admit(
+    const admitted = await prepareSession(
       exchange,
       verified,
       mayGoOn ? 'request' : 'cookie',
@@ -168,9 +175,9 @@ export class CasLogin implements Provider {
       return { kind: 'direct', session: await directSession(exchange, admitted, this.context) };
     }
     if (!exchange.isRead)
-      throw new Failure(403, 'This ticket cannot be used here.', { reason: 'cas.direct_tickets is off' });
-    await welcome(exchange, { ...admitted, attempt, current: session }, this.context);
-    return ANSWERED;
+      throw new HttpError(403, 'This ticket cannot be used here.', { reason: 'cas.direct_tickets is off' });
+    await completeLogin(exchange, { ...admitted, attempt, current: session }, this.context);
+    return RESPONDED;
   }
 
   async #finishLogin(exchange: Exchange, found: Return, session: Session | undefined): Promise<Received | undefined> {
@@ -188,7 +195,7 @@ export class CasLogin implements Provider {
     }
 
     const verified = await this.verifier.verify(exchange, { service, ticket, mode }).catch((error: unknown) => {
-      if (!(error instanceof Failure) || error.status < 500) throw error;
+      if (!(error instanceof HttpError) || error.status < 500) throw error;
       const canDoWithout = session ? !asksForMore(attempt) : mode.gateway;
       if (!canDoWithout) throw withWayBack(error, exchange, attempt.returnTo);
       this.context.services.log.error(
@@ -200,18 +207,22 @@ export class CasLogin implements Provider {
     if ('rejected' in verified)
       return found.from === 'unsure' ? undefined : this.#recover(exchange, found, session, verified.rejected);
 
-    const admitted = await admit(exchange, verified, 'cookie', this.context, this.logoutUrl(exchange));
+    const admitted = await prepareSession(exchange, verified, 'cookie', this.context, this.logoutUrl(exchange));
     const leftWithoutSession = found.wasPending && !asksForMore(attempt);
     const binding = this.settings.service === 'callback' && this.settings.single_logout ? attempt.bound : undefined;
     const sharedKey = binding && (await linkTabs(exchange, admitted.record, binding, this.context));
     try {
-      await welcome(exchange, { ...admitted, attempt, current: session, leftWithoutSession, sharedKey }, this.context);
+      await completeLogin(
+        exchange,
+        { ...admitted, attempt, current: session, leftWithoutSession, sharedKey },
+        this.context,
+      );
     } catch (error) {
-      if (!(error instanceof Failure)) throw error;
+      if (!(error instanceof HttpError)) throw error;
       if (!(error instanceof LoggedOut && mode.gateway)) throw withWayBack(error, exchange, attempt.returnTo);
       return this.#recover(exchange, found, undefined, error.reason);
     }
-    return ANSWERED;
+    return RESPONDED;
   }
 
   /** After a ticket that did not work: the page if it needs none, else one fresh try, else an error. */
@@ -233,21 +244,21 @@ export class CasLogin implements Provider {
       sendRedirect(exchange.response, exchange.urlOf(targetText(returnTo)), exchange.isRead ? 302 : 303);
     else if (retried) throw signInFailed(exchange, returnTo, reason);
     else this.begin(exchange, { ...attempt, retried: true });
-    return ANSWERED;
+    return RESPONDED;
   }
 }
 
 /** The session has just ended, so the request starts again without it. */
 function startAgain(exchange: Exchange): Received {
   sendRedirect(exchange.response, exchange.urlOf(exchange.target), 307);
-  return ANSWERED;
+  return RESPONDED;
 }
 
 /** A redirect to the bare page would start the trip again, so the page is shown at its marked URL. */
 function showWithoutCookies(exchange: Exchange, attempt: Attempt): Received {
   if (attempt.returnTo.path !== exchange.target.path) {
     sendRedirect(exchange.response, markedPage(exchange, attempt));
-    return ANSWERED;
+    return RESPONDED;
   }
   exchange.replaceQuery(attempt.returnTo.search);
   return { kind: 'anonymous' };

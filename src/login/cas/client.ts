@@ -2,7 +2,7 @@ import { request, type Dispatcher } from 'undici';
 import type { LoginMode } from '../../access/decision.js';
 import type { CasSettings } from '../../config/schema/cas.js';
 import { readBodyStart } from '../../http/body.js';
-import { Failure } from '../../http/http-error.js';
+import { HttpError } from '../../http/http-error.js';
 import { withParameters, type Parameters } from '../../http/query.js';
 import type { Clock } from '../../telemetry/clock.js';
 import { errorCode } from '../../text/describe-error.js';
@@ -159,8 +159,8 @@ export class CasClient {
   }
 }
 
-export const serverFailure = (status: 502 | 503, reason: string, cause?: unknown): Failure =>
-  new Failure(status, 'The sign-in service could not confirm who you are. Try again in a few minutes.', {
+export const serverFailure = (status: 502 | 503, reason: string, cause?: unknown): HttpError =>
+  new HttpError(status, 'The sign-in service could not confirm who you are. Try again in a few minutes.', {
     title: 'Sign-in is unavailable',
     reason,
     cause,

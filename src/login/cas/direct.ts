@@ -1,7 +1,7 @@
 import type { Exchange } from '../../http/exchange.js';
 import { logoutKey } from '../../session/record.js';
 import type { Session } from '../../session/session-cache.js';
-import { reportLogin, type Admitted } from '../prepare-session.js';
+import { reportLogin, type PreparedSession } from '../prepare-session.js';
 import { confirmLogin } from '../confirm-login.js';
 import type { LoginContext } from '../provider.js';
 
@@ -9,7 +9,11 @@ import type { LoginContext } from '../provider.js';
 const GRANT_LIFETIME = 5 * 60_000;
 
 /** The session of one request that brought its own ticket. It is stored only if something will need to find it. */
-export async function directSession(exchange: Exchange, admitted: Admitted, context: LoginContext): Promise<Session> {
+export async function directSession(
+  exchange: Exchange,
+  admitted: PreparedSession,
+  context: LoginContext,
+): Promise<Session> {
   const { settings: site, services } = context;
   const { sessions } = services;
   const mayStream = exchange.upgrade !== undefined || /event-stream/.test(exchange.request.headers.accept ?? '');

@@ -1,7 +1,7 @@
 import type { CasSettings } from '../../config/schema/cas.js';
 import { sendJson, sendText } from '../../pages/layout.js';
 import type { Exchange } from '../../http/exchange.js';
-import { Failure } from '../../http/http-error.js';
+import { HttpError } from '../../http/http-error.js';
 import { queryValues } from '../../http/query.js';
 import type { Session } from '../../session/session-cache.js';
 import { OneTimeValues } from '../../store/one-time.js';
@@ -41,11 +41,11 @@ export class Proxying {
     const [ticket] = [...queryValues(sent, 'pgtId'), ...queryValues(sent, 'pgtID')];
     if (iou && ticket) {
       if (ticket.length > MAX_TICKET_LENGTH)
-        throw new Failure(400, `A ticket is at most ${MAX_TICKET_LENGTH} characters.`);
+        throw new HttpError(400, `A ticket is at most ${MAX_TICKET_LENGTH} characters.`);
       this.context.attempts.count(exchange.client.address);
       const isKept = await this.#delivered.put(iou, this.context.services.keyring.seal(SEALED_AS, ticket));
       if (!isKept && (await this.#delivered.peek(iou)) === undefined) {
-        throw new Failure(503, 'Too many proxy-granting tickets are waiting.');
+        throw new HttpError(503, 'Too many proxy-granting tickets are waiting.');
       }
     }
     sendText(exchange.response, 200, 'application/xml', '<proxySuccess xmlns="http://www.yale.edu/tp/cas"/>\n');

@@ -1,7 +1,7 @@
 import type { LoginMode } from '../../access/decision.js';
 import type { CasSettings } from '../../config/schema/cas.js';
 import type { Exchange } from '../../http/exchange.js';
-import { Failure } from '../../http/http-error.js';
+import { HttpError } from '../../http/http-error.js';
 import { logoutKey } from '../../session/record.js';
 import type { Authentication, LoginContext } from '../provider.js';
 import { CasClient, serverFailure } from './client.js';
@@ -56,7 +56,7 @@ export class TicketVerifier {
       }
       return verified;
     } catch (error) {
-      services.meter?.login(site.id, error instanceof Failure && error.status < 500 ? 'refused' : 'error');
+      services.meter?.login(site.id, error instanceof HttpError && error.status < 500 ? 'refused' : 'error');
       throw error;
     }
   }
@@ -128,13 +128,13 @@ export class TicketVerifier {
     const isPermitted = (chain: readonly ((url: string) => boolean)[]): boolean =>
       chain.length === proxies.length && chain.every((permits, index) => permits(proxies[index]!));
     if (proxies.length > 0 && !(acceptsProxyTicket && this.#chains.some(isPermitted))) {
-      throw new Failure(403, 'This ticket came through a service that may not act for you here.', {
+      throw new HttpError(403, 'This ticket came through a service that may not act for you here.', {
         reason: `cas.accept_proxies does not permit the chain ${proxies.map((url) => url.replace(/\?.*/, '')).join(' < ')}`,
       });
     }
     // SFU's CAS vouches for nothing about such an account: it leaves the password check to the client.
     if (this.settings.dialect === 'sfu' && attributes.get('authtype')?.some((type) => /^apache$/i.test(type.trim()))) {
-      throw new Failure(403, 'A local account cannot be used here. Sign in with your campus account.', {
+      throw new HttpError(403, 'A local account cannot be used here. Sign in with your campus account.', {
         reason: 'authtype is "apache"',
         actions: [{ label: 'Switch account', href: '/_casgate/login?renew=true' }],
       });

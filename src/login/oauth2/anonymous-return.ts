@@ -3,7 +3,7 @@ import type { Exchange } from '../../http/exchange.js';
 import type { Target } from '../../http/target.js';
 import { STATE_PARAMETER } from '../attempt-state.js';
 import { hasTriedSilently } from '../browser-cookies.js';
-import { ANSWERED, type Received } from '../provider.js';
+import { RESPONDED, type Received } from '../provider.js';
 
 const MARK = `${STATE_PARAMETER}=anonymous`;
 
@@ -11,7 +11,7 @@ const MARK = `${STATE_PARAMETER}=anonymous`;
 export function returnAnonymously(exchange: Exchange, page: Target): Received {
   const mark = hasTriedSilently(exchange) ? '' : `${page.search ? '&' : '?'}${MARK}`;
   sendRedirect(exchange.response, exchange.urlOf(page) + mark);
-  return ANSWERED;
+  return RESPONDED;
 }
 
 export const isAnonymousReturn = ({ target: { search } }: Exchange): boolean =>

@@ -1,10 +1,10 @@
 import { sendJson } from '../../pages/layout.js';
 import type { Exchange } from '../../http/exchange.js';
-import { Failure } from '../../http/http-error.js';
+import { HttpError } from '../../http/http-error.js';
 import type { StoredSession } from '../../session/repository.js';
 import { audit } from '../../telemetry/audit.js';
 import { digest } from '../../text/secrets.js';
-import { ANSWERED, type LoginServices, type Received } from '../provider.js';
+import { RESPONDED, type LoginServices, type Received } from '../provider.js';
 import { Rejection, type Dialect, type LogoutNotice } from './dialect.js';
 import { keptClaim } from './grants.js';
 import { keysOfLogout, rememberLogout } from './logout-keys.js';
@@ -19,7 +19,7 @@ export async function answerBackChannel(
   services: LoginServices,
 ): Promise<Received | undefined> {
   if (!dialect.readLogoutToken) return undefined;
-  if (exchange.method !== 'POST') throw new Failure(405, 'This address takes POST.', { headers: { Allow: 'POST' } });
+  if (exchange.method !== 'POST') throw new HttpError(405, 'This address takes POST.', { headers: { Allow: 'POST' } });
   const form = new URLSearchParams((await exchange.readBody(MAX_BODY_BYTES)).toString());
   exchange.outcome.decision = 'single-logout';
   try {
@@ -31,7 +31,7 @@ export async function answerBackChannel(
     services.log.warn({ request: exchange.id, reason: error.message }, 'a logout token was not accepted');
     sendJson(exchange.response, 400, { error: 'invalid_request', error_description: error.message });
   }
-  return ANSWERED;
+  return RESPONDED;
 }
 
 async function endSessions(

@@ -2,7 +2,7 @@ import { createRemoteJWKSet, customFetch as fetchKeysWith, type RemoteJWKSet } f
 import * as openid from 'openid-client';
 import type { OAuth2Settings } from '../../config/schema/oauth2.js';
 import { HOUR, MINUTE, SECOND } from '../../config/schema/values.js';
-import { Failure } from '../../http/http-error.js';
+import { HttpError } from '../../http/http-error.js';
 import type { Clock } from '../../telemetry/clock.js';
 import type { Log } from '../../telemetry/log.js';
 import { describeError } from '../../text/describe-error.js';
@@ -38,7 +38,7 @@ export class Discovery {
       this.#staleAt = this.clock.monotonic() + HOUR;
     } catch (error) {
       if (!this.latest) throw error;
-      const reason = error instanceof Failure ? error.reason : describeError(error);
+      const reason = error instanceof HttpError ? error.reason : describeError(error);
       this.log?.warn({ reason }, "discovery failed, so the issuer's earlier metadata stays in use");
       this.#staleAt = this.clock.monotonic() + MINUTE;
     }
@@ -74,7 +74,7 @@ export const blame =
   (error: unknown): never => {
     const messages: string[] = [];
     for (let cause = error; cause instanceof Error && !(cause instanceof SyntaxError); cause = cause.cause) {
-      if (cause instanceof Failure || cause instanceof Rejection) throw cause;
+      if (cause instanceof HttpError || cause instanceof Rejection) throw cause;
       messages.push(cause.message);
     }
     throw serverFailure(502, `${subject} cannot be used: ${messages.at(-1)}`);

@@ -1,7 +1,7 @@
 import type { OAuth2Settings } from '../../config/schema/oauth2.js';
 import { MINUTE } from '../../config/schema/values.js';
 import type { Attributes } from '../../identity/person.js';
-import { Failure } from '../../http/http-error.js';
+import { HttpError } from '../../http/http-error.js';
 import type { SessionRecord } from '../../session/record.js';
 import { serverFailure } from '../cas/client.js';
 import { LoggedOut } from '../confirm-login.js';
@@ -107,7 +107,7 @@ export class Grants {
     if (!email || hasVerifiedEmail(claims)) return;
     const isDisowned = String(claims.email_verified) === 'false' && textOf(claims[claim])?.toLowerCase() === email;
     if (claim !== 'email' && !(isDisowned && this.context.settings.accounts)) return;
-    throw new Failure(403, 'Confirm your e-mail address with the sign-in service first.', {
+    throw new HttpError(403, 'Confirm your e-mail address with the sign-in service first.', {
       title: 'Unable to log in',
       reason: `the user name in "${claim}" is an address, and email_verified is not true`,
     });

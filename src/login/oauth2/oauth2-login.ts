@@ -2,14 +2,14 @@ import type { LoginMode } from '../../access/decision.js';
 import type { OAuth2Settings } from '../../config/schema/oauth2.js';
 import { sendRedirect } from '../../pages/layout.js';
 import type { Exchange } from '../../http/exchange.js';
-import { Failure } from '../../http/http-error.js';
+import { HttpError } from '../../http/http-error.js';
 import type { Session } from '../../session/session-cache.js';
 import { describeError } from '../../text/describe-error.js';
-import { admit } from '../prepare-session.js';
+import { prepareSession } from '../prepare-session.js';
 import { keepsCookies } from '../browser-cookies.js';
 import { cookiesAreOff, signInFailed, withWayBack } from '../failures.js';
 import {
-  ANSWERED,
+  RESPONDED,
   type Attempt,
   type Authentication,
   type LoginContext,
@@ -17,7 +17,7 @@ import {
   type Received,
 } from '../provider.js';
 import { TokenLogin } from '../token/token-login.js';
-import { welcome } from '../complete-login.js';
+import { completeLogin } from '../complete-login.js';
 import { isAnonymousReturn, receiveAnonymously, returnAnonymously } from './anonymous-return.js';
 import { answerBackChannel, BACK_CHANNEL_PATH } from './back-channel.js';
 import { Rejection, type Dialect } from './dialect.js';
@@ -92,7 +92,7 @@ export class OAuth2Login implements Provider {
     const grant = this.#grants.open(record);
     if (!grant) return;
     await this.#dialect.revoke(grant.tokens).catch((error: unknown) => {
-      const reason = error instanceof Failure ? error.reason : describeError(error);
+      const reason = error instanceof HttpError ? error.reason : describeError(error);
       this.context.services.log.warn({ site: record.site, reason }, 'the server was not told of a logout');
     });
   }
@@ -113,7 +113,7 @@ export class OAuth2Login implements Provider {
     if (session && !client && !needsProof(mode) && !mode.handlers && !attempt.form) {
       // Another tab came first, or this is the Back button. A code shown twice may make the server revoke its tokens.
       sendRedirect(exchange.response, exchange.urlOf(attempt.returnTo));
-      return ANSWERED;
+      return RESPONDED;
     }
     if (trip.flaw) return this.#tryAgain(exchange, attempt, trip.flaw);
     const code = answer.get('code');
@@ -128,10 +128,10 @@ export class OAuth2Login implements Provider {
       if (client) {
         await this.#tokenLogin!.sendBack(exchange, authentication, client, this.logoutUrl());
       } else {
-        const admitted = await admit(exchange, authentication, 'cookie', this.context, this.logoutUrl());
-        await welcome(exchange, { ...admitted, attempt, current: session }, this.context);
+        const admitted = await prepareSession(exchange, authentication, 'cookie', this.context, this.logoutUrl());
+        await completeLogin(exchange, { ...admitted, attempt, current: session }, this.context);
       }
-      return ANSWERED;
+      return RESPONDED;
     } catch (error) {
       if (error instanceof Rejection) return this.#tryAgain(exchange, attempt, error.message);
       return this.#giveUp(exchange, attempt, error);
@@ -145,7 +145,7 @@ export class OAuth2Login implements Provider {
     try {
       return await this.#grants.redeem(trip, answer);
     } catch (error) {
-      const isRefusal = error instanceof Failure && error.status < 500;
+      const isRefusal = error instanceof HttpError && error.status < 500;
       services.meter?.login(site.id, error instanceof Rejection ? 'rejected' : isRefusal ? 'refused' : 'error');
       throw error;
     } finally {
@@ -161,20 +161,20 @@ export class OAuth2Login implements Provider {
       throw keepsCookies(exchange) ? signInFailed(exchange, returnTo, reason) : cookiesAreOff(exchange, returnTo);
     this.context.services.log.warn({ request: exchange.id, reason }, 'a sign-in is tried again');
     await this.begin(exchange, { ...attempt, retried: true });
-    return ANSWERED;
+    return RESPONDED;
   }
 
   /** An optional page is shown whatever went wrong with the silent try. */
   #giveUp(exchange: Exchange, { mode, returnTo }: Attempt, error: unknown): Received {
-    if (!(error instanceof Failure)) throw error;
+    if (!(error instanceof HttpError)) throw error;
     if (!mode.gateway) throw error.details.actions ? error : withWayBack(error, exchange, returnTo);
     this.context.services.log.warn({ request: exchange.id, reason: error.reason }, 'a silent sign-in failed');
     return returnAnonymously(exchange, returnTo);
   }
 }
 
-const cannotProve = (): Failure =>
-  new Failure(403, 'This needs a fresh or stronger sign-in, which the sign-in service cannot give.', {
+const cannotProve = (): HttpError =>
+  new HttpError(403, 'This needs a fresh or stronger sign-in, which the sign-in service cannot give.', {
     reason: 'renew and authn_method need CAS or OpenID Connect: a server with oauth2.endpoints cannot prove either',
     actions: [{ label: 'Sign out', href: '/_casgate/logout' }],
   });

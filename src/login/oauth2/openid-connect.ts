@@ -3,7 +3,7 @@ import * as openid from 'openid-client';
 import type { OAuth2Settings } from '../../config/schema/oauth2.js';
 import { MINUTE, SECOND } from '../../config/schema/values.js';
 import { isRecord } from '../../text/is-record.js';
-import { Failure } from '../../http/http-error.js';
+import { HttpError } from '../../http/http-error.js';
 import { withParameters } from '../../http/query.js';
 import type { Clock } from '../../telemetry/clock.js';
 import type { Log } from '../../telemetry/log.js';
@@ -118,7 +118,7 @@ export class OpenIdConnect implements Dialect {
       clockTolerance: clock_allowance / SECOND,
       currentDate: new Date(this.clock()),
     }).catch((error: Error) => {
-      throw error instanceof Failure ? error : new Rejection(error.message);
+      throw error instanceof HttpError ? error : new Rejection(error.message);
     });
     const [id, sub, sid] = [payload.jti, payload.sub, payload.sid].map(textOf);
     if (!isRecord(payload.events) || !isRecord(payload.events[LOGOUT_EVENT]) || 'nonce' in payload)

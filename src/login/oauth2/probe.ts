@@ -1,5 +1,5 @@
 import type { OAuth2Settings } from '../../config/schema/oauth2.js';
-import { Failure } from '../../http/http-error.js';
+import { HttpError } from '../../http/http-error.js';
 import { systemClock } from '../../telemetry/clock.js';
 import { openDialect } from './open-dialect.js';
 import { ServerLink } from './server-link.js';
@@ -10,7 +10,7 @@ export async function probeOAuth2(settings: OAuth2Settings): Promise<void> {
   try {
     await openDialect(settings, link, systemClock).probe();
   } catch (error) {
-    throw error instanceof Failure ? new Error(error.reason) : error;
+    throw error instanceof HttpError ? new Error(error.reason) : error;
   } finally {
     await link.close();
   }

@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { Failure } from '../../http/http-error.js';
+import { HttpError } from '../../http/http-error.js';
 import type { StoredSession } from '../../session/repository.js';
 import type { SessionRecord } from '../../session/record.js';
 import type { Session } from '../../session/session-cache.js';
@@ -86,7 +86,7 @@ export class Refresher {
       changes = await this.grants.renewed(record, grant, fresh);
     } catch (error) {
       if (error instanceof Rejection) return this.#end({ id, record }, error.message);
-      if (!(error instanceof Failure)) throw error;
+      if (!(error instanceof HttpError)) throw error;
       if (error.status < 500) return this.#end({ id, record }, error.reason);
       log.error({ site: record.site, user: record.user, reason: error.reason }, 'a token could not be refreshed');
       changes = this.grants.seal({ ...grant, tokens: { ...grant.tokens, refresh }, retryAt: clock() + RETRY_PAUSE });

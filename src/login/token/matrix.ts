@@ -1,12 +1,12 @@
-import { Failure, type FailureDetails } from '../../http/http-error.js';
+import { HttpError, type HttpErrorDetails } from '../../http/http-error.js';
 
 /** A failure with the code by which Matrix clients know it. */
-export class MatrixError extends Failure {
+export class MatrixError extends HttpError {
   constructor(
     status: number,
     readonly errcode: `M_${string}`,
     message: string,
-    details?: FailureDetails,
+    details?: HttpErrorDetails,
   ) {
     super(status, message, details);
   }

@@ -8,7 +8,7 @@ import type { Target } from '../../http/target.js';
 import { logoutKey, type SessionRecord } from '../../session/record.js';
 import { OneTimeValues } from '../../store/one-time.js';
 import { digest, randomToken } from '../../text/secrets.js';
-import { admit, reportRefusedLogin, reportLogin } from '../prepare-session.js';
+import { prepareSession, reportRefusedLogin, reportLogin } from '../prepare-session.js';
 import { confirmLogin } from '../confirm-login.js';
 import type { Authentication, LoginContext } from '../provider.js';
 import { MAX_CLIENT_URL_LENGTH, readClientUrl, withLoginToken } from './client-url.js';
@@ -88,7 +88,7 @@ export class TokenLogin {
     const lacking = this.#lackingAttribute(authentication.attributes);
     if (lacking !== undefined)
       this.#refuse(exchange, authentication, `token_login.required_attributes.${lacking} is not met`);
-    const { record, watch } = await admit(exchange, authentication, 'bearer', this.context, serverLogout);
+    const { record, watch } = await prepareSession(exchange, authentication, 'bearer', this.context, serverLogout);
     if (this.settings.matrix_server_name && this.userId(record.user).length > MAX_USER_ID_LENGTH)
       this.#refuse(exchange, authentication, `the Matrix id would be over ${MAX_USER_ID_LENGTH} characters`);
 

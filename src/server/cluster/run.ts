@@ -2,9 +2,9 @@ import type { Settings } from '../../config/settings.js';
 import { audit } from '../../telemetry/audit.js';
 import { createLog, type ProcessLog } from '../../telemetry/log.js';
 import { describeError } from '../../text/describe-error.js';
-import type { Crew } from './worker-pool.js';
+import type { WorkerPool } from './worker-pool.js';
 import { Descriptors } from '../listeners/descriptors.js';
-import { leave, leaveOnFault } from './exit.js';
+import { flushAndExit, exitOnUncaughtException } from './exit.js';
 import { usableCores } from './usable-cores.js';
 import { withoutRestart } from './without-restart.js';
 
@@ -15,18 +15,18 @@ const CLOSING_TIME = 4000;
 export async function run(load: () => Settings): Promise<void> {
   const settings = load();
   const log = createLog(settings.log);
-  leaveOnFault(log);
+  exitOnUncaughtException(log);
   const service = new Service(load, settings, log);
   process.on('SIGHUP', () => service.reload());
   for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => service.stop(signal));
   await service.started.catch((error: unknown) => {
     console.error(describeError(error));
-    return leave(log, 1);
+    return flushAndExit(log, 1);
   });
 }
 
 class Service {
-  readonly started: Promise<Crew>;
+  readonly started: Promise<WorkerPool>;
   readonly #reloads = { success: 0, failure: 0, lastFailed: false };
   readonly #descriptors: Descriptors;
   /** Starting, reloading and stopping take turns. */
@@ -59,22 +59,22 @@ class Service {
     setTimeout(
       () => {
         log.error({}, 'could not stop in time');
-        void leave(log, 1);
+        void flushAndExit(log, 1);
       },
       settings.shutdown.delay + settings.shutdown.timeout + CLOSING_TIME,
     );
     void this.#turn.then(async () => {
       await (await this.started).stop();
       log.info({}, 'stopped');
-      await leave(log, 0);
+      await flushAndExit(log, 0);
     });
   }
 
-  async #start(): Promise<Crew> {
+  async #start(): Promise<WorkerPool> {
     const { settings, log } = this;
     const workers = settings.workers ?? usableCores();
     const crew = await (workers === 1
-      ? (await import('./single-process.js')).startSolo(settings, { log, descriptors: this.#descriptors })
+      ? (await import('./single-process.js')).startSingleProcess(settings, { log, descriptors: this.#descriptors })
       : (await import('./workers.js')).Workers.start(workers, settings, log, this.#descriptors));
     const metrics =
       settings.metrics &&

@@ -1,11 +1,14 @@
 import type { Settings } from '../../config/settings.js';
 import { systemClock } from '../../telemetry/clock.js';
-import type { Crew } from './worker-pool.js';
+import type { WorkerPool } from './worker-pool.js';
 import { startServer, type ServerOptions } from '../start.js';
 import { tuneRuntime } from '../tune-runtime.js';
 
 /** This process as a crew of one. */
-export async function startSolo(settings: Settings, options: Omit<ServerOptions, 'clock' | 'meter'>): Promise<Crew> {
+export async function startSingleProcess(
+  settings: Settings,
+  options: Omit<ServerOptions, 'clock' | 'meter'>,
+): Promise<WorkerPool> {
   tuneRuntime();
   const meter = settings.metrics && new (await import('../../telemetry/metrics.js')).Metrics();
   const server = await startServer(settings, { ...options, meter, clock: systemClock });

@@ -1,7 +1,7 @@
 import type { Snapshot } from '../../telemetry/metrics.js';
 
 /** What the primary may ask of a worker. Settings travel packed. */
-export interface Orders {
+export interface WorkerCommands {
   start(order: { settings: unknown; sweeps: boolean }): Promise<readonly number[]>;
   reload(settings: unknown): Promise<void>;
   snapshot(nothing: undefined): Promise<Snapshot | undefined>;
@@ -9,9 +9,9 @@ export interface Orders {
   stop(nothing: undefined): Promise<void>;
 }
 
-export interface Order {
+export interface WorkerCommand {
   readonly id: number;
-  readonly name: keyof Orders;
+  readonly name: keyof WorkerCommands;
   readonly argument: unknown;
 }
 

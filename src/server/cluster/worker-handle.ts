@@ -4,11 +4,18 @@ import type { ProcessLog } from '../../telemetry/log.js';
 import { describeError } from '../../text/describe-error.js';
 import type { Descriptors } from '../listeners/descriptors.js';
 import { watchOffers } from './handoff.js';
-import { AWAKE, SIGNALLED, type Message, type Order, type Orders, type Reply } from './worker-commands.js';
+import {
+  AWAKE,
+  SIGNALLED,
+  type Message,
+  type WorkerCommand,
+  type WorkerCommands,
+  type Reply,
+} from './worker-commands.js';
 
 const PROGRAM = fileURLToPath(new URL('worker.js', import.meta.url));
 
-type Result<Name extends keyof Orders> = Awaited<ReturnType<Orders[Name]>>;
+type Result<Name extends keyof WorkerCommands> = Awaited<ReturnType<WorkerCommands[Name]>>;
 
 /** The primary's end of one worker. */
 export class WorkerHandle {
@@ -53,9 +60,12 @@ export class WorkerHandle {
   }
 
   /** Orders arrive in the order given. Gives `undefined` if the worker ends first. */
-  ask<Name extends keyof Orders>(name: Name, argument: Parameters<Orders[Name]>[0]): Promise<Result<Name> | undefined> {
+  ask<Name extends keyof WorkerCommands>(
+    name: Name,
+    argument: Parameters<WorkerCommands[Name]>[0],
+  ): Promise<Result<Name> | undefined> {
     if (this.#isOver) return Promise.resolve(undefined);
-    const order: Order = { id: ++this.#orders, name, argument };
+    const order: WorkerCommand = { id: ++this.#orders, name, argument };
     void this.#awake.then(() => this.#worker.send(order));
     return new Promise((resolve, reject) => {
       this.#waiting.set(order.id, ({ result, error }) =>

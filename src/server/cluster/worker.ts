@@ -1,27 +1,27 @@
 // The program that each worker runs.
 import { createLog } from '../../telemetry/log.js';
 import { describeError } from '../../text/describe-error.js';
-import type { Crew } from './worker-pool.js';
+import type { WorkerPool } from './worker-pool.js';
 import { Descriptors } from '../listeners/descriptors.js';
 import { replyToLostOffers } from './handoff.js';
-import { leave, leaveOnFault } from './exit.js';
-import { AWAKE, SIGNALLED, type Message, type Order, type Orders } from './worker-commands.js';
+import { flushAndExit, exitOnUncaughtException } from './exit.js';
+import { AWAKE, SIGNALLED, type Message, type WorkerCommand, type WorkerCommands } from './worker-commands.js';
 import { unpackSettings } from './portable-settings.js';
-import { startSolo } from './single-process.js';
+import { startSingleProcess } from './single-process.js';
 
 const log = createLog({ level: 'info', format: 'json' });
-leaveOnFault(log);
+exitOnUncaughtException(log);
 const descriptors = new Descriptors(log);
 replyToLostOffers(() => descriptors.countDropped());
 
-let starting: Promise<Crew> | undefined;
+let starting: Promise<WorkerPool> | undefined;
 let stopping: Promise<void> | undefined;
 
-const orders: Orders = {
+const orders: WorkerCommands = {
   async start({ settings: packed, sweeps }) {
     const settings = unpackSettings(packed);
     log.configure(settings.log);
-    return (await (starting = startSolo(settings, { log, descriptors, sweeps, hasSiblings: true }))).ports;
+    return (await (starting = startSingleProcess(settings, { log, descriptors, sweeps, hasSiblings: true }))).ports;
   },
   async reload(packed) {
     const settings = unpackSettings(packed);
@@ -35,13 +35,13 @@ const orders: Orders = {
 
 async function stop(): Promise<void> {
   await (await starting?.catch(() => undefined))?.stop();
-  await leave(log, 0);
+  await flushAndExit(log, 0);
 }
 
 // If it cannot be sent, the primary is gone.
 const tell = (message: Message): void => void process.send!(message, () => undefined);
 
-process.on('message', ({ id, name, argument }: Order) => {
+process.on('message', ({ id, name, argument }: WorkerCommand) => {
   (orders[name] as (argument: unknown) => Promise<unknown>)(argument).then(
     (result) => tell({ id, result }),
     (error) => tell({ id, error: describeError(error) }),

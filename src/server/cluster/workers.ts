@@ -3,7 +3,7 @@ import type { Settings } from '../../config/settings.js';
 import { isReadable, type ProcessLog } from '../../telemetry/log.js';
 import type { Snapshots } from '../../telemetry/metrics-sum.js';
 import { describeError } from '../../text/describe-error.js';
-import type { Crew } from './worker-pool.js';
+import type { WorkerPool } from './worker-pool.js';
 import type { Descriptors } from '../listeners/descriptors.js';
 import { packSettings } from './portable-settings.js';
 import { WorkerHandle } from './worker-handle.js';
@@ -14,7 +14,7 @@ const [FIRST_PAUSE, LONGEST_PAUSE] = [100, 10_000];
 const [SNAPSHOT_LIMIT, CLOSE_PORTS_LIMIT, RELOAD_LIMIT] = [2000, 2000, 30_000];
 
 /** Worker processes that share the ports, each replaced when it ends. */
-export class Workers implements Crew {
+export class Workers implements WorkerPool {
   ports: readonly number[] = [];
   readonly #alive = new Set<WorkerHandle>();
   /** The settings in force, packed. */

@@ -1,22 +1,22 @@
 import type { Socket } from 'node:net';
 import type { Limits } from '../../config/schema/server.js';
-import type { Arrival } from '../../http/exchange.js';
-import { Failure } from '../../http/http-error.js';
+import type { IncomingRequest } from '../../http/exchange.js';
+import { HttpError } from '../../http/http-error.js';
 import type { Log } from '../../telemetry/log.js';
 
 export const MAX_HEADER_COUNT = 500;
 
 /** What a protocol needs of its listener. */
-export interface Reception {
+export interface ListenerContext {
   readonly log: Log;
   /** The ones in force. */
   readonly limits: () => Limits;
   /** With a refusal, that is the request's answer. */
-  receive(arrival: Arrival, refusal: Failure | undefined): void;
+  receive(arrival: IncomingRequest, refusal: HttpError | undefined): void;
 }
 
 /** The HTTP on one connection. */
-export interface Conversation {
+export interface ClientConnection {
   /** `streaming` has nothing open but answers that never end by themselves. */
   readonly state: 'busy' | 'streaming' | 'idle';
   /** For how many milliseconds it has been idle. */
@@ -31,20 +31,20 @@ export interface Protocol {
   /** Applies the reception's limits anew. */
   configure(): void;
   /** With a refusal, every request gets that. */
-  converse(socket: Socket, refusal: Failure | undefined): Conversation;
+  converse(socket: Socket, refusal: HttpError | undefined): ClientConnection;
   close(): void;
 }
 
-export const tooManyHeaders = (): Failure =>
-  new Failure(431, `This request has more than ${MAX_HEADER_COUNT} headers.`, { reason: 'too many headers' });
+export const tooManyHeaders = (): HttpError =>
+  new HttpError(431, `This request has more than ${MAX_HEADER_COUNT} headers.`, { reason: 'too many headers' });
 
-export const headersTooLarge = ({ header_size }: Limits): Failure =>
-  new Failure(431, `The address and headers are over ${header_size} bytes. Clearing this site's cookies may help.`, {
+export const headersTooLarge = ({ header_size }: Limits): HttpError =>
+  new HttpError(431, `The address and headers are over ${header_size} bytes. Clearing this site's cookies may help.`, {
     reason: `over limits.header_size (${header_size})`,
   });
 
-export const bodyStalled = (): Failure =>
-  new Failure(408, 'The rest of the request did not arrive in time.', {
+export const bodyStalled = (): HttpError =>
+  new HttpError(408, 'The rest of the request did not arrive in time.', {
     reason: 'the client sent nothing for limits.stall_timeout',
   });
 

@@ -1,9 +1,9 @@
 import type { Socket } from 'node:net';
 import type { Settings } from '../../config/settings.js';
 import { canonicalAddress, inNetworks } from '../../http/address.js';
-import { Failure } from '../../http/http-error.js';
+import { HttpError } from '../../http/http-error.js';
 import type { Log } from '../../telemetry/log.js';
-import type { Conversation } from './client-connection.js';
+import type { ClientConnection } from './client-connection.js';
 import type { Descriptors } from './descriptors.js';
 import { noteNewcomer } from './accepted-connections.js';
 
@@ -16,10 +16,10 @@ const SETTLED = 1000;
 export interface Connection {
   /** Beneath any TLS. */
   readonly socket: Socket;
-  readonly refusal: Failure | undefined;
+  readonly refusal: HttpError | undefined;
   age: number;
   /** Absent during a TLS handshake. */
-  conversation?: Conversation;
+  conversation?: ClientConnection;
 }
 
 /** Every client connection of this process: counts them, keeps their time, and sees them out. */
@@ -72,7 +72,7 @@ export class Connections {
     return connection;
   }
 
-  begin(connection: Connection, conversation: Conversation): void {
+  begin(connection: Connection, conversation: ClientConnection): void {
     connection.conversation = conversation;
     if (this.#onDrained) conversation.wrapUp();
   }
@@ -91,11 +91,11 @@ export class Connections {
     this.#onDrained?.();
   }
 
-  #refusalFor(address: string, lacksDescriptors: boolean): Failure | undefined {
+  #refusalFor(address: string, lacksDescriptors: boolean): HttpError | undefined {
     const { limits, trusted_proxies } = this.settings;
-    const over = (status: number, message: string, reason: string): Failure =>
-      new Failure(status, `${message} Try again in a moment.`, { reason, headers: { 'Retry-After': '5' } });
-    const overloaded = (reason: string): Failure => over(503, 'The gateway has too many connections.', reason);
+    const over = (status: number, message: string, reason: string): HttpError =>
+      new HttpError(status, `${message} Try again in a moment.`, { reason, headers: { 'Retry-After': '5' } });
+    const overloaded = (reason: string): HttpError => over(503, 'The gateway has too many connections.', reason);
     if (this.count >= limits.connections) return overloaded(`over limits.connections (${limits.connections})`);
     if (lacksDescriptors) return overloaded(`near the limit of open file descriptors (${this.descriptors?.limit})`);
     const isOver = (this.#byAddress.get(address) ?? 0) >= limits.connections_per_address;

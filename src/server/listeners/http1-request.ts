@@ -1,6 +1,6 @@
 import { IncomingMessage, ServerResponse, type Server } from 'node:http';
 import type { Socket } from 'node:net';
-import type { Arrival } from '../../http/exchange.js';
+import type { IncomingRequest } from '../../http/exchange.js';
 
 const ASKS_FOR_UPGRADE = Symbol('asks for upgrade');
 
@@ -45,7 +45,7 @@ export class Request extends IncomingMessage {
 }
 
 /** Brings a server's three kinds of request to one handler. */
-export function onArrival(server: Server, handle: (arrival: Arrival) => void): void {
+export function onArrival(server: Server, handle: (arrival: IncomingRequest) => void): void {
   server.on('request', (request, response) => handle({ request, response }));
   server.on('checkContinue', (request, response) => handle({ request, response, awaitsContinue: true }));
   server.on('upgrade', (request, socket: Socket, head) => {

@@ -4,8 +4,8 @@ import type { Duplex } from 'node:stream';
 import type { Limits } from '../../config/schema/server.js';
 import { batched } from '../../http/batch.js';
 import { endlessAnswers } from '../../http/endless.js';
-import type { Arrival } from '../../http/exchange.js';
-import { Failure } from '../../http/http-error.js';
+import type { IncomingRequest } from '../../http/exchange.js';
+import { HttpError } from '../../http/http-error.js';
 import { errorCode } from '../../text/describe-error.js';
 import { onArrival, Request } from './http1-request.js';
 import {
@@ -14,9 +14,9 @@ import {
   MAX_HEADER_COUNT,
   READER_STALLED,
   tooManyHeaders,
-  type Conversation,
+  type ClientConnection,
   type Protocol,
-  type Reception,
+  type ListenerContext,
 } from './client-connection.js';
 import { moreMayBeWaiting } from './accepted-connections.js';
 import { countRequest } from '../tune-runtime.js';
@@ -25,7 +25,7 @@ const MAX_PIPELINED = 100;
 /** Closing on unread bytes resets the connection, and the client would lose the refusal. */
 const LINGER = 1000;
 
-export function http1(reception: Reception): Protocol {
+export function http1(reception: ListenerContext): Protocol {
   const conversations = new WeakMap<Duplex, Http1Conversation>();
   // No limit on a whole request: a large upload may take hours.
   const server = createServer({ IncomingMessage: Request, requestTimeout: 0, connectionsCheckingInterval: 1000 });
@@ -58,21 +58,23 @@ export function http1(reception: Reception): Protocol {
 }
 
 /** Nothing, where the connection itself has failed. */
-function explain(error: Error, limits: Limits): Failure | undefined {
+function explain(error: Error, limits: Limits): HttpError | undefined {
   const code = errorCode(error) ?? '';
   if (code === 'HPE_HEADER_OVERFLOW') return headersTooLarge(limits);
   if (code === 'ERR_HTTP_REQUEST_TIMEOUT') {
-    return new Failure(408, "The request's headers did not arrive in time.", { reason: 'over limits.header_timeout' });
+    return new HttpError(408, "The request's headers did not arrive in time.", {
+      reason: 'over limits.header_timeout',
+    });
   }
   const isMalformed = code.startsWith('HPE_') && code !== 'HPE_INVALID_EOF_STATE';
-  return isMalformed ? new Failure(400, 'This request is not valid HTTP.', { cause: error }) : undefined;
+  return isMalformed ? new HttpError(400, 'This request is not valid HTTP.', { cause: error }) : undefined;
 }
 
 const handOver = batched((conversation: Http1Conversation) => conversation.handOver(), moreMayBeWaiting);
 
-class Http1Conversation implements Conversation {
+class Http1Conversation implements ClientConnection {
   idleFor = 0;
-  #current: Arrival | undefined;
+  #current: IncomingRequest | undefined;
   #pipelined = 0;
   #isLast: boolean;
   #hasEnded = false;
@@ -82,19 +84,19 @@ class Http1Conversation implements Conversation {
 
   constructor(
     private readonly socket: Socket,
-    private readonly reception: Reception,
-    private readonly refusal: Failure | undefined,
+    private readonly reception: ListenerContext,
+    private readonly refusal: HttpError | undefined,
   ) {
     this.#isLast = refusal !== undefined;
   }
 
-  get state(): Conversation['state'] {
+  get state(): ClientConnection['state'] {
     const response = this.#current?.response;
     if (!response || response.writableFinished) return 'idle';
     return endlessAnswers.has(response) ? 'streaming' : 'busy';
   }
 
-  receive(arrival: Arrival): void {
+  receive(arrival: IncomingRequest): void {
     const { response } = arrival;
     if (this.#hasEnded) return void this.socket.destroy();
     if (!response.socket) return this.#awaitTurn(arrival);
@@ -128,7 +130,7 @@ class Http1Conversation implements Conversation {
     const awaitsReader = socket.writableLength > 0 && response?.statusCode !== 101;
     this.#stalledFor = isStill && (awaitsBody || awaitsReader) ? this.#stalledFor + elapsed : 0;
     if (this.#stalledFor < reception.limits().stall_timeout) return;
-    this.end(awaitsReader ? new Failure(408, READER_STALLED) : bodyStalled());
+    this.end(awaitsReader ? new HttpError(408, READER_STALLED) : bodyStalled());
   }
 
   wrapUp(): void {
@@ -137,7 +139,7 @@ class Http1Conversation implements Conversation {
   }
 
   /** Ends a connection on which no request can be answered in the usual way. */
-  end(failure: Failure | undefined): void {
+  end(failure: HttpError | undefined): void {
     const { socket } = this;
     if (this.#hasEnded) return;
     this.#hasEnded = true;
@@ -156,8 +158,8 @@ class Http1Conversation implements Conversation {
   }
 
   /** One at a time, or a single connection could set thousands of requests going. */
-  #awaitTurn(arrival: Arrival): void {
-    if (++this.#pipelined > MAX_PIPELINED) return this.end(new Failure(429, 'Too many requests were pipelined.'));
+  #awaitTurn(arrival: IncomingRequest): void {
+    if (++this.#pipelined > MAX_PIPELINED) return this.end(new HttpError(429, 'Too many requests were pipelined.'));
     arrival.response.once('socket', () => {
       this.#pipelined--;
       process.nextTick(() => this.socket.destroyed || this.receive(arrival));

@@ -2,17 +2,17 @@ import { METHODS } from 'node:http';
 import { createServer, type Http2ServerRequest, type Http2ServerResponse, type Http2Session } from 'node:http2';
 import type { Socket } from 'node:net';
 import { endlessAnswers } from '../../http/endless.js';
-import type { Arrival } from '../../http/exchange.js';
-import { Failure } from '../../http/http-error.js';
+import type { IncomingRequest } from '../../http/exchange.js';
+import { HttpError } from '../../http/http-error.js';
 import {
   bodyStalled,
   headersTooLarge,
   MAX_HEADER_COUNT,
   READER_STALLED,
   tooManyHeaders,
-  type Conversation,
+  type ClientConnection,
   type Protocol,
-  type Reception,
+  type ListenerContext,
 } from './client-connection.js';
 import { Request } from './http2-request.js';
 import { Response } from '../../http/response/http2-writer.js';
@@ -25,7 +25,7 @@ const SESSION_MEMORY = 64;
 /** How long a client has to act on a GOAWAY that was sent for idleness. */
 const PARTING = 5000;
 
-export function http2(reception: Reception): Protocol {
+export function http2(reception: ListenerContext): Protocol {
   const conversations = new WeakMap<Http2Session, Http2Conversation>();
   const server = createServer({
     Http2ServerRequest: Request,
@@ -62,9 +62,9 @@ export function http2(reception: Reception): Protocol {
 
 const normalHost = (host = ''): string => host.toLowerCase().replace(/:443$/, '');
 
-class Http2Conversation implements Conversation {
+class Http2Conversation implements ClientConnection {
   idleFor = 0;
-  readonly #open = new Set<Arrival>();
+  readonly #open = new Set<IncomingRequest>();
   readonly #uploadWindow: UploadWindow;
   #isUsed = false;
   #isLast: boolean;
@@ -72,20 +72,20 @@ class Http2Conversation implements Conversation {
   constructor(
     private readonly socket: Socket,
     private readonly session: Http2Session,
-    private readonly reception: Reception,
-    private readonly refusal: Failure | undefined,
+    private readonly reception: ListenerContext,
+    private readonly refusal: HttpError | undefined,
   ) {
     this.#isLast = refusal !== undefined;
     this.#uploadWindow = new UploadWindow(session);
   }
 
-  get state(): Conversation['state'] {
+  get state(): ClientConnection['state'] {
     if (this.#open.size === 0) return 'idle';
     return [...this.#open].every(({ response }) => endlessAnswers.has(response)) ? 'streaming' : 'busy';
   }
 
   receive(request: Http2ServerRequest, response: Http2ServerResponse, awaitsContinue: boolean): void {
-    const arrival = { request, response, awaitsContinue } as unknown as Arrival;
+    const arrival = { request, response, awaitsContinue } as unknown as IncomingRequest;
     const { stream } = request;
     [this.idleFor, this.#isUsed] = [0, true];
     this.#open.add(arrival);
@@ -116,13 +116,13 @@ class Http2Conversation implements Conversation {
   }
 
   /** What HTTP/1's parser would have refused. */
-  #faultOf({ method, authority, headers, rawHeaders }: Http2ServerRequest): Failure | undefined {
+  #faultOf({ method, authority, headers, rawHeaders }: Http2ServerRequest): HttpError | undefined {
     const limits = this.reception.limits();
     // No rule would match `delete`, which an app may well read as DELETE.
-    if (!METHODS.includes(method)) return new Failure(400, 'This method is not known.');
+    if (!METHODS.includes(method)) return new HttpError(400, 'This method is not known.');
     // RFC 9113, section 8.3.1. A front proxy may have routed by the one, and the site is chosen by the other.
     if (normalHost(headers.host) !== normalHost(authority)) {
-      return new Failure(400, 'This request names two hosts.', { reason: 'Host differs from :authority' });
+      return new HttpError(400, 'This request names two hosts.', { reason: 'Host differs from :authority' });
     }
     if (rawHeaders.length > 2 * MAX_HEADER_COUNT) return tooManyHeaders();
     const size = rawHeaders.reduce((sum, text) => sum + text.length, 0);

@@ -3,7 +3,7 @@ import { createServer as createTlsServer, Server as TlsServer } from 'node:tls';
 import { describeError } from '../../text/describe-error.js';
 import type { Certificates } from './certificates.js';
 import type { Connection, Connections } from './connections.js';
-import type { Protocol, Reception } from './client-connection.js';
+import type { Protocol, ListenerContext } from './client-connection.js';
 import { http1 } from './http1.js';
 
 /** TCP's own probes find the peer of a silent WebSocket gone. */
@@ -15,14 +15,14 @@ export class Listener {
   #certificates: Certificates | undefined;
 
   private constructor(
-    private readonly reception: Reception,
+    private readonly reception: ListenerContext,
     private readonly connections: Connections,
     private readonly protocols: { readonly http1: Protocol; readonly http2?: Protocol },
   ) {
     this.server = protocols.http2 ? this.#secureServer(protocols.http2) : this.#plainServer();
   }
 
-  static async create(reception: Reception, connections: Connections, isSecure: boolean): Promise<Listener> {
+  static async create(reception: ListenerContext, connections: Connections, isSecure: boolean): Promise<Listener> {
     const http2 = isSecure ? (await import('./http2.js')).http2(reception) : undefined;
     return new Listener(reception, connections, { http1: http1(reception), http2 });
   }

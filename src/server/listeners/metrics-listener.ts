@@ -5,13 +5,13 @@ import type { Log } from '../../telemetry/log.js';
 import { MetricsSum, type Reloads } from '../../telemetry/metrics-sum.js';
 import { describeError } from '../../text/describe-error.js';
 import { bind } from './bind.js';
-import type { Crew } from '../cluster/worker-pool.js';
+import type { WorkerPool } from '../cluster/worker-pool.js';
 
 const MAX_CONNECTIONS = 100;
 const TIME_LIMIT = 10_000;
 
 /** Serves `/metrics` until the process ends, and gives the port. */
-export function serveMetrics(address: ListenAddress, crew: Crew, reloads: Reloads, log: Log): Promise<number> {
+export function serveMetrics(address: ListenAddress, crew: WorkerPool, reloads: Reloads, log: Log): Promise<number> {
   const sum = new MetricsSum();
   let rendering: ReturnType<MetricsSum['render']> | undefined;
   const render = async (): ReturnType<MetricsSum['render']> => sum.render(await crew.snapshots(), reloads);

@@ -110,32 +110,33 @@ t.test("a client's own identity and forwarding headers satisfy no rule", async (
 t.test("a folder's owner cannot read casgate's cookies or tokens", async (t) => {
   const site = plant(t, 'RewriteEngine On\nRewriteRule ^ http://other.test/?%{HTTP_COOKIE}%{HTTP:Authorization}');
   const headers = { cookie: 'casgate_session=secret; theme=dark', authorization: 'Bearer secret' };
-  t.equal(site.judge('/', { headers }).location, 'http://other.test/?theme=dark');
+  t.equal(site.evaluate('/', { headers }).location, 'http://other.test/?theme=dark');
 });
 
 t.test('CASRenew covers its prefix, and the whole folder where the value could match nothing', async (t) => {
-  const renews = (value, path) => plant(t, `CASRenew ${value}\nRequire valid-user`).judge(path, A).renew;
+  const renews = (value, path) => plant(t, `CASRenew ${value}\nRequire valid-user`).evaluate(path, A).renew;
   t.same(
     [renews('/sub/', '/sub/'), renews('/sub/', '/'), renews('On', '/'), renews('Off', '/')],
     [true, false, true, false],
   );
-  t.match(plant(t, 'CASRenew On\nRequire valid-user').judge(), { kind: 'sign-in', renew: true });
+  t.match(plant(t, 'CASRenew On\nRequire valid-user').evaluate(), { kind: 'sign-in', renew: true });
 });
 
 t.test('CASGateway admits anonymous visitors only under its prefix, and only past valid-user', async (t) => {
   const site = plant(t, 'CASGateway /sub/\nRequire valid-user');
-  t.match(site.judge('/sub/'), { kind: 'allow', optional: true, restricted: true });
+  t.match(site.evaluate('/sub/'), { kind: 'allow', optional: true, restricted: true });
   t.equal(await site.answer('/'), 'sign-in');
   t.equal(await plant(t, 'CASGateway /\nRequire user alice').answer('/'), 'sign-in');
 });
 
 t.test('CASAuthNHeader names only a permitted header', async (t) => {
-  const header = (name) => plant(t, `CASAuthNHeader ${name}`, { app: true, headers: ['X-Login'] }).judge().userHeader;
+  const header = (name) =>
+    plant(t, `CASAuthNHeader ${name}`, { app: true, headers: ['X-Login'] }).evaluate().userHeader;
   t.same([header('x-login'), header('Host')], ['X-Login', undefined]);
 });
 
 t.test('an answer is restricted when it depends on who asks', async (t) => {
-  const restricted = (text) => plant(t, text).judge('/', { ...A, ...CAMPUS }).restricted;
+  const restricted = (text) => plant(t, text).evaluate('/', { ...A, ...CAMPUS }).restricted;
   t.same(['Require ip 10', 'Require valid-user', 'SetEnvIf X-Probe . a\nDeny from env=a'].map(restricted), [
     true,
     true,
@@ -146,9 +147,9 @@ t.test('an answer is restricted when it depends on who asks', async (t) => {
 
 t.test('a trace lists the lines that led to the verdict', async (t) => {
   const site = plant(t, 'Require user carol\n<Files *.txt>\nRequire ip 10\nRequire user alice\n</Files>');
-  site.judge('/notes.txt', A);
+  site.evaluate('/notes.txt', A);
   const trace = [];
-  t.same(site.judge('/notes.txt', { ...A, trace }).because, {
+  t.same(site.evaluate('/notes.txt', { ...A, trace }).because, {
     file: `${site.root}/.htaccess`,
     line: 4,
     text: 'Require user alice',

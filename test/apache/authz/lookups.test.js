@@ -24,7 +24,7 @@ t.test('bcrypt, apr1 and SHA-1 accounts pass with their password and no other', 
 t.test('a CAS session, an unknown name, a plain password and a dear hash all get the prompt', async (t) => {
   const site = guarded(t);
   site.write('.htpasswd', `plain:secret\ndear:${hashSync('x', 4).replace('$04$', '$31$')}\n`);
-  t.match(site.judge('/', { person: alice }), { kind: 'ask-password', realm: 'Guests' });
+  t.match(site.evaluate('/', { person: alice }), { kind: 'ask-password', realm: 'Guests' });
   await expectAnswers(
     t,
     site,
@@ -39,8 +39,8 @@ t.test('an account has neither the groups nor the attributes of whoever is signe
 
 t.test('a right password is remembered until the file changes', async (t) => {
   const site = guarded(t);
-  t.match(await site.judge('/', as('apr')), { kind: 'allow', usedBasic: true, restricted: true });
-  t.equal(site.judge('/', as('apr')).kind, 'allow', 'with no wait');
+  t.match(await site.evaluate('/', as('apr')), { kind: 'allow', usedBasic: true, restricted: true });
+  t.equal(site.evaluate('/', as('apr')).kind, 'allow', 'with no wait');
   site.write('.htpasswd', `apr:${hashSync('another', 4)}`);
   site.pass(1000);
   t.equal(await site.answer('/', as('apr')), 'ask-password');
@@ -48,7 +48,7 @@ t.test('a right password is remembered until the file changes', async (t) => {
 
 t.test('ten wrong passwords, even at once, lock their address out for a minute', async (t) => {
   const site = guarded(t);
-  await site.judge('/', as('sha'));
+  await site.evaluate('/', as('sha'));
   const answers = await Promise.all(Array.from({ length: 15 }, (_, guess) => site.answer('/', as('sha', guess))));
   t.same(answers, [...Array(10).fill('ask-password'), ...Array(5).fill(429)]);
   await expectAnswers(t, site, [
@@ -82,7 +82,7 @@ t.test('Require host needs a name in the domain that leads back to the address',
   await expectAnswers(t, site, [from(1, 'allow'), from(2, 403), from(3, 403), from(4, 403)]);
   t.equal(options.services.resolver.asked, 4, 'each address was looked up once');
   site.pass(60_000);
-  await site.judge('/', { address: '10.0.0.1' });
+  await site.evaluate('/', { address: '10.0.0.1' });
   t.equal(options.services.resolver.asked, 5);
   await expectAnswers(t, plant(t, 'Require forward-dns pc.example.edu', dns()), [from(1, 'allow'), from(3, 403)]);
 });

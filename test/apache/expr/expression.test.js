@@ -40,19 +40,19 @@ function judgeWith(t) {
   return (expression) => {
     site.write('.htaccess', `Require expr ${expression}`);
     site.pass(60_000);
-    return site.judge();
+    return site.evaluate();
   };
 }
 
 t.test('property: "not" binds before "and", and "and" before "or"', async (t) => {
-  const judge = judgeWith(t);
-  const agrees = fc.property(expressions, ([text, value]) => (judge(`true && ${text}`).kind === 'allow') === value);
+  const evaluate = judgeWith(t);
+  const agrees = fc.property(expressions, ([text, value]) => (evaluate(`true && ${text}`).kind === 'allow') === value);
   t.doesNotThrow(() => fc.assert(agrees, PROPERTY));
 });
 
 t.test('property: a damaged expression is judged or refused, and never crashes', async (t) => {
-  const judge = judgeWith(t);
+  const evaluate = judgeWith(t);
   const texts = damaged(expressions.map(([text]) => text));
-  const isJudged = fc.property(texts, (text) => ['allow', 'refuse', 'sign-in'].includes(judge(text).kind));
+  const isJudged = fc.property(texts, (text) => ['allow', 'refuse', 'sign-in'].includes(evaluate(text).kind));
   t.doesNotThrow(() => fc.assert(isJudged, PROPERTY));
 });

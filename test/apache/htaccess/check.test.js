@@ -79,7 +79,7 @@ t.test('it warns of a link to a folder out of bounds, and names the folder to li
   const findings = site.check();
   t.match(findings, [{ severity: 'warning', file: `${site.root}/lib`, text: `list ${outside} in` }]);
   t.equal(findings.length, 1);
-  t.match(await site.judge('/lib/plugin/'), { status: 403, because: { text: `list ${outside}/plugin in` } });
+  t.match(await site.evaluate('/lib/plugin/'), { status: 403, because: { text: `list ${outside}/plugin in` } });
   t.same(linked({ readable: [outside] }).check(), []);
 });
 

@@ -53,7 +53,7 @@ t.test('a blocklist serves harmless requests up to the limits, and still refuses
     ['/article', { headers: { cookie: `${long}+%73Elect+` } }, 403],
     ['/article', { headers: { 'user-agent': `${long} Scraper` } }, 403],
   ]);
-  const { because } = await plant(t, BLOCKLIST).judge(`/article?${query}%3E`);
+  const { because } = await plant(t, BLOCKLIST).evaluate(`/article?${query}%3E`);
   t.equal(because.text, 'RewriteRule .* - [F]');
 });
 
@@ -69,9 +69,9 @@ t.test('thousands of lines may test one long user agent', async (t) => {
 t.test('patterns share one budget, so neither one with back-references nor many others can stall', async (t) => {
   const path = `/${'a'.repeat(60)}!`;
   t.equal(await plant(t, 'RedirectMatch 410 ^/(a+)+$').answer(path), 404);
-  t.match(await plant(t, 'RedirectMatch 410 ^/(a+)+\\1\\B!').judge(path), TOO_DEAR);
-  t.match(await plant(t, 'RedirectMatch 410 ^/(a+)+\\B!\n'.repeat(2000)).judge(path), TOO_DEAR);
-  t.match(await plant(t, 'RewriteEngine On\nRewriteRule .* $0$0 [N]').judge(), {
+  t.match(await plant(t, 'RedirectMatch 410 ^/(a+)+\\1\\B!').evaluate(path), TOO_DEAR);
+  t.match(await plant(t, 'RedirectMatch 410 ^/(a+)+\\B!\n'.repeat(2000)).evaluate(path), TOO_DEAR);
+  t.match(await plant(t, 'RewriteEngine On\nRewriteRule .* $0$0 [N]').evaluate(), {
     status: 403,
     because: { text: /grows past/ },
   });
@@ -82,7 +82,7 @@ t.test('flags and skipped rules are paid for in each round of a loop', async (t)
     `RewriteRule ^ - [${'E=,'.repeat(2000)}NC]`,
     `${'RewriteRule ^x - [C]\n'.repeat(5000)}RewriteRule ^ -`,
   ]) {
-    t.match(await plant(t, `RewriteEngine On\n${dear}\nRewriteRule ^ - [N=1000]`).judge(), TOO_DEAR);
+    t.match(await plant(t, `RewriteEngine On\n${dear}\nRewriteRule ^ - [N=1000]`).evaluate(), TOO_DEAR);
   }
 });
 
@@ -102,7 +102,7 @@ t.test('other requests are served while a large file is parsed', async (t) => {
     const { result, turns } = await withTurns(() => {
       const admitted = site.answer(path, { person: alice, headers: basic('a', 'b') });
       const refused = site.answer(path, { person: bob, headers: basic('u1', 'b') });
-      t.equal(site.judge('/page.html').kind, 'allow');
+      t.equal(site.evaluate('/page.html').kind, 'allow');
       return Promise.all([admitted, refused]);
     });
     t.same(result, [404, refusal]);
@@ -113,7 +113,7 @@ t.test('other requests are served while a large file is parsed', async (t) => {
 t.test('a listing waits for the large file of a subfolder', async (t) => {
   const padding = fill(200_000, (id) => `RedirectMatch ^/old/${id}$ /new`);
   const files = { 'list/open/.htaccess': padding, 'list/closed/.htaccess': `${padding}Require all denied` };
-  const { resource } = await plant(t, files, { serving: { listing: true } }).judge('/list/');
+  const { resource } = await plant(t, files, { serving: { listing: true } }).evaluate('/list/');
   t.same([await resource.hides('open'), await resource.hides('closed')], [false, true]);
 });
 
@@ -128,7 +128,7 @@ t.test('a path through many folders that must be listed is still denied in anoth
 t.test('expensive evaluations of one request do not follow each other in one turn', async (t) => {
   const files = { '.htaccess': 'RewriteEngine On\nRewriteRule a$ - [N]', 'list/b': '' };
   const site = plant(t, files, { serving: { listing: true } });
-  const { resource } = site.judge('/list/');
+  const { resource } = site.evaluate('/list/');
   for (const evaluate of [(name) => site.answer(`/${name}`), resource.hides]) {
     const { turns } = await withTurns(async () => {
       for (const name of ['1a', '2a', '3a', '4a']) await evaluate(name);

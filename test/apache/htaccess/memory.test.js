@@ -19,7 +19,7 @@ function sharedCaches() {
 
 t.test('a file that would take too much memory denies its folder', async (t) => {
   const site = plant(t, fill(250_000, SHAPES['ignored names']));
-  t.match(await site.judge(), { status: 403, because: { text: /40 MiB of memory/ } });
+  t.match(await site.evaluate(), { status: 403, because: { text: /40 MiB of memory/ } });
 });
 
 t.test('trees share one limit, and remembered decisions keep no evicted file', async (t) => {

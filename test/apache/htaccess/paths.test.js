@@ -3,16 +3,16 @@ import t from 'tap';
 import { alice, expectAnswers, plant } from '../support.js';
 
 const ON = 'RewriteEngine On\n';
-const served = (site, target) => site.judge(target).resource?.path;
+const served = (site, target) => site.evaluate(target).resource?.path;
 const anonymous = (...pairs) => pairs.map(([target, answer]) => [target, {}, answer]);
 
 t.test('a tree without .htaccess files has index files, the slash redirect and 404', async (t) => {
   const site = plant(t, { 'empty/a b.txt': '' }, { urlPrefix: '/manual' });
-  t.match(site.judge('/manual/sub/'), {
+  t.match(site.evaluate('/manual/sub/'), {
     resource: { file: `${site.root}/sub/index.html` },
     alsoReached: ['/manual/sub/index.html'],
   });
-  t.equal(site.judge('/manual?a=1', { headers: { host: 'evil.test' } }).location, 'http://site.test/manual/?a=1');
+  t.equal(site.evaluate('/manual?a=1', { headers: { host: 'evil.test' } }).location, 'http://site.test/manual/?a=1');
   await expectAnswers(t, site, anonymous(['/manual/empty/', 403], ['/manual/gone', 404], ['/manual/page.html/x', 404]));
 });
 
@@ -32,7 +32,7 @@ t.test('DirectoryIndex and FallbackResource change the file that is served and j
 
 t.test('a listing hides what IndexIgnore names and what the visitor could not open', async (t) => {
   const text = 'Options +Indexes\nDirectoryIndex disabled\nIndexIgnore *.txt';
-  const { resource } = plant(t, { '.htaccess': text, 'sub/.htaccess': 'Require all denied' }).judge('/');
+  const { resource } = plant(t, { '.htaccess': text, 'sub/.htaccess': 'Require all denied' }).evaluate('/');
   t.same(
     ['page.html', 'notes.txt', 'sub', '.htaccess'].filter((name) => !resource.hides(name)),
     ['page.html'],
@@ -52,7 +52,7 @@ t.test('the target of a rewrite is judged, served, and reported for the YAML rul
     'sub/.htaccess': 'Require user alice',
   });
   t.equal(await site.answer('/page'), 'sign-in');
-  t.match(site.judge('/page', { person: alice }), {
+  t.match(site.evaluate('/page', { person: alice }), {
     resource: { path: '/sub/page.html' },
     alsoReached: ['/sub/page.html'],
   });
@@ -76,12 +76,12 @@ t.test('a rewrite never proxies, leaves the tree, reaches .ht files or loops', a
   ];
   for (const target of targets) {
     const site = plant(t, `${ON}RewriteRule .+ ${target}`, { urlPrefix: '/manual', app: true });
-    t.equal(site.judge('/manual/page.html').kind, 'refuse', target);
+    t.equal(site.evaluate('/manual/page.html').kind, 'refuse', target);
   }
 });
 
 t.test("a redirect is valid header text, built on the site's own origin", async (t) => {
-  const location = (rule, target) => plant(t, ON + rule).judge(target, { headers: { host: 'evil.test' } }).location;
+  const location = (rule, target) => plant(t, ON + rule).evaluate(target, { headers: { host: 'evil.test' } }).location;
   t.equal(
     location('RewriteRule ^ https://%{HTTP_HOST}%{REQUEST_URI} [R=301]', '/a%20%C3%A9?q=%20'),
     'https://site.test/a%20%C3%A9?q=%20',

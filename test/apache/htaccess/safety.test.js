@@ -79,20 +79,20 @@ t.test('an edit, a new file and a removal take effect within a second', async (t
 
 t.test('a file caught empty while it is saved is read again at once', async (t) => {
   const site = plant(t, '');
-  site.judge();
+  site.evaluate();
   site.write('.htaccess', 'Require all denied');
   t.equal(await site.answer(), 403);
 });
 
 t.test('a warm request makes no system call, and gets the same resource', async (t) => {
   const site = plant(t, { '.htaccess': 'Require valid-user', 'sub/.htaccess': 'Require user alice' });
-  const { resource } = site.judge('/sub/', { person: alice });
+  const { resource } = site.evaluate('/sub/', { person: alice });
   const calls = t.capture(fs, 'lstatSync', fs.lstatSync);
   syncBuiltinESMExports();
-  t.equal(site.judge('/sub/', { person: alice }).resource, resource);
+  t.equal(site.evaluate('/sub/', { person: alice }).resource, resource);
   t.equal(calls().length, 0);
   site.pass(1000);
-  t.equal(site.judge('/sub/', { person: alice }).resource, resource);
+  t.equal(site.evaluate('/sub/', { person: alice }).resource, resource);
   t.not(calls().length, 0);
 });
 
@@ -108,11 +108,11 @@ t.test('pipes, oversized files and links out of the tree close the folder and sh
     const site = plant(t, 'AuthType Basic\nAuthName x\nAuthUserFile @DIR@/.htpasswd\nRequire valid-user');
     for (const name of ['.htpasswd', 'sub/.htaccess']) make(`${site.root}/${name}`);
     for (const path of ['/', '/sub/'])
-      t.match(await site.judge(path, { headers: basic('a', 'b') }), { status: 403, because: { text } });
+      t.match(await site.evaluate(path, { headers: basic('a', 'b') }), { status: 403, because: { text } });
   }
   const site = plant(t, { '.htpasswd': 'guest:{SHA}secret' });
   symlinkSync('.htpasswd', `${site.root}/.htaccess`);
-  t.notMatch(JSON.stringify([await site.judge(), site.logged, site.check()]), /guest|secret/);
+  t.notMatch(JSON.stringify([await site.evaluate(), site.logged, site.check()]), /guest|secret/);
 });
 
 t.test('a file outside the tree is read only from a readable folder, by its old or new path', async (t) => {
@@ -148,9 +148,10 @@ t.test('a remembered verdict is the one that would be reached afresh', async (t)
       { person: people[user], address: from, method, headers },
     ]);
     const remembered = [];
-    for (const request of requests) remembered.push(plain(await site.judge(...request)));
+    for (const request of requests) remembered.push(plain(await site.evaluate(...request)));
     for (const [at, [target, request]] of requests.entries()) {
-      if (plain(await site.judge(target, { ...request, trace: [] })) !== remembered[at]) differing.push(requests[at]);
+      if (plain(await site.evaluate(target, { ...request, trace: [] })) !== remembered[at])
+        differing.push(requests[at]);
     }
   }
   t.same(differing, []);

@@ -1,7 +1,8 @@
 import t from 'tap';
 import { alice, plant } from '../support.js';
 
-const headersOf = (t, text, usual = [], status = 200) => plant(t, text).judge().presentation.headers(usual, status, 0);
+const headersOf = (t, text, usual = [], status = 200) =>
+  plant(t, text).evaluate().responseDirectives.headers(usual, status, 0);
 
 t.test('a file that Apache would have run or parsed is not served as source', async (t) => {
   const runs = [
@@ -20,7 +21,7 @@ t.test('a file that Apache would have run or parsed is not served as source', as
 });
 
 t.test('types and charsets follow the files', async (t) => {
-  const typeOf = (text) => plant(t, text).judge().presentation.contentType('text/html; charset=utf-8');
+  const typeOf = (text) => plant(t, text).evaluate().responseDirectives.contentType('text/html; charset=utf-8');
   t.equal(typeOf('AddType text/x-page .html'), 'text/x-page');
   t.equal(typeOf('AddDefaultCharset On'), 'text/html; charset=iso-8859-1');
   t.equal(typeOf('ForceType text/css\nAddCharset KOI8-R html'), 'text/css; charset=koi8-r');
@@ -58,6 +59,6 @@ t.test('ErrorDocument goes with the status that Apache would give', async (t) =>
     t,
     'ErrorDocument 404 /page.html\nErrorDocument 401 "Not you"\n<Files notes.txt>\nRequire user bob\n</Files>',
   );
-  t.same(site.judge('/gone').document, { path: '/page.html' });
-  t.match(site.judge('/notes.txt', { person: alice }), { status: 403, document: { text: 'Not you' } });
+  t.same(site.evaluate('/gone').document, { path: '/page.html' });
+  t.match(site.evaluate('/notes.txt', { person: alice }), { status: 403, document: { text: 'Not you' } });
 });

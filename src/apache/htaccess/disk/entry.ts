@@ -1,6 +1,6 @@
 import { lstatSync, statSync, type Stats } from 'node:fs';
 import { errorCode } from '../../../text/describe-error.js';
-import { FileFacts, isSameFile } from './file-status.js';
+import { FileStatus, isSameFile } from './file-status.js';
 import { FRESH_FOR } from '../../limits.js';
 
 interface Sighting {
@@ -30,8 +30,8 @@ export const isFresh = (checkedAt: number, now: number): boolean => now - checke
 
 /** One version of what is at a path. Once that changes the entry is retired for good, and a new one takes over. */
 export class Entry {
-  readonly stats: FileFacts | undefined;
-  readonly link: FileFacts | undefined;
+  readonly stats: FileStatus | undefined;
+  readonly link: FileStatus | undefined;
   readonly error: string | undefined;
   retired = false;
   /** Its contents must be read again even if its times stay the same. */
@@ -44,8 +44,8 @@ export class Entry {
     public checkedAt: number,
   ) {
     const { stats, link, error } = sight(path);
-    this.stats = stats && new FileFacts(stats);
-    this.link = link && new FileFacts(link);
+    this.stats = stats && new FileStatus(stats);
+    this.link = link && new FileStatus(link);
     this.error = error;
   }
 

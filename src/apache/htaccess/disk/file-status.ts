@@ -1,7 +1,7 @@
 import { constants, type Stats } from 'node:fs';
 
 /** What casgate needs of a file's status. Node's own `Stats` is five times the size, and thousands are kept. */
-export class FileFacts {
+export class FileStatus {
   readonly mode: number;
   readonly uid: number;
   readonly size: number;
@@ -29,7 +29,7 @@ export class FileFacts {
   }
 }
 
-export const isSameFile = (one: FileFacts | undefined, other: FileFacts | undefined): boolean =>
+export const isSameFile = (one: FileStatus | undefined, other: FileStatus | undefined): boolean =>
   one === undefined || other === undefined
     ? one === other
     : one.ctimeMs === other.ctimeMs &&

@@ -63,7 +63,7 @@ function authorized({ requires, authType }: Access, surroundings: Surroundings):
 }
 
 /** Whom Apache admits under these merged settings. */
-export function admitted(access: Access, surroundings: Surroundings): Formula {
+export function allowedBy(access: Access, surroundings: Surroundings): Formula {
   const lines = (name: string): Limited['directive'][] =>
     (access.hostLines ?? [])
       .filter(({ directive, appliesTo }) => directive.name === name && appliesTo(surroundings.method))

@@ -1,5 +1,5 @@
 import type { Source } from '../../../text/source.js';
-import { admitted, deniesAll } from '../access/allowed.js';
+import { allowedBy, deniesAll } from '../access/allowed.js';
 import { all, any, keyOf, not, surely, unknown, type Formula } from '../access/formula.js';
 import { DECIDING, mergeSections, type Access, type Walk } from '../access/merge.js';
 import { namedMethods, ownLines, readAccess } from '../access/read-access.js';
@@ -45,7 +45,7 @@ function admittedUnder(blocks: readonly Block[], method: string): Formula {
   const authType = source && { name: 'authtype', args: access.authType?.args ?? ['CAS'], children: [], source };
   const inGroups = (_: readonly string[], line: Source): Formula => unknown(line, NOT_COPIED);
   // The gateway tests these files' addresses against the address that it sees itself.
-  return admitted({ ...access, authType }, { method, knowsAddress: true, inGroups });
+  return allowedBy({ ...access, authType }, { method, knowsAddress: true, inGroups });
 }
 
 /** Whom the .htaccess files of a folder and of those above it admit, as they are now. */

@@ -1,7 +1,7 @@
 import type { TreeRequest } from '../../contract.js';
-import { Inquiry, type Workplace } from '../../evaluation-context.js';
-import { reachVerdict } from '../../htaccess/evaluate.js';
-import { openWorkplace } from '../../htaccess/tree-context.js';
+import { EvaluationContext, type TreeContext } from '../../evaluation-context.js';
+import { evaluateRequest } from '../../htaccess/evaluate.js';
+import { openTreeContext } from '../../htaccess/tree-context.js';
 import { encodePath } from '../../../http/target.js';
 import { systemClock } from '../../../telemetry/clock.js';
 import { createLog } from '../../../telemetry/log.js';
@@ -20,7 +20,7 @@ const mappingLines = (text: string): string =>
 
 /** Runs a tree's .htaccess files as the Apache behind casgate does, without their access lines. */
 export class HtaccessMappings {
-  #opened: Workplace | undefined;
+  #opened: TreeContext | undefined;
 
   constructor(
     private readonly route: FolderRoute,
@@ -41,16 +41,16 @@ export class HtaccessMappings {
       person: undefined,
     };
     try {
-      return reachVerdict(new Inquiry((this.#opened ??= this.#open()), request, 0)).alsoReached;
+      return evaluateRequest(new EvaluationContext((this.#opened ??= this.#open()), request, 0)).alsoReached;
     } catch {
       return [undefined];
     }
   }
 
-  #open(): Workplace {
+  #open(): TreeContext {
     const { folder, prefix } = this.route;
     const options = { dialect: 'apache' as const, remap: {}, readable: ['/'], headers: [], defines: [...this.defines] };
-    const workplace = openWorkplace(
+    const workplace = openTreeContext(
       { ...options, root: folder || '/', urlPrefix: prefix },
       { clock: systemClock, log: createLog({ level: 'silent', format: 'json' }) },
     );
