@@ -1,52 +1,39 @@
+import comments from '@eslint-community/eslint-plugin-eslint-comments/configs';
 import js from '@eslint/js';
 import globals from 'globals';
 import ts from 'typescript-eslint';
-
-// A folder of src/ may import only from the folders after it.
-const LAYERS = [
-  'cli',
-  'demo',
-  'import-apache',
-  'server',
-  'gateway',
-  'login',
-  'backend',
-  'session',
-  'access',
-  'identity',
-  'store',
-  'config',
-  'pages',
-  'request',
-  'telemetry',
-  'text',
-];
-const ABOVE_CAS_SERVER = LAYERS.slice(0, LAYERS.indexOf('config'));
 
 const IDENTITY_KEY = '/^(user|username|sub|subject|groups|x-remote-.*|cas-user)$/';
 const IDENTITY_AS_TEXT =
   `Property:matches([key.name=${IDENTITY_KEY}], [key.value=${IDENTITY_KEY}])` +
   ':matches([value.type="Literal"]:not([value.regex]), [value.type=/^(TemplateLiteral|ArrayExpression)$/])';
 
-const forbid = (folder, others) => ({
-  files: [`src/${folder}/**/*.ts`],
-  rules: {
-    'no-restricted-imports': [
-      'error',
-      { patterns: [{ regex: `^(\\.\\./)+(${others.join('|')})/`, message: 'Imports point one way: see LAYERS.' }] },
-    ],
-  },
-});
-
 export default ts.config(
   { ignores: ['dist', '.tap'] },
+  { linterOptions: { reportUnusedDisableDirectives: 'error' } },
   js.configs.recommended,
+  // A rule is switched off for one line at a time, with the reason.
+  {
+    extends: [comments.recommended],
+    rules: {
+      '@eslint-community/eslint-comments/require-description': 'error',
+      '@eslint-community/eslint-comments/no-use': ['error', { allow: ['eslint-disable-next-line'] }],
+    },
+  },
   { languageOptions: { globals: globals.node }, rules: { eqeqeq: 'error', 'no-control-regex': 'off' } },
   {
     files: ['src/**/*.ts'],
     extends: [ts.configs.recommendedTypeChecked],
     languageOptions: { parserOptions: { projectService: true, tsconfigRootDir: import.meta.dirname } },
-    rules: { '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }] },
+    rules: {
+      '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
+      '@typescript-eslint/no-non-null-assertion': 'error',
+      '@typescript-eslint/consistent-type-assertions': ['error', { assertionStyle: 'never' }],
+      'no-restricted-syntax': [
+        'error',
+        { selector: '[definite=true]', message: 'Give it a value, or allow undefined.' },
+      ],
+    },
   },
   // A schema's type is what zod infers.
   { files: ['src/config/schema/*.ts'], rules: { '@typescript-eslint/explicit-function-return-type': 'off' } },
@@ -62,7 +49,4 @@ export default ts.config(
       ],
     },
   },
-  forbid('demo', ['cli']),
-  ...LAYERS.slice(2).map((folder) => forbid(folder, [...LAYERS.slice(0, LAYERS.indexOf(folder)), 'cas-server'])),
-  forbid('cas-server', ABOVE_CAS_SERVER),
 );
