@@ -46,13 +46,15 @@ const HEADINGS: Readonly<Record<Effect, string>> = {
 /** For people to read. The many lines that tune Apache take one line a file. */
 export function describeNotes(notes: readonly Note[]): string[] {
   return EFFECTS.flatMap((effect) => {
-    const groups = new Map<string, Note[]>();
+    const groups = new Map<string, [Note, ...Note[]]>();
     for (const note of notes.filter((candidate) => candidate.effect === effect)) {
       const key = effect === 'not-needed' ? note.file : `${note.file}\n${note.why}`;
-      groups.set(key, [...(groups.get(key) ?? []), note]);
+      const group = groups.get(key);
+      if (group) group.push(note);
+      else groups.set(key, [note]);
     }
     const lines = [...groups.values()].map((group) => {
-      const { file, why } = group[0] as Note;
+      const [{ file, why }] = group;
       const names = [...new Set(group.map((note) => note.directive))].join(', ');
       return `  ${file}${lineList(group)}: ${names}${effect === 'not-needed' ? '' : `: ${why}`}`;
     });

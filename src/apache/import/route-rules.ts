@@ -99,16 +99,18 @@ export function routeRules(route: OpenRoute, inputs: RuleInputs): Rule[] {
 /** Admits only those whom Apache admits whichever of the doubtful sections apply. */
 function outcomeUnder(layers: readonly Layer[], method: string, inputs: RuleInputs): Outcome {
   const doubtful = layers.filter(({ isSure }) => !isSure);
-  const readings = Array.from({ length: doubtful.length > MAX_DOUBTS ? 0 : 2 ** doubtful.length }, (_, choice) =>
+  const blamed = doubtful.map(({ opening }) => opening.source);
+  const [firstSource] = blamed;
+  const hasTooMany = firstSource !== undefined && doubtful.length > MAX_DOUBTS;
+  const readings = Array.from({ length: hasTooMany ? 0 : 2 ** doubtful.length }, (_, choice) =>
     outcomeOf(
       mergeSections(layers.filter((layer) => layer.isSure || choice & (1 << doubtful.indexOf(layer)))),
       method,
       inputs,
     ),
   );
-  const blamed = doubtful.map(({ opening }) => opening.source);
-  const outcome = readings.length > 0 ? strictest(readings) : closed(blamed[0] as Source);
-  if (readings.length > 0 && readings.every(({ allow }) => keyOf(allow) === keyOf(outcome.allow))) return outcome;
+  const outcome = hasTooMany ? closed(firstSource) : strictest(readings);
+  if (!hasTooMany && readings.every(({ allow }) => keyOf(allow) === keyOf(outcome.allow))) return outcome;
   for (const source of blamed) {
     const why = 'a rule cannot tell exactly where this applies. There, visitors must get in both with and without it';
     inputs.notes.add(outcome.allow === false ? 'closed' : 'narrowed', source, why);

@@ -1,4 +1,4 @@
-import type { Access, Walk } from './access/merge.js';
+import { WALKS, type Access, type Walk } from './access/merge.js';
 import { ownLines, readAccess } from './access/read-access.js';
 import type { Host } from './hosts.js';
 import { named, type Directive } from './read/directive.js';
@@ -63,9 +63,9 @@ export function readSections({ main, own, source }: Host): Section[] {
   const conditions = inside([...server, ...directory, ...files, ...proxy, ...location], ...CONDITIONS);
 
   const walks: Record<Walk, Placed[]> = { server, directory, files, proxy, location, if: conditions };
-  return Object.entries(walks).flatMap(([walk, sections]) =>
-    sections.map(({ section, scope }) => ({
-      walk: walk as Walk,
+  return WALKS.flatMap((walk) =>
+    walks[walk].map(({ section, scope }) => ({
+      walk,
       opening: section,
       scope,
       access: accessOf(section),

@@ -1,4 +1,4 @@
-import { Document, isScalar, visit, type Node, type YAMLMap } from 'yaml';
+import { Document, isScalar, visit, type Node } from 'yaml';
 import { whereIs, type Source } from '../../text/source.js';
 import { needsQuotes } from '../../config/yaml-marks.js';
 import { writeAllow } from './access/write-allow.js';
@@ -48,8 +48,8 @@ export function writeYaml(
   const agreed = SHARED.filter((key) => new Set(sites.map(({ settings }) => JSON.stringify(settings[key]))).size === 1);
   const siteNodes = sites.map(({ host, settings, rules }) => {
     const own = Object.entries(settings).filter(([key]) => !agreed.includes(key));
-    const node = document.createNode(Object.fromEntries(own)) as YAMLMap;
-    node.set('rules', document.createNode(rules.map((rule) => ruleNode(rule, document, notes))));
+    const ruleNodes = rules.map((rule) => ruleNode(rule, document, notes));
+    const node = document.createNode({ ...Object.fromEntries(own), rules: ruleNodes });
     node.commentBefore = asComment([whereIs(host.source)]);
     return node;
   });

@@ -198,6 +198,7 @@ function scan(
       if (!canStart) break;
       earliest = at;
     }
+    // eslint-disable-next-line @typescript-eslint/consistent-type-assertions -- `at` is in range, every byte has a class and every state a full row
     next = table[state + (columns[bytes[at] as number] as number)] as number;
     if (next < 0) break;
     state = next;

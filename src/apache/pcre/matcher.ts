@@ -78,7 +78,7 @@ export class Matcher {
         if (at < subject.length && accepts(code, operand, subject.charCodeAt(at++))) continue;
       } else if (op === Op.Fork || op === Op.Alternative) {
         const known = memo && op === Op.Fork ? this.enterFork(memo, current, at, counts, emptyRounds, isInner) : 0;
-        if (known > 0) return this.replay(memo?.successes[known - 1] as Success);
+        if (memo && known > 0) return this.replay(memo.success(known));
         if (known !== TRIED) {
           const fork = this.firstViable(current, at);
           step = read(code, fork + 1);

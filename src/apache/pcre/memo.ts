@@ -38,7 +38,16 @@ export class Memo {
   }
 
   row(index: number): Int32Array {
-    return this.rows[index] as Int32Array;
+    const row = this.rows[index];
+    if (row === undefined) throw new RangeError(`The memo has no row ${index}.`);
+    return row;
+  }
+
+  /** The success that a positive number in a split's row stands for. */
+  success(id: number): Success {
+    const success = this.successes[id - 1];
+    if (success === undefined) throw new RangeError(`The memo has no success ${id}.`);
+    return success;
   }
 
   /** The first position, from `from` on, whose byte fails the test of the run at `step`. */

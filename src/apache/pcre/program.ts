@@ -62,7 +62,8 @@ export interface Program {
   readonly first: number;
 }
 
-/** Indexes into a program or a table are in range by construction. */
+/** Reads a program or a table with no check for `undefined`, which the matcher's inner loop would pay for. */
+// eslint-disable-next-line @typescript-eslint/consistent-type-assertions -- the engine computes each index itself, and uses no value from beyond the end
 export const read = (numbers: Int32Array, index: number): number => numbers[index] as number;
 
 export const opAt = (code: Int32Array, step: number): Op => read(code, step);

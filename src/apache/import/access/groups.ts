@@ -32,7 +32,7 @@ export class GroupFiles {
       try {
         this.#files.set(this.#pathOf(line), readGroupFile(this.#pathOf(line)));
       } catch (error) {
-        this.#files.set(this.#pathOf(line), error as Error);
+        this.#files.set(this.#pathOf(line), error instanceof Error ? error : new Error(String(error)));
       }
     }
   }

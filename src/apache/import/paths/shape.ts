@@ -75,7 +75,10 @@ export function covers(outer: Shape, inner: Shape): boolean {
   let reached = [0];
   for (const step of outer) {
     const next: number[] = [];
-    const fits = (at: number): boolean => at < inner.length && includes(step, inner[at] as Step);
+    const fits = (at: number): boolean => {
+      const candidate = inner[at];
+      return candidate !== undefined && includes(step, candidate);
+    };
     for (let at of reached) {
       if (!step.repeats) {
         if (fits(at) && !inner[at]?.repeats) next.push(at + 1);
