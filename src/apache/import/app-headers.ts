@@ -25,14 +25,14 @@ export interface AppHeaders {
 /** The headers that the app reads. A visitor must not be able to send one that Apache set or removed. */
 export function appHeaders({ directives }: Host, htaccess: readonly HtaccessLine[], notes: Notes): AppHeaders {
   const lines = withNested(directives);
-  const asked = named(lines, 'casauthnheader').filter(({ args }) => !isOff(args[0] ?? 'off'));
-  const askedInFiles = htaccess.flatMap(([name, header = 'off']) =>
+  const authnLines = named(lines, 'casauthnheader').filter(({ args }) => !isOff(args[0] ?? 'off'));
+  const namesInHtaccess = htaccess.flatMap(([name, header = 'off']) =>
     name === 'casauthnheader' && !isOff(header) ? [header] : [],
   );
   const user: string[] = [];
   const removed: string[] = [];
 
-  for (const line of [...asked, ...named(lines, 'requestheader')]) {
+  for (const line of [...authnLines, ...named(lines, 'requestheader')]) {
     const [action = '', written = '', value = ''] =
       line.name === 'requestheader' ? line.args : ['set', line.args[0], '%{REMOTE_USER}'];
     const name = written.replace(/:$/, '');
@@ -65,7 +65,7 @@ export function appHeaders({ directives }: Host, htaccess: readonly HtaccessLine
       `"cas_headers.${key}" cannot have this value, so the app must take the usual one`,
     );
   };
-  const hasAttributes = asked.length + askedInFiles.length > 0;
+  const hasAttributes = authnLines.length + namesInHtaccess.length > 0;
   const carriesUser = (name: string): boolean => user.some((other) => other.toLowerCase() === name.toLowerCase());
   const scrubbed = distinctNames(removed).filter((name) => !carriesUser(name));
   return {
@@ -79,6 +79,6 @@ export function appHeaders({ directives }: Host, htaccess: readonly HtaccessLine
           }
         : undefined,
     headers: scrubbed.length > 0 ? Object.fromEntries(scrubbed.map((name) => [name, NO_ATTRIBUTE])) : undefined,
-    inHtaccess: distinctNames(askedInFiles.filter(isUsable)),
+    inHtaccess: distinctNames(namesInHtaccess.filter(isUsable)),
   };
 }

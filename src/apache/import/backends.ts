@@ -1,20 +1,20 @@
 import type { Context } from './context.js';
 import { settingsAt } from './on-route.js';
-import type { OpenRoute } from './routes.js';
+import type { ServedRoute } from './routes.js';
 import type { Section } from './sections.js';
 import { durationText } from './sign-in.js';
-import type { Survey } from './trees.js';
+import type { TreeScan } from './trees.js';
 
-export const USUAL_INDEX = ['index.html'];
+export const DEFAULT_INDEX = ['index.html'];
 
 /** The keys that put a route's folder or app behind a site or a mount. */
 export function backendSettings(
-  route: OpenRoute,
+  route: ServedRoute,
   sections: readonly Section[],
-  survey: Survey | undefined,
+  scan: TreeScan | undefined,
   { options }: Context,
 ): Record<string, unknown> {
-  const { index = USUAL_INDEX, preservesHost = false } = settingsAt(`${route.prefix}/`, route, sections);
+  const { index = DEFAULT_INDEX, preservesHost = false } = settingsAt(`${route.prefix}/`, route, sections);
   if (route.kind === 'proxy') {
     const { upstreams, stripsPrefix, timeoutSeconds } = route;
     const upstreamOptions = {
@@ -28,7 +28,7 @@ export function backendSettings(
     };
   }
   const folder = route.folder || '/';
-  if (options.upstream) return { upstream: options.upstream, htaccess: survey?.needsTree ? folder : undefined };
+  if (options.upstream) return { upstream: options.upstream, htaccess: scan?.needsTree ? folder : undefined };
   const names = index.filter((name) => /^[^/]+$/.test(name));
-  return { root: folder, index: names.join() === USUAL_INDEX.join() ? undefined : names };
+  return { root: folder, index: names.join() === DEFAULT_INDEX.join() ? undefined : names };
 }

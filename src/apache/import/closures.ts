@@ -2,7 +2,7 @@ import { METHODS } from 'node:http';
 import type { Source } from '../../text/source.js';
 import { ACCESS_DIRECTIVES, methodNamed } from './access/read-access.js';
 import { isIgnored, type Context } from './context.js';
-import { LEFT_OUT, MAPS_URLS, NOT_NEEDED, OF_THE_HOST } from './directive-kinds.js';
+import { LEFT_OUT, MAPS_URLS, NOT_NEEDED, HOST_LEVEL } from './directive-kinds.js';
 import type { Host } from './hosts.js';
 import { regexMatch } from './paths/regex.js';
 import { hasWildcard } from './paths/wildcard.js';
@@ -11,7 +11,7 @@ import type { Constraint, Scope } from './scope.js';
 import type { Section } from './sections.js';
 
 /** Requests that nobody may make, whatever else applies to them. */
-export interface Closure {
+export interface Denial {
   readonly source: Source;
   readonly scope: Scope;
   readonly methods?: readonly string[];
@@ -21,7 +21,7 @@ export interface Closure {
   readonly rewrites?: boolean;
 }
 
-type Closing = Partial<Omit<Closure, 'source'>>;
+type LineDenial = Partial<Omit<Denial, 'source'>>;
 
 export const RUNS_IN_APACHE = 'casgate runs no scripts or handlers. To keep Apache behind it for them, use --upstream';
 
@@ -29,12 +29,13 @@ const PLAIN_HANDLERS = /^(none|default-handler|type-map)$/i;
 const SCRIPT_TYPES = /x-httpd-|php/i;
 const PLAIN_FILTERS = /^(deflate|brotli_compress|buffer|rate_limit|proxy-html)$/i;
 /** These mean something else inside a section, or have a scope there that a mount cannot have. */
-const ROUTES = /^((script|wsgiscript)?alias(match)?$|redirect|jkmount$|proxypassmatch|documentroot|accessfilename)/;
+const MAPPING_DIRECTIVES =
+  /^((script|wsgiscript)?alias(match)?$|redirect|jkmount$|proxypassmatch|documentroot|accessfilename)/;
 
 const OUTSIDE_SECTIONS = 'casgate follows this line only outside sections and with a plain path. Write it so';
 
 const isOff = ({ args: [value = ''] }: Directive): boolean => value.toLowerCase() === 'off';
-const urlsLike = (regex: string): Constraint => ({ on: 'url', ...regexMatch(regex) });
+const urlsMatching = (regex: string): Constraint => ({ on: 'url', ...regexMatch(regex) });
 
 const everyMethodBut = (allowed: readonly string[]): string[] =>
   METHODS.filter((method) => method !== 'HEAD' && !allowed.includes(method));
@@ -54,29 +55,29 @@ function handledFiles({ name, args: [first = '', ...extensions] }: Directive): S
 }
 
 /** Lines that refuse requests by themselves, and that a rule can stand in for. */
-const REFUSALS: Readonly<Record<string, (args: readonly string[], host: Host) => Closing | undefined>> = {
-  sslrequiressl: (_, { speaksTls }) => (speaksTls ? undefined : {}),
+const DENYING_DIRECTIVES: Readonly<Record<string, (args: readonly string[], host: Host) => LineDenial | undefined>> = {
+  sslrequiressl: (_, { usesTls }) => (usesTls ? undefined : {}),
   traceenable: ([value = '']) => (value.toLowerCase() === 'off' ? { methods: ['TRACE'] } : undefined),
   allowmethods: (args) => (args[0] === 'reset' ? undefined : { methods: everyMethodBut(args.map(methodNamed)) }),
 };
 
-const isNeedless = ({ name }: Directive): boolean => NOT_NEEDED.test(name) && !MAPS_URLS.test(name);
+const isNotNeeded = ({ name }: Directive): boolean => NOT_NEEDED.test(name) && !MAPS_URLS.test(name);
 
 function isLeftOut({ name, args: [first = ''], children }: Directive): boolean {
   if (name === 'sslverifyclient') return first.toLowerCase() !== 'require';
   if (MAPS_URLS.test(name)) return false;
-  if (name.startsWith('<if')) return children.every((child) => isNeedless(child) || isLeftOut(child));
+  if (name.startsWith('<if')) return children.every((child) => isNotNeeded(child) || isLeftOut(child));
   return LEFT_OUT.test(name);
 }
 
 /** What a line closes, if anything. Notes the lines that are passed over. */
-function closing(line: Directive, section: Section, host: Host, { notes, options }: Context): Closing | undefined {
+function denialOf(line: Directive, section: Section, host: Host, { notes, options }: Context): LineDenial | undefined {
   const { name, args, source } = line;
   const leaveOut = (
     why = options.upstream ? 'it can stay in the Apache behind casgate' : 'the YAML has no such setting',
   ): undefined => void notes.add('left-out', source, why);
 
-  if (Object.hasOwn(REFUSALS, name)) return REFUSALS[name]?.(args, host);
+  if (Object.hasOwn(DENYING_DIRECTIVES, name)) return DENYING_DIRECTIVES[name]?.(args, host);
   if (/^(set|add)(handler|outputfilter)$|^(add|force)type$/.test(name)) {
     // A handler in a <Location> answers in place of a proxied app too.
     const isForFiles = section.walk !== 'location' && section.walk !== 'proxy';
@@ -86,12 +87,15 @@ function closing(line: Directive, section: Section, host: Host, { notes, options
   if (name === 'options' && args.some((word) => /^\+?(Indexes|All)$/i.test(word)) && !options.upstream) {
     notes.add('narrowed', source, 'folders are not listed, as Apache hid some names. "listing: true" lists them');
   }
-  if (section.walk !== 'server' && (ROUTES.test(name) || (name === 'proxypass' && !proxiedPrefix(section)))) {
+  if (
+    section.walk !== 'server' &&
+    (MAPPING_DIRECTIVES.test(name) || (name === 'proxypass' && !proxiedPrefix(section)))
+  ) {
     if (name.startsWith('redirect')) return { why: 'only an .htaccess file can redirect' };
     return { why: OUTSIDE_SECTIONS, rewrites: true };
   }
   if (MAPS_URLS.test(name) && !isOff(line) && (options.upstream !== undefined || !isIgnored(name, options))) {
-    const scope: Scope = name === 'ldapuserdir' ? [urlsLike('^/~.')] : [];
+    const scope: Scope = name === 'ldapuserdir' ? [urlsMatching('^/~.')] : [];
     const why = 'casgate cannot tell which files this maps URLs to. Give those an Alias in its place';
     return { scope, why, rewrites: true };
   }
@@ -99,13 +103,13 @@ function closing(line: Directive, section: Section, host: Host, { notes, options
     if (!options.upstream || args[0]?.toLowerCase() === 'disabled') return leaveOut('"fallback" does this for a root');
     return { why: 'Apache would answer with a file that no rule has judged. Move the line to an .htaccess file' };
   }
-  if (ACCESS_DIRECTIVES.includes(name) || OF_THE_HOST.test(name)) return undefined;
-  if (isNeedless(line)) return void notes.add('not-needed', source, 'casgate has no use for it');
+  if (ACCESS_DIRECTIVES.includes(name) || HOST_LEVEL.test(name)) return undefined;
+  if (isNotNeeded(line)) return void notes.add('not-needed', source, 'casgate has no use for it');
   if (isLeftOut(line)) return leaveOut();
   if ((name === 'dav' || MAPS_URLS.test(name)) && isOff(line)) return leaveOut();
   if (!isIgnored(name, options)) {
     const why = 'casgate cannot tell whom this refuses or which files it serves. If neither, name it in --ignore';
-    return { why, scope: name === 'luamaphandler' ? [urlsLike(args[0] ?? '')] : [] };
+    return { why, scope: name === 'luamaphandler' ? [urlsMatching(args[0] ?? '')] : [] };
   }
   if (name === 'dav' && options.upstream) {
     return { methods: ['COPY', 'MOVE'], why: 'nothing would authorise the destination of a COPY or a MOVE' };
@@ -119,10 +123,10 @@ export function proxiedPrefix({ opening }: Section): string | undefined {
   return path !== undefined && !hasWildcard(path) ? path : undefined;
 }
 
-export const readClosures = (sections: readonly Section[], host: Host, context: Context): Closure[] =>
+export const readDenials = (sections: readonly Section[], host: Host, context: Context): Denial[] =>
   sections.flatMap((section) =>
     section.lines.flatMap((line) => {
-      const found = closing(line, section, host, context);
+      const found = denialOf(line, section, host, context);
       return found ? [{ ...found, source: line.source, scope: [...section.scope, ...(found.scope ?? [])] }] : [];
     }),
   );

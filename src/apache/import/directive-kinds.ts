@@ -32,7 +32,7 @@ export const LEFT_OUT = listed(`
 `);
 
 /** Read where a host is put together, and not line by line. */
-export const OF_THE_HOST = listed(`
+export const HOST_LEVEL = listed(`
   AccessFileName Alias AliasMatch BalancerMember CASAttribute* CASAuthNHeader CASCertificatePath CASIdleTimeout
   CASLoginURL CASPreserveTicket CASRootProxiedAs CASTimeout CASValidateSAML CASValidateURL CASVersion DocumentRoot
   JkMount Listen ProxyPass ProxyPassMatch ProxyTimeout Redirect* RemoteIP* RequestHeader RewriteCond RewriteEngine

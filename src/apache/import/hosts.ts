@@ -1,7 +1,7 @@
 import type { Source } from '../../text/source.js';
 import type { Context } from './context.js';
-import { holds } from './paths/shape.js';
-import { wildcardShape } from './paths/wildcard.js';
+import { matchesAny } from './paths/shape.js';
+import { parseWildcard } from './paths/wildcard.js';
 import { isOn, lastOf, named, reject, type Directive } from './read/directive.js';
 
 export interface Address {
@@ -21,7 +21,7 @@ export interface Host {
   readonly aliases: readonly string[];
   /** The `Listen` addresses at which it answers. */
   readonly reachedAt: readonly Address[];
-  readonly speaksTls: boolean;
+  readonly usesTls: boolean;
 }
 
 function readAddress({ source }: Directive, text: string): Address {
@@ -48,15 +48,18 @@ export function readHosts({ config, notes }: Context): Host[] {
     return { source: section.source, own: section.children, reachedAt };
   });
   const taken = virtual.flatMap(({ reachedAt }) => reachedAt);
-  const left = listening.filter((at) => !taken.some((address) => overlap(address, at).length > 0));
+  const unclaimed = listening.filter((at) => !taken.some((address) => overlap(address, at).length > 0));
   const ownSource = (lastOf(main, 'servername') ?? lastOf(main, 'documentroot'))?.source ?? {
     file: config.file,
     text: 'ServerName',
   };
-  const mainServer = { source: ownSource, own: [], reachedAt: left.flatMap((at) => overlap(at, at)) };
+  const mainServer = { source: ownSource, own: [], reachedAt: unclaimed.flatMap((at) => overlap(at, at)) };
 
   const hosts: Host[] = [];
-  for (const [index, { source, own, reachedAt }] of (left.length > 0 ? [...virtual, mainServer] : virtual).entries()) {
+  for (const [index, { source, own, reachedAt }] of (unclaimed.length > 0
+    ? [...virtual, mainServer]
+    : virtual
+  ).entries()) {
     const isTaken = (name: string): boolean =>
       virtual.slice(0, index).some((earlier) => takesName(earlier, name, reachedAt));
     const directives = [...main, ...own];
@@ -67,17 +70,17 @@ export function readHosts({ config, notes }: Context): Host[] {
       notes.add('left-out', source, "an earlier host's ServerAlias takes its name");
     } else {
       const aliases = aliasesOf(own, url, isTaken, notes);
-      hosts.push({ source, main, own, directives, url, aliases, reachedAt, speaksTls: isOn(directives, 'sslengine') });
+      hosts.push({ source, main, own, directives, url, aliases, reachedAt, usesTls: isOn(directives, 'sslengine') });
     }
   }
-  return withoutRivals(hosts, notes);
+  return withoutDuplicateNames(hosts, notes);
 }
 
 const takesName = (host: Pick<Host, 'own' | 'reachedAt'>, hostname: string, addresses: readonly Address[]): boolean =>
   addresses.every((address) => host.reachedAt.some((at) => at.host === address.host && at.port === address.port)) &&
   named(host.own, 'serveralias').some(({ args }) =>
-    holds(
-      args.map((name) => wildcardShape(name.toLowerCase())),
+    matchesAny(
+      args.map((name) => parseWildcard(name.toLowerCase())),
       hostname,
     ),
   );
@@ -114,7 +117,7 @@ function aliasesOf(
 }
 
 /** A name leads to one site. Apache's first host of that name wins, and the https one over its plain twin. */
-function withoutRivals(hosts: readonly Host[], notes: Context['notes']): Host[] {
+function withoutDuplicateNames(hosts: readonly Host[], notes: Context['notes']): Host[] {
   const owners = new Map<string, Host>();
   const claim = (origin: string, host: Host): boolean => {
     const name = new URL(origin).host;

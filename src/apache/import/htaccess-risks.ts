@@ -1,4 +1,4 @@
-import type { Access } from './access/merge.js';
+import type { AccessConfig } from './access/merge.js';
 import { withNested, type Directive } from './read/directive.js';
 
 /** A directive's name in lower case, then its arguments. */
@@ -6,14 +6,14 @@ export type HtaccessLine = readonly string[];
 
 export const wordsOf = (lines: readonly Directive[]): HtaccessLine[] => lines.map(({ name, args }) => [name, ...args]);
 
-export interface Situation {
+export interface HtaccessContext {
   readonly lines: readonly HtaccessLine[];
   /** Those of the files in the folders above. */
   readonly inherited: readonly HtaccessLine[];
   /** Whether Apache reads the file. */
   readonly isRead: boolean;
   /** What the server's configuration says about the folder. */
-  readonly settings: Access;
+  readonly settings: AccessConfig;
   readonly server: readonly Directive[];
   /** Apache goes on choosing the index files. */
   readonly byApache: boolean;
@@ -28,7 +28,14 @@ const OVERRIDE_CLASSES: Readonly<Record<string, RegExp>> = {
 };
 
 /** casgate reads a file apart from the server's configuration. Says where that would let more people in. */
-export function whyUnsafe({ lines, inherited, isRead, settings, server, byApache }: Situation): string | undefined {
+export function whyUnsafe({
+  lines,
+  inherited,
+  isRead,
+  settings,
+  server,
+  byApache,
+}: HtaccessContext): string | undefined {
   const has = (name: RegExp, words = /^/, among = lines): boolean =>
     among.some(([first = '', ...rest]) => name.test(first) && words.test(rest.join(' ')));
   if (!isRead)
@@ -52,10 +59,10 @@ export function whyUnsafe({ lines, inherited, isRead, settings, server, byApache
   ) {
     return "it changes the meaning of the server's Require lines. Repeat them in the file";
   }
-  const satisfiesAny = settings.hostLines?.some(({ directive }) => directive.args[0]?.toLowerCase() === 'any');
+  const satisfiesAny = settings.accessCompatLines?.some(({ directive }) => directive.args[0]?.toLowerCase() === 'any');
   if (satisfiesAny && has(/^(order|allow|deny|satisfy)$/)) return 'it cancels the server\'s "Satisfy any"';
-  const hasOddIndex = byApache && settings.index?.some((name) => !/^index\.(html?|xhtml|cgi|pl|php)$/.test(name));
-  if (hasOddIndex && has(/^<files/) && !has(/^directoryindex$/, /^/, known)) {
+  const hasUnusualIndex = byApache && settings.index?.some((name) => !/^index\.(html?|xhtml|cgi|pl|php)$/.test(name));
+  if (hasUnusualIndex && has(/^<files/) && !has(/^directoryindex$/, /^/, known)) {
     return "its <Files> sections may cover the server's index file. Repeat the DirectoryIndex line in it";
   }
 

@@ -12,7 +12,7 @@ export interface Imported {
   readonly notes: readonly Note[];
 }
 
-const KEPT_APART = 'Apache kept this host on an address or port of its own. Give it a casgate of its own';
+const SEPARATE_ADDRESS = 'Apache kept this host on an address or port of its own. Give it a casgate of its own';
 
 /** An Apache configuration as casgate YAML that lets in nobody whom Apache kept out. */
 export function importApache(file: string, options: ImportOptions = {}): Imported {
@@ -29,7 +29,8 @@ export function importApache(file: string, options: ImportOptions = {}): Importe
   const trusted = trustedProxies(config.directives) ?? [];
   const sites = hosts.flatMap(
     (host) =>
-      importSite(host, { whyClosed: wouldExpose(addresses, host) ? KEPT_APART : undefined, trusted }, context) ?? [],
+      importSite(host, { whyDenied: wouldExpose(addresses, host) ? SEPARATE_ADDRESS : undefined, trusted }, context) ??
+      [],
   );
   if (sites.length === 0) {
     const reasons = describeNotes(context.notes.list().filter(({ effect }) => effect === 'closed'));

@@ -8,7 +8,7 @@ export interface Link {
 }
 
 /** How a folder was reached through links. */
-export interface Via {
+export interface LinkChain {
   readonly first: Link;
   /** The real folders that the links on the way lead to. */
   readonly targets: readonly string[];
@@ -22,7 +22,7 @@ const LOOP = 'the links on the way here form a loop';
 const TOO_MANY = 'too many folders and links lie behind this link. Give its folders an Alias in its place';
 
 /** Keeps a walk through links finite. Whatever it does not enter, it denies. */
-export class Links {
+export class LinkFollower {
   readonly #targets = new Set<string>();
   readonly #abandoned = new Set<Link>();
   #repeats = 0;
@@ -31,21 +31,21 @@ export class Links {
   constructor(private readonly deny: (link: Link, why: string) => void) {}
 
   /** The way to the folder behind a link, unless the walk must end there. */
-  follow(link: Link, via: Via | undefined): Via | undefined {
+  follow(link: Link, chain: LinkChain | undefined): LinkChain | undefined {
     const target = realpathSync(link.file);
-    if (via && this.#targets.has(target) && ++this.#repeats > MAX_REPEATS) return this.#abandon(via);
-    if (via?.targets.includes(target)) return void this.deny(link, LOOP);
+    if (chain && this.#targets.has(target) && ++this.#repeats > MAX_REPEATS) return this.#abandon(chain);
+    if (chain?.targets.includes(target)) return void this.deny(link, LOOP);
     this.#targets.add(target);
-    return { first: via?.first ?? link, targets: [...(via?.targets ?? []), target] };
+    return { first: chain?.first ?? link, targets: [...(chain?.targets ?? []), target] };
   }
 
   /** Counts a folder behind a link. */
-  mayEnter(via: Via): boolean {
-    if (++this.#folders > MAX_FOLDERS) this.#abandon(via);
-    return !this.#abandoned.has(via.first);
+  mayEnter(chain: LinkChain): boolean {
+    if (++this.#folders > MAX_FOLDERS) this.#abandon(chain);
+    return !this.#abandoned.has(chain.first);
   }
 
-  #abandon({ first }: Via): undefined {
+  #abandon({ first }: LinkChain): undefined {
     if (!this.#abandoned.has(first)) this.deny(first, TOO_MANY);
     this.#abandoned.add(first);
   }

@@ -10,10 +10,10 @@ export interface KeyFiles {
   readonly key: string;
 }
 
-const isWeb = ({ port }: Address): boolean => port === '80' || port === '443';
+const isStandardPort = ({ port }: Address): boolean => port === '80' || port === '443';
 
-export function keyFilesOf({ directives, speaksTls, source }: Host, { config, notes }: Context): KeyFiles | undefined {
-  if (!speaksTls) return undefined;
+export function keyFilesOf({ directives, usesTls, source }: Host, { config, notes }: Context): KeyFiles | undefined {
+  if (!usesTls) return undefined;
   const certificate = valueOf(directives, 'sslcertificatefile') ?? '';
   const [cert = '', key = ''] = [certificate, valueOf(directives, 'sslcertificatekeyfile') ?? certificate].map((name) =>
     resolve(config.serverRoot, name),
@@ -28,9 +28,9 @@ export function keyFilesOf({ directives, speaksTls, source }: Host, { config, no
 /** Every site answers on every listener. So the listeners are those of the public sites, or else of the first. */
 export function chooseAddresses(hosts: readonly Host[]): Address[] {
   const reached = hosts.flatMap((host) => host.reachedAt);
-  const everywhere = reached.filter((at) => isWeb(at) && at.host === '*');
-  const first = (hosts.find((host) => host.reachedAt.some(isWeb)) ?? hosts[0])?.reachedAt ?? [];
-  const alongside = reached.filter((at) => isWeb(at) && first.some(({ host }) => host === at.host));
+  const everywhere = reached.filter((at) => isStandardPort(at) && at.host === '*');
+  const first = (hosts.find((host) => host.reachedAt.some(isStandardPort)) ?? hosts[0])?.reachedAt ?? [];
+  const alongside = reached.filter((at) => isStandardPort(at) && first.some(({ host }) => host === at.host));
   const chosen = [everywhere, alongside].find((addresses) => addresses.length > 0) ?? first;
   return [...new Map(chosen.map((at) => [`${at.host} ${at.port}`, at])).values()];
 }
@@ -40,16 +40,17 @@ export const wouldExpose = (addresses: readonly Address[], { reachedAt }: Host):
   !addresses.every((listener) =>
     reachedAt.some(
       (at) =>
-        (at.host === '*' || at.host === listener.host) && (at.port === listener.port || (isWeb(at) && isWeb(listener))),
+        (at.host === '*' || at.host === listener.host) &&
+        (at.port === listener.port || (isStandardPort(at) && isStandardPort(listener))),
     ),
   );
 
 export function writeListeners(addresses: readonly Address[], hosts: readonly Host[], context: Context): unknown[] {
   return addresses.flatMap(({ host, port }): unknown[] => {
     const address = host === '*' ? Number(port) : `${host}:${port}`;
-    const there = hosts.filter(({ reachedAt, speaksTls }) => speaksTls && reachedAt.some((at) => at.port === port));
-    if (there.length === 0) return [address];
-    const tls = there.map((each) => keyFilesOf(each, context)).find(Boolean);
+    const tlsHosts = hosts.filter(({ reachedAt, usesTls }) => usesTls && reachedAt.some((at) => at.port === port));
+    if (tlsHosts.length === 0) return [address];
+    const tls = tlsHosts.map((each) => keyFilesOf(each, context)).find(Boolean);
     return tls ? [{ address, tls }] : [];
   });
 }

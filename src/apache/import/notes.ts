@@ -15,19 +15,19 @@ export interface Note {
 
 /** One note a line: the gravest, where sites that share the line fare differently. */
 export class Notes {
-  readonly #byPlace = new Map<string, Note>();
+  readonly #byLine = new Map<string, Note>();
 
   add(effect: Effect, source: Source, why: string): void {
     const directive = source.text.replace(/^(<?)([^\s>]*).*/s, (_, tag: string, name: string) =>
       tag ? `<${name}>` : name,
     );
-    const earlier = this.#byPlace.get(whereIs(source));
+    const earlier = this.#byLine.get(whereIs(source));
     if (earlier && EFFECTS.indexOf(earlier.effect) <= EFFECTS.indexOf(effect)) return;
-    this.#byPlace.set(whereIs(source), { file: source.file, line: source.line, directive, effect, why });
+    this.#byLine.set(whereIs(source), { file: source.file, line: source.line, directive, effect, why });
   }
 
   list(): Note[] {
-    return [...this.#byPlace.values()].sort(
+    return [...this.#byLine.values()].sort(
       (a, b) =>
         EFFECTS.indexOf(a.effect) - EFFECTS.indexOf(b.effect) ||
         a.file.localeCompare(b.file, 'en') ||

@@ -15,11 +15,11 @@ const withoutSlash = (text: string): string => text.replace(/\/+$/, '');
 function membersOf(url: string, { directives }: Host): string[] {
   const [, balancer = '', path = ''] = /^(balancer:\/\/[^/]+)(.*)$/i.exec(url) ?? [];
   if (!balancer) return [url];
-  const isIt = (name = ''): boolean => withoutSlash(name).toLowerCase() === balancer.toLowerCase();
-  const inSections = named(directives, '<proxy').filter(({ args }) => isIt(args[0]));
+  const isThisBalancer = (name = ''): boolean => withoutSlash(name).toLowerCase() === balancer.toLowerCase();
+  const inSections = named(directives, '<proxy').filter(({ args }) => isThisBalancer(args[0]));
   return [
     ...inSections.flatMap(({ children }) => named(children, 'balancermember').map(({ args }) => args)),
-    ...named(directives, 'balancermember').flatMap(({ args }) => (isIt(args[0]) ? [args.slice(1)] : [])),
+    ...named(directives, 'balancermember').flatMap(({ args }) => (isThisBalancer(args[0]) ? [args.slice(1)] : [])),
   ]
     .filter((args) => !args.some((word) => /^status=\+?[DSHR]/i.test(word)))
     .map(([member = '']) => withoutSlash(member) + path);

@@ -1,9 +1,9 @@
 import { METHODS } from 'node:http';
-import type { Closure } from './closures.js';
+import type { Denial } from './closures.js';
 import type { Context } from './context.js';
 import type { Host } from './hosts.js';
 import { regexMatch } from './paths/regex.js';
-import { ANYTHING, concat, exactly, holds, literal, type Match } from './paths/shape.js';
+import { ANYTHING, concat, exactly, matchesAny, literal, type MatchBounds } from './paths/shape.js';
 import { isOn, named, withUndecided, type Directive } from './read/directive.js';
 import { IN_ANY_FOLDER, regexOf, type Constraint } from './scope.js';
 import type { Section } from './sections.js';
@@ -25,14 +25,14 @@ const ignoresCase = (line: Directive): boolean => hasFlag(line, /^(NC|nocase)$/i
 
 function rewritesIn(lines: readonly Directive[]): Rewrite[] {
   const rewrites: Rewrite[] = [];
-  let waiting: Directive[] = [];
+  let pending: Directive[] = [];
   for (const line of named(lines, 'rewritecond', 'rewriterule')) {
     if (line.name === 'rewritecond') {
-      waiting.push(line);
+      pending.push(line);
     } else {
       const isOr = (condition?: Directive): boolean => condition !== undefined && hasFlag(condition, /^(OR|ornext)$/i);
-      rewrites.push({ rule: line, conditions: waiting.filter((each, at, list) => !isOr(each) && !isOr(list[at - 1])) });
-      waiting = [];
+      rewrites.push({ rule: line, conditions: pending.filter((each, at, list) => !isOr(each) && !isOr(list[at - 1])) });
+      pending = [];
     }
   }
   return rewrites;
@@ -46,8 +46,8 @@ function whyHarmless(
   { options }: Context,
 ): string | undefined {
   const [pattern = '', target = ''] = rule.args;
-  const answers = hasFlag(rule, /^(F|forbidden|G|gone|P|proxy|(R|redirect|H|handler|T|type)(=.*)?)$/i);
-  if (target === '-' && !answers) return 'it changes no address and refuses nobody';
+  const responds = hasFlag(rule, /^(F|forbidden|G|gone|P|proxy|(R|redirect|H|handler|T|type)(=.*)?)$/i);
+  if (target === '-' && !responds) return 'it changes no address and refuses nobody';
   if (hasFlag(rule, /^(F|forbidden|G|gone|(R|redirect)=[^3]\d\d)$/i)) return undefined;
 
   const [, origin = '', path] = /^(.*?)(%\{REQUEST_URI\}|\/?\$1)$/.exec(target) ?? [];
@@ -56,24 +56,24 @@ function whyHarmless(
   if (isSamePage && origin.replace(/%\{(HTTP_HOST|SERVER_NAME)\}/, host.url.host) === host.url.origin) {
     return "it leads to the same page at the site's own address";
   }
-  const asks = (variable: RegExp, value: RegExp): boolean =>
+  const hasCondition = (variable: RegExp, value: RegExp): boolean =>
     conditions.some(({ args }) => variable.test(args[0] ?? '') && value.test(args[1] ?? ''));
-  if (/^wss?:/.test(target) && asks(/^%\{HTTP:Upgrade\}$/i, /^[=^]?websocket/i))
+  if (/^wss?:/.test(target) && hasCondition(/^%\{HTTP:Upgrade\}$/i, /^[=^]?websocket/i))
     return 'casgate passes WebSockets to the upstream';
-  if (section.walk === 'directory' && !options.upstream && asks(/^%\{(REQUEST|SCRIPT)_FILENAME\}$/, /^!-f$/)) {
+  if (section.walk === 'directory' && !options.upstream && hasCondition(/^%\{(REQUEST|SCRIPT)_FILENAME\}$/, /^!-f$/)) {
     return 'it is for missing files only. Set "fallback", or move it to an .htaccess file';
   }
   return undefined;
 }
 
 /** What a condition's or rule's pattern matches, without its `!`. */
-function matchOf(line: Directive, text: string): Match | undefined {
+function matchOf(line: Directive, text: string): MatchBounds | undefined {
   const pattern = text.replace(/^!/, '');
   if (pattern.startsWith('=') && !ignoresCase(line)) return exactly([literal(pattern.slice(1))]);
   return /^[-<>=]/.test(pattern) ? undefined : regexMatch(pattern, { ignoreCase: ignoresCase(line) });
 }
 
-function reach({ rule, conditions }: Rewrite, section: Section): Pick<Closure, 'scope' | 'methods'> {
+function requestsMatching({ rule, conditions }: Rewrite, section: Section): Pick<Denial, 'scope' | 'methods'> {
   const [pattern = ''] = rule.args;
   const scope: Constraint[] = [...section.scope];
   const { possible } = pattern.startsWith('!')
@@ -82,7 +82,7 @@ function reach({ rule, conditions }: Rewrite, section: Section): Pick<Closure, '
   if (section.walk === 'server') scope.push({ on: 'url', sure: [], possible });
   if (section.opening.name === '<directory' && regexOf(section.opening) === undefined) {
     // The pattern sees the path below this folder, or below any other that inherits the rule.
-    scope.push({ on: 'file', sure: [], possible: possible.map((shape) => concat(IN_ANY_FOLDER, shape)) });
+    scope.push({ on: 'file', sure: [], possible: possible.map((relative) => concat(IN_ANY_FOLDER, relative)) });
   }
 
   let methods: string[] | undefined;
@@ -93,7 +93,7 @@ function reach({ rule, conditions }: Rewrite, section: Section): Pick<Closure, '
     if (match && variable === '%{REQUEST_URI}' && !isNegated) scope.push({ on: 'url', ...match });
     if (match && variable === '%{REQUEST_METHOD}') {
       methods = (methods ?? METHODS).filter((method) =>
-        isNegated ? !holds(match.sure, method) : holds(match.possible, method),
+        isNegated ? !matchesAny(match.sure, method) : matchesAny(match.possible, method),
       );
     }
   }
@@ -101,7 +101,7 @@ function reach({ rule, conditions }: Rewrite, section: Section): Pick<Closure, '
 }
 
 /** The YAML cannot rewrite, so whatever a rule might have refused or sent elsewhere is closed. */
-export function rewriteClosures(sections: readonly Section[], host: Host, context: Context): Closure[] {
+export function rewriteDenials(sections: readonly Section[], host: Host, context: Context): Denial[] {
   const possible = withUndecided(host.directives);
   const undecided = possible.filter((line) => !host.directives.includes(line));
   const mayBeOn = isOn(host.directives, 'rewriteengine') || undecided.some((line) => isOn([line], 'rewriteengine'));
@@ -112,7 +112,7 @@ export function rewriteClosures(sections: readonly Section[], host: Host, contex
     for (const { source } of named(section.lines, 'rewritecond', 'rewriteengine', 'rewriteoptions')) {
       context.notes.add('left-out', source, 'see the RewriteRule that it goes with');
     }
-    return rewritesIn(section.lines).flatMap((rewrite): Closure[] => {
+    return rewritesIn(section.lines).flatMap((rewrite): Denial[] => {
       const { source } = rewrite.rule;
       const harmless =
         isOff || mainRules.has(rewrite.rule)
@@ -122,7 +122,7 @@ export function rewriteClosures(sections: readonly Section[], host: Host, contex
       const why = 'the YAML cannot rewrite, so all that the rule may match is closed. An .htaccess file can';
       const rewrites =
         rewrite.rule.args[1] !== '-' && !hasFlag(rewrite.rule, /^(F|forbidden|G|gone|(R|redirect)(=.*)?)$/i);
-      return harmless ? [] : [{ source, why, rewrites, ...reach(rewrite, section) }];
+      return harmless ? [] : [{ source, why, rewrites, ...requestsMatching(rewrite, section) }];
     });
   });
 }

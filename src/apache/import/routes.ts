@@ -4,60 +4,60 @@ import { proxiedPrefix, RUNS_IN_APACHE } from './closures.js';
 import type { Context } from './context.js';
 import type { Host } from './hosts.js';
 import { regexMatch } from './paths/regex.js';
-import { atOrBelow, coversAll, eitherSpelling, EVERY_PATH, intersect, type Shape } from './paths/shape.js';
-import { wildcardShape } from './paths/wildcard.js';
+import { atOrBelow, coversAll, ignoringFinalSlash, EVERY_PATH, intersect, type PathPattern } from './paths/shape.js';
+import { parseWildcard } from './paths/wildcard.js';
 import { readProxyTarget, type ProxyTarget } from './proxy-target.js';
 import { lastOf, named, type Directive } from './read/directive.js';
 import { kindOnDisk } from './read/read-text.js';
-import { tidyFolder } from './scope.js';
+import { normaliseFolder } from './scope.js';
 import type { Section } from './sections.js';
 import { unreadFolders } from './unread-folders.js';
 
 interface Paths {
   readonly source: Source;
-  readonly shapes: readonly Shape[];
+  readonly patterns: readonly PathPattern[];
 }
 
 interface Mountable extends Paths {
   /** Empty, or like `/manual`. */
   readonly prefix: string;
   /** Written with a final slash, so that the prefix alone stands for the top of the back end. */
-  readonly slashed: boolean;
+  readonly hasFinalSlash: boolean;
 }
 
 export type FolderRoute = Mountable & { readonly kind: 'folder'; readonly folder: string };
 export type ProxyRoute = Mountable & ProxyTarget & { readonly kind: 'proxy' };
-export type OpenRoute = FolderRoute | ProxyRoute;
+export type ServedRoute = FolderRoute | ProxyRoute;
 
-interface ClosedRoute extends Paths {
-  readonly kind: 'closed';
+interface DeniedRoute extends Paths {
+  readonly kind: 'denied';
   readonly why: string;
   /** Apache responds with a redirect, and not with a file. */
   readonly redirects?: boolean;
   /** The routes after it keep their roots and mounts, though it takes all their paths. */
-  readonly keepsLater?: boolean;
+  readonly keepsLaterRoutes?: boolean;
 }
 
 /** Where Apache sends a set of paths. */
-export type Route = OpenRoute | ClosedRoute;
+export type Route = ServedRoute | DeniedRoute;
 
 const MOUNT_PATH = /^(?!\/_casgate(\/|$))(\/(?!\.\.?(\/|$))[^/?#*%\\]+)*\/?$/;
 
 const NO_PATTERNS = 'a mount is a plain path, not a pattern. Write a line with a plain path in its place';
 
-const shut = (source: Source, shapes: readonly Shape[], why: string): ClosedRoute => ({
-  kind: 'closed',
+const deniedRoute = (source: Source, patterns: readonly PathPattern[], why: string): DeniedRoute => ({
+  kind: 'denied',
   source,
-  shapes: eitherSpelling(intersect(shapes, [EVERY_PATH])),
+  patterns: ignoringFinalSlash(intersect(patterns, [EVERY_PATH])),
   why,
 });
 
 /** Apache matches a run of slashes in a prefix as one. */
-const pathsBelow = (path: string): Shape[] => atOrBelow(path.replace(/\/{2,}/g, '/'));
+const pathsBelow = (path: string): PathPattern[] => atOrBelow(path.replace(/\/{2,}/g, '/'));
 
 function mountable(source: Source, path: string): Mountable {
-  const shapes = eitherSpelling(pathsBelow(path));
-  return { source, shapes, prefix: path.replace(/\/$/, ''), slashed: path.endsWith('/') };
+  const patterns = ignoringFinalSlash(pathsBelow(path));
+  return { source, patterns, prefix: path.replace(/\/$/, ''), hasFinalSlash: path.endsWith('/') };
 }
 
 function whyNoMount(path: string, target: string): string | undefined {
@@ -66,30 +66,31 @@ function whyNoMount(path: string, target: string): string | undefined {
 }
 
 function folderRoute(source: Source, path: string, target: string, { config, options }: Context): Route {
-  const folder = tidyFolder(resolve(config.serverRoot, target));
+  const folder = normaliseFolder(resolve(config.serverRoot, target));
   const kind = kindOnDisk(`${folder}/`) ?? kindOnDisk(folder);
   const why =
     whyNoMount(path, target) ??
     (kind ? undefined : `${folder} is not on this machine`) ??
     (kind === 'file' && !options.upstream ? 'a mount serves a folder, and not one file' : undefined);
-  return why ? shut(source, pathsBelow(path), why) : { ...mountable(source, path), kind: 'folder', folder };
+  return why ? deniedRoute(source, pathsBelow(path), why) : { ...mountable(source, path), kind: 'folder', folder };
 }
 
 function redirectRoutes({ name, args, source }: Directive): Route {
   const [path = '/'] = /^(\d+|permanent|temp|seeother|gone)$/i.test(args[0] ?? '') ? args.slice(1) : args;
-  const shapes = name === 'redirectmatch' ? regexMatch(path).possible : pathsBelow(path);
-  return { ...shut(source, shapes, 'the YAML cannot redirect. An .htaccess file can'), redirects: true };
+  const patterns = name === 'redirectmatch' ? regexMatch(path).possible : pathsBelow(path);
+  return { ...deniedRoute(source, patterns, 'the YAML cannot redirect. An .htaccess file can'), redirects: true };
 }
 
 function aliasRoute({ name, args: [path = '/', target = ''], source }: Directive, context: Context): Route {
-  if (name.endsWith('match')) return { ...shut(source, regexMatch(path).possible, NO_PATTERNS), keepsLater: true };
+  if (name.endsWith('match'))
+    return { ...deniedRoute(source, regexMatch(path).possible, NO_PATTERNS), keepsLaterRoutes: true };
   if (name === 'alias' || (name === 'scriptalias' && context.options.upstream))
     return folderRoute(source, path, target, context);
-  const shapes =
-    name === 'jkmount' ? [wildcardShape(path.replace(/\|.*/, '*'), { acrossSlashes: true })] : pathsBelow(path);
-  return shut(
+  const patterns =
+    name === 'jkmount' ? [parseWildcard(path.replace(/\|.*/, '*'), { acrossSlashes: true })] : pathsBelow(path);
+  return deniedRoute(
     source,
-    shapes,
+    patterns,
     name === 'scriptalias' ? RUNS_IN_APACHE : 'give this app an http address, and mount that',
   );
 }
@@ -104,10 +105,10 @@ function fileRoutes(host: Host, context: Context): Route[] {
     ...lines.filter(({ name }) => name.startsWith('redirect')).map(redirectRoutes),
     ...named(lines, 'alias', 'aliasmatch', 'scriptalias', 'scriptaliasmatch').map((line) => aliasRoute(line, context)),
     ...unreadFolders(host, context).map((unread) => ({
-      ...shut(unread.source, unread.shapes, unread.why),
-      keepsLater: true,
+      ...deniedRoute(unread.source, unread.patterns, unread.why),
+      keepsLaterRoutes: true,
     })),
-    root ? folderRoute(root.source, '/', `${root.args[0]}/`, context) : shut(source, [EVERY_PATH], NO_ROOT),
+    root ? folderRoute(root.source, '/', `${root.args[0]}/`, context) : deniedRoute(source, [EVERY_PATH], NO_ROOT),
   ];
 }
 
@@ -115,11 +116,11 @@ export const NO_ROOT = 'no DocumentRoot or ProxyPass leads here';
 
 /** `ProxyPass /path !` hands that path back to the folders. */
 function excluded(source: Source, path: string, files: readonly Route[], context: Context): Route[] {
-  const { shapes, prefix } = mountable(source, path);
+  const { patterns, prefix } = mountable(source, path);
   return files.flatMap((route): Route[] => {
-    const shared = intersect(route.shapes, shapes);
+    const shared = intersect(route.patterns, patterns);
     if (shared.length === 0) return [];
-    if (route.kind !== 'folder' || route.prefix.length >= prefix.length) return [{ ...route, shapes: shared }];
+    if (route.kind !== 'folder' || route.prefix.length >= prefix.length) return [{ ...route, patterns: shared }];
     return [folderRoute(source, path, route.folder + path.slice(route.prefix.length), context)];
   });
 }
@@ -136,12 +137,14 @@ export function readRoutes(host: Host, sections: readonly Section[], context: Co
       const { source, args } = line;
       const isPattern = line.name === 'proxypassmatch' || args[0] === '~';
       const [path = '/', url = '', ...parameters] = args[0] === '~' ? args.slice(1) : args;
-      if (isPattern) return [shut(source, regexMatch(path).possible, NO_PATTERNS)];
+      if (isPattern) return [deniedRoute(source, regexMatch(path).possible, NO_PATTERNS)];
       if (url === '!') return excluded(source, path, files, context);
       const target = readProxyTarget(url, path, parameters, host);
-      if (typeof target === 'string') return [shut(source, pathsBelow(path), target)];
+      if (typeof target === 'string') return [deniedRoute(source, pathsBelow(path), target)];
       const why = whyNoMount(path, /\/\/[^/]*$/.test(url) ? '/' : url);
-      return [why ? shut(source, pathsBelow(path), why) : { ...mountable(source, path), ...target, kind: 'proxy' }];
+      return [
+        why ? deniedRoute(source, pathsBelow(path), why) : { ...mountable(source, path), ...target, kind: 'proxy' },
+      ];
     },
   );
 
@@ -149,8 +152,8 @@ export function readRoutes(host: Host, sections: readonly Section[], context: Co
   for (const route of [...proxied, ...files]) {
     if (
       !coversAll(
-        reachable.flatMap((earlier) => (earlier.kind === 'closed' && earlier.keepsLater ? [] : earlier.shapes)),
-        route.shapes,
+        reachable.flatMap((earlier) => (earlier.kind === 'denied' && earlier.keepsLaterRoutes ? [] : earlier.patterns)),
+        route.patterns,
       )
     )
       reachable.push(route);

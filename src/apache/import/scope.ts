@@ -3,27 +3,27 @@ import { reject, type Directive } from './read/directive.js';
 import { kindOnDisk } from './read/read-text.js';
 import { regexMatch } from './paths/regex.js';
 import {
-  ANY_IN_NAME,
+  ANY_IN_SEGMENT,
   ANYTHING,
   atOrBelow,
   concat,
   exactly,
   literal,
   startingWith,
-  type Match,
-  type Shape,
+  type MatchBounds,
+  type PathPattern,
 } from './paths/shape.js';
-import { hasWildcard, wildcardShape } from './paths/wildcard.js';
+import { hasWildcard, parseWildcard } from './paths/wildcard.js';
 
 /** A section applies where the request's URL path, its file or the URL it is proxied to matches. */
-export interface Constraint extends Match {
+export interface Constraint extends MatchBounds {
   readonly on: 'url' | 'file' | 'proxy';
 }
 
 /** A section's own constraint, and those of the sections around it. */
 export type Scope = readonly Constraint[];
 
-export const onUrls = (shapes: readonly Shape[]): Scope => [{ on: 'url', ...exactly(shapes) }];
+export const onUrls = (patterns: readonly PathPattern[]): Scope => [{ on: 'url', ...exactly(patterns) }];
 
 export const IN_ANY_FOLDER = [ANYTHING, ...literal('/')];
 
@@ -36,22 +36,23 @@ export function constraintOf(section: Directive): Constraint {
   const kind = section.name.replace(/^<|match$/g, '');
   if (kind === 'files') {
     const { sure, possible } =
-      regex === undefined ? exactly([wildcardShape(text)]) : regexMatch(regex, { within: ANY_IN_NAME });
-    const inFolder = (shapes: Match['sure']): Match['sure'] => shapes.map((shape) => concat(IN_ANY_FOLDER, shape));
+      regex === undefined ? exactly([parseWildcard(text)]) : regexMatch(regex, { within: ANY_IN_SEGMENT });
+    const inFolder = (patterns: MatchBounds['sure']): MatchBounds['sure'] =>
+      patterns.map((pattern) => concat(IN_ANY_FOLDER, pattern));
     return { on: 'file', sure: inFolder(sure), possible: inFolder(possible) };
   }
   const on = kind === 'location' ? 'url' : kind === 'proxy' ? 'proxy' : 'file';
   if (regex !== undefined) return { on, ...regexMatch(regex) };
   if (on === 'file') return folderConstraint(text);
-  if (hasWildcard(text)) return { on, ...exactly([wildcardShape(text, { acrossSlashes: on === 'proxy' })]) };
+  if (hasWildcard(text)) return { on, ...exactly([parseWildcard(text, { acrossSlashes: on === 'proxy' })]) };
   return { on, ...exactly(on === 'url' ? atOrBelow(text) : [startingWith(text)]) };
 }
 
-export const tidyFolder = (path: string): string => posix.normalize(path).replace(/\/$/, '');
+export const normaliseFolder = (path: string): string => posix.normalize(path).replace(/\/$/, '');
 
 function folderConstraint(written: string): Constraint {
-  const folder = tidyFolder(written);
-  const itself = hasWildcard(folder) ? wildcardShape(folder) : literal(folder);
+  const folder = normaliseFolder(written);
+  const itself = hasWildcard(folder) ? parseWildcard(folder) : literal(folder);
   const below = concat(itself, startingWith('/'));
   // Whether `<Directory>` applies to a file of that name depends on the options in force.
   const mayBeFile = hasWildcard(posix.basename(folder)) || kindOnDisk(folder) === 'file';
@@ -59,13 +60,12 @@ function folderConstraint(written: string): Constraint {
   return { on: 'file', sure: mayBeFile ? [below] : possible, possible };
 }
 
-const ABOUT_THE_PATH =
-  /^\s*%\{(?:REQUEST|DOCUMENT)_URI\}\s*(?:==?\s*'([^'%$\\]*)'|=~\s*(?:m#([^#]*)#|\/([^/]*)\/)(i?))\s*$/;
+const PATH_TEST = /^\s*%\{(?:REQUEST|DOCUMENT)_URI\}\s*(?:==?\s*'([^'%$\\]*)'|=~\s*(?:m#([^#]*)#|\/([^/]*)\/)(i?))\s*$/;
 
 /** No expression is carried over. One that tests only the path at least tells where it cannot hold. */
 export function conditionConstraint({ args }: Directive): Constraint {
-  const [, path, hashed, slashed, flag] = ABOUT_THE_PATH.exec(args.join(' ')) ?? [];
-  const regex = hashed ?? slashed;
+  const [, path, inHashes, inSlashes, flag] = PATH_TEST.exec(args.join(' ')) ?? [];
+  const regex = inHashes ?? inSlashes;
   if (regex !== undefined)
     return { on: 'url', sure: [], possible: regexMatch(regex, { ignoreCase: flag === 'i' }).possible };
   return { on: 'url', sure: [], possible: [path === undefined ? [ANYTHING] : literal(path)] };

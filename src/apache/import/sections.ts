@@ -1,14 +1,14 @@
-import { WALKS, type Access, type Walk } from './access/merge.js';
+import { WALKS, type AccessConfig, type Walk } from './access/merge.js';
 import { ownLines, readAccess } from './access/read-access.js';
 import type { Host } from './hosts.js';
 import { named, type Directive } from './read/directive.js';
-import { conditionConstraint, constraintOf, regexOf, tidyFolder, type Scope } from './scope.js';
+import { conditionConstraint, constraintOf, regexOf, normaliseFolder, type Scope } from './scope.js';
 
 export interface Section {
   readonly walk: Walk;
   readonly opening: Directive;
   readonly scope: Scope;
-  readonly access: Access;
+  readonly access: AccessConfig;
   /** Its own lines, without the sections inside it that are listed separately. */
   readonly lines: readonly Directive[];
 }
@@ -24,12 +24,12 @@ const CONDITIONS = ['<if', '<elseif', '<else'];
 /** Shorter folders first, and patterns after all plain ones. */
 function folderRank(section: Directive): number {
   const regex = regexOf(section);
-  const slashes = (regex ?? tidyFolder(section.args[0] ?? '')).split('/').length;
+  const slashes = (regex ?? normaliseFolder(section.args[0] ?? '')).split('/').length;
   return regex === undefined ? slashes : 10_000 + slashes;
 }
 
 /** Apache heeds `AllowOverride` only in a plain `<Directory>`. Elsewhere, and in doubt, a line turns nothing off. */
-function accessOf(section: Directive): Access {
+function accessOf(section: Directive): AccessConfig {
   const { overrides, overrideList, multiViews, ...access } = readAccess(section.children);
   const isPlain = section.name === '<directory' && regexOf(section) === undefined;
   const counts = (line: Directive): boolean => isPlain || line.args[0]?.toLowerCase() !== 'none';

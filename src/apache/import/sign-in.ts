@@ -26,7 +26,7 @@ function protocolOf(directives: readonly Directive[], validate: URL | undefined)
   return validate?.pathname.includes('/p3/') ? '3.0' : '2.0';
 }
 
-function authorities(directives: readonly Directive[], { config, notes }: Context): string | undefined {
+function caFile(directives: readonly Directive[], { config, notes }: Context): string | undefined {
   const line = lastOf(directives, 'cascertificatepath');
   if (!line) return undefined;
   const path = resolve(config.serverRoot, line.args[0] ?? '');
@@ -38,10 +38,10 @@ function authorities(directives: readonly Directive[], { config, notes }: Contex
 /** A site's `cas` section. A host without CAS lines borrows another's, since every site needs a way to sign in. */
 export function casSettings(host: Host, context: Context): Record<string, unknown> {
   const { config } = context;
-  const lender = config.directives.find(({ children }) => lastOf(withNested(children), 'casloginurl'));
+  const sectionWithCas = config.directives.find(({ children }) => lastOf(withNested(children), 'casloginurl'));
   const directives = lastOf(host.directives, 'casloginurl')
     ? host.directives
-    : [...host.directives, ...withNested(lender?.children ?? [])];
+    : [...host.directives, ...withNested(sectionWithCas?.children ?? [])];
   const login = urlOf(
     lastOf(directives, 'casloginurl') ??
       reject(
@@ -62,7 +62,7 @@ export function casSettings(host: Host, context: Context): Record<string, unknow
     protocol,
     endpoints: Object.keys(endpoints).length > 0 ? endpoints : undefined,
     allow_http: isPlainHttp(login) || (validate && isPlainHttp(validate)) || undefined,
-    ca_file: authorities(directives, context),
+    ca_file: caFile(directives, context),
     preserve_ticket: isOn(directives, 'caspreserveticket') || undefined,
   };
 }
@@ -73,9 +73,9 @@ export function durationText(seconds: number): string {
 
 /** mod_auth_cas's own defaults are spelled out, because casgate's are longer. */
 export function sessionSettings({ directives }: Host, { notes }: Context): { idle: string; max: string } {
-  const duration = (name: string, usual: number): string => {
+  const duration = (name: string, defaultSeconds: number): string => {
     const line = lastOf(directives, name);
-    if (!line) return durationText(usual);
+    if (!line) return durationText(defaultSeconds);
     if (!/^\d{1,9}$/.test(line.args[0] ?? '')) reject(line.source, 'This is not a number of seconds.');
     if (Number(line.args[0]) > 0) return durationText(Number(line.args[0]));
     notes.add('narrowed', line.source, 'a session must end some time, so it ends after 30 days');

@@ -1,61 +1,61 @@
-import type { Closure } from './closures.js';
+import type { Denial } from './closures.js';
 import { scopeOnRoute } from './on-route.js';
-import { eitherSpelling, EVERY_PATH, intersect, type Shape } from './paths/shape.js';
+import { ignoringFinalSlash, EVERY_PATH, intersect, type PathPattern } from './paths/shape.js';
 import { routeRules, type RuleInputs } from './route-rules.js';
 import type { Route } from './routes.js';
-import { closed, withNeighboursJoined, withoutNeedless, withSpillGuards, type Rule } from './rules.js';
+import { denied, withNeighboursJoined, withoutRedundant, withExtraMatchesRestricted, type Rule } from './rules.js';
 import { narrowArea, narrowPaths } from './subrequests/narrow.js';
-import { subrequestsOfLines, withoutReplaced } from './subrequests/of-lines.js';
+import { subrequestsOfLines, withoutOverridden } from './subrequests/of-lines.js';
 import { Targets } from './subrequests/targets.js';
-import type { Survey } from './trees.js';
+import type { TreeScan } from './trees.js';
 
 /** A site's rules: what is closed everywhere, and then each route's own. */
 export function siteRules(
   routes: readonly Route[],
-  closures: readonly Closure[],
-  surveys: ReadonlyMap<Route, Survey>,
+  denials: readonly Denial[],
+  scans: ReadonlyMap<Route, TreeScan>,
   inputs: RuleInputs,
 ): Rule[] {
   const { notes, serving } = inputs;
-  const closing = ({ source, methods, why }: Closure, shapes: readonly Shape[]): Rule[] => {
-    const closesSome = shapes.length > 0 && methods?.length !== 0;
+  const denyRules = ({ source, methods, why }: Denial, patterns: readonly PathPattern[]): Rule[] => {
+    const deniesSome = patterns.length > 0 && methods?.length !== 0;
     if (why)
       notes.add(
-        closesSome ? 'closed' : 'not-needed',
+        deniesSome ? 'closed' : 'not-needed',
         source,
-        closesSome ? why : 'it applies to nothing that is served',
+        deniesSome ? why : 'it applies to nothing that is served',
       );
-    return closesSome ? [{ ...closed(source), shapes, methods }] : [];
+    return deniesSome ? [{ ...denied(source), patterns, methods }] : [];
   };
-  const isSiteWide = ({ scope }: Closure): boolean => scope.every(({ on }) => on === 'url');
-  const pathsOf = ({ scope }: Closure): Shape[] =>
-    eitherSpelling(scope.reduce((shapes, { possible }) => intersect(shapes, possible), [EVERY_PATH]));
-  const siteWide = closures.filter(isSiteWide).flatMap((closure) => closing(closure, pathsOf(closure)));
+  const isSiteWide = ({ scope }: Denial): boolean => scope.every(({ on }) => on === 'url');
+  const pathsOf = ({ scope }: Denial): PathPattern[] =>
+    ignoringFinalSlash(scope.reduce((patterns, { possible }) => intersect(patterns, possible), [EVERY_PATH]));
+  const siteWide = denials.filter(isSiteWide).flatMap((denial) => denyRules(denial, pathsOf(denial)));
   const byRoute = routes.map((route): Rule[] => {
-    if (route.kind === 'closed') return [{ ...closed(route.source), shapes: route.shapes }];
-    const own = [...closures.filter((closure) => !isSiteWide(closure)), ...(surveys.get(route)?.closures ?? [])];
+    if (route.kind === 'denied') return [{ ...denied(route.source), patterns: route.patterns }];
+    const own = [...denials.filter((denial) => !isSiteWide(denial)), ...(scans.get(route)?.denials ?? [])];
     return [
-      ...own.flatMap((closure) => closing(closure, scopeOnRoute(closure.scope, route, serving).possible)),
+      ...own.flatMap((denial) => denyRules(denial, scopeOnRoute(denial.scope, route, serving).possible)),
       ...routeRules(route, inputs),
     ];
   });
   if (!serving.byApache)
-    return withNeighboursJoined(withSpillGuards(withoutNeedless([...siteWide, ...byRoute.flat()])));
+    return withNeighboursJoined(withExtraMatchesRestricted(withoutRedundant([...siteWide, ...byRoute.flat()])));
 
-  const rewritten = closures.filter((closure) => closure.rewrites && isSiteWide(closure)).flatMap(pathsOf);
-  const targets = new Targets(siteWide, byRoute, routes, surveys, rewritten);
-  const ofServer = withoutReplaced(inputs.sections).flatMap(({ lines, scope }) => subrequestsOfLines(lines, scope));
+  const rewritten = denials.filter((denial) => denial.rewrites && isSiteWide(denial)).flatMap(pathsOf);
+  const targets = new Targets(siteWide, byRoute, routes, scans, rewritten);
+  const ofServer = withoutOverridden(inputs.sections).flatMap(({ lines, scope }) => subrequestsOfLines(lines, scope));
   const narrowed = routes.flatMap((route, index) => {
-    const [rules = [], survey] = [byRoute[index], surveys.get(route)];
-    if (route.kind !== 'folder' || !survey) return rules;
-    return [...ofServer, ...survey.subrequests.ofSections].reduce((sofar, subrequest) => {
+    const [rules = [], scan] = [byRoute[index], scans.get(route)];
+    if (route.kind !== 'folder' || !scan) return rules;
+    return [...ofServer, ...scan.subrequests.ofSections].reduce((current, subrequest) => {
       const area = {
-        shapes: scopeOnRoute(subrequest.scope, route, serving).possible,
-        folders: survey.subrequests.foldersFor(subrequest),
+        patterns: scopeOnRoute(subrequest.scope, route, serving).possible,
+        folders: scan.subrequests.foldersFor(subrequest),
       };
-      return narrowArea(sofar, area, subrequest, targets, notes);
+      return narrowArea(current, area, subrequest, targets, notes);
     }, rules);
   });
-  const finished = withSpillGuards(withoutNeedless([...siteWide, ...narrowed]));
+  const finished = withExtraMatchesRestricted(withoutRedundant([...siteWide, ...narrowed]));
   return withNeighboursJoined(narrowPaths(finished, targets, notes));
 }

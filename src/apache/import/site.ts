@@ -2,21 +2,21 @@ import { dirname, isAbsolute } from 'node:path';
 import { GroupFiles } from './access/groups.js';
 import { namedMethods } from './access/read-access.js';
 import { appHeaders } from './app-headers.js';
-import { backendSettings, USUAL_INDEX } from './backends.js';
-import { readClosures } from './closures.js';
+import { backendSettings, DEFAULT_INDEX } from './backends.js';
+import { readDenials } from './closures.js';
 import type { Context } from './context.js';
 import type { Host } from './hosts.js';
 import { keyFilesOf, trustedProxies } from './listeners.js';
-import { EVERY_PATH, TooIntricate } from './paths/shape.js';
+import { EVERY_PATH, TooComplex } from './paths/shape.js';
 import { withNested } from './read/directive.js';
-import { rewriteClosures } from './rewrites.js';
+import { rewriteDenials } from './rewrites.js';
 import type { RuleInputs } from './route-rules.js';
 import { NO_ROOT, readRoutes, type Route } from './routes.js';
-import { closed, type Rule } from './rules.js';
+import { denied, type Rule } from './rules.js';
 import { readSections, type Section } from './sections.js';
 import { casSettings, sessionSettings } from './sign-in.js';
 import { siteRules } from './site-rules.js';
-import { surveyTree, type Survey } from './trees.js';
+import { scanTree, type TreeScan } from './trees.js';
 
 export interface Site {
   readonly host: Host;
@@ -25,29 +25,29 @@ export interface Site {
   readonly rules: readonly Rule[];
 }
 
-export interface SiteLimits {
+export interface SiteOptions {
   /** Why the whole site must stay closed, if it must. */
-  readonly whyClosed: string | undefined;
+  readonly whyDenied: string | undefined;
   readonly trusted: readonly string[];
 }
 
 /** `undefined` for a host that has nothing for casgate to serve. */
-export function importSite(host: Host, { whyClosed, trusted }: SiteLimits, context: Context): Site | undefined {
+export function importSite(host: Host, { whyDenied, trusted }: SiteOptions, context: Context): Site | undefined {
   const { config, notes, options } = context;
   const sections = readSections(host);
   const routes = readRoutes(host, sections, context);
-  const closures = [...readClosures(sections, host, context), ...rewriteClosures(sections, host, context)];
-  if (whyClosed) closures.unshift({ source: host.source, scope: [], why: whyClosed });
+  const denials = [...readDenials(sections, host, context), ...rewriteDenials(sections, host, context)];
+  if (whyDenied) denials.unshift({ source: host.source, scope: [], why: whyDenied });
   for (const route of routes)
-    if (route.kind === 'closed' && route.why !== NO_ROOT) notes.add('closed', route.source, route.why);
+    if (route.kind === 'denied' && route.why !== NO_ROOT) notes.add('closed', route.source, route.why);
 
-  const open = routes.filter((route) => route.kind !== 'closed');
-  if (open.length === 0)
+  const served = routes.filter((route) => route.kind !== 'denied');
+  if (served.length === 0)
     return void notes.add('closed', host.source, 'this host has no folder or app that casgate can serve');
-  const surveys = new Map<Route, Survey>(
-    open.flatMap((route) => (route.kind === 'folder' ? [[route, surveyTree(route, host, sections, context)]] : [])),
+  const scans = new Map<Route, TreeScan>(
+    served.flatMap((route) => (route.kind === 'folder' ? [[route, scanTree(route, host, sections, context)]] : [])),
   );
-  const htaccess = [...surveys.values()].flatMap(({ lines }) => lines);
+  const htaccess = [...scans.values()].flatMap(({ lines }) => lines);
   const groups = new GroupFiles(withNested(host.directives), config.serverRoot);
   const inputs: RuleInputs = {
     sections,
@@ -59,17 +59,17 @@ export function importSite(host: Host, { whyClosed, trusted }: SiteLimits, conte
   };
 
   const backends = new Map(
-    open.toReversed().map((route) => [route.prefix, backendSettings(route, sections, surveys.get(route), context)]),
+    served.toReversed().map((route) => [route.prefix, backendSettings(route, sections, scans.get(route), context)]),
   );
   const mounts = [...backends].filter(([prefix]) => prefix !== '').reverse();
   const { inHtaccess, ...headers } = appHeaders(host, htaccess, notes);
-  const listFolders = htaccess.flatMap(([name = '', file = '']) =>
+  const authFileFolders = htaccess.flatMap(([name = '', file = '']) =>
     /^auth(user|group)file$/.test(name) && isAbsolute(file) ? [dirname(file)] : [],
   );
   const htaccessOptions = Object.entries({
     headers: inHtaccess,
     defines: htaccess.some(([name]) => name === '<ifdefine') ? config.defines : [],
-    readable: [...new Set(listFolders)],
+    readable: [...new Set(authFileFolders)],
   }).filter(([, values]) => values.length > 0);
 
   const settings = {
@@ -85,14 +85,14 @@ export function importSite(host: Host, { whyClosed, trusted }: SiteLimits, conte
     htaccess_options: htaccessOptions.length > 0 ? Object.fromEntries(htaccessOptions) : undefined,
   };
   try {
-    return { host, settings, rules: siteRules(routes, closures, surveys, inputs) };
+    return { host, settings, rules: siteRules(routes, denials, scans, inputs) };
   } catch (error) {
-    if (!(error instanceof TooIntricate)) throw error;
+    if (!(error instanceof TooComplex)) throw error;
     notes.add('closed', host.source, error.message);
-    return { host, settings, rules: [{ ...closed(host.source), shapes: [EVERY_PATH] }] };
+    return { host, settings, rules: [{ ...denied(host.source), patterns: [EVERY_PATH] }] };
   }
 }
 
 const indexNames = (sections: readonly Section[]): string[] => [
-  ...new Set([...USUAL_INDEX, ...sections.flatMap(({ access }) => access.index ?? [])]),
+  ...new Set([...DEFAULT_INDEX, ...sections.flatMap(({ access }) => access.index ?? [])]),
 ];

@@ -3,14 +3,14 @@ import { posix } from 'node:path';
 import type { Source } from '../../text/source.js';
 import { describeError } from '../../text/describe-error.js';
 import { allowedBy } from './access/allowed.js';
-import { mergeSections, type Access } from './access/merge.js';
-import type { Closure } from './closures.js';
+import { mergeSections, type AccessConfig } from './access/merge.js';
+import type { Denial } from './closures.js';
 import type { Context } from './context.js';
 import type { Host } from './hosts.js';
 import { whyUnsafe, wordsOf, type HtaccessLine } from './htaccess-risks.js';
-import { Links, type Via } from './links.js';
+import { LinkFollower, type LinkChain } from './links.js';
 import { scopeOnRoute, sectionsOn, settingsAt } from './on-route.js';
-import { atOrBelow, holds } from './paths/shape.js';
+import { atOrBelow, matchesAny } from './paths/shape.js';
 import { lastOf, named, withNested, type Directive } from './read/directive.js';
 import { readHtaccess } from './read/read-htaccess.js';
 import { kindOnDisk } from './read/read-text.js';
@@ -18,22 +18,22 @@ import type { FolderRoute } from './routes.js';
 import { onUrls } from './scope.js';
 import type { Section } from './sections.js';
 import { HtaccessMappings } from './subrequests/htaccess-mappings.js';
-import { withoutReplaced } from './subrequests/of-lines.js';
+import { withoutOverridden } from './subrequests/of-lines.js';
 import { TreeSubrequests } from './subrequests/of-tree.js';
 
 const MAX_FOLDERS = 500_000;
 
-interface Waiting {
+interface PendingFolder {
   /** The folder's path below the top of the tree. */
   readonly below: string;
   /** The lines of the .htaccess files above it. */
   readonly inherited: readonly Directive[];
   readonly indexLines: readonly Directive[];
-  readonly via?: Via;
+  readonly chain?: LinkChain;
 }
 
-export interface Survey {
-  readonly closures: Closure[];
+export interface TreeScan {
+  readonly denials: Denial[];
   /** The lines of the .htaccess files that casgate will read. */
   readonly lines: HtaccessLine[];
   /** Whether Apache would read an .htaccess file in any of its folders. */
@@ -45,7 +45,7 @@ export interface Survey {
   readonly mappings: HtaccessMappings;
 }
 
-const readsOverrides = ({ overrides, overrideList }: Access): boolean =>
+const readsOverrides = ({ overrides, overrideList }: AccessConfig): boolean =>
   [overrides, overrideList].some((line) => line !== undefined && line.args[0]?.toLowerCase() !== 'none');
 
 /** Whether a section permits .htaccess files further down, in a folder that may be new or behind a link. */
@@ -53,7 +53,7 @@ const permitsBelow = (route: FolderRoute, sections: readonly Section[]): boolean
   sections.some(({ access, scope }) => {
     if (!readsOverrides(access)) return false;
     const { possible } = scopeOnRoute(scope, route, { byApache: false, indexNames: [] });
-    return possible.length > 0 && !holds(possible, route.prefix || '/');
+    return possible.length > 0 && !matchesAny(possible, route.prefix || '/');
   });
 
 /** The gateway redirects from a folder's URL without the slash only where the folder holds pages. */
@@ -63,25 +63,25 @@ const redirectsToSlash = (entries: readonly Dirent[], htaccess: readonly Directi
 const NO_SLASH =
   'Apache maps this path without its final slash to another folder. Take the final slash off the URL path';
 
-const restricts = (settings: Access): boolean =>
+const restricts = (settings: AccessConfig): boolean =>
   allowedBy(settings, { method: 'GET', knowsAddress: true, inGroups: () => false }) !== true;
 
 /** Looks through a served folder for the places where casgate would be more generous than Apache. */
-export function surveyTree(route: FolderRoute, host: Host, sections: readonly Section[], context: Context): Survey {
-  const inForce = withoutReplaced(sections);
+export function scanTree(route: FolderRoute, host: Host, sections: readonly Section[], context: Context): TreeScan {
+  const inForce = withoutOverridden(sections);
   const sectionsAt = sectionsOn(route, inForce);
   const subrequests = new TreeSubrequests(inForce, sectionsAt, { file: route.source.file, text: 'DirectoryIndex' });
   const mappings = new HtaccessMappings(route, host.url, context.config.defines);
-  const survey: Survey = { closures: [], lines: [], permitsOverrides: false, needsTree: false, subrequests, mappings };
-  const close = (path: string, source: Source, why: string): void =>
-    void survey.closures.push({ source, why, scope: onUrls(atOrBelow(path || '/')) });
+  const scan: TreeScan = { denials: [], lines: [], permitsOverrides: false, needsTree: false, subrequests, mappings };
+  const deny = (path: string, source: Source, why: string): void =>
+    void scan.denials.push({ source, why, scope: onUrls(atOrBelow(path || '/')) });
   const fileNames = lastOf(host.directives, 'accessfilename')?.args ?? ['.htaccess'];
   const byApache = context.options.upstream !== undefined;
   const mayOverride = sections.some(({ access }) => readsOverrides(access));
-  const asLine = (file: string): Source => ({ file, text: posix.basename(file) });
+  const sourceOf = (file: string): Source => ({ file, text: posix.basename(file) });
   // Behind a link the gateway finds .htaccess files by itself, but neither subrequests nor files of another name.
   const followsLinks = byApache || (mayOverride && fileNames.some((name) => name !== '.htaccess'));
-  const links = new Links(({ path, file }, why) => close(path, asLine(file), why));
+  const links = new LinkFollower(({ path, file }, why) => deny(path, sourceOf(file), why));
 
   const wholeDisk = { ...route, prefix: '', folder: '' };
   const folderSections = sections.filter(({ walk }) => walk === 'directory');
@@ -89,42 +89,41 @@ export function surveyTree(route: FolderRoute, host: Host, sections: readonly Se
     above = posix.dirname(above);
     const file = fileNames.map((name) => posix.join(above, name)).find(kindOnDisk);
     if (file && readsOverrides(settingsAt(posix.join(above, '/'), wholeDisk, folderSections))) {
-      close(route.prefix, asLine(file), `casgate reads no such file above ${route.folder}. Move its lines down`);
+      deny(route.prefix, sourceOf(file), `casgate reads no such file above ${route.folder}. Move its lines down`);
     }
   }
 
   const isFolderTree = kindOnDisk(route.folder || '/') === 'folder';
-  const waiting: Waiting[] = isFolderTree ? [{ below: '', inherited: [], indexLines: [] }] : [];
+  const pending: PendingFolder[] = isFolderTree ? [{ below: '', inherited: [], indexLines: [] }] : [];
   let redirectsAtTop = false;
   let hasHtaccess = false;
-  for (let next = waiting.pop(), count = 0; next; next = waiting.pop()) {
-    const { below, via } = next;
+  for (let next = pending.pop(), count = 0; next; next = pending.pop()) {
+    const { below, chain } = next;
     const [folder, path] = [route.folder + below, route.prefix + below];
-    if (via && !links.mayEnter(via)) continue;
-    if (!via && count++ > MAX_FOLDERS) {
-      close(route.prefix, route.source, `over ${MAX_FOLDERS} folders are too many to look through`);
+    if (chain && !links.mayEnter(chain)) continue;
+    if (!chain && count++ > MAX_FOLDERS) {
+      deny(route.prefix, route.source, `over ${MAX_FOLDERS} folders are too many to look through`);
       break;
     }
     let entries: Dirent[];
     try {
       entries = readdirSync(`${folder}/`, { withFileTypes: true });
     } catch (error) {
-      close(path, asLine(folder), describeError(error));
+      deny(path, sourceOf(folder), describeError(error));
       continue;
     }
     let { inherited, indexLines } = next;
-    let known: Access | undefined;
-    const settings = (): Access => (known ??= mergeSections(sectionsAt(`${path}/`)));
-    survey.permitsOverrides ||=
-      mayOverride && (readsOverrides(settings()) || (!below && permitsBelow(route, sections)));
-    if (byApache && survey.permitsOverrides && !below && entries.length === 0) {
-      survey.permitsOverrides = false;
-      close(path, route.source, 'the folder is empty, as an unmounted volume is');
+    let merged: AccessConfig | undefined;
+    const settings = (): AccessConfig => (merged ??= mergeSections(sectionsAt(`${path}/`)));
+    scan.permitsOverrides ||= mayOverride && (readsOverrides(settings()) || (!below && permitsBelow(route, sections)));
+    if (byApache && scan.permitsOverrides && !below && entries.length === 0) {
+      scan.permitsOverrides = false;
+      deny(path, route.source, 'the folder is empty, as an unmounted volume is');
     }
     for (const entry of entries) {
-      const source = asLine(`${folder}/${entry.name}`);
+      const source = sourceOf(`${folder}/${entry.name}`);
       if (entry.isSymbolicLink() && settings().followsLinks === false) {
-        close(`${path}/${entry.name}`, source, 'Apache was told not to follow links here');
+        deny(`${path}/${entry.name}`, source, 'Apache was told not to follow links here');
       } else if (entry.name === '.htaccess') {
         const written = withNested(readHtaccess(source.file) ?? []);
         const lines = wordsOf(written);
@@ -137,7 +136,7 @@ export function surveyTree(route: FolderRoute, host: Host, sections: readonly Se
           server: host.directives,
           byApache,
         });
-        if (why) close(path, source, why);
+        if (why) deny(path, source, why);
         else if (!isRead) context.notes.add('narrowed', source, 'Apache ignored this file, and casgate obeys it');
         else if (restricts(settings()) && lines.some(([name = '']) => /^(require|allow|satisfy)$/.test(name))) {
           context.notes.add(
@@ -149,20 +148,20 @@ export function surveyTree(route: FolderRoute, host: Host, sections: readonly Se
         inherited = [...inherited, ...written];
         if (isRead && lastOf(written, 'directoryindex')) indexLines = named(written, 'directoryindex');
         hasHtaccess = true;
-        survey.lines.push(...lines);
+        scan.lines.push(...lines);
       } else if (fileNames.includes(entry.name) && readsOverrides(settings())) {
-        close(path, source, 'casgate reads only files named .htaccess');
+        deny(path, source, 'casgate reads only files named .htaccess');
       }
     }
     const isFolder = (entry: Dirent): boolean =>
       entry.isDirectory() || (entry.isSymbolicLink() && kindOnDisk(`${folder}/${entry.name}`) === 'folder');
     for (const entry of entries.filter(isFolder)) {
       const { name } = entry;
-      const inside = { below: `${below}/${name}`, inherited, indexLines, via };
-      if (entry.isDirectory()) waiting.push(inside);
+      const inside = { below: `${below}/${name}`, inherited, indexLines, chain };
+      if (entry.isDirectory()) pending.push(inside);
       else if (followsLinks) {
-        const linked = links.follow({ file: `${folder}/${name}`, path: `${path}/${name}` }, via);
-        if (linked) waiting.push({ ...inside, via: linked });
+        const linked = links.follow({ file: `${folder}/${name}`, path: `${path}/${name}` }, chain);
+        if (linked) pending.push({ ...inside, chain: linked });
       }
     }
     if (!byApache) continue;
@@ -173,18 +172,19 @@ export function surveyTree(route: FolderRoute, host: Host, sections: readonly Se
       names: new Set(entries.map(({ name }) => name)),
       fileNames: entries.filter((entry) => !isFolder(entry)).map(({ name }) => name),
       settings: settings(),
-      own: survey.permitsOverrides ? inherited.slice(next.inherited.length) : [],
+      own: scan.permitsOverrides ? inherited.slice(next.inherited.length) : [],
       htaccess: inherited,
       indexLines,
     });
     if (!below) redirectsAtTop = redirectsToSlash(entries, inherited);
   }
-  survey.needsTree = survey.permitsOverrides;
-  if (byApache && route.slashed && route.prefix) {
+  scan.needsTree = scan.permitsOverrides;
+  if (byApache && route.hasFinalSlash && route.prefix) {
     // With a tree the gateway redirects to the slash, but it also obeys the .htaccess files that Apache ignored.
     const { source, prefix: path } = route;
-    if (redirectsAtTop && (survey.permitsOverrides || !hasHtaccess)) survey.needsTree = true;
-    else subrequests.ofPaths.push({ source, path, target: path, keepsMethod: true, skips: route, cure: NO_SLASH });
+    if (redirectsAtTop && (scan.permitsOverrides || !hasHtaccess)) scan.needsTree = true;
+    else
+      subrequests.ofPaths.push({ source, path, target: path, keepsMethod: true, skippedRoute: route, cure: NO_SLASH });
   }
-  return survey;
+  return scan;
 }

@@ -1,20 +1,20 @@
 import type { Source } from '../../text/source.js';
 import { isIgnored, type Context } from './context.js';
 import type { Host } from './hosts.js';
-import { ANYTHING, atOrBelow, EVERY_PATH, literal, ONE_IN_NAME, type Shape } from './paths/shape.js';
+import { ANYTHING, atOrBelow, EVERY_PATH, literal, ONE_IN_SEGMENT, type PathPattern } from './paths/shape.js';
 import { named, withUndecided, type Directive } from './read/directive.js';
 
 /** URL paths that a module maps to files which no root or mount stands for. */
 export interface UnreadFolder {
   readonly source: Source;
-  readonly shapes: readonly Shape[];
+  readonly patterns: readonly PathPattern[];
   readonly why: string;
 }
 
 /** A module's lines that may be in force. `isSure` is false inside an `<IfModule>` that could not be settled. */
 type Line = Directive & { readonly isSure: boolean };
 
-const EVERY_USER = [...literal('/~'), ONE_IN_NAME, ANYTHING];
+const EVERY_USER = [...literal('/~'), ONE_IN_SEGMENT, ANYTHING];
 
 const WHY = {
   user: 'casgate does not read the home folders or their .htaccess files. In place of this line, give each an Alias',
@@ -44,8 +44,8 @@ function userFolders(lines: readonly Line[]): UnreadFolder[] {
   const switches = inForce(lines.filter((each) => isSwitch(each) && each.args.length === 1));
   const isOff = switches[0]?.isSure && switches.every(turnsOff);
   const users = enabling.flatMap(({ args }) => args.slice(1));
-  const shapes = isOff ? users.flatMap((user) => atOrBelow(`/~${user}`)) : [EVERY_USER];
-  return line && shapes.length > 0 ? [{ source: line.source, shapes, why: WHY.user }] : [];
+  const patterns = isOff ? users.flatMap((user) => atOrBelow(`/~${user}`)) : [EVERY_USER];
+  return line && patterns.length > 0 ? [{ source: line.source, patterns, why: WHY.user }] : [];
 }
 
 /** What mod_userdir, mod_vhost_alias and `ServerPath` take, in that order, of the paths that no alias has taken. */
@@ -55,10 +55,10 @@ export function unreadFolders({ directives }: Host, { options, notes }: Context)
     named(possible, ...names)
       .filter(({ name }) => options.upstream !== undefined || !isIgnored(name, options))
       .map((line) => ({ ...line, isSure: directives.includes(line) }));
-  const virtual = (name: string, shapes: readonly Shape[], why: string): UnreadFolder[] =>
+  const virtual = (name: string, patterns: readonly PathPattern[], why: string): UnreadFolder[] =>
     inForce(linesOf(name, `${name}ip`))
       .filter((line) => !turnsOff(line))
-      .map(({ source }) => ({ source, shapes, why }));
+      .map(({ source }) => ({ source, patterns, why }));
 
   for (const line of possible.filter(({ name }) => /^(userdir|virtual\w+|serverpath)$/.test(name))) {
     const mustStay = options.upstream !== undefined && turnsOff(line);
@@ -71,7 +71,7 @@ export function unreadFolders({ directives }: Host, { options, notes }: Context)
     ...virtual('virtualdocumentroot', [EVERY_PATH], WHY.host),
     ...linesOf('serverpath').map(({ source, args: [path = '/'] }) => ({
       source,
-      shapes: atOrBelow(path),
+      patterns: atOrBelow(path),
       why: WHY.path,
     })),
   ];

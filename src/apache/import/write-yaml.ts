@@ -24,7 +24,7 @@ function describeSource(source: Source, notes: readonly Note[]): string {
 }
 
 function ruleNode(rule: Rule, document: Document, notes: readonly Note[]): Node {
-  const globs = globsOf(rule.shapes);
+  const globs = globsOf(rule.patterns);
   const node = document.createNode({
     path: globs.length > 1 ? globs : globs[0],
     // Apache's section covered no more either, so `check` need not ask about deeper paths.
@@ -33,7 +33,7 @@ function ruleNode(rule: Rule, document: Document, notes: readonly Note[]): Node 
     allow: rule.optional ? 'optional' : writeAllow(rule.allow),
     renew: rule.renew || undefined,
   });
-  const reasons = rule.because.map((source) => describeSource(source, notes));
+  const reasons = rule.sources.map((source) => describeSource(source, notes));
   node.commentBefore = asComment(reasons.length > 0 ? reasons : ['No line restricts these paths.']);
   return node;
 }
@@ -45,15 +45,17 @@ export function writeYaml(
   notes: readonly Note[],
 ): string {
   const document = new Document(undefined, { aliasDuplicateObjects: false });
-  const agreed = SHARED.filter((key) => new Set(sites.map(({ settings }) => JSON.stringify(settings[key]))).size === 1);
+  const sharedKeys = SHARED.filter(
+    (key) => new Set(sites.map(({ settings }) => JSON.stringify(settings[key]))).size === 1,
+  );
   const siteNodes = sites.map(({ host, settings, rules }) => {
-    const own = Object.entries(settings).filter(([key]) => !agreed.includes(key));
+    const own = Object.entries(settings).filter(([key]) => !sharedKeys.includes(key));
     const ruleNodes = rules.map((rule) => ruleNode(rule, document, notes));
     const node = document.createNode({ ...Object.fromEntries(own), rules: ruleNodes });
     node.commentBefore = asComment([whereIs(host.source)]);
     return node;
   });
-  const shared = Object.fromEntries(agreed.map((key) => [key, sites[0]?.settings[key]]));
+  const shared = Object.fromEntries(sharedKeys.map((key) => [key, sites[0]?.settings[key]]));
   document.contents = document.createNode({ ...top, ...shared, sites: siteNodes });
   visit(document, {
     Seq: (_, list) => void (list.flow = list.items.every(isScalar)),

@@ -2,7 +2,7 @@ import { fail } from '../fault.js';
 import { addAll, ANY_BYTE, type ByteSet } from './bytes.js';
 import type { Node } from './parse.js';
 
-const LONGEST_REQUIRED_TEXT = 12;
+const MAX_REQUIRED_TEXT_LENGTH = 12;
 
 export function fixedLength(node: Node): number {
   const varies = (): never => fail('A lookbehind in a pattern must have a fixed length.');
@@ -10,15 +10,15 @@ export function fixedLength(node: Node): number {
     case 'set':
       return 1;
     case 'anchor':
-    case 'look':
+    case 'lookaround':
       return 0;
     case 'sequence':
       return node.items.reduce((sum, item) => sum + fixedLength(item), 0);
-    case 'choice':
+    case 'alternation':
       return node.items.map(fixedLength).reduce((one, other) => (one === other ? one : varies()));
     case 'repeat':
       return node.min === node.max ? node.min * fixedLength(node.body) : varies();
-    case 'again':
+    case 'back-reference':
       return varies();
     default:
       return fixedLength(node.body);
@@ -32,7 +32,7 @@ export function isAnchored(node: Node, byDotStar: boolean): boolean {
       return node.anchor === 'start';
     case 'sequence':
       return node.items[0] !== undefined && isAnchored(node.items[0], byDotStar);
-    case 'choice':
+    case 'alternation':
       return node.items.every((item) => isAnchored(item, byDotStar));
     case 'capture':
       return isAnchored(node.body, byDotStar);
@@ -44,7 +44,7 @@ export function isAnchored(node: Node, byDotStar: boolean): boolean {
 }
 
 /** Whether every match of the node takes a byte. If `first` is given, the bytes that it can begin with are added. */
-export function takesByte(node: Node, first?: ByteSet): boolean {
+export function consumesByte(node: Node, first?: ByteSet): boolean {
   switch (node.type) {
     case 'set':
       if (!first) return true;
@@ -52,19 +52,19 @@ export function takesByte(node: Node, first?: ByteSet): boolean {
       else first[node.literal & 255] = first[node.literal >> 8] = 1;
       return true;
     case 'anchor':
-    case 'look':
+    case 'lookaround':
       return false;
-    case 'again':
+    case 'back-reference':
       first?.fill(1);
       return false;
     case 'sequence':
-      return node.items.some((item) => takesByte(item, first));
-    case 'choice':
-      return !node.items.map((item) => takesByte(item, first)).includes(false);
+      return node.items.some((item) => consumesByte(item, first));
+    case 'alternation':
+      return !node.items.map((item) => consumesByte(item, first)).includes(false);
     case 'repeat':
-      return takesByte(node.body, first) && node.min > 0;
+      return consumesByte(node.body, first) && node.min > 0;
     default:
-      return takesByte(node.body, first);
+      return consumesByte(node.body, first);
   }
 }
 
@@ -75,10 +75,11 @@ export function requiredText(root: Node): string {
   function add(node: Node): void {
     if (node.type === 'set' && node.literal !== undefined) {
       if (current.push(node.literal & 255) > longest.length) longest = current;
-    } else if (node.type === 'sequence' || (node.type === 'choice' && node.items.length === 1)) node.items.forEach(add);
+    } else if (node.type === 'sequence' || (node.type === 'alternation' && node.items.length === 1))
+      node.items.forEach(add);
     else if (node.type === 'capture' || node.type === 'atomic') add(node.body);
-    else if (node.type !== 'anchor' && node.type !== 'look') current = [];
+    else if (node.type !== 'anchor' && node.type !== 'lookaround') current = [];
   }
   add(root);
-  return String.fromCharCode(...longest.slice(-LONGEST_REQUIRED_TEXT));
+  return String.fromCharCode(...longest.slice(-MAX_REQUIRED_TEXT_LENGTH));
 }

@@ -1,11 +1,11 @@
 import type { Budget } from '../fault.js';
-import { accepts, ANCHORS, ANY, DONE, Op, opAt, read, type Program } from './program.js';
+import { accepts, ANCHORS, ANY, MATCH_PC, Op, opAt, read, type Program } from './program.js';
 
 /** A run's bytes are counted up to here. A thread is a step, times COUNTS, plus that count. */
-const MOST_COUNTED = 7;
-const COUNTS = MOST_COUNTED + 1;
+const MAX_COUNTED = 7;
+const COUNTS = MAX_COUNTED + 1;
 /** The thread at the pattern's last step. */
-const MATCHED = DONE * COUNTS;
+const MATCHED = MATCH_PC * COUNTS;
 const MAX_STATES = 4096;
 const BYTES_PER_STEP = 3;
 const [START, END] = [ANCHORS.indexOf('start'), ANCHORS.indexOf('end')];
@@ -25,8 +25,8 @@ export const earliestStart = (program: Program, subject: string, budget: Budget)
 class Automaton {
   private readonly code: Int32Array;
   /** Bytes that no test tells apart share a column of the table. */
-  private readonly columns = new Int32Array(256);
-  private width = 1;
+  private readonly byteClasses = new Int32Array(256);
+  private classCount = 1;
   private table = new Int32Array(0);
   private readonly threads: (readonly number[])[] = [];
   private readonly states = new Map<string, number>();
@@ -35,7 +35,7 @@ class Automaton {
   private readonly startedBy: (readonly number[] | undefined)[] = [];
   /** For each thread, the last closure that reached it. */
   private readonly reached: Int32Array;
-  private closures = 0;
+  private generation = 0;
 
   constructor(
     private readonly program: Program,
@@ -48,34 +48,34 @@ class Automaton {
 
   search(subject: string): number | undefined {
     const { entry, anchored } = this.program;
-    const initial = this.close([entry * COUNTS], true, subject === '');
+    const initial = this.epsilonClosure([entry * COUNTS], true, subject === '');
     if (!initial) return 0;
-    if (!anchored) this.starting = this.close([entry * COUNTS], false, false) ?? [];
-    this.findColumns();
+    if (!anchored) this.starting = this.epsilonClosure([entry * COUNTS], false, false) ?? [];
+    this.findByteClasses();
     this.stateOf([]);
     const bytes = Buffer.from(subject, 'latin1');
     const position = { state: this.stateOf(initial), at: 0, earliest: 0 };
     const canStart = this.starting.length > 0;
-    while (position.state !== MAY_MATCH && scan(bytes, this.columns, this.table, position, canStart)) {
+    while (position.state !== MAY_MATCH && scan(bytes, this.byteClasses, this.table, position, canStart)) {
       const { state, at } = position;
       const byte = bytes[at] ?? 0;
-      const next = this.follow(state, byte);
-      this.table[state + read(this.columns, byte)] = position.state = next;
+      const next = this.transition(state, byte);
+      this.table[state + read(this.byteClasses, byte)] = position.state = next;
       position.at++;
     }
     const { state, at, earliest } = position;
     this.budget.spend(Math.ceil(at / BYTES_PER_STEP));
     if (state === MAY_MATCH) return earliest;
-    return this.close([...this.threadsOf(state), ...this.starting], false, true) ? undefined : earliest;
+    return this.epsilonClosure([...this.threadsOf(state), ...this.starting], false, true) ? undefined : earliest;
   }
 
   private threadsOf(state: number): readonly number[] {
-    return this.threads[state / this.width] ?? [];
+    return this.threads[state / this.classCount] ?? [];
   }
 
-  private follow(state: number, byte: number): number {
-    const started = (this.startedBy[read(this.columns, byte)] ??= this.advance(this.starting, byte, []));
-    const threads = this.close(this.advance(this.threadsOf(state), byte, started.slice()), false, false);
+  private transition(state: number, byte: number): number {
+    const started = (this.startedBy[read(this.byteClasses, byte)] ??= this.advance(this.starting, byte, []));
+    const threads = this.epsilonClosure(this.advance(this.threadsOf(state), byte, started.slice()), false, false);
     return threads ? this.stateOf(threads) : MAY_MATCH;
   }
 
@@ -85,11 +85,11 @@ class Automaton {
     const known = this.states.get(key);
     if (known !== undefined) return known;
     if (this.threads.length === MAX_STATES) return MAY_MATCH;
-    this.budget.spend(30 + this.width);
-    const state = (this.threads.push(threads) - 1) * this.width;
+    this.budget.spend(30 + this.classCount);
+    const state = (this.threads.push(threads) - 1) * this.classCount;
     this.states.set(key, state);
     if (state === this.table.length) {
-      const larger = new Int32Array(Math.max(16 * this.width, state * 2)).fill(UNKNOWN);
+      const larger = new Int32Array(Math.max(16 * this.classCount, state * 2)).fill(UNKNOWN);
       larger.set(this.table);
       this.table = larger;
     }
@@ -101,73 +101,73 @@ class Automaton {
     const { code } = this;
     this.budget.spend(threads.length * 2);
     for (const thread of threads) {
-      const step = Math.floor(thread / COUNTS);
-      const op = opAt(code, step);
+      const pc = Math.floor(thread / COUNTS);
+      const op = opAt(code, pc);
       if (op === Op.BackReference) advanced.push(thread);
-      else if (op === Op.Anchor || !accepts(code, read(code, step + 2), byte)) continue;
-      else if (op === Op.Byte) advanced.push(read(code, step + 1) * COUNTS);
+      else if (op === Op.Anchor || !accepts(code, read(code, pc + 2), byte)) continue;
+      else if (op === Op.Byte) advanced.push(read(code, pc + 1) * COUNTS);
       else {
-        const isCounted = read(code, step + 4) <= MOST_COUNTED || thread % COUNTS < this.minOf(step);
+        const isCounted = read(code, pc + 4) <= MAX_COUNTED || thread % COUNTS < this.minOf(pc);
         advanced.push(thread + Number(isCounted));
       }
     }
     return advanced;
   }
 
-  private minOf(run: number): number {
-    return Math.min(read(this.code, run + 3), MOST_COUNTED);
+  private minOf(repeat: number): number {
+    return Math.min(read(this.code, repeat + 3), MAX_COUNTED);
   }
 
   /** Follows the steps that take no byte. Returns the threads that wait for one or for the end, or nothing at a match. */
-  private close(open: number[], atStart: boolean, atEnd: boolean): number[] | undefined {
+  private epsilonClosure(pending: number[], atStart: boolean, atEnd: boolean): number[] | undefined {
     const { code, reached } = this;
-    const closure = ++this.closures;
+    const generation = ++this.generation;
     const waiting: number[] = [];
     let visits = 0;
     let thread;
-    for (; (thread = open.pop()) !== undefined && thread !== MATCHED; visits++) {
-      if (read(reached, thread) === closure) continue;
-      reached[thread] = closure;
-      const step = Math.floor(thread / COUNTS);
-      const op = opAt(code, step);
-      const operand = read(code, step + 2);
-      let goesOn = op !== Op.Byte && op !== Op.Atomic;
+    for (; (thread = pending.pop()) !== undefined && thread !== MATCHED; visits++) {
+      if (read(reached, thread) === generation) continue;
+      reached[thread] = generation;
+      const pc = Math.floor(thread / COUNTS);
+      const op = opAt(code, pc);
+      const operand = read(code, pc + 2);
+      let continues = op !== Op.Byte && op !== Op.Atomic;
       if (op === Op.Byte || op === Op.BackReference) waiting.push(thread);
-      else if (op === Op.Run || op === Op.LazyRun) {
-        if (thread % COUNTS < read(code, step + 4)) waiting.push(thread);
-        goesOn = thread % COUNTS >= this.minOf(step);
+      else if (op === Op.ByteRepeat || op === Op.LazyByteRepeat) {
+        if (thread % COUNTS < read(code, pc + 4)) waiting.push(thread);
+        continues = thread % COUNTS >= this.minOf(pc);
       } else if (op === Op.Anchor) {
-        goesOn = operand === START ? atStart : operand !== END || atEnd;
-        if (!goesOn && operand === END) waiting.push(thread);
-      } else if (branches(op)) open.push(operand * COUNTS);
-      if (goesOn) open.push(read(code, step + 1) * COUNTS);
+        continues = operand === START ? atStart : operand !== END || atEnd;
+        if (!continues && operand === END) waiting.push(thread);
+      } else if (branches(op)) pending.push(operand * COUNTS);
+      if (continues) pending.push(read(code, pc + 1) * COUNTS);
     }
     this.budget.spend(visits * 3);
     return thread === MATCHED ? undefined : waiting;
   }
 
-  private findColumns(): void {
-    const { code, columns } = this;
+  private findByteClasses(): void {
+    const { code, byteClasses } = this;
     const tests = new Set<number>();
     const seen = new Uint8Array(code.length);
-    const open = [this.program.entry];
-    for (let step; (step = open.pop()) !== undefined;) {
-      if (seen[step]) continue;
-      seen[step] = 1;
-      const op = opAt(code, step);
-      if (op === Op.Byte || op === Op.Run || op === Op.LazyRun) tests.add(read(code, step + 2));
-      else if (branches(op)) open.push(read(code, step + 2));
-      open.push(read(code, step + 1));
+    const pending = [this.program.entry];
+    for (let pc; (pc = pending.pop()) !== undefined;) {
+      if (seen[pc]) continue;
+      seen[pc] = 1;
+      const op = opAt(code, pc);
+      if (op === Op.Byte || op === Op.ByteRepeat || op === Op.LazyByteRepeat) tests.add(read(code, pc + 2));
+      else if (branches(op)) pending.push(read(code, pc + 2));
+      pending.push(read(code, pc + 1));
     }
     tests.delete(ANY);
     for (const test of tests) {
       this.budget.spend(200);
       const renumbered = RENUMBERED.fill(-1);
-      this.width = 0;
+      this.classCount = 0;
       for (let byte = 0; byte < 256; byte++) {
-        const part = read(columns, byte) * 2 + Number(accepts(code, test, byte));
-        if (read(renumbered, part) < 0) renumbered[part] = this.width++;
-        columns[byte] = read(renumbered, part);
+        const part = read(byteClasses, byte) * 2 + Number(accepts(code, test, byte));
+        if (read(renumbered, part) < 0) renumbered[part] = this.classCount++;
+        byteClasses[byte] = read(renumbered, part);
       }
     }
   }
@@ -186,7 +186,7 @@ interface Position {
  */
 function scan(
   bytes: Uint8Array,
-  columns: Int32Array,
+  byteClasses: Int32Array,
   table: Int32Array,
   position: Position,
   canStart: boolean,
@@ -199,7 +199,7 @@ function scan(
       earliest = at;
     }
     // eslint-disable-next-line @typescript-eslint/consistent-type-assertions -- `at` is in range, every byte has a class and every state a full row
-    next = table[state + (columns[bytes[at] as number] as number)] as number;
+    next = table[state + (byteClasses[bytes[at] as number] as number)] as number;
     if (next < 0) break;
     state = next;
   }
@@ -213,4 +213,4 @@ const RENUMBERED = new Int32Array(512);
 
 /** Whether the first operand is a step to go on with. */
 const branches = (op: Op): boolean =>
-  op === Op.Fork || op === Op.Alternative || op === Op.Atomic || op === Op.RoundEnd || op === Op.IfFewer;
+  op === Op.Split || op === Op.Alternative || op === Op.Atomic || op === Op.IterationEnd || op === Op.IfFewer;

@@ -1,13 +1,13 @@
 import { isLetter, WORD } from './bytes.js';
 import { Memo, TRIED, type Captured, type Success } from './memo.js';
 import { accepts, ANCHORS, ANY, Op, opAt, read, REGISTERS_PER_GROUP, type Program } from './program.js';
-import { MEMOISED, RESTORE, Trail, WIDTH } from './trail.js';
+import { MEMOISED, RESTORE, BacktrackStack, FRAME_SIZE } from './trail.js';
 
 export const NO_MATCH = -1;
 export const OUT_OF_STEPS = -2;
 
 /** Up to this length, a run is scanned again rather than looked up. */
-const SHORT_RUN = 8;
+const SHORT_REPEAT = 8;
 
 /**
  * A backtracking matcher that counts its steps, which JavaScript's own cannot be made to do. With `memoises`, it tries no
@@ -17,7 +17,7 @@ export class Matcher {
   /** Where each group starts and ends, or -1. */
   readonly registers: number[];
   private readonly code: Int32Array;
-  private readonly trail = new Trail();
+  private readonly stack = new BacktrackStack();
   private readonly memo: Memo | undefined;
 
   constructor(
@@ -58,70 +58,71 @@ export class Matcher {
 
   /** `isInner` is set for the body of a lookaround or atomic group. */
   private run(entry: number, from: number, isInner: boolean): number {
-    const { code, subject, trail, memo } = this;
-    const base = trail.top;
-    let step = entry;
+    const { code, subject, stack, memo } = this;
+    const base = stack.top;
+    let pc = entry;
     let at = from;
     /** The rounds of the open counted repeats. */
     let counts = 0;
     /** How many of the open repeats, from the innermost, have matched nothing in their current round. */
-    let emptyRounds = 0;
+    let emptyIterations = 0;
     for (;;) {
       if (--this.left < 0) return OUT_OF_STEPS;
-      const op = opAt(code, step);
-      if (op === Op.Done) return at;
-      const current = step;
+      const op = opAt(code, pc);
+      if (op === Op.Match) return at;
+      const current = pc;
       const operand = read(code, current + 2);
-      step = read(code, current + 1);
+      pc = read(code, current + 1);
       if (op === Op.Byte) {
-        emptyRounds = 0;
+        emptyIterations = 0;
         if (at < subject.length && accepts(code, operand, subject.charCodeAt(at++))) continue;
-      } else if (op === Op.Fork || op === Op.Alternative) {
-        const known = memo && op === Op.Fork ? this.enterFork(memo, current, at, counts, emptyRounds, isInner) : 0;
+      } else if (op === Op.Split || op === Op.Alternative) {
+        const known =
+          memo && op === Op.Split ? this.enterSplit(memo, current, at, counts, emptyIterations, isInner) : 0;
         if (memo && known > 0) return this.replay(memo.success(known));
         if (known !== TRIED) {
-          const fork = this.firstViable(current, at);
-          step = read(code, fork + 1);
-          if (!this.mayStartWith(read(code, fork + 3), at)) continue;
-          trail.push(fork, at, 0, counts, emptyRounds);
+          const split = this.firstViable(current, at);
+          pc = read(code, split + 1);
+          if (!this.mayStartWith(read(code, split + 3), at)) continue;
+          stack.push(split, at, 0, counts, emptyIterations);
           this.left--;
-          step = read(code, fork + 2);
+          pc = read(code, split + 2);
           continue;
         }
-      } else if (op === Op.Run || op === Op.LazyRun) {
-        const end = this.enterRun(current, at, counts, emptyRounds);
-        if (end !== at) emptyRounds = 0;
+      } else if (op === Op.ByteRepeat || op === Op.LazyByteRepeat) {
+        const end = this.enterRepeat(current, at, counts, emptyIterations);
+        if (end !== at) emptyIterations = 0;
         if ((at = end) !== NO_MATCH) continue;
-      } else if (op < Op.RoundStart) {
+      } else if (op < Op.IterationStart) {
         const end = this.advance(op, current, at);
         if (end === OUT_OF_STEPS) return end;
-        if (end !== at) emptyRounds = 0;
+        if (end !== at) emptyIterations = 0;
         if ((at = end) !== NO_MATCH) continue;
       } else {
-        if (op === Op.RoundStart) emptyRounds++;
+        if (op === Op.IterationStart) emptyIterations++;
         else if (op === Op.CountStart) counts *= operand;
         else if (op === Op.CountUp) counts += Number(counts % operand < operand - 1);
         else if (op === Op.CountEnd) counts = (counts / operand) | 0;
-        else if (op === Op.IfFewer) step = counts % read(code, current + 3) < read(code, current + 4) ? operand : step;
-        else if (emptyRounds > 0) {
-          emptyRounds--;
-          step = operand;
+        else if (op === Op.IfFewer) pc = counts % read(code, current + 3) < read(code, current + 4) ? operand : pc;
+        else if (emptyIterations > 0) {
+          emptyIterations--;
+          pc = operand;
         }
         continue;
       }
 
       do {
         if (!this.unwind(base)) return NO_MATCH;
-        const { entries, top } = trail;
+        const { entries, top } = stack;
         const resumed = read(entries, top);
-        step = read(code, resumed + 1);
+        pc = read(code, resumed + 1);
         at = read(entries, top + 1);
         counts = read(entries, top + 3);
-        emptyRounds = read(entries, top + 4);
-        if (opAt(code, resumed) <= Op.LazyRun) {
+        emptyIterations = read(entries, top + 4);
+        if (opAt(code, resumed) <= Op.LazyByteRepeat) {
           const start = at;
-          at = this.resumeRun(resumed, start, read(entries, top + 2), counts, emptyRounds);
-          if (at !== start) emptyRounds = 0;
+          at = this.resumeRepeat(resumed, start, read(entries, top + 2), counts, emptyIterations);
+          if (at !== start) emptyIterations = 0;
         }
       } while (at === NO_MATCH);
     }
@@ -132,15 +133,15 @@ export class Matcher {
     const { code, subject } = this;
     if (at === subject.length) return from;
     const byte = subject.charCodeAt(at);
-    let fork = from;
+    let split = from;
     let passed = 0;
-    for (; !accepts(code, read(code, fork + 3), byte); passed++) {
-      const next = read(code, fork + 1);
+    for (; !accepts(code, read(code, split + 3), byte); passed++) {
+      const next = read(code, split + 1);
       if (opAt(code, next) !== Op.Alternative) break;
-      fork = next;
+      split = next;
     }
     this.left -= passed;
-    return fork;
+    return split;
   }
 
   private mayStartWith(test: number, at: number): boolean {
@@ -148,20 +149,20 @@ export class Matcher {
   }
 
   /** What the fork's row says of this position: 0 if it is new. */
-  private enterFork(
+  private enterSplit(
     memo: Memo,
-    step: number,
+    pc: number,
     at: number,
     counts: number,
-    emptyRounds: number,
+    emptyIterations: number,
     isInner: boolean,
   ): number {
-    const index = memo.rowIndex(step, counts, emptyRounds);
+    const index = memo.rowIndex(pc, counts, emptyIterations);
     const row = memo.row(index);
     const known = read(row, at);
     if (known !== 0) return known;
     row[at] = TRIED;
-    if (isInner) this.trail.push(MEMOISED, at, index, 0, 0);
+    if (isInner) this.stack.push(MEMOISED, at, index, 0, 0);
     return 0;
   }
 
@@ -171,61 +172,61 @@ export class Matcher {
   }
 
   /** Where the run that starts here ends at the first attempt. */
-  private enterRun(step: number, start: number, counts: number, emptyRounds: number): number {
+  private enterRepeat(pc: number, start: number, counts: number, emptyIterations: number): number {
     const { code } = this;
-    const min = read(code, step + 3);
-    const max = read(code, step + 4);
-    const isLazy = opAt(code, step) === Op.LazyRun;
-    const end = this.scan(step, start, isLazy ? min : max);
+    const min = read(code, pc + 3);
+    const max = read(code, pc + 4);
+    const isLazy = opAt(code, pc) === Op.LazyByteRepeat;
+    const end = this.scan(pc, start, isLazy ? min : max);
     if (end < start + min) return NO_MATCH;
-    return min === max ? end : this.chooseEnd(step, start, end, counts, emptyRounds);
+    return min === max ? end : this.chooseEnd(pc, start, end, counts, emptyIterations);
   }
 
   /** Where it ends next, now that the rest of the pattern has failed after `tried`. */
-  private resumeRun(step: number, start: number, tried: number, counts: number, emptyRounds: number): number {
+  private resumeRepeat(pc: number, start: number, tried: number, counts: number, emptyIterations: number): number {
     const { code, memo } = this;
-    const direction = opAt(code, step) === Op.LazyRun ? 1 : -1;
-    if (memo && (tried > start || emptyRounds === 0)) memo.row(memo.rowIndex(step, counts, 0))[tried] = direction;
-    if (direction > 0 && !memo && !this.mayStartWith(read(code, step + 2), tried)) return NO_MATCH;
-    return this.chooseEnd(step, start, tried + direction, counts, emptyRounds);
+    const direction = opAt(code, pc) === Op.LazyByteRepeat ? 1 : -1;
+    if (memo && (tried > start || emptyIterations === 0)) memo.row(memo.rowIndex(pc, counts, 0))[tried] = direction;
+    if (direction > 0 && !memo && !this.mayStartWith(read(code, pc + 2), tried)) return NO_MATCH;
+    return this.chooseEnd(pc, start, tried + direction, counts, emptyIterations);
   }
 
   /** The first end, from `end` on in the run's order, that is worth trying. */
-  private chooseEnd(step: number, start: number, end: number, counts: number, emptyRounds: number): number {
+  private chooseEnd(pc: number, start: number, end: number, counts: number, emptyIterations: number): number {
     const { code, memo } = this;
-    const direction = opAt(code, step) === Op.LazyRun ? 1 : -1;
-    const shortest = start + read(code, step + 3);
-    const max = read(code, step + 4);
-    const longest = direction > 0 && memo ? this.scan(step, start, max) : Math.min(this.subject.length, start + max);
-    const following = read(code, step + 5);
-    const row = memo?.row(memo.rowIndex(step, counts, 0));
+    const direction = opAt(code, pc) === Op.LazyByteRepeat ? 1 : -1;
+    const shortest = start + read(code, pc + 3);
+    const max = read(code, pc + 4);
+    const longest = direction > 0 && memo ? this.scan(pc, start, max) : Math.min(this.subject.length, start + max);
+    const following = read(code, pc + 5);
+    const row = memo?.row(memo.rowIndex(pc, counts, 0));
     this.left -= 2;
     for (; end >= shortest && end <= longest; end += direction) {
       this.left--;
       // The row does not speak for an empty run in an empty round, after which the enclosing repeat acts differently.
-      if (memo && row && (end > start || emptyRounds === 0)) {
+      if (memo && row && (end > start || emptyIterations === 0)) {
         end = memo.skipFailed(row, end);
-        if (emptyRounds > 0) end = Math.max(end, start);
+        if (emptyIterations > 0) end = Math.max(end, start);
         if (end < shortest || end > longest) break;
       }
       if (this.mayStartWith(following, end)) {
-        this.trail.push(step, start, end, counts, emptyRounds);
+        this.stack.push(pc, start, end, counts, emptyIterations);
         return end;
       }
       if (row) row[end] = direction;
-      else if (direction > 0 && !this.mayStartWith(read(code, step + 2), end)) break;
+      else if (direction > 0 && !this.mayStartWith(read(code, pc + 2), end)) break;
       if (this.left < 0) return start;
     }
     return NO_MATCH;
   }
 
   /** How far the run's test passes, up to `most` bytes. */
-  private scan(step: number, start: number, most: number): number {
+  private scan(pc: number, start: number, max: number): number {
     const { code, subject, memo } = this;
-    const test = read(code, step + 2);
-    const limit = Math.min(subject.length, start + most);
+    const test = read(code, pc + 2);
+    const limit = Math.min(subject.length, start + max);
     if (test === ANY) return limit;
-    if (memo && most > SHORT_RUN) return Math.min(limit, memo.endOfRun(step, start));
+    if (memo && max > SHORT_REPEAT) return Math.min(limit, memo.endOfRepeat(pc, start));
     let end = start;
     while (end < limit && accepts(code, test, subject.charCodeAt(end))) end++;
     this.left -= (end - start) >> 1;
@@ -233,12 +234,12 @@ export class Matcher {
   }
 
   /** The position after a step that has one way forward. */
-  private advance(op: Op, step: number, at: number): number {
-    const operand = read(this.code, step + 2);
+  private advance(op: Op, pc: number, at: number): number {
+    const operand = read(this.code, pc + 2);
     switch (op) {
       case Op.Anchor:
         this.left -= 2;
-        return isAt(operand, this.subject, at) ? at : NO_MATCH;
+        return anchorMatches(operand, this.subject, at) ? at : NO_MATCH;
       case Op.Save:
         this.write(operand, at);
         return at;
@@ -249,13 +250,13 @@ export class Matcher {
       case Op.StepBack:
         return at < operand ? NO_MATCH : at - operand;
       case Op.BackReference:
-        return this.matchAgain(operand, read(this.code, step + 3) === 1, at);
+        return this.matchBackReference(operand, read(this.code, pc + 3) === 1, at);
       default:
         return this.runInner(op, operand, at);
     }
   }
 
-  private matchAgain(register: number, ignoreCase: boolean, from: number): number {
+  private matchBackReference(register: number, ignoreCase: boolean, from: number): number {
     const { subject } = this;
     const start = this.register(register);
     const length = this.register(register + 1) - start;
@@ -270,33 +271,34 @@ export class Matcher {
 
   /** Lookarounds and atomic groups, which are never backtracked into. */
   private runInner(op: Op, body: number, at: number): number {
-    const { trail, memo } = this;
-    const base = trail.top;
+    const { stack, memo } = this;
+    const base = stack.top;
     this.left -= 2;
     const end = this.run(body, at, true);
     if (end === OUT_OF_STEPS) return end;
     if (memo && end !== NO_MATCH) this.memoiseSuccess(memo, base, end);
-    const { entries, top } = trail;
-    trail.top = base;
-    for (let item = base; item < top; item += WIDTH, this.left--) {
-      if (read(entries, item) === RESTORE) trail.push(RESTORE, read(entries, item + 1), read(entries, item + 2), 0, 0);
+    const { entries, top } = stack;
+    stack.top = base;
+    for (let frame = base; frame < top; frame += FRAME_SIZE, this.left--) {
+      if (read(entries, frame) === RESTORE)
+        stack.push(RESTORE, read(entries, frame + 1), read(entries, frame + 2), 0, 0);
     }
-    if ((end === NO_MATCH) !== (op === Op.LookNot)) return NO_MATCH;
+    if ((end === NO_MATCH) !== (op === Op.NegativeLookaround)) return NO_MATCH;
     return op === Op.Atomic ? end : at;
   }
 
   /** Each fork that is still on the trail lies on the way to `end`. */
   private memoiseSuccess(memo: Memo, base: number, end: number): void {
-    const { entries, top } = this.trail;
+    const { entries, top } = this.stack;
     let captured: Captured | undefined;
     let id = 0;
-    for (let item = top - WIDTH; item >= base; item -= WIDTH, this.left--) {
-      const operand = read(entries, item + 2);
-      if (read(entries, item) === MEMOISED) {
+    for (let frame = top - FRAME_SIZE; frame >= base; frame -= FRAME_SIZE, this.left--) {
+      const operand = read(entries, frame + 2);
+      if (read(entries, frame) === MEMOISED) {
         if (id === 0) this.left -= 8;
         id ||= memo.successes.push({ end, captured });
-        memo.row(operand)[read(entries, item + 1)] = id;
-      } else if (read(entries, item) === RESTORE) {
+        memo.row(operand)[read(entries, frame + 1)] = id;
+      } else if (read(entries, frame) === RESTORE) {
         let known = captured;
         for (; known && known.register !== operand; this.left--) known = known.rest;
         if (known) continue;
@@ -309,10 +311,10 @@ export class Matcher {
 
   /** Restores registers back to the latest alternative not yet tried, and says whether there is one. */
   private unwind(base: number): boolean {
-    const { trail } = this;
-    const { entries } = trail;
-    while (trail.top > base) {
-      const top = (trail.top -= WIDTH);
+    const { stack } = this;
+    const { entries } = stack;
+    while (stack.top > base) {
+      const top = (stack.top -= FRAME_SIZE);
       const head = read(entries, top);
       if (head >= 0) return true;
       if (head === RESTORE) this.registers[read(entries, top + 2)] = read(entries, top + 1);
@@ -326,7 +328,7 @@ export class Matcher {
 
   private write(register: number, value: number): void {
     this.left -= 3;
-    this.trail.push(RESTORE, this.register(register), register, 0, 0);
+    this.stack.push(RESTORE, this.register(register), register, 0, 0);
     this.registers[register] = value;
   }
 }
@@ -334,7 +336,7 @@ export class Matcher {
 const isWordAt = (subject: string, at: number): boolean =>
   at >= 0 && at < subject.length && WORD[subject.charCodeAt(at)] === 1;
 
-function isAt(index: number, subject: string, at: number): boolean {
+function anchorMatches(index: number, subject: string, at: number): boolean {
   const anchor = ANCHORS[index];
   switch (anchor) {
     case 'start':

@@ -30,11 +30,11 @@ export class Memo {
   constructor(
     private readonly code: Int32Array,
     private readonly subject: string,
-    private readonly meter: { left: number },
+    private readonly budget: { left: number },
   ) {}
 
-  rowIndex(step: number, counts: number, emptyRounds: number): number {
-    return this.indexOf((counts * 64 + emptyRounds) * this.code.length + step);
+  rowIndex(pc: number, counts: number, emptyIterations: number): number {
+    return this.indexOf((counts * 64 + emptyIterations) * this.code.length + pc);
   }
 
   row(index: number): Int32Array {
@@ -51,15 +51,15 @@ export class Memo {
   }
 
   /** The first position, from `from` on, whose byte fails the test of the run at `step`. */
-  endOfRun(step: number, from: number): number {
+  endOfRepeat(pc: number, from: number): number {
     const { code, subject } = this;
-    const ends = this.row(this.indexOf(~step));
-    const test = read(code, step + 2);
+    const ends = this.row(this.indexOf(~pc));
+    const test = read(code, pc + 2);
     let at = from;
     while (at < subject.length && read(ends, at) === 0 && accepts(code, test, subject.charCodeAt(at))) at++;
     const end = read(ends, at) || at;
     for (let filled = from; filled < at; filled++) ends[filled] = end;
-    this.meter.left -= at - from;
+    this.budget.left -= at - from;
     return end;
   }
 
@@ -67,7 +67,7 @@ export class Memo {
   skipFailed(row: Int32Array, from: number): number {
     let at = from;
     while (at >= 0 && read(row, at) !== 0) at += read(row, at);
-    for (let passed = from; passed !== at; this.meter.left--) {
+    for (let passed = from; passed !== at; this.budget.left--) {
       const next = passed + read(row, passed);
       row[passed] = at - passed;
       passed = next;
@@ -76,10 +76,10 @@ export class Memo {
   }
 
   private indexOf(key: number): number {
-    this.meter.left -= 3;
+    this.budget.left -= 3;
     let index = this.indexes.get(key);
     if (index === undefined) {
-      this.meter.left -= STEPS_PER_ROW + (this.subject.length >> 1);
+      this.budget.left -= STEPS_PER_ROW + (this.subject.length >> 1);
       index = this.rows.push(new Int32Array(this.subject.length + 2)) - 1;
       this.indexes.set(key, index);
     }

@@ -10,17 +10,17 @@ export type Node =
   /** `literal` is there for one character: its two letter cases, or the same byte twice, in 16 bits. */
   | { readonly type: 'set'; readonly set: ByteSet; readonly literal?: number }
   | { readonly type: 'anchor'; readonly anchor: Anchor }
-  | { readonly type: 'sequence' | 'choice'; readonly items: readonly Node[] }
+  | { readonly type: 'sequence' | 'alternation'; readonly items: readonly Node[] }
   | { readonly type: 'capture'; readonly index: number; readonly body: Node }
   | { readonly type: 'atomic'; readonly body: Node }
-  | { readonly type: 'look'; readonly behind: boolean; readonly negated: boolean; readonly body: Node }
+  | { readonly type: 'lookaround'; readonly behind: boolean; readonly negated: boolean; readonly body: Node }
   | { readonly type: 'repeat'; readonly min: number; readonly max: number; readonly lazy: boolean; readonly body: Node }
-  | { readonly type: 'again'; readonly index: number; readonly ignoreCase: boolean };
+  | { readonly type: 'back-reference'; readonly index: number; readonly ignoreCase: boolean };
 
 export interface Syntax {
   readonly root: Node;
   readonly captures: number;
-  readonly refersBack: boolean;
+  readonly hasBackReferences: boolean;
 }
 
 const ESCAPED_ANCHORS: Partial<Record<string, Anchor>> = {
@@ -35,10 +35,10 @@ const ESCAPED_ANCHORS: Partial<Record<string, Anchor>> = {
 /** Reads PCRE syntax with Apache's defaults: `.` matches a line break, and `$` only the very end. */
 export function parsePattern(bytes: string, ignoreCase: boolean): Syntax {
   const parser = new Parser(new Scanner(bytes), ignoreCase ? 'is' : 's');
-  const root = parser.choice();
+  const root = parser.alternation();
   if (!parser.scanner.done) fail('The pattern has a ) that closes nothing.');
   if (parser.highestReference > parser.captures) fail('The pattern refers to a group that it does not have.');
-  return { root, captures: parser.captures, refersBack: parser.highestReference > 0 };
+  return { root, captures: parser.captures, hasBackReferences: parser.highestReference > 0 };
 }
 
 class Parser {
@@ -51,10 +51,10 @@ class Parser {
     private flags: string,
   ) {}
 
-  choice(): Node {
+  alternation(): Node {
     const items = [this.sequence()];
     while (this.scanner.skip('|')) items.push(this.sequence());
-    return { type: 'choice', items };
+    return { type: 'alternation', items };
   }
 
   private sequence(): Node {
@@ -69,8 +69,8 @@ class Parser {
       if (change) this.changeFlags(change);
       else if (quoted) {
         const literals = [...(quoted[1] ?? '')].map((character) => this.literal(character.charCodeAt(0)));
-        items.push(...literals.map((node, at) => (at === literals.length - 1 ? this.repeated(node) : node)));
-      } else items.push(this.repeated(this.atom()));
+        items.push(...literals.map((node, at) => (at === literals.length - 1 ? this.quantified(node) : node)));
+      } else items.push(this.quantified(this.atom()));
     }
     return { type: 'sequence', items };
   }
@@ -84,18 +84,18 @@ class Parser {
     this.flags = [...new Set(this.flags + on)].filter((flag) => !off.includes(flag)).join('');
   }
 
-  private repeated(body: Node): Node {
+  private quantified(body: Node): Node {
     this.skipComments();
     const match = this.scanner.take(/(?:([*+?])|\{(\d+)(?:(,)(\d*))?\})([?+]?)/y);
     if (!match) return body;
-    const [, sign, least, comma, most, manner] = match;
-    const min = sign ? Number(sign === '+') : Number(least);
-    const max = sign ? (sign === '?' ? 1 : Infinity) : comma ? Number(most || Infinity) : min;
+    const [, symbol, lower, comma, upper, modifier] = match;
+    const min = symbol ? Number(symbol === '+') : Number(lower);
+    const max = symbol ? (symbol === '?' ? 1 : Infinity) : comma ? Number(upper || Infinity) : min;
     if (body.type === 'anchor') fail('The pattern repeats an anchor.');
-    if (min > max || Math.max(min, Number(most ?? 0)) > 65_535) fail('The pattern has an impossible count in { }.');
-    const lazy = manner !== '+' && (manner === '?') !== this.flags.includes('U');
+    if (min > max || Math.max(min, Number(upper ?? 0)) > 65_535) fail('The pattern has an impossible count in { }.');
+    const lazy = modifier !== '+' && (modifier === '?') !== this.flags.includes('U');
     const repeat: Node = { type: 'repeat', min, max, lazy, body };
-    return manner === '+' ? { type: 'atomic', body: repeat } : repeat;
+    return modifier === '+' ? { type: 'atomic', body: repeat } : repeat;
   }
 
   private atom(): Node {
@@ -144,7 +144,7 @@ class Parser {
     const index = this.names.get(name) ?? Number(name) + (name.startsWith('-') ? this.captures + 1 : 0);
     if (!(index > 0)) fail('The pattern refers to a group that it does not have.');
     this.highestReference = Math.max(this.highestReference, index);
-    return { type: 'again', index, ignoreCase: this.flags.includes('i') };
+    return { type: 'back-reference', index, ignoreCase: this.flags.includes('i') };
   }
 
   private group(): Node {
@@ -159,17 +159,18 @@ class Parser {
     const plain = scanner.take(/\?([imsxU]*)(?:-([imsxU]*))?:/y);
     if (plain) {
       this.changeFlags(plain);
-      return this.choice();
+      return this.alternation();
     }
     const look = scanner.take(/\?(<?)([=!])/y);
-    if (look) return { type: 'look', behind: look[1] === '<', negated: look[2] === '!', body: this.choice() };
-    if (scanner.skip('?>')) return { type: 'atomic', body: this.choice() };
+    if (look)
+      return { type: 'lookaround', behind: look[1] === '<', negated: look[2] === '!', body: this.alternation() };
+    if (scanner.skip('?>')) return { type: 'atomic', body: this.alternation() };
     const referred = scanner.take(/\?P=(\w+)/y)?.[1];
     if (referred) return this.reference(referred);
     const name = scanner.take(/\?(?:P?<|')([a-z_]\w*)[>']/iy)?.[1];
     if (!name && scanner.take(/[?*]/y)) fail('Recursion, conditions and verbs in a pattern are not supported.');
     const index = ++this.captures;
     if (name) this.names.set(name, index);
-    return { type: 'capture', index, body: this.choice() };
+    return { type: 'capture', index, body: this.alternation() };
   }
 }

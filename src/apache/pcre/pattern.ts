@@ -87,7 +87,7 @@ export class Pattern {
       const start = earliestStart(program, subject, budget);
       if (start === undefined) return undefined;
       allowed = budget.left;
-      matcher = new Matcher(program, subject, allowed, !program.refersBack);
+      matcher = new Matcher(program, subject, allowed, !program.hasBackReferences);
       end = matcher.search(start);
       // Throws if the matcher is out of steps.
       budget.spend(allowed - matcher.left);

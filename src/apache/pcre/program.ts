@@ -4,14 +4,14 @@
  */
 export enum Op {
   /** The end of the pattern, or of a lookaround or atomic group. */
-  Done,
+  Match,
   /** test */
   Byte,
   /** test, min, max, test of the byte after it. A repeat of one byte. */
-  Run,
-  LazyRun,
+  ByteRepeat,
+  LazyByteRepeat,
   /** step, test of its first byte. Tries that step, and the next one if that fails. */
-  Fork,
+  Split,
   /** As Fork, for the second and later alternatives of a choice, which only the first one leads to. */
   Alternative,
   /** index in ANCHORS */
@@ -26,12 +26,12 @@ export enum Op {
   StepBack,
   /** first step of the body */
   Atomic,
-  Look,
-  LookNot,
+  Lookaround,
+  NegativeLookaround,
   /** Begins a round of an unbounded repeat whose body can match nothing. */
-  RoundStart,
+  IterationStart,
   /** step to take if the round has matched nothing */
-  RoundEnd,
+  IterationEnd,
   /** radix. The rounds of all open counted repeats are the digits of one number. */
   CountStart,
   CountUp,
@@ -43,7 +43,7 @@ export enum Op {
 export const ANCHORS = ['start', 'end', 'last-line-end', 'line-start', 'line-end', 'boundary', 'no-boundary'] as const;
 
 /** The index of the step that ends the pattern. */
-export const DONE = 0;
+export const MATCH_PC = 0;
 /** The `max` of a repeat that has none. */
 export const UNBOUNDED = 1 << 29;
 /** The test that every byte passes. */
@@ -55,7 +55,7 @@ export interface Program {
   readonly code: Int32Array;
   readonly entry: number;
   readonly captures: number;
-  readonly refersBack: boolean;
+  readonly hasBackReferences: boolean;
   /** Whether a match that fails at the start fails everywhere. */
   readonly anchored: boolean;
   /** The test of a match's first byte. */
@@ -66,7 +66,7 @@ export interface Program {
 // eslint-disable-next-line @typescript-eslint/consistent-type-assertions -- the engine computes each index itself, and uses no value from beyond the end
 export const read = (numbers: Int32Array, index: number): number => numbers[index] as number;
 
-export const opAt = (code: Int32Array, step: number): Op => read(code, step);
+export const opAt = (code: Int32Array, pc: number): Op => read(code, pc);
 
 /** A test is ANY, two bytes of which either passes, or the complement of the index of a 256-bit set in the code. */
 export const accepts = (code: Int32Array, test: number, byte: number): boolean =>

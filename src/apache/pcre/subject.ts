@@ -5,7 +5,7 @@ import { toBytes } from './bytes.js';
 /** From this length on, what is known of a subject is kept for the request's other patterns and passes. */
 export const LONG_SUBJECT = 256;
 
-const KEPT = 8;
+const MAX_CACHED_SUBJECTS = 8;
 /** Indexing a subject pays once so many patterns have asked. */
 const INDEXED_AFTER = 4;
 const INDEX_BITS = 18;
@@ -16,7 +16,7 @@ class Subject {
   readonly results = new Map<object, readonly string[] | undefined>();
   /** One bit for the hash of each three bytes in a row. */
   private trigrams: Uint8Array | undefined;
-  private asked = 0;
+  private lookups = 0;
 
   constructor(readonly text: string) {
     this.bytes = toBytes(text);
@@ -24,7 +24,7 @@ class Subject {
 
   /** False only if the text occurs in no letter case. */
   mayContain(text: string, budget: Budget): boolean {
-    if (text.length < 3 || ++this.asked < INDEXED_AFTER) return true;
+    if (text.length < 3 || ++this.lookups < INDEXED_AFTER) return true;
     const trigrams = (this.trigrams ??= this.index(budget));
     budget.spend(text.length);
     for (let at = 2; at < text.length; at++) {
@@ -54,14 +54,14 @@ function trigramAt(bytes: string, last: number): number {
 const subjectsOf = memoiseWeakly<Budget, Subject[]>(() => []);
 
 export function longSubject(text: string, budget: Budget): Subject {
-  const kept = subjectsOf(budget);
-  for (const subject of kept) {
+  const cached = subjectsOf(budget);
+  for (const subject of cached) {
     if (subject.text.length !== text.length) continue;
     budget.spend(text.length >> 8);
     if (subject.text === text) return subject;
   }
   const subject = new Subject(text);
   budget.spend(subject.bytes.length === text.length ? text.length >> 3 : subject.bytes.length);
-  if (kept.unshift(subject) > KEPT) kept.pop();
+  if (cached.unshift(subject) > MAX_CACHED_SUBJECTS) cached.pop();
   return subject;
 }

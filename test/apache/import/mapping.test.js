@@ -3,10 +3,10 @@ import { symlinkSync } from 'node:fs';
 import t from 'tap';
 import { assertWho, imported, importFrom, section, SERVER, SIGN_IN, writeFiles } from './support.js';
 
-const BEHIND = { upstream: 'http://127.0.0.1:8081' };
+const WITH_UPSTREAM = { upstream: 'http://127.0.0.1:8081' };
 const DENY = 'Require all denied';
 const host = (...lines) => section('VirtualHost *:80', 'ServerAdmin a@example.edu', ...lines);
-const whyClosed = ({ notes }, directive) =>
+const whyDenied = ({ notes }, directive) =>
   notes.find((note) => note.effect === 'closed' && note.directive === directive)?.why;
 
 const USER_DIRS = {
@@ -25,18 +25,18 @@ const USER_DIRS = {
 };
 for (const [what, [text, users]] of Object.entries(USER_DIRS)) {
   t.test(`UserDir with ${what}`, async (t) => {
-    for (const options of [BEHIND, {}]) {
+    for (const options of [WITH_UPSTREAM, {}]) {
       const result = imported(t, text, {}, options);
       const [kim, lee] = ['kim', 'lee'].map((user) => (users.includes(user) ? 'nobody' : 'anyone'));
       assertWho(t, result, { '/~kim': kim, '/~Kim/a/b': kim, '/~lee/': lee, '/a/~kim': 'anyone', '/': 'anyone' });
-      t.equal(/give each an Alias/.test(whyClosed(result, 'UserDir')), users !== '');
+      t.equal(/give each an Alias/.test(whyDenied(result, 'UserDir')), users !== '');
     }
   });
 }
 
 t.test('an Alias or a ProxyPass comes before UserDir, which takes what ProxyPass leaves', async (t) => {
   const text = `UserDir public_html\nAlias /~kim HOME/kim\nProxyPass /~lee/files !\nProxyPass /~lee http://127.0.0.1:3000`;
-  const result = imported(t, text, { 'kim/x': '', 'www/~lee/files/x': '' }, BEHIND);
+  const result = imported(t, text, { 'kim/x': '', 'www/~lee/files/x': '' }, WITH_UPSTREAM);
   assertWho(t, result, { '/~kim/x': 'anyone', '/~lee/x': 'anyone', '/~lee/files/x': 'nobody', '/~max/': 'nobody' });
 });
 
@@ -62,9 +62,9 @@ for (const [line, path] of Object.entries(MAPPINGS)) {
   const [name] = line.split(' ');
   t.test(`${name} denies its paths and no others, even if it is named in --ignore`, async (t) => {
     for (const text of [line, line + '\n' + host(), host(line)]) {
-      const result = imported(t, text, {}, { ...BEHIND, ignore: [name] });
+      const result = imported(t, text, {}, { ...WITH_UPSTREAM, ignore: [name] });
       assertWho(t, result, { [path]: 'nobody', '/other': path === '/x' ? 'nobody' : 'anyone' });
-      t.match(whyClosed(result, name), /\. (Give|Make|Write|In its place)/, 'the note has a cure');
+      t.match(whyDenied(result, name), /\. (Give|Make|Write|In its place)/, 'the note has a cure');
     }
   });
 }
@@ -77,8 +77,8 @@ t.test('with no Apache behind casgate, --ignore passes over a mapping', async (t
 
 t.test('VirtualDocumentRoot leaves the aliases open, and a host may turn it off', async (t) => {
   const text = 'VirtualDocumentRoot /srv/%0\nAlias /docs HOME/www\n';
-  assertWho(t, imported(t, text, {}, BEHIND), { '/x': 'nobody', '/docs/x': 'anyone' });
-  const off = imported(t, text + host('VirtualDocumentRoot none'), {}, BEHIND);
+  assertWho(t, imported(t, text, {}, WITH_UPSTREAM), { '/x': 'nobody', '/docs/x': 'anyone' });
+  const off = imported(t, text + host('VirtualDocumentRoot none'), {}, WITH_UPSTREAM);
   assertWho(t, off, { '/x': 'anyone' });
   t.match(off.yaml, 'VirtualDocumentRoot: the Apache behind casgate must keep this line');
 });
@@ -91,12 +91,12 @@ t.test('a mapping inside a section denies the paths of that section', async (t) 
     section('Location /d', 'Dav Off'),
     'LuaMapHandler ^/e/ /srv/e.lua\nCheckSpelling On',
   ].join('');
-  const closed = Object.fromEntries([...'abce'].map((name) => [`/${name}/x`, 'nobody']));
-  assertWho(t, imported(t, text, {}, BEHIND), { ...closed, '/d/x': 'anyone', '/x': 'anyone' });
+  const denied = Object.fromEntries([...'abce'].map((name) => [`/${name}/x`, 'nobody']));
+  assertWho(t, imported(t, text, {}, WITH_UPSTREAM), { ...denied, '/d/x': 'anyone', '/x': 'anyone' });
 });
 
 t.test('WebDAV that is named in --ignore cannot copy or move a file into another folder', async (t) => {
-  const { who } = imported(t, section('Location /dav', 'Dav On'), {}, { ...BEHIND, ignore: ['Dav'] });
+  const { who } = imported(t, section('Location /dav', 'Dav On'), {}, { ...WITH_UPSTREAM, ignore: ['Dav'] });
   t.same(
     ['PUT', 'COPY', 'MOVE'].map((method) => who('/dav/x', { method })),
     ['anyone', 'nobody', 'nobody'],
@@ -110,11 +110,11 @@ t.test('a line under a condition that cannot be settled is not lost', async (t) 
     maybe('AccessFileName .acl'),
     `${maybe('RewriteEngine On')}RewriteRule ^/x$ /srv/x`,
   ])
-    assertWho(t, imported(t, text, {}, BEHIND), { '/x': 'nobody' });
+    assertWho(t, imported(t, text, {}, WITH_UPSTREAM), { '/x': 'nobody' });
 });
 
 t.test('the gateway reads the .htaccess files wherever Apache may', async (t) => {
-  const tree = (text, options) => imported(t, text, {}, { ...BEHIND, ...options }).site.mounts[0].htaccess;
+  const tree = (text, options) => imported(t, text, {}, { ...WITH_UPSTREAM, ...options }).site.mounts[0].htaccess;
   const permit = (folder) => section(`Directory HOME/www${folder}`, 'AllowOverride All');
   t.equal(tree(''), undefined);
   t.equal(tree(permit('-other')), undefined);
@@ -129,7 +129,7 @@ t.test('an access file of another name is found behind a link, and a loop of lin
   const home = writeFiles(t, { 'httpd.conf': text, 'other/private/.acl': DENY });
   symlinkSync('../other', `${home}/www/link`);
   symlinkSync('.', `${home}/other/loop`);
-  assertWho(t, importFrom(home, BEHIND), {
+  assertWho(t, importFrom(home, WITH_UPSTREAM), {
     '/link/private/x': 'nobody',
     '/link/loop/private/x': 'nobody',
     '/link/x': 'anyone',
@@ -138,7 +138,7 @@ t.test('an access file of another name is found behind a link, and a loop of lin
 
 t.test("an alias's path without its final slash does not reach the DocumentRoot", async (t) => {
   const text = `Alias /pages/ HOME/pages/\nAlias /bare/ HOME/bare/\n${section('Directory HOME/www', SIGN_IN)}`;
-  const result = imported(t, text, { 'pages/index.html': '', 'bare/a/x': '' }, BEHIND);
+  const result = imported(t, text, { 'pages/index.html': '', 'bare/a/x': '' }, WITH_UPSTREAM);
   assertWho(t, result, { '/bare': 'alice bob', '/bare/a/x': 'anyone', '/pages/': 'anyone' });
   const { htaccess } = result.site.mounts.find(({ prefix }) => prefix === '/pages');
   t.equal(htaccess, `${result.home}/pages`, 'so that the gateway redirects to the slash');
@@ -149,7 +149,7 @@ t.test(
   async (t) => {
     const text = `Alias /app/ HOME/app/\nTraceEnable Off\n${section('Directory HOME/www', 'AllowOverride All')}`;
     const app = (files) =>
-      imported(t, text, { 'app/index.php': '', 'app/.htaccess': 'XSendFile On', ...files }, BEHIND);
+      imported(t, text, { 'app/index.php': '', 'app/.htaccess': 'XSendFile On', ...files }, WITH_UPSTREAM);
     const open = app({});
     assertWho(t, open, { '/app/': 'anyone', '/app/index.php': 'anyone' });
     t.equal(open.site.mounts.find(({ prefix }) => prefix === '/app').htaccess, undefined);
@@ -172,7 +172,7 @@ t.test("a name that an earlier host's wildcard takes is no alias of a later host
     section('VirtualHost *:80', 'ServerAlias *.w.example.edu'),
     section('VirtualHost *:80', 'ServerName other.example.edu', 'ServerAlias B.w.example.edu free.example.edu'),
   ];
-  const { yaml } = imported(t, hosts.join(''), {}, BEHIND);
+  const { yaml } = imported(t, hosts.join(''), {}, WITH_UPSTREAM);
   t.match(yaml, 'aliases: [http://free.example.edu]');
   t.match(yaml, "an earlier host's ServerAlias takes one of its names");
 });
@@ -181,7 +181,7 @@ t.test('many overlapping denials of files leave the site open', async (t) => {
   const denials = ['^\\.ht', '.+\\.phps$', '^\\.ph(?:ar|p|ps|tml)$', '\\.(bak|sql)$'].map((pattern) =>
     section(`FilesMatch "${pattern}"`, DENY),
   );
-  const result = imported(t, section('Directory HOME/www/staff', SIGN_IN) + denials.join(''), {}, BEHIND);
+  const result = imported(t, section('Directory HOME/www/staff', SIGN_IN) + denials.join(''), {}, WITH_UPSTREAM);
   assertWho(t, result, { '/x.php': 'anyone', '/staff/x.php': 'alice bob', '/a/x.phps/more': 'nobody' });
 });
 

@@ -2,9 +2,9 @@ import fc from 'fast-check';
 import t from 'tap';
 import { compileGlob, segmentsOf } from '../../../dist/text/glob.js';
 import { pathPattern } from '../../../dist/config/schema/rules.js';
-import { globsOf, spillOf } from '../../../dist/apache/import/paths/globs.js';
+import { globsOf, extraMatchesOf } from '../../../dist/apache/import/paths/globs.js';
 import { regexMatch } from '../../../dist/apache/import/paths/regex.js';
-import { canOccur, EVERY_PATH, holds, intersect, literal } from '../../../dist/apache/import/paths/shape.js';
+import { canOccur, EVERY_PATH, matchesAny, intersect, literal } from '../../../dist/apache/import/paths/shape.js';
 import { PROPERTY } from '../../support/property.js';
 
 const joined = (pieces, maxLength, between) =>
@@ -41,7 +41,7 @@ const regexes = fc
 t.test('a pattern matches all that it surely does, and nothing that it cannot', async (t) => {
   const property = fc.property(regexes, paths, (regex, tried) => {
     const { sure, possible } = regexMatch(regex);
-    return tried.every((path) => (new RegExp(regex).test(path) ? holds(possible, path) : !holds(sure, path)));
+    return tried.every((path) => (new RegExp(regex).test(path) ? matchesAny(possible, path) : !matchesAny(sure, path)));
   });
   t.doesNotThrow(() => fc.assert(property, PROPERTY));
 });
@@ -50,18 +50,18 @@ t.test('an intersection holds the paths that both sides hold', async (t) => {
   const property = fc.property(regexes, regexes, paths, (one, other, tried) => {
     const sides = [one, other].map((regex) => regexMatch(regex).possible.slice(0, 2));
     const both = intersect(...sides);
-    return tried.every((path) => holds(both, path) === sides.every((side) => holds(side, path)));
+    return tried.every((path) => matchesAny(both, path) === sides.every((side) => matchesAny(side, path)));
   });
   t.doesNotThrow(() => fc.assert(property, PROPERTY));
 });
 
 t.test("the gateway's globs match a shape's paths and its spill, and no others", async (t) => {
   const property = fc.property(regexes, paths, (regex, tried) => {
-    const shapes = intersect(regexMatch(regex).possible, [EVERY_PATH]).filter(canOccur);
-    const globs = globsOf(shapes).map((glob) => compileGlob(pathPattern.parse(glob)));
-    const withSpill = [...shapes, ...shapes.flatMap(spillOf)];
+    const patterns = intersect(regexMatch(regex).possible, [EVERY_PATH]).filter(canOccur);
+    const globs = globsOf(patterns).map((glob) => compileGlob(pathPattern.parse(glob)));
+    const withExtraMatches = [...patterns, ...patterns.flatMap(extraMatchesOf)];
     return tried.every((path) =>
-      globs.some((glob) => glob(segmentsOf(path))) ? holds(withSpill, path) : !holds(shapes, path),
+      globs.some((glob) => glob(segmentsOf(path))) ? matchesAny(withExtraMatches, path) : !matchesAny(patterns, path),
     );
   });
   t.doesNotThrow(() => fc.assert(property, PROPERTY));

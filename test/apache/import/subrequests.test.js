@@ -3,12 +3,12 @@ import { symlinkSync } from 'node:fs';
 import t from 'tap';
 import { assertWho, imported, importFrom, section, SERVER, SIGN_IN, writeFiles } from './support.js';
 
-const BEHIND = { upstream: 'http://127.0.0.1:8081' };
+const WITH_UPSTREAM = { upstream: 'http://127.0.0.1:8081' };
 const BOB = 'AuthType CAS\nRequire user bob';
 const DENY = 'Require all denied';
 const PRIVATE = section('Directory HOME/www/private', BOB);
 const OVERRIDE = section('Directory HOME/www', 'AllowOverride All');
-const behind = (t, text, files, options) => imported(t, text, files, { ...BEHIND, ...options });
+const importedWithUpstream = (t, text, files, options) => imported(t, text, files, { ...WITH_UPSTREAM, ...options });
 const inA = (...lines) => section('Location /a', ...lines);
 
 for (const line of [
@@ -21,23 +21,28 @@ for (const line of [
 ]) {
   t.test(`${line}: visitors must be allowed that URL too`, async (t) => {
     const ignore = ['Action', 'Script'];
-    const result = behind(t, PRIVATE + inA(line), {}, { ignore });
+    const result = importedWithUpstream(t, PRIVATE + inA(line), {}, { ignore });
     assertWho(t, result, { '/a/x': 'bob', '/b/x': 'anyone' });
     t.same(result.noted('narrowed'), [line.split(' ')[0]]);
     t.match(result.yaml, /does not authorise the file that this leads to.*Open that URL to everyone/);
-    assertWho(t, behind(t, inA(line), {}, { ignore }), { '/a/x': 'anyone' });
+    assertWho(t, importedWithUpstream(t, inA(line), {}, { ignore }), { '/a/x': 'anyone' });
     assertWho(t, imported(t, PRIVATE + inA(line), {}, { ignore }), { '/a/x': 'anyone' });
   });
 }
 
 t.test('an error page that is text, a redirect or for a password narrows nothing', async (t) => {
   const pages = ['404 "/private is gone"', '403 https://www.example.edu/private/', '401 /private/x', '500 default'];
-  assertWho(t, behind(t, PRIVATE + pages.map((page) => `ErrorDocument ${page}\n`).join('')), { '/x': 'anyone' });
+  assertWho(t, importedWithUpstream(t, PRIVATE + pages.map((page) => `ErrorDocument ${page}\n`).join('')), {
+    '/x': 'anyone',
+  });
 });
 
 t.test('an error page that is denied, or that only Apache can name, denies the folders and no app', async (t) => {
   for (const url of ['/~kim/404.html', '/errors/%{HTTP:Accept-Language}.html', '${UNSET}']) {
-    const result = behind(t, `UserDir www\nProxyPass /app http://127.0.0.1:3000\nErrorDocument 404 ${url}`);
+    const result = importedWithUpstream(
+      t,
+      `UserDir www\nProxyPass /app http://127.0.0.1:3000\nErrorDocument 404 ${url}`,
+    );
     assertWho(t, result, { '/x': 'nobody', '/app/x': 'anyone' });
     t.ok(result.noted('closed').includes('ErrorDocument'));
   }
@@ -45,12 +50,13 @@ t.test('an error page that is denied, or that only Apache can name, denies the f
 
 t.test('an error page is asked for with GET, and an action with the method of the request', async (t) => {
   const limited = section('Location /t', 'AuthType CAS', section('Limit POST', 'Require user bob'));
-  const posting = (line) => behind(t, limited + inA(line), {}, { ignore: ['Action'] }).who('/a/x', { method: 'POST' });
+  const posting = (line) =>
+    importedWithUpstream(t, limited + inA(line), {}, { ignore: ['Action'] }).who('/a/x', { method: 'POST' });
   t.same([posting('ErrorDocument 404 /t'), posting('Action text/html /t')], ['anyone', 'bob']);
 });
 
 const ERROR_PAGE = `${OVERRIDE}ErrorDocument 404 /a/404.html\nAlias /icons HOME/icons\n`;
-const GUARDS = {
+const ERROR_PAGE_HTACCESS = {
   'names users': [BOB, 'bob'],
   'names a group': ['AuthType CAS\nRequire group staff', 'nobody'],
   'has a password': ['AuthType Basic\nAuthUserFile /etc/users\nRequire valid-user', 'nobody'],
@@ -59,9 +65,9 @@ const GUARDS = {
   'opens the page by name': [`${BOB}\n${section('Files 404.html', 'Require all granted')}`, 'anyone'],
   'cannot be read': ['</Files>', 'nobody'],
 };
-for (const [what, [htaccess, who]] of Object.entries(GUARDS)) {
+for (const [what, [htaccess, who]] of Object.entries(ERROR_PAGE_HTACCESS)) {
   t.test(`an error page whose .htaccess file ${what}`, async (t) => {
-    const result = behind(t, ERROR_PAGE, { 'www/a/.htaccess': htaccess, 'icons/x': '' });
+    const result = importedWithUpstream(t, ERROR_PAGE, { 'www/a/.htaccess': htaccess, 'icons/x': '' });
     assertWho(t, result, { '/x': who, '/icons/x': who });
   });
 }
@@ -75,7 +81,7 @@ t.test("nothing is added where the request's own .htaccess files check as much a
     'www/a/some/.htaccess': section('Files login.php', 'Require all granted'),
     'icons/x': '',
   };
-  assertWho(t, behind(t, ERROR_PAGE, files), {
+  assertWho(t, importedWithUpstream(t, ERROR_PAGE, files), {
     '/a/x': 'anyone',
     '/a/same/x': 'anyone',
     '/a/open/x': 'nobody',
@@ -85,12 +91,14 @@ t.test("nothing is added where the request's own .htaccess files check as much a
 
 t.test('a variable that depends on the URL does not vouch for the error page', async (t) => {
   const htaccess = `SetEnvIf Request_URI ^/a/open open\n${SIGN_IN}\nRequire env open`;
-  assertWho(t, behind(t, ERROR_PAGE, { 'www/a/.htaccess': htaccess, 'icons/x': '' }), { '/a/open/x': 'alice bob' });
+  assertWho(t, importedWithUpstream(t, ERROR_PAGE, { 'www/a/.htaccess': htaccess, 'icons/x': '' }), {
+    '/a/open/x': 'alice bob',
+  });
 });
 
 t.test("an .htaccess file's error page narrows its own folder", async (t) => {
   const files = { 'www/a/.htaccess': 'ErrorDocument 404 /private/x.html' };
-  assertWho(t, behind(t, OVERRIDE + PRIVATE, files), { '/a/x': 'bob', '/b/x': 'anyone' });
+  assertWho(t, importedWithUpstream(t, OVERRIDE + PRIVATE, files), { '/a/x': 'bob', '/b/x': 'anyone' });
 });
 
 t.test('with MultiViews, a name stands for each file that adds extensions to it', async (t) => {
@@ -109,7 +117,7 @@ t.test('with MultiViews, a name stands for each file that adds extensions to it'
     'linked/pay.en.html': '',
   });
   symlinkSync('../linked', `${home}/www/link`);
-  const result = importFrom(home, BEHIND);
+  const result = importFrom(home, WITH_UPSTREAM);
   assertWho(t, result, {
     '/': 'bob',
     '/pay': 'bob',
@@ -130,21 +138,27 @@ t.test('a type map stands for the files that it lists', async (t) => {
     'www/y.var': 'URI: y.html',
   };
   const expected = { '/a/x.var': 'bob', '/y.var': 'anyone' };
-  assertWho(t, behind(t, `${PRIVATE}AddHandler type-map var`, files), expected);
-  assertWho(t, behind(t, PRIVATE + section('Files *.var', 'SetHandler type-map'), files), expected);
-  assertWho(t, behind(t, PRIVATE, files), { '/a/x.var': 'anyone' });
+  assertWho(t, importedWithUpstream(t, `${PRIVATE}AddHandler type-map var`, files), expected);
+  assertWho(t, importedWithUpstream(t, PRIVATE + section('Files *.var', 'SetHandler type-map'), files), expected);
+  assertWho(t, importedWithUpstream(t, PRIVATE, files), { '/a/x.var': 'anyone' });
 });
 
 t.test('a folder stands for the index file that Apache chooses', async (t) => {
   const both = { 'www/a/index.php': '', 'www/a/index.html': '', 'www/a/.htaccess': section('Files index.php', BOB) };
-  assertWho(t, behind(t, `${OVERRIDE}DirectoryIndex index.php index.html`, both), { '/a/': 'bob', '/': 'anyone' });
-  assertWho(t, behind(t, `${OVERRIDE}DirectoryIndex index.html index.php`, both), { '/a/': 'anyone' });
+  assertWho(t, importedWithUpstream(t, `${OVERRIDE}DirectoryIndex index.php index.html`, both), {
+    '/a/': 'bob',
+    '/': 'anyone',
+  });
+  assertWho(t, importedWithUpstream(t, `${OVERRIDE}DirectoryIndex index.html index.php`, both), { '/a/': 'anyone' });
   const below = { 'www/private/.htaccess': BOB };
-  assertWho(t, behind(t, `${OVERRIDE}DirectoryIndex private/x.html`, below), { '/': 'bob', '/x': 'anyone' });
+  assertWho(t, importedWithUpstream(t, `${OVERRIDE}DirectoryIndex private/x.html`, below), {
+    '/': 'bob',
+    '/x': 'anyone',
+  });
 });
 
 t.test('a folder is denied where the URL of its index file is mapped elsewhere', async (t) => {
-  const who = (line) => behind(t, `DirectoryIndex index.html index.php\n${line}`, { 'www/a/x': '' });
+  const who = (line) => importedWithUpstream(t, `DirectoryIndex index.html index.php\n${line}`, { 'www/a/x': '' });
   const expected = { '/a/': 'nobody', '/a/x': 'anyone', '/': 'anyone' };
   assertWho(t, who('ProxyPassMatch \\.php$ fcgi://127.0.0.1:9000/srv/app'), expected);
   assertWho(t, who('RewriteEngine On\nRewriteRule ^/a/index\\.php$ /srv/x.php'), expected);
@@ -153,7 +167,10 @@ t.test('a folder is denied where the URL of its index file is mapped elsewhere',
 
 t.test("a listing stands for the folder's header file", async (t) => {
   const text = `HeaderName HEADER.html\n${section('Files HEADER.html', BOB)}`;
-  assertWho(t, behind(t, text, { 'www/a/HEADER.html': '', 'www/b/x': '' }), { '/a/': 'bob', '/b/': 'anyone' });
+  assertWho(t, importedWithUpstream(t, text, { 'www/a/HEADER.html': '', 'www/b/x': '' }), {
+    '/a/': 'bob',
+    '/b/': 'anyone',
+  });
 });
 
 t.test('a folder is denied where its index file is mapped elsewhere, whichever line names it', async (t) => {
@@ -165,30 +182,32 @@ t.test('a folder is denied where its index file is mapped elsewhere, whichever l
     rewrite('index.html'),
     `HeaderName top.html\n${rewrite('top.html')}`,
   ])
-    assertWho(t, behind(t, line, { 'www/a/x': '' }), expected);
+    assertWho(t, importedWithUpstream(t, line, { 'www/a/x': '' }), expected);
   const files = { 'www/a/x': '', 'www/a/.htaccess': 'DirectoryIndex home x' };
-  assertWho(t, behind(t, OVERRIDE + rewrite('home'), files), expected);
-  assertWho(t, behind(t, OVERRIDE + section('Files home', DENY), files), { '/a/': 'anyone' });
+  assertWho(t, importedWithUpstream(t, OVERRIDE + rewrite('home'), files), expected);
+  assertWho(t, importedWithUpstream(t, OVERRIDE + section('Files home', DENY), files), { '/a/': 'anyone' });
   // Apache ignores that file, and looks for index.html.
-  assertWho(t, behind(t, rewrite('index.html'), files), expected);
+  assertWho(t, importedWithUpstream(t, rewrite('index.html'), files), expected);
 });
 
 t.test('a header file is found through a folder that does not exist, and only where a listing shows it', async (t) => {
   const text = PRIVATE + section('Directory HOME/www/a', 'HeaderName sub/../../private/x.html');
-  assertWho(t, behind(t, text, { 'www/a/x': '', 'www/b/x': '' }), { '/a/': 'bob', '/b/': 'anyone' });
+  assertWho(t, importedWithUpstream(t, text, { 'www/a/x': '', 'www/b/x': '' }), { '/a/': 'bob', '/b/': 'anyone' });
   const files = { 'www/.htaccess': 'DirectoryIndex index.html', 'www/README.html': '', 'www/a/README.html': '' };
   const readme = `${OVERRIDE}ReadmeName README.html\n${section('Files README.html', DENY)}`;
-  assertWho(t, behind(t, readme, files), { '/': 'anyone', '/a/': 'nobody' });
+  assertWho(t, importedWithUpstream(t, readme, files), { '/': 'anyone', '/a/': 'nobody' });
 });
 
 t.test("a variable in an error page's query does not hide its path", async (t) => {
-  const who = (path) => behind(t, `${PRIVATE}ErrorDocument 403 ${path}?from=%{escape:%{HTTP_REFERER}}`).who('/x');
+  const who = (path) =>
+    importedWithUpstream(t, `${PRIVATE}ErrorDocument 403 ${path}?from=%{escape:%{HTTP_REFERER}}`).who('/x');
   t.strictSame([who('/403.php'), who('/private/403.php')], ['anyone', 'bob']);
 });
 
 t.test("a host's error page replaces the main server's for that status alone", async (t) => {
   const main = `${PRIVATE}ErrorDocument 404 /private/x.html\n`;
-  const who = (status) => behind(t, main + section('VirtualHost *:80', `ErrorDocument ${status} /x.html`)).who('/x');
+  const who = (status) =>
+    importedWithUpstream(t, main + section('VirtualHost *:80', `ErrorDocument ${status} /x.html`)).who('/x');
   t.strictSame([who(404), who(403)], ['anyone', 'bob']);
 });
 
@@ -208,7 +227,7 @@ for (const [lines, who] of Object.entries(ERROR_PAGE_LINES)) {
       'www/a/.htaccess': lines,
       'docs/.htaccess': `${REWRITING} ^err$ pay\n${section('Files pay', BOB)}`,
     };
-    assertWho(t, behind(t, `${OVERRIDE + PRIVATE + docs}ErrorDocument 404 /a/err`, files), { '/x': who });
+    assertWho(t, importedWithUpstream(t, `${OVERRIDE + PRIVATE + docs}ErrorDocument 404 /a/err`, files), { '/x': who });
   });
 }
 
@@ -217,13 +236,16 @@ t.test('an error page that is a folder stands for the index file of its .htacces
     'www/b/.htaccess': `DirectoryIndex pay.html\n${section('Files pay.html', BOB)}`,
     'www/b/pay.html': '',
   };
-  assertWho(t, behind(t, `${OVERRIDE}ErrorDocument 404 /b/`, files), { '/x': 'bob' });
+  assertWho(t, importedWithUpstream(t, `${OVERRIDE}ErrorDocument 404 /b/`, files), { '/x': 'bob' });
 });
 
 t.test("the note's cure opens the folders that a group's error page has denied", async (t) => {
   const staff = 'AuthType CAS\nRequire group staff\n';
   const site = (top) =>
-    behind(t, `${OVERRIDE}ErrorDocument 404 /404.html`, { 'www/.htaccess': top, 'www/private/.htaccess': BOB });
+    importedWithUpstream(t, `${OVERRIDE}ErrorDocument 404 /404.html`, {
+      'www/.htaccess': top,
+      'www/private/.htaccess': BOB,
+    });
   const denied = site(staff);
   assertWho(t, denied, { '/private/x': 'nobody' });
   t.match(denied.yaml, '"Require all granted" in a <Files> section');
@@ -233,7 +255,7 @@ t.test("the note's cure opens the folders that a group's error page has denied",
 function linked(t, text, files, links) {
   const home = writeFiles(t, { 'httpd.conf': SERVER + text, ...files });
   for (const [name, target] of Object.entries(links)) symlinkSync(target, `${home}/www/${name}`);
-  return importFrom(home, BEHIND);
+  return importFrom(home, WITH_UPSTREAM);
 }
 
 t.test('every link to a folder gets the rules of its index files and type maps', async (t) => {

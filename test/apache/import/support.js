@@ -37,10 +37,10 @@ export function importFrom(home, options) {
   const settings = parseSettings(yaml, join(home, 'casgate.yaml'), {});
   const tables = settings.sites.map((site) => new RuleTable(site));
   const who = (path, { method = 'GET', from = '192.0.2.1', site = 0 } = {}) => {
-    const admits = (visitor) => tables[site].rulesFor(method, path).every((rule) => rule.admits(visitor, from));
-    if (admits(undefined)) return 'anyone';
+    const isAllowed = (visitor) => tables[site].rulesFor(method, path).every((rule) => rule.admits(visitor, from));
+    if (isAllowed(undefined)) return 'anyone';
     return (
-      PEOPLE.filter(admits)
+      PEOPLE.filter(isAllowed)
         .map(({ user }) => user)
         .join(' ') || 'nobody'
     );

@@ -85,8 +85,8 @@ t.test("it finds what JavaScript's engine finds, where the two languages agree",
 });
 
 t.test('any text is matched or refused', async (t) => {
-  const soup = fc.string({ unit: fc.constantFrom(...'ab1()[]{}\\?*+|^$.-:<=!>,ixQEkg#'), maxLength: 12 });
-  const survives = fc.property(soup, soup, (source, subject) => {
+  const randomText = fc.string({ unit: fc.constantFrom(...'ab1()[]{}\\?*+|^$.-:<=!>,ixQEkg#'), maxLength: 12 });
+  const survives = fc.property(randomText, randomText, (source, subject) => {
     try {
       match(source, subject);
       wildcard(source).match(subject, new Budget());

@@ -1,83 +1,85 @@
 import { all, any, not, SIGNED_IN, unknown, type Formula } from './formula.js';
-import type { Access, Limited, Requirement } from './merge.js';
-import { hostsFormula, providerFormula, type Surroundings } from './providers.js';
+import type { AccessConfig, LimitedDirective, Requirement } from './merge.js';
+import { hostsFormula, providerFormula, type ProviderContext } from './providers.js';
 
 /** mod_authz_core's answers. Where none of them holds, the answer is "neutral". */
-interface Answers {
+interface AuthzResult {
   readonly granted: Formula;
   readonly denied: Formula;
-  readonly wantsUser: Formula;
+  readonly deniedNoUser: Formula;
 }
 
-interface Pass extends Surroundings {
+interface AuthzContext extends ProviderContext {
   readonly hasUser: boolean;
 }
 
-const NEUTRAL: Answers = { granted: false, denied: false, wantsUser: false };
+const NEUTRAL: AuthzResult = { granted: false, denied: false, deniedNoUser: false };
 
-const concerns = (requirement: Requirement, method: string): boolean =>
-  'parts' in requirement ? requirement.parts.some((part) => concerns(part, method)) : requirement.appliesTo(method);
+const appliesToMethod = (requirement: Requirement, method: string): boolean =>
+  'parts' in requirement
+    ? requirement.parts.some((part) => appliesToMethod(part, method))
+    : requirement.appliesTo(method);
 
-function answer(requirement: Requirement, within: 'all' | 'any', pass: Pass): Answers {
-  if (!concerns(requirement, pass.method)) return { ...NEUTRAL, granted: within === 'all' };
+function evaluate(requirement: Requirement, within: 'all' | 'any', context: AuthzContext): AuthzResult {
+  if (!appliesToMethod(requirement, context.method)) return { ...NEUTRAL, granted: within === 'all' };
   if ('parts' in requirement) {
     const { join, parts, negated } = requirement;
-    const answers = combine(
+    const results = combine(
       join,
-      parts.map((part) => answer(part, join, pass)),
+      parts.map((part) => evaluate(part, join, context)),
     );
-    return negated ? { ...NEUTRAL, denied: answers.granted } : answers;
+    return negated ? { ...NEUTRAL, denied: results.granted } : results;
   }
   const { args, source } = requirement.directive;
   const negated = args[0]?.toLowerCase() === 'not';
-  const { formula, aboutUser } = providerFormula(args.slice(negated ? 1 : 0), source, pass);
-  if (aboutUser && !pass.hasUser) return { ...NEUTRAL, wantsUser: !negated };
+  const { formula, needsUser } = providerFormula(args.slice(negated ? 1 : 0), source, context);
+  if (needsUser && !context.hasUser) return { ...NEUTRAL, deniedNoUser: !negated };
   return negated ? { ...NEUTRAL, denied: formula } : { ...NEUTRAL, granted: formula, denied: not(formula) };
 }
 
-function combine(join: 'all' | 'any', answers: readonly Answers[]): Answers {
-  const some = (key: keyof Answers): Formula => any(...answers.map((each) => each[key]));
+function combine(join: 'all' | 'any', results: readonly AuthzResult[]): AuthzResult {
+  const some = (key: keyof AuthzResult): Formula => any(...results.map((each) => each[key]));
   const [decisive, weak] = join === 'all' ? (['denied', 'granted'] as const) : (['granted', 'denied'] as const);
-  const open = not(some(decisive));
+  const undecided = not(some(decisive));
   return {
     ...NEUTRAL,
     [decisive]: some(decisive),
-    wantsUser: all(open, some('wantsUser')),
-    [weak]: all(open, not(some('wantsUser')), some(weak)),
+    deniedNoUser: all(undecided, some('deniedNoUser')),
+    [weak]: all(undecided, not(some('deniedNoUser')), some(weak)),
   };
 }
 
 /** Apache asks once with no user, and again after a sign-in only if a user might change the answer. */
-function authorized({ requires, authType }: Access, surroundings: Surroundings): Formula {
+function authorised({ requires, authType }: AccessConfig, context: ProviderContext): Formula {
   const type = authType?.args[0]?.toLowerCase() ?? 'none';
   // With an AuthType and no Require, Apache answers 500.
   if (!requires?.requirement) return type === 'none';
-  const anonymous = answer(requires.requirement, 'all', { ...surroundings, hasUser: false });
+  const anonymous = evaluate(requires.requirement, 'all', { ...context, hasUser: false });
   if (!authType || type === 'none') return anonymous.granted;
   if (type !== 'cas') {
     const why = 'the YAML has only CAS sign-in. A password file works from an .htaccess file';
-    return any(anonymous.granted, all(anonymous.wantsUser, unknown(authType.source, why)));
+    return any(anonymous.granted, all(anonymous.deniedNoUser, unknown(authType.source, why)));
   }
-  const signedIn = answer(requires.requirement, 'all', { ...surroundings, hasUser: true });
-  return any(anonymous.granted, all(anonymous.wantsUser, signedIn.granted, SIGNED_IN));
+  const signedIn = evaluate(requires.requirement, 'all', { ...context, hasUser: true });
+  return any(anonymous.granted, all(anonymous.deniedNoUser, signedIn.granted, SIGNED_IN));
 }
 
 /** Whom Apache admits under these merged settings. */
-export function allowedBy(access: Access, surroundings: Surroundings): Formula {
-  const lines = (name: string): Limited['directive'][] =>
-    (access.hostLines ?? [])
-      .filter(({ directive, appliesTo }) => directive.name === name && appliesTo(surroundings.method))
+export function allowedBy(access: AccessConfig, context: ProviderContext): Formula {
+  const lines = (name: string): LimitedDirective['directive'][] =>
+    (access.accessCompatLines ?? [])
+      .filter(({ directive, appliesTo }) => directive.name === name && appliesTo(context.method))
       .map(({ directive }) => directive);
   const last = (name: string): string | undefined => lines(name).at(-1)?.args[0]?.toLowerCase();
-  const matching = (name: string): Formula => any(...lines(name).map((line) => hostsFormula(line, surroundings)));
+  const matching = (name: string): Formula => any(...lines(name).map((line) => hostsFormula(line, context)));
 
   const join = (last('order') ?? 'deny,allow') === 'deny,allow' ? any : all;
   const byHost = join(matching('allow'), not(matching('deny')));
-  return (last('satisfy') === 'any' ? any : all)(byHost, authorized(access, surroundings));
+  return (last('satisfy') === 'any' ? any : all)(byHost, authorised(access, context));
 }
 
 /** Whether the section's `Require` lines are `all denied` for each of these methods. */
-export function deniesAll({ requires }: Access, methods: readonly string[]): boolean {
+export function deniesAll({ requires }: AccessConfig, methods: readonly string[]): boolean {
   const denies = (requirement: Requirement): boolean =>
     'parts' in requirement
       ? !requirement.negated && requirement.parts.every(denies)

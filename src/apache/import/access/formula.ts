@@ -8,7 +8,7 @@ export type Test =
   /** What Apache could ask and a rule cannot. */
   | { readonly kind: 'unknown'; readonly source: Source; readonly why: string };
 
-interface Answer {
+interface Literal {
   readonly test: Test;
   readonly holds: boolean;
 }
@@ -19,12 +19,12 @@ interface Junction {
 }
 
 /** Who is let in. Negation stands only at the leaves, so the safe answer to an unknown question is always `false`. */
-export type Formula = boolean | Answer | Junction;
+export type Formula = boolean | Literal | Junction;
 
-export const ask = (test: Test): Formula =>
+export const passes = (test: Test): Formula =>
   'values' in test && test.values.length === 0 ? false : { test, holds: true };
-export const unknown = (source: Source, why: string): Formula => ask({ kind: 'unknown', source, why });
-export const SIGNED_IN = ask({ kind: 'signed-in' });
+export const unknown = (source: Source, why: string): Formula => passes({ kind: 'unknown', source, why });
+export const SIGNED_IN = passes({ kind: 'signed-in' });
 
 export const isJunction = (formula: Formula): formula is Junction => typeof formula === 'object' && 'join' in formula;
 
@@ -83,7 +83,7 @@ export function testsIn(formula: Formula): Test[] {
 }
 
 /** Those who get in whatever the answers to the unknown questions are. */
-export const surely = (formula: Formula): Formula =>
+export const withUnknownsFalse = (formula: Formula): Formula =>
   replace(formula, (part) =>
     typeof part === 'object' && 'test' in part && part.test.kind === 'unknown' ? false : undefined,
   );

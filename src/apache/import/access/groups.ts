@@ -4,7 +4,7 @@ import type { Source } from '../../../text/source.js';
 import { describeError } from '../../../text/describe-error.js';
 import { named, type Directive } from '../read/directive.js';
 import { readText } from '../read/read-text.js';
-import { ask, unknown, type Formula } from './formula.js';
+import { passes, unknown, type Formula } from './formula.js';
 
 type Members = ReadonlyMap<string, readonly string[]>;
 
@@ -49,8 +49,8 @@ export class GroupFiles {
     if (members instanceof Error) return unknown(line, describeError(members));
     const wanted = names.map((name) => name.toLowerCase());
     const groups = [...members.keys()].filter((group) => wanted.includes(group.toLowerCase()));
-    if (this.#files.size === 1) return ask({ kind: 'groups', values: groups });
-    return ask({ kind: 'users', values: [...new Set(groups.flatMap((group) => members.get(group) ?? []))] });
+    if (this.#files.size === 1) return passes({ kind: 'groups', values: groups });
+    return passes({ kind: 'users', values: [...new Set(groups.flatMap((group) => members.get(group) ?? []))] });
   }
 
   #pathOf({ args: [name = ''] }: Directive): string {

@@ -2,11 +2,11 @@ import type { Source } from '../../../text/source.js';
 import { regexMatch } from '../paths/regex.js';
 import { textOf } from '../paths/shape.js';
 import type { Directive } from '../read/directive.js';
-import { any, ask, unknown, type Formula } from './formula.js';
+import { any, passes, unknown, type Formula } from './formula.js';
 import { networkText } from './networks.js';
 import { methodNamed } from './read-access.js';
 
-export interface Surroundings {
+export interface ProviderContext {
   readonly method: string;
   /** False where Apache learns the visitor's address in a way that casgate will not. */
   readonly knowsAddress: boolean;
@@ -17,47 +17,47 @@ export interface Surroundings {
 export function providerFormula(
   [provider = '', ...words]: readonly string[],
   source: Source,
-  surroundings: Surroundings,
-): { formula: Formula; aboutUser?: boolean } {
+  context: ProviderContext,
+): { formula: Formula; needsUser?: boolean } {
   if (words.some((word) => /%\{|\$\d/.test(word))) return { formula: unknown(source, 'a rule cannot hold a variable') };
   switch (provider) {
     case 'all':
       return { formula: words[0]?.toLowerCase() === 'granted' };
     case 'method':
-      return { formula: words.map(methodNamed).includes(surroundings.method) };
+      return { formula: words.map(methodNamed).includes(context.method) };
     case 'ip':
-      return { formula: addresses(words, source, surroundings) };
+      return { formula: addresses(words, source, context) };
     case 'local': {
       const own = unknown(source, "only loopback counts as local, and not the server's other addresses");
-      return { formula: any(addresses(['127.0.0.0/8', '::1'], source, surroundings), own) };
+      return { formula: any(addresses(['127.0.0.0/8', '::1'], source, context), own) };
     }
     case 'valid-user':
-      return { formula: true, aboutUser: true };
+      return { formula: true, needsUser: true };
     case 'user':
       return {
-        formula: ask({ kind: 'users', values: words.includes('') ? words.slice(0, words.indexOf('')) : words }),
-        aboutUser: true,
+        formula: passes({ kind: 'users', values: words.includes('') ? words.slice(0, words.indexOf('')) : words }),
+        needsUser: true,
       };
     case 'group':
-      return { formula: surroundings.inGroups(words, source), aboutUser: true };
+      return { formula: context.inGroups(words, source), needsUser: true };
     case 'cas-attribute':
-      return { formula: attributes(words, source), aboutUser: true };
+      return { formula: attributes(words, source), needsUser: true };
     default:
       return { formula: unknown(source, `a rule cannot test "${provider}"`) };
   }
 }
 
 /** An `Allow from` or `Deny from` line. */
-export function hostsFormula({ args, source }: Directive, surroundings: Surroundings): Formula {
+export function hostsFormula({ args, source }: Directive, context: ProviderContext): Formula {
   const words = args.slice(1);
-  return words.some((word) => word.toLowerCase() === 'all') || addresses(words, source, surroundings);
+  return words.some((word) => word.toLowerCase() === 'all') || addresses(words, source, context);
 }
 
-function addresses(words: readonly string[], source: Source, { knowsAddress }: Surroundings): Formula {
+function addresses(words: readonly string[], source: Source, { knowsAddress }: ProviderContext): Formula {
   if (!knowsAddress) return unknown(source, 'casgate would not see the address that RemoteIPHeader gave Apache');
   const values = words.flatMap((word) => networkText(word) ?? []);
   const others = values.length < words.length && unknown(source, 'a rule cannot test host names or variables');
-  return any(ask({ kind: 'ips', values }), others);
+  return any(passes({ kind: 'ips', values }), others);
 }
 
 /** mod_auth_cas tries every `:` and `~` as the end of the attribute's name. */
@@ -72,13 +72,13 @@ function attributes(specs: readonly string[], source: Source): Formula {
     }
   }
   return any(
-    ...[...wanted].map(([name, values]) => ask({ kind: 'attribute', name, values })),
+    ...[...wanted].map(([name, values]) => passes({ kind: 'attribute', name, values })),
     !isExact && unknown(source, 'a rule compares whole values, and has no patterns'),
   );
 }
 
 /** The values that a pattern spells out, such as `staff` and `faculty` in `(staff|faculty)`. */
 function plainMatches(regex: string, onOthers: () => void): string[] {
-  if (regexMatch(regex).possible.some((shape) => textOf(shape) === undefined)) onOthers();
-  return regexMatch(`^(?:${regex})$`).sure.flatMap((shape) => textOf(shape.filter((step) => !step.repeats)) ?? []);
+  if (regexMatch(regex).possible.some((pattern) => textOf(pattern) === undefined)) onOthers();
+  return regexMatch(`^(?:${regex})$`).sure.flatMap((pattern) => textOf(pattern.filter((atom) => !atom.repeats)) ?? []);
 }

@@ -1,10 +1,10 @@
 import { METHODS } from 'node:http';
 import { lastOf, named, reject, withNested, type Directive } from '../read/directive.js';
-import type { Access, Limited, Requirement } from './merge.js';
+import type { AccessConfig, LimitedDirective, Requirement } from './merge.js';
 
 const CONTAINERS = ['<requireall', '<requireany', '<requirenone'];
-const HOST_LINES = ['order', 'allow', 'deny', 'satisfy'];
-const SINGLE = {
+const ACCESS_COMPAT_DIRECTIVES = ['order', 'allow', 'deny', 'satisfy'];
+const SINGLE_LINE_KEYS = {
   authType: 'authtype',
   groupFile: 'authgroupfile',
   renew: 'casrenew',
@@ -15,8 +15,8 @@ const SINGLE = {
 
 export const ACCESS_DIRECTIVES = [
   ...CONTAINERS,
-  ...HOST_LINES,
-  ...Object.values(SINGLE),
+  ...ACCESS_COMPAT_DIRECTIVES,
+  ...Object.values(SINGLE_LINE_KEYS),
   ...['require', 'authmerging', 'options', 'proxypreservehost', '<limit', '<limitexcept'],
 ];
 
@@ -30,7 +30,10 @@ export function namedMethods(directives: readonly Directive[]): string[] {
 }
 
 /** The lines, with each `<Limit>` replaced by what it holds. */
-function unwrapLimits(directives: readonly Directive[], appliesTo: Limited['appliesTo'] = () => true): Limited[] {
+function unwrapLimits(
+  directives: readonly Directive[],
+  appliesTo: LimitedDirective['appliesTo'] = () => true,
+): LimitedDirective[] {
   return directives.flatMap((directive) => {
     if (!directive.name.startsWith('<limit')) return [{ directive, appliesTo }];
     const methods = directive.args.map(methodNamed);
@@ -43,14 +46,14 @@ function unwrapLimits(directives: readonly Directive[], appliesTo: Limited['appl
 export const ownLines = (directives: readonly Directive[]): Directive[] =>
   limitedLines(unwrapLimits(directives)).map(({ directive }) => directive);
 
-const limitedLines = (lines: readonly Limited[]): Limited[] =>
+const limitedLines = (lines: readonly LimitedDirective[]): LimitedDirective[] =>
   lines.flatMap((line) =>
     CONTAINERS.includes(line.directive.name)
       ? limitedLines(unwrapLimits(line.directive.children, line.appliesTo))
       : [line],
   );
 
-function requirementsIn(lines: readonly Limited[]): Requirement[] {
+function requirementsIn(lines: readonly LimitedDirective[]): Requirement[] {
   return lines.flatMap((line): Requirement[] => {
     const { name, children, source } = line.directive;
     if (!CONTAINERS.includes(name)) return name === 'require' ? [line] : [];
@@ -60,7 +63,7 @@ function requirementsIn(lines: readonly Limited[]): Requirement[] {
   });
 }
 
-function readRequires(section: readonly Directive[]): Access['requires'] {
+function readRequires(section: readonly Directive[]): AccessConfig['requires'] {
   const parts = requirementsIn(unwrapLimits(section));
   const lines = ownLines(section);
   const merging = lastOf(lines, 'authmerging');
@@ -70,7 +73,7 @@ function readRequires(section: readonly Directive[]): Access['requires'] {
     first && {
       requirement: parts.length > 0 ? { join: 'any', parts } : undefined,
       merging: word === 'and' ? 'all' : word === 'or' ? 'any' : undefined,
-      because: [first.source],
+      sources: [first.source],
     }
   );
 }
@@ -85,8 +88,8 @@ function followsLinks(lines: readonly Directive[]): boolean | undefined {
   return follows;
 }
 
-function multiViews(lines: readonly Directive[]): Access['multiViews'] {
-  let found: Access['multiViews'];
+function multiViews(lines: readonly Directive[]): AccessConfig['multiViews'] {
+  let found: AccessConfig['multiViews'];
   for (const line of named(lines, 'options')) {
     if (!/^[+-]/.test(line.args[0] ?? '')) found = false;
     for (const word of line.args) if (/^[+-]?MultiViews$/i.test(word)) found = !word.startsWith('-') && line;
@@ -94,15 +97,17 @@ function multiViews(lines: readonly Directive[]): Access['multiViews'] {
   return found;
 }
 
-export function readAccess(section: readonly Directive[]): Access {
+export function readAccess(section: readonly Directive[]): AccessConfig {
   const lines = ownLines(section);
-  const hostLines = limitedLines(unwrapLimits(section)).filter(({ directive }) => HOST_LINES.includes(directive.name));
+  const accessCompatLines = limitedLines(unwrapLimits(section)).filter(({ directive }) =>
+    ACCESS_COMPAT_DIRECTIVES.includes(directive.name),
+  );
   const index = named(lines, 'directoryindex').flatMap(({ args }) => args);
   const preserves = lastOf(lines, 'proxypreservehost');
-  const access: Access = {
-    ...Object.fromEntries(Object.entries(SINGLE).map(([key, name]) => [key, lastOf(lines, name)])),
+  const access: AccessConfig = {
+    ...Object.fromEntries(Object.entries(SINGLE_LINE_KEYS).map(([key, name]) => [key, lastOf(lines, name)])),
     requires: readRequires(section),
-    hostLines: hostLines.length > 0 ? hostLines : undefined,
+    accessCompatLines: accessCompatLines.length > 0 ? accessCompatLines : undefined,
     index: index.length > 0 ? index.filter((name) => name.toLowerCase() !== 'disabled') : undefined,
     overrideList: lastOf(lines, 'allowoverridelist'),
     multiViews: multiViews(lines),

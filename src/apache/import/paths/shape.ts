@@ -1,5 +1,5 @@
 /** One character out of a set, or any number of them. */
-export interface Step {
+export interface Atom {
   readonly characters: string;
   /** The set is every character but those. */
   readonly except: boolean;
@@ -7,80 +7,81 @@ export interface Step {
 }
 
 /** A set of paths. Unlike globs and regular expressions, shapes can be intersected and compared. */
-export type Shape = readonly Step[];
+export type PathPattern = readonly Atom[];
 
 /** The paths that a pattern matches: at least `sure`, at most `possible`. */
-export interface Match {
-  readonly sure: readonly Shape[];
-  readonly possible: readonly Shape[];
+export interface MatchBounds {
+  readonly sure: readonly PathPattern[];
+  readonly possible: readonly PathPattern[];
 }
 
-export const exactly = (shapes: readonly Shape[]): Match => ({ sure: shapes, possible: shapes });
+export const exactly = (patterns: readonly PathPattern[]): MatchBounds => ({ sure: patterns, possible: patterns });
 
-export const ONE_IN_NAME: Step = { characters: '/', except: true, repeats: false };
-export const ANY_IN_NAME: Step = { characters: '/', except: true, repeats: true };
-export const ANYTHING: Step = { characters: '', except: true, repeats: true };
+export const ONE_IN_SEGMENT: Atom = { characters: '/', except: true, repeats: false };
+export const ANY_IN_SEGMENT: Atom = { characters: '/', except: true, repeats: true };
+export const ANYTHING: Atom = { characters: '', except: true, repeats: true };
 
-const MAX_SHAPES = 200;
+const MAX_PATTERNS = 200;
 
-export class TooIntricate extends Error {
+export class TooComplex extends Error {
   constructor() {
     super('its path patterns overlap in too many ways to be written as rules');
   }
 }
 
-export const oneOf = (characters: string, except = false): Step => ({ characters, except, repeats: false });
-export const literal = (text: string): Shape => [...text].map((character) => oneOf(character));
-export const startingWith = (text: string): Shape => [...literal(text), ANYTHING];
+export const oneOf = (characters: string, except = false): Atom => ({ characters, except, repeats: false });
+export const literal = (text: string): PathPattern => [...text].map((character) => oneOf(character));
+export const startingWith = (text: string): PathPattern => [...literal(text), ANYTHING];
 export const EVERY_PATH = startingWith('/');
 
 /** As `<Location>`, `Alias` and `ProxyPass` read a prefix: `/a` is also what lies below it, and `/a/` is not `/a`. */
-export const atOrBelow = (prefix: string): Shape[] =>
+export const atOrBelow = (prefix: string): PathPattern[] =>
   prefix.endsWith('/') ? [startingWith(prefix)] : [literal(prefix), startingWith(`${prefix}/`)];
 
-export const isLiteral = (step: Step): boolean => !step.except && !step.repeats && [...step.characters].length === 1;
-export const isSlash = (step: Step | undefined): boolean => step?.characters === '/' && !step.except;
-export const isAnything = (step: Step | undefined): boolean => step?.repeats === true && step.characters === '';
+export const isLiteral = (atom: Atom): boolean => !atom.except && !atom.repeats && [...atom.characters].length === 1;
+export const isSlash = (atom: Atom | undefined): boolean => atom?.characters === '/' && !atom.except;
+export const isAnything = (atom: Atom | undefined): boolean => atom?.repeats === true && atom.characters === '';
 
-const admits = (step: Step, character: string): boolean => step.characters.includes(character) !== step.except;
+const matchesCharacter = (atom: Atom, character: string): boolean =>
+  atom.characters.includes(character) !== atom.except;
 
-function includes(outer: Step, inner: Step): boolean {
-  if (!inner.except && inner.characters.length === 1) return admits(outer, inner.characters);
-  if (!inner.except) return [...inner.characters].every((character) => admits(outer, character));
+function includes(outer: Atom, inner: Atom): boolean {
+  if (!inner.except && inner.characters.length === 1) return matchesCharacter(outer, inner.characters);
+  if (!inner.except) return [...inner.characters].every((character) => matchesCharacter(outer, character));
   return outer.except && [...outer.characters].every((character) => inner.characters.includes(character));
 }
 
-function common(one: Step, other: Step): Step | undefined {
+function intersectAtoms(one: Atom, other: Atom): Atom | undefined {
   const repeats = one.repeats && other.repeats;
   if (one.except && other.except) {
     return { characters: [...new Set(one.characters + other.characters)].join(''), except: true, repeats };
   }
   const [listed, filter] = one.except ? [other, one] : [one, other];
-  const characters = [...listed.characters].filter((character) => admits(filter, character)).join('');
+  const characters = [...listed.characters].filter((character) => matchesCharacter(filter, character)).join('');
   return characters ? oneOf(characters) : undefined;
 }
 
-export function concat(...parts: Shape[]): Shape {
-  const steps: Step[] = [];
-  for (const step of parts.flat()) {
-    const last = steps.at(-1);
-    if (!last?.repeats || !step.repeats) steps.push(step);
-    else if (isAnything(step)) steps[steps.length - 1] = step;
+export function concat(...parts: PathPattern[]): PathPattern {
+  const atoms: Atom[] = [];
+  for (const atom of parts.flat()) {
+    const last = atoms.at(-1);
+    if (!last?.repeats || !atom.repeats) atoms.push(atom);
+    else if (isAnything(atom)) atoms[atoms.length - 1] = atom;
   }
-  return steps;
+  return atoms;
 }
 
 /** True only where every path of `inner` is one of `outer`. It may miss such a case, which costs a needless rule. */
-export function covers(outer: Shape, inner: Shape): boolean {
+export function covers(outer: PathPattern, inner: PathPattern): boolean {
   let reached = [0];
-  for (const step of outer) {
+  for (const atom of outer) {
     const next: number[] = [];
     const fits = (at: number): boolean => {
       const candidate = inner[at];
-      return candidate !== undefined && includes(step, candidate);
+      return candidate !== undefined && includes(atom, candidate);
     };
     for (let at of reached) {
-      if (!step.repeats) {
+      if (!atom.repeats) {
         if (fits(at) && !inner[at]?.repeats) next.push(at + 1);
       } else if (at > (next.at(-1) ?? -1)) {
         next.push(at);
@@ -93,74 +94,75 @@ export function covers(outer: Shape, inner: Shape): boolean {
   return reached.includes(inner.length);
 }
 
-export const coversAll = (outer: readonly Shape[], inner: readonly Shape[]): boolean =>
-  inner.every((shape) => outer.some((candidate) => covers(candidate, shape)));
+export const coversAll = (outer: readonly PathPattern[], inner: readonly PathPattern[]): boolean =>
+  inner.every((pattern) => outer.some((candidate) => covers(candidate, pattern)));
 
-export const holds = (shapes: readonly Shape[], path: string): boolean => coversAll(shapes, [literal(path)]);
+export const matchesAny = (patterns: readonly PathPattern[], path: string): boolean =>
+  coversAll(patterns, [literal(path)]);
 
 /** The same paths in as few shapes as can be told. */
-export function distinct(shapes: readonly Shape[]): Shape[] {
-  let kept: Shape[] = [];
-  for (const shape of shapes) {
-    if (coversAll(kept, [shape])) continue;
-    kept = [...kept.filter((other) => !covers(shape, other)), shape];
-    if (kept.length > MAX_SHAPES) throw new TooIntricate();
+export function distinct(patterns: readonly PathPattern[]): PathPattern[] {
+  let kept: PathPattern[] = [];
+  for (const pattern of patterns) {
+    if (coversAll(kept, [pattern])) continue;
+    kept = [...kept.filter((other) => !covers(pattern, other)), pattern];
+    if (kept.length > MAX_PATTERNS) throw new TooComplex();
   }
   return kept;
 }
 
 /** Most pairs of shapes differ in their first few characters. */
-function startApart(one: Shape, other: Shape): boolean {
-  for (const [index, mine] of one.entries()) {
-    const theirs = other[index];
-    if (!theirs || mine.repeats || theirs.repeats) return false;
-    if (!includes(mine, theirs) && !common(mine, theirs)) return true;
+function prefixesDiffer(one: PathPattern, other: PathPattern): boolean {
+  for (const [index, left] of one.entries()) {
+    const right = other[index];
+    if (!right || left.repeats || right.repeats) return false;
+    if (!includes(left, right) && !intersectAtoms(left, right)) return true;
   }
   return false;
 }
 
-function meet(one: Shape, other: Shape): Shape[] {
-  if (startApart(one, other)) return [];
+function intersectPair(one: PathPattern, other: PathPattern): PathPattern[] {
+  if (prefixesDiffer(one, other)) return [];
   if (covers(one, other)) return [other];
   if (covers(other, one)) return [one];
-  const known = new Map<number, Shape[]>();
-  const from = (i: number, j: number): Shape[] => {
+  const memo = new Map<number, PathPattern[]>();
+  const from = (i: number, j: number): PathPattern[] => {
     const key = i * (other.length + 1) + j;
-    if (!known.has(key)) known.set(key, distinct(ways(i, j)));
-    return known.get(key) ?? [];
+    if (!memo.has(key)) memo.set(key, distinct(alternatives(i, j)));
+    return memo.get(key) ?? [];
   };
-  const ways = (i: number, j: number): Shape[] => {
-    const [mine, theirs] = [one[i], other[j]];
-    if (!mine && !theirs) return [[]];
-    const skipping = [...(mine?.repeats ? from(i + 1, j) : []), ...(theirs?.repeats ? from(i, j + 1) : [])];
-    const step = mine && theirs && common(mine, theirs);
-    if (!step) return skipping;
-    if (step.repeats) return skipping.map((rest) => concat([step], rest));
-    return [...skipping, ...from(mine.repeats ? i : i + 1, theirs.repeats ? j : j + 1).map((rest) => [step, ...rest])];
+  const alternatives = (i: number, j: number): PathPattern[] => {
+    const [left, right] = [one[i], other[j]];
+    if (!left && !right) return [[]];
+    const skipping = [...(left?.repeats ? from(i + 1, j) : []), ...(right?.repeats ? from(i, j + 1) : [])];
+    const atom = left && right && intersectAtoms(left, right);
+    if (!atom) return skipping;
+    if (atom.repeats) return skipping.map((rest) => concat([atom], rest));
+    return [...skipping, ...from(left.repeats ? i : i + 1, right.repeats ? j : j + 1).map((rest) => [atom, ...rest])];
   };
   return from(0, 0);
 }
 
-export const intersect = (some: readonly Shape[], others: readonly Shape[]): Shape[] =>
-  distinct(some.flatMap((one) => others.flatMap((other) => meet(one, other))));
+export const intersect = (some: readonly PathPattern[], others: readonly PathPattern[]): PathPattern[] =>
+  distinct(some.flatMap((one) => others.flatMap((other) => intersectPair(one, other))));
 
 /** Those of the paths that start with `from`, with `to` in its place. */
-export const rebase = (shapes: readonly Shape[], from: string, to: string): Shape[] =>
-  intersect(shapes, [startingWith(from)]).map((shape) => [...literal(to), ...shape.slice([...from].length)]);
+export const rebase = (patterns: readonly PathPattern[], from: string, to: string): PathPattern[] =>
+  intersect(patterns, [startingWith(from)]).map((pattern) => [...literal(to), ...pattern.slice([...from].length)]);
 
 /** The paths that are one of these once `ending` is added. */
-export const withoutEnding = (shapes: readonly Shape[], ending: string): Shape[] =>
-  intersect(shapes, [[ANYTHING, ...literal(ending)]]).map((shape) => shape.slice(0, -[...ending].length));
+export const withoutEnding = (patterns: readonly PathPattern[], ending: string): PathPattern[] =>
+  intersect(patterns, [[ANYTHING, ...literal(ending)]]).map((pattern) => pattern.slice(0, -[...ending].length));
 
-export const textOf = (shape: Shape): string | undefined =>
-  shape.every(isLiteral) ? shape.map((step) => step.characters).join('') : undefined;
+export const textOf = (pattern: PathPattern): string | undefined =>
+  pattern.every(isLiteral) ? pattern.map((atom) => atom.characters).join('') : undefined;
 
 /** Rules see normalised paths, and cannot tell `/a/` from `/a`, which therefore stands for both. */
-export function canOccur(shape: Shape): boolean {
-  const sketch = shape.map((step) => (isLiteral(step) ? step.characters : '*')).join('');
-  return sketch === '/' || !/^$|\/(\.\.?)?(\/|$)|[\\\0-\x1f]/.test(sketch);
+export function canOccur(pattern: PathPattern): boolean {
+  const masked = pattern.map((atom) => (isLiteral(atom) ? atom.characters : '*')).join('');
+  return masked === '/' || !/^$|\/(\.\.?)?(\/|$)|[\\\0-\x1f]/.test(masked);
 }
 
 /** The paths that a rule must name to cover these, with or without a final slash. */
-export const eitherSpelling = (shapes: readonly Shape[]): Shape[] =>
-  distinct([...withoutEnding(shapes, '/'), ...shapes].filter(canOccur));
+export const ignoringFinalSlash = (patterns: readonly PathPattern[]): PathPattern[] =>
+  distinct([...withoutEnding(patterns, '/'), ...patterns].filter(canOccur));

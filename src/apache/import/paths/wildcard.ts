@@ -1,12 +1,12 @@
-import { ANY_IN_NAME, ANYTHING, concat, ONE_IN_NAME, oneOf, type Shape, type Step } from './shape.js';
+import { ANY_IN_SEGMENT, ANYTHING, concat, ONE_IN_SEGMENT, oneOf, type PathPattern, type Atom } from './shape.js';
 
 export const hasWildcard = (text: string): boolean => /[*?]|\[.*\]/.test(text.replace(/\\./g, ''));
 
 /** As `fnmatch` reads it. Only in `<Proxy>` do wildcards match slashes. */
-export function wildcardShape(pattern: string, { acrossSlashes = false } = {}): Shape {
-  const steps = (pattern.match(/\[[!^]?\]?[^\]/]*\]|\\?./gsu) ?? []).map((piece): Step => {
-    if (piece === '*') return acrossSlashes ? ANYTHING : ANY_IN_NAME;
-    if (piece === '?') return acrossSlashes ? oneOf('', true) : ONE_IN_NAME;
+export function parseWildcard(wildcard: string, { acrossSlashes = false } = {}): PathPattern {
+  const atoms = (wildcard.match(/\[[!^]?\]?[^\]/]*\]|\\?./gsu) ?? []).map((piece): Atom => {
+    if (piece === '*') return acrossSlashes ? ANYTHING : ANY_IN_SEGMENT;
+    if (piece === '?') return acrossSlashes ? oneOf('', true) : ONE_IN_SEGMENT;
     const [, except, listed] = /^\[([!^]?)(.+)\]$/su.exec(piece) ?? [];
     if (listed === undefined) return oneOf(piece.replace(/^\\(?=.)/su, ''));
     const characters = listed.replace(
@@ -15,7 +15,7 @@ export function wildcardShape(pattern: string, { acrossSlashes = false } = {}): 
     );
     return except ? oneOf(`${characters}/`, true) : oneOf(characters.replaceAll('/', ''));
   });
-  return concat(steps);
+  return concat(atoms);
 }
 
 function between(from: string, to: string): string {

@@ -1,12 +1,13 @@
 import { basename } from 'node:path';
-import { holds } from '../paths/shape.js';
+import { matchesAny } from '../paths/shape.js';
 import { regexMatch } from '../paths/regex.js';
 
 /** Debian and Red Hat compile some of these in, and no LoadModule line tells of them. */
 const BUILT_IN = 'core so watchdog http log_config logio version unixd'.split(' ');
 
 /** What a site that signs in with mod_auth_cas has, if its file does not say. */
-const USUAL = `auth_cas authz_core authn_core authz_host authz_user authz_groupfile access_compat alias dir env headers
+const COMMON_MODULES =
+  `auth_cas authz_core authn_core authz_host authz_user authz_groupfile access_compat alias dir env headers
   mime proxy proxy_http rewrite setenvif ssl`.split(/\s+/);
 
 const SOURCE_NAMES: Readonly<Record<string, string>> = {
@@ -35,7 +36,7 @@ export class Modules {
   /** `undefined` where there is no telling. */
   has(word: string): boolean | undefined {
     const name = moduleName(word);
-    return this.#loaded.has(name) || (this.areListed ? false : USUAL.includes(name) || undefined);
+    return this.#loaded.has(name) || (this.areListed ? false : COMMON_MODULES.includes(name) || undefined);
   }
 }
 
@@ -45,7 +46,7 @@ export function versionHolds(args: readonly string[]): boolean | undefined {
   const regex = operator.endsWith('~') ? version : /^\/(.*)\/$/.exec(version)?.[1];
   const [major = 0, minor = 0, patch = 0] = version.split('.').map(Number);
   const [early, late] = [1, 99].map((level) => {
-    if (regex !== undefined) return holds(regexMatch(regex).possible, `2.4.${level}`);
+    if (regex !== undefined) return matchesAny(regexMatch(regex).possible, `2.4.${level}`);
     const order = 2 - major || 4 - minor || level - patch;
     return operator.includes(order < 0 ? '<' : order > 0 ? '>' : '=');
   });

@@ -1,7 +1,7 @@
 import { readdirSync, statSync } from 'node:fs';
 import { join } from 'node:path';
-import { holds } from '../paths/shape.js';
-import { hasWildcard, wildcardShape } from '../paths/wildcard.js';
+import { matchesAny } from '../paths/shape.js';
+import { hasWildcard, parseWildcard } from '../paths/wildcard.js';
 import { kindOnDisk } from './read-text.js';
 
 const MAX_FOLDER_DEPTH = 32;
@@ -13,7 +13,7 @@ export function includedFiles(pattern: string): string[] {
   let found = ['/'];
   for (const segment of pattern.split('/').filter(Boolean)) {
     const fits = (name: string): boolean =>
-      name.startsWith('.') === segment.startsWith('.') && holds([wildcardShape(segment)], name);
+      name.startsWith('.') === segment.startsWith('.') && matchesAny([parseWildcard(segment)], name);
     found = found
       .filter((path) => kindOnDisk(path) === 'folder')
       .flatMap((folder) =>

@@ -1,7 +1,7 @@
 import { existsSync, realpathSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
 import { Fault } from '../../fault.js';
-import { readOutline, type Directive as Written } from '../../syntax/outline.js';
+import { readOutline, type Directive as RawDirective } from '../../syntax/outline.js';
 import { splitWords } from '../../syntax/words.js';
 import type { Source } from '../../../text/source.js';
 import { describeError } from '../../../text/describe-error.js';
@@ -51,8 +51,8 @@ class Reader {
     { define = [], environment = {} }: ReadOptions,
   ) {
     this.#environment = new Map([...Object.entries(environment), ...readEnvvars(serverRoot)]);
-    const started = [...(this.#environment.get('APACHE_ARGUMENTS') ?? '').matchAll(/-D\s*([^\s=]+)/g)];
-    for (const text of [...started.map(([, name = '']) => name), ...define]) {
+    const startupDefines = [...(this.#environment.get('APACHE_ARGUMENTS') ?? '').matchAll(/-D\s*([^\s=]+)/g)];
+    for (const text of [...startupDefines.map(([, name = '']) => name), ...define]) {
       const [name = '', value] = text.split(/=(.*)/s);
       this.defines.set(name, value);
     }
@@ -60,7 +60,7 @@ class Reader {
 
   readFile(file: string, within: readonly string[]): Directive[] {
     const cursor = { at: { line: 1, text: '' } };
-    let outline: Written[];
+    let outline: RawDirective[];
     try {
       outline = readOutline(readText(file), cursor);
     } catch (error) {
@@ -68,18 +68,18 @@ class Reader {
       throw error;
     }
     const chain = [...within, realpathSync(file)];
-    return outline.flatMap((written) => this.#expand(written, file, chain));
+    return outline.flatMap((raw) => this.#expand(raw, file, chain));
   }
 
-  #expand(written: Written, file: string, chain: readonly string[]): Directive[] {
-    const { name } = written;
-    const source = { file, ...written.at };
-    if (written.unclosed) reject(source, 'This section is never closed.');
+  #expand(raw: RawDirective, file: string, chain: readonly string[]): Directive[] {
+    const { name } = raw;
+    const source = { file, ...raw.at };
+    if (raw.unclosed) reject(source, 'This section is never closed.');
     // A macro's text has variables of its own, and means nothing until it is used.
     if (name === '<macro') return [];
-    const text = this.#fillIn(written, source);
+    const text = this.#substituteVariables(raw, source);
     const args = splitWords(text);
-    const children = (): Directive[] => written.children.flatMap((child) => this.#expand(child, file, chain));
+    const children = (): Directive[] => raw.children.flatMap((child) => this.#expand(child, file, chain));
     const [first = '', second] = args;
 
     if (name === 'include' || name === 'includeoptional') return this.#include(first, name, source, chain);
@@ -106,7 +106,7 @@ class Reader {
     return found === undefined ? undefined : found !== args[0]?.startsWith('!');
   }
 
-  #fillIn({ name, args }: Written, source: Source): string {
+  #substituteVariables({ name, args }: RawDirective, source: Source): string {
     return args.replace(/\$\{([^}:]+)\}/g, (whole, variable: string) => {
       const value = this.defines.get(variable) ?? this.#environment.get(variable);
       if (value !== undefined || NOT_NEEDED.test(name) || LEFT_OUT.test(name)) return value ?? whole;

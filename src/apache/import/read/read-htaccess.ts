@@ -1,4 +1,4 @@
-import { readOutline, type Directive as Written } from '../../syntax/outline.js';
+import { readOutline, type Directive as RawDirective } from '../../syntax/outline.js';
 import { splitWords } from '../../syntax/words.js';
 import { Modules } from './conditions.js';
 import type { Directive } from './directive.js';
@@ -6,7 +6,7 @@ import { readText } from './read-text.js';
 
 /** An .htaccess file's lines as they are written, or `undefined`: the gateway cannot read it either, and denies. */
 export function readHtaccess(file: string): Directive[] | undefined {
-  const convert = ({ name, args, children, at }: Written): Directive => ({
+  const convert = ({ name, args, children, at }: RawDirective): Directive => ({
     name,
     args: splitWords(args),
     children: children.map(convert),
@@ -19,15 +19,15 @@ export function readHtaccess(file: string): Directive[] | undefined {
   }
 }
 
-const USUAL_MODULES = new Modules();
+const ASSUMED_MODULES = new Modules();
 
 /** Settles `<IfModule>` for the usual modules. Any other such section becomes an `<If>` that may or may not hold. */
-export const withConditionsSettled = (lines: readonly Directive[]): Directive[] =>
+export const withConditionsResolved = (lines: readonly Directive[]): Directive[] =>
   lines.flatMap((line) => {
     const [word = ''] = line.args;
-    const children = withConditionsSettled(line.children);
+    const children = withConditionsResolved(line.children);
     if (!/^<if./.test(line.name)) return [{ ...line, children }];
-    const isLoaded = line.name === '<ifmodule' && USUAL_MODULES.has(word.replace(/^!/, ''));
+    const isLoaded = line.name === '<ifmodule' && ASSUMED_MODULES.has(word.replace(/^!/, ''));
     if (isLoaded) return word.startsWith('!') ? [] : children;
     return [{ ...line, name: '<if', args: [], children }];
   });

@@ -1,9 +1,9 @@
 import type { Source } from '../../../text/source.js';
 import { allowedBy, deniesAll } from '../access/allowed.js';
-import { all, any, keyOf, not, surely, unknown, type Formula } from '../access/formula.js';
-import { DECIDING, mergeSections, type Access, type Walk } from '../access/merge.js';
+import { all, any, keyOf, not, withUnknownsFalse, unknown, type Formula } from '../access/formula.js';
+import { AUTH_KEYS, mergeSections, type AccessConfig, type Walk } from '../access/merge.js';
 import { namedMethods, ownLines, readAccess } from '../access/read-access.js';
-import { holds } from '../paths/shape.js';
+import { matchesAny } from '../paths/shape.js';
 import { named, withNested, type Directive } from '../read/directive.js';
 import { OTHER_METHOD } from '../rules.js';
 import { conditionConstraint, constraintOf, type Scope } from '../scope.js';
@@ -14,13 +14,13 @@ interface Block {
   readonly scope: Scope;
   /** An `<If>` around it that holds for a request and its subrequests alike. */
   readonly condition?: Source;
-  readonly access: Access;
+  readonly access: AccessConfig;
 }
 
-const MAX_DOUBTS = 6;
+const MAX_UNCERTAIN_SECTIONS = 6;
 const NOT_COPIED = 'a rule cannot hold this line of an .htaccess file';
 /** The variables that differ between a request and its subrequest. */
-const ABOUT_THE_URL = /_URI|FILENAME|PATH_INFO|QUERY|METHOD|SUBREQ|STATUS|CONTENT_TYPE|HANDLER|REDIRECT_/i;
+const URL_DEPENDENT = /_URI|FILENAME|PATH_INFO|QUERY|METHOD|SUBREQ|STATUS|CONTENT_TYPE|HANDLER|REDIRECT_/i;
 
 function blocksOf(lines: readonly Directive[], outer: Omit<Block, 'access'>): Block[] {
   const own = ownLines(lines);
@@ -30,17 +30,19 @@ function blocksOf(lines: readonly Directive[], outer: Omit<Block, 'access'>): Bl
   });
   const inIfs = named(own, '<if', '<elseif', '<else').flatMap((section) => {
     const text = section.args.join(' ');
-    const isAlike = section.name === '<if' && !ABOUT_THE_URL.test(text) && !/env/i.test(text);
-    const within = isAlike ? { condition: section.source } : { scope: [...outer.scope, conditionConstraint(section)] };
+    const isSameInSubrequest = section.name === '<if' && !URL_DEPENDENT.test(text) && !/env/i.test(text);
+    const within = isSameInSubrequest
+      ? { condition: section.source }
+      : { scope: [...outer.scope, conditionConstraint(section)] };
     return blocksOf(section.children, { ...outer, walk: 'if', ...within });
   });
   const access = readAccess(lines);
-  return [...(DECIDING.some((key) => key in access) ? [{ ...outer, access }] : []), ...inFiles, ...inIfs];
+  return [...(AUTH_KEYS.some((key) => key in access) ? [{ ...outer, access }] : []), ...inFiles, ...inIfs];
 }
 
-function admittedUnder(blocks: readonly Block[], method: string): Formula {
+function allowedUnder(blocks: readonly Block[], method: string): Formula {
   const access = mergeSections(blocks);
-  const [source] = access.requires?.because ?? [];
+  const [source] = access.requires?.sources ?? [];
   // casgate takes CAS for granted. Under another AuthType, each Require line is a test of its own that no rule can make.
   const authType = source && { name: 'authtype', args: access.authType?.args ?? ['CAS'], children: [], source };
   const inGroups = (_: readonly string[], line: Source): Formula => unknown(line, NOT_COPIED);
@@ -52,37 +54,39 @@ function admittedUnder(blocks: readonly Block[], method: string): Formula {
 export class HtaccessAccess {
   static readonly NONE = new HtaccessAccess([], []);
   /** By method and blocks. A folder's many files mostly have the same ones. */
-  readonly #known = new Map<string, Formula>();
+  readonly #cache = new Map<string, Formula>();
 
   private constructor(
     private readonly blocks: readonly Block[],
     private readonly lines: readonly Directive[],
     /** A file on the way that cannot be read. */
-    private readonly broken?: Source,
+    private readonly unreadable?: Source,
   ) {}
 
   /** With the file of a folder further down, whose lines are absent if it cannot be read. */
   with(lines: readonly Directive[] | undefined, source: Source): HtaccessAccess {
-    const broken = new HtaccessAccess(this.blocks, this.lines, source);
-    if (!lines) return broken;
+    const unreadable = new HtaccessAccess(this.blocks, this.lines, source);
+    if (!lines) return unreadable;
     try {
       const blocks = [...this.blocks, ...blocksOf(lines, { walk: 'directory', scope: [] })];
-      return new HtaccessAccess(blocks, [...this.lines, ...withNested(lines)], this.broken);
+      return new HtaccessAccess(blocks, [...this.lines, ...withNested(lines)], this.unreadable);
     } catch {
-      return broken;
+      return unreadable;
     }
   }
 
   /** Those who are sure to get in at a URL path, with GET or else with every method. */
-  sureAt(path: string, withEveryMethod: boolean): Formula {
-    return surely(all(...(withEveryMethod ? this.#methods : ['GET']).map((method) => this.#atLeast(path, method))));
+  surelyAllowedAt(path: string, withEveryMethod: boolean): Formula {
+    return withUnknownsFalse(
+      all(...(withEveryMethod ? this.#methods : ['GET']).map((method) => this.#lowerBound(path, method))),
+    );
   }
 
   /** Whether all who get in at `path`, or without one anywhere in this folder, get in at the target too. */
   implies(path: string | undefined, other: HtaccessAccess, target: string, keepsMethod: boolean): boolean {
     return [...new Set([...this.#methods, ...other.#methods])].every((method) => {
-      const here = this.#admitted(path, method, 'most');
-      const there = other.#atLeast(target, keepsMethod ? method : 'GET');
+      const here = this.#allowed(path, method, 'upper');
+      const there = other.#lowerBound(target, keepsMethod ? method : 'GET');
       return there === true || there === here || keyOf(all(here, there)) === keyOf(here);
     });
   }
@@ -91,44 +95,44 @@ export class HtaccessAccess {
     return [OTHER_METHOD, ...namedMethods(this.lines)];
   }
 
-  #under(blocks: readonly Block[], method: string): Formula {
+  #allowedUnder(blocks: readonly Block[], method: string): Formula {
     const key = `${method} ${blocks.map((block) => this.blocks.indexOf(block)).join()}`;
-    const formula = this.#known.get(key) ?? admittedUnder(blocks, method);
-    this.#known.set(key, formula);
+    const formula = this.#cache.get(key) ?? allowedUnder(blocks, method);
+    this.#cache.set(key, formula);
     return formula;
   }
 
-  #atLeast(path: string, method: string): Formula {
-    const formula = this.#admitted(path, method, 'least');
+  #lowerBound(path: string, method: string): Formula {
+    const formula = this.#allowed(path, method, 'lower');
     // One `Require env` or `Require expr` line may then hold for a request, and not for its subrequest.
     const testsUrl = this.lines.some(
       ({ name, args }) =>
         /^(setenvif|require)/.test(name) &&
-        ABOUT_THE_URL.test(name === 'require' && args[0] === 'method' ? '' : args.join(' ')),
+        URL_DEPENDENT.test(name === 'require' && args[0] === 'method' ? '' : args.join(' ')),
     );
-    return testsUrl ? surely(formula) : formula;
+    return testsUrl ? withUnknownsFalse(formula) : formula;
   }
 
-  #admitted(path: string | undefined, method: string, bound: 'least' | 'most'): Formula {
-    if (this.broken) return unknown(this.broken, NOT_COPIED);
+  #allowed(path: string | undefined, method: string, bound: 'lower' | 'upper'): Formula {
+    if (this.unreadable) return unknown(this.unreadable, NOT_COPIED);
     const applies = ({ scope }: Block, key: 'sure' | 'possible'): boolean =>
-      scope.every((match) => (path === undefined ? key === 'possible' : holds(match[key], path)));
+      scope.every((match) => (path === undefined ? key === 'possible' : matchesAny(match[key], path)));
     const canWiden = (block: Block): boolean =>
-      applies(block, 'sure') || block.access.hostLines !== undefined || !deniesAll(block.access, [method]);
+      applies(block, 'sure') || block.access.accessCompatLines !== undefined || !deniesAll(block.access, [method]);
     const possible = this.blocks.filter(
-      (block) => applies(block, 'possible') && (bound === 'least' || canWiden(block)),
+      (block) => applies(block, 'possible') && (bound === 'lower' || canWiden(block)),
     );
-    const doubtful = possible.filter((block) => block.condition ?? !applies(block, 'sure'));
-    if (doubtful.length > MAX_DOUBTS) return bound === 'most';
+    const uncertain = possible.filter((block) => block.condition ?? !applies(block, 'sure'));
+    if (uncertain.length > MAX_UNCERTAIN_SECTIONS) return bound === 'upper';
 
     const under = (blocks: readonly Block[], [next, ...rest]: readonly Block[]): Formula => {
-      if (!next) return this.#under(blocks, method);
+      if (!next) return this.#allowedUnder(blocks, method);
       const without = blocks.filter((block) => block !== next);
       const [inside, outside] = [under(blocks, rest), under(without, rest)];
-      if (!next.condition || !applies(next, 'sure')) return (bound === 'least' ? all : any)(inside, outside);
+      if (!next.condition || !applies(next, 'sure')) return (bound === 'lower' ? all : any)(inside, outside);
       const holding = unknown(next.condition, NOT_COPIED);
       return keyOf(inside) === keyOf(outside) ? inside : any(all(holding, inside), all(not(holding), outside));
     };
-    return under(possible, doubtful);
+    return under(possible, uncertain);
   }
 }

@@ -20,7 +20,7 @@ const mappingLines = (text: string): string =>
 
 /** Runs a tree's .htaccess files as the Apache behind casgate does, without their access lines. */
 export class HtaccessMappings {
-  #opened: TreeContext | undefined;
+  #treeContext: TreeContext | undefined;
 
   constructor(
     private readonly route: FolderRoute,
@@ -41,7 +41,7 @@ export class HtaccessMappings {
       person: undefined,
     };
     try {
-      return evaluateRequest(new EvaluationContext((this.#opened ??= this.#open()), request, 0)).alsoReached;
+      return evaluateRequest(new EvaluationContext((this.#treeContext ??= this.#open()), request, 0)).alsoReached;
     } catch {
       return [undefined];
     }
@@ -50,10 +50,10 @@ export class HtaccessMappings {
   #open(): TreeContext {
     const { folder, prefix } = this.route;
     const options = { dialect: 'apache' as const, remap: {}, readable: ['/'], headers: [], defines: [...this.defines] };
-    const workplace = openTreeContext(
+    const treeContext = openTreeContext(
       { ...options, root: folder || '/', urlPrefix: prefix },
       { clock: systemClock, log: createLog({ level: 'silent', format: 'json' }) },
     );
-    return { ...workplace, parse: (text) => workplace.parse(mappingLines(text)) };
+    return { ...treeContext, parse: (text) => treeContext.parse(mappingLines(text)) };
   }
 }

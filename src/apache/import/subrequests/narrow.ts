@@ -1,17 +1,17 @@
 // Narrows rules until no request can lead the Apache behind casgate to a URL that its sender may not open.
 import type { Notes } from '../notes.js';
-import { atOrBelow, canOccur, coversAll, intersect, literal, TooIntricate, type Shape } from '../paths/shape.js';
+import { atOrBelow, canOccur, coversAll, intersect, literal, TooComplex, type PathPattern } from '../paths/shape.js';
 import { methodsIn, OTHER_METHOD, outcomeKey, rulesByMethod, strictest, type Outcome, type Rule } from '../rules.js';
 import type { Subrequest } from './subrequest.js';
-import { admittedAt, outcomeAt, type Target, type Targets } from './targets.js';
+import { allowedByHtaccess, outcomeAt, type Target, type Targets } from './targets.js';
 
 const MAX_PATHS = 10_000;
 const WHY =
   'the Apache behind casgate does not authorise the file that this leads to, so visitors must be allowed that too';
 
 /** Paths from which the targets are reached. */
-interface Origin {
-  readonly shapes: readonly Shape[];
+interface MainRequests {
+  readonly patterns: readonly PathPattern[];
   /** The targets whose .htaccess files may refuse someone whom the origin's admit. */
   readonly unchecked: readonly Target[];
 }
@@ -30,26 +30,26 @@ const uncheckedFrom = (path: string, isFolder: boolean, reached: readonly Target
 /** Rules to put before `rule`, for the paths that it shares with the origin. Earlier rules have `decided` some methods. */
 function narrowed(
   rule: Rule,
-  { shapes, unchecked }: Origin,
+  { patterns, unchecked }: MainRequests,
   reached: readonly Target[],
   notes: Notes,
   decided: readonly string[] = [],
 ): Rule[] {
-  const shared = intersect(rule.shapes, shapes).filter(canOccur);
+  const shared = intersect(rule.patterns, patterns).filter(canOccur);
   if (shared.length === 0) return [];
   const decide = (method: string): Outcome =>
     reached.reduce((outcome: Outcome, target) => {
-      const inFiles = { ...outcome, allow: admittedAt(unchecked.filter((other) => other === target)) };
-      const both = { ...strictest([outcome, outcomeAt(target, method), inFiles]), because: [target.source] };
+      const inFiles = { ...outcome, allow: allowedByHtaccess(unchecked.filter((other) => other === target)) };
+      const both = { ...strictest([outcome, outcomeAt(target, method), inFiles]), sources: [target.source] };
       const stricter = { ...both, optional: outcome.optional && both.allow === true };
       if (outcomeKey(stricter) === outcomeKey(outcome)) return outcome;
       notes.add(stricter.allow === false ? 'closed' : 'narrowed', target.source, `${WHY}. ${target.cure}`);
       return stricter;
     }, rule);
-  const isOpen = (method: string): boolean => !decided.includes(method);
+  const isUndecided = (method: string): boolean => !decided.includes(method);
   return rule.methods
-    ? rule.methods.filter(isOpen).map((method) => ({ ...decide(method), shapes: shared, methods: [method] }))
-    : rulesByMethod(shared, methodsOf(reached).filter(isOpen), decide);
+    ? rule.methods.filter(isUndecided).map((method) => ({ ...decide(method), patterns: shared, methods: [method] }))
+    : rulesByMethod(shared, methodsOf(reached).filter(isUndecided), decide);
 }
 
 const isPublic = (target: Target): boolean =>
@@ -60,24 +60,24 @@ const ifStricter = (rule: Rule, before: readonly Rule[]): readonly Rule[] =>
 
 /** Where a subrequest may come from within one route. */
 export interface Area {
-  readonly shapes: readonly Shape[];
+  readonly patterns: readonly PathPattern[];
   /** The URL paths of its top and of its folders that have an .htaccess file, each after those above it. */
   readonly folders: readonly string[];
 }
 
 /** The area, split where its .htaccess files differ in what they have checked. Inner parts come first. */
-function originsIn({ shapes, folders }: Area, reached: readonly Target[], targets: Targets): Origin[] {
-  if (admittedAt(reached) === true) return [{ shapes, unchecked: [] }];
-  const origins: (Origin & { readonly folder: string })[] = [];
+function mainRequestsIn({ patterns, folders }: Area, reached: readonly Target[], targets: Targets): MainRequests[] {
+  if (allowedByHtaccess(reached) === true) return [{ patterns, unchecked: [] }];
+  const parts: (MainRequests & { readonly folder: string })[] = [];
   for (const folder of folders) {
-    const within = intersect(shapes, atOrBelow(folder || '/'));
+    const within = intersect(patterns, atOrBelow(folder || '/'));
     if (within.length === 0) continue;
     const unchecked = uncheckedFrom(`${folder}/`, true, reached, targets);
-    const outer = origins.find((origin) => folder.startsWith(`${origin.folder}/`))?.unchecked;
+    const outer = parts.find((main) => folder.startsWith(`${main.folder}/`))?.unchecked;
     const isAlike = outer?.length === unchecked.length && outer.every((target) => unchecked.includes(target));
-    if (!isAlike) origins.unshift({ folder, shapes: within, unchecked });
+    if (!isAlike) parts.unshift({ folder, patterns: within, unchecked });
   }
-  return origins;
+  return parts;
 }
 
 /** A route's rules, narrowed for a subrequest that any request in the area may cause. */
@@ -89,12 +89,12 @@ export function narrowArea(
   notes: Notes,
 ): Rule[] {
   const reached = targets.follow([subrequest]);
-  const origins = originsIn(area, reached, targets);
-  if (reached.every(isPublic) && origins.every(({ unchecked }) => unchecked.length === 0)) return [...rules];
+  const parts = mainRequestsIn(area, reached, targets);
+  if (reached.every(isPublic) && parts.every(({ unchecked }) => unchecked.length === 0)) return [...rules];
   return rules.flatMap((rule) => [
     ...ifStricter(
       rule,
-      origins.flatMap((origin) => narrowed(rule, origin, reached, notes)),
+      parts.flatMap((main) => narrowed(rule, main, reached, notes)),
     ),
     rule,
   ]);
@@ -113,13 +113,13 @@ export function narrowPaths(rules: readonly Rule[], targets: Targets, notes: Not
       rulesBelow.length > 0 || theirs.length === 0 || theirs.some((rule) => !own.includes(rule));
     if (unchecked.length === 0 && !reached.some(hasOwnRules)) continue;
 
-    const shapes = takesPathInfo ? atOrBelow(path) : [literal(path)];
+    const patterns = takesPathInfo ? atOrBelow(path) : [literal(path)];
     const decided: string[] = [];
     for (const [rule, added] of before) {
-      const stricter = ifStricter(rule, narrowed(rule, { shapes, unchecked }, reached, notes, decided));
+      const stricter = ifStricter(rule, narrowed(rule, { patterns, unchecked }, reached, notes, decided));
       added.push(...stricter);
-      if (stricter.length > 0 && ++count > MAX_PATHS) throw new TooIntricate();
-      if (!coversAll(rule.shapes, shapes)) continue;
+      if (stricter.length > 0 && ++count > MAX_PATHS) throw new TooComplex();
+      if (!coversAll(rule.patterns, patterns)) continue;
       if (!rule.methods) break;
       decided.push(...rule.methods);
     }

@@ -5,26 +5,28 @@ import { targetOf, type SectionSubrequest } from './subrequest.js';
 
 const CURE =
   'Open that URL to everyone, as "Require all granted" in a <Files> section does, or remove the line. Then import again';
-const REPLACEABLE = /^(errordocument|directoryindex|headername|readmename)$/;
+const OVERRIDABLE = /^(errordocument|directoryindex|headername|readmename)$/;
 
 /** The URLs that a line names whole. A relative one depends on the folder. */
 function urlsIn({ name, args }: Directive): readonly string[] {
   const [first = '', second = ''] = args;
-  const whole = (urls: readonly string[]): string[] => urls.filter((url) => /^(\/|\$\{)/.test(url));
+  const absolute = (urls: readonly string[]): string[] => urls.filter((url) => /^(\/|\$\{)/.test(url));
   // Text with a space is a message, and the Apache behind casgate never asks for a password.
-  if (name === 'errordocument') return first === '401' || second.includes(' ') ? [] : whole([second]);
+  if (name === 'errordocument') return first === '401' || second.includes(' ') ? [] : absolute([second]);
   if (name === 'action' || name === 'script') return [second];
-  return /^(directoryindex|headername|readmename)$/.test(name) ? whole(args) : [];
+  return /^(directoryindex|headername|readmename)$/.test(name) ? absolute(args) : [];
 }
 
 const settingOf = ({ name, args }: Directive): string => (name === 'errordocument' ? `${name} ${args[0]}` : name);
 
 /** The sections, without the main server's error pages, index and header files where the host names its own. */
-export function withoutReplaced(sections: readonly Section[]): Section[] {
+export function withoutOverridden(sections: readonly Section[]): Section[] {
   const [main, host] = sections.filter(({ walk }) => walk === 'server');
-  const replaced = new Set(host?.lines.filter(({ name }) => REPLACEABLE.test(name)).map(settingOf));
+  const overridden = new Set(host?.lines.filter(({ name }) => OVERRIDABLE.test(name)).map(settingOf));
   return sections.map((section) =>
-    section === main ? { ...section, lines: section.lines.filter((line) => !replaced.has(settingOf(line))) } : section,
+    section === main
+      ? { ...section, lines: section.lines.filter((line) => !overridden.has(settingOf(line))) }
+      : section,
   );
 }
 

@@ -1,5 +1,5 @@
 import type { Source } from '../../../text/source.js';
-import type { Access } from '../access/merge.js';
+import type { AccessConfig } from '../access/merge.js';
 import { atOrBelow } from '../paths/shape.js';
 import { named, withNested, type Directive } from '../read/directive.js';
 import { readText } from '../read/read-text.js';
@@ -16,7 +16,7 @@ export interface ServedFolder {
   /** Of all that it holds. */
   readonly names: ReadonlySet<string>;
   readonly fileNames: readonly string[];
-  readonly settings: Access;
+  readonly settings: AccessConfig;
   /** The lines of its own .htaccess file, with those in its sections. */
   readonly own: readonly Directive[];
   /** The same after those of the folders above. */
@@ -30,7 +30,7 @@ const ASSUMED_INDEXES = ['html', 'cgi', 'pl', 'php', 'xhtml', 'htm'].map((extens
 const NEGOTIATED = { takesPathInfo: true, keepsMethod: true };
 
 /** The line that turns MultiViews on in a folder. */
-const multiViewsLine = (settings: Access, htaccess: readonly Directive[]): Directive | undefined =>
+const multiViewsLine = (settings: AccessConfig, htaccess: readonly Directive[]): Directive | undefined =>
   named(htaccess, 'options').findLast(({ args }) => args.some((word) => /^\+?MultiViews$/i.test(word))) ??
   (settings.multiViews || undefined);
 
@@ -73,7 +73,7 @@ export class TreeSubrequests {
   /** For the index and header files that Apache looks for in vain. Another module may claim their URLs. */
   readonly ofMissingFiles: PathSubrequest[] = [];
   /** The URL paths of the top and of the folders with an .htaccess file, each after those above it. */
-  readonly #ruledFolders: string[] = [];
+  readonly #htaccessFolders: string[] = [];
   readonly #sectionsOf: ReadonlyMap<Directive, Section>;
   readonly #typeMapLines: readonly Directive[];
   readonly #listingLines: readonly Directive[];
@@ -93,7 +93,7 @@ export class TreeSubrequests {
   /** Takes the top first, and each folder after the one above it. */
   add(served: ServedFolder): void {
     const { path, own } = served;
-    if (own.length > 0 || this.#ruledFolders.length === 0) this.#ruledFolders.push(path);
+    if (own.length > 0 || this.#htaccessFolders.length === 0) this.#htaccessFolders.push(path);
     // The gateway itself follows the URLs in the DirectoryIndex line of an .htaccess file.
     const unfollowed = named(own, 'errordocument', 'headername', 'readmename');
     for (const subrequest of subrequestsOfLines(unfollowed, onUrls(atOrBelow(path || '/'))))
@@ -105,7 +105,7 @@ export class TreeSubrequests {
 
   /** The folders whose .htaccess files may apply to the requests that cause a subrequest. */
   foldersFor({ folder = '' }: SectionSubrequest): string[] {
-    return this.#ruledFolders.filter((path) => path === folder || path.startsWith(`${folder}/`));
+    return this.#htaccessFolders.filter((path) => path === folder || path.startsWith(`${folder}/`));
   }
 
   #applies(line: Directive, path: string): boolean {

@@ -18,7 +18,7 @@ export interface Subrequest {
   /** The gateway itself applies the .htaccess files to this target. */
   readonly isChecked?: boolean;
   /** The target is this alias's path without its final slash, which Apache leaves to a later route. */
-  readonly skips?: Route;
+  readonly skippedRoute?: Route;
   /** How to do without the restriction. */
   readonly cure: string;
 }

@@ -1,10 +1,10 @@
 import { existsSync } from 'node:fs';
 import { all, type Formula } from '../access/formula.js';
-import { covers, coversAll, holds, literal, startingWith, type Shape } from '../paths/shape.js';
-import { readHtaccess, withConditionsSettled } from '../read/read-htaccess.js';
+import { covers, coversAll, matchesAny, literal, startingWith, type PathPattern } from '../paths/shape.js';
+import { readHtaccess, withConditionsResolved } from '../read/read-htaccess.js';
 import type { Route } from '../routes.js';
-import { appliesTo, closed, strictest, type Outcome, type Rule } from '../rules.js';
-import type { Survey } from '../trees.js';
+import { appliesTo, denied, strictest, type Outcome, type Rule } from '../rules.js';
+import type { TreeScan } from '../trees.js';
 import { HtaccessAccess } from './htaccess-access.js';
 import type { PathSubrequest, Subrequest } from './subrequest.js';
 
@@ -20,12 +20,14 @@ export interface Target extends Subrequest {
 /** Whom the YAML rules admit at the target of a request with this method. */
 export function outcomeAt({ rules, rulesBelow, keepsMethod, source }: Target, method: string): Outcome {
   const applies = (rule: Rule): boolean => appliesTo(rule, keepsMethod ? method : 'GET');
-  return strictest([rules.find(applies) ?? closed(source), ...rulesBelow.filter(applies)]);
+  return strictest([rules.find(applies) ?? denied(source), ...rulesBelow.filter(applies)]);
 }
 
 /** Whom the .htaccess files admit there. */
-export const admittedAt = (targets: readonly Target[]): Formula =>
-  all(...targets.map(({ htaccess, target = '', keepsMethod = false }) => htaccess.sureAt(target, keepsMethod)));
+export const allowedByHtaccess = (targets: readonly Target[]): Formula =>
+  all(
+    ...targets.map(({ htaccess, target = '', keepsMethod = false }) => htaccess.surelyAllowedAt(target, keepsMethod)),
+  );
 
 /** Looks up a site's rules and .htaccess files for the URLs that subrequests lead to. */
 export class Targets {
@@ -39,17 +41,17 @@ export class Targets {
     siteWide: readonly Rule[],
     private readonly byRoute: readonly (readonly Rule[])[],
     private readonly routes: readonly Route[],
-    private readonly surveys: ReadonlyMap<Route, Survey>,
-    rewritten: readonly Shape[],
+    private readonly scans: ReadonlyMap<Route, TreeScan>,
+    rewritten: readonly PathPattern[],
   ) {
     this.#rules = [...siteWide, ...byRoute.flat()];
-    const unredirected = [...surveys.values()].flatMap(({ subrequests }) =>
-      subrequests.ofPaths.filter(({ skips }) => skips),
+    const unredirected = [...scans.values()].flatMap(({ subrequests }) =>
+      subrequests.ofPaths.filter(({ skippedRoute }) => skippedRoute),
     );
-    for (const [route, { subrequests }] of surveys) {
+    for (const [route, { subrequests }] of scans) {
       const isMappedElsewhere = ({ target = '' }: PathSubrequest): boolean => {
         const other = this.#routeAt(target);
-        return holds(rewritten, target) || (other !== route && !(other?.kind === 'closed' && other.redirects));
+        return matchesAny(rewritten, target) || (other !== route && !(other?.kind === 'denied' && other.redirects));
       };
       for (const subrequest of [...subrequests.ofPaths, ...subrequests.ofMissingFiles.filter(isMappedElsewhere)]) {
         const { path, takesPathInfo } = subrequest;
@@ -58,7 +60,7 @@ export class Targets {
           this.byPath.set(path, [...(this.byPath.get(path) ?? []), added]);
         if (owner === route) add(subrequest);
         // Where `/app` goes past `Alias /app/`, MultiViews may take it for this route's app.html.
-        else if (takesPathInfo && unredirected.some((alias) => alias.skips === owner && alias.path === path))
+        else if (takesPathInfo && unredirected.some((alias) => alias.skippedRoute === owner && alias.path === path))
           add({ ...subrequest, takesPathInfo: false });
       }
     }
@@ -71,46 +73,46 @@ export class Targets {
       subrequest.isChecked === true && subrequests.includes(subrequest);
     const mapped = new Set<string>();
     for (const subrequest of reached) {
-      const { source, cure, target, keepsMethod = false, skips } = subrequest;
+      const { source, cure, target, keepsMethod = false, skippedRoute } = subrequest;
       if (target === undefined) continue;
       for (const next of this.byPath.get(withoutSlash(target)) ?? []) reached.add(next);
       if (isChecked(subrequest)) continue;
-      for (const next of this.#surveyAt(target, skips)?.mappings.pathsFrom(target) ?? []) {
+      for (const next of this.#scanAt(target, skippedRoute)?.mappings.pathsFrom(target) ?? []) {
         const key = `${keepsMethod} ${next}`;
         if (!mapped.has(key)) reached.add({ source, cure, target: next, keepsMethod });
         mapped.add(key);
       }
     }
     return [...reached].map((subrequest) => {
-      const { target, takesPathInfo, skips } = subrequest;
+      const { target, takesPathInfo, skippedRoute } = subrequest;
       if (target === undefined) return { ...subrequest, rules: [], rulesBelow: [], htaccess: HtaccessAccess.NONE };
       const below = startingWith(`${target}/`);
       return {
         ...subrequest,
-        rules: this.rulesAt(target, skips),
+        rules: this.rulesAt(target, skippedRoute),
         rulesBelow: takesPathInfo
-          ? this.#rules.filter(({ shapes }) => shapes.some((shape) => covers(below, shape)))
+          ? this.#rules.filter(({ patterns }) => patterns.some((pattern) => covers(below, pattern)))
           : [],
-        htaccess: isChecked(subrequest) ? HtaccessAccess.NONE : this.htaccessAt(target, skips),
+        htaccess: isChecked(subrequest) ? HtaccessAccess.NONE : this.htaccessAt(target, skippedRoute),
       };
     });
   }
 
-  rulesAt(path: string, skips?: Route): Rule[] {
-    const skipped = skips && this.byRoute[this.routes.indexOf(skips)];
+  rulesAt(path: string, skippedRoute?: Route): Rule[] {
+    const skipped = skippedRoute && this.byRoute[this.routes.indexOf(skippedRoute)];
     const exactly = [literal(withoutSlash(path))];
     const found: Rule[] = [];
     for (const rule of this.#rules) {
-      if (!coversAll(rule.shapes, exactly) || skipped?.includes(rule)) continue;
+      if (!coversAll(rule.patterns, exactly) || skipped?.includes(rule)) continue;
       found.push(rule);
       if (!rule.methods) break;
     }
     return found;
   }
 
-  htaccessAt(path: string, skips?: Route): HtaccessAccess {
-    const route = this.#routeAt(path, skips);
-    if (route?.kind !== 'folder' || !this.#surveyAt(path, skips)) return HtaccessAccess.NONE;
+  htaccessAt(path: string, skippedRoute?: Route): HtaccessAccess {
+    const route = this.#routeAt(path, skippedRoute);
+    if (route?.kind !== 'folder' || !this.#scanAt(path, skippedRoute)) return HtaccessAccess.NONE;
     let access = HtaccessAccess.NONE;
     let below = '';
     for (const name of withoutSlash(path).slice(route.prefix.length).split('/')) {
@@ -118,7 +120,7 @@ export class Targets {
       const [key, file] = [`${route.prefix}\n${below}`, `${route.folder}${below}/.htaccess`];
       if (!this.#htaccess.has(key) && existsSync(file)) {
         const lines = readHtaccess(file);
-        this.#htaccess.set(key, access.with(lines && withConditionsSettled(lines), { file, text: '.htaccess' }));
+        this.#htaccess.set(key, access.with(lines && withConditionsResolved(lines), { file, text: '.htaccess' }));
       }
       access = this.#htaccess.get(key) ?? access;
     }
@@ -126,15 +128,15 @@ export class Targets {
   }
 
   /** Of the tree whose .htaccess files Apache reads for the path, if there is one. */
-  #surveyAt(path: string, skips?: Route): Survey | undefined {
-    const route = this.#routeAt(path, skips);
-    const survey = route && this.surveys.get(route);
-    return survey?.permitsOverrides ? survey : undefined;
+  #scanAt(path: string, skippedRoute?: Route): TreeScan | undefined {
+    const route = this.#routeAt(path, skippedRoute);
+    const scan = route && this.scans.get(route);
+    return scan?.permitsOverrides ? scan : undefined;
   }
 
-  #routeAt(path: string, skips?: Route): Route | undefined {
+  #routeAt(path: string, skippedRoute?: Route): Route | undefined {
     const exactly = [literal(withoutSlash(path))];
-    return this.routes.find((route) => route !== skips && coversAll(route.shapes, exactly));
+    return this.routes.find((route) => route !== skippedRoute && coversAll(route.patterns, exactly));
   }
 }
 
