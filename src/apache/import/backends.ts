@@ -7,7 +7,7 @@ import type { TreeScan } from './trees.js';
 
 export const DEFAULT_INDEX = ['index.html'];
 
-/** The keys that put a route's folder or app behind a site or a mount. */
+/** The YAML keys of a site or mount that name the route's folder or upstream. */
 export function backendSettings(
   route: ServedRoute,
   sections: readonly Section[],

@@ -10,12 +10,12 @@ import type { Directive } from './read/directive.js';
 import type { Constraint, Scope } from './scope.js';
 import type { Section } from './sections.js';
 
-/** Requests that nobody may make, whatever else applies to them. */
+/** Requests that are denied to everyone, whatever else applies to them. */
 export interface Denial {
   readonly source: Source;
   readonly scope: Scope;
   readonly methods?: readonly string[];
-  /** Absent where Apache refused these requests too, so that the line is carried over. */
+  /** The text of the note. Absent where Apache denied these requests too, so that the line needs none. */
   readonly why?: string;
   /** Apache may respond to them with another file. */
   readonly rewrites?: boolean;
@@ -70,7 +70,7 @@ function isLeftOut({ name, args: [first = ''], children }: Directive): boolean {
   return LEFT_OUT.test(name);
 }
 
-/** What a line closes, if anything. Notes the lines that are passed over. */
+/** What a line denies, if anything. Adds a note for a line that is left out. */
 function denialOf(line: Directive, section: Section, host: Host, { notes, options }: Context): LineDenial | undefined {
   const { name, args, source } = line;
   const leaveOut = (
@@ -79,7 +79,7 @@ function denialOf(line: Directive, section: Section, host: Host, { notes, option
 
   if (Object.hasOwn(DENYING_DIRECTIVES, name)) return DENYING_DIRECTIVES[name]?.(args, host);
   if (/^(set|add)(handler|outputfilter)$|^(add|force)type$/.test(name)) {
-    // A handler in a <Location> answers in place of a proxied app too.
+    // A handler in a <Location> also responds in place of a proxied app.
     const isForFiles = section.walk !== 'location' && section.walk !== 'proxy';
     const scope = isForFiles && options.upstream ? undefined : handledFiles(line);
     return scope ? { scope, why: isForFiles ? RUNS_IN_APACHE : "casgate has none of Apache's handlers" } : leaveOut();

@@ -11,6 +11,7 @@ export interface ImportOptions extends ReadOptions {
 export const isIgnored = (name: string, { ignore = [] }: ImportOptions): boolean =>
   ignore.some((word) => word.toLowerCase().replace(/[<>]/g, '') === name.replace('<', ''));
 
+/** What every stage of one import shares. */
 export interface Context {
   readonly config: ApacheConfig;
   readonly options: ImportOptions;

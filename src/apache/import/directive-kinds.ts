@@ -1,7 +1,7 @@
 const listed = (names: string): RegExp =>
   new RegExp(`^(?:${names.trim().split(/\s+/).join('|')})$`.replaceAll('*', '\\w*'), 'i');
 
-/** They tune Apache's own processes, logs and listings, or set what casgate sees to by itself. */
+/** Directives that tune Apache's own processes, logs and listings, or set what casgate handles by itself. */
 export const NOT_NEEDED = listed(`
   AcceptFilter AddAlt* AddDescription AddIcon* AsyncRequestWorkerFactor AuthName AuthzSendForbiddenOnFailure
   AuthBasicProvider AuthBasicAuthoritative AuthUserFile AuthDigest* AuthLDAP* LDAP* AuthnCache*
@@ -19,7 +19,7 @@ export const NOT_NEEDED = listed(`
   CASProxyValidateURL CASScrubRequestHeaders CASSSOEnabled
 `);
 
-/** They change what an answer looks like, and refuse nobody. */
+/** Directives that change the response, and refuse nobody. */
 export const LEFT_OUT = listed(`
   AcceptPathInfo AddCharset AddDefaultCharset AddEncoding AddLanguage AddInputFilter AddOutputFilterByType
   AllowEncodedSlashes Cache* CGIPassAuth CGIVar CASCookieDomain CASGatewayCookieDomain CASCookieSameSite
@@ -31,7 +31,7 @@ export const LEFT_OUT = listed(`
   WSGIPython* WSGISocketPrefix MD* AliasPreservePath CheckSpelling CheckCaseOnly CheckBasenameMatch
 `);
 
-/** Read where a host is put together, and not line by line. */
+/** Directives that are read for the host as a whole, and not line by line. */
 export const HOST_LEVEL = listed(`
   AccessFileName Alias AliasMatch BalancerMember CASAttribute* CASAuthNHeader CASCertificatePath CASIdleTimeout
   CASLoginURL CASPreserveTicket CASRootProxiedAs CASTimeout CASValidateSAML CASValidateURL CASVersion DocumentRoot
@@ -41,7 +41,7 @@ export const HOST_LEVEL = listed(`
   WSGIScriptAliasMatch
 `);
 
-/** They hand URLs to code or tables that may respond with any file, so that `--ignore` cannot vouch for them. */
+/** Directives that pass URLs to code or tables that may respond with any file, so `--ignore` cannot make them safe. */
 export const MAPS_URLS = listed(`
   <?LuaHookPreTranslate* <?LuaHookTranslateName <?LuaHookMapToStorage <?LuaQuickHandler PerlTransHandler
   PerlMapToStorageHandler <Perl PythonTransHandler JkMountFile JkAutoAlias LDAPUserDir VhostLDAPEnabled

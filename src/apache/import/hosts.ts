@@ -10,7 +10,7 @@ export interface Address {
   readonly port: string;
 }
 
-/** A virtual host, or the main server where it answers by itself. */
+/** A virtual host, or the main server on the addresses that no virtual host takes. */
 export interface Host {
   readonly source: Source;
   readonly main: readonly Directive[];
@@ -19,7 +19,7 @@ export interface Host {
   readonly directives: readonly Directive[];
   readonly url: URL;
   readonly aliases: readonly string[];
-  /** The `Listen` addresses at which it answers. */
+  /** The `Listen` addresses at which it receives requests. */
   readonly reachedAt: readonly Address[];
   readonly usesTls: boolean;
 }
@@ -116,7 +116,7 @@ function aliasesOf(
   return [...new Set(origins)].filter((origin) => origin !== url.origin);
 }
 
-/** A name leads to one site. Apache's first host of that name wins, and the https one over its plain twin. */
+/** A host name belongs to one site. An https host wins over an http one, and otherwise the first, as in Apache. */
 function withoutDuplicateNames(hosts: readonly Host[], notes: Context['notes']): Host[] {
   const owners = new Map<string, Host>();
   const claim = (origin: string, host: Host): boolean => {

@@ -8,14 +8,14 @@ export const wordsOf = (lines: readonly Directive[]): HtaccessLine[] => lines.ma
 
 export interface HtaccessContext {
   readonly lines: readonly HtaccessLine[];
-  /** Those of the files in the folders above. */
+  /** The lines of the .htaccess files in the folders above. */
   readonly inherited: readonly HtaccessLine[];
   /** Whether Apache reads the file. */
   readonly isRead: boolean;
   /** What the server's configuration says about the folder. */
   readonly settings: AccessConfig;
   readonly server: readonly Directive[];
-  /** Apache goes on choosing the index files. */
+  /** Apache stays behind casgate, and so still chooses the index files. */
   readonly byApache: boolean;
 }
 
@@ -27,7 +27,7 @@ const OVERRIDE_CLASSES: Readonly<Record<string, RegExp>> = {
   options: /^options$/,
 };
 
-/** casgate reads a file apart from the server's configuration. Says where that would let more people in. */
+/** casgate evaluates an .htaccess file apart from the server's configuration. Says why that would allow more here. */
 export function whyUnsafe({
   lines,
   inherited,

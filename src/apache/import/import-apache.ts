@@ -1,3 +1,4 @@
+// Converts an Apache configuration to casgate YAML. What the YAML cannot express is denied, and listed in the notes.
 import type { Context, ImportOptions } from './context.js';
 import { readHosts } from './hosts.js';
 import { chooseAddresses, trustedProxies, wouldExpose, writeListeners } from './listeners.js';
@@ -8,13 +9,13 @@ import { writeYaml } from './write-yaml.js';
 
 export interface Imported {
   readonly yaml: string;
-  /** Each line that was not carried over, gravest first. */
+  /** Each line that was not carried over, most severe first. */
   readonly notes: readonly Note[];
 }
 
 const SEPARATE_ADDRESS = 'Apache kept this host on an address or port of its own. Give it a casgate of its own';
 
-/** An Apache configuration as casgate YAML that lets in nobody whom Apache kept out. */
+/** Converts an Apache configuration to casgate YAML that allows no request that Apache denied. */
 export function importApache(file: string, options: ImportOptions = {}): Imported {
   const config = readConfig(file, options);
   const context: Context = { config, options, notes: new Notes() };

@@ -21,7 +21,7 @@ const MAX_REPEATS = 1000;
 const LOOP = 'the links on the way here form a loop';
 const TOO_MANY = 'too many folders and links lie behind this link. Give its folders an Alias in its place';
 
-/** Keeps a walk through links finite. Whatever it does not enter, it denies. */
+/** Keeps a scan that follows symbolic links finite. It denies every link that it does not follow. */
 export class LinkFollower {
   readonly #targets = new Set<string>();
   readonly #abandoned = new Set<Link>();
@@ -30,7 +30,7 @@ export class LinkFollower {
 
   constructor(private readonly deny: (link: Link, why: string) => void) {}
 
-  /** The way to the folder behind a link, unless the walk must end there. */
+  /** The chain extended by this link, or `undefined` if the scan must stop here. */
   follow(link: Link, chain: LinkChain | undefined): LinkChain | undefined {
     const target = realpathSync(link.file);
     if (chain && this.#targets.has(target) && ++this.#repeats > MAX_REPEATS) return this.#abandon(chain);
@@ -39,7 +39,7 @@ export class LinkFollower {
     return { first: chain?.first ?? link, targets: [...(chain?.targets ?? []), target] };
   }
 
-  /** Counts a folder behind a link. */
+  /** Counts a folder behind a link, and says whether the scan may enter it. */
   mayEnter(chain: LinkChain): boolean {
     if (++this.#folders > MAX_FOLDERS) this.#abandon(chain);
     return !this.#abandoned.has(chain.first);

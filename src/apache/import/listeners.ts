@@ -25,7 +25,7 @@ export function keyFilesOf({ directives, usesTls, source }: Host, { config, note
   return undefined;
 }
 
-/** Every site answers on every listener. So the listeners are those of the public sites, or else of the first. */
+/** casgate serves every site on every listener, so it takes the addresses of the public hosts, or else of the first. */
 export function chooseAddresses(hosts: readonly Host[]): Address[] {
   const reached = hosts.flatMap((host) => host.reachedAt);
   const everywhere = reached.filter((at) => isStandardPort(at) && at.host === '*');
@@ -55,7 +55,7 @@ export function writeListeners(addresses: readonly Address[], hosts: readonly Ho
   });
 }
 
-/** The proxies that mod_remoteip believes: none without it, and `undefined` where casgate cannot follow it. */
+/** The proxies that mod_remoteip trusts: none without it, and `undefined` if casgate cannot express its settings. */
 export function trustedProxies(directives: readonly Directive[]): string[] | undefined {
   const lines = withNested(directives).filter(
     ({ name }) => name.startsWith('remoteip') && name !== 'remoteipproxiesheader',

@@ -1,6 +1,6 @@
 import { whereIs, type Source } from '../../text/source.js';
 
-/** What became of a line that was not carried over, gravest first. */
+/** What became of a line that was not carried over, most severe first. */
 export const EFFECTS = ['closed', 'narrowed', 'left-out', 'not-needed'] as const;
 export type Effect = (typeof EFFECTS)[number];
 
@@ -13,7 +13,7 @@ export interface Note {
   readonly why: string;
 }
 
-/** One note a line: the gravest, where sites that share the line fare differently. */
+/** Keeps one note for each line: the most severe, if its effect differs between the sites that share the line. */
 export class Notes {
   readonly #byLine = new Map<string, Note>();
 
@@ -43,7 +43,7 @@ const HEADINGS: Readonly<Record<Effect, string>> = {
   'not-needed': 'Not needed:',
 };
 
-/** For people to read. The many lines that tune Apache take one line a file. */
+/** Formats the notes as text. The many `not-needed` ones, which only tune Apache, take one line for each file. */
 export function describeNotes(notes: readonly Note[]): string[] {
   return EFFECTS.flatMap((effect) => {
     const groups = new Map<string, [Note, ...Note[]]>();

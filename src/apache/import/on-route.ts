@@ -16,7 +16,7 @@ import type { Section } from './sections.js';
 
 /** How the folders will be served. */
 export interface ServingMode {
-  /** Apache stays behind casgate, and may answer with another file than the path names. */
+  /** Apache stays behind casgate, and may respond with a file other than the one that the path names. */
   readonly byApache: boolean;
   readonly indexNames: readonly string[];
 }
@@ -41,8 +41,8 @@ function isFolder(pattern: PathPattern, route: ServedRoute): boolean {
 }
 
 /**
- * A rule cannot tell `/a` from `/a/`. Among files only one of the two has content, and a folder's index file is judged
- * under its own name. An app may answer both, so there a section is sure to apply only if it applies to both.
+ * A rule cannot tell `/a` from `/a/`. On disk only one of the two has content, and a folder's index file is authorised
+ * under its own name. An app may respond to both, so there a section surely applies only if it applies to both.
  */
 function constraintOnRoute(constraint: Constraint, route: ServedRoute, serving: ServingMode): MatchBounds {
   const [sure = [], possible = []] = [constraint.sure, constraint.possible].map((patterns) =>
@@ -82,7 +82,7 @@ export function scopeOnRoute(scope: Scope, route: ServedRoute, serving: ServingM
   return { sure: within('sure'), possible: within('possible') };
 }
 
-/** Gives the sections that may apply at a path of the route. */
+/** Returns a function that lists the sections that may apply at a path of the route. */
 export function sectionsOn(route: ServedRoute, sections: readonly Section[]): (path: string) => Section[] {
   const placed = sections.map((section) => ({
     section,

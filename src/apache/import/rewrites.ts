@@ -38,7 +38,7 @@ function rewritesIn(lines: readonly Directive[]): Rewrite[] {
   return rewrites;
 }
 
-/** Why leaving the rule out lets nobody in, if that is so. */
+/** Why the rule can be left out without allowing more requests, or `undefined` if it cannot. */
 function whyHarmless(
   { rule, conditions }: Rewrite,
   section: Section,
@@ -100,7 +100,7 @@ function requestsMatching({ rule, conditions }: Rewrite, section: Section): Pick
   return { scope, methods };
 }
 
-/** The YAML cannot rewrite, so whatever a rule might have refused or sent elsewhere is closed. */
+/** The YAML cannot rewrite, so every request that a `RewriteRule` might have refused or sent elsewhere is denied. */
 export function rewriteDenials(sections: readonly Section[], host: Host, context: Context): Denial[] {
   const possible = withUndecided(host.directives);
   const undecided = possible.filter((line) => !host.directives.includes(line));

@@ -36,7 +36,7 @@ export interface RuleInputs {
   readonly notes: Notes;
 }
 
-/** A section on the paths where it applies, or where it only may. */
+/** A section with the route's paths at which it surely applies, or with those at which it only may. */
 interface ScopedSection extends Section {
   readonly patterns: readonly PathPattern[];
   readonly isSure: boolean;
@@ -74,7 +74,7 @@ export function routeRules(route: ServedRoute, inputs: RuleInputs): Rule[] {
     (!merges && authKeysOf(section).every((key) => later.some((other) => other.isSure && key in other.access)));
 
   const mayOverrideDenial = merges || candidates.some(({ access }) => access.accessCompatLines?.some(isSatisfyAny));
-  // What lies under such a section cannot matter. Debian's own denials overlap in too many ways to go through them all.
+  // Earlier sections cannot matter after a final denial. Debian's own denials overlap in too many ways to try them all.
   const isFinal = (section: ScopedSection, later: readonly ScopedSection[]): boolean =>
     !mayOverrideDenial &&
     deniesAll(section.access, [OTHER_METHOD, ...inputs.methods]) &&
@@ -100,7 +100,7 @@ export function routeRules(route: ServedRoute, inputs: RuleInputs): Rule[] {
   return rules;
 }
 
-/** Admits only those whom Apache admits whichever of the doubtful sections apply. */
+/** Allows only those whom Apache allows whichever of the uncertain sections apply. */
 function outcomeUnder(candidates: readonly ScopedSection[], method: string, inputs: RuleInputs): Outcome {
   const uncertain = candidates.filter(({ isSure }) => !isSure);
   const uncertainSources = uncertain.map(({ opening }) => opening.source);

@@ -21,12 +21,13 @@ interface Paths {
 interface Mountable extends Paths {
   /** Empty, or like `/manual`. */
   readonly prefix: string;
-  /** Written with a final slash, so that the prefix alone stands for the top of the back end. */
+  /** The path was written with a final slash, so the prefix alone stands for the root of the back end. */
   readonly hasFinalSlash: boolean;
 }
 
 export type FolderRoute = Mountable & { readonly kind: 'folder'; readonly folder: string };
 export type ProxyRoute = Mountable & ProxyTarget & { readonly kind: 'proxy' };
+/** A route that casgate can serve. */
 export type ServedRoute = FolderRoute | ProxyRoute;
 
 interface DeniedRoute extends Paths {
@@ -114,7 +115,7 @@ function fileRoutes(host: Host, context: Context): Route[] {
 
 export const NO_ROOT = 'no DocumentRoot or ProxyPass leads here';
 
-/** `ProxyPass /path !` hands that path back to the folders. */
+/** `ProxyPass /path !` excludes a path from proxying, which leaves it to the aliases and the DocumentRoot. */
 function excluded(source: Source, path: string, files: readonly Route[], context: Context): Route[] {
   const { patterns, prefix } = mountable(source, path);
   return files.flatMap((route): Route[] => {

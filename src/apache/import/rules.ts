@@ -4,11 +4,13 @@ import { methodNamed } from './access/read-access.js';
 import { extraMatchesOf } from './paths/globs.js';
 import { canOccur, coversAll, intersect, type PathPattern } from './paths/shape.js';
 
+/** What a rule decides for the requests that it matches. */
 export interface Outcome {
   readonly allow: Formula;
   readonly renew: boolean;
-  /** Visitors whom CAS knows already are signed in, though nobody has to be. */
+  /** Gateway login: visitors with a CAS session are signed in, though nobody has to be. */
   readonly optional: boolean;
+  /** The lines that the comment above the rule cites. */
   readonly sources: readonly Source[];
 }
 
@@ -31,7 +33,7 @@ export const denied = (sources: Source): Outcome => ({
 
 export const outcomeKey = ({ allow, renew, optional }: Outcome): string => `${keyOf(allow)} ${renew} ${optional}`;
 
-/** Admits those whom every one of the outcomes admits. */
+/** Allows only those whom all the outcomes allow. */
 export function strictest(outcomes: readonly Outcome[]): Outcome {
   const allow = all(...outcomes.map((outcome) => outcome.allow));
   const decisive = outcomes.filter((outcome) => keyOf(outcome.allow) === keyOf(allow));
@@ -43,7 +45,7 @@ export function strictest(outcomes: readonly Outcome[]): Outcome {
   };
 }
 
-/** A rule for each group of the named methods that fares differently from the others, then one for the others. */
+/** A rule for each group of named methods whose outcome differs from that of the other methods, then one for those. */
 export function rulesByMethod(
   patterns: readonly PathPattern[],
   named: readonly string[],
@@ -66,7 +68,7 @@ export const methodsIn = (rules: readonly Rule[]): string[] => [
 export const appliesTo = (rule: Rule, method: string): boolean =>
   rule.methods?.some((listed) => listed === method || listed === methodNamed(method)) ?? true;
 
-/** Every rule that may be the first match for one of the shape's paths. */
+/** Every rule that may be the first match for one of the pattern's paths. */
 function possibleFirstMatches(rules: readonly Rule[], pattern: PathPattern, method: string): Rule[] {
   const found: Rule[] = [];
   for (const rule of rules) {
@@ -100,13 +102,13 @@ export function withoutRedundant(rules: readonly Rule[]): Rule[] {
       possibleFirstMatches(kept, pattern, method).every((later) => outcomeKey(later) === outcomeKey(rule));
     const needed = (pattern: PathPattern): boolean =>
       !(rule.methods ?? everyMethod).every((method) => repeats(pattern, method));
-    // A shape that is needless alone may be what makes the rule's glob exact, as `/a` does for `/a/**`.
+    // A pattern that is redundant alone may be what makes the rule's glob exact, as `/a` does for `/a/**`.
     if (rule.patterns.some(needed)) kept.unshift(rule);
   }
   return kept;
 }
 
-/** Puts a stricter rule before each one whose globs would match, and open, more than its shapes. */
+/** Puts a stricter rule before each one whose globs would match, and allow, more paths than its patterns. */
 export function withExtraMatchesRestricted(rules: readonly Rule[]): Rule[] {
   const result: Rule[] = [];
   for (const [index, rule] of rules.entries()) {

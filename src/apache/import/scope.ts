@@ -27,6 +27,7 @@ export const onUrls = (patterns: readonly PathPattern[]): Scope => [{ on: 'url',
 
 export const IN_ANY_FOLDER = [ANYTHING, ...literal('/')];
 
+/** The regular expression of a section such as `<LocationMatch RE>` or `<Location ~ RE>`. */
 export const regexOf = ({ name, args: [first, second] }: Directive): string | undefined =>
   name.endsWith('match') ? first : first === '~' ? second : undefined;
 
@@ -62,7 +63,7 @@ function folderConstraint(written: string): Constraint {
 
 const PATH_TEST = /^\s*%\{(?:REQUEST|DOCUMENT)_URI\}\s*(?:==?\s*'([^'%$\\]*)'|=~\s*(?:m#([^#]*)#|\/([^/]*)\/)(i?))\s*$/;
 
-/** No expression is carried over. One that tests only the path at least tells where it cannot hold. */
+/** Expressions are not converted. One that tests only the path still limits where its `<If>` may apply. */
 export function conditionConstraint({ args }: Directive): Constraint {
   const [, path, inHashes, inSlashes, flag] = PATH_TEST.exec(args.join(' ')) ?? [];
   const regex = inHashes ?? inSlashes;

@@ -35,7 +35,7 @@ function caFile(directives: readonly Directive[], { config, notes }: Context): s
   return problem ? undefined : path;
 }
 
-/** A site's `cas` section. A host without CAS lines borrows another's, since every site needs a way to sign in. */
+/** A site's `cas` section. A host without `CASLoginURL` uses another's CAS lines, since every site needs a login. */
 export function casSettings(host: Host, context: Context): Record<string, unknown> {
   const { config } = context;
   const sectionWithCas = config.directives.find(({ children }) => lastOf(withNested(children), 'casloginurl'));

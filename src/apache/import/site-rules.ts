@@ -9,7 +9,7 @@ import { subrequestsOfLines, withoutOverridden } from './subrequests/of-lines.js
 import { Targets } from './subrequests/targets.js';
 import type { TreeScan } from './trees.js';
 
-/** A site's rules: what is closed everywhere, and then each route's own. */
+/** A site's rules: the denials that apply on every route, then each route's own rules. */
 export function siteRules(
   routes: readonly Route[],
   denials: readonly Denial[],

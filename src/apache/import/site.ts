@@ -26,8 +26,9 @@ export interface Site {
 }
 
 export interface SiteOptions {
-  /** Why the whole site must stay closed, if it must. */
+  /** Why all requests to the site must be denied, if they must. */
   readonly whyDenied: string | undefined;
+  /** The `trusted_proxies`, which all sites share. */
   readonly trusted: readonly string[];
 }
 

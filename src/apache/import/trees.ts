@@ -32,13 +32,14 @@ interface PendingFolder {
   readonly chain?: LinkChain;
 }
 
+/** What `scanTree` found in a route's folder and below it. */
 export interface TreeScan {
   readonly denials: Denial[];
   /** The lines of the .htaccess files that casgate will read. */
   readonly lines: HtaccessLine[];
   /** Whether Apache would read an .htaccess file in any of its folders. */
   permitsOverrides: boolean;
-  /** Whether the gateway must look at the folder, though Apache serves it. */
+  /** Whether the mount needs the `htaccess` key, so that the gateway reads the folder that Apache serves. */
   needsTree: boolean;
   /** Empty unless Apache stays behind casgate. */
   readonly subrequests: TreeSubrequests;
@@ -66,7 +67,7 @@ const NO_SLASH =
 const restricts = (settings: AccessConfig): boolean =>
   allowedBy(settings, { method: 'GET', knowsAddress: true, inGroups: () => false }) !== true;
 
-/** Looks through a served folder for the places where casgate would be more generous than Apache. */
+/** Scans a served folder for the paths where casgate would allow more than Apache. */
 export function scanTree(route: FolderRoute, host: Host, sections: readonly Section[], context: Context): TreeScan {
   const inForce = withoutOverridden(sections);
   const sectionsAt = sectionsOn(route, inForce);

@@ -11,7 +11,7 @@ export interface UnreadFolder {
   readonly why: string;
 }
 
-/** A module's lines that may be in force. `isSure` is false inside an `<IfModule>` that could not be settled. */
+/** A module's line that may be in force. `isSure` is false inside an `<IfModule>` that could not be resolved. */
 type Line = Directive & { readonly isSure: boolean };
 
 const EVERY_USER = [...literal('/~'), ONE_IN_SEGMENT, ANYTHING];

@@ -4,6 +4,7 @@ import type { Node } from './parse.js';
 
 const MAX_REQUIRED_TEXT_LENGTH = 12;
 
+/** The number of bytes that a lookbehind's body matches. Fails if that can vary. */
 export function fixedLength(node: Node): number {
   const varies = (): never => fail('A lookbehind in a pattern must have a fixed length.');
   switch (node.type) {
@@ -25,7 +26,10 @@ export function fixedLength(node: Node): number {
   }
 }
 
-/** A leading `.*` has already tried every later start, unless a back-reference could tell the difference. */
+/**
+ * Whether only the start of the subject needs to be tried. With `byDotStar`, a leading `.*` counts, since it covers
+ * every later start. That is unsound if the pattern has back-references.
+ */
 export function isAnchored(node: Node, byDotStar: boolean): boolean {
   switch (node.type) {
     case 'anchor':
@@ -43,7 +47,7 @@ export function isAnchored(node: Node, byDotStar: boolean): boolean {
   }
 }
 
-/** Whether every match of the node takes a byte. If `first` is given, the bytes that it can begin with are added. */
+/** Whether every match of the node consumes a byte. If `first` is given, the bytes that it can begin with are added. */
 export function consumesByte(node: Node, first?: ByteSet): boolean {
   switch (node.type) {
     case 'set':

@@ -1,10 +1,10 @@
 import type { Budget } from '../fault.js';
 import { accepts, ANCHORS, ANY, MATCH_PC, Op, opAt, read, type Program } from './program.js';
 
-/** A run's bytes are counted up to here. A thread is a step, times COUNTS, plus that count. */
+/** A byte repeat is counted up to here. An NFA thread is a pc, times COUNTS, plus that count. */
 const MAX_COUNTED = 7;
 const COUNTS = MAX_COUNTED + 1;
-/** The thread at the pattern's last step. */
+/** The thread at the pattern's last instruction. */
 const MATCHED = MATCH_PC * COUNTS;
 const MAX_STATES = 4096;
 const BYTES_PER_STEP = 3;
@@ -15,16 +15,16 @@ const UNKNOWN = -1;
 const MAY_MATCH = -2;
 
 /**
- * Rules a subject out in one pass, with a deterministic automaton that is built as the subject needs it and not kept.
- * It accepts more than the pattern does: it passes over lookarounds and most anchors, and loosens atomic groups, large
- * counts and back-references. Returns a position before which no match starts, or nothing if there is no match at all.
+ * Rules a subject out in one pass, with a DFA that is built lazily and not kept. It accepts more than the pattern does:
+ * it skips lookarounds and most anchors, and relaxes atomic groups, large counts and back-references. Returns a
+ * position before which no match starts, or `undefined` if there is no match at all.
  */
 export const earliestStart = (program: Program, subject: string, budget: Budget): number | undefined =>
   new Automaton(program, budget).search(subject);
 
 class Automaton {
   private readonly code: Int32Array;
-  /** Bytes that no test tells apart share a column of the table. */
+  /** Each byte's equivalence class, which is its column in the table. Bytes that no test tells apart share one. */
   private readonly byteClasses = new Int32Array(256);
   private classCount = 1;
   private table = new Int32Array(0);
@@ -33,7 +33,7 @@ class Automaton {
   /** The threads of a match that starts at the current byte. They are part of every state, and so stored in none. */
   private starting: readonly number[] = [];
   private readonly startedBy: (readonly number[] | undefined)[] = [];
-  /** For each thread, the last closure that reached it. */
+  /** For each thread, the `generation` of the last epsilon closure that reached it. */
   private readonly reached: Int32Array;
   private generation = 0;
 
@@ -96,7 +96,7 @@ class Automaton {
     return state;
   }
 
-  /** Adds what becomes of the threads when they take the byte. */
+  /** Adds to `advanced` the threads that follow from consuming the byte. */
   private advance(threads: readonly number[], byte: number, advanced: number[]): number[] {
     const { code } = this;
     this.budget.spend(threads.length * 2);
@@ -118,7 +118,10 @@ class Automaton {
     return Math.min(read(this.code, repeat + 3), MAX_COUNTED);
   }
 
-  /** Follows the steps that take no byte. Returns the threads that wait for one or for the end, or nothing at a match. */
+  /**
+   * Follows instructions that consume no byte. Returns the threads that wait for one or for the end, or `undefined` at
+   * a match.
+   */
   private epsilonClosure(pending: number[], atStart: boolean, atEnd: boolean): number[] | undefined {
     const { code, reached } = this;
     const generation = ++this.generation;
@@ -181,8 +184,8 @@ interface Position {
 }
 
 /**
- * Goes on while the table knows the next state, and says whether it has stopped for want of one.
- * Nearly all the time goes here, and V8 optimises a small function sooner.
+ * Follows the transitions in the table, and says whether it has stopped at one that leads to no state. Nearly all the
+ * time goes here, and V8 optimises a small function sooner.
  */
 function scan(
   bytes: Uint8Array,
@@ -211,6 +214,6 @@ function scan(
 
 const RENUMBERED = new Int32Array(512);
 
-/** Whether the first operand is a step to go on with. */
+/** Whether the first operand is a pc to continue at. */
 const branches = (op: Op): boolean =>
   op === Op.Split || op === Op.Alternative || op === Op.Atomic || op === Op.IterationEnd || op === Op.IfFewer;

@@ -14,7 +14,10 @@ export function compilePattern({ root, captures, hasBackReferences }: Syntax): P
   return { code: new Int32Array(compiler.code), entry, captures, hasBackReferences, anchored, first };
 }
 
-/** Emits each node after what follows it, so that a step's successor is known. The code's size is linear in the source. */
+/**
+ * Emits each node after what follows it, so that an instruction's successor is known. Code size is linear in the
+ * source.
+ */
 class Compiler {
   readonly code: number[] = [Op.Match, MATCH_PC];
   private sets: Map<ByteSet, number> | undefined;
@@ -43,7 +46,7 @@ class Compiler {
       case 'back-reference':
         return this.add(Op.BackReference, next, node.index * REGISTERS_PER_GROUP, Number(node.ignoreCase));
       case 'atomic':
-        // The search automaton ignores atomicity, and goes on from the body's end.
+        // The DFA ignores atomicity, and continues from the body's end.
         return this.add(Op.Atomic, next, this.emit(node.body, this.add(Op.Match, next)));
       case 'lookaround':
         return this.add(node.negated ? Op.NegativeLookaround : Op.Lookaround, next, this.lookaroundBody(node));
@@ -90,7 +93,8 @@ class Compiler {
     const radix = isCounted ? (max < Infinity ? max : min) + 1 : 1;
     if ((this.counts *= radix) > UNBOUNDED) fail('The counts in the pattern are too large together.');
     const exit = isCounted ? this.add(Op.CountEnd, next, radix) : next;
-    // These steps lead back to the start of a round, which is emitted last. `pending` has the places to write it to.
+    // These instructions jump back to the start of an iteration, which is emitted last. `pending` has the slots to
+    // patch.
     const split = this.add(Op.Split, exit, exit, ANY);
     const pending = [split + (lazy ? 1 : 2)];
     const afterMin = (pc: number): number => {
@@ -99,7 +103,7 @@ class Compiler {
       return this.add(Op.IfFewer, pc, MATCH_PC, radix, min);
     };
     const loopBack = afterMin(max < Infinity ? this.add(Op.IfFewer, exit, split, radix, max) : split);
-    // As in PCRE, a round that matches nothing is the last one.
+    // As in PCRE, an iteration that matches the empty string is the last one.
     let iteration =
       max === Infinity && !consumesByte(body)
         ? this.add(Op.IterationStart, this.emit(body, this.add(Op.IterationEnd, loopBack, afterMin(exit))))
@@ -118,7 +122,7 @@ class Compiler {
     );
   }
 
-  /** A test that the next byte must pass for the step to succeed, or ANY if none is known. */
+  /** A test that the next byte must pass for the instruction to succeed, or ANY if none is known. */
   private firstTest(pc: number): number {
     const { code } = this;
     const op = code[pc];
@@ -153,7 +157,7 @@ class Compiler {
   }
 }
 
-/** Sees through `(?:a)`. */
+/** The node's one byte set, if that is all it is. Unwraps groups such as `(?:a)`. */
 function singleByte(node: Node): NodeOf<'set'> | undefined {
   if (node.type === 'set') return node;
   const only = (node.type === 'alternation' || node.type === 'sequence') && node.items.length === 1 && node.items[0];

@@ -6,12 +6,12 @@ import { MEMOISED, RESTORE, BacktrackStack, FRAME_SIZE } from './trail.js';
 export const NO_MATCH = -1;
 export const OUT_OF_STEPS = -2;
 
-/** Up to this length, a run is scanned again rather than looked up. */
+/** Up to this length, a byte repeat is scanned again rather than looked up. */
 const SHORT_REPEAT = 8;
 
 /**
- * A backtracking matcher that counts its steps, which JavaScript's own cannot be made to do. With `memoises`, it tries no
- * step twice at one position, so its time is linear in the subject. Back-references would make that unsound.
+ * A backtracking matcher that counts its steps, which JavaScript's own cannot be made to do. With `memoises`, it tries
+ * no instruction twice at one position, so its time is linear in the subject. Back-references would make that unsound.
  */
 export class Matcher {
   /** Where each group starts and ends, or -1. */
@@ -62,9 +62,9 @@ export class Matcher {
     const base = stack.top;
     let pc = entry;
     let at = from;
-    /** The rounds of the open counted repeats. */
+    /** The iteration counts of the open counted repeats. */
     let counts = 0;
-    /** How many of the open repeats, from the innermost, have matched nothing in their current round. */
+    /** How many of the open repeats, from the innermost, have matched nothing in their current iteration. */
     let emptyIterations = 0;
     for (;;) {
       if (--this.left < 0) return OUT_OF_STEPS;
@@ -128,7 +128,7 @@ export class Matcher {
     }
   }
 
-  /** Passes over the alternatives that cannot start here, of which a blocklist has hundreds. Stops at the last fork. */
+  /** Skips the alternatives that cannot start here, of which a blocklist has hundreds. Stops at the last split. */
   private firstViable(from: number, at: number): number {
     const { code, subject } = this;
     if (at === subject.length) return from;
@@ -148,7 +148,7 @@ export class Matcher {
     return test === ANY || (at < this.subject.length && accepts(this.code, test, this.subject.charCodeAt(at)));
   }
 
-  /** What the fork's row says of this position: 0 if it is new. */
+  /** The memo's entry for the split at this position: 0 if it has not been tried. */
   private enterSplit(
     memo: Memo,
     pc: number,
@@ -171,7 +171,7 @@ export class Matcher {
     return end;
   }
 
-  /** Where the run that starts here ends at the first attempt. */
+  /** Where the byte repeat that starts here ends at the first attempt. */
   private enterRepeat(pc: number, start: number, counts: number, emptyIterations: number): number {
     const { code } = this;
     const min = read(code, pc + 3);
@@ -191,7 +191,7 @@ export class Matcher {
     return this.chooseEnd(pc, start, tried + direction, counts, emptyIterations);
   }
 
-  /** The first end, from `end` on in the run's order, that is worth trying. */
+  /** The first end that is worth trying, from `end` on: upwards for a lazy repeat, downwards for a greedy one. */
   private chooseEnd(pc: number, start: number, end: number, counts: number, emptyIterations: number): number {
     const { code, memo } = this;
     const direction = opAt(code, pc) === Op.LazyByteRepeat ? 1 : -1;
@@ -203,7 +203,8 @@ export class Matcher {
     this.left -= 2;
     for (; end >= shortest && end <= longest; end += direction) {
       this.left--;
-      // The row does not speak for an empty run in an empty round, after which the enclosing repeat acts differently.
+      // The row is not valid for an empty repeat in an empty iteration, after which the enclosing repeat acts
+      // differently.
       if (memo && row && (end > start || emptyIterations === 0)) {
         end = memo.skipFailed(row, end);
         if (emptyIterations > 0) end = Math.max(end, start);
@@ -220,7 +221,7 @@ export class Matcher {
     return NO_MATCH;
   }
 
-  /** How far the run's test passes, up to `most` bytes. */
+  /** How far the byte repeat's test passes, up to `max` bytes. */
   private scan(pc: number, start: number, max: number): number {
     const { code, subject, memo } = this;
     const test = read(code, pc + 2);
@@ -233,7 +234,7 @@ export class Matcher {
     return end;
   }
 
-  /** The position after a step that has one way forward. */
+  /** The position after an instruction that leaves no alternative to backtrack to. */
   private advance(op: Op, pc: number, at: number): number {
     const operand = read(this.code, pc + 2);
     switch (op) {
@@ -287,7 +288,7 @@ export class Matcher {
     return op === Op.Atomic ? end : at;
   }
 
-  /** Each fork that is still on the trail lies on the way to `end`. */
+  /** Each split that is still on the stack lies on the path to `end`. */
   private memoiseSuccess(memo: Memo, base: number, end: number): void {
     const { entries, top } = this.stack;
     let captured: Captured | undefined;

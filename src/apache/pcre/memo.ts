@@ -1,9 +1,9 @@
 import { accepts, read } from './program.js';
 
-/** How a lookaround or atomic group ended, seen from a fork inside it. */
+/** How a lookaround or atomic group ended, seen from a split inside it. */
 export interface Success {
   readonly end: number;
-  /** What was captured after the fork. */
+  /** What was captured after the split. */
   readonly captured: Captured | undefined;
 }
 
@@ -13,14 +13,14 @@ export interface Captured {
   readonly rest: Captured | undefined;
 }
 
-/** In a fork's row: it has been tried here, and has not succeeded. A higher number is an index in `successes`, plus 1. */
+/** In a split's row: tried at this position, without success. A positive number is an index in `successes`, plus 1. */
 export const TRIED = -1;
 
 const STEPS_PER_ROW = 100;
 
 /**
- * What one search has found out, so that no step is tried twice at one position. A row has a number for each position.
- * It belongs to a step together with the state of the repeats around it, which is all that the step's outcome depends on.
+ * The memoisation table of one search, so that no instruction is tried twice at one position. A row has a number for
+ * each position. It belongs to an instruction and the state of the repeats around it, which alone decide the outcome.
  */
 export class Memo {
   readonly successes: Success[] = [];
@@ -50,7 +50,7 @@ export class Memo {
     return success;
   }
 
-  /** The first position, from `from` on, whose byte fails the test of the run at `step`. */
+  /** The first position, from `from` on, whose byte fails the test of the byte repeat at `pc`. */
   endOfRepeat(pc: number, from: number): number {
     const { code, subject } = this;
     const ends = this.row(this.indexOf(~pc));
@@ -63,7 +63,9 @@ export class Memo {
     return end;
   }
 
-  /** In a run's row, a position where the rest of the pattern has failed holds the distance to one further on. */
+  /**
+   * In a byte repeat's row, a position where the rest of the pattern has failed holds the offset of a later candidate.
+   */
   skipFailed(row: Int32Array, from: number): number {
     let at = from;
     while (at >= 0 && read(row, at) !== 0) at += read(row, at);

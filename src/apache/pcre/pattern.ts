@@ -1,3 +1,5 @@
+// A PCRE engine for the patterns in Apache directives. It charges its steps to a budget, and takes linear time unless
+// the pattern has back-references.
 import type { Budget } from '../fault.js';
 import { requiredText } from './analyse.js';
 import { earliestStart } from './automaton.js';
@@ -11,7 +13,7 @@ import { LONG_SUBJECT, longSubject } from './subject.js';
 /** The whole match, then its groups. */
 export type Captures = readonly string[];
 
-/** What a pattern takes in memory besides its code. */
+/** The memory that a pattern takes besides its code, in bytes. */
 const PATTERN_BYTES = 480;
 
 /** A PCRE pattern, matched as Apache does: on bytes, with ASCII case folding. */
@@ -29,7 +31,7 @@ export class Pattern {
     return this.program.captures > 0;
   }
 
-  /** What it takes in memory. Matching adds nothing that lasts. */
+  /** Its size in memory. Matching retains nothing. */
   get bytes(): number {
     return PATTERN_BYTES + this.program.code.byteLength;
   }
@@ -48,7 +50,7 @@ export class Pattern {
     return results.get(this);
   }
 
-  /** Takes and gives bytes, as header values are. */
+  /** Takes and returns byte strings, as header values are. */
   replace(subject: string, template: string, everywhere: boolean, budget: Budget): string {
     const pieces: string[] = [];
     let rest = subject;
@@ -74,8 +76,8 @@ export class Pattern {
   }
 
   /**
-   * Plain backtracking settles most subjects soonest. Where it does not, the automaton rules the subject out, or the
-   * matcher goes on in linear time.
+   * Plain backtracking is fastest for most subjects. If it runs out of steps, the DFA rules the subject out, or the
+   * memoising matcher finds the match in linear time.
    */
   private search(subject: string, budget: Budget): readonly number[] | undefined {
     const { program } = this;
@@ -106,7 +108,7 @@ function groupsOf(subject: string, registers: readonly number[], budget: Budget)
   return groups;
 }
 
-/** Fills in `$0` to `$9`. A backslash protects the next character. */
+/** Substitutes `$0` to `$9`. A backslash escapes the next character. */
 export function fillCaptures(template: string, captures: Captures, budget: Budget): string {
   const pieces = template.split(/(\$\d|\\.)/s);
   budget.spend(pieces.length * 10 + (template.length >> 2));

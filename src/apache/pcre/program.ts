@@ -1,6 +1,6 @@
 /**
- * A compiled pattern is an array of integers. A step is its `Op`, the index of the next step, and the operands that
- * are listed here. A "test" is what `accepts` takes.
+ * A compiled pattern is an array of integers. An instruction is its `Op`, the index (`pc`) of the next instruction, and
+ * the operands that are listed here. A "test" is what `accepts` takes.
  */
 export enum Op {
   /** The end of the pattern, or of a lookaround or atomic group. */
@@ -10,9 +10,9 @@ export enum Op {
   /** test, min, max, test of the byte after it. A repeat of one byte. */
   ByteRepeat,
   LazyByteRepeat,
-  /** step, test of its first byte. Tries that step, and the next one if that fails. */
+  /** pc, test of its first byte. Tries that instruction, and the next one if that fails. */
   Split,
-  /** As Fork, for the second and later alternatives of a choice, which only the first one leads to. */
+  /** As Split, for the second and later branches of an alternation, which only the first one leads to. */
   Alternative,
   /** index in ANCHORS */
   Anchor,
@@ -24,25 +24,25 @@ export enum Op {
   BackReference,
   /** length */
   StepBack,
-  /** first step of the body */
+  /** pc of the body */
   Atomic,
   Lookaround,
   NegativeLookaround,
-  /** Begins a round of an unbounded repeat whose body can match nothing. */
+  /** Begins an iteration of an unbounded repeat whose body can match the empty string. */
   IterationStart,
-  /** step to take if the round has matched nothing */
+  /** pc to jump to if the iteration has matched the empty string */
   IterationEnd,
-  /** radix. The rounds of all open counted repeats are the digits of one number. */
+  /** radix. The iteration counts of all open counted repeats are the digits of one number. */
   CountStart,
   CountUp,
   CountEnd,
-  /** step, radix, limit. Takes that step if fewer rounds than the limit have begun. */
+  /** pc, radix, limit. Jumps there if fewer iterations than the limit have begun. */
   IfFewer,
 }
 
 export const ANCHORS = ['start', 'end', 'last-line-end', 'line-start', 'line-end', 'boundary', 'no-boundary'] as const;
 
-/** The index of the step that ends the pattern. */
+/** The index of the instruction that ends the pattern. */
 export const MATCH_PC = 0;
 /** The `max` of a repeat that has none. */
 export const UNBOUNDED = 1 << 29;
@@ -68,7 +68,10 @@ export const read = (numbers: Int32Array, index: number): number => numbers[inde
 
 export const opAt = (code: Int32Array, pc: number): Op => read(code, pc);
 
-/** A test is ANY, two bytes of which either passes, or the complement of the index of a 256-bit set in the code. */
+/**
+ * Whether a byte passes a test. A test is ANY, two packed bytes of which either passes, or the bitwise complement of
+ * the index of a 256-bit set in the code.
+ */
 export const accepts = (code: Int32Array, test: number, byte: number): boolean =>
   test < 0
     ? ((read(code, ~test + (byte >> 5)) >>> (byte & 31)) & 1) === 1

@@ -2,15 +2,18 @@ import { memoiseWeakly } from '../../text/memoise.js';
 import type { Budget } from '../fault.js';
 import { toBytes } from './bytes.js';
 
-/** From this length on, what is known of a subject is kept for the request's other patterns and passes. */
+/**
+ * From this length on, a subject's bytes and results are cached for the request's other patterns and internal
+ * redirects.
+ */
 export const LONG_SUBJECT = 256;
 
 const MAX_CACHED_SUBJECTS = 8;
-/** Indexing a subject pays once so many patterns have asked. */
+/** The trigram index is worth building once this many patterns have looked for their required text. */
 const INDEXED_AFTER = 4;
 const INDEX_BITS = 18;
 
-/** A long query, path or header. A blocklist may hold it against thousands of patterns, again after each rewrite. */
+/** A long query, path or header. A blocklist may match it against thousands of patterns, again after each rewrite. */
 class Subject {
   readonly bytes: string;
   readonly results = new Map<object, readonly string[] | undefined>();
@@ -53,6 +56,7 @@ function trigramAt(bytes: string, last: number): number {
 
 const subjectsOf = memoiseWeakly<Budget, Subject[]>(() => []);
 
+/** The `Subject` for this text, cached with the budget of one evaluation. */
 export function longSubject(text: string, budget: Budget): Subject {
   const cached = subjectsOf(budget);
   for (const subject of cached) {

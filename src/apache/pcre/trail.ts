@@ -1,8 +1,8 @@
 import { fail } from '../fault.js';
 
-/** The numbers in one entry. */
+/** The number of integers in one frame. */
 export const FRAME_SIZE = 5;
-/** An entry's first number is a step to resume, or one of these. */
+/** A frame's first number is the pc to resume at, or one of these. */
 export const RESTORE = -1;
 export const MEMOISED = -2;
 
@@ -10,7 +10,7 @@ const MAX_FRAMES = 500_000;
 /** One search runs at a time, so all can start with the same array. */
 const SHARED = new Int32Array(FRAME_SIZE * 2048);
 
-/** The matcher's stack: alternatives not yet tried, and what to undo on the way back to them. */
+/** The alternatives that the matcher has not tried yet, and what to undo when it backtracks to them. */
 export class BacktrackStack {
   entries = SHARED;
   top = 0;

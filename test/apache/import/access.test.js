@@ -53,7 +53,7 @@ t.test('a Location with a final slash does not open the name without it in an ap
   t.same(result.noted('narrowed'), ['<Location>']);
 });
 
-t.test('among files it opens the folder, and not a file of that name', async (t) => {
+t.test('on disk, a Location with a final slash opens the folder, and not a file of that name', async (t) => {
   const text = everywhere(SIGN_IN) + section('Location /folder/', GRANT) + section('Location /file/', GRANT);
   assertWho(t, imported(t, text, { 'www/folder/x': '', 'www/file': '' }), {
     '/folder/': 'anyone',
@@ -61,7 +61,7 @@ t.test('among files it opens the folder, and not a file of that name', async (t)
   });
 });
 
-t.test('a pattern for folders only closes their index files', async (t) => {
+t.test('a pattern for folders only denies their index files', async (t) => {
   assertWho(t, imported(t, section('LocationMatch /$', DENY)), { '/a/index.html': 'nobody', '/a/x.html': 'anyone' });
 });
 
@@ -137,7 +137,7 @@ const UNTRANSLATABLE = {
   'a client certificate': section('Location /a', 'SSLVerifyClient require'),
   'an expression': section('Location /a', section(`If "%{HTTP_USER_AGENT} == 'x'"`, DENY)),
   'an expression about the path': section('If "%{REQUEST_URI} =~ m#^/a/#"', DENY),
-  'a pattern that globs cannot say': section('LocationMatch ^/a/\\w+$', DENY),
+  'a pattern that globs cannot express': section('LocationMatch ^/a/\\w+$', DENY),
   'a rewrite that refuses':
     'RewriteEngine on\nRewriteCond %{REQUEST_URI} ^/a/\nRewriteCond %{QUERY_STRING} x\nRewriteRule .* - [F]',
   'a redirect': 'Redirect gone /a',
@@ -146,7 +146,7 @@ const UNTRANSLATABLE = {
   'an AJP app': 'ProxyPass /a ajp://127.0.0.1:8009/a',
 };
 for (const [what, text] of Object.entries(UNTRANSLATABLE)) {
-  t.test(`${what} closes its paths and no others, and is listed`, async (t) => {
+  t.test(`${what} denies its paths and no others, and is listed`, async (t) => {
     const result = imported(t, section('Directory HOME/www', SIGN_IN) + text);
     assertWho(t, result, { '/a/x': 'nobody', '/b/x': 'alice bob' });
     const [{ line }] = result.notes.filter(({ effect }) => effect === 'closed');
@@ -158,16 +158,16 @@ for (const [what, text] of Object.entries(UNTRANSLATABLE)) {
   });
 }
 
-t.test('an unknown provider beside a known one takes only its own people away', async (t) => {
+t.test('an unknown provider beside a known one loses only the people whom it allowed', async (t) => {
   assertWho(t, imported(t, everywhere('AuthType CAS', 'Require ldap-group cn=x', 'Require user bob')), { '/': 'bob' });
 });
 
-t.test('a directive named in --ignore closes nothing', async (t) => {
+t.test('a directive named in --ignore denies nothing', async (t) => {
   assertWho(t, imported(t, 'PageSpeed on'), { '/': 'nobody' });
   assertWho(t, imported(t, 'PageSpeed on', {}, { ignore: ['pagespeed'] }), { '/': 'anyone' });
 });
 
-t.test('the usual harmless rewrites close nothing, and one about methods closes only those', async (t) => {
+t.test('the usual harmless rewrites deny nothing, and one about methods denies only those', async (t) => {
   const { who } = imported(
     t,
     `${PROXY}RewriteEngine on
@@ -181,7 +181,7 @@ t.test('the usual harmless rewrites close nothing, and one about methods closes 
   t.same([who('/x'), who('/x', { method: 'PUT' })], ['anyone', 'nobody']);
 });
 
-t.test('address rules close where casgate would see a load balancer in place of the visitor', async (t) => {
+t.test('address rules deny everyone where casgate would see a load balancer in place of the visitor', async (t) => {
   const rule = everywhere('Require ip 10');
   t.equal(imported(t, `RemoteIPHeader X-Client\n${rule}`).who('/', { from: '10.0.0.1' }), 'nobody');
   const { who, settings } = imported(t, `RemoteIPHeader X-Forwarded-For\nRemoteIPInternalProxy 10.9\n${rule}`);
@@ -207,12 +207,12 @@ const RISKY_FILES = {
   'relies on an AuthType other than CAS': [[OVERRIDE, 'AuthType Basic'], 'Require valid-user', GRANT],
   'changes the AuthType of the rules above it': [[OVERRIDE, SIGN_IN], 'AuthType Basic'],
   'cancels Satisfy any': [[OVERRIDE, SIGN_IN, 'Satisfy any'], 'Satisfy all'],
-  'oversteps AllowOverride': [['AllowOverride Indexes'], GRANT],
+  'has lines that AllowOverride does not permit': [['AllowOverride Indexes'], GRANT],
   'was ignored and turns listings on': [['AllowOverride None'], 'Options +Indexes'],
   "tests the server's variable": [[OVERRIDE, 'SetEnvIf User-Agent x robot'], 'Deny from env=robot'],
 };
 for (const [what, [server, htaccess, more = '']] of Object.entries(RISKY_FILES)) {
-  t.test(`a folder is closed if its .htaccess file ${what}`, async (t) => {
+  t.test(`a folder is denied if its .htaccess file ${what}`, async (t) => {
     const { who } = imported(t, section('Directory HOME/www', ...server, more), { 'www/a/.htaccess': htaccess });
     t.equal(who('/a/x'), 'nobody');
     t.not(who('/b/x'), 'nobody');
@@ -220,7 +220,7 @@ for (const [what, [server, htaccess, more = '']] of Object.entries(RISKY_FILES))
 }
 
 t.test(
-  'behind casgate, a folder is closed if its <Files> may cover an index file that only Apache knows',
+  'behind casgate, a folder is denied if its <Files> may cover an index file that only Apache knows',
   async (t) => {
     const text = section('Directory HOME/www', OVERRIDE, 'DirectoryIndex main.cgi');
     const files = { 'www/a/.htaccess': section('Files main.cgi', DENY) };
@@ -228,20 +228,20 @@ t.test(
   },
 );
 
-t.test('access files that casgate would not read close their folders', async (t) => {
+t.test('access files that casgate would not read deny their folders', async (t) => {
   const text = section('Directory HOME', OVERRIDE);
   assertWho(t, imported(t, text, { '.htaccess': DENY }), { '/x': 'nobody' });
   assertWho(t, imported(t, '', { '.htaccess': DENY }), { '/x': 'anyone' });
   assertWho(t, imported(t, `${text}AccessFileName .acl`, { 'www/a/.acl': DENY }), { '/a/x': 'nobody', '/x': 'anyone' });
 });
 
-t.test('a link that Apache would not follow is closed', async (t) => {
+t.test('a link that Apache would not follow is denied', async (t) => {
   const home = writeFiles(t, { 'httpd.conf': SERVER + section('Directory HOME/www', 'Options -FollowSymLinks') });
   symlinkSync('index.html', `${home}/www/link`);
   assertWho(t, importFrom(home), { '/link': 'nobody', '/index.html': 'anyone' });
 });
 
-t.test('sections that overlap in too many ways close the site, and the import still ends', async (t) => {
+t.test('sections that overlap in too many ways deny the whole site, and the import still ends', async (t) => {
   const sections = [...'abcdefghijkl'].map((letter) =>
     section(`LocationMatch ${letter}`, 'AuthMerging Or', `Require user ${letter}`),
   );
@@ -250,12 +250,12 @@ t.test('sections that overlap in too many ways close the site, and the import st
   t.match(result.notes[0].why, /too many ways/);
 });
 
-t.test('a pattern for any last name covers the top as well', async (t) => {
+t.test('a pattern for any last segment covers / as well', async (t) => {
   const text = everywhere(GRANT) + section('LocationMatch /[^/]*$', DENY);
   assertWho(t, imported(t, text), { '/': 'nobody', '/a/b': 'nobody' });
 });
 
-t.test('check does not doubt the exact paths and spaced names of an import', async (t) => {
+t.test('check does not warn about the exact paths of an import, nor its names with spaces', async (t) => {
   const { site, settings, who } = imported(
     t,
     section('LocationMatch ^/status$', 'AuthType CAS', 'Require user "a b" alice'),

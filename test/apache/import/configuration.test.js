@@ -54,7 +54,7 @@ t.test('what cannot be read is an error that names the line', async (t) => {
   assertWho(t, imported(t, deny('${AREA}'), {}, { define: ['AREA=/a'] }), { '/a': 'nobody' });
 });
 
-t.test('the first ProxyPass or Alias that fits a path gets it', async (t) => {
+t.test('the first ProxyPass or Alias that matches a path handles it', async (t) => {
   const text = `ProxyPass /app/files !
     ProxyPass /app http://127.0.0.1:3000/base timeout=300
     ProxyPass /app/late http://127.0.0.1:3001
@@ -76,7 +76,7 @@ t.test('the first ProxyPass or Alias that fits a path gets it', async (t) => {
   });
 });
 
-t.test('the https host stands for its plain twin, and an internal host stays closed', async (t) => {
+t.test('the https host replaces the http host of the same name, and an internal host is denied', async (t) => {
   const { certFile, keyFile } = makeCertificates(t).server;
   const tls = ['SSLEngine on', `SSLCertificateFile ${certFile}`, `SSLCertificateKeyFile ${keyFile}`];
   const result = imported(
@@ -157,7 +157,7 @@ t.test('one Windows-1252 byte in a comment does not change the names in UTF-8', 
   assertWho(t, importFrom(home), { '/café/menu': 'nobody', '/other': 'anyone' });
 });
 
-t.test('a name that the loader would take for a slip is written in quotes', async (t) => {
+t.test('a name that the loader would take for a typing mistake is written in quotes', async (t) => {
   const { site } = imported(t, section('Location /a', 'AuthType CAS', 'Require user “bob”'));
   t.strictSame(site.rules[0].allow.users, ['“bob”']);
 });

@@ -35,7 +35,7 @@ const PIECES = [
 
 const PASSED_ON = /^(listen|trusted_proxies|cas|session|sites\[\d+\]\.(?!rules|groups))/;
 
-t.test('property: a damaged configuration gives rules that load, or is refused in words', async (t) => {
+t.test('property: a damaged configuration gives rules that load, or an error that names the file', async (t) => {
   const home = writeFiles(t, { groups: 'staff: alice', 'conf/a.conf': section('Location /in', SIGN_IN) });
   const file = join(home, 'httpd.conf');
   const server = SERVER.replace('HOME/', '');

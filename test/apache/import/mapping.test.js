@@ -103,7 +103,7 @@ t.test('WebDAV that is named in --ignore cannot copy or move a file into another
   );
 });
 
-t.test('a line under a condition that cannot be settled is not lost', async (t) => {
+t.test('a line under a condition that cannot be resolved is not lost', async (t) => {
   const maybe = (line) => section('IfModule mod_odd.c', line);
   for (const text of [
     maybe('DocumentRoot HOME/other'),
@@ -145,7 +145,7 @@ t.test("an alias's path without its final slash does not reach the DocumentRoot"
 });
 
 t.test(
-  'an alias whose .htaccess files Apache ignored gets no tree, and its top needs what the DocumentRoot does',
+  "an alias whose .htaccess files Apache ignored gets no htaccess key, and its bare path has the DocumentRoot's rules",
   async (t) => {
     const text = `Alias /app/ HOME/app/\nTraceEnable Off\n${section('Directory HOME/www', 'AllowOverride All')}`;
     const app = (files) =>
@@ -185,7 +185,7 @@ t.test('many overlapping denials of files leave the site open', async (t) => {
   assertWho(t, result, { '/x.php': 'anyone', '/staff/x.php': 'alice bob', '/a/x.phps/more': 'nobody' });
 });
 
-t.test('a denial that a later section lifts hides none of the earlier sections', async (t) => {
+t.test('a denial that a later section overrides hides none of the earlier sections', async (t) => {
   const text =
     section('Location /', 'Deny from all') +
     section('Location /a/b', 'AuthType CAS', DENY) +

@@ -38,7 +38,7 @@ const regexes = fc
   .tuple(fc.constantFrom('', '^', '^/'), joined(PIECES, 4, ''), fc.constantFrom('', '$'))
   .map((parts) => parts.join(''));
 
-t.test('a pattern matches all that it surely does, and nothing that it cannot', async (t) => {
+t.test('a regular expression matches all its sure paths, and only its possible ones', async (t) => {
   const property = fc.property(regexes, paths, (regex, tried) => {
     const { sure, possible } = regexMatch(regex);
     return tried.every((path) => (new RegExp(regex).test(path) ? matchesAny(possible, path) : !matchesAny(sure, path)));
@@ -46,7 +46,7 @@ t.test('a pattern matches all that it surely does, and nothing that it cannot', 
   t.doesNotThrow(() => fc.assert(property, PROPERTY));
 });
 
-t.test('an intersection holds the paths that both sides hold', async (t) => {
+t.test('an intersection matches the paths that both sides match', async (t) => {
   const property = fc.property(regexes, regexes, paths, (one, other, tried) => {
     const sides = [one, other].map((regex) => regexMatch(regex).possible.slice(0, 2));
     const both = intersect(...sides);
@@ -55,7 +55,7 @@ t.test('an intersection holds the paths that both sides hold', async (t) => {
   t.doesNotThrow(() => fc.assert(property, PROPERTY));
 });
 
-t.test("the gateway's globs match a shape's paths and its spill, and no others", async (t) => {
+t.test("the gateway's globs match a pattern's paths and its extra matches, and no others", async (t) => {
   const property = fc.property(regexes, paths, (regex, tried) => {
     const patterns = intersect(regexMatch(regex).possible, [EVERY_PATH]).filter(canOccur);
     const globs = globsOf(patterns).map((glob) => compileGlob(pathPattern.parse(glob)));

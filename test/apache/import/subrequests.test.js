@@ -1,4 +1,4 @@
-// The Apache behind casgate responds to some URLs with other files, and no longer authorises those.
+// The Apache behind casgate responds to some URLs with other files, and does not authorise those.
 import { symlinkSync } from 'node:fs';
 import t from 'tap';
 import { assertWho, imported, importFrom, section, SERVER, SIGN_IN, writeFiles } from './support.js';
@@ -48,7 +48,7 @@ t.test('an error page that is denied, or that only Apache can name, denies the f
   }
 });
 
-t.test('an error page is asked for with GET, and an action with the method of the request', async (t) => {
+t.test('an error page is requested with GET, and an action with the method of the request', async (t) => {
   const limited = section('Location /t', 'AuthType CAS', section('Limit POST', 'Require user bob'));
   const posting = (line) =>
     importedWithUpstream(t, limited + inA(line), {}, { ignore: ['Action'] }).who('/a/x', { method: 'POST' });
@@ -89,7 +89,7 @@ t.test("nothing is added where the request's own .htaccess files check as much a
   });
 });
 
-t.test('a variable that depends on the URL does not vouch for the error page', async (t) => {
+t.test('a variable that depends on the URL does not prove access to the error page', async (t) => {
   const htaccess = `SetEnvIf Request_URI ^/a/open open\n${SIGN_IN}\nRequire env open`;
   assertWho(t, importedWithUpstream(t, ERROR_PAGE, { 'www/a/.htaccess': htaccess, 'icons/x': '' }), {
     '/a/open/x': 'alice bob',
@@ -101,7 +101,7 @@ t.test("an .htaccess file's error page narrows its own folder", async (t) => {
   assertWho(t, importedWithUpstream(t, OVERRIDE + PRIVATE, files), { '/a/x': 'bob', '/b/x': 'anyone' });
 });
 
-t.test('with MultiViews, a name stands for each file that adds extensions to it', async (t) => {
+t.test('with MultiViews, a name needs access to each file that adds extensions to it', async (t) => {
   const text = [
     section('Directory HOME/www', 'AllowOverride All', 'Options FollowSymLinks MultiViews'),
     section('Directory HOME/www/off', 'Options -MultiViews'),
@@ -132,7 +132,7 @@ t.test('with MultiViews, a name stands for each file that adds extensions to it'
   t.match(result.yaml, /Options: .*Turn MultiViews off/);
 });
 
-t.test('a type map stands for the files that it lists', async (t) => {
+t.test('a type map needs access to the files that it lists', async (t) => {
   const files = {
     'www/a/x.var': 'URI: x\n\nURI: ../private/x.html\nContent-Type: text/html',
     'www/y.var': 'URI: y.html',
@@ -143,7 +143,7 @@ t.test('a type map stands for the files that it lists', async (t) => {
   assertWho(t, importedWithUpstream(t, PRIVATE, files), { '/a/x.var': 'anyone' });
 });
 
-t.test('a folder stands for the index file that Apache chooses', async (t) => {
+t.test('a folder needs access to the index file that Apache chooses', async (t) => {
   const both = { 'www/a/index.php': '', 'www/a/index.html': '', 'www/a/.htaccess': section('Files index.php', BOB) };
   assertWho(t, importedWithUpstream(t, `${OVERRIDE}DirectoryIndex index.php index.html`, both), {
     '/a/': 'bob',
@@ -165,7 +165,7 @@ t.test('a folder is denied where the URL of its index file is mapped elsewhere',
   assertWho(t, who('RewriteEngine On\nRewriteRule \\.php$ - [F]\nRedirectMatch gone \\.php$'), { '/a/': 'anyone' });
 });
 
-t.test("a listing stands for the folder's header file", async (t) => {
+t.test("a listing needs access to the folder's header file", async (t) => {
   const text = `HeaderName HEADER.html\n${section('Files HEADER.html', BOB)}`;
   assertWho(t, importedWithUpstream(t, text, { 'www/a/HEADER.html': '', 'www/b/x': '' }), {
     '/a/': 'bob',
@@ -231,7 +231,7 @@ for (const [lines, who] of Object.entries(ERROR_PAGE_LINES)) {
   });
 }
 
-t.test('an error page that is a folder stands for the index file of its .htaccess file', async (t) => {
+t.test('an error page that is a folder needs access to the index file of its .htaccess file', async (t) => {
   const files = {
     'www/b/.htaccess': `DirectoryIndex pay.html\n${section('Files pay.html', BOB)}`,
     'www/b/pay.html': '',

@@ -1,3 +1,4 @@
+// The importer's tests write an Apache configuration to a temporary folder, import it, and ask who is allowed where.
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { RuleTable } from '../../../dist/access/rule-table.js';
@@ -31,7 +32,7 @@ export function writeFiles(t, files) {
   return home;
 }
 
-/** Imports `httpd.conf` and loads the result. `who(path)` is `anyone`, `nobody` or the names of those who get in. */
+/** Imports `httpd.conf` and loads the result. `who(path)` is `anyone`, `nobody` or the names of those allowed. */
 export function importFrom(home, options) {
   const { yaml, notes } = importApache(join(home, 'httpd.conf'), options);
   const settings = parseSettings(yaml, join(home, 'casgate.yaml'), {});
@@ -52,8 +53,13 @@ export function importFrom(home, options) {
 export const imported = (t, text, files = {}, options = {}) =>
   importFrom(writeFiles(t, { 'httpd.conf': SERVER + text, ...files }), options);
 
-/** Asserts who gets in at each path. */
+/** Asserts who is allowed at each path. */
 export const assertWho = (t, { who, yaml }, expected, options) =>
-  t.same(Object.fromEntries(Object.keys(expected).map((path) => [path, who(path, options)])), expected, 'who gets in', {
-    yaml,
-  });
+  t.same(
+    Object.fromEntries(Object.keys(expected).map((path) => [path, who(path, options)])),
+    expected,
+    'who is allowed',
+    {
+      yaml,
+    },
+  );

@@ -1,3 +1,4 @@
+// Tests of the PCRE engine: its syntax, its agreement with JavaScript's engine, and its linear time.
 import fc from 'fast-check';
 import t from 'tap';
 import { Budget, Fault } from '../../../dist/apache/fault.js';
@@ -64,7 +65,7 @@ t.test("it finds what JavaScript's engine finds, where the two languages agree",
   const count = fc.constantFrom('', '', '*', '+', '?', '*?', '+?', '{2}', '{1,2}', '{0,2}?');
   const join = (parts) => parts.join('');
   const letter = fc.constantFrom('a', 'b', '.', '[ab]', '[^a]', '\\w');
-  // The two differ on rounds that match nothing, so a repeated group always takes a letter.
+  // The two differ on iterations that match nothing, so a repeated group always consumes a letter.
   const { sequence } = fc.letrec((tie) => ({
     sequence: fc.array(tie('item'), { maxLength: 3 }).map(join),
     item: fc.oneof(
@@ -97,7 +98,7 @@ t.test('any text is matched or refused', async (t) => {
   t.doesNotThrow(() => fc.assert(survives, PROPERTY));
 });
 
-t.test('the automaton and the memo change no match and no capture', async (t) => {
+t.test('the DFA and memoisation change no match and no capture', async (t) => {
   const agrees = fc.property(fc.noBias(patterns), subjects, (source, subject) => {
     const plain = matchBy('plain', source, subject);
     const linear = matchBy('linear', source, subject);

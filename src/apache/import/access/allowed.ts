@@ -1,8 +1,10 @@
+// Reads and merges Apache's access directives (`Require`, `Order`, `Allow` and so on), and turns them into a boolean
+// formula that can be written as a rule's `allow`.
 import { all, any, not, SIGNED_IN, unknown, type Formula } from './formula.js';
 import type { AccessConfig, LimitedDirective, Requirement } from './merge.js';
 import { hostsFormula, providerFormula, type ProviderContext } from './providers.js';
 
-/** mod_authz_core's answers. Where none of them holds, the answer is "neutral". */
+/** When mod_authz_core returns AUTHZ_GRANTED, AUTHZ_DENIED and AUTHZ_DENIED_NO_USER. Otherwise it is AUTHZ_NEUTRAL. */
 interface AuthzResult {
   readonly granted: Formula;
   readonly denied: Formula;
@@ -49,10 +51,12 @@ function combine(join: 'all' | 'any', results: readonly AuthzResult[]): AuthzRes
   };
 }
 
-/** Apache asks once with no user, and again after a sign-in only if a user might change the answer. */
+/**
+ * Apache evaluates `Require` once with no user, and again after authentication only if a user might change the result.
+ */
 function authorised({ requires, authType }: AccessConfig, context: ProviderContext): Formula {
   const type = authType?.args[0]?.toLowerCase() ?? 'none';
-  // With an AuthType and no Require, Apache answers 500.
+  // With an AuthType and no Require, Apache responds with 500.
   if (!requires?.requirement) return type === 'none';
   const anonymous = evaluate(requires.requirement, 'all', { ...context, hasUser: false });
   if (!authType || type === 'none') return anonymous.granted;
@@ -64,7 +68,7 @@ function authorised({ requires, authType }: AccessConfig, context: ProviderConte
   return any(anonymous.granted, all(anonymous.deniedNoUser, signedIn.granted, SIGNED_IN));
 }
 
-/** Whom Apache admits under these merged settings. */
+/** Whom Apache allows under these merged settings. */
 export function allowedBy(access: AccessConfig, context: ProviderContext): Formula {
   const lines = (name: string): LimitedDirective['directive'][] =>
     (access.accessCompatLines ?? [])

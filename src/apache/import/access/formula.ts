@@ -1,11 +1,11 @@
 import type { Source } from '../../../text/source.js';
 
-/** A question about a visitor. */
+/** A test of a visitor: one variable of a formula. */
 export type Test =
   | { readonly kind: 'signed-in' }
   | { readonly kind: 'users' | 'groups' | 'ips'; readonly values: readonly string[] }
   | { readonly kind: 'attribute'; readonly name: string; readonly values: readonly string[] }
-  /** What Apache could ask and a rule cannot. */
+  /** A test that Apache can make and a rule cannot. */
   | { readonly kind: 'unknown'; readonly source: Source; readonly why: string };
 
 interface Literal {
@@ -18,9 +18,10 @@ interface Junction {
   readonly parts: readonly Formula[];
 }
 
-/** Who is let in. Negation stands only at the leaves, so the safe answer to an unknown question is always `false`. */
+/** Who is allowed. Only leaves are negated, so it is always safe to replace an unknown leaf with `false`. */
 export type Formula = boolean | Literal | Junction;
 
+/** The formula for those who pass the test. Nobody passes one with an empty list of values. */
 export const passes = (test: Test): Formula =>
   'values' in test && test.values.length === 0 ? false : { test, holds: true };
 export const unknown = (source: Source, why: string): Formula => passes({ kind: 'unknown', source, why });
@@ -28,6 +29,7 @@ export const SIGNED_IN = passes({ kind: 'signed-in' });
 
 export const isJunction = (formula: Formula): formula is Junction => typeof formula === 'object' && 'join' in formula;
 
+/** Equal for formulas that differ only in the order of their parts. */
 export function keyOf(formula: Formula): string {
   return isJunction(formula) ? `${formula.join}(${formula.parts.map(keyOf).sort().join()})` : JSON.stringify(formula);
 }
@@ -48,7 +50,7 @@ function joined(join: Junction['join'], given: readonly Formula[]): Formula {
   if (parts.includes(!neutral)) return !neutral;
   if (parts.length < 2) return parts[0] ?? neutral;
 
-  // Each part matters only where the others leave the outcome open, which often settles some of its questions.
+  // A part matters only where the others leave the result undecided, which often fixes the value of some of its tests.
   for (const [index, part] of parts.entries()) {
     const others = parts.toSpliced(index, 1);
     const facts = others.map((other) => (neutral ? other : not(other)));
@@ -82,7 +84,7 @@ export function testsIn(formula: Formula): Test[] {
   return isJunction(formula) ? formula.parts.flatMap(testsIn) : [formula.test];
 }
 
-/** Those who get in whatever the answers to the unknown questions are. */
+/** Those who are allowed whatever the results of the unknown tests are. */
 export const withUnknownsFalse = (formula: Formula): Formula =>
   replace(formula, (part) =>
     typeof part === 'object' && 'test' in part && part.test.kind === 'unknown' ? false : undefined,

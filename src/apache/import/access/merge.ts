@@ -1,7 +1,7 @@
 import type { Source } from '../../../text/source.js';
 import type { Directive } from '../read/directive.js';
 
-/** A line with the methods that a `<Limit>` around it leaves it. */
+/** A directive, with the methods that a `<Limit>` or `<LimitExcept>` around it restricts it to. */
 export interface LimitedDirective {
   readonly directive: Directive;
   readonly appliesTo: (method: string) => boolean;
@@ -11,7 +11,7 @@ export type Requirement =
   | LimitedDirective
   | { readonly join: 'all' | 'any'; readonly negated?: boolean; readonly parts: readonly Requirement[] };
 
-/** What one section sets, or several once merged. A key is absent where nothing is said. */
+/** The per-directory configuration of one section, or of several once merged. A key is absent if no line sets it. */
 export interface AccessConfig {
   readonly requires?: {
     readonly requirement?: Requirement;
@@ -34,7 +34,7 @@ export interface AccessConfig {
   readonly preservesHost?: boolean;
 }
 
-/** The keys that bear on who gets in. */
+/** The keys that affect who is allowed. */
 export const AUTH_KEYS = ['requires', 'accessCompatLines', 'authType', 'groupFile', 'renew', 'gateway'] as const;
 
 /** Apache's passes over the sections, in order. */

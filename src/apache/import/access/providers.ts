@@ -6,6 +6,7 @@ import { any, passes, unknown, type Formula } from './formula.js';
 import { networkText } from './networks.js';
 import { methodNamed } from './read-access.js';
 
+/** What a `Require` provider needs besides its arguments. */
 export interface ProviderContext {
   readonly method: string;
   /** False where Apache learns the visitor's address in a way that casgate will not. */
@@ -13,7 +14,7 @@ export interface ProviderContext {
   readonly inGroups: (names: readonly string[], line: Source) => Formula;
 }
 
-/** One `Require` line, without its `not`. */
+/** The formula of one `Require` line, without its `not`. */
 export function providerFormula(
   [provider = '', ...words]: readonly string[],
   source: Source,
@@ -47,7 +48,7 @@ export function providerFormula(
   }
 }
 
-/** An `Allow from` or `Deny from` line. */
+/** The formula of an `Allow from` or `Deny from` line. */
 export function hostsFormula({ args, source }: Directive, context: ProviderContext): Formula {
   const words = args.slice(1);
   return words.some((word) => word.toLowerCase() === 'all') || addresses(words, source, context);

@@ -3,7 +3,7 @@ import { isJunction, keyOf, SIGNED_IN, type Formula, type Test } from './formula
 /** A rule's `allow`, as it is written in the file. */
 export type WrittenAllow = string | { readonly [key: string]: unknown };
 
-/** Takes a formula with no unknown question. */
+/** The formula must have no unknown test. */
 export function writeAllow(formula: Formula): WrittenAllow {
   if (typeof formula === 'boolean') return formula ? 'anyone' : 'nobody';
   return isSignedIn(formula) ? 'authenticated' : writeCondition(formula);
@@ -17,7 +17,7 @@ const testsUser = (formula: Formula): boolean =>
 function writeCondition(formula: Formula): WrittenAllow {
   if (typeof formula === 'boolean') throw new Error('a junction holds a constant');
   if (!isJunction(formula)) return formula.holds ? writeTest(formula.test) : { not: writeTest(formula.test) };
-  // Any question about the person, even under `not`, sends an anonymous visitor to sign in.
+  // Any test of the user, even under `not`, sends an anonymous visitor to sign in.
   const isImplied = formula.join === 'all' && formula.parts.some(testsUser);
   const [first, ...others] = formula.parts.filter((part) => !(isImplied && isSignedIn(part))).map(writeCondition);
   return first && others.length === 0 ? first : { [formula.join]: [first, ...others] };

@@ -1,6 +1,6 @@
 import { canOccur, isAnything, isLiteral, isSlash, type PathPattern, type Atom } from './shape.js';
 
-/** Globs for the paths of these shapes, and for those that `spillOf` names besides. */
+/** Globs that match the paths of these patterns, and those of `extraMatchesOf` besides. */
 export function globsOf(patterns: readonly PathPattern[]): string[] {
   const globs = new Set(
     patterns
@@ -16,11 +16,11 @@ export function globsOf(patterns: readonly PathPattern[]): string[] {
   return [...new Set([...globs].flatMap(withRoot).map(escapeForRules))];
 }
 
-/** What a shape's globs match beyond the shape: `/a/**` matches `/a`. */
+/** What a pattern's globs match beyond the pattern: `/a/**` matches `/a`. */
 export const extraMatchesOf = (pattern: PathPattern): PathPattern[] =>
   isAnything(pattern.at(-1)) && isSlash(pattern.at(-2)) ? [pattern.slice(0, -2)].filter(canOccur) : [];
 
-// `**` may only stand between slashes, so a run that starts or ends inside a name takes two globs.
+// `**` may only stand between slashes, so an ANYTHING that starts or ends inside a segment takes two globs.
 function toGlobs(pattern: PathPattern): string[] {
   const at = pattern.findIndex(isAnything);
   if (at < 0) return [pattern.map(atomToGlob).join('')];
@@ -31,7 +31,7 @@ function toGlobs(pattern: PathPattern): string[] {
   });
 }
 
-/** A star is never the empty name in `/`. */
+/** A glob's star does not match the empty segment of `/`, so that path is listed too. */
 const withRoot = (glob: string): string[] => (glob === '/*' || glob === '/**/*' ? ['/', glob] : [glob]);
 
 /** A rule's path may not look like an escape or a query, nor end in a space. */

@@ -13,7 +13,7 @@ import {
   type Atom,
 } from './shape.js';
 
-/** One way through a part of a pattern. Where it is not exact, its steps match more than the pattern does. */
+/** One alternative of a part of a regular expression. Unless it is exact, its atoms match more than that does. */
 interface Branch {
   readonly atoms: PathPattern;
   readonly exact: boolean;
@@ -81,7 +81,7 @@ function branchesOf(node: Node): Branch[] {
 const printable = (set: ByteSet, member: 0 | 1): string =>
   String.fromCharCode(...[...set.keys()].filter((byte) => set[byte] === member && byte >= 32 && byte !== 127));
 
-// A slash is always a step of its own, as it is in a glob.
+// A slash is always an atom of its own, as it is in a glob.
 function oneByte(set: ByteSet): Branch[] {
   const [inside = '', outside = ''] = [printable(set, 1), printable(set, 0)].map((text) => text.replace('/', ''));
   const isAscii = (text: string): boolean => !/[\x80-\xff]/.test(text);

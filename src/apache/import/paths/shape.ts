@@ -1,3 +1,5 @@
+// Sets of paths that can be intersected and compared: read from Apache's wildcards and regular expressions, and
+// written as the globs of YAML rules.
 /** One character out of a set, or any number of them. */
 export interface Atom {
   readonly characters: string;
@@ -6,10 +8,10 @@ export interface Atom {
   readonly repeats: boolean;
 }
 
-/** A set of paths. Unlike globs and regular expressions, shapes can be intersected and compared. */
+/** A set of paths. Unlike globs and regular expressions, these patterns can be intersected and compared. */
 export type PathPattern = readonly Atom[];
 
-/** The paths that a pattern matches: at least `sure`, at most `possible`. */
+/** The paths that a wildcard or regular expression matches: at least `sure`, at most `possible`. */
 export interface MatchBounds {
   readonly sure: readonly PathPattern[];
   readonly possible: readonly PathPattern[];
@@ -100,7 +102,7 @@ export const coversAll = (outer: readonly PathPattern[], inner: readonly PathPat
 export const matchesAny = (patterns: readonly PathPattern[], path: string): boolean =>
   coversAll(patterns, [literal(path)]);
 
-/** The same paths in as few shapes as can be told. */
+/** The same paths, without the patterns that another one is known to cover. */
 export function distinct(patterns: readonly PathPattern[]): PathPattern[] {
   let kept: PathPattern[] = [];
   for (const pattern of patterns) {
@@ -111,7 +113,7 @@ export function distinct(patterns: readonly PathPattern[]): PathPattern[] {
   return kept;
 }
 
-/** Most pairs of shapes differ in their first few characters. */
+/** A quick test for disjoint patterns: most pairs differ in their first few characters. */
 function prefixesDiffer(one: PathPattern, other: PathPattern): boolean {
   for (const [index, left] of one.entries()) {
     const right = other[index];
@@ -154,10 +156,11 @@ export const rebase = (patterns: readonly PathPattern[], from: string, to: strin
 export const withoutEnding = (patterns: readonly PathPattern[], ending: string): PathPattern[] =>
   intersect(patterns, [[ANYTHING, ...literal(ending)]]).map((pattern) => pattern.slice(0, -[...ending].length));
 
+/** The one path that the pattern matches, if it is all literal. */
 export const textOf = (pattern: PathPattern): string | undefined =>
   pattern.every(isLiteral) ? pattern.map((atom) => atom.characters).join('') : undefined;
 
-/** Rules see normalised paths, and cannot tell `/a/` from `/a`, which therefore stands for both. */
+/** Whether a rule can see such a path. Rules see normalised paths, in which `/a` stands for `/a/` too. */
 export function canOccur(pattern: PathPattern): boolean {
   const masked = pattern.map((atom) => (isLiteral(atom) ? atom.characters : '*')).join('');
   return masked === '/' || !/^$|\/(\.\.?)?(\/|$)|[\\\0-\x1f]/.test(masked);

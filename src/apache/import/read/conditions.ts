@@ -2,10 +2,10 @@ import { basename } from 'node:path';
 import { matchesAny } from '../paths/shape.js';
 import { regexMatch } from '../paths/regex.js';
 
-/** Debian and Red Hat compile some of these in, and no LoadModule line tells of them. */
+/** Debian and Red Hat compile some of these in, so no LoadModule line names them. */
 const BUILT_IN = 'core so watchdog http log_config logio version unixd'.split(' ');
 
-/** What a site that signs in with mod_auth_cas has, if its file does not say. */
+/** The modules that a mod_auth_cas site is assumed to have if its file lists none. */
 const COMMON_MODULES =
   `auth_cas authz_core authn_core authz_host authz_user authz_groupfile access_compat alias dir env headers
   mime proxy proxy_http rewrite setenvif ssl`.split(/\s+/);
@@ -21,6 +21,7 @@ const SOURCE_NAMES: Readonly<Record<string, string>> = {
 
 const moduleName = (word: string): string => SOURCE_NAMES[word] ?? word.replace(/^mod_|\.(c|cpp|so)$|_module$/g, '');
 
+/** The loaded modules, for `<IfModule>`. */
 export class Modules {
   readonly #loaded = new Set(BUILT_IN);
 
@@ -33,7 +34,7 @@ export class Modules {
     return this.#loaded.has('authz_core');
   }
 
-  /** `undefined` where there is no telling. */
+  /** `undefined` if it is unknown whether the module is loaded. */
   has(word: string): boolean | undefined {
     const name = moduleName(word);
     return this.#loaded.has(name) || (this.areListed ? false : COMMON_MODULES.includes(name) || undefined);

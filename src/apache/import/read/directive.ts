@@ -24,11 +24,11 @@ export const isOn = (directives: readonly Directive[], name: string): boolean =>
 export const withNested = (directives: readonly Directive[]): Directive[] =>
   directives.flatMap((directive) => [directive, ...withNested(directive.children)]);
 
-/** With the lines of each `<IfModule>` or the like that could not be settled, in its place. */
+/** Replaces each `<IfModule>` or the like that could not be resolved with the lines inside it. */
 export const withUndecided = (directives: readonly Directive[]): Directive[] =>
   directives.flatMap((line) => (line.name === '<if' && line.args.length === 0 ? withUndecided(line.children) : [line]));
 
-/** For a configuration that Apache would not start with either. */
+/** Throws an error that names the line, for a configuration that Apache would not start with either. */
 export function reject(source: Source, sentence: string): never {
   throw new Error(`${whereIs(source)}: ${sentence}`);
 }

@@ -1,3 +1,4 @@
+// Reads Apache's configuration files and .htaccess files from disk into trees of directives.
 import { existsSync, realpathSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
 import { Fault } from '../../fault.js';
@@ -31,7 +32,9 @@ export interface ReadOptions {
   readonly environment?: Readonly<Record<string, string | undefined>>;
 }
 
-/** Does what Apache does as it reads: follows includes, fills in variables and settles `<IfModule>` and its kin. */
+/**
+ * Reads as Apache does: follows includes, substitutes variables and resolves `<IfModule>`, `<IfDefine>` and the like.
+ */
 export function readConfig(name: string, options: ReadOptions): ApacheConfig {
   const file = resolve(name);
   const reader = new Reader(dirname(file), options);

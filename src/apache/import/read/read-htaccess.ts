@@ -4,7 +4,7 @@ import { Modules } from './conditions.js';
 import type { Directive } from './directive.js';
 import { readText } from './read-text.js';
 
-/** An .htaccess file's lines as they are written, or `undefined`: the gateway cannot read it either, and denies. */
+/** An .htaccess file's lines as written. `undefined` if it cannot be read, in which case the gateway denies too. */
 export function readHtaccess(file: string): Directive[] | undefined {
   const convert = ({ name, args, children, at }: RawDirective): Directive => ({
     name,
@@ -21,7 +21,7 @@ export function readHtaccess(file: string): Directive[] | undefined {
 
 const ASSUMED_MODULES = new Modules();
 
-/** Settles `<IfModule>` for the usual modules. Any other such section becomes an `<If>` that may or may not hold. */
+/** Resolves `<IfModule>` for the common modules. Any other such section becomes an `<If>` that may or may not hold. */
 export const withConditionsResolved = (lines: readonly Directive[]): Directive[] =>
   lines.flatMap((line) => {
     const [word = ''] = line.args;

@@ -50,10 +50,10 @@ function allowedUnder(blocks: readonly Block[], method: string): Formula {
   return allowedBy({ ...access, authType }, { method, knowsAddress: true, inGroups });
 }
 
-/** Whom the .htaccess files of a folder and of those above it admit, as they are now. */
+/** Whom the .htaccess files of a folder and of those above it allow, at the time of the import. */
 export class HtaccessAccess {
   static readonly NONE = new HtaccessAccess([], []);
-  /** By method and blocks. A folder's many files mostly have the same ones. */
+  /** Formulas by method and blocks, since most files in a folder have the same blocks. */
   readonly #cache = new Map<string, Formula>();
 
   private constructor(
@@ -63,7 +63,7 @@ export class HtaccessAccess {
     private readonly unreadable?: Source,
   ) {}
 
-  /** With the file of a folder further down, whose lines are absent if it cannot be read. */
+  /** Adds the file of a folder further down. `lines` is `undefined` if it cannot be read. */
   with(lines: readonly Directive[] | undefined, source: Source): HtaccessAccess {
     const unreadable = new HtaccessAccess(this.blocks, this.lines, source);
     if (!lines) return unreadable;
@@ -75,14 +75,14 @@ export class HtaccessAccess {
     }
   }
 
-  /** Those who are sure to get in at a URL path, with GET or else with every method. */
+  /** Those who are surely allowed at a URL path, with GET or else with every method. */
   surelyAllowedAt(path: string, withEveryMethod: boolean): Formula {
     return withUnknownsFalse(
       all(...(withEveryMethod ? this.#methods : ['GET']).map((method) => this.#lowerBound(path, method))),
     );
   }
 
-  /** Whether all who get in at `path`, or without one anywhere in this folder, get in at the target too. */
+  /** Whether all who are allowed at `path` (without one, anywhere in this folder) are allowed at the target too. */
   implies(path: string | undefined, other: HtaccessAccess, target: string, keepsMethod: boolean): boolean {
     return [...new Set([...this.#methods, ...other.#methods])].every((method) => {
       const here = this.#allowed(path, method, 'upper');

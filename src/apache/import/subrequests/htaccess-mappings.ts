@@ -7,7 +7,7 @@ import { systemClock } from '../../../telemetry/clock.js';
 import { createLog } from '../../../telemetry/log.js';
 import type { FolderRoute } from '../routes.js';
 
-/** The lines that bear on which file Apache chooses. No access line is among them. */
+/** The directives that affect which file Apache chooses. No access directive is among them. */
 const MAPPING =
   /^\s*(<\/?(If|Else|Files)|Rewrite|Redirect|Directory|Fallback|ErrorDocument|AcceptPathInfo|Options|SetEnv)/i;
 

@@ -1,4 +1,3 @@
-// Narrows rules until no request can lead the Apache behind casgate to a URL that its sender may not open.
 import type { Notes } from '../notes.js';
 import { atOrBelow, canOccur, coversAll, intersect, literal, TooComplex, type PathPattern } from '../paths/shape.js';
 import { methodsIn, OTHER_METHOD, outcomeKey, rulesByMethod, strictest, type Outcome, type Rule } from '../rules.js';
@@ -9,10 +8,10 @@ const MAX_PATHS = 10_000;
 const WHY =
   'the Apache behind casgate does not authorise the file that this leads to, so visitors must be allowed that too';
 
-/** Paths from which the targets are reached. */
+/** The paths of the main requests that lead to the targets. */
 interface MainRequests {
   readonly patterns: readonly PathPattern[];
-  /** The targets whose .htaccess files may refuse someone whom the origin's admit. */
+  /** The targets whose .htaccess files may refuse someone whom those of the main request allow. */
   readonly unchecked: readonly Target[];
 }
 
@@ -27,7 +26,7 @@ const uncheckedFrom = (path: string, isFolder: boolean, reached: readonly Target
   );
 };
 
-/** Rules to put before `rule`, for the paths that it shares with the origin. Earlier rules have `decided` some methods. */
+/** Rules to put before `rule`, for its paths among the main requests. Earlier rules have `decided` some methods. */
 function narrowed(
   rule: Rule,
   { patterns, unchecked }: MainRequests,

@@ -7,7 +7,7 @@ const CURE =
   'Open that URL to everyone, as "Require all granted" in a <Files> section does, or remove the line. Then import again';
 const OVERRIDABLE = /^(errordocument|directoryindex|headername|readmename)$/;
 
-/** The URLs that a line names whole. A relative one depends on the folder. */
+/** The URLs of a line that do not depend on the requested folder, as a relative one does. */
 function urlsIn({ name, args }: Directive): readonly string[] {
   const [first = '', second = ''] = args;
   const absolute = (urls: readonly string[]): string[] => urls.filter((url) => /^(\/|\$\{)/.test(url));

@@ -13,13 +13,13 @@ export interface ServedFolder {
   readonly folder: string;
   /** Its URL path, without the final slash. */
   readonly path: string;
-  /** Of all that it holds. */
+  /** The names of all its entries. */
   readonly names: ReadonlySet<string>;
   readonly fileNames: readonly string[];
   readonly settings: AccessConfig;
   /** The lines of its own .htaccess file, with those in its sections. */
   readonly own: readonly Directive[];
-  /** The same after those of the folders above. */
+  /** The lines of the .htaccess files above it, followed by `own`. */
   readonly htaccess: readonly Directive[];
   /** The `DirectoryIndex` lines of the nearest .htaccess file that Apache reads and that has any. */
   readonly indexLines: readonly Directive[];
@@ -70,7 +70,7 @@ function listedIn(name: string, { folder, path }: ServedFolder, { source }: Dire
 export class TreeSubrequests {
   readonly ofSections: SectionSubrequest[] = [];
   readonly ofPaths: PathSubrequest[] = [];
-  /** For the index and header files that Apache looks for in vain. Another module may claim their URLs. */
+  /** For index and header files that Apache looks for and that do not exist. Another module may map their URLs. */
   readonly ofMissingFiles: PathSubrequest[] = [];
   /** The URL paths of the top and of the folders with an .htaccess file, each after those above it. */
   readonly #htaccessFolders: string[] = [];
@@ -90,7 +90,7 @@ export class TreeSubrequests {
     this.#listingLines = named(server, 'headername', 'readmename');
   }
 
-  /** Takes the top first, and each folder after the one above it. */
+  /** Call it for the top folder first, and for each other folder after its parent. */
   add(served: ServedFolder): void {
     const { path, own } = served;
     if (own.length > 0 || this.#htaccessFolders.length === 0) this.#htaccessFolders.push(path);

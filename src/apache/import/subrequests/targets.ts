@@ -8,22 +8,22 @@ import type { TreeScan } from '../trees.js';
 import { HtaccessAccess } from './htaccess-access.js';
 import type { PathSubrequest, Subrequest } from './subrequest.js';
 
-/** A subrequest, with what stands before its target. */
+/** A subrequest, with the rules and .htaccess files that protect its target. */
 export interface Target extends Subrequest {
-  /** Those that match the target, as far as the first one for every method. */
+  /** The rules that match the target, up to the first one that applies to every method. */
   readonly rules: readonly Rule[];
-  /** Those for path info after the target. */
+  /** The rules for path info after the target. */
   readonly rulesBelow: readonly Rule[];
   readonly htaccess: HtaccessAccess;
 }
 
-/** Whom the YAML rules admit at the target of a request with this method. */
+/** Whom the YAML rules allow at the target of a request with this method. */
 export function outcomeAt({ rules, rulesBelow, keepsMethod, source }: Target, method: string): Outcome {
   const applies = (rule: Rule): boolean => appliesTo(rule, keepsMethod ? method : 'GET');
   return strictest([rules.find(applies) ?? denied(source), ...rulesBelow.filter(applies)]);
 }
 
-/** Whom the .htaccess files admit there. */
+/** Whom the .htaccess files surely allow at all these targets. */
 export const allowedByHtaccess = (targets: readonly Target[]): Formula =>
   all(
     ...targets.map(({ htaccess, target = '', keepsMethod = false }) => htaccess.surelyAllowedAt(target, keepsMethod)),
@@ -127,7 +127,7 @@ export class Targets {
     return access;
   }
 
-  /** Of the tree whose .htaccess files Apache reads for the path, if there is one. */
+  /** The scan of the tree whose .htaccess files Apache reads for the path, if there is one. */
   #scanAt(path: string, skippedRoute?: Route): TreeScan | undefined {
     const route = this.#routeAt(path, skippedRoute);
     const scan = route && this.scans.get(route);
