@@ -3,7 +3,7 @@ import { settingsAt } from './on-route.js';
 import type { ServedRoute } from './routes.js';
 import type { Section } from './sections.js';
 import { durationText } from './sign-in.js';
-import type { TreeScan } from './trees.js';
+import type { TreeScan } from './scan-tree.js';
 
 export const DEFAULT_INDEX = ['index.html'];
 

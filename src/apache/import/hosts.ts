@@ -1,6 +1,6 @@
 import type { Source } from '../../text/source.js';
 import type { Context } from './context.js';
-import { matchesAny } from './paths/shape.js';
+import { matchesAny } from './paths/path-pattern.js';
 import { parseWildcard } from './paths/wildcard.js';
 import { isOn, lastOf, named, reject, type Directive } from './read/directive.js';
 

@@ -1,5 +1,5 @@
 import { mergeSections, type AccessConfig } from './access/merge.js';
-import * as paths from './paths/shape.js';
+import * as paths from './paths/path-pattern.js';
 import {
   canOccur,
   concat,
@@ -8,7 +8,7 @@ import {
   withoutEnding,
   type MatchBounds,
   type PathPattern,
-} from './paths/shape.js';
+} from './paths/path-pattern.js';
 import { kindOnDisk } from './read/read-text.js';
 import type { ServedRoute } from './routes.js';
 import type { Constraint, Scope } from './scope.js';

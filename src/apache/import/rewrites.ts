@@ -1,9 +1,9 @@
 import { METHODS } from 'node:http';
-import type { Denial } from './closures.js';
+import type { Denial } from './denials.js';
 import type { Context } from './context.js';
 import type { Host } from './hosts.js';
 import { regexMatch } from './paths/regex.js';
-import { ANYTHING, concat, exactly, matchesAny, literal, type MatchBounds } from './paths/shape.js';
+import { ANYTHING, concat, exactly, matchesAny, literal, type MatchBounds } from './paths/path-pattern.js';
 import { isOn, named, withUndecided, type Directive } from './read/directive.js';
 import { IN_ANY_FOLDER, regexOf, type Constraint } from './scope.js';
 import type { Section } from './sections.js';

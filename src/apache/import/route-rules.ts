@@ -14,7 +14,7 @@ import {
   literal,
   TooComplex,
   type PathPattern,
-} from './paths/shape.js';
+} from './paths/path-pattern.js';
 import type { Directive } from './read/directive.js';
 import type { ServedRoute } from './routes.js';
 import { denied, OTHER_METHOD, rulesByMethod, strictest, type Outcome, type Rule } from './rules.js';

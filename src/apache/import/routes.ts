@@ -1,10 +1,17 @@
 import { resolve } from 'node:path';
 import type { Source } from '../../text/source.js';
-import { proxiedPrefix, RUNS_IN_APACHE } from './closures.js';
+import { proxiedPrefix, RUNS_IN_APACHE } from './denials.js';
 import type { Context } from './context.js';
 import type { Host } from './hosts.js';
 import { regexMatch } from './paths/regex.js';
-import { atOrBelow, coversAll, ignoringFinalSlash, EVERY_PATH, intersect, type PathPattern } from './paths/shape.js';
+import {
+  atOrBelow,
+  coversAll,
+  ignoringFinalSlash,
+  EVERY_PATH,
+  intersect,
+  type PathPattern,
+} from './paths/path-pattern.js';
 import { parseWildcard } from './paths/wildcard.js';
 import { readProxyTarget, type ProxyTarget } from './proxy-target.js';
 import { lastOf, named, type Directive } from './read/directive.js';

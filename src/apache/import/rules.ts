@@ -2,7 +2,7 @@ import type { Source } from '../../text/source.js';
 import { all, keyOf, type Formula } from './access/formula.js';
 import { methodNamed } from './access/read-access.js';
 import { extraMatchesOf } from './paths/globs.js';
-import { canOccur, coversAll, intersect, type PathPattern } from './paths/shape.js';
+import { canOccur, coversAll, intersect, type PathPattern } from './paths/path-pattern.js';
 
 /** What a rule decides for the requests that it matches. */
 export interface Outcome {

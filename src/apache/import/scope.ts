@@ -12,7 +12,7 @@ import {
   startingWith,
   type MatchBounds,
   type PathPattern,
-} from './paths/shape.js';
+} from './paths/path-pattern.js';
 import { hasWildcard, parseWildcard } from './paths/wildcard.js';
 
 /** A section applies where the request's URL path, its file or the URL it is proxied to matches. */

@@ -1,13 +1,13 @@
-import type { Denial } from './closures.js';
+import type { Denial } from './denials.js';
 import { scopeOnRoute } from './on-route.js';
-import { ignoringFinalSlash, EVERY_PATH, intersect, type PathPattern } from './paths/shape.js';
+import { ignoringFinalSlash, EVERY_PATH, intersect, type PathPattern } from './paths/path-pattern.js';
 import { routeRules, type RuleInputs } from './route-rules.js';
 import type { Route } from './routes.js';
 import { denied, withNeighboursJoined, withoutRedundant, withExtraMatchesRestricted, type Rule } from './rules.js';
 import { narrowArea, narrowPaths } from './subrequests/narrow.js';
 import { subrequestsOfLines, withoutOverridden } from './subrequests/of-lines.js';
 import { Targets } from './subrequests/targets.js';
-import type { TreeScan } from './trees.js';
+import type { TreeScan } from './scan-tree.js';
 
 /** A site's rules: the denials that apply on every route, then each route's own rules. */
 export function siteRules(

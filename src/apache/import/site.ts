@@ -3,11 +3,11 @@ import { GroupFiles } from './access/groups.js';
 import { namedMethods } from './access/read-access.js';
 import { appHeaders } from './app-headers.js';
 import { backendSettings, DEFAULT_INDEX } from './backends.js';
-import { readDenials } from './closures.js';
+import { readDenials } from './denials.js';
 import type { Context } from './context.js';
 import type { Host } from './hosts.js';
 import { keyFilesOf, trustedProxies } from './listeners.js';
-import { EVERY_PATH, TooComplex } from './paths/shape.js';
+import { EVERY_PATH, TooComplex } from './paths/path-pattern.js';
 import { withNested } from './read/directive.js';
 import { rewriteDenials } from './rewrites.js';
 import type { RuleInputs } from './route-rules.js';
@@ -16,7 +16,7 @@ import { denied, type Rule } from './rules.js';
 import { readSections, type Section } from './sections.js';
 import { casSettings, sessionSettings } from './sign-in.js';
 import { siteRules } from './site-rules.js';
-import { scanTree, type TreeScan } from './trees.js';
+import { scanTree, type TreeScan } from './scan-tree.js';
 
 export interface Site {
   readonly host: Host;

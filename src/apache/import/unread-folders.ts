@@ -1,7 +1,7 @@
 import type { Source } from '../../text/source.js';
 import { isIgnored, type Context } from './context.js';
 import type { Host } from './hosts.js';
-import { ANYTHING, atOrBelow, EVERY_PATH, literal, ONE_IN_SEGMENT, type PathPattern } from './paths/shape.js';
+import { ANYTHING, atOrBelow, EVERY_PATH, literal, ONE_IN_SEGMENT, type PathPattern } from './paths/path-pattern.js';
 import { named, withUndecided, type Directive } from './read/directive.js';
 
 /** URL paths that a module maps to files which no root or mount stands for. */

@@ -1,7 +1,7 @@
 import { isLetter, WORD } from './bytes.js';
 import { Memo, TRIED, type Captured, type Success } from './memo.js';
 import { accepts, ANCHORS, ANY, Op, opAt, read, REGISTERS_PER_GROUP, type Program } from './program.js';
-import { MEMOISED, RESTORE, BacktrackStack, FRAME_SIZE } from './trail.js';
+import { MEMOISED, RESTORE, BacktrackStack, FRAME_SIZE } from './backtrack-stack.js';
 
 export const NO_MATCH = -1;
 export const OUT_OF_STEPS = -2;

@@ -4,7 +4,13 @@ import { compileGlob, segmentsOf } from '../../../dist/text/glob.js';
 import { pathPattern } from '../../../dist/config/schema/rules.js';
 import { globsOf, extraMatchesOf } from '../../../dist/apache/import/paths/globs.js';
 import { regexMatch } from '../../../dist/apache/import/paths/regex.js';
-import { canOccur, EVERY_PATH, matchesAny, intersect, literal } from '../../../dist/apache/import/paths/shape.js';
+import {
+  canOccur,
+  EVERY_PATH,
+  matchesAny,
+  intersect,
+  literal,
+} from '../../../dist/apache/import/paths/path-pattern.js';
 import { PROPERTY } from '../../support/property.js';
 
 const joined = (pieces, maxLength, between) =>

@@ -1,6 +1,6 @@
 import type { Source } from '../../../text/source.js';
 import { regexMatch } from '../paths/regex.js';
-import { textOf } from '../paths/shape.js';
+import { textOf } from '../paths/path-pattern.js';
 import type { Directive } from '../read/directive.js';
 import { any, passes, unknown, type Formula } from './formula.js';
 import { networkText } from './networks.js';

@@ -1,4 +1,4 @@
-import { canOccur, isAnything, isLiteral, isSlash, type PathPattern, type Atom } from './shape.js';
+import { canOccur, isAnything, isLiteral, isSlash, type PathPattern, type Atom } from './path-pattern.js';
 
 /** Globs that match the paths of these patterns, and those of `extraMatchesOf` besides. */
 export function globsOf(patterns: readonly PathPattern[]): string[] {

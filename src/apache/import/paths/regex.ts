@@ -1,7 +1,7 @@
 import { Fault } from '../../fault.js';
 import { fromBytes, toBytes, type ByteSet } from '../../pcre/bytes.js';
 import { parsePattern, type Node } from '../../pcre/parse.js';
-import * as paths from './shape.js';
+import * as paths from './path-pattern.js';
 import {
   ANY_IN_SEGMENT,
   ANYTHING,
@@ -11,7 +11,7 @@ import {
   type MatchBounds,
   type PathPattern,
   type Atom,
-} from './shape.js';
+} from './path-pattern.js';
 
 /** One alternative of a part of a regular expression. Unless it is exact, its atoms match more than that does. */
 interface Branch {

@@ -1,4 +1,12 @@
-import { ANY_IN_SEGMENT, ANYTHING, concat, ONE_IN_SEGMENT, oneOf, type PathPattern, type Atom } from './shape.js';
+import {
+  ANY_IN_SEGMENT,
+  ANYTHING,
+  concat,
+  ONE_IN_SEGMENT,
+  oneOf,
+  type PathPattern,
+  type Atom,
+} from './path-pattern.js';
 
 export const hasWildcard = (text: string): boolean => /[*?]|\[.*\]/.test(text.replace(/\\./g, ''));
 

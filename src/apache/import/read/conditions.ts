@@ -1,5 +1,5 @@
 import { basename } from 'node:path';
-import { matchesAny } from '../paths/shape.js';
+import { matchesAny } from '../paths/path-pattern.js';
 import { regexMatch } from '../paths/regex.js';
 
 /** Debian and Red Hat compile some of these in, so no LoadModule line names them. */

@@ -1,6 +1,6 @@
 import { readdirSync, statSync } from 'node:fs';
 import { join } from 'node:path';
-import { matchesAny } from '../paths/shape.js';
+import { matchesAny } from '../paths/path-pattern.js';
 import { hasWildcard, parseWildcard } from '../paths/wildcard.js';
 import { kindOnDisk } from './read-text.js';
 

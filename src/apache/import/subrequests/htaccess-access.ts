@@ -3,7 +3,7 @@ import { allowedBy, deniesAll } from '../access/allowed.js';
 import { all, any, keyOf, not, withUnknownsFalse, unknown, type Formula } from '../access/formula.js';
 import { AUTH_KEYS, mergeSections, type AccessConfig, type Walk } from '../access/merge.js';
 import { namedMethods, ownLines, readAccess } from '../access/read-access.js';
-import { matchesAny } from '../paths/shape.js';
+import { matchesAny } from '../paths/path-pattern.js';
 import { named, withNested, type Directive } from '../read/directive.js';
 import { OTHER_METHOD } from '../rules.js';
 import { conditionConstraint, constraintOf, type Scope } from '../scope.js';

@@ -1,5 +1,13 @@
 import type { Notes } from '../notes.js';
-import { atOrBelow, canOccur, coversAll, intersect, literal, TooComplex, type PathPattern } from '../paths/shape.js';
+import {
+  atOrBelow,
+  canOccur,
+  coversAll,
+  intersect,
+  literal,
+  TooComplex,
+  type PathPattern,
+} from '../paths/path-pattern.js';
 import { methodsIn, OTHER_METHOD, outcomeKey, rulesByMethod, strictest, type Outcome, type Rule } from '../rules.js';
 import type { Subrequest } from './subrequest.js';
 import { allowedByHtaccess, outcomeAt, type Target, type Targets } from './targets.js';

@@ -1,6 +1,6 @@
 import type { Source } from '../../../text/source.js';
 import type { AccessConfig } from '../access/merge.js';
-import { atOrBelow } from '../paths/shape.js';
+import { atOrBelow } from '../paths/path-pattern.js';
 import { named, withNested, type Directive } from '../read/directive.js';
 import { readText } from '../read/read-text.js';
 import { onUrls } from '../scope.js';

@@ -1,10 +1,10 @@
 import { existsSync } from 'node:fs';
 import { all, type Formula } from '../access/formula.js';
-import { covers, coversAll, matchesAny, literal, startingWith, type PathPattern } from '../paths/shape.js';
+import { covers, coversAll, matchesAny, literal, startingWith, type PathPattern } from '../paths/path-pattern.js';
 import { readHtaccess, withConditionsResolved } from '../read/read-htaccess.js';
 import type { Route } from '../routes.js';
 import { appliesTo, denied, strictest, type Outcome, type Rule } from '../rules.js';
-import type { TreeScan } from '../trees.js';
+import type { TreeScan } from '../scan-tree.js';
 import { HtaccessAccess } from './htaccess-access.js';
 import type { PathSubrequest, Subrequest } from './subrequest.js';
 
