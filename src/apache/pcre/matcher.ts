@@ -203,8 +203,7 @@ export class Matcher {
     this.left -= 2;
     for (; end >= shortest && end <= longest; end += direction) {
       this.left--;
-      // The row is not valid for an empty repeat in an empty iteration, after which the enclosing repeat acts
-      // differently.
+      // The row does not cover an empty repeat in an empty iteration, after which the outer repeat acts differently.
       if (memo && row && (end > start || emptyIterations === 0)) {
         end = memo.skipFailed(row, end);
         if (emptyIterations > 0) end = Math.max(end, start);

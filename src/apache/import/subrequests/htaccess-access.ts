@@ -43,7 +43,7 @@ function blocksOf(lines: readonly Directive[], outer: Omit<Block, 'access'>): Bl
 function allowedUnder(blocks: readonly Block[], method: string): Formula {
   const access = mergeSections(blocks);
   const [source] = access.requires?.sources ?? [];
-  // casgate takes CAS for granted. Under another AuthType, each Require line is a test of its own that no rule can make.
+  // casgate's default AuthType is CAS. Under another, each Require line is a test of its own that no rule can make.
   const authType = source && { name: 'authtype', args: access.authType?.args ?? ['CAS'], children: [], source };
   const inGroups = (_: readonly string[], line: Source): Formula => unknown(line, NOT_COPIED);
   // The gateway tests these files' addresses against the address that it sees itself.
