@@ -29,13 +29,13 @@ function narrowerThanMeant(site: Pick<SiteSettings, 'rules' | 'mounts'>): Findin
 
 /** Each rule that an earlier one keeps from ever deciding. */
 function shadowed(rules: readonly PlacedRule[]): Finding[] {
-  const covers = rules.map((rule) => rule.path.map(coverTest));
+  const compiled = rules.map((rule) => ({ rule, covers: rule.path.map(coverTest) }));
   return rules.flatMap((rule, position) =>
     rule.path.flatMap((pattern): Finding[] => {
-      const earlier = rules.find(
+      const earlier = compiled.find(
         (other, index) =>
-          index < position && coversMethods(other, rule) && covers[index]!.some((test) => test(pattern)),
-      );
+          index < position && coversMethods(other.rule, rule) && other.covers.some((test) => test(pattern)),
+      )?.rule;
       if (!earlier) return [];
       const text = `the rule for ${pattern} never decides: the one at line ${earlier.place.line} matches first. Move it up.`;
       return [{ severity: 'warning', file: rule.place.file, line: rule.place.line, text }];

@@ -1,7 +1,7 @@
 import { encodePath } from '../http/target.js';
 import { segmentsOf } from '../text/glob.js';
 import type { Allowed, Decision, Denied, Mount, AccessRequest, Refused } from './decision.js';
-import type { TreeRequest, TreeDecision } from '../apache/contract.js';
+import type { Tree, TreeRequest, TreeDecision } from '../apache/contract.js';
 import { evaluateRules } from './evaluate-rules.js';
 import type { TreePath } from './mount-variants.js';
 import { mountFor, type Policy } from './policy.js';
@@ -45,18 +45,21 @@ function decideMethod(policy: Policy, question: AccessRequest): Decision | Promi
   if (denied) return mount ? withHandlers(denied, policy, mount, question) : denied;
   if (!mount) return refuse(policy, 404, 'nothing is mounted at this path');
 
+  const firstRule = rules[0];
+  if (!firstRule) throw new Error('the rule table gave no rule, not even its default');
   const allowed: Allowed = {
     kind: 'allow',
-    because: rules[0]!.source,
+    because: firstRule.source,
     mount,
     restricted: rules.some((rule) => !rule.isPublic),
     optional: rules.some((rule) => rule.isOptional),
   };
-  if (!mount.tree) return judgeVariants(allowed, [], policy, question);
-  const verdict = mount.tree.evaluate(treeRequest(question));
+  const { tree } = mount;
+  if (!tree) return judgeVariants(allowed, [], policy, question);
+  const verdict = tree.evaluate(treeRequest(question));
   return verdict instanceof Promise
-    ? verdict.then((settled) => applyVerdict(settled, allowed, policy, question))
-    : applyVerdict(verdict, allowed, policy, question);
+    ? verdict.then((settled) => applyVerdict(tree, settled, allowed, policy, question))
+    : applyVerdict(tree, verdict, allowed, policy, question);
 }
 
 function rulesFor({ rules }: Policy, { method, target }: AccessRequest): readonly Rule[] {
@@ -79,6 +82,7 @@ function treeRequest({ method, target, origin, headers, address, person, trace }
 }
 
 function applyVerdict(
+  tree: Tree,
   verdict: TreeDecision,
   allowed: Allowed,
   policy: Policy,
@@ -104,7 +108,7 @@ function applyVerdict(
   if (realPath === undefined || realPath === verdict.resource?.path) {
     return judgeVariants(decision, verdict.alsoReached, policy, question);
   }
-  return judgeRealPath(decision, realPath, policy, question).then((real) =>
+  return judgeRealPath(tree, decision, realPath, policy, question).then((real) =>
     real.kind === 'allow' ? judgeVariants(real, [realPath, ...verdict.alsoReached], policy, question) : real,
   );
 }
@@ -136,12 +140,13 @@ function tighten(
 
 /** A link inside the folder must not open what is closed under its real name. */
 async function judgeRealPath(
+  tree: Tree,
   decision: Allowed,
   path: string,
   policy: Policy,
   question: AccessRequest,
 ): Promise<Decision> {
-  const verdict = await decision.mount.tree!.evaluate({ ...treeRequest(question), path, rawPath: encodePath(path) });
+  const verdict = await tree.evaluate({ ...treeRequest(question), path, rawPath: encodePath(path) });
   return tighten(decision, verdict, [path], policy, question);
 }
 

@@ -76,7 +76,13 @@ export async function explain(policy: Policy, inquiry: ExplainQuery, sources: So
 
 async function judge(policy: Policy, question: AccessRequest & { readonly trace: Source[] }): Promise<Judgement> {
   const { target, trace } = question;
-  if (isAdminPath(target.path)) return authoriseAdmin(policy, question) ?? { kind: 'allow', because: trace[0]! };
+  if (isAdminPath(target.path)) {
+    const denied = authoriseAdmin(policy, question);
+    if (denied) return denied;
+    const [because] = trace;
+    if (!because) throw new Error('the admin rule is missing from the trace');
+    return { kind: 'allow', because };
+  }
   if (isOwnPath(target.path))
     throw new ExplainQueryError('casgate answers that path itself, and no rule applies to it.');
   const decision = await decide(policy, question);

@@ -28,7 +28,7 @@ export interface Fields {
 
 const element = (name: string, content: Content): Html => html`<cas:${name}>${content}</cas:${name}>\n`;
 
-const isList = (value: unknown): value is readonly string[] => Array.isArray(value);
+const isList = (value: Fields[string]): value is readonly string[] => Array.isArray(value);
 
 /** A list is an element for each value. */
 const toElements = (fields: Fields): Content =>

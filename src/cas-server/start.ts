@@ -1,7 +1,8 @@
 import { once } from 'node:events';
 import { createServer, type Server } from 'node:http';
 import { createServer as createTlsServer } from 'node:https';
-import { isIPv6, type AddressInfo } from 'node:net';
+import { isIPv6 } from 'node:net';
+import { listeningPort } from './listening-port.js';
 import type { CasServerOptions } from './options.js';
 import { createRealm } from './realm.js';
 import { BASE_PATH, createListener } from './routes.js';
@@ -27,7 +28,7 @@ export async function startCasServer(options: CasServerOptions): Promise<CasServ
   server.maxConnections = MAX_CONNECTIONS;
   await once(server.listen(options.port ?? 0, host), 'listening');
 
-  const { port } = server.address() as AddressInfo;
+  const port = listeningPort(server);
   return {
     url: `${tls ? 'https' : 'http'}://${isIPv6(host) ? `[${host}]` : host}:${port}${BASE_PATH}`,
     port,

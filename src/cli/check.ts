@@ -4,7 +4,7 @@ import { loadSettings } from '../config/load.js';
 import { ConfigError, formatProblem } from '../config/problem.js';
 import { systemClock } from '../telemetry/clock.js';
 import { createLog } from '../telemetry/log.js';
-import type { Report } from './check/online.js';
+import type { Report } from './check/report.js';
 import { configOption, jsonOption } from './options.js';
 import { counted, printable } from './terminal.js';
 

@@ -21,6 +21,6 @@ export function formatTable(rows: readonly (readonly string[])[]): string {
       ({ length }, column) => (widths[column] = Math.max(widths[column] ?? 0, Math.min(length, WIDEST_COLUMN))),
     );
   }
-  const align = (row: string[]): string => row.map((cell, column) => cell.padEnd(widths[column]!)).join('  ');
+  const align = (row: string[]): string => widths.map((width, column) => (row[column] ?? '').padEnd(width)).join('  ');
   return cells.map((row) => align(row).trimEnd()).join('\n');
 }

@@ -1,6 +1,6 @@
 import { once } from 'node:events';
 import { createServer, type RequestListener } from 'node:http';
-import type { AddressInfo } from 'node:net';
+import { listeningPort } from '../cas-server/listening-port.js';
 import { SAMPLE_OPTIONS } from '../cas-server/samples.js';
 import { startCasServer } from '../cas-server/start.js';
 import { parseSettings } from '../config/load.js';
@@ -41,7 +41,7 @@ async function listenOnFreePort(listener?: RequestListener): Promise<Running & {
     server.close().closeAllConnections();
     await once(server, 'close');
   };
-  return { port: (server.address() as AddressInfo).port, close };
+  return { port: listeningPort(server), close };
 }
 
 /** The site's URL holds its port, so a free one must be known before the gateway starts. */

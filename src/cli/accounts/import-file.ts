@@ -31,7 +31,8 @@ async function readUpToLimit(file: string): Promise<Buffer> {
   const chunks: Buffer[] = [];
   let size = 0;
   try {
-    for await (const chunk of (file === '-' ? process.stdin : createReadStream(file)) as AsyncIterable<Buffer>) {
+    for await (const chunk of file === '-' ? process.stdin : createReadStream(file)) {
+      if (!Buffer.isBuffer(chunk)) throw new TypeError('the stream gave text instead of bytes');
       chunks.push(chunk);
       size += chunk.length;
       if (size > MOST_IMPORT_BYTES) break;

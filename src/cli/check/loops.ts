@@ -1,12 +1,12 @@
 import type { UpstreamAddress } from '../../config/schema/backend.js';
 import type { Settings } from '../../config/settings.js';
-import type { Result } from './online.js';
+import type { CheckFinding } from './report.js';
 
 const ANY_HOST = [undefined, '0.0.0.0', '::'];
 const OWN_HOST = ['localhost', '127.0.0.1', '::1'];
 
 /** Upstreams that are casgate itself. With the site's own Host, a request would go round until connections run out. */
-export function findLoops({ listen, sites }: Settings): Result[] {
+export function findLoops({ listen, sites }: Settings): CheckFinding[] {
   const isOwn = ({ origin, socketPath }: UpstreamAddress): boolean => {
     const url = new URL(origin);
     const host = url.hostname.replace(/^\[|\]$/g, '');

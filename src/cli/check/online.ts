@@ -1,5 +1,4 @@
 import { Pools } from '../../backend/proxy/upstreams.js';
-import type { Problem } from '../../config/problem.js';
 import type { UpstreamAddress } from '../../config/schema/backend.js';
 import type { MountSettings, Settings, SiteSettings } from '../../config/settings.js';
 import { Directory } from '../../identity/directory/directory.js';
@@ -11,19 +10,10 @@ import { commandServices, withStore } from '../with-store.js';
 import { findLoops } from './loops.js';
 import { probeCas } from './probe-cas.js';
 import { adviceFor, type Probe } from './probe.js';
+import type { CheckFinding, Report } from './report.js';
 
 const PROBES_AT_ONCE = 8;
 const UPSTREAM_TIME_LIMIT = 10_000;
-
-export interface Result extends Problem {
-  readonly severity: 'error' | 'warning';
-}
-
-export interface Report {
-  readonly findings: readonly Result[];
-  /** The servers that answered as they should. */
-  readonly reached?: readonly string[];
-}
 
 /** Tries every server that the configuration names. */
 export async function checkOnline(settings: Settings): Promise<Report> {
@@ -40,7 +30,7 @@ export async function checkOnline(settings: Settings): Promise<Report> {
 
 async function attempt(probe: Probe): Promise<Report> {
   const { name, place, run } = probe;
-  const finding = (severity: Result['severity'], text: string): Result => {
+  const finding = (severity: CheckFinding['severity'], text: string): CheckFinding => {
     return { severity, file: place.file, line: place.line, message: text.startsWith(name) ? text : `${name}: ${text}` };
   };
   try {
