@@ -2,20 +2,21 @@ import type { PlacedRule, SiteSettings } from '../config/settings.js';
 import { compileGlob, hasWildcard, literalSegments } from '../text/glob.js';
 import type { Finding } from '../apache/contract.js';
 import { DeeperPaths } from './lint/deeper-paths.js';
-import { globForExpression } from './lint/regular-expressions.js';
+import { globForRegex } from './lint/regular-expressions.js';
 import { coveredMethods } from './rule-table.js';
 
+/** Warnings about YAML rules that are valid, but probably do not do what was intended. */
 export const checkRules = (site: Pick<SiteSettings, 'rules' | 'mounts'>): Finding[] => [
   ...shadowed(site.rules),
-  ...narrowerThanMeant(site),
+  ...narrowerThanIntended(site),
 ];
 
 /** Each pattern that looks as if it protected more than it does. */
-function narrowerThanMeant(site: Pick<SiteSettings, 'rules' | 'mounts'>): Finding[] {
+function narrowerThanIntended(site: Pick<SiteSettings, 'rules' | 'mounts'>): Finding[] {
   const deeperPaths = new DeeperPaths(site);
   return site.rules.flatMap((rule) =>
     (rule.exact ? [] : rule.path).flatMap((pattern): Finding[] => {
-      const glob = globForExpression(pattern, rule.allow);
+      const glob = globForRegex(pattern, rule.allow);
       const warning = glob
         ? `${pattern} looks like a regular expression, but a path is a glob. You may mean ${glob}`
         : deeperPaths.warningFor(pattern, rule);
@@ -27,7 +28,7 @@ function narrowerThanMeant(site: Pick<SiteSettings, 'rules' | 'mounts'>): Findin
   );
 }
 
-/** Each rule that an earlier one keeps from ever deciding. */
+/** Each rule that can never apply, because an earlier one always matches first. */
 function shadowed(rules: readonly PlacedRule[]): Finding[] {
   const compiled = rules.map((rule) => ({ rule, covers: rule.path.map(coverTest) }));
   return rules.flatMap((rule, position) =>
@@ -49,7 +50,7 @@ function coversMethods({ methods }: PlacedRule, later: PlacedRule): boolean {
   return later.methods?.flatMap(coveredMethods).every((method) => covered.includes(method)) ?? false;
 }
 
-/** Whether this pattern matches all that another does. It says no when unsure. */
+/** Whether this pattern matches every path that a later one does. False when unsure. */
 function coverTest(pattern: string): (later: string) => boolean {
   const glob = compileGlob(pattern);
   return (later) =>

@@ -5,15 +5,15 @@ import { checkTree } from '../apache/htaccess/check.js';
 import type { Finding, TreeServices } from '../apache/contract.js';
 import { treeSettings } from './policy.js';
 
-/** What is wrong or suspect in a site whose settings have loaded. It reads the site's folders. */
+/** The errors and warnings for a site whose settings have loaded. It reads the site's folders. */
 export function checkSite(site: SiteSettings, services: TreeServices): Finding[] {
   const trees = site.mounts.flatMap((mount) => treeSettings(site, mount) ?? []);
   const { file, line } = site.place;
-  const addresses = [...suspectAddresses(site)].map((text): Finding => ({ severity: 'warning', file, line, text }));
-  return [...addresses, ...checkRules(site), ...trees.flatMap((tree) => checkTree(tree, services))];
+  const urlFindings = [...urlWarnings(site)].map((text): Finding => ({ severity: 'warning', file, line, text }));
+  return [...urlFindings, ...checkRules(site), ...trees.flatMap((tree) => checkTree(tree, services))];
 }
 
-function* suspectAddresses({ url, aliases, cas }: SiteSettings): Generator<string> {
+function* urlWarnings({ url, aliases, cas }: SiteSettings): Generator<string> {
   for (const { origin } of [url, ...aliases].filter(isPlainHttp)) {
     yield `${origin} is plain http, so anyone on the way can take its session cookies.`;
   }

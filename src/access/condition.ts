@@ -4,12 +4,21 @@ import type { Person } from '../identity/person.js';
 import { falseUnless, type Truth } from '../identity/sources.js';
 import { inNetworks } from '../http/address.js';
 
-/** Undefined where it depends on who the visitor is. `not` admits nobody for whom the result is undefined or unknown. */
-export type Test = (person: Person | undefined, address: string) => Truth | undefined;
+/** Undefined when the visitor's identity or address is needed and missing. `not` keeps undefined and unknown as they are. */
+export type ConditionTest = (person: Person | undefined, address: string) => Truth | undefined;
 
-export const isSignedIn: Test = (person) => (person ? true : undefined);
+export const isSignedIn: ConditionTest = (person) => (person ? true : undefined);
 
-export function compileCondition({ users, groups, attributes, ips, all, any, not, signedIn }: Condition): Test {
+export function compileCondition({
+  users,
+  groups,
+  attributes,
+  ips,
+  all,
+  any,
+  not,
+  signedIn,
+}: Condition): ConditionTest {
   if (signedIn) return isSignedIn;
   if (all) return combine(all.map(compileCondition), false);
   if (any) return combine(any.map(compileCondition), true);
@@ -17,7 +26,7 @@ export function compileCondition({ users, groups, attributes, ips, all, any, not
   if (ips) return (_, address) => (address ? inNetworks(address, ips) : undefined);
   if (attributes) return combine(Object.entries(attributes).map(hasAttribute), false);
   const names = new Set(users);
-  return aboutPerson(
+  return memoiseByPerson(
     (person) =>
       names.has(person.user) ||
       (groups !== undefined &&
@@ -25,40 +34,41 @@ export function compileCondition({ users, groups, attributes, ips, all, any, not
   );
 }
 
-function hasAttribute([name, wanted]: [string, readonly string[]]): Test {
+function hasAttribute([name, wanted]: [string, readonly string[]]): ConditionTest {
   const values = new Set(wanted);
-  return aboutPerson(
+  return memoiseByPerson(
     ({ attributes }) =>
       attributes.get(name)?.some((value) => values.has(value)) || falseUnless(whyOmitted(attributes, name)),
   );
 }
 
 /** A person never changes, so each is tested once however long the lists are. */
-function aboutPerson(test: (person: Person) => Truth): Test {
-  const known = new WeakMap<Person, Truth>();
+function memoiseByPerson(test: (person: Person) => Truth): ConditionTest {
+  const cache = new WeakMap<Person, Truth>();
   return (person) => {
     if (!person) return undefined;
-    let answer = known.get(person);
-    if (answer === undefined) known.set(person, (answer = test(person)));
-    return answer;
+    let result = cache.get(person);
+    if (result === undefined) cache.set(person, (result = test(person)));
+    return result;
   };
 }
 
 const negate =
-  (test: Test): Test =>
+  (test: ConditionTest): ConditionTest =>
   (person, address) => {
-    const answer = test(person, address);
-    return typeof answer === 'boolean' ? !answer : answer;
+    const result = test(person, address);
+    return typeof result === 'boolean' ? !result : result;
   };
 
+/** `decisive` is the result that short-circuits: false for `all`, true for `any`. */
 const combine =
-  (tests: readonly Test[], decisive: boolean): Test =>
+  (tests: readonly ConditionTest[], decisive: boolean): ConditionTest =>
   (person, address) => {
-    let result: Truth | undefined = !decisive;
+    let combined: Truth | undefined = !decisive;
     for (const test of tests) {
-      const answer = test(person, address);
-      if (answer === decisive) return decisive;
-      if (typeof answer !== 'boolean') result = answer;
+      const result = test(person, address);
+      if (result === decisive) return decisive;
+      if (typeof result !== 'boolean') combined = result;
     }
-    return result;
+    return combined;
   };

@@ -1,3 +1,5 @@
+// Authorisation: evaluates a request against a site's YAML rules, its .htaccess files and the served folder.
+// The gateway, forward-auth and `explain` all get their decision from `decide`.
 import { encodePath } from '../http/target.js';
 import { segmentsOf } from '../text/glob.js';
 import type { Allowed, Decision, Denied, Mount, AccessRequest, Refused } from './decision.js';
@@ -8,15 +10,15 @@ import { mountFor, type Policy } from './policy.js';
 import { withSlashesEncoded } from '../http/path-variants.js';
 import type { Rule } from './rule.js';
 
-const MAX_OTHER_WALKS = 16;
+const MAX_OTHER_TREE_PATHS = 16;
 
-/** Who gets in: the YAML rules, then the .htaccess files, then the file itself. Every way in calls this. */
-export function decide(policy: Policy, question: AccessRequest): Decision | Promise<Decision> {
-  const { headers } = question;
+/** Evaluates the YAML rules, then the .htaccess files, then the checks on the file to be served. */
+export function decide(policy: Policy, request: AccessRequest): Decision | Promise<Decision> {
+  const { headers } = request;
   // Frameworks let these headers stand in for the method, so that method must be allowed too.
   const overrides = [headers['x-http-method-override'], headers['x-http-method'], headers['x-method-override']];
-  if (!overrides.some(Boolean)) return decideMethod(policy, question);
-  return decideEach(policy, question, [
+  if (!overrides.some(Boolean)) return decideMethod(policy, request);
+  return decideWithOverride(policy, request, [
     ...new Set(
       overrides
         .join()
@@ -26,23 +28,27 @@ export function decide(policy: Policy, question: AccessRequest): Decision | Prom
   ]);
 }
 
-async function decideEach(policy: Policy, question: AccessRequest, otherMethods: readonly string[]): Promise<Decision> {
+async function decideWithOverride(
+  policy: Policy,
+  request: AccessRequest,
+  otherMethods: readonly string[],
+): Promise<Decision> {
   if (otherMethods.length > 1) return refuse(policy, 400, 'the request names several methods in override headers');
-  const decision = await decideMethod(policy, question);
-  const other = await decideMethod(policy, { ...question, method: otherMethods[0] ?? question.method });
+  const decision = await decideMethod(policy, request);
+  const other = await decideMethod(policy, { ...request, method: otherMethods[0] ?? request.method });
   if (decision.kind !== 'allow') return decision;
   return other.kind === 'allow' ? { ...decision, restricted: decision.restricted || other.restricted } : other;
 }
 
-function decideMethod(policy: Policy, question: AccessRequest): Decision | Promise<Decision> {
-  const { target } = question;
+function decideMethod(policy: Policy, request: AccessRequest): Decision | Promise<Decision> {
+  const { target } = request;
   const mount = mountFor(policy, target.path);
-  if (target.hasEncodedSlash && !permitsEncodedSlash(policy, question, mount)) {
+  if (target.hasEncodedSlash && !permitsEncodedSlash(policy, request, mount)) {
     return refuse(policy, 400, 'the path holds %2F, and encoded_slashes does not cover it');
   }
-  const rules = rulesFor(policy, question);
-  const denied = evaluateRules(rules, question, policy);
-  if (denied) return mount ? withHandlers(denied, policy, mount, question) : denied;
+  const rules = rulesFor(policy, request);
+  const denied = evaluateRules(rules, request, policy);
+  if (denied) return mount ? withHandlers(denied, policy, mount, request) : denied;
   if (!mount) return refuse(policy, 404, 'nothing is mounted at this path');
 
   const firstRule = rules[0];
@@ -55,11 +61,11 @@ function decideMethod(policy: Policy, question: AccessRequest): Decision | Promi
     optional: rules.some((rule) => rule.isOptional),
   };
   const { tree } = mount;
-  if (!tree) return judgeVariants(allowed, [], policy, question);
-  const verdict = tree.evaluate(treeRequest(question));
-  return verdict instanceof Promise
-    ? verdict.then((settled) => applyVerdict(tree, settled, allowed, policy, question))
-    : applyVerdict(tree, verdict, allowed, policy, question);
+  if (!tree) return authoriseVariants(allowed, [], policy, request);
+  const treeDecision = tree.evaluate(treeRequest(request));
+  return treeDecision instanceof Promise
+    ? treeDecision.then((settled) => applyTreeDecision(tree, settled, allowed, policy, request))
+    : applyTreeDecision(tree, treeDecision, allowed, policy, request);
 }
 
 function rulesFor({ rules }: Policy, { method, target }: AccessRequest): readonly Rule[] {
@@ -81,138 +87,149 @@ function treeRequest({ method, target, origin, headers, address, person, trace }
   return { method, path, rawPath, search, origin, headers, address, person, trace };
 }
 
-function applyVerdict(
+function applyTreeDecision(
   tree: Tree,
-  verdict: TreeDecision,
+  treeDecision: TreeDecision,
   allowed: Allowed,
   policy: Policy,
-  question: AccessRequest,
+  request: AccessRequest,
 ): Decision | Promise<Decision> {
-  const tightened = tighten(allowed, verdict, verdict.alsoReached, policy, question);
-  if (tightened.kind !== 'allow' || verdict.kind !== 'allow') return tightened;
+  const tightened = tighten(allowed, treeDecision, treeDecision.alsoReached, policy, request);
+  if (tightened.kind !== 'allow' || treeDecision.kind !== 'allow') return tightened;
 
-  const located = verdict.resource && allowed.mount.root?.locate(verdict.resource);
+  const located = treeDecision.resource && allowed.mount.root?.locate(treeDecision.resource);
   if (located?.why !== undefined) return refuse(policy, located.status ?? 404, located.why);
   const decision: Allowed = {
     kind: 'allow',
-    because: verdict.restricted ? verdict.because : allowed.because,
+    because: treeDecision.restricted ? treeDecision.because : allowed.because,
     mount: allowed.mount,
     restricted: tightened.restricted,
     optional: tightened.optional,
     resource: located?.resource,
-    responseDirectives: verdict.responseDirectives,
-    userHeader: verdict.userHeader,
-    usedBasic: verdict.usedBasic,
+    responseDirectives: treeDecision.responseDirectives,
+    userHeader: treeDecision.userHeader,
+    usedBasic: treeDecision.usedBasic,
   };
   const realPath = located?.resource.path;
-  if (realPath === undefined || realPath === verdict.resource?.path) {
-    return judgeVariants(decision, verdict.alsoReached, policy, question);
+  if (realPath === undefined || realPath === treeDecision.resource?.path) {
+    return authoriseVariants(decision, treeDecision.alsoReached, policy, request);
   }
-  return judgeRealPath(tree, decision, realPath, policy, question).then((real) =>
-    real.kind === 'allow' ? judgeVariants(real, [realPath, ...verdict.alsoReached], policy, question) : real,
+  return authoriseRealPath(tree, decision, realPath, policy, request).then((real) =>
+    real.kind === 'allow' ? authoriseVariants(real, [realPath, ...treeDecision.alsoReached], policy, request) : real,
   );
 }
 
 /** Adds what a tree decided, and what the YAML rules say of the other paths that the request reaches. */
 function tighten(
   allowed: Allowed,
-  verdict: TreeDecision,
+  treeDecision: TreeDecision,
   paths: readonly string[],
   policy: Policy,
-  question: AccessRequest,
+  request: AccessRequest,
 ): Decision {
   let { restricted, optional } = allowed;
   for (const path of paths) {
-    const rules = policy.rules.rulesFor(question.method, path);
-    const denied = evaluateRules(rules, question, policy);
+    const rules = policy.rules.rulesFor(request.method, path);
+    const denied = evaluateRules(rules, request, policy);
     if (denied) return denied;
     restricted ||= rules.some((rule) => !rule.isPublic);
     optional ||= rules.some((rule) => rule.isOptional);
   }
-  if (verdict.kind !== 'allow') return denial(verdict, policy, question);
-  if (owesPassword(verdict, question)) return askForPassword(verdict);
-  restricted ||= verdict.restricted || verdict.optional;
-  optional ||= verdict.optional;
-  const usedBasic = allowed.usedBasic || verdict.usedBasic;
-  const isAsBefore = restricted === allowed.restricted && optional === allowed.optional && !verdict.usedBasic;
-  return isAsBefore ? allowed : { ...allowed, restricted, optional, usedBasic };
+  if (treeDecision.kind !== 'allow') return denial(treeDecision, policy, request);
+  if (needsRenew(treeDecision, request)) return signInWithRenew(treeDecision);
+  restricted ||= treeDecision.restricted || treeDecision.optional;
+  optional ||= treeDecision.optional;
+  const usedBasic = allowed.usedBasic || treeDecision.usedBasic;
+  const isUnchanged = restricted === allowed.restricted && optional === allowed.optional && !treeDecision.usedBasic;
+  return isUnchanged ? allowed : { ...allowed, restricted, optional, usedBasic };
 }
 
-/** A link inside the folder must not open what is closed under its real name. */
-async function judgeRealPath(
+/** A symbolic link inside the folder must not give access to a file that is denied under its real path. */
+async function authoriseRealPath(
   tree: Tree,
   decision: Allowed,
   path: string,
   policy: Policy,
-  question: AccessRequest,
+  request: AccessRequest,
 ): Promise<Decision> {
-  const verdict = await tree.evaluate({ ...treeRequest(question), path, rawPath: encodePath(path) });
-  return tighten(decision, verdict, [path], policy, question);
+  const treeDecision = await tree.evaluate({ ...treeRequest(request), path, rawPath: encodePath(path) });
+  return tighten(decision, treeDecision, [path], policy, request);
 }
 
 /** Two mounts may lead to one app, so each tree that a path variant falls under must allow it too. */
-function judgeVariants(
+function authoriseVariants(
   decision: Allowed,
   reached: readonly string[],
   policy: Policy,
-  question: AccessRequest,
+  request: AccessRequest,
 ): Decision | Promise<Decision> {
-  const { target } = question;
+  const { target } = request;
   const { mountVariants } = policy;
   const others = mountVariants.treesFor([target.path, ...reached], decision.mount, decision.mount);
   const encoded = target.hasEncodedSlash ? mountVariants.treesFor([withSlashesEncoded(target)], decision.mount) : [];
   return others.length + encoded.length === 0
     ? decision
-    : walkEach([...others, ...encoded], decision, policy, question);
+    : evaluateOtherTrees([...others, ...encoded], decision, policy, request);
 }
 
-async function walkEach(
-  walks: TreePath[],
+async function evaluateOtherTrees(
+  treePaths: TreePath[],
   allowed: Allowed,
   policy: Policy,
-  question: AccessRequest,
+  request: AccessRequest,
 ): Promise<Decision> {
   let decision: Decision = allowed;
-  // Walks that are added meanwhile get their turn too.
-  for (const { mount, tree, path } of walks) {
-    if (walks.length > MAX_OTHER_WALKS) {
-      return refuse(policy, 403, `the path has over ${MAX_OTHER_WALKS} variants under other mounts`);
+  // The loop also reaches the entries that it appends.
+  for (const { mount, tree, path } of treePaths) {
+    if (treePaths.length > MAX_OTHER_TREE_PATHS) {
+      return refuse(policy, 403, `the path has over ${MAX_OTHER_TREE_PATHS} variants under other mounts`);
     }
-    const verdict = await tree.evaluate({ ...treeRequest(question), path, rawPath: encodePath(path), isVariant: true });
-    decision = tighten(decision, verdict, [path, ...verdict.alsoReached], policy, question);
+    const treeDecision = await tree.evaluate({
+      ...treeRequest(request),
+      path,
+      rawPath: encodePath(path),
+      isVariant: true,
+    });
+    decision = tighten(decision, treeDecision, [path, ...treeDecision.alsoReached], policy, request);
     if (decision.kind !== 'allow') return decision;
-    const further = policy.mountVariants.treesFor(verdict.alsoReached, allowed.mount, mount);
-    walks.push(
-      ...further.filter((next) => !walks.some((walk) => walk.mount === next.mount && walk.path === next.path)),
+    const further = policy.mountVariants.treesFor(treeDecision.alsoReached, allowed.mount, mount);
+    treePaths.push(
+      ...further.filter(
+        (next) => !treePaths.some((queued) => queued.mount === next.mount && queued.path === next.path),
+      ),
     );
   }
   return decision;
 }
 
-const owesPassword = ({ renew }: { renew: boolean }, { assurance }: AccessRequest): boolean =>
+const needsRenew = ({ renew }: { renew: boolean }, { assurance }: AccessRequest): boolean =>
   renew && assurance.passwordAge === undefined;
 
-const askForPassword = ({ because }: TreeDecision): Denied => ({ kind: 'sign-in', because, mode: { renew: true } });
+const signInWithRenew = ({ because }: TreeDecision): Denied => ({ kind: 'sign-in', because, mode: { renew: true } });
 
 const asksForHandlers = ({ site }: Policy): boolean => site.cas?.allow?.includes('htaccess') ?? false;
 
-function denial(verdict: Exclude<TreeDecision, { kind: 'allow' }>, policy: Policy, question: AccessRequest): Denied {
-  const { because } = verdict;
-  if (verdict.kind === 'sign-in') {
-    if (question.person && !verdict.renew) return { kind: 'refuse', status: 403, because };
-    return { kind: 'sign-in', because, mode: { renew: verdict.renew, handlers: verdict.handlers } };
+function denial(
+  treeDecision: Exclude<TreeDecision, { kind: 'allow' }>,
+  policy: Policy,
+  request: AccessRequest,
+): Denied {
+  const { because } = treeDecision;
+  if (treeDecision.kind === 'sign-in') {
+    if (request.person && !treeDecision.renew) return { kind: 'refuse', status: 403, because };
+    return { kind: 'sign-in', because, mode: { renew: treeDecision.renew, handlers: treeDecision.handlers } };
   }
-  // SFU's CAS answers only the question it was asked, so another folder may deserve one more trip.
-  const handlers = verdict.kind === 'refuse' && asksForHandlers(policy) ? verdict.handlers : undefined;
-  const worthAsking = handlers?.length && handlers.join() !== question.assurance.askedHandlers?.join();
-  return worthAsking ? { kind: 'sign-in', because, mode: { handlers } } : verdict;
+  // SFU's CAS reports only on the handlers that the login asked for, so a folder that names others needs a new login.
+  const handlers = treeDecision.kind === 'refuse' && asksForHandlers(policy) ? treeDecision.handlers : undefined;
+  const needsNewLogin = handlers?.length && handlers.join() !== request.assurance.askedHandlers?.join();
+  return needsNewLogin ? { kind: 'sign-in', because, mode: { handlers } } : treeDecision;
 }
 
 /** Where the YAML demands the sign-in, the .htaccess files still say which of SFU's handlers to offer. */
-function withHandlers(denied: Denied, policy: Policy, mount: Mount, question: AccessRequest): Denied | Promise<Denied> {
+function withHandlers(denied: Denied, policy: Policy, mount: Mount, request: AccessRequest): Denied | Promise<Denied> {
   if (denied.kind !== 'sign-in' || !mount.tree || !asksForHandlers(policy)) return denied;
-  return Promise.resolve(mount.tree.evaluate({ ...treeRequest(question), person: undefined })).then((verdict) =>
-    verdict.kind === 'sign-in' ? { ...denied, mode: { ...denied.mode, handlers: verdict.handlers } } : denied,
+  return Promise.resolve(mount.tree.evaluate({ ...treeRequest(request), person: undefined })).then((treeDecision) =>
+    treeDecision.kind === 'sign-in' ? { ...denied, mode: { ...denied.mode, handlers: treeDecision.handlers } } : denied,
   );
 }
 

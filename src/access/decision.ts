@@ -23,14 +23,15 @@ export interface AccessRequest {
   readonly address: string;
   readonly person: Person | undefined;
   readonly assurance: Assurance;
-  /** Collects every line that bears on the decision. */
+  /** Collects every configuration line that affects the decision. */
   readonly trace?: Source[];
 }
 
+/** What to ask of the login server. */
 export interface LoginMode {
-  /** Demand the password, even from someone the login server knows. */
+  /** Demand the password, even from someone who has a single sign-on session. */
   readonly renew?: boolean;
-  /** Never ask: come back with or without an identity. */
+  /** Show no login form, and return with or without an identity: CAS's `gateway`, or `prompt=none`. */
   readonly gateway?: boolean;
   readonly authnMethod?: string;
   readonly handlers?: readonly string[];
@@ -46,11 +47,11 @@ export interface Allowed {
   readonly kind: 'allow';
   readonly because: Source;
   readonly mount: Mount;
-  /** Another visitor might get another answer, so no shared cache may keep this one. */
+  /** Another visitor might get a different response, so no shared cache may store this one. */
   readonly restricted: boolean;
-  /** Worth one silent trip to the login server, for a visitor with no session. */
+  /** A visitor with no session is first sent through one gateway login (`prompt=none`). */
   readonly optional: boolean;
-  /** For a served folder: what to send, with every link in its path resolved. */
+  /** For a served folder: what to send, with every symbolic link in its path resolved. */
   readonly resource?: Resource;
   readonly responseDirectives?: ResponseDirectives;
   readonly userHeader?: string;

@@ -8,10 +8,10 @@ import type { GroupSource } from '../identity/sources.js';
 import { canonicalAddress } from '../http/address.js';
 import type { Denied, AccessRequest } from './decision.js';
 
-/** Set aside for documentation (RFC 5737), so it stands for a visitor from outside every listed network. */
+/** Reserved for documentation (RFC 5737), so it stands for a visitor from outside every listed network. */
 export const OUTSIDE_ADDRESS = '192.0.2.1';
 
-/** A request that someone imagines, in the words they typed. */
+/** A hypothetical request, as typed at the command line or on the admin page. */
 export interface ExplainQuery {
   readonly url: string;
   readonly user?: string;
@@ -24,16 +24,16 @@ export interface ExplainQuery {
   readonly method?: string;
 }
 
-/** An inquiry that cannot be understood. */
+/** A query that cannot be understood. */
 export class ExplainQueryError extends Error {}
 
-export interface Sources {
-  /** Asked only where the site has accounts. */
+export interface IdentitySources {
+  /** Called only if the site has accounts. */
   readonly findAccount: Accounts['find'];
   readonly directory?: GroupSource;
 }
 
-/** The site that a URL belongs to, and its matching address. A bare path belongs to an only site. */
+/** The site that a URL belongs to, and its matching address. A bare path is accepted if there is only one site. */
 export function findSite(sites: readonly SiteSettings[], url: string): { site: SiteSettings; origin: URL } {
   const all = sites.flatMap((site) => [site.url, ...site.aliases].map((origin) => ({ site, origin })));
   const { host } = /^https?:\/\//i.test(url) && URL.canParse(url) ? new URL(url) : { host: undefined };
@@ -43,18 +43,18 @@ export function findSite(sites: readonly SiteSettings[], url: string): { site: S
   throw new ExplainQueryError(`${quoted(url)} is on no site. Give a whole URL on ${known.join(' or ')}.`);
 }
 
-export function readRequest(inquiry: ExplainQuery, origin: URL): Pick<AccessRequest, 'method' | 'address' | 'headers'> {
-  const { method = 'GET', address: written = OUTSIDE_ADDRESS } = inquiry;
+export function readRequest(query: ExplainQuery, origin: URL): Pick<AccessRequest, 'method' | 'address' | 'headers'> {
+  const { method = 'GET', address: written = OUTSIDE_ADDRESS } = query;
   if (!/^[a-z-]{1,30}$/i.test(method)) throw new ExplainQueryError(`${quoted(method)} is not an HTTP method.`);
   const address = canonicalAddress(written);
   if (!address) throw new ExplainQueryError(`${quoted(written)} is not an IP address.`);
-  const named = group(inquiry.headers, /^([\w!#$%&'*+.^`|~-]+):\s*(.*)$/, 'a header such as "Name: value"');
+  const named = groupByName(query.headers, /^([\w!#$%&'*+.^`|~-]+):\s*(.*)$/, 'a header such as "Name: value"');
   const headers: IncomingHttpHeaders = { host: origin.host };
   for (const [name, values] of named) headers[name.toLowerCase()] = values.join(', ');
   return { method: method.toUpperCase(), address, headers };
 }
 
-function group(pairs: readonly string[] = [], pattern: RegExp, expected: string): Map<string, string[]> {
+function groupByName(pairs: readonly string[] = [], pattern: RegExp, expected: string): Map<string, string[]> {
   const grouped = new Map<string, string[]>();
   for (const pair of pairs) {
     const [, name, value = ''] = pattern.exec(pair) ?? [];
@@ -64,13 +64,13 @@ function group(pairs: readonly string[] = [], pattern: RegExp, expected: string)
   return grouped;
 }
 
-/** The person as a sign-in would describe them. `barred` says why they could not sign in at all. */
+/** The person as a sign-in would describe them. `loginDenied` says why they could not sign in at all. */
 export async function simulateLogin(
   site: SiteSettings,
   { user, groups = [], attributes: pairs }: ExplainQuery,
-  { findAccount, directory }: Sources,
-): Promise<{ person?: Person; barred?: Denied }> {
-  const attributes = group(pairs, /^([^=]+)=(.*)$/s, 'an attribute such as NAME=VALUE');
+  { findAccount, directory }: IdentitySources,
+): Promise<{ person?: Person; loginDenied?: Denied }> {
+  const attributes = groupByName(pairs, /^([^=]+)=(.*)$/s, 'an attribute such as NAME=VALUE');
   if (!user) {
     if (groups.length + attributes.size > 0)
       throw new ExplainQueryError('Groups and attributes need a user to have them.');
@@ -88,5 +88,5 @@ export async function simulateLogin(
   const text = isUnknown
     ? `no account is named ${quoted(user)}, and unknown_user is refuse`
     : 'the account is disabled';
-  return { person, barred: { kind: 'refuse', status: 403, because: { file: site.place.file, text } } };
+  return { person, loginDenied: { kind: 'refuse', status: 403, because: { file: site.place.file, text } } };
 }

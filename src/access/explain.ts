@@ -11,7 +11,7 @@ import {
   ExplainQueryError,
   readRequest,
   type ExplainQuery,
-  type Sources,
+  type IdentitySources,
 } from './explain-query.js';
 import { mountFor, type Policy } from './policy.js';
 import type { Source } from '../text/source.js';
@@ -22,43 +22,43 @@ export interface Explanation {
   readonly address: string;
   readonly user?: string;
   readonly groups: readonly string[];
-  readonly decision: Judgement['kind'];
+  readonly decision: Outcome['kind'];
   readonly status?: number;
   readonly summary: string;
   readonly because: Source;
-  /** Every line that bears on the decision, in the order they were read. */
+  /** Every configuration line that affects the decision, in the order they were read. */
   readonly trace: readonly Source[];
 }
 
-type Judgement = Denied | { readonly kind: 'allow'; readonly because: Source; readonly optional?: boolean };
+type Outcome = Denied | { readonly kind: 'allow'; readonly because: Source; readonly optional?: boolean };
 
-/** Who gets in, and why, by the same evaluator as a real request. */
-export async function explain(policy: Policy, inquiry: ExplainQuery, sources: Sources): Promise<Explanation> {
+/** Decides a hypothetical request with the same evaluator as a real one, and says why. */
+export async function explain(policy: Policy, query: ExplainQuery, sources: IdentitySources): Promise<Explanation> {
   const { site } = policy;
-  const { origin } = findSite([site], inquiry.url);
-  const request = { ...readRequest(inquiry, origin), origin };
-  const { person, barred } = await simulateLogin(site, inquiry, sources);
+  const { origin } = findSite([site], query.url);
+  const request = { ...readRequest(query, origin), origin };
+  const { person, loginDenied } = await simulateLogin(site, query, sources);
   const trace: Source[] = [];
-  // The path stays as it was typed, since `URL` would tidy away what the gateway refuses.
-  const path = inquiry.url.replace(/^https?:\/\/[^/?#]*\/?|^\//i, '/').replace(/#.*/s, '');
+  // The path stays as it was typed, since `URL` would normalise away what the gateway refuses.
+  const path = query.url.replace(/^https?:\/\/[^/?#]*\/?|^\//i, '/').replace(/#.*/s, '');
   let url = origin.origin + path;
-  let judgement: Judgement;
+  let outcome: Outcome;
   let summary: string;
   try {
     const target = readTarget(path.replace(/[^!-~]+/g, (text) => encodeURIComponent(Buffer.from(text).toString())));
     url = origin.origin + targetText(target);
-    const question = { ...request, target, person, assurance: {}, trace };
-    judgement = barred ?? (await judge(policy, question));
-    const needsPassword = person && judgement.kind === 'sign-in' && judgement.mode.renew;
-    if (needsPassword) judgement = await judge(policy, { ...question, assurance: { passwordAge: () => 0 } });
-    const condition = needsPassword && judgement.kind === 'allow' ? ', after typing their password again' : '';
-    summary = `${person?.user ?? 'An anonymous visitor'} ${describe(judgement, person)}${condition}.`;
+    const accessRequest = { ...request, target, person, assurance: {}, trace };
+    outcome = loginDenied ?? (await evaluate(policy, accessRequest));
+    const needsPassword = person && outcome.kind === 'sign-in' && outcome.mode.renew;
+    if (needsPassword) outcome = await evaluate(policy, { ...accessRequest, assurance: { passwordAge: () => 0 } });
+    const condition = needsPassword && outcome.kind === 'allow' ? ', after typing their password again' : '';
+    summary = `${person?.user ?? 'An anonymous visitor'} ${describe(outcome, person)}${condition}.`;
   } catch (error) {
     if (!(error instanceof HttpError)) throw error;
-    judgement = { kind: 'refuse', status: error.status, because: { file: site.place.file, text: error.message } };
-    summary = `Everyone ${describe(judgement, person)}.`;
+    outcome = { kind: 'refuse', status: error.status, because: { file: site.place.file, text: error.message } };
+    summary = `Everyone ${describe(outcome, person)}.`;
   }
-  const { kind, because } = judgement;
+  const { kind, because } = outcome;
   const lines = new Map([...trace, because].map((line) => [JSON.stringify([line.file, line.line, line.text]), line]));
   return {
     url,
@@ -67,17 +67,17 @@ export async function explain(policy: Policy, inquiry: ExplainQuery, sources: So
     user: person?.user,
     groups: [...(person?.groups ?? [])],
     decision: kind,
-    status: 'status' in judgement ? judgement.status : undefined,
+    status: 'status' in outcome ? outcome.status : undefined,
     summary,
     because,
     trace: [...lines.values()],
   };
 }
 
-async function judge(policy: Policy, question: AccessRequest & { readonly trace: Source[] }): Promise<Judgement> {
-  const { target, trace } = question;
+async function evaluate(policy: Policy, accessRequest: AccessRequest & { readonly trace: Source[] }): Promise<Outcome> {
+  const { target, trace } = accessRequest;
   if (isAdminPath(target.path)) {
-    const denied = authoriseAdmin(policy, question);
+    const denied = authoriseAdmin(policy, accessRequest);
     if (denied) return denied;
     const [because] = trace;
     if (!because) throw new Error('the admin rule is missing from the trace');
@@ -85,25 +85,25 @@ async function judge(policy: Policy, question: AccessRequest & { readonly trace:
   }
   if (isOwnPath(target.path))
     throw new ExplainQueryError('casgate answers that path itself, and no rule applies to it.');
-  const decision = await decide(policy, question);
-  // The YAML stops an anonymous visitor before the .htaccess files are read, yet they too say who would get in.
-  if (decision.kind === 'sign-in') await mountFor(policy, target.path)?.tree?.evaluate({ ...question, ...target });
+  const decision = await decide(policy, accessRequest);
+  // The YAML rules stop an anonymous visitor before the .htaccess files are read, so add those files to the trace.
+  if (decision.kind === 'sign-in') await mountFor(policy, target.path)?.tree?.evaluate({ ...accessRequest, ...target });
   return decision;
 }
 
-function describe(judgement: Judgement, person: Person | undefined): string {
-  switch (judgement.kind) {
+function describe(outcome: Outcome, person: Person | undefined): string {
+  switch (outcome.kind) {
     case 'allow':
-      return judgement.optional && !person ? 'is allowed, after one silent try at signing in' : 'is allowed';
+      return outcome.optional && !person ? 'is allowed, after one silent try at signing in' : 'is allowed';
     case 'sign-in': {
-      const { authnMethod } = judgement.mode;
+      const { authnMethod } = outcome.mode;
       return `must sign in${person ? ' again' : ''}${authnMethod ? ` with ${authnMethod}` : ''}`;
     }
     case 'ask-password':
-      return `is asked for a password from the file of ${quoted(judgement.realm)}`;
+      return `is asked for a password from the file of ${quoted(outcome.realm)}`;
     case 'redirect':
-      return `is redirected to ${judgement.location} (${judgement.status})`;
+      return `is redirected to ${outcome.location} (${outcome.status})`;
     case 'refuse':
-      return `is refused (${judgement.status})`;
+      return `is refused (${outcome.status})`;
   }
 }

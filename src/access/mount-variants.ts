@@ -3,7 +3,7 @@ import type { Mount } from './decision.js';
 import type { Tree } from '../apache/contract.js';
 import { foldCase, pathVariantsOf } from '../http/path-variants.js';
 
-/** A path variant, spelled with the prefix of the mount that it falls under. */
+/** A path variant, spelt with the prefix of the mount that it falls under. */
 export interface TreePath {
   readonly mount: Mount;
   readonly tree: Tree;
@@ -12,11 +12,11 @@ export interface TreePath {
 
 const NONE: readonly TreePath[] = [];
 
-/** Finds the trees that a path falls under when an app reads it in another way, as `/DOCS/x` does under `/docs`. */
+/** Finds the trees that a path falls under if an app interprets it differently, as `/DOCS/x` does under `/docs`. */
 export class MountVariants {
   readonly #byFoldedPrefix = new Map<string, Mount[]>();
   readonly #withTrees: readonly Mount[];
-  readonly #mostSegments: number;
+  readonly #maxSegments: number;
 
   constructor(mounts: readonly Mount[]) {
     for (const mount of mounts) {
@@ -24,21 +24,21 @@ export class MountVariants {
       this.#byFoldedPrefix.set(key, [...(this.#byFoldedPrefix.get(key) ?? []), mount]);
     }
     this.#withTrees = mounts.filter(({ tree }) => tree);
-    this.#mostSegments = mounts.reduce((most, { settings }) => Math.max(most, segmentsOf(settings.prefix).length), 0);
+    this.#maxSegments = mounts.reduce((max, { settings }) => Math.max(max, segmentsOf(settings.prefix).length), 0);
   }
 
   /**
-   * `handler` is the mount whose back end gets the request. `walked` has had these paths already, and a tree tries the
-   * variants below its own prefix by itself.
+   * `handler` is the mount whose back end gets the request. `evaluated` is skipped: its tree has evaluated these
+   * paths already, and a tree tries the variants below its own prefix by itself.
    */
-  treesFor(paths: readonly string[], handler: Mount, walked?: Mount): readonly TreePath[] {
-    if (this.#withTrees.every((mount) => mount === walked)) return NONE;
+  treesFor(paths: readonly string[], handler: Mount, evaluated?: Mount): readonly TreePath[] {
+    if (this.#withTrees.every((mount) => mount === evaluated)) return NONE;
     const found: TreePath[] = [];
     for (const variant of paths.flatMap(pathVariantsOf)) {
       for (const { mount, rest } of this.#mountsFor(variant, handler)) {
         const { tree, settings } = mount;
         const path = settings.prefix + rest;
-        if (!tree || mount === walked) continue;
+        if (!tree || mount === evaluated) continue;
         if (!found.some((other) => other.mount === mount && pathVariantsOf(other.path).includes(path))) {
           found.push({ mount, tree, path });
         }
@@ -49,12 +49,12 @@ export class MountVariants {
 
   /**
    * The longest prefix that matches as it is written, and the longest that match in any letter case. A mount inside the
-   * handler's does not get the request, so it hides none around it.
+   * handler's does not get the request, so the mounts that enclose it still count.
    */
   #mountsFor(path: string, handler: Mount): { mount: Mount; rest: string }[] {
     const found: { mount: Mount; rest: string }[] = [];
     const handlerDepth = handler.settings.prefix.split('/').length;
-    for (const segments = path.split('/', this.#mostSegments + 1); segments.length > 0; segments.pop()) {
+    for (const segments = path.split('/', this.#maxSegments + 1); segments.length > 0; segments.pop()) {
       const prefix = segments.join('/');
       const isInside = segments.length > handlerDepth;
       const mounts = this.#byFoldedPrefix.get(foldCase(prefix)) ?? [];

@@ -36,6 +36,7 @@ export function compilePolicy(site: SiteSettings, services: TreeServices): Polic
   };
 }
 
+/** The settings for a mount's .htaccess tree, if it has one. */
 export function treeSettings(site: SiteSettings, mount: MountSettings): TreeSettings | undefined {
   const { root, htaccess, prefix, index, listing, fallback } = mount;
   const isIdentity = identityHeaderTest(site);

@@ -12,68 +12,69 @@ interface Entry {
   readonly folded: Glob;
 }
 
-/** Patterns hang below their leading literal segments, so a lookup meets only those that could match. */
-interface Branch {
+/** Patterns are stored in a trie by their leading literal segments, so a lookup tests only those that could match. */
+interface TrieNode {
   readonly entries: Entry[];
-  readonly children: Map<string, Branch>;
+  readonly children: Map<string, TrieNode>;
 }
 
-const newBranch = (): Branch => ({ entries: [], children: new Map() });
+const newNode = (): TrieNode => ({ entries: [], children: new Map() });
 
 const RULE_LIST_BYTES = 100;
 
 /** A site's YAML rules. */
 export class RuleTable {
-  readonly #top = newBranch();
-  readonly #otherwise: Rule;
-  readonly #forGet: Cache<readonly Rule[]>;
+  readonly #root = newNode();
+  readonly #defaultRule: Rule;
+  readonly #cacheForGet: Cache<readonly Rule[]>;
 
   constructor({ rules, place }: Pick<SiteSettings, 'rules' | 'place'>, pool = new CachePool(1024 * 1024)) {
-    this.#forGet = new Cache(pool);
-    const otherwise = 'no rule matches, so the visitor must be signed in';
-    this.#otherwise = compileRule({ allow: 'authenticated' }, { file: place.file }, otherwise);
+    this.#cacheForGet = new Cache(pool);
+    const defaultText = 'no rule matches, so the visitor must be signed in';
+    this.#defaultRule = compileRule({ allow: 'authenticated' }, { file: place.file }, defaultText);
     rules.forEach((settings, order) => {
       const scope = [settings.path.join(', '), ...(settings.methods ?? [])].join(' ');
       const rule = compileRule(settings, settings.place, `${scope} allow: ${describeAllow(settings.allow)}`);
       const methods = settings.methods && new Set(settings.methods.flatMap(coveredMethods));
       for (const pattern of settings.path) {
         const entry = { order, rule, methods, exact: compileGlob(pattern), folded: compileGlob(foldCase(pattern)) };
-        literalSegments(foldCase(pattern)).reduce(growBranch, this.#top).entries.push(entry);
+        literalSegments(foldCase(pattern)).reduce(childOf, this.#root).entries.push(entry);
       }
     });
   }
 
-  /** The first matching rule under each reading of the path. All of them must allow the request. */
+  /** The first matching rule for each path variant. All of them must allow the request. */
   rulesFor(method: string, path: string): readonly Rule[] {
-    const remembered = method === 'GET' ? this.#forGet.get(path) : undefined;
-    if (remembered) return remembered;
+    const cached = method === 'GET' ? this.#cacheForGet.get(path) : undefined;
+    if (cached) return cached;
     const rules = new Set<Rule>();
-    for (const reading of pathVariantsOf(path)) {
-      const [exact, folded] = [segmentsOf(reading), segmentsOf(foldCase(reading))];
+    for (const variant of pathVariantsOf(path)) {
+      const [exact, folded] = [segmentsOf(variant), segmentsOf(foldCase(variant))];
       const candidates = this.#candidates(folded).filter(({ methods }) => !methods || methods.has(method));
-      rules.add(candidates.find((entry) => entry.exact(exact))?.rule ?? this.#otherwise);
-      rules.add(candidates.find((entry) => entry.folded(folded))?.rule ?? this.#otherwise);
+      rules.add(candidates.find((entry) => entry.exact(exact))?.rule ?? this.#defaultRule);
+      rules.add(candidates.find((entry) => entry.folded(folded))?.rule ?? this.#defaultRule);
     }
-    if (method === 'GET') this.#forGet.set(path, [...rules], RULE_LIST_BYTES);
+    if (method === 'GET') this.#cacheForGet.set(path, [...rules], RULE_LIST_BYTES);
     return [...rules];
   }
 
   #candidates(folded: readonly string[]): Entry[] {
-    const found = [...this.#top.entries];
-    let branch: Branch | undefined = this.#top;
+    const found = [...this.#root.entries];
+    let node: TrieNode | undefined = this.#root;
     for (const segment of folded) {
-      branch = branch.children.get(segment);
-      if (!branch) break;
-      found.push(...branch.entries);
+      node = node.children.get(segment);
+      if (!node) break;
+      found.push(...node.entries);
     }
     return found.sort((a, b) => a.order - b.order);
   }
 }
 
+/** A rule for GET applies to HEAD too. */
 export const coveredMethods = (method: string): string[] => (method === 'GET' ? ['GET', 'HEAD'] : [method]);
 
-function growBranch(parent: Branch, segment: string): Branch {
-  const branch = parent.children.get(segment) ?? newBranch();
-  parent.children.set(segment, branch);
-  return branch;
+function childOf(parent: TrieNode, segment: string): TrieNode {
+  const node = parent.children.get(segment) ?? newNode();
+  parent.children.set(segment, node);
+  return node;
 }

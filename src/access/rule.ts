@@ -1,12 +1,12 @@
 import type { Place } from '../config/problem.js';
 import type { Allow } from '../config/schema/rules.js';
-import { compileCondition, isSignedIn, type Test } from './condition.js';
+import { compileCondition, isSignedIn, type ConditionTest } from './condition.js';
 import type { Source } from '../text/source.js';
 
 export interface Rule {
   readonly source: Source;
-  readonly admits: Test;
-  /** `anyone`: the answer is the same for every visitor. */
+  readonly admits: ConditionTest;
+  /** `anyone`: the decision is the same for every visitor. */
   readonly isPublic: boolean;
   readonly isOptional: boolean;
   /** How old the typed password may be, in milliseconds. */
@@ -14,23 +14,27 @@ export interface Rule {
   readonly authnMethod: string | undefined;
 }
 
-const WORDS: Record<Extract<Allow, string>, Test> = {
+const KEYWORDS: Record<Extract<Allow, string>, ConditionTest> = {
   anyone: () => true,
   optional: () => true,
   authenticated: isSignedIn,
   nobody: () => false,
 };
 
-export interface RuleText {
+export interface RuleRequirements {
   readonly allow: Allow;
   readonly renew?: number;
   readonly authn_method?: string;
 }
 
-export function compileRule({ allow, renew, authn_method }: RuleText, { file, line }: Place, text: string): Rule {
+export function compileRule(
+  { allow, renew, authn_method }: RuleRequirements,
+  { file, line }: Place,
+  text: string,
+): Rule {
   return {
     source: { file, line, text },
-    admits: typeof allow === 'string' ? WORDS[allow] : compileCondition(allow),
+    admits: typeof allow === 'string' ? KEYWORDS[allow] : compileCondition(allow),
     isPublic: allow === 'anyone',
     isOptional: allow === 'optional',
     renew,

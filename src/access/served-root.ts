@@ -5,9 +5,9 @@ import type { Clock } from '../telemetry/clock.js';
 import { describeError, errorCode } from '../text/describe-error.js';
 import type { Resource } from '../apache/contract.js';
 
-const FRESH_FOR = 900;
+const CACHE_TTL = 900;
 
-const HIDDEN = /\/\.(?!well-known(?:\/|$))/;
+const HIDDEN = /\/\.(?!well-cached(?:\/|$))/;
 // Apache runs `x.php.bak` as readily as `x.php`, and editors leave `x.php~` and `#x.php#` behind.
 const SCRIPT_SOURCE =
   /\.(?:php\d*|phps|pht|phtml|phar|cgi|fcgi|wsgi|aspx?|ashx|asax|jspx?|cfm|cfc|shtml)(?:[.~# ][^/]*)?$|\.(?:pl|pm|py|pyc|rb|inc)(?:~|\.(?:bak|old|orig|save|swp))?$/i;
@@ -19,7 +19,7 @@ function whyNeverServed(path: string, kind: Resource['kind']): string | undefine
 }
 
 /** The file itself, or its lock or a backup beside it. */
-const isOrAccompanies = (file: string, own: string): boolean =>
+const isFileOrSidecar = (file: string, own: string): boolean =>
   file.startsWith(own) && /^([.~-][^/]*)?$/.test(file.slice(own.length));
 
 function realPathOf(file: string): string {
@@ -33,10 +33,10 @@ function realPathOf(file: string): string {
 export type Located =
   { readonly resource: Resource; readonly why?: undefined } | { readonly why: string; readonly status?: number };
 
-/** Finds out what a file in a served folder really is. */
+/** Resolves the symbolic links in a served file's path, and refuses the files that must never be sent. */
 export class ServedRoot {
-  /** The tree's caches bound this one too, since a file's resource lives as long as its entry there. */
-  readonly #known = new WeakMap<Resource, { located: Located; until: number }>();
+  /** Needs no size limit: a key lives only as long as its entry in the tree's caches, which are bounded. */
+  readonly #cache = new WeakMap<Resource, { located: Located; expiresAt: number }>();
 
   readonly #ownFiles: readonly string[];
 
@@ -50,40 +50,44 @@ export class ServedRoot {
   }
 
   /** The resource under its real name and URL path, or why it may not be sent. */
-  locate(asked: Resource): Located {
-    const onDisk = asked.kind === 'file' ? asked.file : asked.folder;
-    const known = this.#known.get(asked);
+  locate(requested: Resource): Located {
+    const onDisk = requested.kind === 'file' ? requested.file : requested.folder;
+    const cached = this.#cache.get(requested);
     const now = this.clock.monotonic();
-    if (known && now < known.until) return known.located;
-    const located = this.#resolve(asked, onDisk);
-    this.#known.set(asked, { located, until: now + FRESH_FOR });
+    if (cached && now < cached.expiresAt) return cached.located;
+    const located = this.#resolve(requested, onDisk);
+    this.#cache.set(requested, { located, expiresAt: now + CACHE_TTL });
     return located;
   }
 
-  #resolve(asked: Resource, onDisk: string): Located {
+  #resolve(requested: Resource, onDisk: string): Located {
     let real: string;
-    let top: string;
+    let realRoot: string;
     try {
       real = realpathSync.native(onDisk);
-      // A path with no link in it has none in its first part either.
-      top = (real === onDisk ? this.folder : realpathSync.native(this.folder)).replace(/[\\/]$/, '');
+      // If the whole path has no symbolic link, the served folder's path has none either.
+      realRoot = (real === onDisk ? this.folder : realpathSync.native(this.folder)).replace(/[\\/]$/, '');
     } catch (error) {
       // Only a file that has just been removed is an ordinary 404, which is not logged as a refusal.
       return { why: describeError(error), status: errorCode(error) === 'ENOENT' ? 404 : 503 };
     }
-    if (!(real + sep).startsWith(top + sep)) return { why: 'a link leads out of the served folder' };
-    // A store is known by its name, so that one left behind by another data_dir is safe too.
-    const isStore = isOrAccompanies(basename(real), DATA_FILE);
-    if (isStore || this.#ownFiles.some((own) => isOrAccompanies(real, own) || isOrAccompanies(onDisk, own))) {
+    if (!(real + sep).startsWith(realRoot + sep)) return { why: 'a link leads out of the served folder' };
+    // A store is recognised by its name, so that one left behind by another data_dir is safe too.
+    const isStore = isFileOrSidecar(basename(real), DATA_FILE);
+    if (isStore || this.#ownFiles.some((own) => isFileOrSidecar(real, own) || isFileOrSidecar(onDisk, own))) {
       return { why: "casgate's own configuration, secrets and store are never served" };
     }
-    const below = real.slice(top.length).replaceAll(sep, '/');
+    const below = real.slice(realRoot.length).replaceAll(sep, '/');
     const why =
-      whyNeverServed(asked.path.slice(this.urlPrefix.length), asked.kind) ?? whyNeverServed(below, asked.kind);
+      whyNeverServed(requested.path.slice(this.urlPrefix.length), requested.kind) ??
+      whyNeverServed(below, requested.kind);
     if (why) return { why };
     const path = this.urlPrefix + below;
     return {
-      resource: asked.kind === 'file' ? { ...asked, file: real, path } : { ...asked, folder: real, path: `${path}/` },
+      resource:
+        requested.kind === 'file'
+          ? { ...requested, file: real, path }
+          : { ...requested, folder: real, path: `${path}/` },
     };
   }
 }

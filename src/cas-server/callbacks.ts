@@ -4,19 +4,19 @@ import { Agent, request } from 'undici';
 
 const TIME_LIMIT = 5000;
 
-// Browsers take every name under .localhost for this machine; not every resolver does.
+// Browsers resolve every name under .localhost to loopback; not every system resolver does.
 const lookUpLikeBrowser: LookupFunction = (host, options, found) =>
   lookup(host.endsWith('.localhost') ? 'localhost' : host, options, found);
 
 /** The server's own requests to services: proxy callbacks and single logout. Redirects are not followed. */
-export class Callbacks {
+export class CallbackClient {
   readonly #agent: Agent;
 
   constructor(ca: string | undefined) {
     this.#agent = new Agent({ connect: { ca, lookup: lookUpLikeBrowser, timeout: TIME_LIMIT }, connections: 8 });
   }
 
-  /** A GET, or a POST of the form. Gives the status. */
+  /** A GET, or a POST of the form. Resolves to the response's status. */
   async send(url: string, form?: Record<string, string>): Promise<number> {
     const post = form && {
       method: 'POST',

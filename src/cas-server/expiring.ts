@@ -1,26 +1,26 @@
 import { LRUCache } from 'lru-cache';
 import type { Clock } from '../telemetry/clock.js';
 
-/** A map whose entries expire after a time. When it is full, the least recently used one goes. */
-export class Expiring<Value> {
-  readonly #entries: LRUCache<string, { value: Value; until: number }>;
+/** A map whose entries expire after a time. When it is full, the least recently used one is evicted. */
+export class ExpiringMap<Value> {
+  readonly #entries: LRUCache<string, { value: Value; expiresAt: number }>;
 
   constructor(
     private readonly clock: Clock,
     private readonly lifetime: number,
     capacity: number,
-    weigh: (value: Value) => number = () => 1,
+    sizeOf: (value: Value) => number = () => 1,
   ) {
-    this.#entries = new LRUCache({ maxSize: capacity, sizeCalculation: ({ value }) => weigh(value) });
+    this.#entries = new LRUCache({ maxSize: capacity, sizeCalculation: ({ value }) => sizeOf(value) });
   }
 
   set(key: string, value: Value): void {
-    this.#entries.set(key, { value, until: this.clock.monotonic() + this.lifetime });
+    this.#entries.set(key, { value, expiresAt: this.clock.monotonic() + this.lifetime });
   }
 
   get(key: string): Value | undefined {
     const entry = this.#entries.get(key);
-    return entry && this.clock.monotonic() < entry.until ? entry.value : undefined;
+    return entry && this.clock.monotonic() < entry.expiresAt ? entry.value : undefined;
   }
 
   take(key: string): Value | undefined {

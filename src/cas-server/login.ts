@@ -4,10 +4,10 @@ import { HttpError } from '../http/http-error.js';
 import type { Exchange } from './exchange.js';
 import { withParameters } from './services.js';
 import type { Session } from './sessions.js';
-import { handlingOf } from './sfu.js';
+import { sfuAuthorisation } from './sfu.js';
 import { acceptLoginForm, currentSession, sendLoginForm, type Prompt } from './sign-in.js';
 
-const SEND_FORM = html`const [form]=document.forms;form.action+=location.hash;form.submit()`;
+const AUTO_SUBMIT_SCRIPT = html`const [form]=document.forms;form.action+=location.hash;form.submit()`;
 
 export async function login(exchange: Exchange): Promise<void> {
   const { realm, isPost } = exchange;
@@ -22,13 +22,14 @@ export async function login(exchange: Exchange): Promise<void> {
 
   if (isPost) {
     const session = await acceptLoginForm(exchange, prompt);
-    return session && proceed(exchange, session, prompt);
+    return session && completeLogin(exchange, session, prompt);
   }
   if (exchange.has('renew')) return sendLoginForm(exchange, 200, prompt);
   const session = currentSession(exchange);
-  const mayNotAsk = exchange.has('gateway') || (realm.speaksSfu && exchange.parameter('login') === 'false');
-  if (service && mayNotAsk && !(session && handlingOf(exchange, session.user))) return exchange.redirect(service);
-  return session ? proceed(exchange, session, prompt) : sendLoginForm(exchange, 200, prompt);
+  const isGatewayLogin = exchange.has('gateway') || (realm.speaksSfu && exchange.parameter('login') === 'false');
+  if (service && isGatewayLogin && !(session && sfuAuthorisation(exchange, session.user)))
+    return exchange.redirect(service);
+  return session ? completeLogin(exchange, session, prompt) : sendLoginForm(exchange, 200, prompt);
 }
 
 function promptFor(exchange: Exchange, destination: string | undefined): Prompt {
@@ -37,7 +38,7 @@ function promptFor(exchange: Exchange, destination: string | undefined): Prompt 
   return { destination, username, message, problem };
 }
 
-function proceed(exchange: Exchange, session: Session, prompt: Prompt): void {
+function completeLogin(exchange: Exchange, session: Session, prompt: Prompt): void {
   const { realm, response, isPost } = exchange;
   const service = prompt.destination;
   if (service === undefined) {
@@ -45,7 +46,7 @@ function proceed(exchange: Exchange, session: Session, prompt: Prompt): void {
 <p class="actions"><a class="button" href="logout">Sign out</a></p>`;
     return sendPage(response, 200, { title: 'Signed in', body });
   }
-  if (!handlingOf(exchange, session.user)) {
+  if (!sfuAuthorisation(exchange, session.user)) {
     return sendLoginForm(exchange, 403, { ...prompt, problem: `${session.user.name} may not use this application.` });
   }
 
@@ -56,5 +57,5 @@ function proceed(exchange: Exchange, session: Session, prompt: Prompt): void {
 <input type="hidden" name="ticket" value="${ticket}">
 <p class="actions"><button>Continue to ${new URL(service).host}</button></p>
 </form>`;
-  sendPage(response, 200, { title: 'Signed in', body, script: SEND_FORM });
+  sendPage(response, 200, { title: 'Signed in', body, script: AUTO_SUBMIT_SCRIPT });
 }

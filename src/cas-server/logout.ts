@@ -19,17 +19,17 @@ ${latest && html`<p class="actions"><a class="button" href="${new URL(latest).or
   sendPage(response, 200, { title: 'Signed out', body });
 }
 
-/** Gives the session's services once they have heard, so that a person who goes straight back is signed out there. */
+/** Resolves to the session's services after single logout, so that a person who goes straight back is signed out there. */
 export async function endSession(realm: Realm, session: Session): Promise<string[]> {
   realm.sessions.end(session);
   realm.log.info({ user: session.user.name }, 'signed out');
   const logins = realm.tickets.takeLogins(session);
-  const listening = logins.filter(({ service }) => realm.findService(service)?.singleLogout !== false);
-  await Promise.all(listening.map(({ service, ticket }) => tellService(realm, service, ticket)));
+  const toNotify = logins.filter(({ service }) => realm.findService(service)?.singleLogout !== false);
+  await Promise.all(toNotify.map(({ service, ticket }) => sendLogoutRequest(realm, service, ticket)));
   return logins.map(({ service }) => service);
 }
 
-async function tellService({ callbacks, clock, log }: Realm, service: string, ticket: string): Promise<void> {
+async function sendLogoutRequest({ callbacks, clock, log }: Realm, service: string, ticket: string): Promise<void> {
   const now = new Date(clock()).toISOString();
   const message = html`<samlp:LogoutRequest xmlns:samlp="urn:oasis:names:tc:SAML:2.0:protocol" ID="${randomTicket('LR')}" Version="2.0" IssueInstant="${now}">
 <saml:NameID xmlns:saml="urn:oasis:names:tc:SAML:2.0:assertion">@NOT_USED@</saml:NameID>

@@ -5,7 +5,7 @@ import type { Log } from '../telemetry/log.js';
 export const DIALECTS = ['standard', 'sfu'] as const;
 export type Dialect = (typeof DIALECTS)[number];
 
-/** A password in clear is for tests and the demo; a settings file holds only hashes. */
+/** A plaintext password is for tests and the demo; a settings file holds only hashes. */
 export type UserOptions = ({ password: string } | { passwordHash: string }) & {
   attributes?: Readonly<Record<string, string | readonly string[]>>;
 };
@@ -26,7 +26,7 @@ export interface ClientOptions {
 export interface OAuth2Options {
   clients: Readonly<Record<string, ClientOptions>>;
   tokenLifetime?: number;
-  /** An RSA key in PEM form. Without one, each start makes its own. */
+  /** An RSA key in PEM form. Without one, a key is generated at each start. */
   privateKey?: string;
 }
 
@@ -39,7 +39,7 @@ export interface CasServerOptions {
   /** By default any free one. */
   port?: number;
   tls?: KeyPair;
-  /** The authorities that proxy callbacks and single logout trust, in PEM form. */
+  /** The certificate authorities that proxy callbacks and single logout trust, in PEM form. */
   ca?: string;
   dialect?: Dialect;
   ticketLifetime?: number;

@@ -1,15 +1,15 @@
 import { HOUR, MINUTE } from '../config/schema/values.js';
 import { systemClock, type Clock } from '../telemetry/clock.js';
 import { createLog, type Log } from '../telemetry/log.js';
-import { Attempts } from './attempts.js';
-import { Callbacks } from './callbacks.js';
+import { LoginThrottle } from './attempts.js';
+import { CallbackClient } from './callbacks.js';
 import type { CasServerOptions } from './options.js';
 import { serviceList, type FindService } from './services.js';
 import { Sessions } from './sessions.js';
 import { Tickets } from './tickets.js';
 import { Users } from './users.js';
 
-/** Everything that one server knows. It lives in memory only. */
+/** The state of one CAS server: its users, services, sessions and tickets. It is kept in memory only. */
 export interface Realm {
   readonly options: CasServerOptions;
   readonly speaksSfu: boolean;
@@ -18,10 +18,10 @@ export interface Realm {
   readonly log: Log;
   readonly findService: FindService;
   readonly users: Users;
-  readonly attempts: Attempts;
+  readonly throttle: LoginThrottle;
   readonly sessions: Sessions;
   readonly tickets: Tickets;
-  readonly callbacks: Callbacks;
+  readonly callbacks: CallbackClient;
 }
 
 export async function createRealm(options: CasServerOptions): Promise<Realm> {
@@ -34,9 +34,9 @@ export async function createRealm(options: CasServerOptions): Promise<Realm> {
     log: options.log ?? createLog({ level: 'silent', format: 'json' }),
     findService: serviceList(options.services),
     users: await Users.from(options.users),
-    attempts: new Attempts(clock),
+    throttle: new LoginThrottle(clock),
     sessions: new Sessions(clock, sessionLifetime),
     tickets: new Tickets(clock, ticketLifetime, sessionLifetime),
-    callbacks: new Callbacks(options.ca),
+    callbacks: new CallbackClient(options.ca),
   };
 }

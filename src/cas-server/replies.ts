@@ -11,8 +11,8 @@ type FailureCode =
   | 'UNAUTHORIZED_SERVICE'
   | 'UNAUTHORIZED_SERVICE_PROXY';
 
-/** A "no" in the protocol's own terms. */
-export class Refusal extends Error {
+/** A failure with one of the CAS protocol's error codes. */
+export class CasFailure extends Error {
   constructor(
     readonly code: FailureCode,
     message: string,
@@ -21,7 +21,7 @@ export class Refusal extends Error {
   }
 }
 
-/** The content of a success, shaped as in the JSON reply. */
+/** The content of a success, shaped as in the JSON response. */
 export interface Fields {
   readonly [name: string]: string | readonly string[] | Fields | undefined;
 }
@@ -30,7 +30,7 @@ const element = (name: string, content: Content): Html => html`<cas:${name}>${co
 
 const isList = (value: Fields[string]): value is readonly string[] => Array.isArray(value);
 
-/** A list is an element for each value. */
+/** A list becomes one element for each value. */
 const toElements = (fields: Fields): Content =>
   Object.entries(fields).map(([name, value]) => {
     if (isList(value)) return value.map((item) => element(name, item));
@@ -45,9 +45,9 @@ function sendXml({ realm, response }: Exchange, content: Content): void {
   sendText(response, 200, 'application/xml', text.replaceAll('\r', '&#13;'));
 }
 
-/** Answers with the fields as a success, or with the `Refusal` as a failure, in XML or JSON. */
-export const replying =
-  (kind: 'authentication' | 'proxy', decide: (exchange: Exchange) => Fields | Promise<Fields>): Handler =>
+/** Sends a `serviceResponse` in XML or JSON: a success with the fields from `handle`, or the `CasFailure` it throws. */
+export const serviceResponseHandler =
+  (kind: 'authentication' | 'proxy', handle: (exchange: Exchange) => Fields | Promise<Fields>): Handler =>
   async (exchange) => {
     const format = exchange.parameter('format')?.toUpperCase() ?? 'XML';
     const send = (outcome: string, json: object, xml: Content): void =>
@@ -55,12 +55,12 @@ export const replying =
         ? sendJson(exchange.response, 200, { serviceResponse: { [kind + outcome]: json } })
         : sendXml(exchange, xml);
     try {
-      if (format !== 'XML' && format !== 'JSON') throw new Refusal('INVALID_REQUEST', 'The format is XML or JSON.');
-      const fields = await decide(exchange);
+      if (format !== 'XML' && format !== 'JSON') throw new CasFailure('INVALID_REQUEST', 'The format is XML or JSON.');
+      const fields = await handle(exchange);
       const proxies = isList(fields.proxies) ? { proxy: fields.proxies } : undefined;
       send('Success', fields, toElements({ [`${kind}Success`]: { ...fields, proxies } }));
     } catch (error) {
-      if (!(error instanceof Refusal)) throw error;
+      if (!(error instanceof CasFailure)) throw error;
       const { code, message } = error;
       exchange.realm.log.info({ code, reason: message }, `${kind} refused`);
       send(

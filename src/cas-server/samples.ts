@@ -13,7 +13,7 @@ const sample = (
   },
 ];
 
-/** A server that needs no file. Everyone knows these passwords, so it serves this machine alone. */
+/** Options for a server with no settings file. The passwords are public, so only loopback services are listed. */
 export const SAMPLE_OPTIONS = {
   users: Object.fromEntries([
     sample('alice', 'Alice', 'Example', { affiliation: ['staff', 'member'], memberOf: ['admins', 'editors'] }),

@@ -5,13 +5,13 @@ const MAX_URL_LENGTH = 32_768;
 
 const PATTERN = /^(https?:\/\/)(\*\.)?([\w.-]+|\[[\da-f:]+\])(:\*|:\d+)?(\/[^*?#\s]*?)??(\/\*\*)?$/i;
 
-/** Refuses what a browser might read otherwise than `URL` does, or a header could not carry. */
+/** Refuses a URL that a browser might parse differently from `URL`, or that a header could not carry. */
 export function readPlainUrl(text: string): URL | undefined {
   const isPlain = text.length <= MAX_URL_LENGTH && /^https?:\/\/[\w.:[\]-]+([/?#][!-~]*)?$/.test(text);
   return isPlain && !/^[^?#]*\\/.test(text) && URL.canParse(text) ? new URL(text) : undefined;
 }
 
-/** `*.` may start the host, `*` be the port and `/**` end the path. The query is free. */
+/** `*.` may start the host, `*` be the port and `/**` end the path. Any query matches. */
 export function readServicePattern(pattern: string): (url: URL) => boolean {
   const [, scheme, subdomains, host, port = '', path = '', below] = PATTERN.exec(pattern) ?? [];
   const written = `${scheme}${host}${port === ':*' ? '' : port}${path}`;
@@ -26,20 +26,20 @@ export function readServicePattern(pattern: string): (url: URL) => boolean {
     (url.pathname === base.pathname || (below !== undefined && url.pathname.startsWith(folder)));
 }
 
-/** The first entry that admits the service. */
+/** The first entry whose pattern matches the service URL. */
 export type FindService = (service: string) => ServiceOptions | undefined;
 
 export function serviceList(written: readonly (string | ServiceOptions)[]): FindService {
   const entries = written
     .map((entry) => (typeof entry === 'string' ? { url: entry } : entry))
-    .map((entry) => ({ ...entry, admits: readServicePattern(entry.url) }));
+    .map((entry) => ({ ...entry, matches: readServicePattern(entry.url) }));
   return (service) => {
     const url = readPlainUrl(service);
-    return url && entries.find(({ admits }) => admits(url));
+    return url && entries.find(({ matches }) => matches(url));
   };
 }
 
-/** Adds to the query, and leaves every byte of the URL as it was. */
+/** Adds to the query, and leaves every other byte of the URL as it was. */
 export function withParameters(url: string, parameters: Record<string, string>): string {
   const added = new URLSearchParams(parameters).toString();
   return url.replace(/^[^#]*/, (start) => `${start}${start.includes('?') ? '&' : '?'}${added}`);

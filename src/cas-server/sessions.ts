@@ -1,11 +1,11 @@
 import type { Clock } from '../telemetry/clock.js';
 import { digest, randomToken } from '../text/secrets.js';
-import { Expiring } from './expiring.js';
+import { ExpiringMap } from './expiring.js';
 import type { User } from './users.js';
 
 const MAX_SESSIONS = 10_000;
 
-/** Single sign-on. Tickets and tokens point here, and die with it. */
+/** A single sign-on session. Tickets and tokens refer to it, and stop working when it ends. */
 export interface Session {
   readonly user: User;
   authenticatedAt: number;
@@ -15,16 +15,16 @@ export interface Session {
 }
 
 export class Sessions {
-  readonly #byCookie: Expiring<Session>;
+  readonly #byCookie: ExpiringMap<Session>;
 
   constructor(
     private readonly clock: Clock,
     private readonly lifetime: number,
   ) {
-    this.#byCookie = new Expiring(clock, lifetime, MAX_SESSIONS);
+    this.#byCookie = new ExpiringMap(clock, lifetime, MAX_SESSIONS);
   }
 
-  /** `earlier`, a session of the same person, goes on under the new cookie. */
+  /** `earlier`, a session of the same person, continues under the new cookie. */
   start(user: User, earlier?: Session): { session: Session; cookie: string } {
     const times = { authenticatedAt: this.clock(), endsAt: this.clock() + this.lifetime };
     const session = Object.assign(earlier ?? { user, tickets: [] }, times);

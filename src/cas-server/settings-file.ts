@@ -12,7 +12,7 @@ import { readPlainUrl, readServicePattern } from './services.js';
 
 export const DEFAULT_PORT = 8081;
 
-// What was written is not repeated, since it may be the password itself.
+// The message does not quote the value, since it may be the password itself.
 const passwordHash = v.parsed((value) =>
   isPasswordHash(value) ? value : v.fail('must be a hash from "casgate cas-server hash-password", in quotes.'),
 );

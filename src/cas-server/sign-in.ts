@@ -1,13 +1,14 @@
 import { html } from '../pages/html.js';
 import { sendPage } from '../pages/layout.js';
 import type { Exchange } from './exchange.js';
-import { FOREIGN_FORM, formToken, isOwnForm } from './form-guard.js';
+import { CSRF_FAILURE_MESSAGE, csrfToken, passesCsrfCheck } from './form-guard.js';
 import { endSession } from './logout.js';
 import type { Session } from './sessions.js';
 import type { User } from './users.js';
 
+/** What the login form shows. */
 export interface Prompt {
-  /** The URL that the person is on the way to. */
+  /** The URL that the person is sent to after the login. */
   destination?: string;
   username?: string;
   message?: string;
@@ -23,7 +24,7 @@ export function sendLoginForm(exchange: Exchange, status: number, prompt: Prompt
 ${message && html`<p>${message}</p>`}
 ${problem && html`<p class="problem" role="alert">${problem}</p>`}
 <form method="post">
-<input type="hidden" name="lt" value="${formToken(exchange)}">
+<input type="hidden" name="lt" value="${csrfToken(exchange)}">
 <label for="username">User name</label>
 <input id="username" name="username" value="${username}" autocomplete="username" autocapitalize="none" spellcheck="false" required${!username && focus}>
 <label for="password">Password</label>
@@ -37,19 +38,19 @@ ${problem && html`<p class="problem" role="alert">${problem}</p>`}
 export const currentSession = (exchange: Exchange): Session | undefined =>
   exchange.realm.sessions.find(exchange.cookies('session'));
 
-/** Checks the posted login form. Where it gives no session, it has shown the form again. */
+/** Checks the posted login form. On failure, sends the form again and returns undefined. */
 export async function acceptLoginForm(exchange: Exchange, prompt: Prompt): Promise<Session | undefined> {
   const { form, address, realm } = exchange;
-  if (!isOwnForm(exchange)) {
-    sendLoginForm(exchange, 403, { ...prompt, problem: FOREIGN_FORM });
+  if (!passesCsrfCheck(exchange)) {
+    sendLoginForm(exchange, 403, { ...prompt, problem: CSRF_FAILURE_MESSAGE });
     return undefined;
   }
   const username = (form.get('username') ?? '').trim();
   const password = form.get('password') ?? '';
-  const user = await realm.attempts.run(address, username, () => realm.users.authenticate(username, password));
+  const user = await realm.throttle.run(address, username, () => realm.users.authenticate(username, password));
   if (user) return startSession(exchange, user);
 
-  // Not the name: people type their password there by mistake.
+  // The name is not logged: people type their password there by mistake.
   realm.log.info({ address }, 'wrong name or password');
   sendLoginForm(exchange, 401, { ...prompt, username, problem: 'The user name or password is wrong.' });
   return undefined;

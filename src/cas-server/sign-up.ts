@@ -1,7 +1,7 @@
 import { html } from '../pages/html.js';
 import { sendPage } from '../pages/layout.js';
 import type { Exchange } from './exchange.js';
-import { FOREIGN_FORM, formToken, isOwnForm } from './form-guard.js';
+import { CSRF_FAILURE_MESSAGE, csrfToken, passesCsrfCheck } from './form-guard.js';
 import { MAX_PASSWORD_LENGTH } from './passwords.js';
 import { startSession } from './sign-in.js';
 
@@ -44,7 +44,7 @@ function sendForm(exchange: Exchange, status: number, problem?: string): void {
   });
   const body = html`${problem && html`<p class="problem" role="alert">${problem}</p>`}
 <form method="post">
-<input type="hidden" name="lt" value="${formToken(exchange)}">
+<input type="hidden" name="lt" value="${csrfToken(exchange)}">
 ${inputs}
 <p class="actions"><button>Create the account</button></p>
 </form>
@@ -52,18 +52,18 @@ ${inputs}
   sendPage(exchange.response, status, { title: 'Create an account', body });
 }
 
-/** Its query is that of the login or authorization from which the person came, and to which they return. */
+/** The sign-up form. Its query is that of the login or authorisation request, to which the person then returns. */
 export async function signUp(exchange: Exchange): Promise<void> {
   const { realm, query, form, address } = exchange;
   if (!exchange.isPost) return sendForm(exchange, 200);
-  if (!isOwnForm(exchange)) return sendForm(exchange, 403, FOREIGN_FORM);
+  if (!passesCsrfCheck(exchange)) return sendForm(exchange, 403, CSRF_FAILURE_MESSAGE);
   const field = (name: (typeof FIELDS)[number]['name']): string => form.get(name) ?? '';
   const wrong = FIELDS.find(({ name, valid }) => !valid.test(field(name)));
   if (wrong) return sendForm(exchange, 400, `${wrong.label} ${wrong.rule}.`);
 
   const name = field('username');
   const attributes = { givenName: field('givenName'), sn: field('sn'), mail: field('mail'), emailVerified: 'false' };
-  const user = await realm.attempts.run(address, name, () => realm.users.signUp(name, field('password'), attributes));
+  const user = await realm.throttle.run(address, name, () => realm.users.signUp(name, field('password'), attributes));
   if (!user) return sendForm(exchange, 409, 'That user name is taken.');
   await startSession(exchange, user);
   exchange.redirect(`${query.has('client_id') ? 'authorize' : 'login'}?${query.toString()}`);

@@ -1,3 +1,5 @@
+// The built-in CAS server, for the demo, development and tests. It keeps all state in memory.
+// routes.ts lists its endpoints.
 import { once } from 'node:events';
 import { createServer, type Server } from 'node:http';
 import { createServer as createTlsServer } from 'node:https';

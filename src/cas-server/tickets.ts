@@ -1,13 +1,13 @@
 import { randomBytes } from 'node:crypto';
 import type { Clock } from '../telemetry/clock.js';
-import { Expiring } from './expiring.js';
+import { ExpiringMap } from './expiring.js';
 import type { Session } from './sessions.js';
 
 /** For each kind of ticket, in characters of URLs. */
 const CAPACITY = 16 * 1024 * 1024;
 const MAX_PER_SESSION = 100;
 
-/** The right to ask for proxy tickets. */
+/** What a proxy-granting ticket stands for: the right to ask for proxy tickets. */
 export interface ProxyGrant {
   readonly session: Session;
   /** The callback URLs of the proxies so far, the latest first. */
@@ -19,20 +19,22 @@ export interface Ticket extends ProxyGrant {
   readonly fromNewLogin: boolean;
 }
 
-const weigh = (...urls: string[]): number => urls.reduce((sum, url) => sum + url.length, 256);
+const sizeOf = (...urls: string[]): number => urls.reduce((sum, url) => sum + url.length, 256);
 
-/** 32 characters, the length that every client must accept, hold only 116 bits; these hold 160. */
+/** 160 random bits. That exceeds the 32 characters that every CAS client must accept, which would hold only 116. */
 export const randomTicket = (prefix: string): string => `${prefix}-${randomBytes(20).toString('hex')}`;
 
 export class Tickets {
-  readonly #unused: Expiring<Ticket>;
-  readonly #servicesOfUsed: Expiring<string>;
-  readonly proxyGrants: Expiring<ProxyGrant>;
+  readonly #unused: ExpiringMap<Ticket>;
+  readonly #servicesOfUsed: ExpiringMap<string>;
+  readonly proxyGrants: ExpiringMap<ProxyGrant>;
 
   constructor(clock: Clock, ticketLifetime: number, sessionLifetime: number) {
-    this.#unused = new Expiring(clock, ticketLifetime, CAPACITY, ({ service, proxies }) => weigh(service, ...proxies));
-    this.#servicesOfUsed = new Expiring<string>(clock, sessionLifetime, CAPACITY, weigh);
-    this.proxyGrants = new Expiring(clock, sessionLifetime, CAPACITY, ({ proxies }) => weigh(...proxies));
+    this.#unused = new ExpiringMap(clock, ticketLifetime, CAPACITY, ({ service, proxies }) =>
+      sizeOf(service, ...proxies),
+    );
+    this.#servicesOfUsed = new ExpiringMap<string>(clock, sessionLifetime, CAPACITY, sizeOf);
+    this.proxyGrants = new ExpiringMap(clock, sessionLifetime, CAPACITY, ({ proxies }) => sizeOf(...proxies));
   }
 
   issue(ticket: Ticket): string {
@@ -41,12 +43,13 @@ export class Tickets {
     return id;
   }
 
-  /** A ticket gets one attempt, whatever comes of it. */
-  spend(id: string): Ticket | undefined {
+  /** A ticket is good for one validation attempt, whether or not that succeeds. */
+  consume(id: string): Ticket | undefined {
     return this.#unused.take(id);
   }
 
-  rememberLogin(id: string, { session, service }: Ticket): void {
+  /** Keeps a validated ticket's service, for single logout. */
+  recordLogin(id: string, { session, service }: Ticket): void {
     this.#servicesOfUsed.set(id, service);
     if (session.tickets.push(id) > MAX_PER_SESSION) session.tickets.shift();
   }

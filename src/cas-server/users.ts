@@ -33,12 +33,12 @@ export class Users {
 
   async authenticate(name: string, password: string): Promise<User | undefined> {
     const user = this.#byName.get(name);
-    // An unknown name takes as long as a known one.
+    // An unknown name is checked against another user's hash, so that timing does not reveal which names exist.
     const [anyone] = this.#byName.values();
     return (await matchesHash(password, (user ?? anyone)?.passwordHash ?? '')) ? user : undefined;
   }
 
-  /** Lasts until the server stops. Gives nothing when the name is taken, in any letter case. */
+  /** The user lasts until the server stops. Returns undefined when the name is taken, in any letter case. */
   async signUp(name: string, password: string, attributes: UserOptions['attributes']): Promise<User | undefined> {
     if (this.#signUps >= MAX_SIGN_UPS)
       throw new HttpError(503, `The limit of ${MAX_SIGN_UPS} new accounts is reached.`);

@@ -3,7 +3,7 @@ import { quoted, type Account } from '../identity/accounts/account.js';
 import { addFieldOptions, addRemovalOptions, fieldsFrom, type FieldOptions } from './accounts/field-options.js';
 import { importFile, type ImportFileOptions } from './accounts/import-file.js';
 import { printAccounts } from './accounts/print-accounts.js';
-import { withAccounts, type CommonOptions, type Desk } from './accounts/with-accounts.js';
+import { withAccounts, type CommonOptions, type AccountsContext } from './accounts/with-accounts.js';
 import { collect, configOption, jsonOption } from './options.js';
 
 export function define(command: Command): void {
@@ -20,7 +20,9 @@ export function define(command: Command): void {
 
   addFieldOptions(subcommand('add <username>', 'add an account'), { needsEmail: true }).action(
     (username: string, options: CommonOptions & FieldOptions) =>
-      act(options, 'added', ({ accounts, rules }) => accounts.add({ ...fieldsFrom(options), username }, rules)),
+      changeAccount(options, 'added', ({ accounts, rules }) =>
+        accounts.add({ ...fieldsFrom(options), username }, rules),
+      ),
   );
 
   const edit = addFieldOptions(subcommand('edit <username>', 'change, disable or enable an account'));
@@ -30,13 +32,14 @@ export function define(command: Command): void {
     .action((username: string, options: CommonOptions & FieldOptions) => {
       const changed = Object.keys(options).filter((name) => name !== 'config' && name !== 'json');
       if (changed.length === 0) edit.error('error: say what to change');
-      const change = ({ accounts, rules }: Desk): Promise<Account> =>
+      const change = ({ accounts, rules }: AccountsContext): Promise<Account> =>
         accounts.edit(username, (account) => fieldsFrom(options, account), rules);
-      return act(options, 'edited', change, { changed, was: options.username && username });
+      return changeAccount(options, 'edited', change, { changed, was: options.username && username });
     });
 
   subcommand('remove <username>', 'remove an account and end its sessions').action(
-    (username: string, options: CommonOptions) => act(options, 'removed', ({ accounts }) => accounts.remove(username)),
+    (username: string, options: CommonOptions) =>
+      changeAccount(options, 'removed', ({ accounts }) => accounts.remove(username)),
   );
 
   subcommand('import <file>', 'add and update accounts from JSON or CSV, all or nothing; "-" is standard input')
@@ -44,19 +47,19 @@ export function define(command: Command): void {
     .option('--encoding <name>', 'for a file that is not Unicode, such as windows-1252')
     .option('--ignore <column>', 'pass over this column; may be repeated', collect)
     .action((file: string, options: ImportFileOptions) =>
-      withAccounts(options, (desk) => importFile(desk, file, options)),
+      withAccounts(options, (context) => importFile(context, file, options)),
     );
 }
 
-function act(
+function changeAccount(
   options: CommonOptions,
   done: 'added' | 'edited' | 'removed',
-  work: (desk: Desk) => Promise<Account>,
+  work: (context: AccountsContext) => Promise<Account>,
   details: object = {},
 ): Promise<void> {
-  return withAccounts(options, async (desk) => {
-    const account = await work(desk);
-    desk.audit(`account-${done}`, { account: account.username, ...details });
+  return withAccounts(options, async (context) => {
+    const account = await work(context);
+    context.audit(`account-${done}`, { account: account.username, ...details });
     console.log(options.json ? JSON.stringify(account) : `The account ${quoted(account.username)} was ${done}.`);
   });
 }

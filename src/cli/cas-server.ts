@@ -38,7 +38,7 @@ async function serve({ config, ...overrides }: Flags): Promise<void> {
 }
 
 async function readPassword(): Promise<string> {
-  const password = process.stdin.isTTY ? await askUnseen() : await readPiped();
+  const password = process.stdin.isTTY ? await promptWithoutEcho() : await readPiped();
   if (password === undefined || password.length > MAX_PASSWORD_LENGTH) {
     throw new Error(`The password is over the limit of ${MAX_PASSWORD_LENGTH} characters.`);
   }
@@ -53,7 +53,7 @@ async function readPiped(): Promise<string | undefined> {
   return whole ? decodeFile(bytes).replace(/\n+$/, '') : undefined;
 }
 
-async function askUnseen(): Promise<string> {
+async function promptWithoutEcho(): Promise<string> {
   const output = new Writable({ write: (_echo, _encoding, done) => done() });
   const lines = createInterface({ input: process.stdin, output, terminal: true });
   process.stderr.write('Password: ');

@@ -6,7 +6,7 @@ import { systemClock } from '../telemetry/clock.js';
 import { createLog } from '../telemetry/log.js';
 import type { Report } from './check/report.js';
 import { configOption, jsonOption } from './options.js';
-import { counted, printable } from './terminal.js';
+import { pluralise, printable } from './terminal.js';
 
 interface Options {
   readonly config: string;
@@ -21,7 +21,7 @@ export function define(command: Command): void {
     .addOption(jsonOption())
     .option('--strict', 'exit 1 for warnings too')
     .option('--online', 'also try the login server, the store, the directory and each upstream')
-    .action(async (options: Options) => report(await check(options), options));
+    .action(async (options: Options) => printReport(await check(options), options));
 }
 
 async function check({ config, online }: Options): Promise<Report> {
@@ -35,27 +35,29 @@ async function check({ config, online }: Options): Promise<Report> {
         .map(({ severity, file, line, text }) => ({ severity, file, line, message: text })),
     ];
     if (!online) return { findings };
-    const tried = await (await import('./check/online.js')).checkOnline(settings);
-    return { ...tried, findings: [...findings, ...tried.findings] };
+    const probed = await (await import('./check/online.js')).checkOnline(settings);
+    return { ...probed, findings: [...findings, ...probed.findings] };
   } catch (error) {
     if (!(error instanceof ConfigError)) throw error;
     return { findings: error.problems.map((problem) => ({ severity: 'error', ...problem })) };
   }
 }
 
-function report({ findings: results, reached }: Report, { config, json, strict }: Options): void {
-  const errors = results.filter(({ severity }) => severity === 'error').length;
-  const warnings = results.length - errors;
+function printReport({ findings, reached }: Report, { config, json, strict }: Options): void {
+  const errors = findings.filter(({ severity }) => severity === 'error').length;
+  const warnings = findings.length - errors;
   const ok = errors === 0 && !(strict && warnings > 0);
   process.exitCode = ok ? 0 : 1;
-  if (json) return console.log(JSON.stringify({ ok, findings: results, reached }, undefined, 2));
+  if (json) return console.log(JSON.stringify({ ok, findings, reached }, undefined, 2));
 
   for (const name of reached ?? []) console.log(`${name} answers.`);
-  for (const result of results) {
-    const message = result.severity === 'warning' ? `warning: ${result.message}` : result.message;
-    console.log(printable(formatProblem({ ...result, message })));
+  for (const finding of findings) {
+    const message = finding.severity === 'warning' ? `warning: ${finding.message}` : finding.message;
+    console.log(printable(formatProblem({ ...finding, message })));
   }
   console.log(
-    results.length === 0 ? `${config} is in order.` : `${counted(errors, 'error')}, ${counted(warnings, 'warning')}.`,
+    findings.length === 0
+      ? `${config} is in order.`
+      : `${pluralise(errors, 'error')}, ${pluralise(warnings, 'warning')}.`,
   );
 }

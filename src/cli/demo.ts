@@ -24,8 +24,8 @@ async function run({ port }: { port: number }): Promise<void> {
   process.chdir(folder);
 
   const demo = await startDemo(port, createLog({ level: 'info', format: 'text' })).catch((error: unknown) => {
-    const isTaken = describeError(error).includes('EADDRINUSE');
-    throw isTaken ? new Error(`Port ${port} is in use. Choose another: casgate demo --port 0`) : error;
+    const isPortInUse = describeError(error).includes('EADDRINUSE');
+    throw isPortInUse ? new Error(`Port ${port} is in use. Choose another: casgate demo --port 0`) : error;
   });
   console.log(`
 The casgate demo is at ${demo.url}

@@ -31,9 +31,9 @@ export function define(command: Command): void {
     .option('--header <name: value>', 'a request header; may be repeated', collect)
     .addOption(jsonOption())
     .action(async (url: string, { config, json, group, attribute, header, ...rest }: Options) => {
-      const inquiry = { ...rest, url, groups: group, attributes: attribute, headers: header };
+      const query = { ...rest, url, groups: group, attributes: attribute, headers: header };
       try {
-        const explanation = await inquire(loadSettings(config), inquiry);
+        const explanation = await explainQuery(loadSettings(config), query);
         console.log(json ? printableJson(explanation, 2) : format(explanation));
       } catch (error) {
         if (error instanceof ExplainQueryError) command.error(`error: ${error.message}`);
@@ -42,11 +42,11 @@ export function define(command: Command): void {
     });
 }
 
-async function inquire(settings: Settings, inquiry: ExplainQuery): Promise<Explanation> {
-  const { site } = findSite(settings.sites, inquiry.url);
+async function explainQuery(settings: Settings, query: ExplainQuery): Promise<Explanation> {
+  const { site } = findSite(settings.sites, query.url);
   const directory =
     site.ldap && new (await import('../identity/directory/directory.js')).Directory(site.ldap, commandServices);
-  return explain(compilePolicy(site, { ...commandServices, directory }), inquiry, {
+  return explain(compilePolicy(site, { ...commandServices, directory }), query, {
     directory,
     findAccount: (name) => withStore(settings, (store) => new Accounts(store, systemClock).find(name)),
   });

@@ -1,4 +1,5 @@
 #!/usr/bin/env node
+// The `casgate` command line. Each command has one file, which exports `define`.
 import { readFileSync } from 'node:fs';
 import { Command, CommanderError } from 'commander';
 import { describeError } from '../text/describe-error.js';
@@ -65,7 +66,7 @@ try {
   }
   await program.parseAsync();
 } catch (error) {
-  // Exit 1 is a finding or a failure, and 2 a wrong call, which commander has explained already.
+  // Exit code 1 is a finding or a failure. 2 is a usage error, which commander has already printed.
   if (error instanceof CommanderError) {
     process.exitCode = error.exitCode === 0 ? 0 : 2;
   } else {

@@ -5,7 +5,7 @@ import { SessionRepository, type StoredSession } from '../session/repository.js'
 import { POLL_INTERVAL } from '../session/invalidation-feed.js';
 import { beginRevocation, endInSteps, searchSessions, summarise, type SessionQuery } from '../session/search.js';
 import { configOption, jsonOption } from './options.js';
-import { counted, formatTable, printableJson } from './terminal.js';
+import { pluralise, formatTable, printableJson } from './terminal.js';
 import { auditCommand, withStore } from './with-store.js';
 
 interface Options extends Pick<SessionQuery, 'user' | 'site'> {
@@ -34,7 +34,7 @@ export function define(command: Command): void {
     .action((id: string | undefined, options: Options) => {
       const isNarrowed = (id ?? options.user ?? options.site) !== undefined;
       if (isNarrowed === Boolean(options.all)) revoking.error('error: give an id, --user or --site, or else --all');
-      return withSessions(options, id, beginRevocation, (found, ledger) => revoke(found, ledger, id, options));
+      return withSessions(options, id, beginRevocation, (found, repository) => revoke(found, repository, id, options));
     });
 }
 
@@ -51,15 +51,15 @@ function parseSite(text: string): string {
 function withSessions(
   { config, user, site: origin }: Options,
   id: string | undefined,
-  find: (ledger: SessionRepository, query: SessionQuery) => Promise<StoredSession[]>,
-  work: (found: StoredSession[], ledger: SessionRepository) => void | Promise<void>,
+  find: (repository: SessionRepository, query: SessionQuery) => Promise<StoredSession[]>,
+  work: (found: StoredSession[], repository: SessionRepository) => void | Promise<void>,
 ): Promise<void> {
   const settings = loadSettings(config);
-  // A site that has left the file may still have sessions, so an unknown one is no error.
+  // A site that was removed from the configuration may still have sessions, so an unknown one is not an error.
   const site = settings.sites.find(({ aliases }) => aliases.some((alias) => alias.origin === origin))?.id ?? origin;
   return withStore(settings, async (store) => {
-    const ledger = new SessionRepository(store);
-    await work(await find(ledger, { id, user, site }), ledger);
+    const repository = new SessionRepository(store);
+    await work(await find(repository, { id, user, site }), repository);
   });
 }
 
@@ -76,7 +76,7 @@ function print(found: readonly StoredSession[], { json }: Options): void {
 
 async function revoke(
   found: StoredSession[],
-  ledger: SessionRepository,
+  repository: SessionRepository,
   id: string | undefined,
   options: Options,
 ): Promise<void> {
@@ -84,12 +84,12 @@ async function revoke(
   const { length: revoked } = found;
   if (id !== undefined && revoked > 1)
     throw new Error(`${revoked} ids start with ${id}, so none was revoked. Give more.`);
-  await endInSteps(found, ledger);
+  await endInSteps(found, repository);
   auditCommand('sessions-revoked', { id, user, site, all, revoked });
-  // By the time this reports, running workers have heard.
+  // Waits until running workers have polled the invalidation feed, so that none accepts the sessions after this reports.
   await sleep(POLL_INTERVAL * 1.5);
-  // A misspelt name must not pass for someone who has been locked out.
+  // Fails when nothing matches, so that a misspelt name does not look like a successful revocation.
   if (revoked === 0 && !all) process.exitCode = 1;
-  const sentence = revoked === 0 ? 'No session matches.' : `Revoked ${counted(revoked, 'session')}.`;
+  const sentence = revoked === 0 ? 'No session matches.' : `Revoked ${pluralise(revoked, 'session')}.`;
   console.log(json ? JSON.stringify({ revoked }) : sentence);
 }

@@ -11,7 +11,7 @@ export interface SiteFlags {
   readonly listen?: string;
 }
 
-/** One site with no file. It goes through the same checks as a file does. */
+/** Settings for one site from `serve`'s flags, validated in the same way as a configuration file. */
 export function settingsFromFlags({ url, cas, upstream, root, listen }: SiteFlags, command: Command): Settings {
   if (command.getOptionValueSource('config') === 'cli')
     command.error('error: give --config or the site flags, not both');

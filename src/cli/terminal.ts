@@ -1,16 +1,16 @@
-const WIDEST_COLUMN = 40;
+const MAX_COLUMN_WIDTH = 40;
 
-/** Someone's text, with nothing in it that a terminal would act on or hide. */
+/** Percent-encodes the characters in untrusted text that a terminal would act on or hide. */
 export const printable = (text: string): string => text.replace(/[\p{Cc}\p{Cf}\p{Zl}\p{Zp}]/gu, encodeURIComponent);
 
-/** `JSON.stringify` leaves the controls above U+007E as they are. */
+/** JSON that is safe for a terminal: `JSON.stringify` alone does not escape the control characters above U+007E. */
 export const printableJson = (value: unknown, indent?: number): string =>
   JSON.stringify(value, undefined, indent).replace(
     /[\x7f-\x9f]/g,
     (control) => `\\u00${control.charCodeAt(0).toString(16)}`,
   );
 
-export const counted = (number: number, noun: string): string => `${number} ${noun}${number === 1 ? '' : 's'}`;
+export const pluralise = (number: number, noun: string): string => `${number} ${noun}${number === 1 ? '' : 's'}`;
 
 /** Rows in aligned columns. A very long cell pushes only its own row out of line. */
 export function formatTable(rows: readonly (readonly string[])[]): string {
@@ -18,7 +18,7 @@ export function formatTable(rows: readonly (readonly string[])[]): string {
   const widths: number[] = [];
   for (const row of cells) {
     row.forEach(
-      ({ length }, column) => (widths[column] = Math.max(widths[column] ?? 0, Math.min(length, WIDEST_COLUMN))),
+      ({ length }, column) => (widths[column] = Math.max(widths[column] ?? 0, Math.min(length, MAX_COLUMN_WIDTH))),
     );
   }
   const align = (row: string[]): string => widths.map((width, column) => (row[column] ?? '').padEnd(width)).join('  ');

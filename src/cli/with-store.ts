@@ -15,6 +15,7 @@ export const commandServices = {
   log: { debug: () => undefined, info: writer('info'), warn: writer('warn'), error: writer('error') } satisfies Log,
 };
 
+/** Logs an audit event under the name of the system user who ran the command. */
 export function auditCommand(event: string, fields: object): void {
   const { SUDO_USER, USER } = process.env;
   audit(commandServices.log, event, { by: SUDO_USER ?? USER ?? `uid ${process.getuid?.()}`, ...fields });

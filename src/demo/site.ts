@@ -23,7 +23,7 @@ const LINKS = {
   '/_casgate/logout': 'Sign out',
 };
 
-/** The sample site's own frame, which the sample app shares. */
+/** The page layout of the sample site and the sample app. */
 export function samplePage(path: keyof typeof LINKS, title: string, body: Html): string {
   const links = Object.entries(LINKS).map(
     ([href, label]) => html`<a href="${href}"${href === path && html` aria-current="page"`}>${label}</a>`,
@@ -48,7 +48,7 @@ ${body}
 `.text;
 }
 
-const front = (configuration: string): Html => html`
+const frontPage = (configuration: string): Html => html`
 <p>This page is public. The others are behind casgate, which signs you in through a CAS server and then decides who may
 open what. The users are <strong>alice</strong>, <strong>bob</strong> and <strong>carol</strong>, and each password is the name.</p>
 <h2>What to try</h2>
@@ -74,7 +74,7 @@ are refused here.</p>
 
 export function writeSampleSite(root: string, configuration: string): void {
   const pages = [
-    ['/', 'casgate demo', front(configuration)],
+    ['/', 'casgate demo', frontPage(configuration)],
     ['/members/', 'For members', MEMBERS],
     ['/admin/', 'For admins only', ADMINS],
   ] as const;

@@ -1,3 +1,4 @@
+// `casgate demo`: the built-in CAS server, a sample site and a sample app behind a real gateway.
 import { once } from 'node:events';
 import { createServer, type RequestListener } from 'node:http';
 import { listeningPort } from '../cas-server/listening-port.js';
@@ -51,7 +52,7 @@ async function findFreePort(): Promise<number> {
   return probe.port;
 }
 
-/** A CAS server, a site and an app behind the gateway, all on loopback. Their files go into the current folder. */
+/** Starts every server on loopback. Their files go into the current folder. */
 export async function startDemo(wantedPort: number, log: Log): Promise<Demo> {
   const parts: Running[] = [];
   const close = async (): Promise<void> => {

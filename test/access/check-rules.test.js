@@ -39,7 +39,7 @@ t.test('a path whose deeper paths fall to a weaker rule is reported, with what w
   ]);
 });
 
-t.test('weaker means that the deeper rule may admit someone more, or asks for less', async (t) => {
+t.test('weaker means that the deeper rule may allow more people, or requires less', async (t) => {
   const isWeaker = (deeper, rule) => warnings([`path: /payroll, ${rule}`, `path: /**, ${deeper}`]).length > 0;
   const weaker = [
     ['allow: optional', 'allow: authenticated'],
@@ -75,7 +75,7 @@ t.test('weaker means that the deeper rule may admit someone more, or asks for le
 });
 
 t.test('rules that cover what they seem to are not reported', async (t) => {
-  const quiet = [
+  const unreported = [
     [`path: /payroll/**, ${HR}`, OPEN],
     [`path: [/payroll, /payroll/**], ${HR}`, OPEN],
     [`path: "/payroll{,/**}", ${HR}`, OPEN],
@@ -84,7 +84,7 @@ t.test('rules that cover what they seem to are not reported', async (t) => {
     ['path: [/robots.txt, /index.*], allow: anyone', 'path: /news, allow: optional'],
     ['path: [/report.pdf, /**/*.sql, /**/.*/**, /files/*.*, "/**/*.{bak,old}", /c++/**], allow: nobody', OPEN],
   ];
-  for (const rules of quiet) t.strictSame(warnings(rules), [], rules[0]);
+  for (const rules of unreported) t.strictSame(warnings(rules), [], rules[0]);
   t.strictSame(warnings([`path: /admin.php, ${HR}`], 'root: .'), [], 'a served folder runs no script');
 });
 
@@ -109,7 +109,7 @@ t.test('a regular expression is reported, with the glob that was meant', async (
   }
 });
 
-t.test('several names in one are reported wherever names stand', async (t) => {
+t.test('several names in one are reported wherever names may appear', async (t) => {
   const about = (allow) => warnings([`path: /**, allow: ${allow}`]);
   for (const allow of [
     '{users: kim lee}',
@@ -121,13 +121,13 @@ t.test('several names in one are reported wherever names stand', async (t) => {
   }
   t.match(warnings([OPEN], 'upstream: http://app\n  groups: {members: {hr: kim lee}}'), [/members.hr names one user/]);
   t.match(about('{not: {users: ["*"]}}'), [/write "authenticated"/]);
-  const quiet = [
+  const unreported = [
     '{users: ["kim lee"]}',
     '{groups: [Domain Users]}',
     '{groups: cn=Lab Staff}',
     '{attributes: {users: a b}}',
   ];
-  t.strictSame(quiet.flatMap(about), []);
+  t.strictSame(unreported.flatMap(about), []);
 });
 
 t.test('check prints them with their lines, and --strict fails', async (t) => {

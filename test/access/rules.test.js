@@ -1,3 +1,4 @@
+// Tests of authorisation by the YAML rules and across mounts, and of the warnings about rules.
 import t from 'tap';
 import { checkRules } from '../../dist/access/check-rules.js';
 import { decide } from '../../dist/access/decide.js';
@@ -14,7 +15,7 @@ const siteWith = (rules, more = '') =>
     'casgate.yaml',
   ).sites[0];
 
-/** Gives a function from "METHOD /path user address" to the decision's kind. */
+/** Returns a function that gives the kind of decision for a path, a user and other details of a request. */
 function evaluate(rules, more) {
   const site = siteWith(rules, more);
   const policy = compilePolicy(site, { clock: systemClock });
@@ -34,7 +35,7 @@ function evaluate(rules, more) {
   };
 }
 
-t.test('D5: every kind of rule admits someone and refuses someone', async (t) => {
+t.test('every kind of rule allows someone and refuses someone', async (t) => {
   const cases = [
     ['{users: [alice]}', 'alice', 'Alice'],
     ['{users: [007, 1e3, no]}', '007', '7'],
@@ -50,29 +51,35 @@ t.test('D5: every kind of rule admits someone and refuses someone', async (t) =>
     ['{all: [authenticated, {not: {users: bob}}]}', 'carol', 'bob'],
     ['{not: {groups: editors}}', 'carol', 'zoe'],
   ];
-  for (const [allow, admitted, refused] of cases) {
-    const ask = evaluate(`[{path: /**, allow: ${allow}}]`, 'groups: {members: {guests: [carol]}}');
-    t.same([ask('/', admitted), ask('/', refused), ask('/')], ['allow', 'refuse', 'sign-in'], allow);
+  for (const [allow, allowed, refused] of cases) {
+    const decisionFor = evaluate(`[{path: /**, allow: ${allow}}]`, 'groups: {members: {guests: [carol]}}');
+    t.same(
+      [decisionFor('/', allowed), decisionFor('/', refused), decisionFor('/')],
+      ['allow', 'refuse', 'sign-in'],
+      allow,
+    );
   }
 });
 
-t.test('the words, and the default', async (t) => {
-  const ask = evaluate('[{path: /a, allow: anyone}, {path: /b, allow: authenticated}, {path: /c, allow: nobody}]');
+t.test('the keywords of allow, and the default rule', async (t) => {
+  const decisionFor = evaluate(
+    '[{path: /a, allow: anyone}, {path: /b, allow: authenticated}, {path: /c, allow: nobody}]',
+  );
   t.same(
-    ['/a', '/b', '/c', '/d'].map((path) => ask(path)),
+    ['/a', '/b', '/c', '/d'].map((path) => decisionFor(path)),
     ['allow', 'sign-in', 'refuse', 'sign-in'],
   );
   t.same(
-    ['/a', '/b', '/c', '/d'].map((path) => ask(path, 'bob')),
+    ['/a', '/b', '/c', '/d'].map((path) => decisionFor(path, 'bob')),
     ['allow', 'allow', 'refuse', 'allow'],
   );
 });
 
-t.test('addresses admit without a sign-in, and an unknown address admits nobody', async (t) => {
-  const ask = evaluate(
+t.test('an address rule allows without a sign-in, and allows nobody whose address is unknown', async (t) => {
+  const decisionFor = evaluate(
     '[{path: /in, allow: {ips: [10.0.0.0/8, "2001:db8::/32"]}}, {path: /out, allow: {not: {ips: 10.0.0.0/8}}}]',
   );
-  const from = (path, address) => ask(path, undefined, { address });
+  const from = (path, address) => decisionFor(path, undefined, { address });
   t.same(
     ['10.1.2.3', '2001:db8::1', '100.1.2.3'].map((address) => from('/in', address)),
     ['allow', 'allow', 'refuse'],
@@ -81,10 +88,10 @@ t.test('addresses admit without a sign-in, and an unknown address admits nobody'
     ['10.1.2.3', '11.1.2.3'].map((address) => from('/out', address)),
     ['refuse', 'allow'],
   );
-  t.equal(ask('/out', 'alice', { address: '' }), 'refuse');
+  t.equal(decisionFor('/out', 'alice', { address: '' }), 'refuse');
 });
 
-t.test('a DN counts under its CN only when asked', async (t) => {
+t.test('a DN counts under its CN only with groups.cn', async (t) => {
   const rules = '[{path: /**, allow: {groups: [Lab Staff]}}]';
   t.equal(evaluate(rules)('/', 'zoe'), 'refuse');
   t.equal(evaluate(rules, 'groups: {cn: true}')('/', 'zoe'), 'allow');
@@ -96,19 +103,22 @@ t.test('a DN counts under its CN only when asked', async (t) => {
   );
 });
 
-t.test('the first match decides, GET covers HEAD, and a method override is judged too', async (t) => {
-  const ask = evaluate(
+t.test('the first match decides, GET covers HEAD, and a method override is evaluated too', async (t) => {
+  const decisionFor = evaluate(
     '[{path: /**, methods: [delete], allow: nobody}, {path: /a/**, methods: GET, allow: anyone}, {path: /a/b, allow: nobody}]',
   );
   t.same(
-    ['GET', 'HEAD', 'POST', 'DELETE'].map((method) => ask('/a/b', undefined, { method })),
+    ['GET', 'HEAD', 'POST', 'DELETE'].map((method) => decisionFor('/a/b', undefined, { method })),
     ['allow', 'allow', 'refuse', 'refuse'],
   );
-  t.equal(await ask('/x', 'bob', { method: 'POST', headers: { 'x-http-method-override': 'delete' } }), 'refuse');
+  t.equal(
+    await decisionFor('/x', 'bob', { method: 'POST', headers: { 'x-http-method-override': 'delete' } }),
+    'refuse',
+  );
 });
 
-t.test('D1, D3: no spelling of a closed path opens it', async (t) => {
-  const ask = evaluate(
+t.test('no spelling of a denied path is allowed', async (t) => {
+  const decisionFor = evaluate(
     '[{path: [/admin/**, /Secret.txt, /café/**, "/**/*.sql"], allow: nobody}, {path: /**, allow: anyone}]',
   );
   const spellings = [
@@ -136,12 +146,13 @@ t.test('D1, D3: no spelling of a closed path opens it', async (t) => {
     ],
     ...['/cafe%CC%81/x', '/dump.sql', '/a/.b/.sql', '/a/dump.sql;.png', '/admin%2Fx'],
   ];
-  for (const path of spellings) t.equal(ask(path), 'refuse', path);
-  for (const path of ['/', '/administrator', '/x/admin', '/x?/admin/', '/x?a.sql']) t.equal(ask(path), 'allow', path);
+  for (const path of spellings) t.equal(decisionFor(path), 'refuse', path);
+  for (const path of ['/', '/administrator', '/x/admin', '/x?/admin/', '/x?a.sql'])
+    t.equal(decisionFor(path), 'allow', path);
 });
 
-t.test('D2: no spelling of a protected path makes it public', async (t) => {
-  const ask = evaluate('[{path: [/public/**, "/**/*.css", /a (1)/**, /x|y], allow: anyone}]');
+t.test('no spelling of a protected path makes it public', async (t) => {
+  const decisionFor = evaluate('[{path: [/public/**, "/**/*.css", /a (1)/**, /x|y], allow: anyone}]');
   for (const path of [
     '/publicity',
     '/PUBLIC/x',
@@ -154,20 +165,24 @@ t.test('D2: no spelling of a protected path makes it public', async (t) => {
     '/x',
     '/y',
   ]) {
-    t.equal(ask(path), 'sign-in', path);
+    t.equal(decisionFor(path), 'sign-in', path);
   }
-  for (const path of ['/public', '/public/a;b', '/a/b.css', '/a%20(1)/b', '/x%7Cy']) t.equal(ask(path), 'allow', path);
+  for (const path of ['/public', '/public/a;b', '/a/b.css', '/a%20(1)/b', '/x%7Cy'])
+    t.equal(decisionFor(path), 'allow', path);
 });
 
-t.test('an encoded slash passes only where permitted, and under both readings', async (t) => {
-  const ask = evaluate(
+t.test('an encoded slash passes only where permitted, and only if both path variants are allowed', async (t) => {
+  const decisionFor = evaluate(
     '[{path: /repo/a/b, allow: nobody}, {path: /repo/c/**, allow: anyone}, {path: /repo/d*, allow: anyone}]',
   );
   t.same(
-    ['/other/a%2Fb', '/repo/a%2Fb', '/repo/x%2Fy'].map((path) => ask(path, 'bob')),
+    ['/other/a%2Fb', '/repo/a%2Fb', '/repo/x%2Fy'].map((path) => decisionFor(path, 'bob')),
     ['refuse', 'refuse', 'allow'],
   );
-  t.same([ask('/repo/c%2Fx'), ask('/repo/d%2Fx'), ask('/repo/c/x%2Fy')], ['sign-in', 'sign-in', 'allow']);
+  t.same(
+    [decisionFor('/repo/c%2Fx'), decisionFor('/repo/d%2Fx'), decisionFor('/repo/c/x%2Fy')],
+    ['sign-in', 'sign-in', 'allow'],
+  );
 });
 
 t.test('a rule that an earlier one shadows is reported', async (t) => {
@@ -184,7 +199,7 @@ t.test('a rule that an earlier one shadows is reported', async (t) => {
   t.notOk(shadowed('path: /a/b/**', 'path: /a/**'));
 });
 
-t.test('a rule that closes a folder but nothing below it is reported', async (t) => {
+t.test('a rule that denies a folder but nothing below it is reported', async (t) => {
   const findings = (rule) => checkRules(siteWith(`[{${rule}}]`));
   t.match(findings('path: /admin/, allow: nobody'), [{ text: 'write /admin/**' }]);
   for (const rule of ['path: /admin/**, allow: nobody', 'path: /, allow: nobody', 'path: /a/, allow: anyone']) {

@@ -63,7 +63,7 @@ t.test("a hash is standard scrypt: RFC 7914's second vector", async (t) => {
   t.notOk(await matchesHash('pleaseletmeout', hash));
 });
 
-t.test('every fault in the file is reported with its line, and a password is not repeated', async (t) => {
+t.test('every error in the file is reported with its line, and a password is not repeated', async (t) => {
   const file = save(
     t,
     `services: [app.example, { url: "https://a.example/*/b" }]
@@ -75,7 +75,7 @@ signup: true`,
   );
   const { status, stderr } = await runCasgate(['cas-server', '--config', file]);
   t.equal(status, 1);
-  const faults = [
+  const errors = [
     /:1:\d+: services\[0\] must be a URL pattern/,
     /:1:\d+: services\[1\]\.url must be a URL pattern/,
     /:3:\d+: users\.ann\.password_hash must be a hash/,
@@ -86,7 +86,7 @@ signup: true`,
     /:5:\d+: oauth2\.private_key must be an unencrypted RSA key/,
     /:6:1: signup is not a setting\. Did you mean "sign_up"\?/,
   ];
-  for (const fault of faults) t.match(stderr, fault);
+  for (const error of errors) t.match(stderr, error);
   t.notMatch(stderr, 'hunter2');
 });
 

@@ -49,7 +49,7 @@ t.test('only listed services get a ticket', async (t) => {
   for (const service of others) t.equal(await statusOf(service), 403, JSON.stringify(service.slice(0, 50)));
 });
 
-t.test('a wrong password and an unknown name get the same answer, in which the name stays text', async (t) => {
+t.test('a wrong password and an unknown name get the same response, in which the name is escaped', async (t) => {
   const { browser, at } = await setUp(t);
   for (const [name, password] of [
     ['alice', 'bob'],
@@ -73,7 +73,7 @@ t.test('single sign-on lasts as long as the session', async (t) => {
   t.ok(isLoginForm(await browser.request(at('login', { service: SERVICE }))));
 });
 
-t.test('renew asks again, even beside gateway, and the old cookie stops working', async (t) => {
+t.test('renew shows the login form again, even with gateway, and the old cookie stops working', async (t) => {
   const { browser, at, ticket } = await setUp(t);
   await ticket();
   const cookie = browser.cookiesFor(at('login'));
@@ -82,7 +82,7 @@ t.test('renew asks again, even beside gateway, and the old cookie stops working'
   t.ok(isLoginForm(await send(at('login'), { headers: { cookie } })));
 });
 
-t.test('gateway never asks', async (t) => {
+t.test('gateway never shows the login form', async (t) => {
   const { browser, at, ticket } = await setUp(t);
   const url = at('login', { service: SERVICE, gateway: 'true' });
   t.equal((await browser.request(url)).headers.location, SERVICE);
@@ -111,7 +111,7 @@ t.test('a login form works only in the browser that was shown it, and only from 
   t.equal(await post(browser, lt), 303, "the first tab's form is still good");
 });
 
-t.test('ten failures close a name to that address for five minutes, however they are timed', async (t) => {
+t.test('ten failures block a name for that address for five minutes, however they are timed', async (t) => {
   const { browser, at, clock } = await setUp(t);
   const url = at('login', { service: SERVICE, renew: 'true' });
   await browser.request(url);
@@ -125,7 +125,7 @@ t.test('ten failures close a name to that address for five minutes, however they
   t.equal((await signInAt(browser, url, 'alice')).status, 303);
 });
 
-t.test('a hundred failures close every name to that address', async (t) => {
+t.test('a hundred failures block every name for that address', async (t) => {
   const { browser, at } = await setUp(t);
   for (let guess = 0; guess < 100; guess++) await signInAt(browser, at('login'), `name${guess}`);
   t.equal((await signInAt(browser, at('login'), 'alice')).status, 429);
@@ -137,7 +137,7 @@ t.test('over TLS the cookie is Secure and bound to the host', async (t) => {
   t.match(headers['set-cookie'], [/^__Host-.*; HttpOnly; SameSite=Lax; Secure$/]);
 });
 
-t.test('what the server does not offer is refused by name', async (t) => {
+t.test('an unknown page, an unsupported method and an oversized body each get their own status', async (t) => {
   const { at } = await setUp(t);
   for (const path of ['signup', 'applogout', 'spa.html', 'constructor']) t.equal((await send(at(path))).status, 404);
   t.equal((await send(at('login'), { method: 'DELETE' })).status, 405);

@@ -13,7 +13,7 @@ t.test('logout ends the session and its unused tickets', async (t) => {
   t.equal(await validate(unused), 'INVALID_TICKET');
 });
 
-t.test('logout goes on only to a listed service', async (t) => {
+t.test('logout redirects only to a listed service', async (t) => {
   const { at } = await setUp(t, { services: [SERVICE] });
   t.equal((await send(at('logout', { service: SERVICE }))).headers.location, SERVICE);
   t.equal((await send(at('logout', { service: 'http://localhost:2/' }))).status, 200);
@@ -21,10 +21,10 @@ t.test('logout goes on only to a listed service', async (t) => {
 
 t.test('single logout reaches each service that validated a ticket and wants it, though another is down', async (t) => {
   const app = await startService(t);
-  const services = [{ url: `${app.url}/deaf`, singleLogout: false }, 'http://localhost:*/**'];
+  const services = [{ url: `${app.url}/opted-out`, singleLogout: false }, 'http://localhost:*/**'];
   const { browser, at, ticket, validate } = await setUp(t, { services });
   let last;
-  for (const service of [`http://localhost:${await freePort()}/`, `${app.url}/deaf`, `${app.url}/page?a=b`]) {
+  for (const service of [`http://localhost:${await freePort()}/`, `${app.url}/opted-out`, `${app.url}/page?a=b`]) {
     last = await ticket('alice', service);
     await validate(last, { service });
   }

@@ -10,8 +10,8 @@ const clients = { portal: { secret: 'a:b c', redirectUris: [redirect_uri] }, ope
 const users = { ann: { mail: 'ann@example.org', givenName: 'Ann', sn: 'Ö', memberOf: ['a', 'b'], phone: ['1', '2'] } };
 
 async function setUpOAuth2(t) {
-  const world = await setUp(t, { users, oauth2: { clients } });
-  const { cas, browser, at } = world;
+  const fixture = await setUp(t, { users, oauth2: { clients } });
+  const { cas, browser, at } = fixture;
   const authorize = (changes) => {
     const query = new URLSearchParams({
       client_id: 'portal',
@@ -28,7 +28,7 @@ async function setUpOAuth2(t) {
     return JSON.parse((await send(at('access_token'), { method: 'POST', headers, body })).text);
   };
   const refresh = ({ refresh_token }) => token({ grant_type: 'refresh_token', refresh_token });
-  return { ...world, authorize, code, token, refresh };
+  return { ...fixture, authorize, code, token, refresh };
 }
 
 t.test('a code gives one RS512 token, which the public key verifies', async (t) => {

@@ -7,16 +7,16 @@ const TARGET = 'http://localhost:2/mail';
 async function setUpProxy(t) {
   const certificates = makeCertificates(t);
   const app = await startService(t, { tls: certificates.server });
-  const world = await setUp(t, { certificates });
-  const success = await world.validate(await world.ticket(), { pgtUrl: `${app.url}/first?own=1` });
+  const fixture = await setUp(t, { certificates });
+  const success = await fixture.validate(await fixture.ticket(), { pgtUrl: `${app.url}/first?own=1` });
   const proxyTicket = async (pgt = app.calls[0].query.pgtId, targetService = TARGET) => {
-    const reply = await world.ask('proxy', { pgt, targetService });
+    const reply = await fixture.ask('proxy', { pgt, targetService });
     return reply.proxySuccess?.proxyTicket ?? reply.proxyFailure.code;
   };
-  return { ...world, app, success, proxyTicket };
+  return { ...fixture, app, success, proxyTicket };
 }
 
-t.test('the callback gets the ticket, and the reply only its IOU', async (t) => {
+t.test('the callback gets the ticket, and the validation response only its IOU', async (t) => {
   const { app, success, get } = await setUpProxy(t);
   t.match(app.calls, [{ method: 'GET', query: { own: '1', pgtId: /^PGT-/, pgtIou: success.proxyGrantingTicket } }]);
   const xml = await get('proxy', { pgt: app.calls[0].query.pgtId, targetService: TARGET });
@@ -35,7 +35,7 @@ t.test('a chain names the latest proxy first', async (t) => {
   t.match(xml, /<cas:proxies><cas:proxy>[^<]*second<\/cas:proxy>\s*<cas:proxy>[^<]*first/);
 });
 
-t.test('a proxy ticket is no service ticket, and its grant dies at logout', async (t) => {
+t.test('a proxy ticket is not valid as a service ticket, and its proxy-granting ticket ends at logout', async (t) => {
   const { at, browser, validate, proxyTicket } = await setUpProxy(t);
   t.equal(await validate(await proxyTicket(), { service: TARGET }), 'INVALID_TICKET_SPEC');
   t.equal(await proxyTicket(undefined, 'http://127.0.0.2/'), 'UNAUTHORIZED_SERVICE');
@@ -44,7 +44,7 @@ t.test('a proxy ticket is no service ticket, and its grant dies at logout', asyn
   t.equal(await proxyTicket(), 'INVALID_TICKET');
 });
 
-t.test('a callback must be listed, trusted and answer 200', async (t) => {
+t.test('a callback must be listed, be trusted and respond with 200', async (t) => {
   const untrusted = await startService(t, { tls: makeCertificates(t).server });
   const [failing, unlisted] = [await startService(t, { status: 404 }), await startService(t)];
   const proxies = [SERVICE, untrusted.url, failing.url].map((url) => ({ url, proxy: true }));

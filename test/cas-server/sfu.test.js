@@ -6,7 +6,7 @@ import { SERVICE, setUp, startService } from './support.js';
 const users = { ann: { authtype: ['sfu', 'staff'], member: ['lab', 'tas'] }, old: { authtype: 'alumni' }, plain: {} };
 const sfu = { dialect: 'sfu', users };
 
-t.test('/validate answers in XML, with an undeclared prefix and authtype beside user', async (t) => {
+t.test('/validate responds in XML, with an undeclared prefix and authtype beside user', async (t) => {
   const { get, ticket } = await setUp(t, sfu);
   const xml = await get('validate', { service: SERVICE, ticket: await ticket('plain') });
   t.match(xml, /^<cas:serviceResponse>\s*<cas:authenticationSuccess><cas:user>plain<\/cas:user>\s*<cas:authtype>sfu</);
@@ -29,7 +29,7 @@ t.test('allow refuses at login and at validation', async (t) => {
   );
 });
 
-t.test('login=false never asks, in this dialect only', async (t) => {
+t.test('login=false never shows the login form, in this dialect only', async (t) => {
   for (const [options, status] of [
     [sfu, 302],
     [{}, 200],

@@ -1,3 +1,4 @@
+// Tests of the built-in CAS server. This file has the set-up that they share.
 import { once } from 'node:events';
 import http from 'node:http';
 import https from 'node:https';
@@ -29,16 +30,16 @@ export async function setUp(t, options = {}) {
   return { cas, clock, browser, at, get, ask, ticket, validate };
 }
 
-/** A service that notes what the CAS server sends it. */
+/** A service that records what the CAS server sends it. */
 export async function startService(t, { tls, status = 200 } = {}) {
   const calls = [];
-  const note = async (request, response) => {
+  const record = async (request, response) => {
     const { pathname, searchParams } = new URL(request.url, 'http://localhost');
     const form = Object.fromEntries(new URLSearchParams(await text(request)));
     calls.push({ method: request.method, path: pathname, query: Object.fromEntries(searchParams), form });
     response.writeHead(status).end();
   };
-  const server = (tls ? https.createServer(tls, note) : http.createServer(note)).listen(0, '127.0.0.1');
+  const server = (tls ? https.createServer(tls, record) : http.createServer(record)).listen(0, '127.0.0.1');
   await once(server, 'listening');
   t.teardown(() => server.close());
   return { url: `${tls ? 'https' : 'http'}://localhost:${server.address().port}`, calls };

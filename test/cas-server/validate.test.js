@@ -1,6 +1,6 @@
 import { XMLParser, XMLValidator } from 'fast-xml-parser';
 import t from 'tap';
-import { Expiring } from '../../dist/cas-server/expiring.js';
+import { ExpiringMap } from '../../dist/cas-server/expiring.js';
 import { stoppedClock } from '../support/clock.js';
 import { exactly } from '../support/exactly.js';
 import { SERVICE, setUp } from './support.js';
@@ -23,7 +23,7 @@ t.test('CAS 2.0 gives the name, and 3.0 the attributes too', async (t) => {
   });
 });
 
-t.test('names and values stay text in XML', async (t) => {
+t.test('names and values are escaped in XML', async (t) => {
   const [name, note] = ['<a>&', ['</cas:note><cas:user>root', `"O'Neil" & 李\r\n]]>`]];
   const { get, ticket } = await setUp(t, { users: { [name]: { note } } });
   const parameters = { service: SERVICE, ticket: await ticket(name) };
@@ -35,7 +35,7 @@ t.test('names and values stay text in XML', async (t) => {
   t.match(await get('p3/serviceValidate', parameters), '<cas:authenticationFailure code="INVALID_TICKET">');
 });
 
-t.test('a ticket is bound to the exact bytes of its service, and one wrong try spends it', async (t) => {
+t.test('a ticket is bound to the exact bytes of its service, and one failed validation uses it up', async (t) => {
   const { ticket, validate } = await setUp(t);
   const service = 'http://localhost/a%2fb?x=%20&y';
   const nearly = [
@@ -80,8 +80,8 @@ t.test('a request that lacks a parameter or wants another format is invalid', as
   );
 });
 
-t.test('when memory for tickets is full, the oldest go', async (t) => {
-  const entries = new Expiring(stoppedClock(), 3_600_000, 10, (text) => text.length);
+t.test('when memory for tickets is full, the oldest are evicted', async (t) => {
+  const entries = new ExpiringMap(stoppedClock(), 3_600_000, 10, (text) => text.length);
   for (const key of ['a', 'b', 'c']) entries.set(key, 'four');
   t.strictSame(
     ['a', 'b', 'c'].map((key) => entries.get(key)),

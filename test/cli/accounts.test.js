@@ -15,10 +15,10 @@ function commandIn(t, ...accountsOfSites) {
     accounts,
   }));
   writeFileSync(join(cwd, 'casgate.yaml'), JSON.stringify({ cas: { url: CAS }, sites }));
-  return (words, input) => runCasgate(['accounts', ...words.split(' ')], { cwd, input });
+  return (args, input) => runCasgate(['accounts', ...args.split(' ')], { cwd, input });
 }
 
-t.test('accounts are added, edited, listed and removed, each act with an audit line', async (t) => {
+t.test('accounts are added, edited, listed and removed, each action with an audit line', async (t) => {
   const run = commandIn(t, true);
   const added = await run(
     `add alice --email a@example.edu --group a --group b --property tin=x=1 --link ${CAS}=a1 --json`,
@@ -46,10 +46,10 @@ t.test('accounts are added, edited, listed and removed, each act with an audit l
   t.strictSame(JSON.parse((await run('list --json')).stdout), []);
 });
 
-t.test('a wrong call exits 2, and a failure 1', async (t) => {
+t.test('a usage error exits 2, and a failure 1', async (t) => {
   const run = commandIn(t, false);
-  for (const words of ['add alice', 'edit alice', 'edit alice --enable --disable', 'edit alice --property x']) {
-    t.equal((await run(words)).status, 2, words);
+  for (const args of ['add alice', 'edit alice', 'edit alice --enable --disable', 'edit alice --property x']) {
+    t.equal((await run(args)).status, 2, args);
   }
   t.match(await run('import missing.csv'), {
     status: 1,
@@ -57,7 +57,7 @@ t.test('a wrong call exits 2, and a failure 1', async (t) => {
   });
 });
 
-t.test('the declarations of every site apply', async (t) => {
+t.test('the property rules of every site apply', async (t) => {
   const run = commandIn(t, true, { properties: { tin: { required: true } } });
   t.match(await run('add alice --email a@example.edu'), { status: 1, stderr: /tin is required/ });
 });

@@ -13,7 +13,7 @@ t.test('casgate check --online', async (t) => {
   const check = (t, settings, ...flags) =>
     runCasgate(['check', ...flags], { cwd: writeFiles(t, { 'casgate.yaml': JSON.stringify({ cas, ...settings }) }) });
 
-  await t.test('says which servers answer, and asks none without the flag', async (t) => {
+  await t.test('says which servers respond, and contacts none without the flag', async (t) => {
     t.equal((await check(t, { sites: [site('a')] })).status, 0);
     t.equal(app.requests.length, 0);
     t.match(await check(t, { sites: [site('a')] }, '--online'), {
@@ -34,11 +34,11 @@ t.test('casgate check --online', async (t) => {
 
   await t.test('reports every failure with what to fix, and no password', async (t) => {
     const closed = `127.0.0.1:${await freePort()}`;
-    const credulous = await startApp(t, (_, response) => response.end('yes\nalice\n'));
+    const acceptsAnyTicket = await startApp(t, (_, response) => response.end('yes\nalice\n'));
     const sites = [
       site('a', { cas: { url: cas.url }, upstream: [app.url, `http://${closed}`] }),
       site('b', { cas: { url: app.url }, ldap: { url: `ldap://${closed}`, base: 'dc=example' } }),
-      site('c', { cas: { url: credulous.url, protocol: '1.0' } }),
+      site('c', { cas: { url: acceptsAnyTicket.url, protocol: '1.0' } }),
       site('d', { oauth2: { issuer: `http://${closed}`, client_id: 'd', client_secret: 'hunter2' } }),
     ];
     const { status, stdout } = await check(

@@ -8,7 +8,7 @@ function check(t, { cas = { url: 'https://cas.example.edu/cas' }, url = 'https:/
   return runCasgate(['check', '--config', join(writeFiles(t, { 'casgate.yaml': text }), 'casgate.yaml'), ...flags]);
 }
 
-t.test('a site on plain http is a warning, which fails a strict check alone', async (t) => {
+t.test('a site on plain http is a warning, which fails only a strict check', async (t) => {
   const settings = { url: 'http://wiki.example.edu' };
   t.match(await check(t, settings), { status: 0, stdout: /warning: .* is plain http/ });
   t.match(await check(t, settings, '--strict'), { status: 1 });

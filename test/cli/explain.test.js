@@ -61,7 +61,7 @@ t.test('casgate explain', async (t) => {
     t.match(await hr(), { decision: 'refuse', because: { text: /disabled/ } });
   });
 
-  await t.test('a question that makes no sense is a wrong call', async (t) => {
+  await t.test('an invalid query is a usage error', async (t) => {
     t.match(await explain('https://other.example.edu/'), { status: 2, stderr: /on no site.*wiki.example.edu/ });
     t.match(await explain('/', '--address', 'here'), { status: 2, stderr: /not an IP address/ });
     t.match(await explain('/', '--group', 'payroll'), { status: 2, stderr: /need a user/ });

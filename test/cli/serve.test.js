@@ -1,3 +1,4 @@
+// Tests of the commands, most of which run `casgate` as a real process.
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { copyFileSync } from 'node:fs';
@@ -13,7 +14,7 @@ import { freePort, isListening, waitFor } from '../support/ports.js';
 
 for (const workers of [1, 2]) {
   t.test(`with ${workers} worker(s)`, async (t) => {
-    await t.test('SIGHUP takes up a good file, names what needs a restart, and refuses a bad file', async (t) => {
+    await t.test('SIGHUP applies a valid file, names what needs a restart, and refuses a bad file', async (t) => {
       const casgate = await serve(t, { workers, metrics: { listen: '127.0.0.1:0' } });
       casgate.change({ workers: 3, listen: '127.0.0.1:0' }, SHUT);
       t.equal((await reload(casgate)).msg, 'reloaded');
@@ -36,7 +37,7 @@ for (const workers of [1, 2]) {
       t.notMatch(casgate.log(), /unlogged/);
     });
 
-    await t.test('SIGHUP swaps a certificate, unless its key does not fit', async (t) => {
+    await t.test('SIGHUP swaps a certificate, unless its key does not match', async (t) => {
       const { ca, server: first, issue } = makeCertificates(t);
       const second = issue(['localhost']);
       const tls = { cert: first.certFile, key: first.keyFile };
@@ -55,12 +56,12 @@ for (const workers of [1, 2]) {
     await t.test('SIGTERM to the whole group finishes a request, logs it, and exits 0', async (t) => {
       const held = [];
       const casgate = await serve(t, { workers }, { routes: { '/held': (_request, response) => held.push(response) } });
-      const asking = send(`${casgate.url}/held`);
+      const pending = send(`${casgate.url}/held`);
       await waitFor(() => held[0]);
       process.kill(-casgate.pid, 'SIGTERM');
       await waitFor(async () => !(await isListening(casgate.port)));
       held[0].end('finished');
-      t.equal((await asking).text, 'finished');
+      t.equal((await pending).text, 'finished');
       t.equal((await casgate.exited).code, 0);
       t.match(linesOf(casgate).slice(-2), [{ path: '/held', status: 200 }, { msg: 'stopped' }]);
     });
@@ -82,7 +83,7 @@ for (const workers of [1, 2]) {
       t.notMatch((await send(`${casgate.url}/metrics`)).text, /casgate_/);
     });
 
-    await t.test('a port in use is said once, with exit 1', async (t) => {
+    await t.test('a port in use is reported once, with exit 1', async (t) => {
       const { server } = await startAppWith(t, {});
       const taken = `127.0.0.1:${server.address().port}`;
       for (const keys of [{ listen: taken }, { listen: '127.0.0.1:0', metrics: { listen: taken } }]) {
@@ -116,12 +117,12 @@ function plainFile(t, keys) {
   return join(writeFiles(t, { 'casgate.yaml': JSON.stringify(data) }), 'casgate.yaml');
 }
 
-t.test('a bad file is said once, with exit 1', async (t) => {
+t.test('a bad file is reported once, with exit 1', async (t) => {
   const result = await runCasgate(['serve', '--config', plainFile(t, { workers: 2, limits: { header_size: '1' } })]);
   t.match(result, { status: 1, stderr: /^[^\n]*limits.header_size must be from 1KiB to 1MiB.\n$/ });
 });
 
-t.test('a stray exception in a lone process is logged as JSON, and ends it', async (t) => {
+t.test('an uncaught exception in a single process is logged as JSON, and ends it', async (t) => {
   const casgate = await serve(t, { workers: 1 });
   t.equal((await casgate.kill('SIGUSR2')).code, 1);
   t.match(linesOf(casgate).at(-1), { level: 'error', reason: 'stray', stack: /probe/ });

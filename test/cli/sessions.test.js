@@ -11,7 +11,7 @@ t.test('casgate sessions, while the gateway runs', async (t) => {
   );
   const run = (...args) => runCasgate(['sessions', ...args, '--config', configFile]);
   const list = async (...args) => JSON.parse((await run('list', '--json', ...args)).stdout);
-  const isIn = async (browser) => (await browser.request(`${url}/`)).status === 200;
+  const isSignedIn = async (browser) => (await browser.request(`${url}/`)).status === 200;
   const [alice, bob, otherBob, eve] = await Promise.all(
     ['alice', 'bob', 'bob', 'e\u202eve'].map((user) => signedIn(user)),
   );
@@ -23,7 +23,7 @@ t.test('casgate sessions, while the gateway runs', async (t) => {
     t.match(await list('--user', 'BOB', '--site', `${url}/`), { length: 2 });
   });
 
-  await t.test('revokes nothing on a vague or mistaken call', async (t) => {
+  await t.test('revokes nothing when the arguments are missing, invalid or match no session', async (t) => {
     t.equal((await run('revoke')).status, 2);
     t.equal((await run('revoke', 'alice')).status, 2);
     t.match(await run('revoke', '--user', ''), { status: 1, stdout: 'No session matches.' });
@@ -37,11 +37,11 @@ t.test('casgate sessions, while the gateway runs', async (t) => {
       stdout: 'Revoked 2 sessions.',
       stderr: /"audit":"sessions-revoked".*"user":"bob"/,
     });
-    await waitFor(async () => !(await isIn(bob)) && !(await isIn(otherBob)));
+    await waitFor(async () => !(await isSignedIn(bob)) && !(await isSignedIn(otherBob)));
     const [{ id }] = await list('--user', 'alice');
     t.equal((await run('revoke', id.slice(0, 8))).status, 0);
-    await waitFor(async () => !(await isIn(alice)));
-    t.ok(await isIn(eve));
+    await waitFor(async () => !(await isSignedIn(alice)));
+    t.ok(await isSignedIn(eve));
     t.strictSame(JSON.parse((await run('revoke', '--all', '--json')).stdout), { revoked: 1 });
   });
 });

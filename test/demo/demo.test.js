@@ -1,3 +1,4 @@
+// Tests of `casgate demo`, run as a real process.
 import { readdirSync } from 'node:fs';
 import t from 'tap';
 import { Browser, isLoginForm } from '../support/browser.js';
@@ -11,7 +12,7 @@ t.test('the demo', async (t) => {
     t.match(log(), /http:\/\/localhost:\d+.*alice.*bob.*carol/s);
   });
 
-  await t.test('shows strangers the front page alone', async (t) => {
+  await t.test('shows anonymous visitors only the front page', async (t) => {
     t.match(await new Browser().request(`${url}/`), { status: 200, text: /What to try/ });
     for (const path of ['/members/', '/admin/', '/app/'])
       t.ok(isLoginForm(await new Browser().visit(url + path)), path);

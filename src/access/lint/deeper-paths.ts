@@ -1,3 +1,4 @@
+// Lint rules for the YAML rules: they warn of path patterns that protect less than they appear to.
 import type { PlacedRule, SiteSettings } from '../../config/settings.js';
 import { alternativesOf, compileGlob, literalSegments, segmentsOf, type Glob } from '../../text/glob.js';
 import { coveredMethods } from '../rule-table.js';
@@ -20,20 +21,20 @@ export class DeeperPaths {
   }
 
   warningFor(pattern: string, rule: PlacedRule): string | undefined {
-    // Nobody writes that in order to deny a whole site.
+    // `path: /` with `allow: nobody` is not an attempt to deny the whole site.
     if (isOpen(rule.allow) || (pattern === '/' && rule.allow === 'nobody')) return undefined;
-    const meant = `${pattern.replace(/(\/\*)?\/?$/, '')}/**`;
+    const suggested = `${pattern.replace(/(\/\*)?\/?$/, '')}/**`;
     for (const alternative of alternativesOf(pattern).slice(0, MAX_ALTERNATIVES_TRIED)) {
       const example = exampleOf(alternative);
       if (alternative.endsWith('/**') || this.#isFile(alternative, example)) continue;
       const weaker = this.#weakerBelow(example, rule);
       if (weaker)
-        return `${pattern} does not cover /${[...example, 'x'].join('/')}, ${weaker}. For all below it, write ${meant}`;
+        return `${pattern} does not cover /${[...example, 'x'].join('/')}, ${weaker}. For all below it, write ${suggested}`;
     }
     // Apache and nginx read `/admin/` as all that is below it.
-    const isFolder = /[^*]\/$/.test(pattern) && !rule.path.includes(meant);
+    const isFolder = /[^*]\/$/.test(pattern) && !rule.path.includes(suggested);
     return isFolder
-      ? `${pattern} covers that one address, and nothing below it. For all of the folder, write ${meant}`
+      ? `${pattern} covers that one address, and nothing below it. For all of the folder, write ${suggested}`
       : undefined;
   }
 
@@ -49,7 +50,7 @@ export class DeeperPaths {
       const other = this.#ruleFor(method, [...example, 'x']);
       if (isAsStrict(other ?? { allow: 'authenticated' }, rule) || other === rule) continue;
       if (!other) return 'which no rule matches, so that anyone who is signed in gets it';
-      // A rule of its own that names people shows that the folder was thought of.
+      // A rule for this very folder that has a condition shows that the difference is deliberate.
       const isForThisFolder = other.path.some(
         (pattern) => literalSegments(pattern).length >= Math.max(example.length, 1),
       );

@@ -2,9 +2,9 @@ import type { Allow } from '../../config/schema/rules.js';
 import { isOpen } from './strictness.js';
 
 /** What a glob hardly ever means literally: `.+`, `$` at the end, `(a|b)`, `\.`, `\d`, `[^/]`, `[0-9]+`, `(…)?`. */
-const SURE_SIGNS = /\.\+|\$$|\(.*\|.*\)|\\[.dw]|\[\^\/\]|\]\+|\)\?|\(\?|\(\/?\.\*\)/;
+const REGEX_SYNTAX = /\.\+|\$$|\(.*\|.*\)|\\[.dw]|\[\^\/\]|\]\+|\)\?|\(\?|\(\/?\.\*\)/;
 
-/** Apache's wording, and the glob's. */
+/** Regular-expression syntax and its glob equivalent, applied in order. `\0` stands for `**` until the last step. */
 const TRANSLATIONS: readonly (readonly [RegExp, string])[] = [
   [/\(\?i\)/g, ''],
   [/\(\?:/g, '('],
@@ -26,10 +26,10 @@ const TRANSLATIONS: readonly (readonly [RegExp, string])[] = [
 ];
 
 /** If the pattern looks like a regular expression, the glob that was probably meant. */
-export function globForExpression(pattern: string, allow: Allow): string | undefined {
+export function globForRegex(pattern: string, allow: Allow): string | undefined {
   // `/**/.*`, `/*.*` and an open `/index.*` are likely globs.
   const hasOtherStar = /(?<!\.)\*/.test(pattern);
   const isSuspect = hasOtherStar ? /[^*]\/\.\*$/.test(pattern) : pattern.includes(isOpen(allow) ? '/.*' : '.*');
-  if (!isSuspect && !SURE_SIGNS.test(pattern)) return undefined;
+  if (!isSuspect && !REGEX_SYNTAX.test(pattern)) return undefined;
   return TRANSLATIONS.reduce((text, [from, to]) => text.replace(from, to), pattern);
 }

@@ -1,9 +1,9 @@
 import type { Allow, Condition, RuleSettings } from '../../config/schema/rules.js';
 
-export type Demands = Pick<RuleSettings, 'allow' | 'renew' | 'authn_method'>;
+export type Requirements = Pick<RuleSettings, 'allow' | 'renew' | 'authn_method'>;
 
-/** Whether `rule` admits nobody whom `other` refuses. It says no when unsure. */
-export function isAsStrict(rule: Demands, other: Demands): boolean {
+/** Whether `rule` allows nobody whom `other` refuses. False when unsure. */
+export function isAsStrict(rule: Requirements, other: Requirements): boolean {
   if (rule.allow === 'nobody') return true;
   if (other.renew !== undefined && (rule.renew === undefined || rule.renew > other.renew)) return false;
   if (other.authn_method !== undefined && rule.authn_method !== other.authn_method) return false;
@@ -26,14 +26,14 @@ function implies(one: Condition, other: Condition): boolean {
   if (one.all || other.any) return false;
   if (other.signedIn) return !mentionsAddress(one);
   if (one.not || other.not) return one.not !== undefined && other.not !== undefined && implies(other.not, one.not);
-  const admitted = new Set(itemsOf(other));
-  return !one.signedIn && itemsOf(one).every((item) => admitted.has(item));
+  const allowed = new Set(itemsOf(other));
+  return !one.signedIn && itemsOf(one).every((item) => allowed.has(item));
 }
 
 const mentionsAddress = ({ ips, not, all, any }: Condition): boolean =>
   ips !== undefined || (not ? [not] : (all ?? any ?? [])).some(mentionsAddress);
 
-/** Any one of these admits a visitor. */
+/** Any one of these allows a visitor. */
 const itemsOf = ({ users = [], groups = [], attributes = {}, ips = [] }: Condition): string[] => [
   ...users.map((user) => `user ${user}`),
   ...groups.map((group) => `group ${group}`),

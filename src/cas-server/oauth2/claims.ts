@@ -1,14 +1,14 @@
 import { hash } from 'node:crypto';
 import type { User } from '../users.js';
 
-const OWN_CLAIMS = new Set(['mail', 'emailVerified', 'givenName', 'sn', 'memberOf']);
+const ATTRIBUTES_WITH_OWN_CLAIM = new Set(['mail', 'emailVerified', 'givenName', 'sn', 'memberOf']);
 
-/** A person as the eRegistrations CAS describes them. */
+/** The claims of an access token, as the eRegistrations CAS names them. */
 export function claimsOf({ name, attributes }: User): object {
   const first = (key: string): string | undefined => attributes.get(key)?.[0];
-  const others = [...attributes].filter(([key]) => !OWN_CLAIMS.has(key));
+  const others = [...attributes].filter(([key]) => !ATTRIBUTES_WITH_OWN_CLAIM.has(key));
   return {
-    // From the name, so that it outlives a restart and a change to the list of users.
+    // Derived from the name, so that it survives a restart and a change to the list of users.
     sub: hash('sha256', name, 'buffer').readUIntBE(0, 6),
     user_name: name,
     email: first('mail'),

@@ -3,16 +3,16 @@ import { promisify } from 'node:util';
 import { CompactSign, compactVerify, decodeJwt } from 'jose';
 import { HOUR, MINUTE } from '../../config/schema/values.js';
 import { digest, randomToken } from '../../text/secrets.js';
-import { Expiring } from '../expiring.js';
+import { ExpiringMap } from '../expiring.js';
 import type { ClientOptions, OAuth2Options } from '../options.js';
 import type { Realm } from '../realm.js';
 import type { Session } from '../sessions.js';
 import { claimsOf } from './claims.js';
 
 const ALGORITHM = 'RS512';
-const MAX_OF_EACH = 50_000;
+const MAX_ENTRIES = 50_000;
 
-/** One person's consent to one client. Its code and all its tokens point here. */
+/** One person's consent to one client. Its authorisation code and all its tokens refer to it. */
 export interface Grant {
   readonly session: Session;
   readonly clientId: string;
@@ -20,12 +20,13 @@ export interface Grant {
   invalidated?: boolean;
 }
 
+/** Signs access tokens, and keeps the grants behind codes and tokens. */
 export class Issuer {
   readonly clients: ReadonlyMap<string, ClientOptions>;
   readonly publicKey: KeyObject;
-  readonly codes: Expiring<Grant>;
-  readonly refreshTokens: Expiring<Grant>;
-  readonly #byTokenId: Expiring<Grant>;
+  readonly codes: ExpiringMap<Grant>;
+  readonly refreshTokens: ExpiringMap<Grant>;
+  readonly #byTokenId: ExpiringMap<Grant>;
 
   private constructor(
     private readonly realm: Realm,
@@ -34,9 +35,9 @@ export class Issuer {
   ) {
     this.clients = new Map(Object.entries(options.clients));
     this.publicKey = createPublicKey(privateKey);
-    this.codes = new Expiring(realm.clock, MINUTE, MAX_OF_EACH);
-    this.refreshTokens = new Expiring(realm.clock, realm.sessionLifetime, MAX_OF_EACH);
-    this.#byTokenId = new Expiring(realm.clock, realm.sessionLifetime, MAX_OF_EACH);
+    this.codes = new ExpiringMap(realm.clock, MINUTE, MAX_ENTRIES);
+    this.refreshTokens = new ExpiringMap(realm.clock, realm.sessionLifetime, MAX_ENTRIES);
+    this.#byTokenId = new ExpiringMap(realm.clock, realm.sessionLifetime, MAX_ENTRIES);
   }
 
   static async create(realm: Realm, options: OAuth2Options): Promise<Issuer> {
@@ -46,7 +47,7 @@ export class Issuer {
     return new Issuer(realm, options, key);
   }
 
-  /** The body of a token reply. */
+  /** The body of a token response. */
   async issue(grant: Grant): Promise<object> {
     const iat = Math.floor(this.realm.clock() / 1000);
     const exp = iat + Math.ceil((this.options.tokenLifetime ?? HOUR) / 1000);
@@ -59,11 +60,11 @@ export class Issuer {
     const token = await new CompactSign(payload)
       .setProtectedHeader({ alg: ALGORITHM, typ: 'JWT' })
       .sign(this.privateKey);
-    // In this dialect `expires_in` is the time itself, as text.
+    // In this dialect `expires_in` is the expiry time, not a duration, and is a string.
     return { access_token: token, token_type: 'Bearer', expires_in: String(exp), refresh_token: refreshToken };
   }
 
-  /** Also for a token that has expired, since its refresh token has not. */
+  /** Accepts an expired access token too, since its refresh token may still be valid. */
   async grantOf(accessToken: string): Promise<Grant | undefined> {
     const signed = await compactVerify(accessToken, this.publicKey, { algorithms: [ALGORITHM] }).catch(() => undefined);
     return signed && this.#byTokenId.get(decodeJwt(accessToken).jti ?? '');

@@ -1,3 +1,4 @@
+// The built-in server's OAuth2 endpoints, in the dialect of the eRegistrations CAS.
 import { sendText } from '../../pages/layout.js';
 import { HttpError } from '../../http/http-error.js';
 import type { Handler } from '../exchange.js';
@@ -7,7 +8,6 @@ import { authorize, authorizePage } from './authorize.js';
 import { Issuer } from './issuer.js';
 import { accessToken, invalidateToken } from './tokens.js';
 
-/** The dialect of the eRegistrations CAS. */
 export async function oauth2Routes(realm: Realm, options: OAuth2Options): Promise<Record<string, Handler>> {
   const issuer = await Issuer.create(realm, options);
   const publicKey = issuer.publicKey.export({ type: 'spki', format: 'pem' }).toString();

@@ -10,7 +10,7 @@ function refuse({ realm, response }: Exchange, error: string, description: strin
   sendJson(response, challenge ? 401 : 400, { error, error_description: description }, headers);
 }
 
-/** The id of the client that proved itself, by HTTP Basic or in the form (RFC 6749, 2.3.1). */
+/** The id of the client that authenticated, by HTTP Basic or in the form (RFC 6749, 2.3.1). */
 function authenticateClient(exchange: Exchange, issuer: Issuer): string | undefined {
   const [, basic] = /^Basic (\S+)$/i.exec(exchange.request.headers.authorization ?? '') ?? [];
   const pair = basic && /^([^:]*):(.*)$/s.exec(Buffer.from(basic, 'base64').toString());
@@ -29,8 +29,8 @@ export async function accessToken(exchange: Exchange, issuer: Issuer): Promise<v
     return refuse(exchange, 'unsupported_grant_type', 'The grant_type is authorization_code or refresh_token.');
   }
 
-  const [field, waiting] = type === 'refresh_token' ? [type, issuer.refreshTokens] : ['code', issuer.codes];
-  const grant = waiting.take(exchange.parameter(field) ?? '');
+  const [field, grants] = type === 'refresh_token' ? [type, issuer.refreshTokens] : ['code', issuer.codes];
+  const grant = grants.take(exchange.parameter(field) ?? '');
   if (grant?.clientId !== clientId || grant.invalidated || !exchange.realm.sessions.isLive(grant.session)) {
     return refuse(exchange, 'invalid_grant', `The ${field} is unknown, used or expired.`);
   }

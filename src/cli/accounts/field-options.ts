@@ -41,13 +41,14 @@ export const addRemovalOptions = (command: Command): Command =>
     .option('--unverify <property>', 'take the mark from a property; may be repeated', collect)
     .option('--unlink', 'forget its linked ids and end its sessions');
 
-/** A misspelt name must not pass for a right that has been taken away. */
+/** Throws if an item to remove is absent, so that a misspelt name does not look like a revoked right. */
 function without(items: readonly string[] = [], unwanted: readonly string[] = [], what: string): string[] {
   const missing = unwanted.find((item) => !items.includes(item));
   if (missing !== undefined) throw new AccountError(`The account has no ${what} ${quoted(missing)}.`);
   return items.filter((item) => !unwanted.includes(item));
 }
 
+/** The fields to save. Lists start from those of `account`, when one is being edited. */
 export function fieldsFrom(options: FieldOptions, account?: Account): AccountFields {
   const { username, email, name, group = [], property = [], verify = [], link = [] } = options;
   const keptLinks = options.unlink ? [] : (account?.links ?? []);

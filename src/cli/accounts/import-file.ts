@@ -1,21 +1,21 @@
 import { createReadStream } from 'node:fs';
 import type { ImportOptions } from '../../identity/accounts/import/import-accounts.js';
 import { MOST_IMPORT_BYTES } from '../../identity/accounts/import/read-file.js';
-import type { CommonOptions, Desk } from './with-accounts.js';
+import type { CommonOptions, AccountsContext } from './with-accounts.js';
 
 export type ImportFileOptions = CommonOptions & Omit<ImportOptions, 'onProgress'>;
 
 const ROWS_BETWEEN_REPORTS = 10_000;
 
-export async function importFile(desk: Desk, file: string, options: ImportFileOptions): Promise<void> {
+export async function importFile(context: AccountsContext, file: string, options: ImportFileOptions): Promise<void> {
   const { dryRun = false, encoding, ignore } = options;
-  const summary = await desk.accounts.import(await readUpToLimit(file), desk.rules, {
+  const summary = await context.accounts.import(await readUpToLimit(file), context.rules, {
     dryRun,
     encoding,
     ignore,
     onProgress,
   });
-  if (!dryRun) desk.audit('accounts-imported', { file, ...summary });
+  if (!dryRun) context.audit('accounts-imported', { file, ...summary });
   const counts = `${summary.added} added, ${summary.updated} updated, ${summary.unchanged} unchanged.`;
   const sentence = dryRun ? `Dry run, so nothing was written. It would give: ${counts}` : counts;
   console.log(options.json ? JSON.stringify({ ...summary, dry_run: dryRun }) : sentence);

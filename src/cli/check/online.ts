@@ -1,3 +1,4 @@
+// `casgate check --online`: probes each server that the configuration names, and says what to fix.
 import { Pools } from '../../backend/proxy/upstreams.js';
 import type { UpstreamAddress } from '../../config/schema/backend.js';
 import type { MountSettings, Settings, SiteSettings } from '../../config/settings.js';
@@ -12,15 +13,14 @@ import { probeCas } from './probe-cas.js';
 import { adviceFor, type Probe } from './probe.js';
 import type { CheckFinding, Report } from './report.js';
 
-const PROBES_AT_ONCE = 8;
+const MAX_CONCURRENT_PROBES = 8;
 const UPSTREAM_TIME_LIMIT = 10_000;
 
-/** Tries every server that the configuration names. */
 export async function checkOnline(settings: Settings): Promise<Report> {
   const probes = [storeProbe(settings), ...settings.sites.flatMap(siteProbes)];
   const reports: Report[] = [];
-  while (probes.length > 0) reports.push(...(await Promise.all(probes.splice(0, PROBES_AT_ONCE).map(attempt))));
-  // Sites that share a server would each report its trouble.
+  while (probes.length > 0) reports.push(...(await Promise.all(probes.splice(0, MAX_CONCURRENT_PROBES).map(runProbe))));
+  // Sites that share a server report the same findings, so duplicates are dropped.
   const findings = [...findLoops(settings), ...reports.flatMap((report) => report.findings)];
   return {
     findings: findings.filter((one, index) => findings.findIndex(({ message }) => message === one.message) === index),
@@ -28,7 +28,7 @@ export async function checkOnline(settings: Settings): Promise<Report> {
   };
 }
 
-async function attempt(probe: Probe): Promise<Report> {
+async function runProbe(probe: Probe): Promise<Report> {
   const { name, place, run } = probe;
   const finding = (severity: CheckFinding['severity'], text: string): CheckFinding => {
     return { severity, file: place.file, line: place.line, message: text.startsWith(name) ? text : `${name}: ${text}` };
@@ -98,7 +98,7 @@ const upstreamProbe = (address: UpstreamAddress, mount: MountSettings, site: URL
     const { statusCode } = await client
       .request({ method: 'HEAD', path, headers, signal: AbortSignal.timeout(UPSTREAM_TIME_LIMIT) })
       .finally(() => client.destroy());
-    // 501 is how some small servers say that they know no HEAD.
+    // Some small servers do not implement HEAD, and respond with 501.
     return statusCode < 500 || statusCode === 501 ? [] : [`it answers ${path} with ${statusCode}. See the app's log.`];
   },
 });

@@ -7,9 +7,9 @@ import { systemClock } from '../../telemetry/clock.js';
 import { randomToken } from '../../text/secrets.js';
 
 const DAY = 86_400_000;
-const DAYS_OF_NOTICE = 14;
+const EXPIRY_WARNING_DAYS = 14;
 
-/** Shows CAS a ticket that it never issued: a proper refusal proves the address, the trust and the protocol. */
+/** Validates a made-up ticket. A well-formed rejection shows that the URL, TLS trust and protocol are right. */
 export async function probeCas(settings: CasSettings, service: string): Promise<string[]> {
   const client = new CasClient(settings, systemClock);
   const reply = await client
@@ -23,7 +23,7 @@ export async function probeCas(settings: CasSettings, service: string): Promise<
 
 async function checkExpiry(url: URL, settings: CasSettings): Promise<string[]> {
   const { ca_file, client_certificate, outbound_proxy, timeout } = settings;
-  // Behind an outbound proxy the certificate has been verified, but cannot be looked at.
+  // Behind an outbound proxy the certificate has been verified, but cannot be inspected.
   if (url.protocol !== 'https:' || outbound_proxy) return [];
   const host = url.hostname.replace(/^\[|\]$/g, '');
   const servername = isIP(host) ? undefined : host;
@@ -31,7 +31,7 @@ async function checkExpiry(url: URL, settings: CasSettings): Promise<string[]> {
   try {
     await once(socket, 'secureConnect', { signal: AbortSignal.timeout(timeout) });
     const end = new Date(socket.getPeerCertificate().valid_to);
-    if (end.getTime() - Date.now() > DAYS_OF_NOTICE * DAY) return [];
+    if (end.getTime() - Date.now() > EXPIRY_WARNING_DAYS * DAY) return [];
     return [
       `its certificate expires on ${end.toISOString().slice(0, 10)}, and sign-ins will then fail. Have it renewed.`,
     ];

@@ -1,13 +1,13 @@
 import type { Place } from '../../config/problem.js';
 
-/** A try at one server that the configuration names. */
+/** A connection test of one server that the configuration names. */
 export interface Probe {
   /** Such as "CAS at https://cas.example.edu/cas". */
   readonly name: string;
   readonly place: Place;
-  /** What to look at when nothing more is known. */
+  /** What to check when the error is none that `adviceFor` recognises. */
   readonly advice: string;
-  /** The key that names the authorities to trust. */
+  /** The configuration key that names the certificate authorities to trust. */
   readonly caKey: string;
   /** Resolves to warnings, and rejects when the server cannot be used. */
   readonly run: () => Promise<string[] | void>;
