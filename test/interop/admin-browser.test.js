@@ -11,7 +11,7 @@ t.test('the admin page in Chromium', async (t) => {
   const tab = await openTab(await startChromium(t));
   const follow = (name) => tab.getByRole('link', { name, exact: true }).click();
   const press = (name) => tab.getByRole('button', { name, exact: true }).click();
-  const told = async (t, text) => t.resolves(tab.getByText(text).waitFor(), String(text));
+  const expectText = async (t, text) => t.resolves(tab.getByText(text).waitFor(), String(text));
   const violations = [];
   tab.on('console', (message) => /Content.Security.Policy/i.test(message.text()) && violations.push(message.text()));
 
@@ -20,19 +20,19 @@ t.test('the admin page in Chromium', async (t) => {
     await fillLoginForm(tab, 'alice');
     await tab.getByRole('searchbox').fill('bob');
     await press('Search');
-    await told(t, /^1 session$/);
+    await expectText(t, /^1 session$/);
     await press('Revoke');
-    await told(t, 'No session matches.');
+    await expectText(t, 'No session matches.');
     t.equal((await bob.request(`${wiki}/_casgate/whoami`)).status, 401);
   });
 
   await t.test('a refusal leads to its explanation, which can be varied', async (t) => {
     await follow('Refusals');
     await follow('/payroll/2026');
-    await told(t, 'bob is refused (403).');
+    await expectText(t, 'bob is refused (403).');
     await tab.getByLabel('Groups').fill('payroll');
     await press('Explain');
-    await told(t, 'bob is allowed.');
+    await expectText(t, 'bob is allowed.');
   });
 
   await t.test('an account is added, disabled and deleted', async (t) => {
@@ -43,14 +43,14 @@ t.test('the admin page in Chromium', async (t) => {
     await press('Save');
     await follow('dana');
     await press('Disable');
-    await told(t, 'The account was disabled');
+    await expectText(t, 'The account was disabled');
     await follow('dana');
     await tab.getByText('Delete this account').click();
     await press('Delete dana');
-    await told(t, 'The account was deleted.');
+    await expectText(t, 'The account was deleted.');
   });
 
-  await t.test('a file is tried, then imported', async (t) => {
+  await t.test('a file is checked in a dry run, then imported', async (t) => {
     const file = {
       name: 'staff.csv',
       mimeType: 'text/csv',
@@ -59,10 +59,10 @@ t.test('the admin page in Chromium', async (t) => {
     await follow('Import');
     await tab.getByLabel('File').setInputFiles(file);
     await press('Dry run');
-    await told(t, 'It would give: 1 added');
+    await expectText(t, 'It would give: 1 added');
     await tab.getByLabel('File').setInputFiles(file);
     await press('Import');
-    await told(t, 'Imported: 1 added');
+    await expectText(t, 'Imported: 1 added');
   });
 
   await t.test('every view fits a phone', async (t) => {

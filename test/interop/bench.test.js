@@ -9,16 +9,16 @@ import { plainTree } from '../../bench/files.js';
 import { prepareLoad } from '../../bench/load.js';
 import { temporaryFolder } from '../support/processes.js';
 
-t.test('the benchmark counts no answer but the file', async (t) => {
+t.test('the benchmark counts only responses that deliver the file', async (t) => {
   const tree = plainTree(t, 1);
-  const answers = { 'a=1': [200, `${tree.content.slice(0, -1)}!`], 'b=1': [403, tree.content] };
+  const responses = { 'a=1': [200, `${tree.content.slice(0, -1)}!`], 'b=1': [403, tree.content] };
   const server = createServer(({ headers }, response) => {
-    const [status, body] = answers[headers.cookie];
+    const [status, body] = responses[headers.cookie];
     response.writeHead(status).end(body);
   });
   await once(server.listen(0, '127.0.0.1'), 'listening');
   t.teardown(() => server.close());
-  const visitors = Object.keys(answers).map((cookie) => ({ host: 'localhost', cookie }));
+  const visitors = Object.keys(responses).map((cookie) => ({ host: 'localhost', cookie }));
   const { count, wrong } = await prepareLoad(t, server.address().port, visitors, tree)(2);
   t.equal(count, 0);
   t.ok(wrong > 0);

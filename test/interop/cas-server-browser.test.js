@@ -8,7 +8,7 @@ t.test('the built-in CAS server in Chromium', async (t) => {
   const app = await startService(t);
   const service = `${app.url}/page`;
   const { cas, at, validate } = await setUp(t, { oauth2: { clients: { portal: { redirectUris: [service] } } } });
-  const arrival = async (tab) => {
+  const landingUrl = async (tab) => {
     await tab.waitForURL(({ origin }) => origin === app.url);
     return new URL(tab.url());
   };
@@ -19,14 +19,14 @@ t.test('the built-in CAS server in Chromium', async (t) => {
     await fillLoginForm(tab, 'alice', 'wrong');
     await tab.getByRole('alert').waitFor();
     await fillLoginForm(tab, 'alice');
-    t.match(await arrival(tab), { search: /^\?ticket=ST-/, hash: '#/groups?a=b' });
+    t.match(await landingUrl(tab), { search: /^\?ticket=ST-/, hash: '#/groups?a=b' });
   });
 
   await t.test('method=POST sends the ticket with no click', async (t) => {
     const tab = await openTab(browser);
     await tab.goto(`${at('login', { service, method: 'POST' })}#part`);
     await fillLoginForm(tab, 'bob');
-    t.equal((await arrival(tab)).href, `${service}#part`);
+    t.equal((await landingUrl(tab)).href, `${service}#part`);
     t.match(await validate(app.calls.find(({ method }) => method === 'POST').form.ticket, { service }), {
       user: exactly('bob'),
     });
@@ -42,6 +42,6 @@ t.test('the built-in CAS server in Chromium', async (t) => {
     });
     await tab.goto(`${cas.url}/spa.html#/?${query}`, { waitUntil: 'commit' });
     await fillLoginForm(tab, 'carol');
-    t.match((await arrival(tab)).href, /\/page\?code=[\w-]{43}&state=a%26b$/);
+    t.match((await landingUrl(tab)).href, /\/page\?code=[\w-]{43}&state=a%26b$/);
   });
 });

@@ -22,7 +22,7 @@ const linesOf = (name) =>
 const below = (root, text) => text.replace(/(?<=^|\s)\/(?=(opt|etc|var|usr)\/)/g, `${root}/`);
 
 /** The last stage: `{ root, folder, env }`, and the text of each instruction that runs nothing, by its name. */
-function replay(t) {
+function runDockerfile(t) {
   const context = linesOf('.dockerignore').flatMap((line) => line.match(/(?<=^!).*/) ?? []);
   const stages = {};
   let stage;
@@ -57,7 +57,7 @@ function replay(t) {
 }
 
 t.test("the Dockerfile's steps give a gateway that signs people in", async (t) => {
-  const { root, folder, env, USER, ENTRYPOINT, CMD, HEALTHCHECK } = replay(t);
+  const { root, folder, env, USER, ENTRYPOINT, CMD, HEALTHCHECK } = runDockerfile(t);
   t.equal(USER, '1000:1000');
   t.notOk(['src', 'node_modules/typescript', 'node_modules/tap'].some((name) => existsSync(join(folder, name))));
 

@@ -8,7 +8,7 @@ import t from 'tap';
 import { temporaryFolder } from '../support/processes.js';
 
 const WRITER = fileURLToPath(new URL('../store/writer.js', import.meta.url));
-const SERVICE = 4711;
+const SERVICE_UID = 4711;
 const run = promisify(execFile);
 const writeAs = async (uid, home) =>
   (await run(process.execPath, [WRITER, 'open-as', home, String(uid)])).stdout.trim();
@@ -33,22 +33,22 @@ t.test('a full disk fails commits and new stores, damages nothing, and recovers 
 t.test("what root makes in the service's folder belongs to the service", async (t) => {
   const home = temporaryFolder(t);
   const data = join(home, 'data');
-  chownSync(home, SERVICE, SERVICE);
+  chownSync(home, SERVICE_UID, SERVICE_UID);
   t.equal(await writeAs(0, home), 'done');
   t.strictSame(
     readdirSync(data).map((name) => statSync(join(data, name)).uid),
-    [SERVICE, SERVICE],
+    [SERVICE_UID, SERVICE_UID],
   );
-  t.equal(await writeAs(SERVICE, home), 'done');
+  t.equal(await writeAs(SERVICE_UID, home), 'done');
   rmSync(join(data, 'casgate.mdb-lock'));
   t.equal(await writeAs(0, home), 'done');
-  t.equal(await writeAs(SERVICE, home), 'done');
-  t.match(await writeAs(SERVICE + 1, home), /cannot open the data folder .*EACCES/);
+  t.equal(await writeAs(SERVICE_UID, home), 'done');
+  t.match(await writeAs(SERVICE_UID + 1, home), /cannot open the data folder .*EACCES/);
 });
 
 t.test('a file of another user gives an error that says so', async (t) => {
   const home = temporaryFolder(t);
   await writeAs(0, home);
-  chownSync(join(home, 'data'), SERVICE, SERVICE);
-  t.match(await writeAs(SERVICE, home), /belongs to user 0\. Run casgate as that user, or change the owner/);
+  chownSync(join(home, 'data'), SERVICE_UID, SERVICE_UID);
+  t.match(await writeAs(SERVICE_UID, home), /belongs to user 0\. Run casgate as that user, or change the owner/);
 });

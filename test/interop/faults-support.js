@@ -7,10 +7,10 @@ import { startCasgate } from '../support/cli.js';
 import { success, startMockCas } from '../support/mock-cas.js';
 import { waitFor } from '../support/ports.js';
 
-const LONGEST_LOAD = 600_000;
+const MAX_LOAD_DURATION = 600_000;
 
-/** A CAS server for which each ticket is a new person, an app, and `start` for any number of gateways before them. */
-export async function stage(t, routes = {}) {
+/** A CAS server for which each ticket is a new person, an app, and `start` for any number of gateways in front of them. */
+export async function setUpServers(t, routes = {}) {
   const reply = ({ ticket }) => success(`user${ticket.replace(/\D/g, '')}`);
   const [cas, app] = [await startMockCas(t, { reply }), await startAppWith(t, routes)];
   async function start(top = {}, options = {}) {
@@ -29,7 +29,7 @@ export async function stage(t, routes = {}) {
   return { cas, app, start };
 }
 
-/** Gives the last page, and with a 200 who the app saw. */
+/** Returns the last page and, if its status is 200, the user whom the app saw. */
 export async function signIn(url, options) {
   const browser = new Browser(options);
   const page = await browser.visit(`${url}/`);
@@ -39,7 +39,7 @@ export async function signIn(url, options) {
 
 /** Runs each step over and over. `stop` counts what they gave, or the codes of what they threw. */
 export function repeat(t, steps) {
-  const [counts, deadline] = [{}, Date.now() + LONGEST_LOAD];
+  const [counts, deadline] = [{}, Date.now() + MAX_LOAD_DURATION];
   let [isOver, total] = [false, 0];
   const loops = steps.map(async (step) => {
     while (!isOver && Date.now() < deadline) {
@@ -54,14 +54,14 @@ export function repeat(t, steps) {
     return counts;
   };
   t.teardown(stop);
-  const goOn = (more) => {
+  const waitForMore = (more) => {
     const goal = total + more;
     return waitFor(() => total >= goal);
   };
-  return { counts, stop, goOn };
+  return { counts, stop, waitForMore };
 }
 
-/** Steps that GET and POST on kept connections and on new ones. Each gives its status. None is ever retried. */
+/** Steps that GET and POST on keep-alive connections and on new ones. Each gives its status. None is ever retried. */
 export function requests(t, url, { cookie, ca, count = 6, allowH2 = false } = {}) {
   const { origin, pathname: path } = new URL(url);
   return Array.from({ length: count }, (_, index) => {

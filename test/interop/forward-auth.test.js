@@ -129,21 +129,21 @@ for (const [proxy, service] of cases) {
       t.equal(log.lines.filter((line) => line.audit === 'refusal').length, 1);
     });
 
-    await t.test('the app gets no path but the one that was judged', async (t) => {
-      const tidied = {
+    await t.test('the app gets no path but the one that was authorised', async (t) => {
+      const normalised = {
         '/admin/../public/': '/public/',
         '/admin/%2e%2e/public/': '/public/',
         '/public//x': '/public/x',
       };
-      for (const [path, tidy] of Object.entries(tidied)) {
+      for (const [path, expected] of Object.entries(normalised)) {
         const page = await anonymous(path);
-        // Traefik tidies a path before it asks. The others would forward it as written.
-        if (isTraefik) t.equal(seen(page).url, tidy, path);
+        // Traefik normalises a path before it asks casgate. The others would forward it as written.
+        if (isTraefik) t.equal(seen(page).url, expected, path);
         else t.equal(page.status, 400, path);
       }
     });
 
-    await t.test('nothing else gets past', async (t) => {
+    await t.test('no other request reaches the app', async (t) => {
       const before = app.requests.length;
       for (const path of ['/public/..;/admin/', '/public/a%2Fb']) t.equal((await anonymous(path)).status, 400, path);
       for (const path of ['/public/../admin/', '/public/%2e%2e/admin/']) {
@@ -182,7 +182,7 @@ for (const [proxy, service] of cases) {
       t.equal(JSON.parse(first)['x-remote-user'], 'bob');
     });
 
-    await t.test('an optional page shows to a stranger, and recognises someone whom CAS knows', async (t) => {
+    await t.test('an optional page shows to an anonymous visitor, and recognises someone whom CAS knows', async (t) => {
       const visitor = new Browser({ ca });
       t.equal(seen(await visitor.visit(`${url}/news/`)).headers['x-remote-user'], undefined);
       t.equal(seen(await visitor.visit(`${url}/news/`)).url, '/news/');
@@ -202,7 +202,7 @@ for (const [proxy, service] of cases) {
       t.ok(isLoginForm(await bob.visit(`${url}/`)));
     });
 
-    await t.test('with casgate down, the door is closed', async (t) => {
+    await t.test('with casgate down, the proxy denies even a public page', async (t) => {
       await stop();
       t.match((await anonymous('/public/')).status, isTraefik ? /^500$/ : /^50[23]$/);
     });

@@ -84,12 +84,12 @@ const rule = oneof(
   often(group(oneof(often(require, 4), section(limit, require), group(require))), 2),
 );
 
-const oldLine = oneof(
+const accessCompatLine = oneof(
   text`Order ${any('allow,deny', 'Deny,Allow', 'mutual-failure')}`,
   often(text`${any('Allow', 'Deny')} from ${oneof(address, any('all', 'env=mark', 'env=!mark'))}`, 3),
   text`Satisfy ${any('any', 'all')}`,
 );
-const marking = oneof(
+const setEnv = oneof(
   text`SetEnvIf Request_URI "${pattern}" ${any('mark', '!mark', 'mark=0')}`,
   any('SetEnvIfNoCase X-Probe ^YES mark', 'SetEnvIf ^x-pro.* . mark', 'SetEnvIf mark ^$ mark', 'SetEnv mark 1'),
   text`SetEnvIfExpr "${expression}" mark`,
@@ -146,8 +146,8 @@ const other = any(
 
 const access = oneof(
   often(lines(maybe(text`AuthMerging ${any('And', 'Or', 'Off')}`, 3), some(rule, 1, 2)), 4),
-  often(some(oneof(often(oldLine, 5), section(limit, oldLine)), 1, 4), 2),
-  marking,
+  often(some(oneof(often(accessCompatLine, 5), section(limit, accessCompatLine)), 1, 4), 2),
+  setEnv,
   other,
   lines(fc.constant('AuthType Basic\nAuthName Guests\nAuthUserFile @DIR@/.htpasswd'), rule),
 );
@@ -158,13 +158,18 @@ const ifs = (body) =>
     maybe(section(fc.constant('Else'), body)),
   );
 const files = oneof(any('Files *', 'Files index.html', 'Files "*.t?t"', 'Files [n-p]*'), text`FilesMatch "${pattern}"`);
-const guard = any('IfModule mod_rewrite.c', 'IfModule !authz_core_module', 'IfVersion >= 2.4', 'IfDefine !ANYTHING');
+const conditionalSection = any(
+  'IfModule mod_rewrite.c',
+  'IfModule !authz_core_module',
+  'IfVersion >= 2.4',
+  'IfDefine !ANYTHING',
+);
 const statement = oneof(
   often(access, 6),
   often(rewriting, 4),
   often(section(files, oneof(often(some(access, 1, 2), 6), ifs(access), rewriting)), 3),
   often(ifs(oneof(often(access, 5), ifs(access))), 2),
-  section(guard, access),
+  section(conditionalSection, access),
 );
 
 const tree = fc.record({
@@ -175,7 +180,7 @@ const tree = fc.record({
   '.htpasswd': fc.constant('guest:{SHA}NWdeaPS1r3uZXZIFrQ/EOELxZFA=\n'),
 });
 
-/** Each is a map from file name to text, in which `@DIR@` and `@URL@` stand for the tree's own place. */
+/** Each is a map from file name to text, in which `@DIR@` and `@URL@` stand for the tree's own folder and URL path. */
 export const randomTrees = (seed, count) => fc.sample(tree, { seed, numRuns: count, unbiased: true });
 
 const variation = fc.record({

@@ -1,4 +1,4 @@
-// Asks Apache with mod_auth_cas and casgate the same requests. HTACCESS_SEED and HTACCESS_TREES choose other trees.
+// Sends Apache with mod_auth_cas and casgate the same requests. HTACCESS_SEED and HTACCESS_TREES choose other trees.
 import { once } from 'node:events';
 import { chmodSync, mkdirSync, writeFileSync } from 'node:fs';
 import http from 'node:http';
@@ -34,21 +34,21 @@ const probes = trees.flatMap((_, tree) =>
 
 const django = await startDjangoCas(t);
 
-function sort({ status, headers }, user) {
+function classify({ status, headers }, user) {
   if (status === 200 || status === 405) return 'allow';
   if (headers['www-authenticate']?.startsWith('Basic')) return 'password';
   if (headers.location) return headers.location.startsWith(django.url) ? 'sign-in' : 'redirect';
   return status === 401 && !user ? 'sign-in' : 'refuse';
 }
 
-async function askAll(url) {
+async function sendProbes(url) {
   const cookies = {};
   for (const user of ['alice', 'bob', 'carol']) {
     const browser = new Browser({ ca: django.ca });
     await browser.signIn(`${url}/sign-in/page.html`, user);
     cookies[user] = { cookie: browser.cookiesFor(`${url}/`) };
   }
-  const answers = [];
+  const results = [];
   const queue = probes.entries();
   const work = async () => {
     for (const [index, { tree, path, query, user, headers, ...options }] of queue) {
@@ -57,16 +57,16 @@ async function askAll(url) {
         headers: { accept: 'text/html', ...cookies[user], ...headers },
       });
       const page = response.status === 200 ? /^page .*/.exec(response.text)?.[0] : undefined;
-      answers[index] = {
+      results[index] = {
         status: response.status,
-        sort: sort(response, user),
+        kind: classify(response, user),
         page,
         location: response.headers.location?.replace(url, ''),
       };
     }
   };
   await Promise.all([work(), work(), work(), work()]);
-  return answers;
+  return results;
 }
 
 // Outside SAML mode, mod_auth_cas loses the attributes on index files and rewrites.
@@ -84,13 +84,13 @@ const apache = await startApache(
   </Directory>`,
   { cas: django.cas },
 );
-const expected = await askAll(apache.url);
+const expected = await sendProbes(apache.url);
 
 async function differences(t, backend, agree) {
   const rules = [{ path: '/**', allow: 'anyone' }];
   const casgate = await startCasgate(t, ({ url }) => ({ cas: django.cas, sites: [{ url, ...backend, rules }] }));
   const byTree = new Map();
-  for (const [index, actual] of (await askAll(casgate.url)).entries()) {
+  for (const [index, actual] of (await sendProbes(casgate.url)).entries()) {
     const probe = probes[index];
     if (byTree.has(probe.tree) || agree(expected[index], actual, probe)) continue;
     const files = Object.entries(trees[probe.tree]).filter(([name, text]) => name.endsWith('.htaccess') && text);
@@ -101,21 +101,21 @@ async function differences(t, backend, agree) {
 }
 
 // Apache puts its own disk path into a redirect whose target is relative and has no RewriteBase.
-const samePlace = (one, other) =>
-  one.sort !== 'redirect' || one.location.includes(root) || one.location === other.location;
+const sameLocation = (one, other) =>
+  one.kind !== 'redirect' || one.location.includes(root) || one.location === other.location;
 
-t.test('the trees bring out every sort of answer', async (t) => {
+t.test('the trees produce every kind of response', async (t) => {
   for (const name of ['allow', 'sign-in', 'password', 'redirect', 'refuse']) {
     t.ok(
-      expected.some((answer) => answer.sort === name),
+      expected.some((result) => result.kind === name),
       name,
     );
   }
 });
 
-t.test('served folders decide as Apache does, and hand out the same file', async (t) => {
+t.test('served folders decide as Apache does, and serve the same file', async (t) => {
   const agree = (one, other) =>
-    one.sort === other.sort && samePlace(one, other) && (!one.page || !other.page || one.page === other.page);
+    one.kind === other.kind && sameLocation(one, other) && (!one.page || !other.page || one.page === other.page);
   t.equal(await differences(t, { root }, agree), '');
 });
 
@@ -123,8 +123,8 @@ t.test('in front of an app, the same requests get through', async (t) => {
   const app = http.createServer((_, response) => response.end('app')).listen(0, '127.0.0.1');
   t.teardown(() => app.close());
   await once(app, 'listening');
-  // Whether a page exists is the app's to say.
+  // Whether a page exists is for the app to decide.
   const agree = (one, other) =>
-    (one.status === 404 && other.sort === 'allow') || (one.sort === other.sort && samePlace(one, other));
+    (one.status === 404 && other.kind === 'allow') || (one.kind === other.kind && sameLocation(one, other));
   t.equal(await differences(t, { upstream: `http://127.0.0.1:${app.address().port}`, htaccess: root }, agree), '');
 });

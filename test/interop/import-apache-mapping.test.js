@@ -147,11 +147,15 @@ await t.test('no URL leads through the Apache behind casgate to a protected file
   };
 
   const before = await startApache(t, configuration(port, 'All', SIGN_IN), { cas, port, modules: MODULES });
-  t.strictSame(await pathsWithSecret(port), [], 'Apache with its access lines shows the secret to no stranger');
+  t.strictSame(
+    await pathsWithSecret(port),
+    [],
+    'Apache with its access lines shows the secret to no anonymous visitor',
+  );
   await before.kill();
 
-  const skipping = configuration(innerPort, 'FileInfo Indexes Options Nonfatal=All', '');
-  await startApache(t, skipping, { cas, port: innerPort, modules: MODULES });
+  const withoutAccessLines = configuration(innerPort, 'FileInfo Indexes Options Nonfatal=All', '');
+  await startApache(t, withoutAccessLines, { cas, port: innerPort, modules: MODULES });
   t.strictSame(
     await pathsWithSecret(innerPort),
     CASES.flatMap(([lines, paths]) => paths.map((path) => `${lines}: ${path}`)),

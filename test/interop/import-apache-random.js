@@ -69,7 +69,7 @@ function accessLines(tests) {
   );
 }
 
-/** `isPlain` hosts have only what can be carried over exactly. */
+/** `isPlain` hosts have only what can be imported exactly. */
 function virtualHost({ root, app, groupFile }, isPlain) {
   const access = accessLines(isPlain ? TESTS : [...TESTS, ...UNKNOWN_TESTS]);
   const filesTag = pick(

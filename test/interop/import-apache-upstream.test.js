@@ -33,7 +33,7 @@ await t.test('scripts get the same user from an Apache behind casgate', async (t
   }
   const [port, innerPort] = [await freePort(), await freePort()];
   const url = `http://localhost:${port}`;
-  const survey = async () => {
+  const collectResponses = async () => {
     const seen = { anonymous: (await send(`${url}/`)).text };
     for (const [user, from] of [['alice'], ['bob'], ['bob', '127.0.0.2']]) {
       const browser = new Browser({ ca: django.ca, from });
@@ -47,7 +47,7 @@ await t.test('scripts get the same user from an Apache behind casgate', async (t
 
   const site = `DocumentRoot ${root}\n<Directory ${root}>\nAllowOverride All\n</Directory>`;
   const before = await startApache(t, site, { cas: django.cas, port, modules: [...MODULES, 'auth_cas'] });
-  const underApache = await survey();
+  const underApache = await collectResponses();
   t.match(underApache, { 'alice /staff/': exactly('alice|alice|alice@example.edu'), 'bob /staff/': 'closed' });
   await before.kill();
 
@@ -72,7 +72,7 @@ await t.test('scripts get the same user from an Apache behind casgate', async (t
   writeFileSync(join(home, 'casgate.yaml'), `workers: 1\n${stdout}`);
   await startProgram(t, [process.execPath, CASGATE, 'serve'], { home, ready: () => answers(`${url}/_casgate/health`) });
 
-  const underCasgate = await survey();
+  const underCasgate = await collectResponses();
   t.same(
     Object.keys(underCasgate).filter(
       (request) => underCasgate[request].split('|')[0] !== underApache[request].split('|')[0],

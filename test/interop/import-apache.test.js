@@ -44,15 +44,15 @@ async function setUp(t) {
   return { root, groupFile, app: `http://127.0.0.1:${server.address().port}`, django: await startDjangoCas(t) };
 }
 
-/** Calls `survey(url, cookies)` for each host under each server. Gives `{ text, apache, casgate }` for each host. */
-async function underBoth(t, { django }, mainServer, hosts, survey) {
+/** Calls `collect(url, cookies)` for each host under each server. Gives `{ text, apache, casgate }` for each host. */
+async function underBoth(t, { django }, mainServer, hosts, collect) {
   const port = await freePort();
   const urls = hosts.map((_, index) => `http://host${index}.localhost:${port}`);
   const virtual = (name, text) => `<VirtualHost *:${port}>\nServerName ${name}\n${text}\n</VirtualHost>`;
-  const entrance = `http://localhost:${port}`;
+  const loginOrigin = `http://localhost:${port}`;
   const directives = [
     mainServer,
-    virtual(entrance, 'DocumentRoot /nowhere\n<Location />\nAuthType CAS\nRequire valid-user\n</Location>'),
+    virtual(loginOrigin, 'DocumentRoot /nowhere\n<Location />\nAuthType CAS\nRequire valid-user\n</Location>'),
     ...hosts.map((text, index) => virtual(urls[index], text)),
   ];
   const browsers = USERS.map(() => new Browser({ ca: django.ca }));
@@ -65,10 +65,10 @@ async function underBoth(t, { django }, mainServer, hosts, survey) {
   };
 
   const apache = await startApache(t, directives.join('\n'), { cas: django.cas, port });
-  // mod_auth_cas takes one host's session at every other.
-  const cookies = await signIn(`${entrance}/`);
+  // mod_auth_cas accepts one host's session at every other.
+  const cookies = await signIn(`${loginOrigin}/`);
   const results = [];
-  for (const [index, url] of urls.entries()) results.push({ text: hosts[index], apache: await survey(url, cookies) });
+  for (const [index, url] of urls.entries()) results.push({ text: hosts[index], apache: await collect(url, cookies) });
   await apache.kill();
 
   const home = temporaryFolder(t);
@@ -79,16 +79,16 @@ async function underBoth(t, { django }, mainServer, hosts, survey) {
   t.equal(checked.status, 0, 'its output passes check', checked);
   await startProgram(t, [process.execPath, CASGATE, 'serve'], {
     home,
-    ready: () => answers(`${entrance}/_casgate/health`),
+    ready: () => answers(`${loginOrigin}/_casgate/health`),
   });
   for (const [index, url] of urls.entries()) {
-    results[index].casgate = await survey(url, await signIn(`${url}/_casgate/login?return=/_casgate/whoami`));
+    results[index].casgate = await collect(url, await signIn(`${url}/_casgate/login?return=/_casgate/whoami`));
     results[index].yaml = imported.stdout.split('- url: ').find((site) => site.startsWith(url));
   }
   return results;
 }
 
-/** What each visitor gets, or `closed`. Neither server lets a file be changed, but it first asks who wants to. */
+/** What each visitor gets, or `closed`. Neither server lets a file be changed, but each authorises before it responds with 405. */
 async function whoGetsWhat(url, cookies) {
   const got = {};
   for (const path of [...FILE_PATHS, ...FOLDER_PATHS]) {
@@ -119,22 +119,22 @@ const isForFile = (request) => FILE_PATHS.includes(request.split(' ')[1]);
 
 function assertBothKinds(t, results) {
   const got = results.flatMap(({ casgate }) => Object.values(casgate));
-  const share = got.filter((answer) => answer === 'closed').length / got.length;
+  const share = got.filter((outcome) => outcome === 'closed').length / got.length;
   t.ok(share > 0.1 && share < 0.9, 'many requests are refused, and many are not', { share });
 }
 
 await t.test('an imported configuration', async (t) => {
-  const world = await setUp(t);
-  const { root, app, groupFile } = world;
+  const fixture = await setUp(t);
+  const { root, app, groupFile } = fixture;
   const mainServer = `DirectoryIndex index.html\n<Directory />\nRequire all denied\n</Directory>`;
 
-  await t.test('decides as Apache does, where every line can be carried over', async (t) => {
+  await t.test('decides as Apache does, where every line can be imported', async (t) => {
     const shared = `${mainServer}
       <Directory ${root}/a/b>\nRequire user bob\n</Directory>
       <Files y.bak>\nRequire user alice\n</Files>
       <Location /ab>\nRequire ip 127.0.0.2\n</Location>`;
-    const hosts = randomHosts(world, { isPlain: true, seed: SEED, count: 16 });
-    const results = await underBoth(t, world, shared, hosts, whoGetsWhat);
+    const hosts = randomHosts(fixture, { isPlain: true, seed: SEED, count: 16 });
+    const results = await underBoth(t, fixture, shared, hosts, whoGetsWhat);
     for (const result of results)
       t.same(differences(result, isForFile), [], 'the same people get the same files', {
         text: result.text,
@@ -143,10 +143,10 @@ await t.test('an imported configuration', async (t) => {
     assertBothKinds(t, results);
   });
 
-  await t.test('opens nothing that Apache kept closed, where lines cannot be carried over', async (t) => {
+  await t.test('allows nothing that Apache denied, where lines cannot be imported', async (t) => {
     const basic = `<Location /c>\nAuthType Basic\nAuthName c\nAuthUserFile ${groupFile}\nRequire valid-user\n</Location>`;
-    const hosts = randomHosts(world, { isPlain: false, seed: SEED, count: 16 });
-    const results = await underBoth(t, world, mainServer, [...hosts, `${hosts[0]}\n${basic}`], whoGetsWhat);
+    const hosts = randomHosts(fixture, { isPlain: false, seed: SEED, count: 16 });
+    const results = await underBoth(t, fixture, mainServer, [...hosts, `${hosts[0]}\n${basic}`], whoGetsWhat);
     for (const result of results)
       t.same(
         differences(result, () => false),
@@ -173,7 +173,7 @@ await t.test('an imported configuration', async (t) => {
         /^(host|on|x-login|x-admin|cas-.*|sso_.*)$/.test(name) && !/date|isfromnewlogin/.test(name);
       return Object.fromEntries(Object.entries(JSON.parse(text)).filter(([name]) => isCompared(name)));
     };
-    const results = await underBoth(t, world, mainServer, hosts, seenByApp);
+    const results = await underBoth(t, fixture, mainServer, hosts, seenByApp);
     for (const { apache, casgate } of results) t.same(casgate, apache);
     t.match(
       results.map(({ casgate }) => casgate),
@@ -188,7 +188,7 @@ await t.test('an imported configuration', async (t) => {
   await t.test('asks for a sign-in under CASGateway, where Apache fails those who have none', async (t) => {
     const host = `ProxyPass / ${app}/\n<Location />\nAuthType CAS\nCASGateway /\nRequire valid-user\n</Location>`;
     const anonymous = async (url) =>
-      (await new Browser({ ca: world.django.ca }).visit(`${url}/news`)).text.startsWith('app ');
-    t.match(await underBoth(t, world, mainServer, [host], anonymous), [{ apache: false, casgate: false }]);
+      (await new Browser({ ca: fixture.django.ca }).visit(`${url}/news`)).text.startsWith('app ');
+    t.match(await underBoth(t, fixture, mainServer, [host], anonymous), [{ apache: false, casgate: false }]);
   });
 });

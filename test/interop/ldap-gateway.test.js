@@ -41,7 +41,7 @@ t.test('directory groups decide, reach the app, and follow a change at the next 
   t.strictSame(await statuses('/staff'), [403, 200], 'also when the clock was set back');
 });
 
-t.test('a directory that is down widens nothing, and public pages go on', async (t) => {
+t.test('a directory that is down allows nobody more, and public pages still work', async (t) => {
   const { slapd, clock, statuses } = await setUp(t);
   t.strictSame(await statuses('/members'), [200, 403]);
   await slapd.stop();

@@ -50,35 +50,38 @@ t.test('a user name is never read as part of a filter', async (t) => {
   }
 });
 
-t.test('a name that fits two people is refused', async (t) => {
+t.test('a name that matches two people is refused', async (t) => {
   const directory = directoryAt(await startSlapd(t, ENTRIES), { user_filter: '(|(uid={user})(uid=bob))' });
   t.match(await failureOf(directory.groupsOf('alice')), /more than 1 found/);
 });
 
-t.test('the questions of .htaccess files admit some and refuse others', async (t) => {
+t.test('the lookups for .htaccess files allow some and refuse others', async (t) => {
   const slapd = await startSlapd(t, ENTRIES);
   const directory = directoryAt(slapd);
-  const answers = (ask) => Promise.all(['alice', 'bob', 'nobody'].map(ask));
+  const forEachUser = (lookUp) => Promise.all(['alice', 'bob', 'nobody'].map(lookUp));
   const [onlyAlice, onlyBob, nobody] = [
     [true, false, false],
     [false, true, false],
     [false, false, false],
   ];
   t.strictSame(
-    await answers((user) => directory.inGroup(user, 'CN=Everyone, OU=groups, DC=example, DC=edu')),
+    await forEachUser((user) => directory.inGroup(user, 'CN=Everyone, OU=groups, DC=example, DC=edu')),
     onlyAlice,
   );
-  t.strictSame(await answers((user) => directory.inGroup(user, groupDn('unix'))), onlyBob);
+  t.strictSame(await forEachUser((user) => directory.inGroup(user, groupDn('unix'))), onlyBob);
   t.match(await directory.inGroup('alice', groupDn('gone')), { unknown: /has no group cn=gone/ });
   t.match(directory.log.lines, [{ level: 'warn', group: groupDn('gone') }]);
   t.equal(await directoryAt(slapd, { nested: false }).inGroup('alice', groupDn('staff')), false);
-  t.strictSame(await answers((user) => directory.hasAttribute(user, 'departmentNumber', 'physics')), onlyAlice);
-  t.strictSame(await answers((user) => directory.hasAttribute(user, 'departmentNumber', '*')), nobody);
-  t.strictSame(await answers((user) => directory.matchesFilter(user, '!(employeeType=staff)')), onlyBob);
-  t.strictSame(await answers((user) => directory.matchesFilter(user, '&(employeeType=caf\\c3\\a9)(sn=a*)')), onlyAlice);
+  t.strictSame(await forEachUser((user) => directory.hasAttribute(user, 'departmentNumber', 'physics')), onlyAlice);
+  t.strictSame(await forEachUser((user) => directory.hasAttribute(user, 'departmentNumber', '*')), nobody);
+  t.strictSame(await forEachUser((user) => directory.matchesFilter(user, '!(employeeType=staff)')), onlyBob);
+  t.strictSame(
+    await forEachUser((user) => directory.matchesFilter(user, '&(employeeType=caf\\c3\\a9)(sn=a*)')),
+    onlyAlice,
+  );
 });
 
-t.test('a question that makes no sense rejects, and spoils no other', async (t) => {
+t.test('an invalid lookup rejects, and does not affect the next', async (t) => {
   const directory = directoryAt(await startSlapd(t, ENTRIES));
   for (const filter of ['(&(uid=alice)', 'uid=x)(|(uid=*)', '', '(uid=\\ff)']) {
     t.match(await failureOf(directory.matchesFilter('alice', filter)), /is not an LDAP filter/);
@@ -87,7 +90,7 @@ t.test('a question that makes no sense rejects, and spoils no other', async (t) 
   t.equal(await directory.inGroup('alice', groupDn('editors')), true);
 });
 
-t.test('one lookup serves all who wait, until the answer is stale', async (t) => {
+t.test('one lookup serves all who wait, until its result is stale', async (t) => {
   const slapd = await startSlapd(t, ENTRIES);
   const directory = directoryAt(slapd, { nested: false });
   const [{ staleAt }] = await Promise.all(Array.from({ length: 50 }, () => directory.groupsOf('alice')));
@@ -102,13 +105,13 @@ t.test('one lookup serves all who wait, until the answer is stale', async (t) =>
   t.equal(await directory.inGroup('alice', groupDn('editors')), false);
 });
 
-t.test('a crowd of different people is served in turns', async (t) => {
+t.test('many concurrent lookups for different people are queued, and all complete', async (t) => {
   const directory = directoryAt(await startSlapd(t, ENTRIES));
-  const crowd = await Promise.all(Array.from({ length: 200 }, (_, index) => groupsOf(directory, `user${index}`)));
-  t.strictSame(crowd.flat(), []);
+  const results = await Promise.all(Array.from({ length: 200 }, (_, index) => groupsOf(directory, `user${index}`)));
+  t.strictSame(results.flat(), []);
 });
 
-t.test('a list that the server cuts, or nesting past the limit, rejects', async (t) => {
+t.test('a list that the server truncates, or nesting past the limit, rejects', async (t) => {
   const many = (count, make) => Array.from({ length: count }, (_, index) => make(index));
   const wide = many(501, (index) =>
     group(`wide${index}`, [personDn('alice'), ...(index < 250 ? [personDn('zoë')] : [])]),
@@ -122,12 +125,12 @@ t.test('a list that the server cuts, or nesting past the limit, rejects', async 
   t.equal(await directory.inGroup('zoë', groupDn('above')), true);
 });
 
-t.test('while the directory is down nothing stale is served, and it is found again by itself', async (t) => {
+t.test('while the directory is down nothing stale is served, and the client reconnects by itself', async (t) => {
   const slapd = await startSlapd(t, ENTRIES);
   const directory = directoryAt(slapd);
   await directory.inGroup('alice', groupDn('editors'));
   await slapd.stop();
-  t.equal(await directory.inGroup('alice', groupDn('editors')), true, 'a fresh answer holds');
+  t.equal(await directory.inGroup('alice', groupDn('editors')), true, 'a fresh cached result is still used');
   directory.clock.advance(5 * MINUTE);
   t.match(await failureOf(directory.groupsOf('alice')), /ECONNREFUSED/);
   await t.rejects(directory.inGroup('alice', groupDn('editors')));
@@ -143,18 +146,19 @@ t.test('while the directory is down nothing stale is served, and it is found aga
 t.test('ldaps and StartTLS verify the certificate before the password is sent', async (t) => {
   const certificates = makeCertificates(t);
   const ca_file = certificates.caFile;
-  const ways = (slapd) => [{ url: `ldaps://127.0.0.1:${slapd.tlsPort}` }, { start_tls: true }];
+  const tlsModes = (slapd) => [{ url: `ldaps://127.0.0.1:${slapd.tlsPort}` }, { start_tls: true }];
   const good = await startSlapd(t, ENTRIES, { certificate: certificates.server });
   const misnamed = await startSlapd(t, ENTRIES, { certificate: certificates.issue(['localhost']) });
-  for (const way of ways(good)) t.match(await failureOf(directoryAt(good, way).probe()), /ldap\.ca_file.*certificate/);
-  for (const way of ways(misnamed)) {
-    t.match(await failureOf(directoryAt(misnamed, { ...way, ca_file }).probe()), /ERR_TLS_CERT_ALTNAME_INVALID/);
+  for (const mode of tlsModes(good))
+    t.match(await failureOf(directoryAt(good, mode).probe()), /ldap\.ca_file.*certificate/);
+  for (const mode of tlsModes(misnamed)) {
+    t.match(await failureOf(directoryAt(misnamed, { ...mode, ca_file }).probe()), /ERR_TLS_CERT_ALTNAME_INVALID/);
   }
   const plain = await startSlapd(t, ENTRIES);
   t.match(await failureOf(directoryAt(plain, { ca_file }).probe()), /offers StartTLS/);
   t.notMatch(good.log() + misnamed.log() + plain.log(), /BIND dn/);
-  for (const way of ways(good))
-    t.strictSame(await groupsOf(directoryAt(good, { ...way, ca_file }), 'bob'), ['unique', 'unix']);
+  for (const mode of tlsModes(good))
+    t.strictSame(await groupsOf(directoryAt(good, { ...mode, ca_file }), 'bob'), ['unique', 'unix']);
   t.notMatch(good.log(), /mech=SIMPLE.* ssf=0/);
 });
 

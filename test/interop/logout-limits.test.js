@@ -13,10 +13,10 @@ async function thousandTimes(work) {
 t.test('a session ends when there is no room to record its ticket', { timeout: 150_000 }, async (t) => {
   const { url, log, signedIn, whoIs } = await withSlowCas(t, { cas: { preserve_ticket: true } });
   const browser = await signedIn('alice');
-  const show = (ticket) => browser.request(`${url}/?ticket=ST-${ticket}`);
-  await thousandTimes(show);
-  t.equal((await show(0)).status, 200, 'one that it has needs no room');
-  t.equal((await show('one-more')).status, 307);
+  const presentTicket = (ticket) => browser.request(`${url}/?ticket=ST-${ticket}`);
+  await thousandTimes(presentTicket);
+  t.equal((await presentTicket(0)).status, 200, 'a ticket that is already recorded needs no room');
+  t.equal((await presentTicket('one-more')).status, 307);
   t.equal(await whoIs(browser), undefined);
   t.match(log.text(), 'over 1000 tickets');
 });

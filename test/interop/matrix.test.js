@@ -14,7 +14,7 @@ logger.disableAll();
 async function setUp(t, cas) {
   const clientSite = await startApp(t, (_, response) => response.setHeader('content-type', 'text/html').end('chat'));
   const token_login = { redirect_urls: [clientSite.url], matrix_server_name: 'example.org' };
-  // Still, so that no login token expires on a busy machine.
+  // The clock is stopped, so that no login token expires on a busy machine.
   const now = Date.now();
   return { ...(await startGateway(t, { token_login }, { cas, clock: stoppedClock(now) })), clientUrl: clientSite.url };
 }

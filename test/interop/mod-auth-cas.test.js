@@ -39,7 +39,7 @@ t.test('mod_auth_cas signs every user in through the built-in server', async (t)
   }
 });
 
-t.test('its attribute rules read the reply', async (t) => {
+t.test('its attribute rules read the validation response', async (t) => {
   const { url, newBrowser } = await setUp(t, '<Location /admin>\nRequire cas-attribute memberOf:admins\n</Location>');
   t.equal((await newBrowser().signIn(`${url}/admin`, 'alice')).status, 200);
   t.equal((await newBrowser().signIn(`${url}/admin`, 'bob')).status, 401);

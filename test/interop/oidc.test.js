@@ -30,7 +30,7 @@ t.test('LemonLDAP::NG by OpenID Connect', async (t) => {
     });
   });
 
-  await t.test('an optional page knows those whom the server knows', async (t) => {
+  await t.test('an optional page identifies someone who is signed in at the server', async (t) => {
     const browser = new Browser();
     await browser.signIn(lemon.url, 'rtyler');
     t.equal(seen(await browser.visit(`${url}/news`)).headers['x-remote-user'], 'rtyler');
@@ -52,7 +52,7 @@ t.test('LemonLDAP::NG by OpenID Connect', async (t) => {
     t.match(log.text(), /token refresh/);
   });
 
-  await t.test("logout leads on to the server's own", async (t) => {
+  await t.test("the logout page links to the server's own logout", async (t) => {
     const browser = new Browser();
     await browser.signIn(url, 'dwho');
     const [href] = /http:[^"]*oauth2\/logout[^"]*/.exec((await browser.visit(`${url}/_casgate/logout`)).text);

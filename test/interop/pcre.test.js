@@ -1,4 +1,4 @@
-// Holds the matcher against PCRE2, which Apache uses. PCRE_SEED chooses other patterns.
+// Compares the matcher with PCRE2, which Apache uses. PCRE_SEED chooses other patterns.
 import { execFileSync } from 'node:child_process';
 import fc from 'fast-check';
 import t from 'tap';

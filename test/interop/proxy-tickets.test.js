@@ -22,20 +22,20 @@ t.test('a proxy ticket from django-cas-server is carried from one site to anothe
   const portal = await startTlsSite(t, { proxy: { targets: ['https://localhost:*/api/**'] } });
   const mail = await startTlsSite(t, { accept_proxies: [[`${portal}/**`]] });
   const unconfigured = await startTlsSite(t, {});
-  const picky = await startTlsSite(t, { accept_proxies: [['https://portal.example.edu/**']] });
+  const trustsOtherProxy = await startTlsSite(t, { accept_proxies: [['https://portal.example.edu/**']] });
 
   const browser = new Browser({ ca });
   const headers = {
     authorization: `Bearer ${seen(await browser.signIn(portal, 'alice')).headers['x-remote-proxy-grant']}`,
   };
-  const trade = (target) =>
+  const requestTicket = (target) =>
     send(`${portal}/_casgate/proxy-ticket?targetService=${encodeURIComponent(target)}`, {
       ca,
       method: 'POST',
       headers,
     });
   const withTicket = async (site) =>
-    `${site}/api/inbox?n=1&ticket=${JSON.parse((await trade(`${site}/api/inbox?n=1`)).text).ticket}`;
+    `${site}/api/inbox?n=1&ticket=${JSON.parse((await requestTicket(`${site}/api/inbox?n=1`)).text).ticket}`;
 
   const link = await withTicket(mail);
   const arrived = seen(await send(link, { ca }));
@@ -45,8 +45,9 @@ t.test('a proxy ticket from django-cas-server is carried from one site to anothe
     'x-remote-proxies': exactly(`${portal}/_casgate/proxy-callback`),
   });
   t.equal((await send(link, { ca })).status, 403, 'it works once');
-  for (const site of [unconfigured, picky]) t.equal((await send(await withTicket(site), { ca })).status, 403);
+  for (const site of [unconfigured, trustsOtherProxy])
+    t.equal((await send(await withTicket(site), { ca })).status, 403);
 
   await browser.request(`${portal}/_casgate/logout`);
-  t.equal((await trade(`${mail}/api/inbox`)).status, 401);
+  t.equal((await requestTicket(`${mail}/api/inbox`)).status, 401);
 });

@@ -15,7 +15,7 @@ const example = (name) => projectFile(`examples/apps/${name}`);
 const MODULE_FOLDER = '/usr/lib/apache2/modules';
 const MODULES = 'mpm_prefork authn_core authz_core authz_host auth_cas dir mime alias env setenvif cgi remoteip status';
 /** As in Debian's apache2.conf. */
-const CLOSED_BY_DEFAULT = '<Directory />\nRequire all denied\n</Directory>';
+const DENY_BY_DEFAULT = '<Directory />\nRequire all denied\n</Directory>';
 const WIKI_DATA = 'attic cache index locks log media media_attic media_meta meta pages tmp'.split(' ');
 
 /** The code block of docs/headers.md in this language. */
@@ -23,8 +23,8 @@ export const recipe = (language) => projectFile('docs/headers.md').split(`\`\`\`
 
 /** git, with none of this machine's settings. */
 export function git(cwd, ...args) {
-  const alone = { GIT_CONFIG_GLOBAL: '/dev/null', GIT_CONFIG_NOSYSTEM: '1', GIT_TERMINAL_PROMPT: '0' };
-  return run('git', args, { cwd, env: { PATH: process.env.PATH, ...alone } });
+  const isolated = { GIT_CONFIG_GLOBAL: '/dev/null', GIT_CONFIG_NOSYSTEM: '1', GIT_TERMINAL_PROMPT: '0' };
+  return run('git', args, { cwd, env: { PATH: process.env.PATH, ...isolated } });
 }
 
 /** An Apache that runs PHP and CGI, and signs nobody in. */
@@ -68,7 +68,7 @@ export async function startDokuWiki(t, cas) {
 
   const sessions = `php_admin_value session.save_path ${home}/data/tmp`;
   const site = example('dokuwiki/apache.conf').replaceAll('/usr/share/dokuwiki', `${home}/wiki`);
-  const app = await startUpstream(t, cas, `${CLOSED_BY_DEFAULT}\n${sessions}\n${site}`);
+  const app = await startUpstream(t, cas, `${DENY_BY_DEFAULT}\n${sessions}\n${site}`);
   const stored = (name) => readFileSync(`${home}/data/${name}`);
   return { ...(await startExampleGateway(t, 'dokuwiki', cas, app)), stored };
 }
@@ -84,7 +84,7 @@ export async function startCgit(t, cas, repositories) {
     await git(work, 'clone', '--bare', '.', `${home}/${path}`);
   }
   writeFiles(t, { cgitrc: example('cgit/cgitrc').replace('/srv/git', home) }, home);
-  const site = `${CLOSED_BY_DEFAULT}\nSetEnv CGIT_CONFIG ${home}/cgitrc\n${example('cgit/apache.conf')}`;
+  const site = `${DENY_BY_DEFAULT}\nSetEnv CGIT_CONFIG ${home}/cgitrc\n${example('cgit/apache.conf')}`;
   const app = await startUpstream(t, cas, site);
   return startExampleGateway(t, 'cgit', cas, app);
 }

@@ -19,7 +19,7 @@ async function open(t, store, clock = systemClock) {
   return opened;
 }
 
-const whenBack = (store, cursor) => waitFor(() => store.news(cursor).catch(() => false));
+const whenReachable = (store, cursor) => waitFor(() => store.news(cursor).catch(() => false));
 const failureOf = (promise) => errorOf(promise).then(describeError);
 
 async function rejectsEveryCall(t, store) {
@@ -50,11 +50,11 @@ t.test('the store opens while Redis is down, refuses calls, keeps none for later
   await rejectsEveryCall(t, store);
   t.match(await failureOf(store.commit({ write: [put('a', '1')] })), /cannot reach Redis at 127.*ECONNREFUSED/);
   await redis.start();
-  await whenBack(store);
+  await whenReachable(store);
   t.equal(await store.get('sessions', 'a'), undefined);
 });
 
-t.test('whoever asks to wait is told why, and gets the store once Redis is up', async (t) => {
+t.test('opening with wait logs the reason, and resolves once Redis is up', async (t) => {
   const redis = await startRedis(t);
   await redis.stop();
   const log = memoryLog();
@@ -66,7 +66,7 @@ t.test('whoever asks to wait is told why, and gets the store once Redis is up', 
   t.equal(await store.count('keys'), 0);
 });
 
-t.test('after a restart the data is there, and caches are told to forget', async (t) => {
+t.test('after a restart the data is there, and caches are invalidated', async (t) => {
   const redis = await startRedis(t);
   const store = await open(t, redis.url);
   await store.commit({ write: [put('a', '1')], announce: ['note'] });
@@ -74,13 +74,13 @@ t.test('after a restart the data is there, and caches are told to forget', async
   await redis.stop();
   await rejectsEveryCall(t, store);
   await redis.start();
-  const news = await whenBack(store, cursor);
+  const news = await whenReachable(store, cursor);
   t.equal(news.notes, undefined);
   t.strictSame((await store.news(news.cursor)).notes, []);
   t.equal(await store.get('sessions', 'a'), '1');
 });
 
-t.test('a flush tells caches to forget, and the loss of the scripts is not noticed', async (t) => {
+t.test('a flush invalidates caches, and the loss of the scripts is not noticed', async (t) => {
   const redis = await startRedis(t);
   const store = await open(t, redis.url);
   const { cursor } = await store.news(undefined);
@@ -101,7 +101,7 @@ t.test('a hung Redis fails every call, and what is refused meanwhile is never ca
   await rejectsEveryCall(t, openedMeanwhile);
   await waitFor(async () => /cannot reach/.test(await failureOf(store.count('keys'))));
   redis.resume();
-  await Promise.all([whenBack(store), whenBack(openedMeanwhile)]);
+  await Promise.all([whenReachable(store), whenReachable(openedMeanwhile)]);
   t.equal(await store.get('sessions', 'late'), undefined);
 });
 
@@ -113,11 +113,11 @@ t.test('a commit that was under way when Redis died is not sent again', async (t
   await redis.stop();
   await redis.start();
   t.match(await failure, /a call to Redis at .* failed/);
-  await whenBack(store);
+  await whenReachable(store);
   t.equal(await store.get('sessions', 'a'), undefined);
 });
 
-t.test('a process that was busy itself does not blame Redis', async (t) => {
+t.test('a process that was busy itself does not take Redis for hung', async (t) => {
   const store = await open(t, (await startRedis(t)).url);
   const count = store.count('keys');
   Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 1500);
@@ -189,7 +189,7 @@ t.test('TLS is verified, and can show a client certificate', async (t) => {
   t.equal(await (await open(t, { ...settings, client_certificate })).count('keys'), 0);
 });
 
-t.test('through Sentinel, over TLS, the store follows a failover and tells caches to forget', async (t) => {
+t.test('through Sentinel, over TLS, the store follows a failover and invalidates caches', async (t) => {
   const certificates = makeCertificates(t);
   const master = await startRedis(t, { certificates });
   const replica = await startRedis(t, { certificates, lines: [`replicaof 127.0.0.1 ${master.port}`] });
@@ -214,35 +214,41 @@ t.test('through Sentinel, over TLS, the store follows a failover and tells cache
   const { cursor } = await store.news(undefined);
   await waitFor(() => replica.call('EXISTS', 'casgate:notes'));
   await master.stop();
-  t.equal((await whenBack(store, cursor)).notes, undefined);
+  t.equal((await whenReachable(store, cursor)).notes, undefined);
   t.equal(await store.commit({ expect: [put('a', '1')], write: [put('b', '2')] }), true);
   t.equal(await replica.call('HLEN', 'casgate:sessions'), 2);
 });
 
-t.test('news of a failover that arrives while the sentinels are being asked does not end the search', async (t) => {
-  const master = await startRedis(t);
-  const sentinel = await startRedis(t, { sentinel: true, lines: [`sentinel monitor main 127.0.0.1 ${master.port} 2`] });
-  const held = [];
-  let isHolding = false;
-  const relay = createServer((socket) => {
-    socket.on('error', () => {});
-    if (isHolding) held.push(socket);
-    else socket.pipe(connect(sentinel.port, '127.0.0.1').on('error', () => {})).pipe(socket);
-  });
-  await once(relay.listen(0, '127.0.0.1'), 'listening');
-  t.teardown(() => relay.close());
-  const store = await open(t, { url: 'redis://main', sentinels: `127.0.0.1:${relay.address().port}` });
-  await waitFor(async () => /sub=1/.test(await sentinel.call('CLIENT', 'LIST')));
+t.test(
+  'an announcement of a failover that arrives while the sentinels are being asked does not end the search',
+  async (t) => {
+    const master = await startRedis(t);
+    const sentinel = await startRedis(t, {
+      sentinel: true,
+      lines: [`sentinel monitor main 127.0.0.1 ${master.port} 2`],
+    });
+    const held = [];
+    let isHolding = false;
+    const relay = createServer((socket) => {
+      socket.on('error', () => {});
+      if (isHolding) held.push(socket);
+      else socket.pipe(connect(sentinel.port, '127.0.0.1').on('error', () => {})).pipe(socket);
+    });
+    await once(relay.listen(0, '127.0.0.1'), 'listening');
+    t.teardown(() => relay.close());
+    const store = await open(t, { url: 'redis://main', sentinels: `127.0.0.1:${relay.address().port}` });
+    await waitFor(async () => /sub=1/.test(await sentinel.call('CLIENT', 'LIST')));
 
-  isHolding = true;
-  await master.call('CLIENT', 'KILL', 'USER', 'default');
-  await waitFor(() => held.length > 0);
-  // A greeting from a peer with a later epoch makes the sentinel announce the master that it names.
-  const successor = await startRedis(t);
-  const greeting = ['127.0.0.1', relay.address().port, 'a'.repeat(40), 9, 'main', '127.0.0.1', successor.port, 9];
-  await sentinel.call('PUBLISH', '__sentinel__:hello', greeting.join());
-  isHolding = false;
-  for (const socket of held) socket.destroy();
-  await whenBack(store);
-  t.equal(await successor.call('EXISTS', 'casgate:notes'), 1);
-});
+    isHolding = true;
+    await master.call('CLIENT', 'KILL', 'USER', 'default');
+    await waitFor(() => held.length > 0);
+    // A hello message from a peer with a later epoch makes the sentinel announce the master that it names.
+    const successor = await startRedis(t);
+    const helloMessage = ['127.0.0.1', relay.address().port, 'a'.repeat(40), 9, 'main', '127.0.0.1', successor.port, 9];
+    await sentinel.call('PUBLISH', '__sentinel__:hello', helloMessage.join());
+    isHolding = false;
+    for (const socket of held) socket.destroy();
+    await whenReachable(store);
+    t.equal(await successor.call('EXISTS', 'casgate:notes'), 1);
+  },
+);

@@ -23,13 +23,13 @@ const WINDOWS = { 'a zero window': 0, 'a large window and an unread socket': LAR
 const residentBytes = (pid) => 1024 * /VmRSS:\s*(\d+)/.exec(readFileSync(`/proc/${pid}/status`, 'utf8'))[1];
 const bytesRead = (pid) => Number(/rchar: (\d+)/.exec(readFileSync(`/proc/${pid}/io`, 'utf8'))[1]);
 
-/** The most that the process holds until it has stopped reading. */
+/** The peak resident memory of the process, sampled until it has stopped reading. */
 async function peakOf(pid) {
   let peak = 0;
-  for (let [last, stillFor] = [0, 0]; stillFor < 10; await sleep(100)) {
+  for (let [last, idleSamples] = [0, 0]; idleSamples < 10; await sleep(100)) {
     peak = Math.max(peak, residentBytes(pid));
     const read = bytesRead(pid);
-    [last, stillFor] = [read, read - last < 1000 ? stillFor + 1 : 0];
+    [last, idleSamples] = [read, read - last < 1000 ? idleSamples + 1 : 0];
   }
   return peak;
 }
@@ -41,7 +41,7 @@ t.test(`${DOWNLOADS} HTTP/2 downloads that nobody reads`, { timeout: 900_000 }, 
   const root = writeFiles(t, Object.fromEntries(Object.keys(sizes).map((name) => [name, ''])));
   for (const [name, size] of Object.entries(sizes)) truncateSync(join(root, name), size);
 
-  async function addsUnder(t, limit, pathOf, window, connections) {
+  async function assertMemoryGrowthUnder(t, limit, pathOf, window, connections) {
     const app = await startAppWith(t, { '/flood': flood });
     const settings = ({ url, port }) => ({
       listen: [{ address: `127.0.0.1:${port}`, tls: filesOf(server) }],
@@ -67,13 +67,15 @@ t.test(`${DOWNLOADS} HTTP/2 downloads that nobody reads`, { timeout: 900_000 }, 
 
   for (const [body, pathOf] of Object.entries(BODIES)) {
     for (const [way, window] of Object.entries(WINDOWS)) {
-      await t.test(`${body}, with ${way}`, { timeout: 120_000 }, (t) => addsUnder(t, 100e6, pathOf, window, 8));
+      await t.test(`${body}, with ${way}`, { timeout: 120_000 }, (t) =>
+        assertMemoryGrowthUnder(t, 100e6, pathOf, window, 8),
+      );
     }
   }
   // Node's own state for so many TLS and HTTP/2 connections is most of this.
   for (const body of ['from the app', 'of a small file']) {
     await t.test(`${body}, on a connection each`, { timeout: 120_000 }, (t) =>
-      addsUnder(t, 180e6, BODIES[body], LARGE_WINDOW, DOWNLOADS),
+      assertMemoryGrowthUnder(t, 180e6, BODIES[body], LARGE_WINDOW, DOWNLOADS),
     );
   }
 });

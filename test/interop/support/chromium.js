@@ -2,7 +2,7 @@ import { existsSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
 import { chromium } from 'playwright-core';
 
-// These keep Chromium from calling its maker.
+// These keep Chromium from making network requests of its own.
 const FLAGS = [
   '--disable-gpu',
   '--disable-quic',
