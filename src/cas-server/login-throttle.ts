@@ -2,7 +2,7 @@ import { MINUTE } from '../config/schema/values.js';
 import { HttpError } from '../http/http-error.js';
 import type { Clock } from '../telemetry/clock.js';
 import { digest } from '../text/secrets.js';
-import { ExpiringMap } from './expiring.js';
+import { ExpiringMap } from './expiring-map.js';
 
 const WINDOW = 5 * MINUTE;
 const MAX_FAILURES_PER_NAME = 10;

@@ -1,7 +1,7 @@
 import { isPlainHttp } from '../config/schema/values.js';
 import { describeError } from '../text/describe-error.js';
 import type { Exchange } from './exchange.js';
-import { CasFailure, serviceResponseHandler } from './replies.js';
+import { CasFailure, serviceResponseHandler } from './service-response.js';
 import { withParameters } from './services.js';
 import { randomTicket, type Ticket } from './tickets.js';
 

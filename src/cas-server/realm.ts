@@ -1,8 +1,8 @@
 import { HOUR, MINUTE } from '../config/schema/values.js';
 import { systemClock, type Clock } from '../telemetry/clock.js';
 import { createLog, type Log } from '../telemetry/log.js';
-import { LoginThrottle } from './attempts.js';
-import { CallbackClient } from './callbacks.js';
+import { LoginThrottle } from './login-throttle.js';
+import { CallbackClient } from './callback-client.js';
 import type { CasServerOptions } from './options.js';
 import { serviceList, type FindService } from './services.js';
 import { Sessions } from './sessions.js';

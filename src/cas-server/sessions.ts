@@ -1,6 +1,6 @@
 import type { Clock } from '../telemetry/clock.js';
 import { digest, randomToken } from '../text/secrets.js';
-import { ExpiringMap } from './expiring.js';
+import { ExpiringMap } from './expiring-map.js';
 import type { User } from './users.js';
 
 const MAX_SESSIONS = 10_000;

@@ -1,7 +1,7 @@
 import { html } from '../pages/html.js';
 import { sendPage } from '../pages/layout.js';
 import type { Exchange } from './exchange.js';
-import { CSRF_FAILURE_MESSAGE, csrfToken, passesCsrfCheck } from './form-guard.js';
+import { CSRF_FAILURE_MESSAGE, csrfToken, passesCsrfCheck } from './csrf.js';
 import { endSession } from './logout.js';
 import type { Session } from './sessions.js';
 import type { User } from './users.js';

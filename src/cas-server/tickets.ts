@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import type { Clock } from '../telemetry/clock.js';
-import { ExpiringMap } from './expiring.js';
+import { ExpiringMap } from './expiring-map.js';
 import type { Session } from './sessions.js';
 
 /** For each kind of ticket, in characters of URLs. */

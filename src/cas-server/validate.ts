@@ -1,7 +1,7 @@
 import { sendText } from '../pages/layout.js';
 import type { Exchange, Handler } from './exchange.js';
 import { grantProxy } from './proxy.js';
-import { CasFailure, serviceResponseHandler, type Fields } from './replies.js';
+import { CasFailure, serviceResponseHandler, type Fields } from './service-response.js';
 import { sfuAuthorisation, type SfuFields } from './sfu.js';
 import type { Ticket } from './tickets.js';
 

@@ -1,6 +1,6 @@
 import { XMLParser, XMLValidator } from 'fast-xml-parser';
 import t from 'tap';
-import { ExpiringMap } from '../../dist/cas-server/expiring.js';
+import { ExpiringMap } from '../../dist/cas-server/expiring-map.js';
 import { stoppedClock } from '../support/clock.js';
 import { exactly } from '../support/exactly.js';
 import { SERVICE, setUp } from './support.js';

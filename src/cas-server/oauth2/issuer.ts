@@ -3,7 +3,7 @@ import { promisify } from 'node:util';
 import { CompactSign, compactVerify, decodeJwt } from 'jose';
 import { HOUR, MINUTE } from '../../config/schema/values.js';
 import { digest, randomToken } from '../../text/secrets.js';
-import { ExpiringMap } from '../expiring.js';
+import { ExpiringMap } from '../expiring-map.js';
 import type { ClientOptions, OAuth2Options } from '../options.js';
 import type { Realm } from '../realm.js';
 import type { Session } from '../sessions.js';
