@@ -4,7 +4,7 @@ import type { Person } from '../identity/person.js';
 import { falseUnless, type Truth } from '../identity/sources.js';
 import { inNetworks } from '../http/address.js';
 
-/** Undefined when the visitor's identity or address is needed and missing. `not` keeps undefined and unknown as they are. */
+/** Undefined if the identity or address that it needs is missing. `not` never turns undefined or unknown into true. */
 export type ConditionTest = (person: Person | undefined, address: string) => Truth | undefined;
 
 export const isSignedIn: ConditionTest = (person) => (person ? true : undefined);

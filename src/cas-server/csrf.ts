@@ -1,7 +1,7 @@
 import { isToken, randomToken, sameSecret } from '../text/secrets.js';
 import type { Exchange } from './exchange.js';
 
-/** A double-submit CSRF token: sets the cookie and returns the form's value. All tabs share it; the server stores nothing. */
+/** Sets and returns a double-submit CSRF token. All of a browser's tabs share it, and the server stores nothing. */
 export function csrfToken(exchange: Exchange): string {
   const token = exchange.cookies('form').find(isToken) ?? randomToken();
   exchange.setCookie('form', token);

@@ -19,7 +19,7 @@ ${latest && html`<p class="actions"><a class="button" href="${new URL(latest).or
   sendPage(response, 200, { title: 'Signed out', body });
 }
 
-/** Resolves to the session's services after single logout, so that a person who goes straight back is signed out there. */
+/** Waits for single logout, so that a person who goes straight back to a service is signed out. Returns the services. */
 export async function endSession(realm: Realm, session: Session): Promise<string[]> {
   realm.sessions.end(session);
   realm.log.info({ user: session.user.name }, 'signed out');

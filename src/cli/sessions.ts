@@ -86,7 +86,7 @@ async function revoke(
     throw new Error(`${revoked} ids start with ${id}, so none was revoked. Give more.`);
   await endInSteps(found, repository);
   auditCommand('sessions-revoked', { id, user, site, all, revoked });
-  // Waits until running workers have polled the invalidation feed, so that none accepts the sessions after this reports.
+  // Gives running workers time to poll the invalidation feed before success is reported.
   await sleep(POLL_INTERVAL * 1.5);
   // Fails when nothing matches, so that a misspelt name does not look like a successful revocation.
   if (revoked === 0 && !all) process.exitCode = 1;

@@ -54,20 +54,17 @@ t.test('a mount with no tree does not exempt a variant that falls under another'
   await expect(200, ['/app/private/x']);
 });
 
-t.test(
-  "a rewrite's target is subject to the mount that it falls under, and a variant's target to the YAML rules",
-  async (t) => {
-    const top = writeFiles(t, { 'go/.htaccess': 'RewriteEngine On\nRewriteRule (.*) /$1' });
-    const htaccess = writeFiles(t, { 'private/.htaccess': DENY });
-    const { expect } = await start(t, (upstream) => ({
-      htaccess: top,
-      mounts: { '/docs': { upstream, htaccess } },
-      rules: [{ path: '/payroll/**', allow: 'nobody' }, ...OPEN],
-    }));
-    await expect(403, ['/go/docs/private/x', '/GO/DOCS/private/x', '/GO/payroll/x']);
-    await expect(200, ['/go/docs/open/x']);
-  },
-);
+t.test("a rewrite's target is subject to its mount, and a variant's target to the YAML rules", async (t) => {
+  const top = writeFiles(t, { 'go/.htaccess': 'RewriteEngine On\nRewriteRule (.*) /$1' });
+  const htaccess = writeFiles(t, { 'private/.htaccess': DENY });
+  const { expect } = await start(t, (upstream) => ({
+    htaccess: top,
+    mounts: { '/docs': { upstream, htaccess } },
+    rules: [{ path: '/payroll/**', allow: 'nobody' }, ...OPEN],
+  }));
+  await expect(403, ['/go/docs/private/x', '/GO/DOCS/private/x', '/GO/payroll/x']);
+  await expect(200, ['/go/docs/open/x']);
+});
 
 t.test('%2F is evaluated both as a slash and as part of a name', async (t) => {
   const htaccess = writeFiles(t, { 'repo/.htaccess': DENY, 'repo/open/.htaccess': 'Require all granted' });
@@ -170,14 +167,11 @@ t.test('a mount that does not get the request does not hide the one around it', 
   await expect(200, ['/docs/assets/x']);
 });
 
-t.test(
-  "<Files> applies to the index of a folder that only the app has, and to MultiViews' match in any case",
-  async (t) => {
-    const text = `Options +MultiViews\n<FilesMatch "\\.php$">\n${DENY}\n</FilesMatch>`;
-    await expectAnswers(t, treeInFrontOfApp(t, text), [...all(403, '/2024/'), ...all('allow', '/2024/a.jpg')]);
-    await expectAnswers(t, treeInFrontOfApp(t, { '.htaccess': text, 'secret.php': '' }), all(403, '/SECRET'));
-  },
-);
+t.test("<Files> covers the index of a folder that only the app has, and MultiViews' match in any case", async (t) => {
+  const text = `Options +MultiViews\n<FilesMatch "\\.php$">\n${DENY}\n</FilesMatch>`;
+  await expectAnswers(t, treeInFrontOfApp(t, text), [...all(403, '/2024/'), ...all('allow', '/2024/a.jpg')]);
+  await expectAnswers(t, treeInFrontOfApp(t, { '.htaccess': text, 'secret.php': '' }), all(403, '/SECRET'));
+});
 
 t.test("a rule that adds or drops a slash does not redirect the client to a variant's path", async (t) => {
   const withRule = (rule) =>

@@ -9,7 +9,7 @@ import { waitFor } from '../support/ports.js';
 
 const MAX_LOAD_DURATION = 600_000;
 
-/** A CAS server for which each ticket is a new person, an app, and `start` for any number of gateways in front of them. */
+/** Starts an app, and a CAS server for which each ticket is a new person. Each call of `start` adds a gateway. */
 export async function setUpServers(t, routes = {}) {
   const reply = ({ ticket }) => success(`user${ticket.replace(/\D/g, '')}`);
   const [cas, app] = [await startMockCas(t, { reply }), await startAppWith(t, routes)];

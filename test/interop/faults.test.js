@@ -133,35 +133,32 @@ t.test('while CAS is down sessions work and logins fail plainly, until it is bac
   t.strictSame(await outcomes(load), ['200']);
 });
 
-t.test(
-  'an upstream that dies mid-response gives no response that looks complete, and the other takes over',
-  async (t) => {
-    const { app, start } = await setUpServers(t, { '/slow': (_request, response) => response.write('half') });
-    const spare = await startAppWith(t, { '/slow': (_request, response) => response.end('whole') });
-    const { url } = await start(({ url }) => ({ sites: [{ url, upstream: [app.url, spare.url] }] }));
-    const { cookie } = await signIn(url);
-    const started = [];
-    await waitFor(async () => {
-      started.push(await fetch(`${url}/slow`, { headers: { cookie } }));
-      return app.requests.filter((request) => request.url === '/slow').length >= 5;
-    });
-    const reading = started.map((response) => response.text().catch(() => 'cut'));
-    const gets = repeat(
-      t,
-      [1, 2, 3, 4].flatMap(() => requests(t, url, { cookie, count: 1 })),
-    );
-    await gets.waitForMore(200);
-    app.stop();
-    const texts = await Promise.all(reading);
-    t.strictSame(
-      texts.filter((text) => text !== 'whole'),
-      Array(5).fill('cut'),
-    );
-    const all = repeat(t, requests(t, url, { cookie }));
-    await all.waitForMore(300);
-    t.strictSame([await outcomes(gets), await outcomes(all)], [['200'], ['200']]);
-  },
-);
+t.test('a response whose upstream dies never looks complete, and the other upstream takes over', async (t) => {
+  const { app, start } = await setUpServers(t, { '/slow': (_request, response) => response.write('half') });
+  const spare = await startAppWith(t, { '/slow': (_request, response) => response.end('whole') });
+  const { url } = await start(({ url }) => ({ sites: [{ url, upstream: [app.url, spare.url] }] }));
+  const { cookie } = await signIn(url);
+  const started = [];
+  await waitFor(async () => {
+    started.push(await fetch(`${url}/slow`, { headers: { cookie } }));
+    return app.requests.filter((request) => request.url === '/slow').length >= 5;
+  });
+  const reading = started.map((response) => response.text().catch(() => 'cut'));
+  const gets = repeat(
+    t,
+    [1, 2, 3, 4].flatMap(() => requests(t, url, { cookie, count: 1 })),
+  );
+  await gets.waitForMore(200);
+  app.stop();
+  const texts = await Promise.all(reading);
+  t.strictSame(
+    texts.filter((text) => text !== 'whole'),
+    Array(5).fill('cut'),
+  );
+  const all = repeat(t, requests(t, url, { cookie }));
+  await all.waitForMore(300);
+  t.strictSame([await outcomes(gets), await outcomes(all)], [['200'], ['200']]);
+});
 
 t.test('a full disk refuses new logins clearly, harms no session, and recovers with no restart', async (t) => {
   const disk = temporaryFolder(t);

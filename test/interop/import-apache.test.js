@@ -88,7 +88,7 @@ async function underBoth(t, { django }, mainServer, hosts, collect) {
   return results;
 }
 
-/** What each visitor gets, or `closed`. Neither server lets a file be changed, but each authorises before it responds with 405. */
+/** What each visitor gets, or `closed`. Neither server lets a file be changed, but a 405 comes after authorisation. */
 async function whoGetsWhat(url, cookies) {
   const got = {};
   for (const path of [...FILE_PATHS, ...FOLDER_PATHS]) {

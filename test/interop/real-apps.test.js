@@ -41,23 +41,20 @@ async function testDokuWiki(t, cas, tabOf) {
     t.match(String(stored('meta/plans.changes')), '\tplans\talice\t');
   });
 
-  await t.test(
-    'an upload through the media manager arrives whole, and is served back with Cache-Control: private',
-    async (t) => {
-      const buffer = randomBytes(1_500_000);
-      await tab.goto(`${url}/doku.php?do=media&tab_files=upload`);
-      await tab
-        .locator('.qq-upload-button input')
-        .setInputFiles({ name: 'plan.pdf', mimeType: 'application/pdf', buffer });
-      await tab.locator('#mediamanager__upload_button').click();
-      await tab.locator('.qq-upload-success').waitFor();
-      t.match(String(stored('media_meta/plan.pdf.changes')), '\tplan.pdf\talice\t');
-      const download = await tab.request.get(`${url}/lib/exe/fetch.php?media=plan.pdf`);
-      t.ok(buffer.equals(await download.body()));
-      t.match(download.headers()['cache-control'], /^private/);
-      t.same(failed, [], 'no style, script or picture was refused');
-    },
-  );
+  await t.test('an upload through the media manager arrives whole, and is served back as private', async (t) => {
+    const buffer = randomBytes(1_500_000);
+    await tab.goto(`${url}/doku.php?do=media&tab_files=upload`);
+    await tab
+      .locator('.qq-upload-button input')
+      .setInputFiles({ name: 'plan.pdf', mimeType: 'application/pdf', buffer });
+    await tab.locator('#mediamanager__upload_button').click();
+    await tab.locator('.qq-upload-success').waitFor();
+    t.match(String(stored('media_meta/plan.pdf.changes')), '\tplan.pdf\talice\t');
+    const download = await tab.request.get(`${url}/lib/exe/fetch.php?media=plan.pdf`);
+    t.ok(buffer.equals(await download.body()));
+    t.match(download.headers()['cache-control'], /^private/);
+    t.same(failed, [], 'no style, script or picture was refused');
+  });
 
   await t.test("casgate itself refuses what the stock files deny, even to the wiki's administrator", async (t) => {
     await tab.goto(`${url}/doku.php?do=admin`);

@@ -219,36 +219,30 @@ t.test('through Sentinel, over TLS, the store follows a failover and invalidates
   t.equal(await replica.call('HLEN', 'casgate:sessions'), 2);
 });
 
-t.test(
-  'an announcement of a failover that arrives while the sentinels are being asked does not end the search',
-  async (t) => {
-    const master = await startRedis(t);
-    const sentinel = await startRedis(t, {
-      sentinel: true,
-      lines: [`sentinel monitor main 127.0.0.1 ${master.port} 2`],
-    });
-    const held = [];
-    let isHolding = false;
-    const relay = createServer((socket) => {
-      socket.on('error', () => {});
-      if (isHolding) held.push(socket);
-      else socket.pipe(connect(sentinel.port, '127.0.0.1').on('error', () => {})).pipe(socket);
-    });
-    await once(relay.listen(0, '127.0.0.1'), 'listening');
-    t.teardown(() => relay.close());
-    const store = await open(t, { url: 'redis://main', sentinels: `127.0.0.1:${relay.address().port}` });
-    await waitFor(async () => /sub=1/.test(await sentinel.call('CLIENT', 'LIST')));
+t.test('a failover that is announced while the sentinels are being asked does not end the search', async (t) => {
+  const master = await startRedis(t);
+  const sentinel = await startRedis(t, { sentinel: true, lines: [`sentinel monitor main 127.0.0.1 ${master.port} 2`] });
+  const held = [];
+  let isHolding = false;
+  const relay = createServer((socket) => {
+    socket.on('error', () => {});
+    if (isHolding) held.push(socket);
+    else socket.pipe(connect(sentinel.port, '127.0.0.1').on('error', () => {})).pipe(socket);
+  });
+  await once(relay.listen(0, '127.0.0.1'), 'listening');
+  t.teardown(() => relay.close());
+  const store = await open(t, { url: 'redis://main', sentinels: `127.0.0.1:${relay.address().port}` });
+  await waitFor(async () => /sub=1/.test(await sentinel.call('CLIENT', 'LIST')));
 
-    isHolding = true;
-    await master.call('CLIENT', 'KILL', 'USER', 'default');
-    await waitFor(() => held.length > 0);
-    // A hello message from a peer with a later epoch makes the sentinel announce the master that it names.
-    const successor = await startRedis(t);
-    const helloMessage = ['127.0.0.1', relay.address().port, 'a'.repeat(40), 9, 'main', '127.0.0.1', successor.port, 9];
-    await sentinel.call('PUBLISH', '__sentinel__:hello', helloMessage.join());
-    isHolding = false;
-    for (const socket of held) socket.destroy();
-    await whenReachable(store);
-    t.equal(await successor.call('EXISTS', 'casgate:notes'), 1);
-  },
-);
+  isHolding = true;
+  await master.call('CLIENT', 'KILL', 'USER', 'default');
+  await waitFor(() => held.length > 0);
+  // A hello message from a peer with a later epoch makes the sentinel announce the master that it names.
+  const successor = await startRedis(t);
+  const helloMessage = ['127.0.0.1', relay.address().port, 'a'.repeat(40), 9, 'main', '127.0.0.1', successor.port, 9];
+  await sentinel.call('PUBLISH', '__sentinel__:hello', helloMessage.join());
+  isHolding = false;
+  for (const socket of held) socket.destroy();
+  await whenReachable(store);
+  t.equal(await successor.call('EXISTS', 'casgate:notes'), 1);
+});
