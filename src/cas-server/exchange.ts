@@ -1,24 +1,25 @@
-import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { IncomingMessage } from 'node:http';
 import { sendRedirect } from '../pages/layout.js';
 import { readBody } from '../http/body.js';
 import { cookieName, cookieValues, setCookieLine } from '../http/cookies.js';
+import type { ResponseWriter } from '../http/response/writer.js';
 import type { Realm } from './realm.js';
 
 const MAX_FORM_BYTES = 128 * 1024;
 
 type CookiePurpose = 'session' | 'form';
 
-/** One request and its answer. */
+/** One request and its response. */
 export class Exchange {
   private constructor(
     readonly realm: Realm,
     readonly request: IncomingMessage,
-    readonly response: ServerResponse,
+    readonly response: ResponseWriter,
     readonly query: URLSearchParams,
     readonly form: URLSearchParams,
   ) {}
 
-  static async read(realm: Realm, request: IncomingMessage, response: ServerResponse): Promise<Exchange> {
+  static async read(realm: Realm, request: IncomingMessage, response: ResponseWriter): Promise<Exchange> {
     const query = new URLSearchParams(request.url?.replace(/^[^?]*/, ''));
     const form = new URLSearchParams((await readBody(request, MAX_FORM_BYTES)).toString());
     return new Exchange(realm, request, response, query, form);

@@ -1,7 +1,9 @@
-import { STATUS_CODES, type RequestListener, type ServerResponse } from 'node:http';
+import { STATUS_CODES, type IncomingMessage, type RequestListener } from 'node:http';
 import { html } from '../pages/html.js';
 import { sendPage, sendRedirect } from '../pages/layout.js';
 import { HttpError } from '../http/http-error.js';
+import { Http1Writer } from '../http/response/http1-writer.js';
+import type { ResponseWriter } from '../http/response/writer.js';
 import { describeError } from '../text/describe-error.js';
 import { Exchange, type Handler } from './exchange.js';
 import { login } from './login.js';
@@ -43,7 +45,7 @@ export async function createListener(realm: Realm): Promise<RequestListener> {
   };
   const routes = new Map(Object.entries(handlers).map(([name, handler]) => [`${BASE_PATH}/${name}`, handler]));
 
-  const answer = async (...[request, response]: Parameters<RequestListener>): Promise<void> => {
+  const handle = async (request: IncomingMessage, response: ResponseWriter): Promise<void> => {
     const [path = ''] = (request.url ?? '').split('?', 1);
     if (['/', BASE_PATH, `${BASE_PATH}/`].includes(path)) return sendRedirect(response, `${BASE_PATH}/login`);
     const handler = routes.get(path);
@@ -53,16 +55,17 @@ export async function createListener(realm: Realm): Promise<RequestListener> {
     }
     await handler(await Exchange.read(realm, request, response));
   };
-  return (request, response) => {
-    answer(request, response).catch((error: unknown) => sendFailure(realm, response, error));
+  return (request, output) => {
+    const response = new Http1Writer(output);
+    handle(request, response).catch((error: unknown) => sendError(realm, response, error));
   };
 }
 
-function sendFailure({ log }: Realm, response: ServerResponse, error: unknown): void {
+function sendError({ log }: Realm, response: ResponseWriter, error: unknown): void {
   const { status, message, details } =
     error instanceof HttpError ? error : new HttpError(500, 'The CAS server failed.', { reason: describeError(error) });
   if (status !== 404) log[status === 500 ? 'error' : 'warn']({ status, reason: details.reason }, message);
-  if (response.headersSent) return void response.destroy();
+  if (response.headersSent) return response.abort();
   const title = details.title ?? STATUS_CODES[status] ?? 'Error';
   sendPage(response, status, { title, body: html`<p>${message}</p>` }, details.headers);
 }

@@ -1,4 +1,5 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
+import { Http1Writer } from '../http/response/http1-writer.js';
 import { html, type Html } from '../pages/html.js';
 import { sendText } from '../pages/layout.js';
 import { samplePage } from './site.js';
@@ -24,7 +25,7 @@ ${table(all.filter(([name]) => FROM_GATEWAY.test(name)))}
 <h2>Passed on from your browser</h2>
 ${table(all.filter(([name]) => !FROM_GATEWAY.test(name)))}`;
   sendText(
-    response,
+    new Http1Writer(response),
     200,
     'text/html',
     samplePage('/app/', `Hello, ${asText(headers['x-remote-user'] ?? 'stranger')}`, body),

@@ -1,3 +1,4 @@
+// casgate's own addresses under /_casgate: login, logout, forward-auth, the client API and the admin page.
 import { isAdminPath } from '../access/admin-rule.js';
 import { PROXY_CALLBACK_PATH } from '../login/cas/proxying.js';
 import { FORM_PATH } from '../login/kept-forms.js';
@@ -5,34 +6,35 @@ import { CALLBACK_PATH } from '../login/provider.js';
 import { CONTINUE_PATH } from '../login/complete-login.js';
 import { HttpError } from '../http/http-error.js';
 import { isOwnPath } from '../http/target.js';
-import { forwardAuth } from './forward-auth.js';
+import { readSubrequest } from './forward-auth.js';
 import { sendKeys, whoami } from './identity.js';
-import { continueLogin, login, offerKeptForm, strayCallback } from './login.js';
+import { continueLogin, login, offerKeptForm, unexpectedCallback } from './login.js';
 import { logout } from './logout.js';
-import type { Endpoint } from '../gateway/endpoint.js';
+import type { Endpoint, EndpointTable, HandlerEndpoint } from '../gateway/endpoint.js';
+import type { Site } from '../gateway/site.js';
 
 const notFound = (): never => {
   throw new HttpError(404, 'There is nothing at this address.');
 };
 
-const only = (methods: readonly string[], answer: Endpoint['handle'], readsOwnQuery = false): Endpoint => ({
+const only = (methods: readonly string[], handle: HandlerEndpoint['handle'], readsOwnQuery = false): Endpoint => ({
   readsOwnQuery,
   handle(exchange, site, visitor) {
-    if (methods.includes(exchange.method)) return answer(exchange, site, visitor);
+    if (methods.includes(exchange.method)) return handle(exchange, site, visitor);
     throw new HttpError(405, `This address takes ${methods.join(' or ')}.`, { headers: { Allow: methods.join(', ') } });
   },
 });
 
 const READ = ['GET', 'HEAD'];
 
-const ROUTES = new Map<string, Endpoint>([
+const ENDPOINTS = new Map<string, Endpoint>([
   ['/_casgate/login', only(READ, login)],
   ['/_casgate/logout', only(['GET', 'POST'], logout)],
-  [CALLBACK_PATH, only(READ, strayCallback)],
+  [CALLBACK_PATH, only(READ, unexpectedCallback)],
   [CONTINUE_PATH, only(READ, continueLogin)],
   [FORM_PATH, only(READ, offerKeptForm)],
-  // Some proxies ask with the visitor's method, and with the visitor's query.
-  ['/_casgate/auth', { readsOwnQuery: true, handle: forwardAuth }],
+  // With any method, since some proxies ask with the visitor's.
+  ['/_casgate/auth', { readSubrequest }],
   ['/_casgate/whoami', only(READ, whoami)],
   ['/_casgate/jwks.json', only(READ, (exchange, { extras }) => sendKeys(exchange, extras.assertions ?? notFound()))],
   [
@@ -54,11 +56,20 @@ const UNKNOWN: Endpoint = { handle: notFound };
 const ADMIN: Endpoint = {
   async handle(exchange, site, visitor) {
     if (!site.settings.admin) notFound();
-    return (await import('./admin/admin.js')).answerAdmin(exchange, site, visitor);
+    return (await import('./admin/admin.js')).handleAdmin(exchange, site, visitor);
   },
 };
 
 /** Nothing under `/_casgate` ever reaches a back end. */
-export function findRoute(path: string): Endpoint | undefined {
-  return isOwnPath(path) ? (ROUTES.get(path) ?? (isAdminPath(path) ? ADMIN : UNKNOWN)) : undefined;
+function findEndpoint(path: string): Endpoint | undefined {
+  return isOwnPath(path) ? (ENDPOINTS.get(path) ?? (isAdminPath(path) ? ADMIN : UNKNOWN)) : undefined;
+}
+
+/** The client API's code is loaded only where a site has token login. */
+export async function openEndpoints(site: Site): Promise<EndpointTable> {
+  const { token_login } = site.settings;
+  if (!token_login) return { find: findEndpoint };
+  const { ClientApi } = await import('./client/client-api.js');
+  const api = new ClientApi(token_login, site);
+  return { find: (path) => api.find(path) ?? findEndpoint(path), applyCors: (exchange) => api.applyCors(exchange) };
 }

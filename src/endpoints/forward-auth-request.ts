@@ -1,7 +1,8 @@
 import { isDisguisedOverride } from '../backend/proxy/request-headers.js';
 import { foldHeaderName, identityHeaderTest } from '../identity/headers.js';
-import { Exchange } from '../http/exchange.js';
+import { Exchange, type Outcome } from '../http/exchange.js';
 import { HttpError } from '../http/http-error.js';
+import { headerValues } from '../http/raw-headers.js';
 import { isOwnPath, readTarget, type Target } from '../http/target.js';
 import type { Site } from '../gateway/site.js';
 
@@ -10,9 +11,27 @@ const REPLACED = /^(remote-user|x-remote-(user|groups|email|name|proxies|truncat
 
 const identityTests = new WeakMap<Site, (folded: string) => boolean>();
 
-const unusable = (reason: string): HttpError => new HttpError(400, 'This request cannot be used.', { reason });
+const badRequest = (reason: string): HttpError => new HttpError(400, 'This request cannot be used.', { reason });
 
-/** The visitor's request that a front proxy asks about. It answers on the front proxy's connection. */
+/** The visitor's request that a front proxy asks about. Its response and its log line are those of the proxy's request. */
+class OriginalRequest extends Exchange {
+  override readonly outcome: Outcome;
+
+  constructor(asking: Exchange, method: string, target: Target) {
+    super(asking, asking.id, asking.client, asking.origin, target);
+    this.method = method;
+    this.outcome = asking.outcome;
+  }
+
+  /** The body stays with the proxy. */
+  override get hasBody(): boolean {
+    return false;
+  }
+
+  /** The proxy forwards the URL as it came, casgate's parameters and all, so that is the one to authorise. */
+  override replaceQuery(): void {}
+}
+
 export function readOriginalRequest(asking: Exchange, site: Site): Exchange {
   if (!asking.client.viaTrustedProxy) {
     throw new HttpError(403, 'This address answers only a front proxy.', {
@@ -20,32 +39,34 @@ export function readOriginalRequest(asking: Exchange, site: Site): Exchange {
     });
   }
   const method = onlyValue(asking, 'x-forwarded-method');
-  if (!/^[A-Z_-]{1,30}$/.test(method)) throw unusable('X-Forwarded-Method is not a method in upper case');
+  if (!/^[A-Z_-]{1,30}$/.test(method)) throw badRequest('X-Forwarded-Method is not a method in upper case');
   const target = readCanonical(onlyValue(asking, 'x-forwarded-uri'));
-  if (Object.keys(asking.request.headers).some(isDisguisedOverride)) throw unusable('a method override is misspelled');
+  if (Object.keys(asking.request.headers).some(isDisguisedOverride))
+    throw badRequest('a method override is misspelled');
   refuseOtherSite(asking, site);
   refuseClaimedIdentity(asking, site);
 
-  const exchange = new Exchange(asking, asking.id, asking.client, asking.origin, target);
-  return Object.assign(exchange, { method, outcome: asking.outcome });
+  return new OriginalRequest(asking, method, target);
 }
 
 /** Where there are two, one is the visitor's. */
-function onlyValue({ request: { rawHeaders } }: Exchange, name: string): string {
-  const values = rawHeaders.filter((_, index) => index % 2 === 1 && rawHeaders[index - 1]!.toLowerCase() === name);
-  if (values.length !== 1) throw unusable(`the front proxy must send one ${name} header, and sent ${values.length}`);
-  return values[0]!;
+function onlyValue({ request }: Exchange, name: string): string {
+  const values = headerValues(request.rawHeaders, name);
+  const [value] = values;
+  if (value === undefined || values.length > 1)
+    throw badRequest(`the front proxy must send one ${name} header, and sent ${values.length}`);
+  return value;
 }
 
-/** The app gets the path as the visitor wrote it, so only a path that needs no tidying can be judged. */
+/** The app gets the path as the visitor wrote it, so only a path that needs no normalising can be authorised. */
 function readCanonical(written: string): Target {
   const target = readTarget(written);
   const segments = (path: string): number => path.split('/').length;
   const path = written.replace(/\?.*/s, '');
   if (segments(path) !== segments(target.rawPath) || path.endsWith('/') !== target.rawPath.endsWith('/')) {
-    throw unusable('the path is not canonical: it holds a dot segment or a repeated slash');
+    throw badRequest('the path is not canonical: it holds a dot segment or a repeated slash');
   }
-  if (isOwnPath(target.path)) throw unusable('the front proxy must send /_casgate/ to casgate, not ask about it');
+  if (isOwnPath(target.path)) throw badRequest('the front proxy must send /_casgate/ to casgate, not ask about it');
   return target;
 }
 
@@ -58,12 +79,12 @@ function refuseOtherSite({ request }: Exchange, site: Site): void {
       const written = `${protocol}//${String(forwarded).replace(/\.(?=:|$)/, '')}`;
       return URL.canParse(written) && new URL(written).host === host;
     });
-  if (!names(site) && site.siblings.some(names)) throw unusable('Host and X-Forwarded-Host name different sites');
+  if (!names(site) && site.siblings.some(names)) throw badRequest('Host and X-Forwarded-Host name different sites');
 }
 
 function refuseClaimedIdentity({ request }: Exchange, site: Site): void {
   const isIdentity = identityTests.get(site) ?? identityHeaderTest(site.settings);
   identityTests.set(site, isIdentity);
   const claimed = Object.keys(request.headers).find((name) => isIdentity(foldHeaderName(name)) && !REPLACED.test(name));
-  if (claimed) throw unusable(`the visitor sent the identity header ${claimed.slice(0, 100)}`);
+  if (claimed) throw badRequest(`the visitor sent the identity header ${claimed.slice(0, 100)}`);
 }

@@ -1,72 +1,48 @@
-import type { ServerResponse } from 'node:http';
-import type { Allowed, Decision } from '../access/decision.js';
-import { withoutNames } from '../http/hop-by-hop.js';
-import { writeHead } from '../backend/response-headers.js';
+import type { Allowed } from '../access/decision.js';
+import { identityFor } from '../gateway/deliver.js';
+import type { AuthSubrequest, DecidedRequest } from '../gateway/endpoint.js';
+import { enforceAnd } from '../gateway/enforce.js';
+import { needsGatewayLogin } from '../gateway/sign-in.js';
+import type { Site } from '../gateway/site.js';
+import type { Visitor } from '../gateway/visitor.js';
+import type { Exchange } from '../http/exchange.js';
+import { queryValues } from '../http/query.js';
+import { filterHeaders, withoutHeaders, type RawHeaders } from '../http/raw-headers.js';
 import { STATE_PARAMETER } from '../login/attempt-state.js';
 import { hasTriedSilently, keepsCookies } from '../login/browser-cookies.js';
 import { readReturn } from '../login/cas/service-url.js';
 import { sendText } from '../pages/layout.js';
-import type { Exchange } from '../http/exchange.js';
-import { queryValues } from '../http/query.js';
-import { identityFor } from '../gateway/deliver.js';
-import { deny } from '../gateway/deny.js';
-import { deservesSilentTry, trySilently } from '../gateway/sign-in.js';
-import type { Site } from '../gateway/site.js';
-import { describeVisitor, type Visitor } from '../gateway/visitor.js';
 import { readOriginalRequest } from './forward-auth-request.js';
 
 const SECRETS = ['x-remote-assertion', 'x-remote-proxy-grant'];
 
-/** Tells a front proxy whether to forward a request. To it, every 2xx means "yes". */
-export function forwardAuth(asking: Exchange, site: Site, visitor: Visitor): Promise<void> {
+/** A front proxy asks whether to forward a request. To it, every 2xx means "yes". */
+export function readSubrequest(asking: Exchange, site: Site): AuthSubrequest {
   const exchange = readOriginalRequest(asking, site);
-  return asking.target.search === '?status_only'
-    ? answerWithStatus(exchange, site, visitor)
-    : answerInFull(exchange, site, visitor);
+  if (asking.target.search === '?status_only') return { exchange, mayLogIn: false, lastPhase: sendStatusOnly };
+
+  // The proxy shows the visitor any other response. The "OK" to a logout message, or a rewrite rule's `R=200`, would
+  // open the page, so only an approval keeps its 2xx.
+  let isApproved = false;
+  exchange.response.addFilter((head) => (head.status < 300 && !isApproved ? { ...head, status: 403 } : head));
+  const lastPhase = enforceAnd((...allowed) => {
+    isApproved = true;
+    approve(...allowed);
+  });
+  // The body stays with the proxy, so only what the login server puts in the URL can be received.
+  return { exchange, mayLogIn: exchange.isRead, lastPhase };
 }
 
 /** After a 401 or 403 the proxy sends the request itself to casgate, so nothing is spent, logged or set here. */
-async function answerWithStatus(exchange: Exchange, site: Site, visitor: Visitor): Promise<void> {
-  const decision = await decideFor(exchange, site, visitor);
+async function sendStatusOnly({ exchange, site, visitor, decision }: DecidedRequest): Promise<void> {
   const isForCasgate =
     decision.kind !== 'allow' ||
     comesFromCas(exchange, site) ||
     !(await recordTicket(exchange, site, visitor)) ||
-    (decision.optional && !carriesAttempt(exchange) && deservesSilentTry(exchange, visitor));
+    (decision.optional && !carriesAttempt(exchange) && needsGatewayLogin(exchange, visitor));
   if (isForCasgate) return sendText(exchange.response, decision.kind === 'refuse' ? 403 : 401, 'text/plain', '');
   site.services.meter?.decision(site.settings.id, decision.kind);
   approve(exchange, site, visitor, decision);
-}
-
-/** The proxy shows the visitor any answer but a 2xx. */
-async function answerInFull(exchange: Exchange, site: Site, known: Visitor): Promise<void> {
-  const permitSuccess = forbidSuccess(exchange.response);
-  const { target } = exchange;
-  // The body stays with the proxy, so only what CAS puts in the URL can be received.
-  const received = exchange.isRead ? await site.provider.receive(exchange, known.session) : undefined;
-  if (received?.kind === 'responded') return;
-  // The proxy forwards the URL as it came, casgate's parameters and all, so that is the one to judge.
-  exchange.replaceQuery(target.search);
-  const visitor = received?.kind === 'direct' ? await describeVisitor(received.session, site) : known;
-  const decision = await decideFor(exchange, site, visitor);
-  site.services.meter?.decision(site.settings.id, decision.kind);
-  if (decision.kind !== 'allow') return deny(exchange, site, visitor, decision);
-  if (decision.optional && !received && (await trySilently(exchange, site, visitor))) return;
-  permitSuccess();
-  approve(exchange, site, visitor, decision);
-}
-
-async function decideFor(exchange: Exchange, site: Site, visitor: Visitor): Promise<Decision> {
-  const decision = await site.decide(exchange, visitor);
-  Object.assign(exchange.outcome, { user: visitor.person?.user, decision: decision.kind, rule: decision.because });
-  return decision;
-}
-
-/** The "OK" to a logout message, or a rewrite rule's `R=200`, would open the page. Returns what undoes this. */
-function forbidSuccess(response: ServerResponse): () => void {
-  const unguarded = response.writeHead.bind(response);
-  response.writeHead = (status: number, ...rest: []) => unguarded(status < 300 ? 403 : status, ...rest);
-  return () => void (response.writeHead = unguarded);
 }
 
 const carriesAttempt = ({ target }: Exchange): boolean => queryValues(target.search, STATE_PARAMETER).length > 0;
@@ -76,7 +52,7 @@ function comesFromCas(exchange: Exchange, { settings: { cas } }: Site): boolean 
   const found = cas && readReturn(exchange, undefined);
   if (!found) return false;
   if (found.from !== 'own') return found.from === 'link' && exchange.isRead && !cas.preserve_ticket;
-  // A browser's own POST brings cookies. One that keeps none has made its silent trip, and is shown the page.
+  // A browser's own POST brings cookies. One that keeps none has had its gateway login, and is shown the page.
   if (!exchange.isRead) return exchange.method === 'POST' && !keepsCookies(exchange);
   return !found.attempt.mode.gateway || hasTriedSilently(exchange);
 }
@@ -89,17 +65,16 @@ async function recordTicket(exchange: Exchange, { cas }: Site, visitor: Visitor)
 }
 
 function approve(exchange: Exchange, site: Site, visitor: Visitor, allowed: Allowed): void {
-  writeHead(exchange.response, 200, approval(exchange, site, visitor, allowed));
+  const own = ['Cache-Control', 'no-store', 'Content-Length', '0', 'X-Request-Id', exchange.id];
+  exchange.response.writeHead(200, [...own, ...headersForApp(exchange, site, visitor, allowed)]);
   exchange.response.end();
 }
 
-/** The headers for the proxy to give the app, as names and values in turn. */
-function approval(exchange: Exchange, site: Site, visitor: Visitor, allowed: Allowed): string[] {
-  const always = ['Cache-Control', 'no-store', 'Content-Length', '0', 'X-Request-Id', exchange.id];
+/** The proxy copies these into the request that it forwards. */
+function headersForApp(exchange: Exchange, site: Site, visitor: Visitor, allowed: Allowed): RawHeaders {
   const identity = identityFor(visitor, allowed);
   // On any other site the trusted proxy may be a load balancer, through which a visitor can ask this too.
-  if (!site.settings.forward_auth) return [...always, ...withoutNames(identity, SECRETS)];
+  if (!site.settings.forward_auth) return withoutHeaders(identity, SECRETS);
   const scrubbed = site.scrubber.copy(exchange, allowed.usedBasic ?? false);
-  const credentials = scrubbed.filter((_, index) => /^(cookie|authorization)$/i.test(scrubbed[index - (index % 2)]!));
-  return [...always, ...identity, ...credentials];
+  return [...identity, ...filterHeaders(scrubbed, (name) => /^(cookie|authorization)$/i.test(name))];
 }

@@ -33,7 +33,7 @@ export async function login(exchange: Exchange, site: Site, visitor: Visitor): P
   return site.provider.begin(exchange, { returnTo, mode: { ...needed, renew }, hints });
 }
 
-/** The stop after a login at which we learn whether the browser kept its cookie. */
+/** A login redirects here first, to learn whether the browser kept its session cookie. */
 export function continueLogin(exchange: Exchange, _site: Site, { person, outage }: Visitor): void {
   if (outage) throw outage;
   const returnTo = returnTarget(exchange);
@@ -41,8 +41,8 @@ export function continueLogin(exchange: Exchange, _site: Site, { person, outage 
   sendRedirect(exchange.response, exchange.urlOf(returnTo));
 }
 
-/** A real return has been dealt with before any route is asked. */
-export function strayCallback(): never {
+/** A real return from the login server is handled in the pipeline's login phase, and never comes here. */
+export function unexpectedCallback(): never {
   throw new HttpError(400, 'This address only finishes a sign-in.', {
     actions: [{ label: 'Go to the site', href: '/' }],
   });

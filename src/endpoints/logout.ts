@@ -33,9 +33,10 @@ export async function logout(exchange: Exchange, site: Site): Promise<void> {
   markTriedSilently(exchange);
 
   const serverLogout = provider.logoutUrl(exchange);
-  // SFU's page makes the offer itself.
-  const goesOn = settings.logout.cas === 'always' || settings.cas?.dialect === 'sfu';
-  if (goesOn && serverLogout) return sendRedirect(exchange.response, serverLogout, exchange.isRead ? 302 : 303);
+  // SFU's logout page itself asks whether to end the single sign-on.
+  const redirectsToServer = settings.logout.cas === 'always' || settings.cas?.dialect === 'sfu';
+  if (redirectsToServer && serverLogout)
+    return sendRedirect(exchange.response, serverLogout, exchange.isRead ? 302 : 303);
   // A bad return address is no reason to leave someone signed in, or to tell them anything but that they are out.
   const asked = new URLSearchParams(exchange.target.search).get('return') ?? '/';
   const returnTo = readReturnUrl(asked, exchange.origin) ?? readTarget('/');

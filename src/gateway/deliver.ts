@@ -1,9 +1,9 @@
 import type { Allowed } from '../access/decision.js';
 import { sendListing } from '../backend/static/listing.js';
 import { forward, type Forwarding } from '../backend/proxy/proxy.js';
-import { sendFile, type FileSending } from '../backend/static/send-file.js';
+import { sendFile, type SendFileOptions } from '../backend/static/send-file.js';
 import { headerText } from '../identity/header-values.js';
-import { withoutNames } from '../http/hop-by-hop.js';
+import { withoutHeaders, type RawHeaders } from '../http/raw-headers.js';
 import type { Exchange } from '../http/exchange.js';
 import { HttpError } from '../http/http-error.js';
 import { readReturnUrl } from '../http/return-url.js';
@@ -15,11 +15,11 @@ import type { Site } from './site.js';
 import type { Visitor } from './visitor.js';
 
 /** Hands an allowed request to its back end. */
-export function deliver(exchange: Exchange, site: Site, visitor: Visitor, allowed: Allowed): Promise<void> | void {
+export function serve(exchange: Exchange, site: Site, visitor: Visitor, allowed: Allowed): Promise<void> | void {
   const { resource } = allowed;
   if (!resource) return proxy(exchange, site, visitor, allowed);
   if (!exchange.isRead) throw new HttpError(405, 'Files here can only be read.', { headers: { Allow: 'GET, HEAD' } });
-  if (resource.kind === 'file') return sendFile(exchange, allowed, resource, fileSending(exchange, site.services));
+  if (resource.kind === 'file') return sendFile(exchange, allowed, resource, sendFileOptions(exchange, site.services));
 
   return sendListing(exchange, resource, async (name) => {
     const target = readReturnUrl(encodePath(resource.path + name), exchange.origin);
@@ -28,21 +28,25 @@ export function deliver(exchange: Exchange, site: Site, visitor: Visitor, allowe
   });
 }
 
-export const fileSending = (exchange: Exchange, { files, log }: Services, errorStatus?: number): FileSending => ({
+export const sendFileOptions = (
+  exchange: Exchange,
+  { files, log }: Services,
+  errorStatus?: number,
+): SendFileOptions => ({
   files,
   errorStatus,
-  onFailure: (error) => failRequest(exchange, error, log),
+  onError: (error) => failRequest(exchange, error, log),
 });
 
 /** The identity headers of an allowed request, with the one that its folder's `CASAuthNHeader` asks for. */
-export function identityFor({ headers, person }: Visitor, { userHeader }: Allowed): readonly string[] {
+export function identityFor({ headers, person }: Visitor, { userHeader }: Allowed): RawHeaders {
   if (!userHeader || !person) return headers;
-  return [...withoutNames(headers, [userHeader.toLowerCase()]), userHeader, headerText(person.user)];
+  return [...withoutHeaders(headers, [userHeader.toLowerCase()]), userHeader, headerText(person.user)];
 }
 
 function proxy(exchange: Exchange, site: Site, visitor: Visitor, allowed: Allowed): void {
-  const upstreams = site.upstreams.get(allowed.mount);
-  if (!upstreams) throw new HttpError(404, 'There is nothing at this address.');
+  const balancer = site.balancers.get(allowed.mount);
+  if (!balancer) throw new HttpError(404, 'There is nothing at this address.');
   const { client, origin, id, request } = exchange;
   const coding = request.headers['transfer-encoding'];
   // The body is framed anew, which would lose any other coding.
@@ -57,10 +61,9 @@ function proxy(exchange: Exchange, site: Site, visitor: Visitor, allowed: Allowe
   headers.push('X-Forwarded-For', client.forwardedFor, 'X-Forwarded-Host', origin.host);
   headers.push('X-Forwarded-Proto', origin.protocol.slice(0, -1), 'X-Request-Id', id);
 
-  const { onStream, onAnswer, onFailure } = callbacks(exchange, services, settings.id, session);
-  const preservesHost = allowed.mount.settings.upstream_options.preserve_host;
-  const privacy = allowed.restricted ? 'private' : session ? 'unless-stated' : 'public';
-  forward({ exchange, headers, preservesHost, privacy, onStream, onAnswer, onFailure }, upstreams);
+  const { onEndless, onResponse, onError } = callbacks(exchange, services, settings.id, session);
+  const cacheScope = allowed.restricted ? 'private' : session ? 'private-by-default' : 'public';
+  forward({ exchange, headers, cacheScope, onEndless, onResponse, onError }, balancer);
 }
 
 /** Made where the site is out of scope: a closure keeps its scope alive, and a tunnel may outlive many reloads. */
@@ -69,14 +72,14 @@ function callbacks(
   { sessions, meter, log }: Services,
   siteId: string,
   session: Session | undefined,
-): Pick<Forwarding, 'onStream' | 'onAnswer' | 'onFailure'> {
+): Pick<Forwarding, 'onEndless' | 'onResponse' | 'onError'> {
   const startedAt = meter ? performance.now() : 0;
   return {
-    onStream: (cut) => (session?.id ? sessions.watch(session, cut, () => tunnelled(exchange)) : undefined),
-    onAnswer: meter && (() => meter.upstreamLatency(siteId, (performance.now() - startedAt) / 1000)),
-    onFailure: (error) => failRequest(exchange, error, log),
+    onEndless: (close) => (session?.id ? sessions.watch(session, close, () => bytesTunnelled(exchange)) : undefined),
+    onResponse: meter && (() => meter.upstreamLatency(siteId, (performance.now() - startedAt) / 1000)),
+    onError: (error) => failRequest(exchange, error, log),
   };
 }
 
 /** What a client sends through a WebSocket keeps its session from going idle. */
-const tunnelled = ({ upgrade, request }: Exchange): number => (upgrade ? request.socket.bytesRead : 0);
+const bytesTunnelled = ({ upgrade, request }: Exchange): number => (upgrade ? request.socket.bytesRead : 0);

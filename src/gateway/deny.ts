@@ -9,8 +9,8 @@ import type { Exchange } from '../http/exchange.js';
 import { wantsPage } from '../http/request-kind.js';
 import { readReturnUrl } from '../http/return-url.js';
 import { audit } from '../telemetry/audit.js';
-import { keepRefusal } from './refusal-log.js';
-import { fileSending } from './deliver.js';
+import { recordRefusal } from './refusal-log.js';
+import { sendFileOptions } from './deliver.js';
 import { sendErrorResponse } from './error-response.js';
 import { askToSignIn, loginUrl } from './sign-in.js';
 import type { Site } from './site.js';
@@ -25,7 +25,7 @@ const MESSAGES: Readonly<Record<number, string>> = {
 const FRONT_PAGE = { label: 'Go to the front page', href: '/' };
 const MAX_LOGGED_NAMES = 50;
 
-/** Answers every decision but "allow". */
+/** Responds to every decision but "allow". */
 export async function deny(exchange: Exchange, site: Site, visitor: Visitor, decision: Denied): Promise<void> {
   const isOnlyForAdmins = site.settings.admin && site.settings.mounts.length === 0;
   if (isOnlyForAdmins && exchange.target.path === '/')
@@ -60,7 +60,7 @@ async function refuse(exchange: Exchange, site: Site, visitor: Visitor, decision
     const hints = { error: `The account ${person.user} may not open this page.` };
     return site.provider.begin(exchange, { returnTo: exchange.target, mode: { renew: true }, hints });
   }
-  if (document && (await sendDocument(exchange, site, visitor, document, status))) return;
+  if (document && (await sendErrorDocument(exchange, site, visitor, document, status))) return;
 
   const otherwise =
     status < 500 ? 'This page is not open to you.' : 'This page is closed until a fault on the server is mended.';
@@ -93,12 +93,12 @@ function reportRefusal(exchange: Exchange, site: Site, { person }: Visitor, { st
   const { services, siblings } = site;
   audit(services.log, 'refusal', { ...refusal, attributes });
   if (siblings.some(({ settings }) => settings.admin)) {
-    keepRefusal(services, { ...refusal, path: exchange.target.rawPath, at: services.clock() });
+    recordRefusal(services, { ...refusal, path: exchange.target.rawPath, at: services.clock() });
   }
 }
 
-/** An `ErrorDocument`. False if the visitor may not see that either. */
-async function sendDocument(
+/** Sends an `ErrorDocument`. False if the visitor may not see that either. */
+async function sendErrorDocument(
   exchange: Exchange,
   site: Site,
   visitor: Visitor,
@@ -117,7 +117,7 @@ async function sendDocument(
       exchange,
       { ...page, restricted: true },
       page.resource,
-      fileSending(exchange, site.services, status),
+      sendFileOptions(exchange, site.services, status),
     );
   }
   return true;

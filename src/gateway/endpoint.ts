@@ -1,9 +1,51 @@
+import type { Decision } from '../access/decision.js';
 import type { Exchange } from '../http/exchange.js';
 import type { Site } from './site.js';
 import type { Visitor } from './visitor.js';
 
-export interface Endpoint {
-  /** A `ticket` or a logout message here is the route's own business, not a return from the login server. */
+/** A request that has been through every phase but the last. */
+export interface DecidedRequest {
+  readonly exchange: Exchange;
+  readonly site: Site;
+  readonly visitor: Visitor;
+  readonly decision: Decision;
+  /** The visitor has just come back from the login server, and must not be sent there again. */
+  readonly isBackFromLogin: boolean;
+}
+
+/** The pipeline's last phase, which acts on the decision. */
+export type LastPhase = (decided: DecidedRequest) => void | Promise<void>;
+
+/** A visitor's request that a front proxy asks about. It goes through the pipeline in place of the proxy's own. */
+export interface AuthSubrequest {
+  readonly exchange: Exchange;
+  /** False where the visitor will not see the response, so that a ticket must be left unspent. */
+  readonly mayLogIn: boolean;
+  readonly lastPhase: LastPhase;
+}
+
+/** Responds by itself, in place of the rules and the back ends. */
+export interface HandlerEndpoint {
+  /** A `ticket` or a logout message here is for the endpoint, and not for the site's login provider. */
   readonly readsOwnQuery?: boolean;
   readonly handle: (exchange: Exchange, site: Site, visitor: Visitor) => void | Promise<void>;
+  readonly readSubrequest?: never;
 }
+
+export interface ForwardAuthEndpoint {
+  readonly readSubrequest: (exchange: Exchange, site: Site) => AuthSubrequest;
+  readonly readsOwnQuery?: never;
+  readonly handle?: never;
+}
+
+/** One of casgate's own addresses. */
+export type Endpoint = HandlerEndpoint | ForwardAuthEndpoint;
+
+/** The endpoints of one site. The pipeline is given this, and imports none of them. */
+export interface EndpointTable {
+  find(path: string): Endpoint | undefined;
+  /** True if the request was a preflight, and has had its response. */
+  applyCors?(exchange: Exchange): boolean;
+}
+
+export type OpenEndpoints = (site: Site) => Promise<EndpointTable>;

@@ -2,23 +2,25 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { Settings } from '../config/settings.js';
 import { sendJson, sendRedirect } from '../pages/layout.js';
 import { readClient, type Client } from '../http/client.js';
-import { Exchange, type IncomingRequest } from '../http/exchange.js';
+import { Exchange } from '../http/exchange.js';
+import type { IncomingRequest } from '../http/request.js';
 import { HttpError } from '../http/http-error.js';
 import { readTarget } from '../http/target.js';
 import { logWhenDone } from './access-log.js';
-import { accepts } from './identify.js';
+import type { OpenEndpoints } from './endpoint.js';
+import { acceptsSession } from './identify.js';
 import { InFlight } from './in-flight.js';
 import { failRequest } from './error-response.js';
-import { answer } from './pipeline.js';
+import { runPipeline } from './pipeline.js';
 import { requestIds } from './request-id.js';
 import type { Services } from './services.js';
-import { SiteTable, type Address } from './site-table.js';
+import { SiteTable, type VirtualHost } from './site-table.js';
 
 const ABSOLUTE_FORM = /^https?:\/\/([^/?#]*)\/?(.*)$/is;
-/** How long closing waits for a login server that is still being asked for a client who has gone. */
-const CLOSING_LIMIT = 1000;
+/** How long `close` waits for pipelines whose client has gone, such as one that is validating a ticket. */
+const CLOSE_TIMEOUT = 1000;
 
-/** Answers requests under one configuration: reads the target, picks the site, and hands over to the pipeline. */
+/** Handles requests under one configuration: parses the target, picks the site, and runs the pipeline. */
 export class Gateway {
   /** While false, `/_casgate/ready` fails and all else goes on. */
   isReady = true;
@@ -33,57 +35,58 @@ export class Gateway {
     private readonly sites: SiteTable,
   ) {}
 
-  static async open(settings: Settings, services: Services): Promise<Gateway> {
-    const table = await SiteTable.open(settings, services);
+  static async open(settings: Settings, services: Services, openEndpoints: OpenEndpoints): Promise<Gateway> {
+    const table = await SiteTable.open(settings, services, openEndpoints);
     const byId = new Map(table.sites.map((site) => [site.settings.id, site]));
     services.sessions.checkStreamsBy((session) => {
       const site = byId.get(session.record.site);
-      return site && accepts(site, session) ? site.settings.session : undefined;
+      return site && acceptsSession(site, session) ? site.settings.session : undefined;
     });
     return new Gateway(settings, services, table);
   }
 
-  handle(arrival: IncomingRequest, redirectsToHttps = false): void {
+  handle(incoming: IncomingRequest, redirectsToHttps = false): void {
     const { log } = this.services;
     try {
-      const { url = '' } = arrival.request;
+      const { url = '' } = incoming.request;
       const absolute = url.startsWith('/') ? null : ABSOLUTE_FORM.exec(url);
       const target = readTarget(absolute ? `/${absolute[2]}` : url);
-      if (target.path === '/_casgate/health') return sendJson(arrival.response, 200, { status: 'ok' });
-      if (target.path === '/_casgate/ready') return this.#sendReadiness(arrival);
+      if (target.path === '/_casgate/health') return sendJson(incoming.response, 200, { status: 'ok' });
+      if (target.path === '/_casgate/ready') return this.#sendReadiness(incoming);
 
-      const host = absolute?.[1] ?? arrival.request.headers.host;
-      const client = readClient(arrival.request, this.settings.trusted_proxies);
-      const address = (redirectsToHttps && this.#secureTwinOf(host)) || this.#addressOf(host, arrival, client);
-      const { site, origin } = address;
-      const exchange = new Exchange(arrival, this.#nextId(), client, origin, target);
+      const host = absolute?.[1] ?? incoming.request.headers.host;
+      const client = readClient(incoming.request, this.settings.trusted_proxies);
+      const virtualHost =
+        (redirectsToHttps && this.#httpsHostNamed(host)) || this.#virtualHostOf(host, incoming, client);
+      const { site, endpoints, origin } = virtualHost;
+      const exchange = new Exchange(incoming, this.#nextId(), client, origin, target);
       if (this.settings.log.access) logWhenDone(exchange, log);
       if (redirectsToHttps && origin.protocol === 'https:') {
-        return sendRedirect(arrival.response, exchange.urlOf(target), exchange.isRead ? 301 : 308);
+        return sendRedirect(incoming.response, exchange.urlOf(target), exchange.isRead ? 301 : 308);
       }
-      insistOnHttps(arrival, address);
+      addHsts(incoming, virtualHost);
 
       this.#responses.begin();
-      arrival.response.on('close', this.#responses.end);
+      incoming.response.onClose(this.#responses.end);
       this.#pipelines.begin();
-      answer(exchange, site).then(this.#pipelines.end, (error: unknown) => {
+      runPipeline(exchange, site, endpoints).then(this.#pipelines.end, (error: unknown) => {
         this.#pipelines.end();
         failRequest(exchange, error, log);
       });
     } catch (error) {
-      this.refuse(arrival, error);
+      this.refuse(incoming, error);
     }
   }
 
-  /** Answers a request that reaches no site. */
-  refuse(arrival: IncomingRequest, error: unknown): void {
+  /** Sends an error to a request that reaches no site. */
+  refuse(incoming: IncomingRequest, error: unknown): void {
     const { log } = this.services;
-    const client = readClient(arrival.request, this.settings.trusted_proxies);
-    const unread = { ...arrival, id: this.#nextId(), client, outcome: {} };
-    if (this.settings.log.access) logWhenDone(unread, log);
-    const address = this.sites.find(arrival.request.headers.host);
-    if (address) insistOnHttps(arrival, address);
-    failRequest(unread, error, log);
+    const client = readClient(incoming.request, this.settings.trusted_proxies);
+    const unrouted = { ...incoming, id: this.#nextId(), client, outcome: {} };
+    if (this.settings.log.access) logWhenDone(unrouted, log);
+    const virtualHost = this.sites.find(incoming.request.headers.host);
+    if (virtualHost) addHsts(incoming, virtualHost);
+    failRequest(unrouted, error, log);
   }
 
   /** Closes after its last pipeline. Tunnels and bodies that are still on their way go on without it. */
@@ -94,28 +97,28 @@ export class Gateway {
 
   /** For when the clients' connections have been closed. */
   async close(): Promise<void> {
-    const patience = new AbortController();
+    const timer = new AbortController();
     const closing = Promise.all([this.retire(), this.#responses.finished()]);
-    await Promise.race([closing, sleep(CLOSING_LIMIT, undefined, patience)]);
-    patience.abort();
+    await Promise.race([closing, sleep(CLOSE_TIMEOUT, undefined, timer)]);
+    timer.abort();
   }
 
-  /** The https address with this host's name: a request to be redirected comes to another port than that has. */
-  #secureTwinOf(host: string | undefined): Address | undefined {
+  /** For a request to redirect to https, whose `Host` has the right name but another port. */
+  #httpsHostNamed(host: string | undefined): VirtualHost | undefined {
     if (host === undefined || this.sites.find(host)) return undefined;
     const name = host.replace(/\.?(:\d*)?$/, '').toLowerCase();
     const origins = this.settings.sites.flatMap(({ url, aliases }) => [url, ...aliases]);
     return this.sites.find(origins.find(({ protocol, hostname }) => protocol === 'https:' && hostname === name)?.host);
   }
 
-  #addressOf(host: string | undefined, { request }: IncomingRequest, { viaTrustedProxy }: Client): Address {
+  #virtualHostOf(host: string | undefined, { request }: IncomingRequest, { viaTrustedProxy }: Client): VirtualHost {
     const known = this.sites.find(host);
     if (known) return known;
     const forwarded = viaTrustedProxy
       ? String(request.headers['x-forwarded-host']).split(',').at(-1)?.trim()
       : undefined;
-    const address = this.sites.find(forwarded);
-    if (address) return address;
+    const virtualHost = this.sites.find(forwarded);
+    if (virtualHost) return virtualHost;
     throw new HttpError(421, 'No site is served under this name.', {
       reason: `no site has the host ${JSON.stringify(host?.slice(0, 300) ?? '')} in its url or aliases`,
     });
@@ -127,7 +130,7 @@ export class Gateway {
   }
 }
 
-function insistOnHttps({ response }: IncomingRequest, { site: { settings }, origin }: Address): void {
+function addHsts({ response }: IncomingRequest, { site: { settings }, origin }: VirtualHost): void {
   if (!settings.hsts || origin.protocol !== 'https:') return;
   response.setHeader('Strict-Transport-Security', `max-age=${Math.floor(settings.hsts / 1000)}`);
 }

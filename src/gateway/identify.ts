@@ -8,21 +8,22 @@ import { StoreError } from '../store/store.js';
 import { describeError } from '../text/describe-error.js';
 import { memoise, memoiseWeakly } from '../text/memoise.js';
 import { digest, isToken } from '../text/secrets.js';
+import { describeVisitor } from './describe-visitor.js';
 import type { Site } from './site.js';
-import { ANONYMOUS, describeVisitor, isFresh, type Visitor } from './visitor.js';
+import { ANONYMOUS, isFresh, type Visitor } from './visitor.js';
 
 export interface Credentials {
   readonly kind: 'cookie' | 'bearer';
   readonly tokens: readonly string[];
 }
 
-const REMEMBERED_TOKENS = 20_000;
-const sessionIdOf = memoise(REMEMBERED_TOKENS, digest);
+const CACHED_TOKENS = 20_000;
+const sessionIdOf = memoise(CACHED_TOKENS, digest);
 const sessionCookieName = memoiseWeakly((origin: URL) =>
   cookieName(sessionCookie(origin), origin.protocol === 'https:'),
 );
 
-export function credentialsOf(exchange: Exchange, { settings }: Site): Credentials {
+export function credentialsOf(exchange: Exchange, { settings }: Pick<Site, 'settings'>): Credentials {
   const { authorization, cookie } = exchange.request.headers;
   const bearer = settings.token_login && authorization !== undefined ? bearerToken(authorization) : undefined;
   return bearer === undefined
@@ -30,7 +31,7 @@ export function credentialsOf(exchange: Exchange, { settings }: Site): Credentia
     : { kind: 'bearer', tokens: [bearer] };
 }
 
-/** Who sent this request. A warm session is answered from memory, with no promise. */
+/** Who sent this request. For a cached session there is no promise. */
 export function identify(exchange: Exchange, site: Site): Visitor | Promise<Visitor> {
   const credentials = credentialsOf(exchange, site);
   const [token] = credentials.tokens;
@@ -39,10 +40,10 @@ export function identify(exchange: Exchange, site: Site): Visitor | Promise<Visi
   const { sessions, clock } = site.services;
   const now = clock();
   const session = sessions.peek(sessionIdOf(token), site.settings.session, now);
-  const known = session && site.visitors.get(session);
-  if (known && isFresh(known, now, clock) && session.record.kind === credentials.kind) {
+  const cached = session && site.visitors.get(session);
+  if (cached && isFresh(cached, now, clock) && session.record.kind === credentials.kind) {
     sessions.touch(session, site.settings.session, now);
-    return known;
+    return cached;
   }
   return lookUp(exchange, credentials, site).catch((error: Error) => duringOutage(exchange, site, error));
 }
@@ -66,8 +67,8 @@ async function lookUp(exchange: Exchange, credentials: Credentials, site: Site):
   if (!session) return ANONYMOUS;
   const now = services.clock();
   services.sessions.touch(session, settings.session, now);
-  const known = site.visitors.get(session);
-  if (known && isFresh(known, now, services.clock)) return known;
+  const cached = site.visitors.get(session);
+  if (cached && isFresh(cached, now, services.clock)) return cached;
   return describeVisitor(session, site).catch((error: Error) => duringOutage(exchange, site, error, session));
 }
 
@@ -75,10 +76,14 @@ async function lookUp(exchange: Exchange, credentials: Credentials, site: Site):
 export async function findSessions({ kind, tokens }: Credentials, site: Site): Promise<Session[]> {
   const ids = [...new Set(tokens.filter(isToken))].map(digest);
   const found = await Promise.all(ids.map((id) => site.services.sessions.find(id, site.settings.session)));
-  return found.filter((session): session is Session => session?.record.kind === kind && accepts(site, session));
+  return found.filter((session): session is Session => session?.record.kind === kind && acceptsSession(site, session));
 }
 
-export const accepts = ({ settings, provider }: Site, { record, account }: Session): boolean =>
+/** Whether the session belongs to this site, under its present settings. */
+export const acceptsSession = (
+  { settings, provider }: Pick<Site, 'settings' | 'provider'>,
+  { record, account }: Session,
+): boolean =>
   record.site === settings.id &&
   // Another server's alice is someone else.
   record.provider === provider.name &&

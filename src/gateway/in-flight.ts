@@ -1,4 +1,4 @@
-/** Counts work that is under way. Whoever holds `end` holds only this. */
+/** Counts work that is under way. `end` is bound, and keeps nothing but this counter alive. */
 export class InFlight {
   #count = 0;
   #waiting: (() => void)[] = [];

@@ -1,39 +1,46 @@
+// The pipeline that every request goes through, and the compiled site that it runs on.
 import type { Exchange } from '../http/exchange.js';
-import { deliver } from './deliver.js';
-import { deny } from './deny.js';
+import { describeVisitor } from './describe-visitor.js';
+import type { EndpointTable } from './endpoint.js';
+import { enforceAndServe } from './enforce.js';
 import { identify } from './identify.js';
-import { findRoute } from '../endpoints/endpoints.js';
-import { trySilently } from './sign-in.js';
 import type { Site } from './site.js';
-import { describeVisitor } from './visitor.js';
 
-/** A request's way, from the moment its site is known. A `Failure` thrown anywhere ends it with an error page. */
-export async function answer(exchange: Exchange, site: Site): Promise<void> {
-  if (site.clientApi?.applyCors(exchange)) return;
-  const route = site.clientApi?.findRoute(exchange.target.path) ?? findRoute(exchange.target.path);
+/**
+ * A request's phases, from the moment its site is known. An `HttpError` thrown anywhere ends it with an error page.
+ * A phase that has its result in memory returns no promise and is not awaited, which saves a tick.
+ */
+export async function runPipeline(incoming: Exchange, site: Site, endpoints: EndpointTable): Promise<void> {
+  // Route: to one of casgate's endpoints, or else to the site's content.
+  if (endpoints.applyCors?.(incoming)) return;
+  const endpoint = endpoints.find(incoming.target.path);
 
-  // Identify: by cookie or bearer token, or by what the login server sends.
-  const identified = identify(exchange, site);
-  let visitor = identified instanceof Promise ? await identified : identified;
-  const session = visitor.session ?? visitor.outageSession;
-  const receiving = route?.readsOwnQuery ? undefined : site.provider.receive(exchange, session);
+  // Identify: by session cookie or bearer token.
+  const identifying = identify(incoming, site);
+  let visitor = identifying instanceof Promise ? await identifying : identifying;
+
+  // For forward-auth, the later phases work on the request that the front proxy asks about.
+  const subrequest = endpoint?.readSubrequest?.(incoming, site);
+  const exchange = subrequest?.exchange ?? incoming;
+
+  // Log in: by a ticket or code from the login server. Its logout messages end here too.
+  const mayLogIn = subrequest?.mayLogIn ?? !endpoint?.readsOwnQuery;
+  const receiving = mayLogIn ? site.provider.receive(exchange, visitor.session ?? visitor.outageSession) : undefined;
   const received = receiving && (await receiving);
   if (received?.kind === 'responded') return;
   if (received?.kind === 'direct') visitor = await describeVisitor(received.session, site);
   exchange.outcome.user = visitor.person?.user;
 
-  if (route) return route.handle(exchange, site, visitor);
-  if (site.keptForms.mayBeConfirmation(exchange)) await site.keptForms.restore(exchange);
+  if (endpoint?.handle) return endpoint.handle(exchange, site, visitor);
+  if (exchange.hasBody && site.keptForms.mayBeConfirmation(exchange)) await site.keptForms.restore(exchange);
 
-  // Decide: the rules, then .htaccess.
+  // Authorise: the YAML rules, then .htaccess.
   const deciding = site.decide(exchange, visitor);
   const decision = deciding instanceof Promise ? await deciding : deciding;
   exchange.outcome.decision = decision.kind;
   exchange.outcome.rule = decision.because;
-  site.services.meter?.decision(site.settings.id, decision.kind);
 
-  // Act. Only an "allow" has the type that reaches a back end.
-  if (decision.kind !== 'allow') return deny(exchange, site, visitor, decision);
-  if (decision.optional && !received && (await trySilently(exchange, site, visitor))) return;
-  return deliver(exchange, site, visitor, decision);
+  // Act on the decision.
+  const lastPhase = subrequest?.lastPhase ?? enforceAndServe;
+  return lastPhase({ exchange, site, visitor, decision, isBackFromLogin: received !== undefined });
 }

@@ -43,10 +43,10 @@ export async function openServices(settings: Settings, options: ServiceOptions):
 }
 
 /** A backup holds sessions that have been ended since. Later ones come from a worker that recovered sooner. */
-async function endSessionsBefore(time: number, ledger: SessionRepository): Promise<void> {
-  const sessions = await searchSessions(ledger, {});
+async function endSessionsBefore(time: number, repository: SessionRepository): Promise<void> {
+  const sessions = await searchSessions(repository, {});
   await endInSteps(
     sessions.filter(({ record }) => record.createdAt <= time),
-    ledger,
+    repository,
   );
 }

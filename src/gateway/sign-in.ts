@@ -17,7 +17,7 @@ const CRAWLER = /bot\b|crawl|spider|slurp|facebookexternalhit|preview/i;
 export const loginUrl = (exchange: Exchange, returnTo: Target, { renew }: LoginMode = {}): string =>
   exchange.urlOf(withParameters('/_casgate/login', { return: targetText(returnTo), renew: renew && 'true' }));
 
-/** Sends a person to sign in, and tells a script where that would be. */
+/** Redirects a browser to the login server. A script gets 401, with the URL to sign in at. */
 export async function askToSignIn(exchange: Exchange, site: Site, visitor: Visitor, mode: LoginMode): Promise<void> {
   if (visitor.outage) throw visitor.outage;
   const { target, response, origin } = exchange;
@@ -34,10 +34,10 @@ export async function askToSignIn(exchange: Exchange, site: Site, visitor: Visit
   sendPage(response, 401, signInPage(origin.host, button_text, loginUrl(exchange, target, mode)), CHALLENGE);
 }
 
-/** A kept form is sent on by casgate itself, so it is of no use where a front proxy or a route gets the request. */
+/** A kept form is sent on by casgate itself, so it is of no use where a front proxy or an endpoint gets the request. */
 function canResend({ request, target }: Exchange, { settings }: Site): boolean {
-  const isAskedAbout = request.headers['x-forwarded-method'] !== undefined;
-  return !settings.forward_auth && !isAskedAbout && !isOwnPath(target.path);
+  const isForwardAuth = request.headers['x-forwarded-method'] !== undefined;
+  return !settings.forward_auth && !isForwardAuth && !isOwnPath(target.path);
 }
 
 // RFC 9110 wants a challenge on every 401. Browsers show the page for a scheme that they do not know.
@@ -60,16 +60,15 @@ const nothingWasSaved = (href: string): HttpError =>
     },
   );
 
-export function deservesSilentTry(exchange: Exchange, visitor: Visitor): boolean {
+/** On a page where login is optional: whether this is a browser that may be signed in at the login server. */
+export function needsGatewayLogin(exchange: Exchange, visitor: Visitor): boolean {
   if (visitor.person || visitor.outage || exchange.method !== 'GET' || hasTriedSilently(exchange)) return false;
   return wantsPage(exchange) && !CRAWLER.test(exchange.request.headers['user-agent'] ?? '');
 }
 
-/** On an optional page: one trip that asks for nothing. False when the page should just be shown. */
-export async function trySilently(exchange: Exchange, site: Site, visitor: Visitor): Promise<boolean> {
-  if (!deservesSilentTry(exchange, visitor)) return false;
+/** Redirects to the login server with `gateway`, which signs in whoever is known there and asks nobody else. */
+export function beginGatewayLogin(exchange: Exchange, { provider }: Pick<Site, 'provider'>): void | Promise<void> {
   markTriedSilently(exchange);
   exchange.outcome.decision = 'try-sign-in';
-  await site.provider.begin(exchange, { returnTo: exchange.target, mode: { gateway: true } });
-  return true;
+  return provider.begin(exchange, { returnTo: exchange.target, mode: { gateway: true } });
 }

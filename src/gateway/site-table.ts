@@ -1,5 +1,5 @@
 import { SharedByTrees } from '../apache/htaccess/shared.js';
-import { Pools } from '../backend/proxy/upstreams.js';
+import { Transports } from '../backend/proxy/upstreams.js';
 import type { LdapSettings } from '../config/schema/ldap.js';
 import type { Settings, SiteSettings } from '../config/settings.js';
 import type { Assertions } from '../identity/assertion.js';
@@ -7,58 +7,67 @@ import type { Directory } from '../identity/directory/directory.js';
 import { CasLogin } from '../login/cas/cas-login.js';
 import type { LoginContext, Provider } from '../login/provider.js';
 import { RateLimit } from '../http/rate-limit.js';
+import type { EndpointTable, OpenEndpoints } from './endpoint.js';
 import type { Services } from './services.js';
 import { Site } from './site.js';
 
-export interface Address {
+/** One name under which a site is served. */
+export interface VirtualHost {
   readonly site: Site;
+  readonly endpoints: EndpointTable;
+  /** The site's `url`, or one of its `aliases`. */
   readonly origin: URL;
 }
 
 /** The sites of one configuration, by host. */
 export class SiteTable {
-  readonly #byHost = new Map<string, Address>();
+  readonly #byHost = new Map<string, VirtualHost>();
 
   private constructor(
     readonly sites: readonly Site[],
+    hosts: readonly VirtualHost[],
     private readonly directories: readonly Directory[],
-    private readonly pools: Pools,
+    private readonly transports: Transports,
   ) {
-    for (const site of sites) {
-      for (const origin of [site.settings.url, ...site.settings.aliases]) {
-        this.#byHost.set(origin.host, { site, origin });
-        const spelledOut = `${origin.hostname}:${origin.protocol === 'https:' ? 443 : 80}`;
-        if (origin.port === '' && !this.#byHost.has(spelledOut)) this.#byHost.set(spelledOut, { site, origin });
-      }
+    for (const host of hosts) {
+      const { origin } = host;
+      this.#byHost.set(origin.host, host);
+      const withPort = `${origin.hostname}:${origin.protocol === 'https:' ? 443 : 80}`;
+      if (origin.port === '' && !this.#byHost.has(withPort)) this.#byHost.set(withPort, host);
     }
   }
 
-  static async open(settings: Settings, services: Services): Promise<SiteTable> {
+  static async open(settings: Settings, services: Services, openEndpoints: OpenEndpoints): Promise<SiteTable> {
     const attempts = new RateLimit(settings.limits.logins_per_minute, services.clock);
     const assertions = settings.sites.some((site) => site.assertion) ? await openAssertions(services) : undefined;
     const directories = new Map<string, Directory>();
     const directoryFor = async (ldap: LdapSettings): Promise<Directory> => {
       const { Directory } = await import('../identity/directory/directory.js');
-      // Sites that inherit one directory share its connections and answers.
+      // Sites that inherit one directory share its connections and its cache.
       const key = JSON.stringify(ldap);
-      if (!directories.has(key)) directories.set(key, new Directory(ldap, services));
-      return directories.get(key)!;
+      const directory = directories.get(key) ?? new Directory(ldap, services);
+      directories.set(key, directory);
+      return directory;
     };
-    const pools = new Pools();
+    const transports = new Transports();
     const shared = new SharedByTrees(services);
     const sites: Site[] = [];
     for (const site of settings.sites) {
       const extras = {
         directory: site.ldap && (await directoryFor(site.ldap)),
         assertions: site.assertion && assertions,
-        ClientApi: site.token_login && (await import('../endpoints/client/client-api.js')).ClientApi,
       };
-      sites.push(new Site(site, services, attempts, extras, sites, pools, shared, await providerFactory(site)));
+      sites.push(new Site(site, services, attempts, extras, sites, transports, shared, await providerFactory(site)));
     }
-    return new SiteTable(sites, [...directories.values()], pools);
+    const hosts: VirtualHost[] = [];
+    for (const site of sites) {
+      const endpoints = await openEndpoints(site);
+      for (const origin of [site.settings.url, ...site.settings.aliases]) hosts.push({ site, endpoints, origin });
+    }
+    return new SiteTable(sites, hosts, [...directories.values()], transports);
   }
 
-  find(host: string | undefined): Address | undefined {
+  find(host: string | undefined): VirtualHost | undefined {
     if (host === undefined) return undefined;
     // Only ASCII is folded: U+212A would otherwise become a plain `k`.
     return this.#byHost.get(host) ?? this.#byHost.get(host.replace(/[A-Z]+/g, lower).replace(/\.(?=:|$)/, ''));
@@ -66,7 +75,7 @@ export class SiteTable {
 
   /** Proxied requests in flight go on. */
   async close(): Promise<void> {
-    await Promise.allSettled([this.pools.close(), ...this.sites.map(({ provider }) => provider.close())]);
+    await Promise.allSettled([this.transports.close(), ...this.sites.map(({ provider }) => provider.close())]);
     for (const directory of this.directories) directory.close();
   }
 }
@@ -79,7 +88,10 @@ async function openAssertions({ store, keyring, clock }: Services): Promise<Asse
 }
 
 async function providerFactory({ cas, oauth2 }: SiteSettings): Promise<(context: LoginContext) => Provider> {
-  if (!oauth2) return (context) => new CasLogin(cas!, context);
+  if (!oauth2) {
+    if (!cas) throw new Error('the site has neither cas nor oauth2');
+    return (context) => new CasLogin(cas, context);
+  }
   const { OAuth2Login } = await import('../login/oauth2/oauth2-login.js');
   return (context) => new OAuth2Login(oauth2, context);
 }

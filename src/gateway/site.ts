@@ -3,7 +3,7 @@ import type { Decision, Mount } from '../access/decision.js';
 import type { SharedByTrees } from '../apache/htaccess/shared.js';
 import { compilePolicy, type Policy } from '../access/policy.js';
 import { HeaderScrubber } from '../backend/proxy/request-headers.js';
-import { Upstreams, type Pools } from '../backend/proxy/upstreams.js';
+import { Balancer, type Transports } from '../backend/proxy/upstreams.js';
 import type { SiteSettings } from '../config/settings.js';
 import type { Assertions } from '../identity/assertion.js';
 import { personDescriber, type DescribePerson } from '../identity/describe-person.js';
@@ -15,7 +15,6 @@ import type { Exchange } from '../http/exchange.js';
 import type { RateLimit } from '../http/rate-limit.js';
 import type { Target } from '../http/target.js';
 import type { Session } from '../session/session-cache.js';
-import type { ClientApi } from '../endpoints/client/client-api.js';
 import type { Services } from './services.js';
 import { ANONYMOUS, type Visitor } from './visitor.js';
 
@@ -23,19 +22,17 @@ import { ANONYMOUS, type Visitor } from './visitor.js';
 export interface SiteExtras {
   readonly directory?: Directory;
   readonly assertions?: Assertions;
-  readonly ClientApi?: typeof ClientApi;
 }
 
 /** One site's settings, compiled. A reload makes a new one. */
 export class Site implements LoginContext {
   readonly policy: Policy;
   readonly provider: Provider;
-  readonly clientApi: ClientApi | undefined;
   readonly keptForms: KeptForms;
   readonly scrubber: HeaderScrubber;
   readonly describePerson: DescribePerson;
-  readonly upstreams: ReadonlyMap<Mount, Upstreams>;
-  /** What has been worked out for each session under these settings. */
+  readonly balancers: ReadonlyMap<Mount, Balancer>;
+  /** Caches each session's identity under these settings. */
   readonly visitors = new WeakMap<Session, Visitor>();
 
   constructor(
@@ -45,19 +42,18 @@ export class Site implements LoginContext {
     readonly extras: SiteExtras,
     /** Every site of this configuration, itself included. */
     readonly siblings: readonly Site[],
-    pools: Pools,
+    transports: Transports,
     shared: SharedByTrees,
     createProvider: (context: LoginContext) => Provider,
   ) {
     const { clock, log } = services;
     this.policy = compilePolicy(settings, { clock, log, directory: extras.directory, shared });
     this.provider = createProvider(this);
-    this.clientApi = extras.ClientApi && new extras.ClientApi(settings.token_login!, this);
     this.keptForms = new KeptForms(this);
     this.scrubber = new HeaderScrubber(settings);
     this.describePerson = personDescriber(settings);
     const proxied = this.policy.mounts.filter((mount) => mount.settings.upstream);
-    this.upstreams = new Map(proxied.map((mount) => [mount, new Upstreams(mount.settings, pools, clock)]));
+    this.balancers = new Map(proxied.map((mount) => [mount, new Balancer(mount.settings, transports, clock)]));
   }
 
   /** The CAS login, on a site that has one. */

@@ -2,16 +2,16 @@ import { isIP } from 'node:net';
 import ipaddr from 'ipaddr.js';
 import { memoise } from '../text/memoise.js';
 
-const REMEMBERED_ADDRESSES = 5000;
+const CACHED_ADDRESSES = 5000;
 
 /** An address in canonical text: lower case, compressed, and IPv4 where it was IPv4-mapped. */
-export const canonicalAddress = memoise(REMEMBERED_ADDRESSES, (text): string | undefined => {
+export const canonicalAddress = memoise(CACHED_ADDRESSES, (text): string | undefined => {
   const version = isIP(text);
   if (version === 0) return undefined;
   return version === 4 ? text : ipaddr.process(text.replace(/%.*/, '')).toString();
 });
 
-const parseAddress = memoise(REMEMBERED_ADDRESSES, (text) => (isIP(text) === 0 ? undefined : ipaddr.parse(text)));
+const parseAddress = memoise(CACHED_ADDRESSES, (text) => (isIP(text) === 0 ? undefined : ipaddr.parse(text)));
 
 export type Network = readonly [ipaddr.IPv4 | ipaddr.IPv6, number];
 

@@ -1,4 +1,4 @@
-/** Marks casgate's access tokens, so that even a dead one is kept from the app while the app's own pass. */
+/** Marks casgate's access tokens, so that even an expired one is kept from the app, while the app's own are forwarded. */
 export const BEARER_PREFIX = 'casgate_';
 
 /** The session token in an `Authorization` header, if it is one of casgate's. */

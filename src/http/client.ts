@@ -1,10 +1,10 @@
-import type { IncomingMessage } from 'node:http';
 import { canonicalAddress, inNetworks, type Network } from './address.js';
+import type { HttpRequest } from './request.js';
 
 export interface Client {
   /** The visitor's address: the nearest one that is not a trusted proxy. Empty when it cannot be read. */
   readonly address: string;
-  /** From the visitor to our peer, without anything that the visitor claimed. */
+  /** The addresses from the visitor to our peer, without anything that the visitor claimed. */
   readonly forwardedFor: string;
   /** Whether our peer is one of `trusted_proxies`. */
   readonly viaTrustedProxy: boolean;
@@ -12,7 +12,7 @@ export interface Client {
 
 const MAX_HOPS = 20;
 
-export function readClient(request: IncomingMessage, trusted: readonly Network[]): Client {
+export function readClient(request: HttpRequest, trusted: readonly Network[]): Client {
   const peer = canonicalAddress(request.socket.remoteAddress ?? '') ?? '';
   if (!inNetworks(peer, trusted)) return { address: peer, forwardedFor: peer, viaTrustedProxy: false };
 
@@ -20,9 +20,10 @@ export function readClient(request: IncomingMessage, trusted: readonly Network[]
   const claimed = header ? String(header).split(',').slice(-MAX_HOPS) : [];
   const chain = [peer];
   let address = peer;
-  while (claimed.length > 0 && inNetworks(address, trusted)) {
-    // An entry that cannot be read must not fall back to the proxy's own address, which rules may well admit.
-    address = canonicalAddress(withoutPort(claimed.pop()!.trim())) ?? '';
+  for (const entry of claimed.reverse()) {
+    if (!inNetworks(address, trusted)) break;
+    // An entry that cannot be read must not fall back to the proxy's own address, which rules may well allow.
+    address = canonicalAddress(withoutPort(entry.trim())) ?? '';
     chain.unshift(address || 'unknown');
   }
   return { address, forwardedFor: chain.join(', '), viaTrustedProxy: true };

@@ -1,27 +1,12 @@
-import type { IncomingMessage, ServerResponse } from 'node:http';
-import type { Http2ServerRequest } from 'node:http2';
-import type { Duplex } from 'node:stream';
+// HTTP itself, with no knowledge of sites or users: requests, the response writer, paths, cookies and addresses.
 import { readBodyStart, tooLarge, type BodyStart } from './body.js';
 import type { Client } from './client.js';
 import { cookieName, cookieValues, setCookieLine } from './cookies.js';
+import type { HttpRequest, IncomingRequest, Upgrade } from './request.js';
+import type { ResponseWriter } from './response/writer.js';
 import type { Target } from './target.js';
 
-/** The connection of a request that asks to change protocol. */
-export interface Upgrade {
-  readonly socket: Duplex;
-  /** What the client sent after its headers. */
-  readonly head: Buffer;
-}
-
-export interface IncomingRequest {
-  readonly request: IncomingMessage;
-  readonly response: ServerResponse;
-  readonly upgrade?: Upgrade;
-  /** The client sent `Expect: 100-continue` and has had no answer to that. */
-  readonly awaitsContinue?: boolean;
-}
-
-/** What the log says of a request. */
+/** What the access log says of a request. */
 export interface Outcome {
   user?: string;
   decision?: string;
@@ -32,8 +17,8 @@ export interface Outcome {
 
 /** One request to a known site, and its response. */
 export class Exchange {
-  readonly request: IncomingMessage;
-  readonly response: ServerResponse;
+  readonly request: HttpRequest;
+  readonly response: ResponseWriter;
   readonly upgrade: Upgrade | undefined;
   readonly outcome: Outcome = {};
   method: string;
@@ -43,7 +28,7 @@ export class Exchange {
   #awaitsContinue: boolean;
 
   constructor(
-    arrival: IncomingRequest,
+    incoming: IncomingRequest,
     readonly id: string,
     readonly client: Client,
     /** The site's configured URL or alias that the request came to. Never built from the request. */
@@ -51,18 +36,18 @@ export class Exchange {
     target: Target,
   ) {
     this.#target = target;
-    this.request = arrival.request;
-    this.response = arrival.response;
-    this.upgrade = arrival.upgrade;
-    this.method = arrival.request.method ?? '';
-    this.#awaitsContinue = arrival.awaitsContinue ?? false;
+    this.request = incoming.request;
+    this.response = incoming.response;
+    this.upgrade = incoming.upgrade;
+    this.method = incoming.request.method ?? '';
+    this.#awaitsContinue = incoming.awaitsContinue ?? false;
   }
 
   get target(): Target {
     return this.#target;
   }
 
-  /** For taking casgate's own parameters out. The path never changes: it has been routed and logged. */
+  /** Takes casgate's own parameters out of the query. The path never changes: it has been routed and logged. */
   replaceQuery(search: string): void {
     this.#target = { ...this.#target, search };
   }
@@ -72,10 +57,9 @@ export class Exchange {
   }
 
   get hasBody(): boolean {
-    const { headers, httpVersionMajor } = this.request;
+    const { headers, stream } = this.request;
     if (headers['content-length'] !== undefined) return headers['content-length'] !== '0';
-    if (httpVersionMajor === 2) return !(this.request as unknown as Http2ServerRequest).stream.endAfterHeaders;
-    return headers['transfer-encoding'] !== undefined;
+    return stream ? !stream.endAfterHeaders : headers['transfer-encoding'] !== undefined;
   }
 
   /** Tells a waiting client to send its body. Refusals come first, so that nobody uploads in vain. */
@@ -84,7 +68,7 @@ export class Exchange {
     this.#awaitsContinue = false;
   }
 
-  /** Looks at the body and loses none of it. */
+  /** Reads the start of the body, and keeps it for the back end. */
   async peekBody(limit: number, wantsMore?: (chunks: readonly Buffer[]) => boolean): Promise<BodyStart> {
     const seen = this.body?.bytes ?? Buffer.alloc(0);
     if (this.body && (this.body.whole || seen.length > limit)) return this.body;
@@ -92,7 +76,7 @@ export class Exchange {
     this.sendContinue();
     const { bytes, whole } = await readBodyStart(this.request, limit - seen.length, wantsMore);
     // A paused body would block the next request on this connection.
-    if (!whole) this.response.once('finish', () => this.request.resume());
+    if (!whole) this.response.onClose(() => this.request.resume());
     return (this.body = { bytes: Buffer.concat([seen, bytes]), whole });
   }
 
@@ -109,9 +93,8 @@ export class Exchange {
   }
 
   setCookie(purpose: string, value: string, seconds?: number): void {
-    const earlier = (this.response.getHeader('Set-Cookie') ?? []) as string[];
     const line = setCookieLine(purpose, value, this.origin.protocol === 'https:', seconds);
-    this.response.setHeader('Set-Cookie', [...earlier, line]);
+    this.response.appendHeader('Set-Cookie', line);
   }
 
   clearCookie(purpose: string): void {

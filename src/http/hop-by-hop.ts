@@ -17,7 +17,3 @@ export function namedByConnection(value: string | undefined): string[] | undefin
   if (value === undefined || value === 'keep-alive' || value === 'close') return undefined;
   return value.split(',').map((name) => name.trim().toLowerCase());
 }
-
-export function withoutNames(flat: readonly string[], names: readonly string[]): string[] {
-  return flat.filter((_, index) => !names.includes(flat[index - (index % 2)]!.toLowerCase()));
-}

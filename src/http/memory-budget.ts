@@ -1,6 +1,6 @@
 const SHARES = 32;
-/** More than the system's socket buffers take in for a client that reads nothing. */
-const PROOF_OF_READING = 8 * 1024 * 1024;
+/** More than the system's socket buffers take in, so a client that has been sent this much is really reading. */
+const BYTES_OF_ACTIVE_READER = 8 * 1024 * 1024;
 
 /**
  * Memory that a process spends on large buffers, which move a body with less work than small ones. Nobody waits for
@@ -11,13 +11,13 @@ export class MemoryBudget {
 
   constructor(private readonly total: number) {}
 
-  /** The most that one more transfer may take. One that has `moved` a lot can draw on a reserve. */
-  share(moved: number): number {
-    const total = moved > PROOF_OF_READING ? this.total * 2 : this.total;
+  /** The most that one more transfer may take. The total counts double for one whose client is really reading. */
+  share(bytesTransferred: number): number {
+    const total = bytesTransferred > BYTES_OF_ACTIVE_READER ? this.total * 2 : this.total;
     return Math.max(0, Math.floor((total - this.#used) / SHARES));
   }
 
-  /** A negative number gives back. */
+  /** A negative number frees that much. */
   charge(bytes: number): void {
     this.#used += bytes;
   }

@@ -1,21 +1,21 @@
 import type { Target } from './target.js';
 
-/** As a case-blind app or file system compares names. Both directions, so that `ſ`, `ı`, `ẞ` and `İ` fold as they do there. */
+/** As a case-insensitive app or file system compares names. Both directions, so that `ſ`, `ı`, `ẞ` and `İ` fold as they do there. */
 export function foldCase(text: string): string {
   if (!/[\u0080-\uffff]/.test(text)) return text.toLowerCase();
   const folded = text.normalize('NFC').toLowerCase().toUpperCase().toLowerCase();
   return folded.replace(/i\u0307+/g, 'i').normalize('NFC');
 }
 
-const tidy = (path: string): string => path.replace(/\/{2,}/g, '/');
+const mergeSlashes = (path: string): string => path.replace(/\/{2,}/g, '/');
 
 /** The paths that an app might take this one for, itself first. A request must be allowed under each. */
 export function pathVariantsOf(path: string): string[] {
   if (!/;|[. ](\/|$)/.test(path)) return [path];
-  const withoutParameters = tidy(path.replace(/;[^/]*/g, ''));
+  const withoutParameters = mergeSlashes(path.replace(/;[^/]*/g, ''));
   const beforeParameters = path.replace(/;.*/s, '');
   // Windows ignores dots and spaces at the end of a name.
-  const asOnWindows = (reading: string): string => tidy(reading.split('/').map(trimDotsAndSpaces).join('/'));
+  const asOnWindows = (variant: string): string => mergeSlashes(variant.split('/').map(trimDotsAndSpaces).join('/'));
   return [...new Set([path, withoutParameters, beforeParameters, asOnWindows(path), asOnWindows(withoutParameters)])];
 }
 

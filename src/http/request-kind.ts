@@ -1,6 +1,7 @@
-import type { IncomingRequest, Exchange } from './exchange.js';
+import type { Exchange } from './exchange.js';
+import type { IncomingRequest } from './request.js';
 
-/** A script's request, or a page's own: nobody would see a login form in answer to it. */
+/** Whether a script sent the request, or a page for one of its images or styles, so that nobody would see a login form. */
 export function isBackground({ request: { headers }, upgrade }: IncomingRequest): boolean {
   if (upgrade || headers['x-requested-with'] === 'XMLHttpRequest') return true;
   const mode = headers['sec-fetch-mode'];
@@ -9,10 +10,10 @@ export function isBackground({ request: { headers }, upgrade }: IncomingRequest)
   const namesApp = /^\w+(\.\w+)+$/.test(String(headers['x-requested-with']));
   if (headers['x-requested-with'] !== undefined && !namesApp) return true;
   const accept = headers.accept?.trim();
-  return Boolean(accept) && !/html/i.test(accept!) && !/^(\*|text)\/\*/.test(accept!);
+  return accept ? !/html/i.test(accept) && !/^(\*|text)\/\*/.test(accept) : false;
 }
 
-/** Stricter than "not background": a plain `curl` is neither. */
+/** Whether a browser is navigating to the page. A plain `curl` is neither this nor a background request. */
 export const wantsPage = (exchange: Exchange): boolean =>
   !isBackground(exchange) && /html/i.test(exchange.request.headers.accept ?? '');
 

@@ -16,13 +16,13 @@ export interface Target {
 
 const PLAIN_PATH = /^(?:\/[\w~-][\w.~-]*)*\/?$/;
 
-const refuse = (why: string): HttpError => new HttpError(400, `This address cannot be used: ${why}.`);
+const badRequest = (why: string): HttpError => new HttpError(400, `This address cannot be used: ${why}.`);
 
 /** Reads an origin-form target such as `/a/b?c`. */
 export function readTarget(text: string): Target {
   if (text.length > MAX_TARGET_LENGTH)
     throw new HttpError(414, `This address is over ${MAX_TARGET_LENGTH} characters.`);
-  if (!text.startsWith('/')) throw refuse('it does not start with a slash');
+  if (!text.startsWith('/')) throw badRequest('it does not start with a slash');
   const queryAt = text.indexOf('?');
   const written = queryAt < 0 ? text : text.slice(0, queryAt);
   const search = queryAt < 0 ? '' : escapeRawBytes(text.slice(queryAt));
@@ -33,7 +33,7 @@ export function readTarget(text: string): Target {
 /** Node hands over bytes above 127 as Latin-1 characters. */
 function escapeRawBytes(text: string): string {
   if (!/[^!"$-~]/.test(text)) return text;
-  if (/[^!"$-~\x80-\xff]/.test(text)) throw refuse('it holds a space, a control character or "#"');
+  if (/[^!"$-~\x80-\xff]/.test(text)) throw badRequest('it holds a space, a control character or "#"');
   return text.replace(/[\x80-\xff]/g, (byte) => `%${byte.charCodeAt(0).toString(16).toUpperCase()}`);
 }
 
@@ -48,14 +48,14 @@ function normalise(written: string): Omit<Target, 'search'> {
       raw.push(segment);
       decoded.push(name);
     } else if (name === '..') {
-      if (raw.pop() === undefined) throw refuse('it climbs above the top of the site');
+      if (raw.pop() === undefined) throw badRequest('it climbs above the top of the site');
       decoded.pop();
     }
   }
   const join = (segments: string[]): string => `/${segments.join('/')}${endsInSlash && raw.length > 0 ? '/' : ''}`;
   const path = join(decoded).replace(/\/{2,}/g, '/');
   // Servlet containers read `..;x` as `..`, Windows reads `.. ` so, and some apps decode `%2F` before resolving dots.
-  if (/\/(?:\.\.?[ ]*(?:[;/]|$))/.test(path)) throw refuse('it holds a disguised dot segment');
+  if (/\/(?:\.\.?[ ]*(?:[;/]|$))/.test(path)) throw badRequest('it holds a disguised dot segment');
   return { path, rawPath: join(raw), hasEncodedSlash: decoded.some((name) => name.includes('/')) };
 }
 
@@ -64,9 +64,9 @@ function decodeSegment(segment: string): string {
   try {
     name = decodeURIComponent(segment);
   } catch {
-    throw refuse('it holds an escape that is broken or is not UTF-8');
+    throw badRequest('it holds an escape that is broken or is not UTF-8');
   }
-  if (/[\0-\x1f\x7f\\]/.test(name)) throw refuse('it holds a backslash or a control character');
+  if (/[\0-\x1f\x7f\\]/.test(name)) throw badRequest('it holds a backslash or a control character');
   return name;
 }
 

@@ -1,5 +1,7 @@
+// The HTML of casgate's own pages, and the functions that send a page, JSON, text or a redirect.
 import { hash } from 'node:crypto';
-import type { ServerResponse } from 'node:http';
+import type { RawHeaders } from '../http/raw-headers.js';
+import type { ResponseWriter } from '../http/response/writer.js';
 import { html, type Content, type Html } from './html.js';
 import { STYLE } from './style.js';
 
@@ -14,15 +16,17 @@ export interface Page {
   script?: Html;
 }
 
-export type ResponseHeaders = Readonly<Record<string, string | string[]>>;
+export type ResponseHeaders = Readonly<Record<string, string>>;
 
-const allow = ({ text }: Html): string => `'sha256-${hash('sha256', text, 'base64')}'`;
-const SHARED_STYLE = allow(STYLE);
+const asRaw = (headers: ResponseHeaders): RawHeaders => Object.entries(headers).flat();
+
+const cspHash = ({ text }: Html): string => `'sha256-${hash('sha256', text, 'base64')}'`;
+const SHARED_STYLE = cspHash(STYLE);
 
 // No `form-action`: browsers apply it to the redirects that follow a form, and those lead to other hosts.
 const policyFor = ({ style, script }: Page): string =>
-  `default-src 'none'; style-src ${SHARED_STYLE}${style ? ` ${allow(style)}` : ''}; ` +
-  `${script ? `script-src ${allow(script)}; ` : ''}base-uri 'none'; frame-ancestors 'none'`;
+  `default-src 'none'; style-src ${SHARED_STYLE}${style ? ` ${cspHash(style)}` : ''}; ` +
+  `${script ? `script-src ${cspHash(script)}; ` : ''}base-uri 'none'; frame-ancestors 'none'`;
 
 const renderPage = ({ title, body, wide, style, script }: Page): string =>
   html`<!doctype html>
@@ -43,40 +47,46 @@ ${body}
 </html>
 `.text;
 
-/** A whole answer of casgate's own, which nothing may cache or take for another type. */
+/** Sends a whole response of casgate's own, which nothing may cache or sniff as another type. */
 export function sendText(
-  response: ServerResponse,
+  response: ResponseWriter,
   status: number,
   type: string,
   text: string,
   headers: ResponseHeaders = {},
 ): void {
   const body = Buffer.from(text);
-  response.writeHead(status, {
-    'Content-Type': `${type}; charset=utf-8`,
-    'Content-Length': body.length,
-    'Cache-Control': 'no-store',
-    'X-Content-Type-Options': 'nosniff',
-    ...headers,
-  });
+  response.writeHead(
+    status,
+    asRaw({
+      'Content-Type': `${type}; charset=utf-8`,
+      'Content-Length': String(body.length),
+      'Cache-Control': 'no-store',
+      'X-Content-Type-Options': 'nosniff',
+      ...headers,
+    }),
+  );
   response.end(body);
 }
 
-export function sendPage(response: ServerResponse, status: number, page: Page, headers?: ResponseHeaders): void {
-  const guards = { 'Content-Security-Policy': policyFor(page), 'Referrer-Policy': 'same-origin' };
-  sendText(response, status, 'text/html', renderPage(page), { ...guards, ...headers });
+export function sendPage(response: ResponseWriter, status: number, page: Page, headers?: ResponseHeaders): void {
+  const protections = { 'Content-Security-Policy': policyFor(page), 'Referrer-Policy': 'same-origin' };
+  sendText(response, status, 'text/html', renderPage(page), { ...protections, ...headers });
 }
 
-export function sendJson(response: ServerResponse, status: number, value: unknown, headers?: ResponseHeaders): void {
+export function sendJson(response: ResponseWriter, status: number, value: unknown, headers?: ResponseHeaders): void {
   sendText(response, status, 'application/json', `${JSON.stringify(value)}\n`, headers);
 }
 
 export function sendRedirect(
-  response: ServerResponse,
+  response: ResponseWriter,
   location: string,
   status = 302,
   headers?: ResponseHeaders,
 ): void {
-  response.writeHead(status, { Location: location, 'Cache-Control': 'no-store', 'Content-Length': 0, ...headers });
+  response.writeHead(
+    status,
+    asRaw({ Location: location, 'Cache-Control': 'no-store', 'Content-Length': '0', ...headers }),
+  );
   response.end();
 }

@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Settings } from '../config/settings.js';
+import { openEndpoints } from '../endpoints/endpoints.js';
 import { Gateway } from '../gateway/gateway.js';
 import { openServices, type ServiceOptions, type Services } from '../gateway/services.js';
 import { startSweeping } from '../store/sweeper.js';
@@ -70,7 +71,7 @@ export class RunningServer {
   async reload(settings: Settings): Promise<void> {
     const certificates = settings.listen.map(({ tls }) => tls && new Certificates(tls, settings.sites));
     await this.#modules.prepare(settings);
-    const gateway = await Gateway.open(settings, this.services);
+    const gateway = await Gateway.open(settings, this.services, openEndpoints);
     void this.#gateway?.retire();
     [this.#gateway, this.settings, this.#connections.settings] = [gateway, settings, settings];
     this.#listeners.forEach((listener, index) => listener.configure(certificates[index]));

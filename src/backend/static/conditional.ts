@@ -14,7 +14,7 @@ export type Selection =
 const WHOLE: Selection = { status: 200 };
 
 /** RFC 9110, section 13.2.2: the preconditions in their order, then the range. */
-export function selectAnswer(headers: IncomingHttpHeaders, { etag, lastModified, size }: Validators): Selection {
+export function evaluateConditions(headers: IncomingHttpHeaders, { etag, lastModified, size }: Validators): Selection {
   const { 'if-match': ifMatch, 'if-unmodified-since': ifUnmodified, 'if-range': ifRange, range } = headers;
   if (ifMatch !== undefined) {
     if (!ifMatch.split(',').some((tag) => [etag, '*'].includes(tag.trim()))) return { status: 412 };
@@ -23,8 +23,8 @@ export function selectAnswer(headers: IncomingHttpHeaders, { etag, lastModified,
   }
   if (headers['if-none-match'] !== undefined || headers['if-modified-since'] !== undefined) {
     // `fetch` adds `Cache-Control: no-cache` to conditional requests. That is for caches, and `fresh` would obey it.
-    const asked = { 'if-none-match': headers['if-none-match'], 'if-modified-since': headers['if-modified-since'] };
-    if (fresh(asked, { etag, 'last-modified': lastModified })) return { status: 304 };
+    const conditions = { 'if-none-match': headers['if-none-match'], 'if-modified-since': headers['if-modified-since'] };
+    if (fresh(conditions, { etag, 'last-modified': lastModified })) return { status: 304 };
   }
   if (!range?.startsWith('bytes=') || (ifRange !== undefined && ifRange !== etag && ifRange !== lastModified))
     return WHOLE;
@@ -33,5 +33,6 @@ export function selectAnswer(headers: IncomingHttpHeaders, { etag, lastModified,
   if (Number(/^bytes=-(\d+)$/.exec(range)?.[1]) > size && size > 0) return { status: 206, start: 0, end: size - 1 };
   const ranges = parseRange(size, range, { combine: true });
   if (ranges === -1) return { status: 416 };
-  return ranges === -2 || ranges.length !== 1 ? WHOLE : { status: 206, ...ranges[0]! };
+  const only = ranges !== -2 && ranges.length === 1 ? ranges[0] : undefined;
+  return only ? { status: 206, ...only } : WHOLE;
 }

@@ -10,7 +10,7 @@ const MAX_CACHED_FILE = 256 * 1024;
 const CACHE_BYTES = 32 * 1024 * 1024;
 /** Slow clients keep files in memory that have left the cache. Past this, no more are read in. */
 const MAX_BYTES_IN_USE = 8 * 1024 * 1024;
-const BYTES_OF_ANY = 600;
+const BYTES_PER_ENTRY = 600;
 
 export type OpenedFile =
   | { readonly stats: FileStatus; readonly bytes: Buffer; readonly handle?: undefined }
@@ -20,7 +20,7 @@ export type OpenedFile =
 export class FileCache {
   readonly #small = new LRUCache<string, OpenedFile>({
     maxSize: CACHE_BYTES,
-    sizeCalculation: ({ stats }) => stats.size + BYTES_OF_ANY,
+    sizeCalculation: ({ stats }) => stats.size + BYTES_PER_ENTRY,
   });
 
   readonly #users = new Map<Buffer, number>();
@@ -38,6 +38,7 @@ export class FileCache {
     return () => count(-1);
   }
 
+  /** The cached copy, if the file has not changed. */
   peek(file: string, current: FileStatus | undefined): OpenedFile | undefined {
     const cached = this.#small.get(file);
     return cached && current && isSameFile(cached.stats, current) ? cached : undefined;
@@ -51,11 +52,11 @@ export class FileCache {
     let release: (() => void) | undefined;
     try {
       const stats = new FileStatus(await handle.stat());
-      // A folder on the way may have been swapped for a link since the path was judged.
+      // A folder on the way may have been swapped for a link since the path was authorised.
       const opened = await readlink(`/proc/self/fd/${handle.fd}`).catch(() => realpath(file));
       if (!stats.isFile() || (opened !== file && opened !== `${file} (deleted)`)) {
         throw new HttpError(404, 'There is nothing at this address.', {
-          reason: `${file} is not the file that was judged`,
+          reason: `${file} is not the file that was authorised`,
         });
       }
       keepsHandle = stats.size > (this.#bytesInUse < MAX_BYTES_IN_USE ? MAX_CACHED_FILE : SMALLEST_WRITE);

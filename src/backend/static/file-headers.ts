@@ -2,11 +2,11 @@ import type { Allowed } from '../../access/decision.js';
 import type { HeaderList } from '../../apache/contract.js';
 import type { Exchange } from '../../http/exchange.js';
 import type { Validators } from './conditional.js';
-import { withoutNames } from '../../http/hop-by-hop.js';
-import { outgoingHead } from '../response-headers.js';
+import { withoutHeaders } from '../../http/raw-headers.js';
+import { clientHeaders } from '../response-headers.js';
 
-/** A file's headers, as its .htaccess files want them and less those that frame the body. */
-export function presentHeaders(
+/** A file's headers, with the response directives of its .htaccess files applied, and without those that frame the body. */
+export function fileHeaders(
   { origin }: Exchange,
   { responseDirectives, restricted }: Allowed,
   status: number,
@@ -24,9 +24,9 @@ export function presentHeaders(
     ...(status < 400 ? validators : []),
   ];
   const wanted = responseDirectives?.headers(usual, status, modifiedAt) ?? usual;
-  const flat = withoutNames(wanted.flat(), ['content-length', 'content-range']);
-  // The browser asks again each time, so that signing out also closes the pages that it has seen.
+  const flat = withoutHeaders(wanted.flat(), ['content-length', 'content-range']);
+  // The browser must revalidate, so that after signing out it cannot show the pages that it has cached.
   const statesLifetime = wanted.some(([name]) => /^(cache-control|expires)$/i.test(name));
   if (restricted && !statesLifetime) flat.push('Cache-Control', 'no-cache');
-  return outgoingHead(flat, { privacy: restricted ? 'private' : 'public', origin }).headers;
+  return clientHeaders(flat, origin).headers;
 }

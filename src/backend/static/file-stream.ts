@@ -1,6 +1,6 @@
 import type { FileHandle } from 'node:fs/promises';
-import type { ServerResponse } from 'node:http';
 import { BodyWriter } from '../../http/response/body-writer.js';
+import type { ResponseWriter } from '../../http/response/writer.js';
 import { affordableRead, countBuffer, acquireBuffer, uncountBuffer } from '../../http/buffer-pool.js';
 
 /** Sends the bytes from `start` to `end`, both included, one read at a time. It closes the handle. */
@@ -8,19 +8,18 @@ export async function streamFile(
   handle: FileHandle,
   start: number,
   end: number,
-  response: ServerResponse,
+  response: ResponseWriter,
 ): Promise<void> {
   let wake = (): void => undefined;
   const writer = new BodyWriter(response, { pause: () => undefined, resume: () => wake() });
-  response.once('close', () => wake());
-  const hasClientLeft = (): boolean => response.req.socket.destroyed;
+  response.onClose(() => wake());
   try {
-    for (let at = start; at <= end && !hasClientLeft();) {
+    for (let at = start; at <= end && !response.isClientGone;) {
       const chunk = await read(handle, at, Math.min(affordableRead(at - start), end - at + 1));
       at += chunk.length;
       writer.write(chunk);
       if (at > end) writer.end();
-      else if (!hasClientLeft()) await new Promise<void>((resolve) => (wake = resolve));
+      else if (!response.isClientGone) await new Promise<void>((resolve) => (wake = resolve));
     }
   } finally {
     await handle.close();

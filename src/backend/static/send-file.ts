@@ -1,4 +1,4 @@
-import type { ServerResponse } from 'node:http';
+// Serves files and directory listings from disk, with conditional requests, ranges and a cache of small files.
 import { extname } from 'node:path';
 import { contentType } from 'mime-types';
 import type { Allowed } from '../../access/decision.js';
@@ -6,45 +6,44 @@ import type { Resource } from '../../apache/contract.js';
 import { batched } from '../../http/batch.js';
 import type { Exchange } from '../../http/exchange.js';
 import { BodyWriter } from '../../http/response/body-writer.js';
-import { selectAnswer, type Validators } from './conditional.js';
-import { endWith } from '../../http/response/end-with.js';
+import { evaluateConditions, type Validators } from './conditional.js';
+import type { ResponseWriter } from '../../http/response/writer.js';
 import type { FileCache, OpenedFile } from './file-cache.js';
 import { streamFile } from './file-stream.js';
-import { presentHeaders } from './file-headers.js';
-import { writeHead } from '../response-headers.js';
-import { SMALLEST_WRITE, WriteAllowance } from '../../http/response/write-allowance.js';
+import { fileHeaders } from './file-headers.js';
+import { SMALLEST_WRITE } from '../../http/response/write-allowance.js';
 
 type FileResource = Extract<Resource, { kind: 'file' }>;
 
-interface Description extends Validators {
+interface FileMetadata extends Validators {
   readonly type: string;
   /** The headers of the last plain 200, which the next one can use again. */
   plain?: { readonly restricted: boolean; readonly headers: string[] };
 }
 
-const endLater = batched(([response, body]: [ServerResponse, Buffer]) => endWith(response, body));
+const endLater = batched(([response, body]: [ResponseWriter, Buffer]) => response.end(body));
 
-const descriptions = new WeakMap<OpenedFile, Description>();
+const metadataByFile = new WeakMap<OpenedFile, FileMetadata>();
 
-function describe(opened: OpenedFile, file: string): Description {
-  let description = descriptions.get(opened);
-  if (!description) {
+function metadataOf(opened: OpenedFile, file: string): FileMetadata {
+  let metadata = metadataByFile.get(opened);
+  if (!metadata) {
     const { stats, bytes } = opened;
-    description = {
+    metadata = {
       size: bytes?.length ?? stats.size,
       etag: `"${stats.size.toString(16)}-${Math.round(stats.mtimeMs * 1000).toString(16)}"`,
       lastModified: new Date(Math.round(stats.mtimeMs)).toUTCString(),
       type: contentType(extname(file)) || 'application/octet-stream',
     };
-    descriptions.set(opened, description);
+    metadataByFile.set(opened, metadata);
   }
-  return description;
+  return metadata;
 }
 
-export interface FileSending {
+export interface SendFileOptions {
   readonly files: FileCache;
-  /** Told of a failure after the headers. It lasts as long as the response, so it must not refer to the site. */
-  readonly onFailure: (error: unknown) => void;
+  /** Called for an error after the headers. It lasts as long as the response, so it must not refer to the site. */
+  readonly onError: (error: unknown) => void;
   /** The file is an ErrorDocument: sent whole, under this status. */
   readonly errorStatus?: number;
 }
@@ -54,14 +53,14 @@ export function sendFile(
   exchange: Exchange,
   allowed: Allowed,
   { file, stats }: FileResource,
-  sending: FileSending,
+  options: SendFileOptions,
 ): Promise<void> | void {
-  const cached = sending.files.peek(file, stats);
-  if (cached) return void sendOpened(exchange, allowed, cached, describe(cached, file), sending);
-  return sending.files.open(file).then(async (opened) => {
+  const cached = options.files.peek(file, stats);
+  if (cached) return void sendOpened(exchange, allowed, cached, metadataOf(cached, file), options);
+  return options.files.open(file).then(async (opened) => {
     let isStreaming = false;
     try {
-      isStreaming = sendOpened(exchange, allowed, opened, describe(opened, file), sending);
+      isStreaming = sendOpened(exchange, allowed, opened, metadataOf(opened, file), options);
     } finally {
       if (!isStreaming) await opened.handle?.close();
     }
@@ -73,43 +72,43 @@ function sendOpened(
   exchange: Exchange,
   allowed: Allowed,
   opened: OpenedFile,
-  description: Description,
-  { files, onFailure, errorStatus }: FileSending,
+  metadata: FileMetadata,
+  { files, onError, errorStatus }: SendFileOptions,
 ): boolean {
   const { request, response } = exchange;
-  const { size } = description;
-  const selection = errorStatus ? undefined : selectAnswer(request.headers, description);
-  const status = errorStatus ?? selection!.status;
+  const { size } = metadata;
+  const selection = errorStatus ? { status: errorStatus } : evaluateConditions(request.headers, metadata);
+  const { status } = selection;
   const isEmpty = !errorStatus && status !== 200 && status !== 206;
-  const { start, end } = selection?.status === 206 ? selection : { start: 0, end: isEmpty ? -1 : size - 1 };
+  const { start, end } = 'start' in selection ? selection : { start: 0, end: isEmpty ? -1 : size - 1 };
 
   const reusable = status === 200 && !allowed.responseDirectives;
-  let headers = reusable && description.plain?.restricted === allowed.restricted && description.plain.headers;
+  let headers = reusable && metadata.plain?.restricted === allowed.restricted && metadata.plain.headers;
   if (!headers) {
-    headers = presentHeaders(exchange, allowed, status, description, opened.stats.mtimeMs);
+    headers = fileHeaders(exchange, allowed, status, metadata, opened.stats.mtimeMs);
     if (status !== 304) headers.push('Content-Length', String(end - start + 1));
     if (status === 206) headers.push('Content-Range', `bytes ${start}-${end}/${size}`);
     if (status === 416) headers.push('Content-Range', `bytes */${size}`);
-    if (reusable) description.plain = { restricted: allowed.restricted, headers };
+    if (reusable) metadata.plain = { restricted: allowed.restricted, headers };
   }
-  writeHead(response, status, headers);
+  response.writeHead(status, headers, allowed.restricted ? 'private' : 'public');
 
   if (end < start || exchange.method === 'HEAD') {
     response.end();
   } else if (opened.bytes) {
     sendBytes(response, opened.bytes, status === 206 ? opened.bytes.subarray(start, end + 1) : opened.bytes, files);
   } else {
-    streamFile(opened.handle, start, end, response).catch(onFailure);
+    streamFile(opened.handle, start, end, response).catch(onError);
     return true;
   }
   return false;
 }
 
-function sendBytes(response: ServerResponse, whole: Buffer, part: Buffer, files: FileCache): void {
+function sendBytes(response: ResponseWriter, whole: Buffer, part: Buffer, files: FileCache): void {
   if (whole.length <= SMALLEST_WRITE) return endLater([response, part]);
-  if (response.req.socket.destroyed) return;
-  response.once('close', files.use(whole));
-  if (!WriteAllowance.of(response)) return endLater([response, part]);
+  if (response.isClientGone) return;
+  response.onClose(files.use(whole));
+  if (!response.writeAllowance) return endLater([response, part]);
   const writer = new BodyWriter(response);
   writer.write(part);
   writer.end();

@@ -1,7 +1,5 @@
 // `casgate check --online`: probes each server that the configuration names, and says what to fix.
-import { Pools } from '../../backend/proxy/upstreams.js';
-import type { UpstreamAddress } from '../../config/schema/backend.js';
-import type { MountSettings, Settings, SiteSettings } from '../../config/settings.js';
+import type { Settings, SiteSettings } from '../../config/settings.js';
 import { Directory } from '../../identity/directory/directory.js';
 import { probeOAuth2 } from '../../login/oauth2/probe.js';
 import { HttpError } from '../../http/http-error.js';
@@ -10,11 +8,11 @@ import { randomToken } from '../../text/secrets.js';
 import { commandServices, withStore } from '../with-store.js';
 import { findLoops } from './loops.js';
 import { probeCas } from './probe-cas.js';
+import { upstreamProbe } from './probe-upstream.js';
 import { adviceFor, type Probe } from './probe.js';
 import type { CheckFinding, Report } from './report.js';
 
 const MAX_CONCURRENT_PROBES = 8;
-const UPSTREAM_TIME_LIMIT = 10_000;
 
 export async function checkOnline(settings: Settings): Promise<Report> {
   const probes = [storeProbe(settings), ...settings.sites.flatMap(siteProbes)];
@@ -84,21 +82,3 @@ function siteProbes({ id, url, place, cas, oauth2, ldap, mounts }: SiteSettings)
   ];
   return probes.filter((probe) => probe !== undefined);
 }
-
-const upstreamProbe = (address: UpstreamAddress, mount: MountSettings, site: URL): Probe => ({
-  name: `The upstream ${address.socketPath ?? address.origin}`,
-  place: mount.place,
-  caKey: 'upstream_options.ca_file',
-  advice: 'Check that the app is running, and speaks HTTP at that address.',
-  async run() {
-    const client = new Pools().for(address, mount).take().dispatcher;
-    const { preserve_host, strip_prefix } = mount.upstream_options;
-    const path = `${address.basePath}${strip_prefix ? '' : mount.prefix}/`;
-    const headers = { 'user-agent': 'casgate check', ...(preserve_host && { host: site.host }) };
-    const { statusCode } = await client
-      .request({ method: 'HEAD', path, headers, signal: AbortSignal.timeout(UPSTREAM_TIME_LIMIT) })
-      .finally(() => client.destroy());
-    // Some small servers do not implement HEAD, and respond with 501.
-    return statusCode < 500 || statusCode === 501 ? [] : [`it answers ${path} with ${statusCode}. See the app's log.`];
-  },
-});

@@ -4,41 +4,41 @@ import { accountView, EMPTY_FORM, type AccountForm } from '../../pages/admin/acc
 import { accountsView, importView } from '../../pages/admin/accounts.js';
 import { HttpError } from '../../http/http-error.js';
 import { digest } from '../../text/secrets.js';
-import { linesOf, textOf, type AdminRoute, type AdminContext } from './context.js';
+import { linesOf, textOf, type AdminPage, type AdminContext } from './context.js';
 
-const MOST_UPLOAD_MIB = 16;
+const MAX_UPLOAD_MIB = 16;
 
 const rulesOf = ({ site }: AdminContext): PropertyRules => propertyRules(site.siblings.map(({ settings }) => settings));
 
 const versionOf = (account: Account): string => digest(JSON.stringify(account));
 
-export const accountList: AdminRoute = {
-  async show(desk) {
-    const { accounts } = await desk.site.services.accounts.list({ search: desk.search });
-    const isUsed = desk.site.siblings.some(({ settings }) => settings.accounts);
-    desk.show('Accounts', accountsView(desk.frame, desk.paged(accounts), isUsed));
+export const accountList: AdminPage = {
+  async show(context) {
+    const { accounts } = await context.site.services.accounts.list({ search: context.search });
+    const isUsed = context.site.siblings.some(({ settings }) => settings.accounts);
+    context.show('Accounts', accountsView(context.frame, context.paged(accounts), isUsed));
   },
 };
 
 /** Edits the account that `?name=` names, or else adds one. */
-export const accountEditor: AdminRoute = {
-  async show(desk) {
-    const account = await namedAccount(desk);
-    desk.show('Accounts', accountView(desk.frame, account ? formOf(account) : EMPTY_FORM, account));
+export const accountEditor: AdminPage = {
+  async show(context) {
+    const account = await namedAccount(context);
+    context.show('Accounts', accountView(context.frame, account ? formOf(account) : EMPTY_FORM, account));
   },
 
-  async act(desk, form) {
-    const account = await namedAccount(desk);
+  async submit(context, form) {
+    const account = await namedAccount(context);
     try {
-      const [done, { username }] = await change(desk, form, account);
+      const [done, { username }] = await change(context, form, account);
       const was = account && account.username !== username ? account.username : undefined;
-      desk.audit(`account-${done}`, { account: username, was });
-      desk.goTo('/accounts', done, { search: done !== 'removed' && username });
+      context.audit(`account-${done}`, { account: username, was });
+      context.redirect('/accounts', done, { search: done !== 'removed' && username });
     } catch (error) {
       if (!(error instanceof AccountError)) throw error;
       const typed = Object.fromEntries(Object.keys(EMPTY_FORM).map((name) => [name, textOf(form, name)]));
       const shown = account && form.has('act') ? formOf(account) : { ...EMPTY_FORM, ...typed };
-      desk.show('Accounts', accountView(desk.frame, shown, account), error.message);
+      context.show('Accounts', accountView(context.frame, shown, account), error.message);
     }
   },
 };
@@ -52,9 +52,9 @@ async function namedAccount({ query, site }: AdminContext): Promise<Account | un
 
 type Done = 'added' | 'edited' | 'disabled' | 'enabled' | 'removed';
 
-async function change(desk: AdminContext, form: FormData, account: Account | undefined): Promise<[Done, Account]> {
-  const { accounts } = desk.site.services;
-  if (!account) return ['added', await accounts.add(fieldsOf(form), rulesOf(desk))];
+async function change(context: AdminContext, form: FormData, account: Account | undefined): Promise<[Done, Account]> {
+  const { accounts } = context.site.services;
+  if (!account) return ['added', await accounts.add(fieldsOf(form), rulesOf(context))];
   const { username } = account;
   switch (form.get('act')) {
     case 'disable':
@@ -64,7 +64,7 @@ async function change(desk: AdminContext, form: FormData, account: Account | und
     case 'remove':
       return ['removed', await accounts.remove(username)];
     default:
-      return ['edited', await accounts.edit(username, (current) => fieldsOf(form, current), rulesOf(desk))];
+      return ['edited', await accounts.edit(username, (current) => fieldsOf(form, current), rulesOf(context))];
   }
 }
 
@@ -102,25 +102,25 @@ function fieldsOf(form: FormData, current?: Account): AccountFields {
   };
 }
 
-export const accountImport: AdminRoute = {
+export const accountImport: AdminPage = {
   // The form's other fields need room too.
-  mostBytes: MOST_UPLOAD_MIB * 1024 * 1024 + 10_000,
+  maxBytes: MAX_UPLOAD_MIB * 1024 * 1024 + 10_000,
 
-  show: (desk) => desk.show('Accounts', importView(desk.frame, MOST_UPLOAD_MIB)),
+  show: (context) => context.show('Accounts', importView(context.frame, MAX_UPLOAD_MIB)),
 
-  async act(desk, form) {
+  async submit(context, form) {
     const file = form.get('file');
     const dryRun = form.get('act') !== 'import';
     const options = { dryRun, encoding: textOf(form, 'encoding') || undefined, ignore: linesOf(form, 'ignore') };
     try {
       if (!file || typeof file === 'string') throw new AccountError('Choose a file.');
       const bytes = new Uint8Array(await file.arrayBuffer());
-      const summary = await desk.site.services.accounts.import(bytes, rulesOf(desk), options);
-      if (!dryRun) desk.audit('accounts-imported', { file: file.name.slice(0, 200), ...summary });
-      desk.show('Accounts', importView(desk.frame, MOST_UPLOAD_MIB, options, summary));
+      const summary = await context.site.services.accounts.import(bytes, rulesOf(context), options);
+      if (!dryRun) context.audit('accounts-imported', { file: file.name.slice(0, 200), ...summary });
+      context.show('Accounts', importView(context.frame, MAX_UPLOAD_MIB, options, summary));
     } catch (error) {
       if (!(error instanceof AccountError)) throw error;
-      desk.show('Accounts', importView(desk.frame, MOST_UPLOAD_MIB, options), error.message);
+      context.show('Accounts', importView(context.frame, MAX_UPLOAD_MIB, options), error.message);
     }
   },
 };

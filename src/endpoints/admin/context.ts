@@ -7,7 +7,7 @@ import { withParameters, type Parameters } from '../../http/query.js';
 import { audit } from '../../telemetry/audit.js';
 import type { Site } from '../../gateway/site.js';
 
-/** The address names the message, so that a link cannot put words of its own on the page. */
+/** The URL holds only the key of a message, so that a link cannot put words of its own on the page. */
 const DONE = {
   revoked: 'Revoked. The central sign-in may let them straight back in, unless a rule or a disabled account stops it.',
   gone: 'That session had ended already.',
@@ -48,8 +48,8 @@ export class AdminContext {
     sendPage(this.exchange.response, problem ? 400 : 200, page);
   }
 
-  /** After an act, so that reloading the page does not repeat it. */
-  goTo(path: string, done: keyof typeof DONE, parameters: Parameters = {}): void {
+  /** After a change, so that reloading the page does not repeat it. */
+  redirect(path: string, done: keyof typeof DONE, parameters: Parameters = {}): void {
     const url = this.exchange.urlOf(withParameters(ADMIN_PATH + path, { ...parameters, done }));
     sendRedirect(this.exchange.response, url, 303);
   }
@@ -61,11 +61,11 @@ export class AdminContext {
 }
 
 /** One address of the admin page. */
-export interface AdminRoute {
-  readonly show: (desk: AdminContext) => void | Promise<void>;
-  readonly act?: (desk: AdminContext, form: FormData) => Promise<void>;
+export interface AdminPage {
+  readonly show: (context: AdminContext) => void | Promise<void>;
+  readonly submit?: (context: AdminContext, form: FormData) => Promise<void>;
   /** For a form that carries a file. */
-  readonly mostBytes?: number;
+  readonly maxBytes?: number;
 }
 
 export function textOf(form: Pick<FormData, 'get'>, name: string): string {

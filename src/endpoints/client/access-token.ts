@@ -23,7 +23,7 @@ export function listFlows({ response }: Exchange, { cas }: Site): void {
   sendJson(response, 200, { flows: types.map((type) => ({ type })) });
 }
 
-export async function tradeLoginToken(exchange: Exchange, _site: Site, tokens: TokenLogin): Promise<void> {
+export async function redeemLoginToken(exchange: Exchange, _site: Site, tokens: TokenLogin): Promise<void> {
   const { data } = loginSchema.safeParse(parseJson(await exchange.readBody(MAX_BODY_BYTES)));
   if (!data)
     throw new MatrixError(
@@ -37,13 +37,14 @@ export async function tradeLoginToken(exchange: Exchange, _site: Site, tokens: T
   sendJson(exchange.response, 200, await tokens.trade(exchange, data.token, data.device_id ?? undefined));
 }
 
-export function describeOwner(exchange: Exchange, _site: Site, tokens: TokenLogin, visitor: Visitor): void {
+export function whoami(exchange: Exchange, _site: Site, tokens: TokenLogin, visitor: Visitor): void {
   const { record } = bearerSession(exchange, visitor);
-  sendJson(exchange.response, 200, { user_id: tokens.userId(visitor.person!.user), device_id: record.deviceId });
+  if (!visitor.person) throw new Error('a session has no user');
+  sendJson(exchange.response, 200, { user_id: tokens.userId(visitor.person.user), device_id: record.deviceId });
 }
 
 export async function logOut(exchange: Exchange, site: Site, _tokens: TokenLogin, visitor: Visitor): Promise<void> {
-  // Even while the login server is away and the token cannot be used for anything else.
+  // Even while the login server is unreachable and the token cannot be used for anything else.
   if (!visitor.outage) bearerSession(exchange, visitor);
   await endOwnSessions(exchange, site);
   sendJson(exchange.response, 200, {});

@@ -11,7 +11,7 @@ import type { Exchange } from '../../http/exchange.js';
 import { queryValues, withParameters } from '../../http/query.js';
 import type { Site } from '../../gateway/site.js';
 
-/** Built the same way on both legs, so it holds however CAS re-encodes the query in between. */
+/** Built the same way for the login and for the validation, so it holds however CAS re-encodes the query in between. */
 const siblingUrl = (exchange: Exchange, endpoint: string, client: URL, binding?: string): string =>
   withParameters(exchange.urlOf(exchange.target.path.replace(/\w+\/\w+$/, endpoint)), {
     redirectUrl: client.href,
@@ -19,7 +19,7 @@ const siblingUrl = (exchange: Exchange, endpoint: string, client: URL, binding?:
   });
 
 /** `login/cas/redirect` and `login/sso/redirect`. A session cookie is not used: each client gets a sign-in of its own. */
-export async function sendToServer(exchange: Exchange, site: Site, tokens: TokenLogin): Promise<void> {
+export async function redirectToLogin(exchange: Exchange, site: Site, tokens: TokenLogin): Promise<void> {
   const { cas, settings } = site;
   const client = tokens.clientOf(exchange.target);
   if (!cas) return site.provider.begin(exchange, { returnTo: exchange.target, mode: {} });

@@ -1,3 +1,4 @@
+// Token login for apps that are no browser: the Matrix login API, and CORS for its clients.
 import type { TokenLoginSettings } from '../../config/schema/token-login.js';
 import { isClientOrigin } from '../../login/token/client-url.js';
 import { MatrixError } from '../../login/token/matrix.js';
@@ -11,25 +12,25 @@ import { StoreError } from '../../store/store.js';
 import type { Site } from '../../gateway/site.js';
 import type { Visitor } from '../../gateway/visitor.js';
 import type { Endpoint } from '../../gateway/endpoint.js';
-import { describeOwner, listFlows, logOut, logOutAll, tradeLoginToken } from './access-token.js';
-import { receiveTicket, sendToServer } from './browser-login.js';
-import { answerPreflight, preflightHeaders, shareResponse } from './cors.js';
+import { whoami, listFlows, logOut, logOutAll, redeemLoginToken } from './access-token.js';
+import { receiveTicket, redirectToLogin } from './browser-login.js';
+import { allowOrigin, readPreflight, respondToPreflight } from './cors.js';
 
 type Handler = (exchange: Exchange, site: Site, tokens: TokenLogin, visitor: Visitor) => void | Promise<void>;
 
 const ENDPOINTS = new Map<string, Readonly<Record<string, Handler>>>([
-  ['login', { GET: listFlows, POST: tradeLoginToken }],
-  ['login/cas/redirect', { GET: sendToServer }],
-  ['login/sso/redirect', { GET: sendToServer }],
+  ['login', { GET: listFlows, POST: redeemLoginToken }],
+  ['login/cas/redirect', { GET: redirectToLogin }],
+  ['login/sso/redirect', { GET: redirectToLogin }],
   ['login/cas/ticket', { GET: receiveTicket, POST: receiveTicket }],
-  ['account/whoami', { GET: describeOwner }],
+  ['account/whoami', { GET: whoami }],
   ['logout', { POST: logOut }],
   ['logout/all', { POST: logOutAll }],
 ]);
 
 const ERRCODES: Readonly<Record<number, string>> = { 403: 'M_FORBIDDEN', 413: 'M_TOO_LARGE', 429: 'M_LIMIT_EXCEEDED' };
 
-/** Token login for one site: its routes, and CORS for its clients. */
+/** Token login for one site: its endpoints, and CORS for its clients. */
 export class ClientApi {
   readonly #tokens: TokenLogin;
 
@@ -41,49 +42,53 @@ export class ClientApi {
   }
 
   /** Under `/_matrix`, whatever is not token login belongs to the app. */
-  findRoute(path: string): Endpoint | undefined {
+  find(path: string): Endpoint | undefined {
     const endpoint = this.#tokens.endpointOf(path);
     if (endpoint === undefined || !(ENDPOINTS.has(endpoint) || path.startsWith(OWN_PREFIX))) return undefined;
-    return { readsOwnQuery: true, handle: (exchange, _site, visitor) => this.#answer(exchange, endpoint, visitor) };
+    return { readsOwnQuery: true, handle: (exchange, _site, visitor) => this.#handle(exchange, endpoint, visitor) };
   }
 
-  /** Opens these routes, and whatever is asked with an access token, to permitted origins. True if that answered it. */
+  /** Opens these endpoints, and every request with an access token, to permitted origins. True after a preflight. */
   applyCors(exchange: Exchange): boolean {
     const { origin, authorization = '' } = exchange.request.headers;
     if (origin === undefined || !isClientOrigin(origin, this.settings.redirect_urls)) return false;
-    const asked = preflightHeaders(exchange);
-    const hasToken =
-      asked === undefined ? bearerToken(authorization) !== undefined : /(^|,)\s*authorization\s*(,|$)/i.test(asked);
-    if (!hasToken && !this.findRoute(exchange.target.path)) return false;
-    if (asked === undefined) shareResponse(exchange.response, origin);
-    else answerPreflight(exchange, origin, asked);
-    return asked !== undefined;
+    const preflight = readPreflight(exchange);
+    const hasToken = preflight
+      ? /(^|,)\s*authorization\s*(,|$)/i.test(preflight.headers)
+      : bearerToken(authorization) !== undefined;
+    if (!hasToken && !this.find(exchange.target.path)) return false;
+    if (preflight) respondToPreflight(exchange, origin, preflight);
+    else allowOrigin(exchange.response, origin);
+    return preflight !== undefined;
   }
 
-  async #answer(exchange: Exchange, endpoint: string, visitor: Visitor): Promise<void> {
+  async #handle(exchange: Exchange, endpoint: string, visitor: Visitor): Promise<void> {
     try {
       const handlers = ENDPOINTS.get(endpoint);
       if (!handlers) throw new MatrixError(404, 'M_UNRECOGNIZED', 'There is nothing at this address.');
       const headers = { Allow: [...Object.keys(handlers), 'OPTIONS'].join(', ') };
-      if (exchange.method === 'OPTIONS') return void exchange.response.writeHead(204, headers).end();
+      if (exchange.method === 'OPTIONS') {
+        exchange.response.writeHead(204, ['Allow', headers.Allow]);
+        return exchange.response.end();
+      }
       const handler = Object.hasOwn(handlers, exchange.method) && handlers[exchange.method];
       if (!handler) throw new MatrixError(405, 'M_UNRECOGNIZED', `This address takes ${headers.Allow}.`, { headers });
       await handler(exchange, this.site, this.#tokens, visitor);
     } catch (cause) {
       const error = cause instanceof StoreError ? new HttpError(503, 'Try again in a moment.', { cause }) : cause;
-      const isForPerson = endpoint.startsWith('login/') && wantsPage(exchange);
-      if (isForPerson || !(error instanceof HttpError)) throw cause;
+      const wantsErrorPage = endpoint.startsWith('login/') && wantsPage(exchange);
+      if (wantsErrorPage || !(error instanceof HttpError)) throw cause;
       this.#sendError(exchange, error);
     }
   }
 
-  #sendError(exchange: Exchange, failure: HttpError): void {
-    const { status, message, details, reason } = failure;
+  #sendError(exchange: Exchange, error: HttpError): void {
+    const { status, message, details, reason } = error;
     exchange.outcome.reason = reason;
     const { log } = this.site.services;
     if (status >= 500) log.error({ request: exchange.id, status, reason }, 'request failed');
     else if (details.reason) log.warn({ request: exchange.id, status, reason }, 'request refused');
-    const errcode = failure instanceof MatrixError ? failure.errcode : (ERRCODES[status] ?? 'M_UNKNOWN');
+    const errcode = error instanceof MatrixError ? error.errcode : (ERRCODES[status] ?? 'M_UNKNOWN');
     sendJson(exchange.response, status, { errcode, error: message }, details.headers);
   }
 }

@@ -1,35 +1,40 @@
-import type { ServerResponse } from 'node:http';
 import type { Exchange } from '../../http/exchange.js';
+import { headerValues, withoutHeaders } from '../../http/raw-headers.js';
+import type { ResponseWriter } from '../../http/response/writer.js';
 
-/** The headers that a preflight asks to send, or nothing if the request is no preflight. */
-export function preflightHeaders({ method, request: { headers } }: Exchange): string | undefined {
-  const isPreflight = method === 'OPTIONS' && headers['access-control-request-method'] !== undefined;
-  return isPreflight ? (headers['access-control-request-headers'] ?? '') : undefined;
+/** What a browser asks permission to send. */
+export interface Preflight {
+  readonly method: string;
+  readonly headers: string;
 }
 
-/** Grants nothing by itself: the request that follows is judged like any other, and may bring no cookies. */
-export function answerPreflight(exchange: Exchange, origin: string, askedHeaders: string): void {
-  const { request, response, outcome } = exchange;
+export function readPreflight({ method, request: { headers } }: Exchange): Preflight | undefined {
+  const asked = headers['access-control-request-method'];
+  if (method !== 'OPTIONS' || asked === undefined) return undefined;
+  return { method: asked, headers: headers['access-control-request-headers'] ?? '' };
+}
+
+/** Grants nothing by itself: the request that follows is authorised like any other, and may bring no cookies. */
+export function respondToPreflight({ response, outcome }: Exchange, origin: string, preflight: Preflight): void {
   outcome.decision = 'preflight';
-  response.writeHead(204, {
+  const headers = {
     'Access-Control-Allow-Origin': origin,
-    'Access-Control-Allow-Methods': request.headers['access-control-request-method'],
-    ...(askedHeaders && { 'Access-Control-Allow-Headers': askedHeaders }),
+    'Access-Control-Allow-Methods': preflight.method,
+    ...(preflight.headers && { 'Access-Control-Allow-Headers': preflight.headers }),
     'Access-Control-Max-Age': '600',
     'Cache-Control': 'no-store',
-  });
+  };
+  response.writeHead(204, Object.entries(headers).flat());
   response.end();
 }
 
 /** Lets the origin's scripts read the response, whoever writes it. */
-export function shareResponse(response: ServerResponse, origin: string): void {
-  response.setHeader('Vary', 'Origin, Authorization');
-  const writeHead = response.writeHead.bind(response);
-  // At the last moment, so as to replace the app's own: browsers refuse an answer that names two origins.
-  response.writeHead = ((...head: Parameters<typeof writeHead>) => {
-    response.setHeader('Access-Control-Allow-Origin', origin);
-    response.removeHeader('Access-Control-Allow-Credentials');
-    if (!response.hasHeader('Access-Control-Expose-Headers')) response.setHeader('Access-Control-Expose-Headers', '*');
-    return writeHead(...head);
-  }) as typeof writeHead;
+export function allowOrigin(response: ResponseWriter, origin: string): void {
+  response.addFilter(({ status, headers }) => {
+    // In place of the app's own, since browsers refuse a response that names two origins.
+    const kept = withoutHeaders(headers, ['access-control-allow-origin', 'access-control-allow-credentials']);
+    if (headerValues(kept, 'access-control-expose-headers').length === 0)
+      kept.push('Access-Control-Expose-Headers', '*');
+    return { status, headers: ['Vary', 'Origin, Authorization', ...kept, 'Access-Control-Allow-Origin', origin] };
+  });
 }

@@ -1,12 +1,12 @@
-import type { ServerResponse } from 'node:http';
 import { batched } from '../batch.js';
-import { endWith, SHORT_BODY } from './end-with.js';
-import { countBuffer, releaseBuffer, pooledBufferOf, uncountBuffer } from '../buffer-pool.js';
-import { WriteAllowance } from './write-allowance.js';
+import { countBuffer, pooledBufferOf, releaseBuffer, uncountBuffer } from '../buffer-pool.js';
+import { SHORT_BODY } from './http1-writer.js';
+import type { WriteAllowance } from './write-allowance.js';
+import type { ResponseWriter } from './writer.js';
 
 const NOTHING = Buffer.alloc(0);
 
-/** Where a body comes from. It is paused after each read until that has been sent, so only one is ever held. */
+/** Where a body comes from. It is paused after each read until that has been sent, so only one read is ever held. */
 export interface BodySource {
   pause(): void;
   resume(): void;
@@ -14,20 +14,21 @@ export interface BodySource {
 
 const flushLater = batched((writer: BodyWriter) => writer.flush());
 const sendNow = (writer: BodyWriter): void => writer.send();
+const ignore = (): void => undefined;
 
-/** Sends a body to the client. A short one travels with the headers, at the end of this turn. */
+/** Streams a body with back-pressure. A short one is sent with the headers, at the end of this event loop turn. */
 export class BodyWriter {
   readonly #queue: Buffer[] = [];
   #queuedBytes = 0;
-  /** Those that the queue and the write under way lie in. */
-  #loans: Buffer[] = [];
+  /** The pooled buffers that hold the queued chunks and the write under way. */
+  #pooled: Buffer[] = [];
   #state: 'gathering' | 'idle' | 'writing' | 'closed' = 'gathering';
   #isScheduled = false;
   #isComplete = false;
   #allowance: WriteAllowance | undefined;
 
   constructor(
-    private readonly response: ServerResponse,
+    private readonly response: ResponseWriter,
     private readonly source?: BodySource,
   ) {
     flushLater(this);
@@ -37,19 +38,19 @@ export class BodyWriter {
     return this.#state === 'writing';
   }
 
-  /** All the chunks of one loan must come in the same tick. */
+  /** All the chunks of one pooled buffer must come in the same tick, since it is released after their write. */
   write(chunk: Buffer): void {
     this.#queue.push(chunk);
     this.#queuedBytes += chunk.length;
-    const loan = pooledBufferOf(chunk);
+    const pooled = pooledBufferOf(chunk);
     if (this.#state === 'gathering') {
-      if (!loan && this.#queuedBytes <= SHORT_BODY) return;
+      if (!pooled && this.#queuedBytes <= SHORT_BODY) return;
       this.#start();
     }
     if (this.#state === 'closed') return this.#drop();
-    if (loan && loan !== this.#loans.at(-1)) {
-      this.#loans.push(loan);
-      countBuffer(loan.length);
+    if (pooled && pooled !== this.#pooled.at(-1)) {
+      this.#pooled.push(pooled);
+      countBuffer(pooled.length);
     }
     if (!this.#isScheduled) process.nextTick(sendNow, this);
     this.#isScheduled = true;
@@ -64,10 +65,10 @@ export class BodyWriter {
   flush(): void {
     if (this.#state !== 'gathering') return;
     const queue = this.#queue;
-    if (this.#isComplete) return endWith(this.response, queue.length > 1 ? Buffer.concat(queue) : queue[0]);
+    if (this.#isComplete) return this.response.end(queue.length > 1 ? Buffer.concat(queue) : queue[0]);
     this.#start();
-    // `flushHeaders` would encode the headers' bytes as UTF-8 a second time.
-    if (queue.length === 0) this.response.write(NOTHING);
+    // An empty write, because Node's `flushHeaders` would encode the headers' bytes as UTF-8 a second time.
+    if (queue.length === 0) this.response.write([NOTHING], false, ignore);
     else this.send();
   }
 
@@ -79,11 +80,11 @@ export class BodyWriter {
 
   #start(): void {
     const { response } = this;
-    this.#state = response.req.socket.destroyed ? 'closed' : 'idle';
+    this.#state = response.isClientGone ? 'closed' : 'idle';
     if (this.#state === 'closed') return;
-    const allowance = (this.#allowance = WriteAllowance.of(response));
+    const allowance = (this.#allowance = response.writeAllowance);
     if (allowance) allowance.writers++;
-    response.once('close', () => {
+    response.onClose(() => {
       if (allowance) allowance.writers--;
       this.#state = 'closed';
       this.#drop();
@@ -91,15 +92,10 @@ export class BodyWriter {
   }
 
   #writeNext(): void {
-    const { response } = this;
-    const pieces = this.#dequeue(this.#allowance?.take(this.#queuedBytes) ?? this.#queuedBytes);
-    const last = pieces.pop() ?? NOTHING;
+    const chunks = this.#dequeue(this.#allowance?.take(this.#queuedBytes) ?? this.#queuedBytes);
+    const isLast = this.#isComplete && this.#queue.length === 0;
     this.#state = 'writing';
-    response.cork();
-    for (const piece of pieces) response.write(piece);
-    response.write(last, (error) => error ?? this.#onWritten());
-    if (this.#isComplete && this.#queue.length === 0) response.end();
-    else response.uncork();
+    this.response.write(chunks.length > 0 ? chunks : [NOTHING], isLast, () => this.#onWritten());
   }
 
   #dequeue(bytes: number): Buffer[] {
@@ -110,30 +106,28 @@ export class BodyWriter {
       left -= length;
       count++;
     }
-    const pieces = queue.splice(0, count);
+    const chunks = queue.splice(0, count);
     if (queue[0] && left > 0) {
-      pieces.push(queue[0].subarray(0, left));
+      chunks.push(queue[0].subarray(0, left));
       queue[0] = queue[0].subarray(left);
     }
     this.#queuedBytes -= bytes;
-    return pieces;
+    return chunks;
   }
 
   #onWritten(): void {
-    const { response } = this;
-    // Node calls back without an error for some writes that it has given up.
-    if (this.#state === 'closed' || response.req.socket.destroyed) return;
+    if (this.#state === 'closed') return;
     if (this.#queue.length > 0) return this.#writeNext();
-    this.#loans.forEach(releaseBuffer);
+    this.#pooled.forEach(releaseBuffer);
     this.#drop();
     this.#state = 'idle';
     if (!this.#isComplete) this.source?.resume();
-    else if (!response.writableEnded) response.end();
+    else if (!this.response.hasEnded) this.response.end();
   }
 
   #drop(): void {
-    for (const { length } of this.#loans) uncountBuffer(length);
-    this.#loans = [];
+    for (const { length } of this.#pooled) uncountBuffer(length);
+    this.#pooled = [];
     this.#queue.length = this.#queuedBytes = 0;
   }
 }

@@ -1,12 +1,11 @@
-import type { ServerResponse } from 'node:http';
-import type { Http2ServerResponse, Http2Session } from 'node:http2';
+import type { Http2Session } from 'node:http2';
 import type { Socket } from 'node:net';
 import { MemoryBudget } from '../memory-budget.js';
 
 /** With its framing, this fits in one TLS record. */
 export const SMALLEST_WRITE = 16_000;
 /** The streams of an HTTP/2 connection may take this many shares of the budget between them. */
-const MOST_SHARES = 8;
+const MAX_SHARES = 8;
 
 const budget = new MemoryBudget(8 * 1024 * 1024);
 const allowances = new WeakMap<Socket | Http2Session, WriteAllowance>();
@@ -25,11 +24,8 @@ export class WriteAllowance {
     connection.once('close', () => budget.charge(-this.#bytes));
   }
 
-  /** Nothing for a plain connection, where a write is not copied. */
-  static of(response: ServerResponse | Http2ServerResponse): WriteAllowance | undefined {
-    const { socket } = response.req;
-    const connection = 'stream' in response ? response.stream.session : 'encrypted' in socket ? socket : undefined;
-    if (!connection) return undefined;
+  /** Not for a plain connection, where a write is not copied. */
+  static of(connection: Socket | Http2Session): WriteAllowance {
     const allowance = allowances.get(connection) ?? new WriteAllowance(connection);
     allowances.set(connection, allowance);
     return allowance;
@@ -39,7 +35,7 @@ export class WriteAllowance {
   take(wanted: number): number {
     const { writers } = this;
     if (wanted > SMALLEST_WRITE && !this.connection.destroyed) {
-      const affordable = budget.share(this.#written) * Math.min(writers, MOST_SHARES);
+      const affordable = budget.share(this.#written) * Math.min(writers, MAX_SHARES);
       const more = Math.max(0, Math.min(wanted * writers, affordable) - this.#bytes);
       budget.charge(more);
       this.#bytes += more;

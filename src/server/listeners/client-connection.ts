@@ -1,6 +1,6 @@
 import type { Socket } from 'node:net';
 import type { Limits } from '../../config/schema/server.js';
-import type { IncomingRequest } from '../../http/exchange.js';
+import type { IncomingRequest } from '../../http/request.js';
 import { HttpError } from '../../http/http-error.js';
 import type { Log } from '../../telemetry/log.js';
 

@@ -1,6 +1,7 @@
 import { IncomingMessage, ServerResponse, type Server } from 'node:http';
 import type { Socket } from 'node:net';
-import type { IncomingRequest } from '../../http/exchange.js';
+import type { IncomingRequest } from '../../http/request.js';
+import { Http1Writer } from '../../http/response/http1-writer.js';
 
 const ASKS_FOR_UPGRADE = Symbol('asks for upgrade');
 
@@ -44,10 +45,18 @@ export class Request extends IncomingMessage {
   }
 }
 
+/** Has Node's own objects too, which the connection needs for its state. */
+export interface Http1Request extends IncomingRequest {
+  readonly request: IncomingMessage;
+  readonly output: ServerResponse;
+}
+
 /** Brings a server's three kinds of request to one handler. */
-export function onArrival(server: Server, handle: (arrival: IncomingRequest) => void): void {
-  server.on('request', (request, response) => handle({ request, response }));
-  server.on('checkContinue', (request, response) => handle({ request, response, awaitsContinue: true }));
+export function onArrival(server: Server, handle: (arrival: Http1Request) => void): void {
+  server.on('request', (request, output) => handle({ request, output, response: new Http1Writer(output) }));
+  server.on('checkContinue', (request, output) =>
+    handle({ request, output, response: new Http1Writer(output), awaitsContinue: true }),
+  );
   server.on('upgrade', (request, socket: Socket, head) => {
     socket.on('error', () => socket.destroy());
     // Any answer but a 101 is an ordinary response, and the last on its connection.
@@ -61,6 +70,6 @@ export function onArrival(server: Server, handle: (arrival: IncomingRequest) => 
     }
     socket.on('drain', () => response.emit('drain'));
     response.on('finish', () => socket.destroySoon());
-    handle({ request, response, upgrade: { socket, head } });
+    handle({ request, output: response, response: new Http1Writer(response), upgrade: { socket, head } });
   });
 }

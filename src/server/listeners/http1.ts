@@ -3,11 +3,9 @@ import type { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
 import type { Limits } from '../../config/schema/server.js';
 import { batched } from '../../http/batch.js';
-import { endlessAnswers } from '../../http/endless.js';
-import type { IncomingRequest } from '../../http/exchange.js';
 import { HttpError } from '../../http/http-error.js';
 import { errorCode } from '../../text/describe-error.js';
-import { onArrival, Request } from './http1-request.js';
+import { onArrival, Request, type Http1Request } from './http1-request.js';
 import {
   bodyStalled,
   headersTooLarge,
@@ -74,7 +72,7 @@ const handOver = batched((conversation: Http1Conversation) => conversation.handO
 
 class Http1Conversation implements ClientConnection {
   idleFor = 0;
-  #current: IncomingRequest | undefined;
+  #current: Http1Request | undefined;
   #pipelined = 0;
   #isLast: boolean;
   #hasEnded = false;
@@ -91,18 +89,18 @@ class Http1Conversation implements ClientConnection {
   }
 
   get state(): ClientConnection['state'] {
-    const response = this.#current?.response;
-    if (!response || response.writableFinished) return 'idle';
-    return endlessAnswers.has(response) ? 'streaming' : 'busy';
+    const current = this.#current;
+    if (!current || current.output.writableFinished) return 'idle';
+    return current.response.isEndless ? 'streaming' : 'busy';
   }
 
-  receive(arrival: IncomingRequest): void {
-    const { response } = arrival;
+  receive(arrival: Http1Request): void {
+    const { output } = arrival;
     if (this.#hasEnded) return void this.socket.destroy();
-    if (!response.socket) return this.#awaitTurn(arrival);
+    if (!output.socket) return this.#awaitTurn(arrival);
     this.#current = arrival;
     this.#isUsed = true;
-    if (this.#isLast) response.shouldKeepAlive = false;
+    if (this.#isLast) output.shouldKeepAlive = false;
     handOver(this);
   }
 
@@ -127,7 +125,7 @@ class Http1Conversation implements ClientConnection {
     // A pause counts only while the next move is the client's.
     const { request, response } = this.#current ?? {};
     const awaitsBody = request !== undefined && !request.complete && request.readableLength === 0;
-    const awaitsReader = socket.writableLength > 0 && response?.statusCode !== 101;
+    const awaitsReader = socket.writableLength > 0 && response?.status !== 101;
     this.#stalledFor = isStill && (awaitsBody || awaitsReader) ? this.#stalledFor + elapsed : 0;
     if (this.#stalledFor < reception.limits().stall_timeout) return;
     this.end(awaitsReader ? new HttpError(408, READER_STALLED) : bodyStalled());
@@ -135,7 +133,7 @@ class Http1Conversation implements ClientConnection {
 
   wrapUp(): void {
     this.#isLast = true;
-    if (this.#current?.response.headersSent === false) this.#current.response.shouldKeepAlive = false;
+    if (this.#current?.response.headersSent === false) this.#current.output.shouldKeepAlive = false;
   }
 
   /** Ends a connection on which no request can be answered in the usual way. */
@@ -158,9 +156,9 @@ class Http1Conversation implements ClientConnection {
   }
 
   /** One at a time, or a single connection could set thousands of requests going. */
-  #awaitTurn(arrival: IncomingRequest): void {
+  #awaitTurn(arrival: Http1Request): void {
     if (++this.#pipelined > MAX_PIPELINED) return this.end(new HttpError(429, 'Too many requests were pipelined.'));
-    arrival.response.once('socket', () => {
+    arrival.output.once('socket', () => {
       this.#pipelined--;
       process.nextTick(() => this.socket.destroyed || this.receive(arrival));
     });

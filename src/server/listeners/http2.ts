@@ -1,8 +1,7 @@
 import { METHODS } from 'node:http';
 import { createServer, type Http2ServerRequest, type Http2ServerResponse, type Http2Session } from 'node:http2';
 import type { Socket } from 'node:net';
-import { endlessAnswers } from '../../http/endless.js';
-import type { IncomingRequest } from '../../http/exchange.js';
+import type { IncomingRequest } from '../../http/request.js';
 import { HttpError } from '../../http/http-error.js';
 import {
   bodyStalled,
@@ -15,7 +14,7 @@ import {
   type ListenerContext,
 } from './client-connection.js';
 import { Request } from './http2-request.js';
-import { Response } from '../../http/response/http2-writer.js';
+import { Http2Writer } from '../../http/response/http2-writer.js';
 import { STREAM_WINDOW, UploadWindow } from './http2-upload-window.js';
 import { countRequest } from '../tune-runtime.js';
 
@@ -29,7 +28,6 @@ export function http2(reception: ListenerContext): Protocol {
   const conversations = new WeakMap<Http2Session, Http2Conversation>();
   const server = createServer({
     Http2ServerRequest: Request,
-    Http2ServerResponse: Response as typeof Http2ServerResponse,
     maxSessionMemory: SESSION_MEMORY,
     // Past Node's limits a stream is reset with no explanation, so they lie above ours.
     maxHeaderListPairs: 2 * MAX_HEADER_COUNT,
@@ -81,11 +79,11 @@ class Http2Conversation implements ClientConnection {
 
   get state(): ClientConnection['state'] {
     if (this.#open.size === 0) return 'idle';
-    return [...this.#open].every(({ response }) => endlessAnswers.has(response)) ? 'streaming' : 'busy';
+    return [...this.#open].every(({ response }) => response.isEndless) ? 'streaming' : 'busy';
   }
 
   receive(request: Http2ServerRequest, response: Http2ServerResponse, awaitsContinue: boolean): void {
-    const arrival = { request, response, awaitsContinue } as unknown as IncomingRequest;
+    const arrival = { request, response: new Http2Writer(response), awaitsContinue };
     const { stream } = request;
     [this.idleFor, this.#isUsed] = [0, true];
     this.#open.add(arrival);

@@ -1,5 +1,6 @@
 import { createServer } from 'node:http';
 import type { ListenAddress } from '../../config/schema/server.js';
+import { Http1Writer } from '../../http/response/http1-writer.js';
 import { sendText } from '../../pages/layout.js';
 import type { Log } from '../../telemetry/log.js';
 import { MetricsSum, type Reloads } from '../../telemetry/metrics-sum.js';
@@ -16,16 +17,17 @@ export function serveMetrics(address: ListenAddress, crew: WorkerPool, reloads: 
   let rendering: ReturnType<MetricsSum['render']> | undefined;
   const render = async (): ReturnType<MetricsSum['render']> => sum.render(await crew.snapshots(), reloads);
 
-  const server = createServer(
-    { requestTimeout: TIME_LIMIT, connectionsCheckingInterval: 1000 },
-    (request, response) => {
-      if (request.url?.split('?')[0] !== '/metrics') return sendText(response, 404, 'text/plain', 'Try /metrics.\n');
-      (rendering ??= render().finally(() => (rendering = undefined))).then(
-        ({ type, text }) => response.writeHead(200, { 'Content-Type': type }).end(text),
-        (error) => sendText(response, 500, 'text/plain', `${describeError(error)}\n`),
-      );
-    },
-  );
+  const server = createServer({ requestTimeout: TIME_LIMIT, connectionsCheckingInterval: 1000 }, (request, output) => {
+    const response = new Http1Writer(output);
+    if (request.url?.split('?')[0] !== '/metrics') return sendText(response, 404, 'text/plain', 'Try /metrics.\n');
+    (rendering ??= render().finally(() => (rendering = undefined))).then(
+      ({ type, text }) => {
+        response.writeHead(200, ['Content-Type', type]);
+        response.end(Buffer.from(text));
+      },
+      (error) => sendText(response, 500, 'text/plain', `${describeError(error)}\n`),
+    );
+  });
   server.maxConnections = MAX_CONNECTIONS;
   return bind(server, address, log);
 }

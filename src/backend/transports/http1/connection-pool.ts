@@ -1,20 +1,38 @@
 import type { Socket } from 'node:net';
-import { Client, type buildConnector } from 'undici';
+import { Client } from 'undici';
+import type { Connector } from '../connector.js';
+import { asTransportError } from './errors.js';
 
-type Options = Client.Options & { readonly connect: buildConnector.connector };
+const CLIENT_OPTIONS = {
+  // The proxy keeps these times.
+  headersTimeout: 0,
+  bodyTimeout: 0,
+  // Whatever the app's `Keep-Alive` offers, since idle connections hold file descriptors after a burst.
+  keepAliveMaxTimeout: 5000,
+  maxHeaderSize: 64 * 1024,
+};
 
-/** One connection to an upstream. It connects when it must. */
-export class PooledClient {
-  readonly dispatcher: Client;
+/**
+ * The connector alone knows the address, and whether it has TLS. Given an https origin, undici would take the TLS
+ * server name from each request's `Host`, and connect anew whenever that changed.
+ */
+const PLACEHOLDER_ORIGIN = 'http://upstream.invalid';
+
+/** One connection to an upstream. It connects when a request needs it. */
+export class Connection {
+  readonly client: Client;
   socket: Socket | undefined;
 
-  constructor(origin: string, options: Options) {
-    const connect: Options['connect'] = (where, done) =>
-      options.connect(where, (...result) => {
-        this.socket = result[1] ?? undefined;
-        done(...result);
-      });
-    this.dispatcher = new Client(origin, { ...options, connect });
+  constructor(connector: Connector) {
+    this.client = new Client(PLACEHOLDER_ORIGIN, {
+      ...CLIENT_OPTIONS,
+      connect: (_options, done) =>
+        void connector.connect().then(
+          (socket) => done(null, (this.socket = socket)),
+          // Wrapped, because undici would try again for ever after some codes, such as a wrong name in a certificate.
+          (error: Error) => done(asTransportError(error), null),
+        ),
+    });
   }
 }
 
@@ -22,36 +40,32 @@ export class PooledClient {
  * The connections to one upstream. undici's own pool searches all of its clients twice for each request, and takes
  * one back only after it has set an idle timer that the next request must clear.
  */
-export class ClientPool {
+export class ConnectionPool {
   /** The last one used goes first, so that the others can time out. */
-  readonly #idle: PooledClient[] = [];
+  readonly #idle: Connection[] = [];
   #isClosed = false;
 
-  constructor(
-    private readonly origin: string,
-    private readonly options: Options,
-  ) {}
+  constructor(private readonly connector: Connector) {}
 
   /** For one request. */
-  take(): PooledClient {
-    return this.#idle.pop() ?? new PooledClient(this.origin, this.options);
+  acquire(): Connection {
+    return this.#idle.pop() ?? new Connection(this.connector);
   }
 
-  /** After a whole answer. */
-  release(client: PooledClient): void {
-    if (this.#isClosed) this.discard(client);
-    else this.#idle.push(client);
+  /** After a whole response. */
+  release(connection: Connection): void {
+    if (this.#isClosed) this.discard(connection);
+    else this.#idle.push(connection);
   }
 
-  /** After a failure, whose echoes must not reach another request, or an upgrade, which takes the socket along. */
-  discard({ dispatcher }: PooledClient): void {
+  /** After an error, whose later events must not reach another request, or an upgrade, which takes the socket. */
+  discard({ client }: Connection): void {
     // Not from inside undici's own clean-up.
-    setImmediate(() => void dispatcher.destroy());
+    setImmediate(() => void client.destroy());
   }
 
-  /** Keeps no connection from now on. Requests in flight go on, and can still be retried. */
   async close(): Promise<void> {
     this.#isClosed = true;
-    await Promise.allSettled(this.#idle.splice(0).map(({ dispatcher }) => dispatcher.close()));
+    await Promise.allSettled(this.#idle.splice(0).map(({ client }) => client.close()));
   }
 }

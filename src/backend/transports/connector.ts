@@ -1,0 +1,59 @@
+import { connect, isIP, type Socket } from 'node:net';
+import { connect as connectTls, type SecureContextOptions } from 'node:tls';
+import { SMALLEST_READ } from '../../http/buffer-pool.js';
+import { withPooledReads } from './pooled-reads.js';
+
+export interface ConnectOptions {
+  /** Gives the host and the port. `https:` means TLS. */
+  readonly url: URL;
+  readonly socketPath?: string;
+  readonly ca?: SecureContextOptions['ca'];
+  /** In milliseconds, for the TLS handshake too. */
+  readonly connectTimeout: number;
+}
+
+const TCP_KEEP_ALIVE_DELAY = 60_000;
+
+/** Opens connections to one upstream. */
+export class Connector {
+  /** The latest TLS session, which the next connection resumes. */
+  #session: Buffer | undefined;
+
+  constructor(private readonly options: ConnectOptions) {}
+
+  connect(): Promise<Socket> {
+    const { url, connectTimeout } = this.options;
+    const isSecure = url.protocol === 'https:';
+    return new Promise((resolve, reject) => {
+      const socket = this.#open(isSecure).setNoDelay(true).setKeepAlive(true, TCP_KEEP_ALIVE_DELAY);
+      const giveUp = (): void => {
+        const error = new Error(`no connection within ${connectTimeout} ms`);
+        if (isPending) socket.destroy(Object.assign(error, { code: 'ETIMEDOUT' }));
+      };
+      // After one more poll for events: a busy process may not have seen yet that it is connected.
+      const timer = setTimeout(setImmediate, connectTimeout, giveUp);
+      let isPending = true;
+      const settle = (error?: Error): void => {
+        isPending = false;
+        clearTimeout(timer);
+        if (error) reject(error);
+        else resolve(socket);
+      };
+      socket.once(isSecure ? 'secureConnect' : 'connect', settle).on('error', settle);
+    });
+  }
+
+  #open(isSecure: boolean): Socket {
+    const { url, socketPath, ca } = this.options;
+    const host = url.hostname.replace(/^\[|\]$/g, '');
+    const port = Number(url.port || (isSecure ? 443 : 80));
+    // The high-water mark matters for tunnels, whose sockets read ahead up to it.
+    const common = { host, port, path: socketPath, autoSelectFamily: true, highWaterMark: SMALLEST_READ };
+    if (!isSecure) return withPooledReads((onread) => connect({ ...common, onread }));
+    // RFC 6066, section 3: an address is no server name.
+    const servername = isIP(host) ? undefined : host;
+    const secure = { ...common, ca, servername, session: this.#session, ALPNProtocols: ['http/1.1'] };
+    const socket = withPooledReads((onread) => connectTls(Object.assign(secure, { onread })));
+    return socket.on('session', (session) => (this.#session = session));
+  }
+}

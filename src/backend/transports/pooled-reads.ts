@@ -1,0 +1,40 @@
+import type { OnReadOpts, Socket } from 'node:net';
+import {
+  acquireBuffer,
+  affordableRead,
+  countBuffer,
+  LARGEST_READ,
+  SMALLEST_POOLED,
+  SMALLEST_READ,
+  uncountBuffer,
+} from '../../http/buffer-pool.js';
+
+/** All sockets read into this, and the bytes are copied out at once, so an idle connection holds no buffer. */
+const scratch = Buffer.allocUnsafeSlow(LARGEST_READ);
+
+/** Opens a socket whose chunks lie in pooled buffers. Its reads grow and shrink with the traffic and the budget. */
+export function withPooledReads<S extends Socket>(open: (onread: OnReadOpts) => S): S {
+  let next = scratch.subarray(0, SMALLEST_READ);
+  const socket: S = open({
+    buffer: () => next,
+    callback(length) {
+      const chunk = length < SMALLEST_POOLED ? Buffer.allocUnsafe(length) : acquireBuffer(length);
+      scratch.copy(chunk, 0, 0, length);
+      const wantsMore = socket.push(chunk);
+      if (!socket.destroyed) resize(length);
+      return wantsMore;
+    },
+  });
+
+  function resize(lastRead: number): void {
+    const { length } = next;
+    if (length === SMALLEST_READ && lastRead < length) return;
+    const wanted = lastRead === length ? length * 4 : lastRead < length / 4 ? length / 2 : length;
+    uncountBuffer(length);
+    const size = Math.min(wanted, affordableRead(socket.bytesRead));
+    countBuffer(size);
+    if (size !== length) next = scratch.subarray(0, size);
+  }
+
+  return socket.once('close', () => uncountBuffer(next.length));
+}

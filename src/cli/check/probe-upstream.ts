@@ -1,0 +1,44 @@
+import { openTransport } from '../../backend/transports/open-transport.js';
+import type { Transport, UpstreamRequest } from '../../backend/transports/transport.js';
+import type { UpstreamAddress } from '../../config/schema/backend.js';
+import type { MountSettings } from '../../config/settings.js';
+import type { Probe } from './probe.js';
+
+const TIME_LIMIT = 10_000;
+
+export const upstreamProbe = (address: UpstreamAddress, mount: MountSettings, site: URL): Probe => ({
+  name: `The upstream ${address.socketPath ?? address.origin}`,
+  place: mount.place,
+  caKey: 'upstream_options.ca_file',
+  advice: 'Check that the app is running, and speaks HTTP at that address.',
+  async run() {
+    const { preserve_host, strip_prefix, timeout } = mount.upstream_options;
+    const target = `${address.basePath}${strip_prefix ? '' : mount.prefix}/`;
+    const headers = ['Host', (preserve_host ? site : new URL(address.origin)).host, 'User-Agent', 'casgate check'];
+    const transport = openTransport(address, mount.upstream_options);
+    const request = { method: 'HEAD', target, headers };
+    const status = await statusOf(transport, request, Math.min(timeout, TIME_LIMIT)).finally(() => transport.close());
+    // Some small servers do not implement HEAD, and respond with 501.
+    return status < 500 || status === 501 ? [] : [`it answers ${target} with ${status}. See the app's log.`];
+  },
+});
+
+function statusOf(transport: Transport, request: UpstreamRequest, timeLimit: number): Promise<number> {
+  const ignore = (): void => undefined;
+  let timer: NodeJS.Timeout | undefined;
+  return new Promise<number>((resolve, reject) => {
+    const transfer = transport.send(request, {
+      onSend: () => (timer = setTimeout(giveUp, timeLimit)),
+      onInterim: ignore,
+      onHead: resolve,
+      onData: ignore,
+      onEnd: ignore,
+      onUpgrade: (_headers, connection) => connection.destroy(),
+      onError: ({ cause }) => reject(cause),
+    });
+    function giveUp(): void {
+      transfer.abort();
+      reject(new Error(`timeout: no response within ${timeLimit} ms`));
+    }
+  }).finally(() => clearTimeout(timer));
+}

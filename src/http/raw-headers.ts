@@ -1,0 +1,25 @@
+/** Names and values in turn, as in Node's `rawHeaders`. The form keeps case, order and repeats, and is cheap to copy. */
+export type RawHeaders = readonly string[];
+
+export function forEachHeader(headers: RawHeaders, visit: (name: string, value: string) => void): void {
+  let name: string | undefined;
+  for (const text of headers) {
+    if (name !== undefined) visit(name, text);
+    name = name === undefined ? text : undefined;
+  }
+}
+
+export function filterHeaders(headers: RawHeaders, keeps: (name: string) => boolean): string[] {
+  const kept: string[] = [];
+  forEachHeader(headers, (name, value) => keeps(name) && kept.push(name, value));
+  return kept;
+}
+
+export const withoutHeaders = (headers: RawHeaders, lowerNames: readonly string[]): string[] =>
+  filterHeaders(headers, (name) => !lowerNames.includes(name.toLowerCase()));
+
+export function headerValues(headers: RawHeaders, lowerName: string): string[] {
+  const values: string[] = [];
+  forEachHeader(headers, (name, value) => name.toLowerCase() === lowerName && values.push(value));
+  return values;
+}
