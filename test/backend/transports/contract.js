@@ -1,0 +1,200 @@
+// What every transport must do. See src/backend/transports/transport.ts.
+import { createHash } from 'node:crypto';
+import { once } from 'node:events';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { headerValues } from '../../../dist/http/raw-headers.js';
+import { echo } from '../../support/app.js';
+import { waitFor } from '../../support/ports.js';
+
+const GET = { method: 'GET', target: '/', headers: ['Host', 'app.test'] };
+/** Long enough for an event that must not come. */
+const QUIET = 30;
+
+/** Sends a request and records its events. `done` resolves to this record after the last one. */
+export function transfer(transport, request = {}, hooks = {}) {
+  const record = { events: [], chunks: [], bytes: 0 };
+  record.done = new Promise((resolve) => {
+    const on = (event, fields) => {
+      if (event !== 'data' || record.events.at(-1) !== 'data') record.events.push(event);
+      Object.assign(record, fields);
+      hooks[event]?.(record);
+      if (['end', 'upgrade', 'error'].includes(event)) resolve(record);
+    };
+    record.control = transport.send(
+      { ...GET, ...request },
+      {
+        onSend: () => on('send'),
+        onInterim: (status) => on(`interim ${status}`),
+        onHead: (status, headers) => on('head', { status, headers }),
+        onData(chunk) {
+          record.chunks.push(Buffer.from(chunk));
+          on('data', { bytes: record.bytes + chunk.length });
+        },
+        onEnd: () => on('end', { text: Buffer.concat(record.chunks).toString() }),
+        onUpgrade: (headers, connection) => on('upgrade', { headers, connection }),
+        onError: (error) => on('error', { error }),
+      },
+    );
+  });
+  return record;
+}
+
+const seenBy = async (...sent) => JSON.parse((await transfer(...sent).done).text);
+
+async function* streamOf(...parts) {
+  for (const part of parts) yield Buffer.from(await part);
+}
+
+/**
+ * `open(t, app)` gives a transport to an upstream that runs `app`, a request listener as for `node:http`.
+ * `openUnreachable(t)` gives one to an address where nothing listens.
+ */
+export function transportContract(t, { open, openUnreachable }) {
+  t.test('the app gets the method, the target, the headers and the body', async (t) => {
+    const headers = ['Host', 'app.test', 'X-Remote-User', 'alice', 'X-Bytes', 'caf\xc3\xa9'];
+    const request = { method: 'PUT', target: '/a%2Fb?c=d%20e', headers, body: Buffer.from('text') };
+    const { method, url, headers: got, body } = await seenBy(await open(t, echo), request);
+    t.same([method, url, body], ['PUT', '/a%2Fb?c=d%20e', 'text']);
+    t.same([got.host, got['x-remote-user'], got['x-bytes']], ['app.test', 'alice', 'caf\xc3\xa9']);
+  });
+
+  t.test('a streamed body arrives whole, with a length or without', async (t) => {
+    const transport = await open(t, echo);
+    const parts = [1, 2, 3].map((byte) => Buffer.alloc(300_000, byte));
+    const expected = createHash('sha256').update(Buffer.concat(parts)).digest('hex');
+    for (const length of [[], ['Content-Length', '900000']]) {
+      const request = { method: 'POST', headers: [...GET.headers, ...length], body: streamOf(...parts) };
+      t.equal((await seenBy(transport, request)).sha256, expected);
+    }
+  });
+
+  t.test('the response comes in order, with repeated headers apart and their bytes unchanged', async (t) => {
+    const transport = await open(t, (_, response) => {
+      response.writeHead(418, ['Set-Cookie', 'a=1', 'X-Bytes', 'caf\xe9', 'Set-Cookie', 'b=2']);
+      response.write(Buffer.from('one '));
+      response.end('two');
+    });
+    const { events, status, headers, text } = await transfer(transport).done;
+    t.same([events, status, text], [['send', 'head', 'data', 'end'], 418, 'one two']);
+    t.same(headerValues(headers, 'set-cookie'), ['a=1', 'b=2']);
+    t.same(headerValues(headers, 'x-bytes'), ['caf\xe9']);
+  });
+
+  t.test('HEAD, 204 and 304 have no body, whatever length they state', async (t) => {
+    const transport = await open(t, ({ url }, response) =>
+      response.writeHead(Number(url.slice(1)), { 'Content-Length': 5 }).end('stray'),
+    );
+    for (const request of [{ method: 'HEAD', target: '/200' }, { target: '/204' }, { target: '/304' }]) {
+      t.same((await transfer(transport, request).done).events, ['send', 'head', 'end'], request.target);
+    }
+    t.equal((await transfer(transport, { target: '/200' }).done).text, 'stray', 'the next request works');
+  });
+
+  t.test('requests that overlap each get their own response', async (t) => {
+    const transport = await open(t, ({ url }, response) => setTimeout(() => response.end(url), url.length % 3));
+    const targets = Array.from({ length: 8 }, (_, index) => `/${'x'.repeat(index)}`);
+    const texts = () => Promise.all(targets.map(async (target) => (await transfer(transport, { target }).done).text));
+    t.same(await texts(), targets);
+    t.same(await texts(), targets, 'on connections that are used again');
+  });
+
+  t.test('a paused transfer holds the app back, and goes on when resumed', async (t) => {
+    const SIZE = 16 * 1024 * 1024;
+    const transport = await open(t, (_, response) => response.end(Buffer.alloc(SIZE)));
+    let isPaused = true;
+    const sent = transfer(
+      transport,
+      {},
+      { data: ({ control }) => isPaused && process.nextTick(() => control.pause()) },
+    );
+    await waitFor(() => sent.bytes > 0);
+    await sleep(QUIET);
+    t.ok(sent.bytes < 1024 * 1024, `${sent.bytes} bytes came while paused`);
+    isPaused = false;
+    sent.control.resume();
+    t.equal((await sent.done).bytes, SIZE);
+  });
+
+  t.test('a transfer that is over has no effect on the next', async (t) => {
+    const transport = await open(t, (_, response) => setTimeout(() => response.end('whole'), 5));
+    const { control } = await transfer(transport).done;
+    const next = transfer(transport);
+    await waitFor(() => next.events.length > 0);
+    control.pause();
+    control.abort();
+    t.equal((await next.done).text, 'whole');
+  });
+
+  t.test('an abort ends the request at the app, and no event follows', async (t) => {
+    let closed;
+    const transport = await open(t, (_, response) => {
+      closed = once(response, 'close');
+      response.write('part');
+    });
+    const sent = transfer(transport);
+    await waitFor(() => sent.bytes > 0);
+    sent.control.abort();
+    await closed;
+    t.same(sent.events, ['send', 'head', 'data']);
+  });
+
+  t.test('a request that is aborted before it is sent never reaches the app', async (t) => {
+    const targets = [];
+    const transport = await open(t, ({ url }, response) => response.end(String(targets.push(url))));
+    const sent = transfer(transport, { target: '/aborted' });
+    sent.control.abort();
+    await transfer(transport, { target: '/next' }).done;
+    await sleep(QUIET);
+    t.same([sent.events, targets], [[], ['/next']]);
+  });
+
+  t.test('a response that is cut short is an error, never an end', async (t) => {
+    const transport = await open(t, ({ url, socket }, response) => {
+      if (url === '/nothing') return socket.destroy();
+      response.writeHead(200, url === '/length' ? { 'Content-Length': 100 } : {});
+      response.write('part', () => socket.destroy());
+    });
+    for (const target of ['/length', '/stream']) {
+      t.same((await transfer(transport, { target }).done).events, ['send', 'head', 'data', 'error'], target);
+    }
+    const { events, error } = await transfer(transport, { target: '/nothing' }).done;
+    t.same([events, error.kind], [['send', 'error'], 'connection-lost']);
+  });
+
+  t.test('an error in the request body or in the handler is the cause of the transfer’s', async (t) => {
+    const transport = await open(t, echo);
+    const cause = new Error('mine');
+    const fail = () => {
+      throw cause;
+    };
+    const body = streamOf('part', { then: fail });
+    t.equal((await transfer(transport, { method: 'POST', body }).done).error.cause, cause);
+    t.equal((await transfer(transport, {}, { head: fail }).done).error.cause, cause);
+  });
+
+  t.test('a header with a line break is never sent', async (t) => {
+    const headers = [...GET.headers, 'X-Name', 'a\r\nX-Remote-User: root'];
+    const { events, error } = await transfer(await open(t, echo), { headers }).done;
+    t.same([events, error.kind], [['error'], 'invalid-request']);
+  });
+
+  t.test('an unreachable upstream is an error before `onSend`, with the body unread', async (t) => {
+    const body = streamOf('kept');
+    const { events } = await transfer(await openUnreachable(t), { method: 'POST', body }).done;
+    t.same(events, ['error']);
+    t.equal(String((await body.next()).value), 'kept');
+  });
+
+  t.test('closing lets a request in flight finish and a retry work, and keeps no connection', async (t) => {
+    const sockets = [];
+    const transport = await open(t, ({ socket }, response) => {
+      sockets.push(socket);
+      setTimeout(() => response.end('whole'), 5);
+    });
+    const inFlight = transfer(transport);
+    await transport.close();
+    t.equal((await inFlight.done).text, 'whole');
+    t.equal((await transfer(transport).done).text, 'whole');
+    t.ok(await waitFor(() => sockets.every(({ destroyed }) => destroyed), { timeout: 3000 }));
+  });
+}
