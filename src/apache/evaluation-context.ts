@@ -3,7 +3,7 @@ import type { Source } from '../text/source.js';
 import type { TreeRequest, TreeServices, TreeSettings } from './contract.js';
 import type { Disk, Parsed, Parser } from './htaccess/disk/disk.js';
 import type { Entry } from './htaccess/disk/entry.js';
-import { Loads } from './htaccess/disk/loads.js';
+import { Loads } from './htaccess/disk/loader.js';
 import { Budget, fail, Fault, Pending } from './fault.js';
 import { MAX_BYTES_PER_REQUEST } from './limits.js';
 import type { Layer, ParsedFile } from './section.js';

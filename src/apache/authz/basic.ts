@@ -6,7 +6,7 @@ import { fail } from '../fault.js';
 import type { Question } from '../evaluation-context.js';
 import type { RequestRecord } from '../request-record.js';
 import { hashProblem } from './hashes.js';
-import { readPasswordFile, type PasswordFile } from './lists.js';
+import { readPasswordFile, type PasswordFile } from './auth-files.js';
 import type { Attempt, Passwords } from './passwords.js';
 
 const MAX_CREDENTIALS_LENGTH = 1024;

@@ -10,7 +10,7 @@ import { methodBit, readMethods } from '../syntax/methods.js';
 import { COMMA_WARNING, isCommaList, keyword, listedWords, spellingsOf, splitWords } from '../syntax/words.js';
 import type { RequestRecord } from '../request-record.js';
 import { readAttributeSpecs } from './attributes.js';
-import { readGroupFile } from './lists.js';
+import { readGroupFile } from './auth-files.js';
 import { inSubnets, readSubnet } from './subnets.js';
 
 export interface Provider {

@@ -2,7 +2,7 @@ import type { Person } from '../../identity/person.js';
 import { listedWords } from '../syntax/words.js';
 import type { RequestRecord } from '../request-record.js';
 import { oncePerPerson } from './attributes.js';
-import { readPasswordFile, type PasswordFile } from './lists.js';
+import { readPasswordFile, type PasswordFile } from './auth-files.js';
 import { isInGroups, ofUser, PROVIDERS, type Provider, type Providers } from './providers.js';
 
 const ROLES = ['staff', 'faculty', 'student', 'sponsored', 'external'];

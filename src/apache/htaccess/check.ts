@@ -3,7 +3,7 @@ import { describeError } from '../../text/describe-error.js';
 import { whereIs } from '../../text/source.js';
 import { accidentsIn, asksForUser, groupAccidents } from './lint-rules.js';
 import { hashProblem } from '../authz/hashes.js';
-import { readGroupFile, readPasswordFile } from '../authz/lists.js';
+import { readGroupFile, readPasswordFile } from '../authz/auth-files.js';
 import type { Finding, TreeRequest, TreeServices, TreeSettings } from '../contract.js';
 import { adviceToList, withoutEndSlash } from './disk/confinement.js';
 import { Fault } from '../fault.js';

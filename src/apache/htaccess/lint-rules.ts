@@ -1,4 +1,4 @@
-import type { GroupFile } from '../authz/lists.js';
+import type { GroupFile } from '../authz/auth-files.js';
 import { linesOf, type Rule, type RuleGroup } from '../authz/require.js';
 import type { Section } from '../section.js';
 import { ALL_METHODS, type Methods } from '../syntax/methods.js';

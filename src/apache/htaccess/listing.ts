@@ -1,10 +1,10 @@
 import type { Resource } from '../contract.js';
 import { withoutEndSlash } from './disk/confinement.js';
-import { Loading, Loads } from './disk/loads.js';
+import { Loading, Loads } from './disk/loader.js';
 import { Budget, Fault, Pending } from '../fault.js';
 import { EvaluationContext } from '../evaluation-context.js';
 import { MAX_STEPS } from '../limits.js';
-import { follow } from './internal-redirects.js';
+import { follow } from './process-request.js';
 import { RequestRecord } from '../request-record.js';
 
 /** Enough for some thousands of names. Those past it are hidden. */

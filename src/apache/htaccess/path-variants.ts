@@ -1,8 +1,8 @@
 import { unescape } from 'node:querystring';
 import { foldCase, pathVariantsOf } from '../../http/path-variants.js';
-import { isComplete, negotiableNames, type Outcome } from './folders.js';
+import { isComplete, negotiableNames, type Outcome } from './directory-index.js';
 import type { EvaluationContext } from '../evaluation-context.js';
-import { follow } from './internal-redirects.js';
+import { follow } from './process-request.js';
 import { namesIn, urlPathOf } from './directory-walk.js';
 import { RequestRecord, type Address } from '../request-record.js';
 

@@ -1,7 +1,7 @@
 import { checkAccess } from '../authz/check-access.js';
 import { applyEnvRules, applySetEnv, inheritEnvironment } from '../environment.js';
 import { fail } from '../fault.js';
-import { resolveFolders, type Outcome } from './folders.js';
+import { resolveFolders, type Outcome } from './directory-index.js';
 import type { EvaluationContext } from '../evaluation-context.js';
 import { MAX_INTERNAL_REDIRECTS } from '../limits.js';
 import { findPlace } from './directory-walk.js';

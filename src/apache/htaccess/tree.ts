@@ -2,7 +2,7 @@ import { Cache } from '../../text/cache.js';
 import { describeError } from '../../text/describe-error.js';
 import { whereIs, type Source } from '../../text/source.js';
 import type { Tree, TreeRequest, TreeServices, TreeSettings, TreeDecision } from '../contract.js';
-import { Loading, Loads } from './disk/loads.js';
+import { Loading, Loads } from './disk/loader.js';
 import { Budget, Fault, Pending } from '../fault.js';
 import { EvaluationContext } from '../evaluation-context.js';
 import { MAX_WAITS } from '../limits.js';
