@@ -2,7 +2,7 @@ import { isDirective } from './directives.js';
 import { APACHE_VERSION } from './expr/variables.js';
 import { Budget, fail } from './fault.js';
 import { Pattern } from './pcre/pattern.js';
-import type { Reader } from './section.js';
+import type { DirectiveScope } from './section.js';
 import type { Directive } from './syntax/outline.js';
 import { firstWord, takeWords } from './syntax/words.js';
 
@@ -19,20 +19,20 @@ const ABSENT =
 
 const ACCESS_RULE = /^(<?require|<limit|auth|cas|order$|allow$|deny$|satisfy$|sslrequire|redirect)/;
 
-const guardsAccess = ({ name, args, children }: Directive): boolean =>
+const holdsAccessRules = ({ name, args, children }: Directive): boolean =>
   ACCESS_RULE.test(name) ||
   (name === 'rewriterule' && /[[,]\s*(f|forbidden|g|gone|r(edirect)?=[45]\d\d)\s*[,\]]/i.test(args)) ||
-  children.some(guardsAccess);
+  children.some(holdsAccessRules);
 
-function isModulePresent(written: string, negated: boolean, directive: Directive, reader: Reader): boolean {
+function isModulePresent(written: string, negated: boolean, directive: Directive, scope: DirectiveScope): boolean {
   const [, file, identifier] = /^(?:(?:mod_)?(\w+)\.c|(\w+)_module)$/.exec(written) ?? [];
   const name = file ?? identifier ?? '';
-  if (PRESENT.has(name) || (/^(authnz_)?ldap$/.test(name) && reader.services.directory)) return true;
-  if (negated || !guardsAccess(directive)) return false;
+  if (PRESENT.has(name) || (/^(authnz_)?ldap$/.test(name) && scope.services.directory)) return true;
+  if (negated || !holdsAccessRules(directive)) return false;
   if (!ABSENT.test(name || written.toLowerCase())) {
     fail(`casgate does not know the module ${written}, so it cannot tell whether the access rules inside apply.`);
   }
-  reader.warn(`The module ${written} counts as absent, so the access rules inside do nothing.`);
+  scope.warn(`The module ${written} counts as absent, so the access rules inside do nothing.`);
   return false;
 }
 
@@ -55,7 +55,7 @@ function isVersion(args: string): boolean {
 
 function isDirectiveKnown(name: string, negated: boolean, directive: Directive): boolean {
   if (isDirective(name.toLowerCase())) return true;
-  const isInDoubt = !negated && guardsAccess(directive);
+  const isInDoubt = !negated && holdsAccessRules(directive);
   return isInDoubt && fail(`casgate does not know ${name}, so it cannot tell whether the access rules inside apply.`);
 }
 
@@ -66,12 +66,12 @@ const TESTS = new Map<string, typeof isModulePresent>([
 ]);
 
 /** Decides the sections that Apache settles as it reads the file. Nothing for any other directive. */
-export function guardHolds(directive: Directive, reader: Reader): boolean | undefined {
+export function evaluateConditionalSection(directive: Directive, scope: DirectiveScope): boolean | undefined {
   const { name, args } = directive;
   if (name === '<ifversion') return isVersion(args);
   const test = TESTS.get(name);
   if (!test) return undefined;
   const negated = args.startsWith('!');
   const subject = firstWord(args.slice(Number(negated)))[0] || fail('This section needs a name to test.');
-  return test(subject, negated, directive, reader) !== negated;
+  return test(subject, negated, directive, scope) !== negated;
 }

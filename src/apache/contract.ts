@@ -26,7 +26,7 @@ export interface TreeSettings extends HtaccessOptions {
 }
 
 /** Answers `Require ldap-group`, `ldap-attribute` and `ldap-filter` from a cache. Rejects when it cannot know. */
-export interface DirectoryQuestions {
+export interface DirectoryLookups {
   inGroup(user: string, groupDn: string): Promise<Truth>;
   hasAttribute(user: string, name: string, value: string): Promise<Truth>;
   matchesFilter(user: string, filter: string): Promise<Truth>;
@@ -41,7 +41,7 @@ export interface Resolver {
 export interface TreeServices {
   readonly clock: Clock;
   readonly log: Log;
-  readonly directory?: DirectoryQuestions;
+  readonly directory?: DirectoryLookups;
   /** The system's, unless given. */
   readonly resolver?: Resolver;
   /** Without it, a tree has caches of its own. */
@@ -98,13 +98,13 @@ export type Resource =
 export type ErrorDocument =
   { readonly text: string } | { readonly path: string; readonly query?: string } | { readonly url: string };
 
-interface Judged {
+interface DecisionBase {
   readonly because: Source;
   /** Other URL paths that the request turned into. The YAML rules must allow each of them too. */
   readonly alsoReached: readonly string[];
 }
 
-export type TreeDecision = Judged &
+export type TreeDecision = DecisionBase &
   (
     | {
         readonly kind: 'allow';

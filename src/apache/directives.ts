@@ -1,11 +1,11 @@
 import { suggestion } from '../text/suggest.js';
 import { authDirectives } from './authz/directives.js';
-import { oldRuleDirectives } from './authz/access-compat.js';
+import { accessCompatDirectives } from './authz/access-compat.js';
 import { environmentDirectives } from './environment.js';
 import { fail } from './fault.js';
-import { folderDirectives } from './htaccess/directory-index.js';
+import { directoryIndexDirectives } from './htaccess/directory-index.js';
 import { optionDirectives } from './options.js';
-import { documentDirectives } from './response/error-documents.js';
+import { errorDocumentDirectives } from './response/error-documents.js';
 import { expiresDirectives } from './response/expires.js';
 import { headerDirectives } from './response/headers.js';
 import { typeDirectives } from './response/types.js';
@@ -31,16 +31,16 @@ const DIRECTIVES: Directives = {
   ),
   AuthBasicAuthoritative: (args) => void onOrOff(args),
   ...authDirectives,
-  ...oldRuleDirectives,
+  ...accessCompatDirectives,
   ...environmentDirectives,
   ...rewriteDirectives,
   ...redirectDirectives,
-  ...folderDirectives,
+  ...directoryIndexDirectives,
   ...optionDirectives,
   ...typeDirectives,
   ...headerDirectives,
   ...expiresDirectives,
-  ...documentDirectives,
+  ...errorDocumentDirectives,
 };
 
 const BY_NAME = new Map(Object.entries(DIRECTIVES).map(([name, read]) => [name.toLowerCase(), read]));
@@ -48,7 +48,7 @@ const BY_NAME = new Map(Object.entries(DIRECTIVES).map(([name, read]) => [name.t
 export const isDirective = (name: string): boolean => BY_NAME.has(name);
 
 /** The line is not quoted unless it looks like a directive: the file might be a link to one that holds secrets. */
-export function readerOf({ name, at }: Directive): Directives[string] {
+export function parserOf({ name, at }: Directive): Directives[string] {
   const unknown = (): string =>
     /^<?[a-z_]{1,40}$/.test(name)
       ? `"${firstWord(at.text)[0].slice(0, name.length)}" is not a directive that casgate knows.${suggestion(name, Object.keys(DIRECTIVES))}`

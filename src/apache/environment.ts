@@ -3,11 +3,11 @@ import { parseCondition } from './expr/parse.js';
 import { envVariable, requestHeader, VARIABLES } from './expr/variables.js';
 import { fail } from './fault.js';
 import { fillCaptures, Pattern, type Captures } from './pcre/pattern.js';
-import type { Directives, Reader } from './section.js';
+import type { Directives, DirectiveScope } from './section.js';
 import { firstWord, listedWords, takeWords } from './syntax/words.js';
 import type { RequestRecord } from './request-record.js';
 
-type Match = (visit: RequestRecord) => Captures | undefined;
+type Match = (record: RequestRecord) => Captures | undefined;
 
 export interface EnvRule {
   readonly match: Match;
@@ -18,23 +18,23 @@ const SPECIAL = /^(remote_addr|remote_host|request_method|request_protocol|reque
 
 const headerNamesOf = ({ headers }: TreeRequest): string => Object.keys(headers).join(' ');
 
-function subjectOf(attribute: string, reader: Reader): (visit: RequestRecord) => string | undefined {
+function subjectOf(attribute: string, scope: DirectiveScope): (record: RequestRecord) => string | undefined {
   if (SPECIAL.test(attribute)) {
     const name = attribute.toUpperCase().replace('REQUEST_PROTOCOL', 'SERVER_PROTOCOL');
     return VARIABLES.get(name) ?? fail(`${attribute} is not supported.`);
   }
-  if (/^[\w-]+$/.test(attribute)) return (visit) => requestHeader(visit, attribute) ?? envVariable(visit, attribute);
+  if (/^[\w-]+$/.test(attribute)) return (record) => requestHeader(record, attribute) ?? envVariable(record, attribute);
   // Node has lost the letter case in which the names were sent.
-  const names = reader.hold(new Pattern(attribute, true));
-  return (visit) => {
-    const sent = visit.inquiry.askAboutVisitor(headerNamesOf);
-    visit.inquiry.budget.spend(sent.length);
-    const name = sent.split(' ').findLast((candidate) => names.match(candidate, visit.inquiry.budget));
-    return name && requestHeader(visit, name);
+  const names = scope.retain(new Pattern(attribute, true));
+  return (record) => {
+    const sent = record.context.selectPersonal(headerNamesOf);
+    record.context.budget.spend(sent.length);
+    const name = sent.split(' ').findLast((candidate) => names.match(candidate, record.context.budget));
+    return name && requestHeader(record, name);
   };
 }
 
-function addRule(match: Match, args: string, { section, cursor }: Reader): void {
+function addRule(match: Match, args: string, { section, cursor }: DirectiveScope): void {
   const changes = listedWords(args).map((word) => {
     const [, name = '', value] = /^([^=]*)(?:=(.*))?$/s.exec(word) ?? [];
     if (value) return [name.toLowerCase(), value] as const;
@@ -46,13 +46,13 @@ function addRule(match: Match, args: string, { section, cursor }: Reader): void 
 
 const setEnvIf =
   (ignoreCase: boolean, fixedAttribute?: string) =>
-  (args: string, reader: Reader): void => {
+  (args: string, scope: DirectiveScope): void => {
     const [attribute, rest] = fixedAttribute ? [fixedAttribute, args] : firstWord(args);
     const [source, changes] = firstWord(rest);
     if (source === '') fail('This directive needs a pattern.');
-    const subject = subjectOf(attribute, reader);
-    const pattern = reader.hold(new Pattern(source, ignoreCase));
-    addRule((visit) => pattern.match(subject(visit) ?? '', visit.inquiry.budget), changes, reader);
+    const subject = subjectOf(attribute, scope);
+    const pattern = scope.retain(new Pattern(source, ignoreCase));
+    addRule((record) => pattern.match(subject(record) ?? '', record.context.budget), changes, scope);
   };
 
 export const environmentDirectives: Directives = {
@@ -60,10 +60,10 @@ export const environmentDirectives: Directives = {
   SetEnvIfNoCase: setEnvIf(true),
   BrowserMatch: setEnvIf(false, 'User-Agent'),
   BrowserMatchNoCase: setEnvIf(true, 'User-Agent'),
-  SetEnvIfExpr(args, reader) {
+  SetEnvIfExpr(args, scope) {
     const [text, changes] = firstWord(args);
-    const condition = parseCondition(text, reader);
-    addRule((visit) => (condition(visit) ? visit.captures : undefined), changes, reader);
+    const condition = parseCondition(text, scope);
+    addRule((record) => (condition(record) ? record.captures : undefined), changes, scope);
   },
   SetEnv(args, { section, cursor }) {
     const [name, value = ''] = takeWords(args, 1, 2);
@@ -74,43 +74,43 @@ export const environmentDirectives: Directives = {
   },
 };
 
-export function setVariable({ env, inquiry }: RequestRecord, name: string, value: string | undefined): void {
-  inquiry.budget.spend(20 + name.length);
+export function setVariable({ env, context }: RequestRecord, name: string, value: string | undefined): void {
+  context.budget.spend(20 + name.length);
   if (value === undefined) env.delete(name);
   else env.set(name, value);
 }
 
 /** A subrequest copies the variables. After a rewrite they are there under names that start `REDIRECT_`. */
-export function inheritEnvironment(visit: RequestRecord): void {
-  const { previous, role, env } = visit;
+export function inheritEnvironment(record: RequestRecord): void {
+  const { previous, role, env } = record;
   if (!previous) return;
-  visit.envIsPersonal = previous.envIsPersonal;
-  for (const [name, value] of previous.env) setVariable(visit, role === 'request' ? `redirect_${name}` : name, value);
+  record.envIsPersonal = previous.envIsPersonal;
+  for (const [name, value] of previous.env) setVariable(record, role === 'request' ? `redirect_${name}` : name, value);
   if (role === 'request') env.set('redirect_status', '200');
 }
 
-export function applyEnvRules(visit: RequestRecord): void {
-  const { inquiry } = visit;
-  const { personal } = inquiry;
+export function applyEnvRules(record: RequestRecord): void {
+  const { context } = record;
+  const { personal } = context;
   // What these rules learn about the visitor counts only if some other rule reads a variable.
-  inquiry.personal = false;
-  for (const rule of visit.all('envRules')) {
-    inquiry.reach(rule.layer, rule.at);
-    const captures = rule.value.match(visit);
+  context.personal = false;
+  for (const rule of record.all('envRules')) {
+    context.enterLine(rule.layer, rule.at);
+    const captures = rule.value.match(record);
     if (!captures) continue;
-    visit.cite(rule);
+    record.cite(rule);
     for (const [name, value] of rule.value.changes) {
-      setVariable(visit, name, value && fillCaptures(value, captures, inquiry.budget));
+      setVariable(record, name, value && fillCaptures(value, captures, context.budget));
     }
   }
-  visit.envIsPersonal ||= inquiry.personal;
-  inquiry.personal = personal;
+  record.envIsPersonal ||= context.personal;
+  context.personal = personal;
 }
 
 /** `SetEnv` acts after the access check and the rewrite rules, so those do not see it. */
-export function applySetEnv(visit: RequestRecord): void {
-  for (const [name, value] of new Map(visit.all('setEnv').map((item) => item.value))) {
-    visit.inquiry.budget.spend(10);
-    if (value !== undefined) setVariable(visit, name, value);
+export function applySetEnv(record: RequestRecord): void {
+  for (const [name, value] of new Map(record.all('setEnv').map((item) => item.value))) {
+    record.context.budget.spend(10);
+    if (value !== undefined) setVariable(record, name, value);
   }
 }

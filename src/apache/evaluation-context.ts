@@ -3,8 +3,8 @@ import type { Source } from '../text/source.js';
 import type { TreeRequest, TreeServices, TreeSettings } from './contract.js';
 import type { Disk, Parsed, Parser } from './htaccess/disk/disk.js';
 import type { Entry } from './htaccess/disk/entry.js';
-import { Loads } from './htaccess/disk/loader.js';
-import { Budget, fail, Fault, Pending } from './fault.js';
+import { Loader } from './htaccess/disk/loader.js';
+import { Budget, fail, Fault, Suspended } from './fault.js';
 import { MAX_BYTES_PER_REQUEST } from './limits.js';
 import type { Layer, ParsedFile } from './section.js';
 import type { SharedByTrees } from './htaccess/shared.js';
@@ -19,22 +19,22 @@ export interface TreeContext {
   readonly shared: SharedByTrees;
 }
 
-export type Answer = string | number | boolean | undefined;
+export type SelectedValue = string | number | boolean | undefined;
 /** Cheap, and free of side effects. It is remembered, so its scope must hold no inquiry, visit or request. */
-export type Question<T extends Answer = Answer> = (request: TreeRequest) => T;
+export type Selector<T extends SelectedValue = SelectedValue> = (request: TreeRequest) => T;
 
 /**
  * One evaluation of one request. Rules learn about the request only through `ask` and about files only through `look`,
  * so the same answers and the same files are sure to give the same verdict, which can then be remembered.
  */
 export class EvaluationContext {
-  readonly asked = new Map<Question, Answer>();
-  readonly seen = new Set<Entry>();
-  readonly parsed = new Set<Parsed<unknown>>();
+  readonly selected = new Map<Selector, SelectedValue>();
+  readonly usedEntries = new Set<Entry>();
+  readonly usedFiles = new Set<Parsed<unknown>>();
   readonly trace: Source[] = [];
   readonly path: string;
   /** Whether `asked` and `seen` tell the whole story. */
-  repeatable = true;
+  cacheable = true;
   /** Whether anything was asked that differs between visitors. */
   personal = false;
   renew = false;
@@ -46,92 +46,92 @@ export class EvaluationContext {
   headerBytes = 0;
   /** The line at work, which is blamed for a fault. */
   at: Source;
-  private readonly paidFor = new Set<Entry>();
+  private readonly countedEntries = new Set<Entry>();
   private bytesRead = 0;
-  private named: Map<string, Question<string | undefined>> | undefined;
+  private namedSelectors: Map<string, Selector<string | undefined>> | undefined;
 
   constructor(
     readonly tree: TreeContext,
     private readonly request: TreeRequest,
     readonly now: number,
     readonly budget = new Budget(),
-    readonly awaited = new Map<string, unknown>(),
-    readonly loads = new Loads(tree.disk),
+    readonly lookups = new Map<string, unknown>(),
+    readonly loader = new Loader(tree.disk),
   ) {
     this.path = detached(request.path);
     this.isVariant = request.isVariant ?? false;
     this.at = { file: tree.settings.root, text: '' };
   }
 
-  ask<T extends Answer>(question: Question<T>): T {
-    if (!this.asked.has(question)) this.asked.set(question, question(this.request));
-    return this.asked.get(question) as T;
+  select<T extends SelectedValue>(selector: Selector<T>): T {
+    if (!this.selected.has(selector)) this.selected.set(selector, selector(this.request));
+    return this.selected.get(selector) as T;
   }
 
-  askAboutVisitor<T extends Answer>(question: Question<T>): T {
+  selectPersonal<T extends SelectedValue>(selector: Selector<T>): T {
     this.personal = true;
-    return this.ask(question);
+    return this.select(selector);
   }
 
   /** The same question each time for one name, so that it is asked and remembered once. */
-  question(name: string, make: () => Question<string | undefined>): Question<string | undefined> {
-    const question = this.named?.get(name) ?? make();
-    (this.named ??= new Map()).set(name, question);
-    return question;
+  namedSelector(name: string, make: () => Selector<string | undefined>): Selector<string | undefined> {
+    const selector = this.namedSelectors?.get(name) ?? make();
+    (this.namedSelectors ??= new Map()).set(name, selector);
+    return selector;
   }
 
   /** For work that cannot be put as a question. Its verdict is not remembered. */
-  unrepeatably(): TreeRequest {
-    this.repeatable = false;
+  uncacheableRequest(): TreeRequest {
+    this.cacheable = false;
     this.personal = true;
     return this.request;
   }
 
   /** A dear question: `recall` is asked, after `learn` has had the chance to prepare its answer. */
-  askOnceLearnt<T extends Answer>(recall: Question<T | undefined>, learn: (request: TreeRequest) => T): T {
-    const { repeatable } = this;
-    const request = this.unrepeatably();
-    const answer = recall(request) ?? learn(request);
-    this.repeatable = repeatable && this.ask(recall) === answer;
-    return answer;
+  selectOrCompute<T extends SelectedValue>(cached: Selector<T | undefined>, compute: (request: TreeRequest) => T): T {
+    const { cacheable } = this;
+    const request = this.uncacheableRequest();
+    const value = cached(request) ?? compute(request);
+    this.cacheable = cacheable && this.select(cached) === value;
+    return value;
   }
 
   /** Throws Pending the first time, and gives the result when the inquiry is run again. */
-  wait<T>(key: string, start: () => Promise<T>): T {
-    this.unrepeatably();
-    if (!this.awaited.has(key)) {
-      const keep = (result: unknown): unknown => this.awaited.set(key, result);
-      throw new Pending(start().then(keep, keep));
+  awaitLookup<T>(key: string, start: () => Promise<T>): T {
+    this.uncacheableRequest();
+    if (!this.lookups.has(key)) {
+      const keep = (result: unknown): unknown => this.lookups.set(key, result);
+      throw new Suspended(start().then(keep, keep));
     }
-    const result = this.awaited.get(key);
+    const result = this.lookups.get(key);
     if (result instanceof Error) throw result;
     return result as T;
   }
 
   /** Looks without making the verdict depend on it. */
-  glance(path: string): Entry {
+  statUntracked(path: string): Entry {
     this.budget.spend(500 + path.length * 2);
-    return this.tree.disk.look(path, this.now);
+    return this.tree.disk.stat(path, this.now);
   }
 
-  look(path: string): Entry {
-    const entry = this.glance(path);
-    this.seen.add(entry);
+  stat(path: string): Entry {
+    const entry = this.statUntracked(path);
+    this.usedEntries.add(entry);
     return entry;
   }
 
   read<T>(entry: Entry, limit: number, parser: Parser<T>, weight = 1): T {
     const cost = Math.min(entry.stats?.size ?? 0, limit) * weight;
-    if (!this.paidFor.has(entry)) this.bytesRead += cost;
-    this.paidFor.add(entry);
+    if (!this.countedEntries.has(entry)) this.bytesRead += cost;
+    this.countedEntries.add(entry);
     if (this.bytesRead > MAX_BYTES_PER_REQUEST) fail('The files that this request needs are too large together.');
-    const parsed = this.loads.read(entry, limit, parser, cost);
+    const parsed = this.loader.read(entry, limit, parser, cost);
     if (parsed instanceof Fault) throw parsed;
-    this.parsed.add(parsed);
+    this.usedFiles.add(parsed);
     return parsed.value;
   }
 
-  reach({ file }: Layer, { line, text }: Line): Source {
+  enterLine({ file }: Layer, { line, text }: Line): Source {
     this.at = { file, line, text };
     this.budget.spend(20);
     return this.at;
@@ -139,7 +139,7 @@ export class EvaluationContext {
 
   /** Reaches a line that bears on the verdict. */
   cite(layer: Layer, line: Line): Source {
-    const source = this.reach(layer, line);
+    const source = this.enterLine(layer, line);
     if (this.request.trace) this.trace.push(source);
     return source;
   }

@@ -1,4 +1,4 @@
-import { MAX_EXPANSION_LENGTH, MAX_STEPS, MAX_WAITS } from './limits.js';
+import { MAX_EXPANSION_LENGTH, MAX_STEPS, MAX_LOOKUPS } from './limits.js';
 
 /** Something that cannot be read, understood or afforded. Whoever catches it knows the line, and closes the door. */
 export class Fault extends Error {
@@ -13,9 +13,9 @@ export class Fault extends Error {
 }
 
 /** Interrupts an inquiry. It is run again from the start once the answer is in. */
-export class Pending extends Error {
+export class Suspended extends Error {
   constructor(readonly settled: Promise<unknown>) {
-    super(`This request needs more than ${MAX_WAITS} look-ups.`);
+    super(`This request needs more than ${MAX_LOOKUPS} look-ups.`);
   }
 }
 

@@ -5,7 +5,7 @@ export const MAX_HTACCESS_BYTES = 256 * 1024;
 /** What one .htaccess file may take in memory. */
 export const MAX_PARSED_BYTES = 40 * 1024 * 1024;
 /** Password and group files. */
-export const MAX_LIST_BYTES = 2 * 1024 * 1024;
+export const MAX_AUTH_FILE_BYTES = 2 * 1024 * 1024;
 /** What one request may need read. A byte of .htaccess counts as four, being slower to parse. */
 export const MAX_BYTES_PER_REQUEST = 5 * 1024 * 1024;
 /** Apache's own limit for .htaccess files. */
@@ -19,5 +19,5 @@ export const MAX_FOLDER_DEPTH = 128;
 export const MAX_INTERNAL_REDIRECTS = 10;
 export const MAX_EXPANSION_LENGTH = 32_768;
 /** Answers from DNS, the directory or a password hash that one request may wait for. */
-export const MAX_WAITS = 32;
+export const MAX_LOOKUPS = 32;
 export const MAX_STEPS = 3_000_000;

@@ -24,12 +24,12 @@ export const optionDirectives: Directives = {
   Options(args, { section, cursor }) {
     const words = listedWords(args);
     const isSigned = (word = ''): boolean => /^[+-]/.test(word);
-    const startsAfresh = /^(all|none)$/i.test(words[0] ?? '');
+    const startsWithAllOrNone = /^(all|none)$/i.test(words[0] ?? '');
     for (const [index, word] of words.entries()) {
       const name = keyword(word.replace(/^[+-]/, ''), NAMES);
-      const isWhole = name === 'all' || name === 'none';
-      if (isWhole && (index > 0 || isSigned(word))) fail('All and None must come first, with no + or -.');
-      if (index > 0 && isSigned(word) !== isSigned(words[index - 1]) && !(startsAfresh && isSigned(word))) {
+      const isAllOrNone = name === 'all' || name === 'none';
+      if (isAllOrNone && (index > 0 || isSigned(word))) fail('All and None must come first, with no + or -.');
+      if (index > 0 && isSigned(word) !== isSigned(words[index - 1]) && !(startsWithAllOrNone && isSigned(word))) {
         fail('Either every option starts with + or -, or none does.');
       }
       const removes = word.startsWith('-');
@@ -39,7 +39,7 @@ export const optionDirectives: Directives = {
   },
 };
 
-export const topOptions = (listing = false): number => OPTION.followsymlinks | (listing ? OPTION.indexes : 0);
+export const rootOptions = (listing = false): number => OPTION.followsymlinks | (listing ? OPTION.indexes : 0);
 
 export const withOptionsOf = (options: number, { section }: Layer): number =>
   section.list('options').reduce((bits, { value }) => (bits & ~value.clear) | value.set, options);

@@ -2,15 +2,15 @@ import { bytesOf } from '../text/cache.js';
 import { foldCase } from '../http/path-variants.js';
 import { addRule, newGroup } from './authz/require.js';
 import type { TreeServices, TreeSettings } from './contract.js';
-import { readerOf } from './directives.js';
+import { parserOf } from './directives.js';
 import { parseCondition } from './expr/parse.js';
 import { fail, Fault } from './fault.js';
 import { bytesOfDirective } from './footprint.js';
 import { MAX_PARSED_BYTES } from './limits.js';
 import { finish, type Job } from './scheduler.js';
 import { Pattern, wildcard } from './pcre/pattern.js';
-import { Section, type ParsedFile, type Reader } from './section.js';
-import { guardHolds } from './conditional-sections.js';
+import { Section, type ParsedFile, type DirectiveScope } from './section.js';
+import { evaluateConditionalSection } from './conditional-sections.js';
 import { ALL_METHODS, readMethods } from './syntax/methods.js';
 import { outlineInSlices, type Directive } from './syntax/outline.js';
 import { splitWords, takeWords } from './syntax/words.js';
@@ -31,10 +31,10 @@ export function* parseInSlices(
   const { warnings } = section;
   const cursor = { at: { line: 1, text: '' } };
   let bytes = FILE_BYTES + bytesOf(text);
-  const hold: Reader['hold'] = (held) => {
-    bytes += held.bytes;
+  const retain: DirectiveScope['retain'] = (item) => {
+    bytes += item.bytes;
     return bytes <= MAX_PARSED_BYTES
-      ? held
+      ? item
       : fail(`The file needs over ${MAX_PARSED_BYTES / 2 ** 20} MiB of memory. Split it up.`);
   };
   const warn = (message: string): void => {
@@ -43,7 +43,7 @@ export function* parseInSlices(
     bytes += 200 + bytesOf(message);
   };
   try {
-    yield* readAll(yield* outlineInSlices(text, cursor), {
+    yield* readDirectives(yield* outlineInSlices(text, cursor), {
       settings,
       services,
       cursor,
@@ -51,7 +51,7 @@ export function* parseInSlices(
       methods: ALL_METHODS,
       group: undefined,
       warn,
-      hold,
+      retain,
     });
     return { value: { section }, bytes };
   } catch (error) {
@@ -61,77 +61,77 @@ export function* parseInSlices(
   }
 }
 
-function* readAll(directives: readonly Directive[], reader: Reader): Job<void> {
+function* readDirectives(directives: readonly Directive[], scope: DirectiveScope): Job<void> {
   for (const directive of directives) {
     const { name, args, at, unclosed, children } = directive;
     yield;
-    reader.cursor.at = at;
-    const holds = guardHolds(directive, reader);
+    scope.cursor.at = at;
+    const holds = evaluateConditionalSection(directive, scope);
     // Apache lets the end of the file close an <IfModule> that applies.
     if (unclosed) {
       if (!holds) fail('This section is never closed.');
-      reader.warn('This section is never closed. Is the end of the file missing?');
+      scope.warn('This section is never closed. Is the end of the file missing?');
     }
     if (/^(require|authname|satisfy|order|allow|deny)$/.test(name) && /(^|\s)#/.test(args)) {
-      reader.warn(
+      scope.warn(
         'A # starts a comment only at the start of a line. Here, it and the words after it are part of the rule.',
       );
     }
-    if (holds) yield* readAll(children, reader);
+    if (holds) yield* readDirectives(children, scope);
     if (holds !== undefined) continue;
-    reader.hold({ bytes: bytesOfDirective(name, args) });
+    scope.retain({ bytes: bytesOfDirective(name, args) });
     const readSection = SECTIONS.get(name);
-    if (readSection) yield* readSection(directive, reader);
-    else readerOf(directive)(args, reader);
+    if (readSection) yield* readSection(directive, scope);
+    else parserOf(directive)(args, scope);
   }
 }
 
-function* readInner({ children, at }: Directive, reader: Reader): Job<Section> {
-  if (reader.group || reader.methods !== ALL_METHODS) fail('This section cannot stand inside <Limit> or <Require…>.');
+function* readNestedSection({ children, at }: Directive, scope: DirectiveScope): Job<Section> {
+  if (scope.group || scope.methods !== ALL_METHODS) fail('This section cannot stand inside <Limit> or <Require…>.');
   const section = new Section();
-  yield* readAll(children, { ...reader, section });
+  yield* readDirectives(children, { ...scope, section });
   const [nested] = section.list('files');
-  reader.cursor.at = nested?.at ?? at;
-  if (nested) reader.warn('<Files> inside <Files> or <If> never applies, as under Apache.');
+  scope.cursor.at = nested?.at ?? at;
+  if (nested) scope.warn('<Files> inside <Files> or <If> never applies, as under Apache.');
   return section;
 }
 
-function* readFiles(directive: Directive, reader: Reader): Job<void> {
+function* readFiles(directive: Directive, scope: DirectiveScope): Job<void> {
   const words = splitWords(directive.args);
   const isPattern = directive.name === '<filesmatch' || (words[0] === '~' && words.shift() !== undefined);
   const [name = fail('This section needs a file name.'), extra] = words;
   if (extra !== undefined) fail('This section takes one name. Quote a name that holds spaces.');
-  const pattern = reader.hold(isPattern ? new Pattern(name) : wildcard(name));
-  if (!isPattern && name.includes('/')) reader.warn('<Files> sees a name without its folder, so this never applies.');
-  const folded = isPattern || foldCase(name) === name ? undefined : reader.hold(wildcard(foldCase(name)));
-  reader.section.add('files', { pattern, folded, section: yield* readInner(directive, reader) }, directive.at);
+  const pattern = scope.retain(isPattern ? new Pattern(name) : wildcard(name));
+  if (!isPattern && name.includes('/')) scope.warn('<Files> sees a name without its folder, so this never applies.');
+  const folded = isPattern || foldCase(name) === name ? undefined : scope.retain(wildcard(foldCase(name)));
+  scope.section.add('files', { pattern, folded, section: yield* readNestedSection(directive, scope) }, directive.at);
 }
 
-function* readIf(directive: Directive, reader: Reader): Job<void> {
+function* readIf(directive: Directive, scope: DirectiveScope): Job<void> {
   const { name, args, at } = directive;
   const continues = name !== '<if';
-  if (continues && !reader.section.list('ifs').at(-1)?.value.condition)
+  if (continues && !scope.section.list('ifs').at(-1)?.value.condition)
     fail('This section must follow an <If> or <ElseIf>.');
   const [text] = takeWords(args, name === '<else' ? 0 : 1);
-  const condition = name === '<else' ? undefined : parseCondition(text, reader);
-  reader.section.add('ifs', { condition, continues, section: yield* readInner(directive, reader) }, at);
+  const condition = name === '<else' ? undefined : parseCondition(text, scope);
+  scope.section.add('ifs', { condition, continues, section: yield* readNestedSection(directive, scope) }, at);
 }
 
-function* readLimit({ name, args, children }: Directive, reader: Reader): Job<void> {
+function* readLimit({ name, args, children }: Directive, scope: DirectiveScope): Job<void> {
   const words = takeWords(args, 1, Infinity);
   if (name === '<limit' && words.includes('TRACE')) fail('<Limit> cannot name TRACE.');
-  const methods = reader.methods & (name === '<limit' ? readMethods(words) : ~readMethods(words));
-  if (methods === 0 || methods === reader.methods) fail('Inside the section around it, this one makes no sense.');
-  yield* readAll(children, { ...reader, methods });
+  const methods = scope.methods & (name === '<limit' ? readMethods(words) : ~readMethods(words));
+  if (methods === 0 || methods === scope.methods) fail('Inside the section around it, this one makes no sense.');
+  yield* readDirectives(children, { ...scope, methods });
 }
 
-function* readGroup({ name, args, children, at }: Directive, reader: Reader): Job<void> {
+function* readGroup({ name, args, children, at }: Directive, scope: DirectiveScope): Job<void> {
   takeWords(args, 0);
   const group = newGroup(name === '<requireall' ? 'all' : 'any', name === '<requirenone');
-  yield* readAll(children, { ...reader, group });
-  reader.cursor.at = at;
+  yield* readDirectives(children, { ...scope, group });
+  scope.cursor.at = at;
   if (group.rules.length === 0) fail('This section holds no Require line.');
-  addRule(group, reader);
+  addRule(group, scope);
 }
 
 const SECTIONS = new Map(

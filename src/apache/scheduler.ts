@@ -6,7 +6,7 @@ export type Job<T> = Generator<void, T, void>;
 /** How long a job may run before other requests get their turn, in milliseconds. */
 export const TIME_SLICE = 5;
 /** An evaluation of fewer steps is not counted. */
-const ORDINARY_STEPS = 30_000;
+const MIN_COUNTED_STEPS = 30_000;
 const STEPS_BEFORE_PAUSE = 500_000;
 
 /** Runs the job until it ends or `performance.now()` has passed the deadline. */
@@ -38,7 +38,7 @@ export class Scheduler {
 
   /** One request can be evaluated many times: for path variants, an error document, or each name of a listing. */
   countEvaluation(steps: number): void {
-    if (steps < ORDINARY_STEPS || (this.steps += steps) < STEPS_BEFORE_PAUSE) return;
+    if (steps < MIN_COUNTED_STEPS || (this.steps += steps) < STEPS_BEFORE_PAUSE) return;
     this.steps = 0;
     // The first turn may come before the event loop has looked at any socket.
     this.pause ??= nextTurn()

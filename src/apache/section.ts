@@ -1,4 +1,4 @@
-import type { OldRules } from './authz/access-compat.js';
+import type { AccessCompat } from './authz/access-compat.js';
 import type { RuleGroup } from './authz/require.js';
 import type { ErrorDocument, TreeServices, TreeSettings } from './contract.js';
 import type { EnvRule } from './environment.js';
@@ -59,7 +59,7 @@ export interface Lists {
   hidden: Pattern;
 }
 
-export interface Stated<T> {
+export interface Located<T> {
   readonly value: T;
   readonly at: Line;
 }
@@ -68,27 +68,27 @@ export interface Stated<T> {
 export class Section {
   rules: RuleGroup | undefined;
   merging: 'off' | 'and' | 'or' | undefined;
-  oldRules: OldRules | undefined;
+  accessCompat: AccessCompat | undefined;
   rewrite: RewriteSettings | undefined;
   /** For the whole file, on its outermost section. */
   readonly warnings: Line[] = [];
-  private values: Map<string, Stated<unknown>> | undefined;
-  private readonly lists: { [K in keyof Lists]?: Stated<Lists[K]>[] } = {};
+  private values: Map<string, Located<unknown>> | undefined;
+  private readonly lists: { [K in keyof Lists]?: Located<Lists[K]>[] } = {};
 
-  get<K extends keyof Values>(key: K): Stated<Values[K]> | undefined {
-    return this.values?.get(key) as Stated<Values[K]> | undefined;
+  get<K extends keyof Values>(key: K): Located<Values[K]> | undefined {
+    return this.values?.get(key) as Located<Values[K]> | undefined;
   }
 
   set<K extends keyof Values>(key: K, value: Values[K], at: Line): void {
     (this.values ??= new Map()).set(key, { value, at });
   }
 
-  list<K extends keyof Lists>(key: K): readonly Stated<Lists[K]>[] {
+  list<K extends keyof Lists>(key: K): readonly Located<Lists[K]>[] {
     return this.lists[key] ?? [];
   }
 
   add<K extends keyof Lists>(key: K, value: Lists[K], at: Line): void {
-    const list: Stated<Lists[K]>[] = (this.lists[key] ??= []);
+    const list: Located<Lists[K]>[] = (this.lists[key] ??= []);
     if (list.push({ value, at }) > MAX_LIST_ITEMS)
       fail(`The section has more than ${MAX_LIST_ITEMS} items of this kind.`);
   }
@@ -111,7 +111,7 @@ export interface Layer {
 }
 
 /** Where a directive stands while it is read. */
-export interface Reader {
+export interface DirectiveScope {
   readonly settings: TreeSettings;
   readonly services: TreeServices;
   readonly cursor: Cursor;
@@ -122,17 +122,17 @@ export interface Reader {
   readonly group: RuleGroup | undefined;
   warn(message: string): void;
   /** Counts something that the parsed file keeps in memory. */
-  hold<T extends { readonly bytes: number }>(held: T): T;
+  retain<T extends { readonly bytes: number }>(item: T): T;
 }
 
 /** Readers of directives, by the name that Apache's manual gives each. */
-export type Directives = Readonly<Record<string, (args: string, reader: Reader) => void>>;
+export type Directives = Readonly<Record<string, (args: string, scope: DirectiveScope) => void>>;
 
 export const setting =
-  <K extends keyof Values>(key: K, read: (args: string, reader: Reader) => Values[K]) =>
-  (args: string, reader: Reader): void =>
-    reader.section.set(key, read(args, reader), reader.cursor.at);
+  <K extends keyof Values>(key: K, read: (args: string, scope: DirectiveScope) => Values[K]) =>
+  (args: string, scope: DirectiveScope): void =>
+    scope.section.set(key, read(args, scope), scope.cursor.at);
 
 /** Reads a word of which one spelling, such as `Off`, clears the setting. */
-export const unless = (off: string, word: string): string | undefined =>
+export const unlessKeyword = (off: string, word: string): string | undefined =>
   word.toLowerCase() === off ? undefined : word;

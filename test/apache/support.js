@@ -57,23 +57,23 @@ export function plant(t, files, { app = false, bare = false, serving, services: 
     logged,
     write,
     evaluate,
-    pass: clock.advance,
+    advanceClock: clock.advance,
     clock,
     check: () => checkTree(settings, services),
     /** The verdict's kind, or a refusal's status. */
-    async answer(...request) {
-      const verdict = await evaluate(...request);
-      return verdict.kind === 'refuse' ? verdict.status : verdict.kind;
+    async outcome(...request) {
+      const decision = await evaluate(...request);
+      return decision.kind === 'refuse' ? decision.status : decision.kind;
     },
   };
 }
 
 /** Each case is `[target, request, answer]`. All are asked twice, since the second answer is a remembered one. */
 export async function expectAnswers(t, site, cases) {
-  const answers = [];
-  for (const [target, request] of [...cases, ...cases]) answers.push(await site.answer(target, request));
+  const outcomes = [];
+  for (const [target, request] of [...cases, ...cases]) outcomes.push(await site.outcome(target, request));
   t.same(
-    answers,
+    outcomes,
     [...cases, ...cases].map((item) => item[2]),
   );
 }

@@ -2,7 +2,7 @@ import { bytesOf } from '../../text/cache.js';
 import type { Parser } from '../htaccess/disk/disk.js';
 import { fail } from '../fault.js';
 import type { EvaluationContext } from '../evaluation-context.js';
-import { MAX_LINE_LENGTH, MAX_LIST_BYTES } from '../limits.js';
+import { MAX_LINE_LENGTH, MAX_AUTH_FILE_BYTES } from '../limits.js';
 import { finish } from '../scheduler.js';
 import { composed, eachName, isCommaList, spellingsOf } from '../syntax/words.js';
 import type { Found } from '../request-record.js';
@@ -106,20 +106,20 @@ const parseGroupFile: Parser<GroupFile> = function* (text) {
   return { value: new GroupFile(names, hasCommaList), bytes: names.bytes };
 };
 
-function readList<T>(inquiry: EvaluationContext, { value: name, layer, at }: Found<string>, parse: Parser<T>): T {
-  inquiry.cite(layer, at);
-  inquiry.budget.spend(100 + name.length * 4);
+function readAuthFile<T>(context: EvaluationContext, { value: name, layer, at }: Found<string>, parse: Parser<T>): T {
+  context.cite(layer, at);
+  context.budget.spend(100 + name.length * 4);
   // An old way of saying that there is none.
   if (name === '/dev/null') return finish(parse('')).value;
   if (!name.startsWith('/')) fail(`${name} is relative, which Apache reads from its ServerRoot. Write the whole path.`);
   const path =
-    inquiry.tree.disk.confinement.permit(name) ??
+    context.tree.disk.confinement.permit(name) ??
     fail(`${name} is outside the tree. See htaccess_options.remap and htaccess_options.readable.`);
-  return inquiry.read(inquiry.look(path), MAX_LIST_BYTES, parse);
+  return context.read(context.stat(path), MAX_AUTH_FILE_BYTES, parse);
 }
 
-export const readPasswordFile = (inquiry: EvaluationContext, named: Found<string>): PasswordFile =>
-  readList(inquiry, named, parsePasswordFile);
+export const readPasswordFile = (context: EvaluationContext, named: Found<string>): PasswordFile =>
+  readAuthFile(context, named, parsePasswordFile);
 
-export const readGroupFile = (inquiry: EvaluationContext, named: Found<string>): GroupFile =>
-  readList(inquiry, named, parseGroupFile);
+export const readGroupFile = (context: EvaluationContext, named: Found<string>): GroupFile =>
+  readAuthFile(context, named, parseGroupFile);

@@ -3,11 +3,11 @@ import type { Person } from '../../identity/person.js';
 import { decodeWindows1252 } from '../../text/decode.js';
 import type { TreeRequest } from '../contract.js';
 import { fail } from '../fault.js';
-import type { Question } from '../evaluation-context.js';
+import type { Selector } from '../evaluation-context.js';
 import type { RequestRecord } from '../request-record.js';
 import { hashProblem } from './hashes.js';
 import { readPasswordFile, type PasswordFile } from './auth-files.js';
-import type { Attempt, Passwords } from './passwords.js';
+import type { PasswordAttempt, PasswordChecker } from './passwords.js';
 
 const MAX_CREDENTIALS_LENGTH = 1024;
 const STEPS_PER_ATTEMPT = 2000;
@@ -15,7 +15,7 @@ const STEPS_PER_ATTEMPT = 2000;
 /** Someone of whom only a name is known. */
 export const nameOnly = (user: string): Person => ({ user, groups: new Set(), attributes: new Map() });
 
-const offersPassword = ({ headers }: TreeRequest): boolean => /^basic /i.test(headers.authorization ?? '');
+const hasBasicCredentials = ({ headers }: TreeRequest): boolean => /^basic /i.test(headers.authorization ?? '');
 
 function credentialsOf({ headers }: TreeRequest): [user: string, password: string] {
   const bytes = Buffer.from(headers.authorization?.slice(6, MAX_CREDENTIALS_LENGTH) ?? '', 'base64');
@@ -24,31 +24,31 @@ function credentialsOf({ headers }: TreeRequest): [user: string, password: strin
   return [isUtf8(name) ? name.toString() : decodeWindows1252(name), bytes.toString('latin1', colon + 1)];
 }
 
-function attemptOf(request: TreeRequest, file: string, { accounts }: PasswordFile): [user: string, Attempt] {
+function attemptOf(request: TreeRequest, file: string, { accounts }: PasswordFile): [user: string, PasswordAttempt] {
   const [user, password] = credentialsOf(request);
   const hash = user ? accounts.get(user)?.hash : undefined;
   const stored = hash === undefined || hashProblem(hash) ? undefined : hash;
   return [user, { address: request.address, file, password, stored }];
 }
 
-const knownAccount =
-  (passwords: Passwords, name: string, file: PasswordFile): Question<string | undefined> =>
+const cachedAccount =
+  (passwords: PasswordChecker, name: string, file: PasswordFile): Selector<string | undefined> =>
   (request) => {
     const [user, attempt] = attemptOf(request, name, file);
-    return passwords.isKnownRight(attempt) ? user : undefined;
+    return passwords.isCachedAsCorrect(attempt) ? user : undefined;
   };
 
 /** The account of the password file whose password came with the request. */
-export function basicAccount(visit: RequestRecord): Person | undefined {
-  const { inquiry } = visit;
-  if (!inquiry.askAboutVisitor(offersPassword)) return undefined;
-  const named = visit.find('userFile') ?? fail('AuthType Basic needs an AuthUserFile.');
-  const file = readPasswordFile(inquiry, named);
-  const { passwords } = inquiry.tree.shared;
-  inquiry.budget.spend(STEPS_PER_ATTEMPT);
-  const user = inquiry.askOnceLearnt(knownAccount(passwords, named.value, file), (request) => {
+export function basicAccount(record: RequestRecord): Person | undefined {
+  const { context } = record;
+  if (!context.selectPersonal(hasBasicCredentials)) return undefined;
+  const named = record.find('userFile') ?? fail('AuthType Basic needs an AuthUserFile.');
+  const file = readPasswordFile(context, named);
+  const { passwords } = context.tree.shared;
+  context.budget.spend(STEPS_PER_ATTEMPT);
+  const user = context.selectOrCompute(cachedAccount(passwords, named.value, file), (request) => {
     const [name, attempt] = attemptOf(request, named.value, file);
-    return inquiry.wait(`password ${named.value} ${attempt.stored}`, () => passwords.check(attempt)) ? name : '';
+    return context.awaitLookup(`password ${named.value} ${attempt.stored}`, () => passwords.check(attempt)) ? name : '';
   });
   return user ? nameOnly(user) : undefined;
 }

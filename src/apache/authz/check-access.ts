@@ -5,110 +5,110 @@ import { fail } from '../fault.js';
 import { urlPathOf } from '../htaccess/directory-walk.js';
 import type { EarlyResult, RequestRecord } from '../request-record.js';
 import { basicAccount, nameOnly } from './basic.js';
-import { applyOldRules } from './access-compat.js';
+import { checkAccessCompat } from './access-compat.js';
 import { appliesTo, applyRule, linesOf, mergedRules, type RuleGroup } from './require.js';
 import { handlersFor, isCheckedByCas } from './sfu.js';
 
 const isSignedIn = ({ person }: TreeRequest): boolean => person !== undefined;
-const isSfu = ({ inquiry }: RequestRecord): boolean => inquiry.tree.settings.dialect === 'sfu';
+const isSfu = ({ context }: RequestRecord): boolean => context.tree.settings.dialect === 'sfu';
 
 /** Apache's access phases in their order. As there, nobody is asked who they are while the rules can do without. */
-export function checkAccess(visit: RequestRecord): EarlyResult | undefined {
-  const tls = visit.find('requireTls');
-  if (tls && !isSecure(visit)) return visit.refuse(403, visit.cite(tls));
+export function checkAccess(record: RequestRecord): EarlyResult | undefined {
+  const tls = record.find('requireTls');
+  if (tls && !isSecure(record)) return record.refuse(403, record.cite(tls));
 
-  const old = applyOldRules(visit);
-  visit.because = old?.because ?? visit.because;
-  if (old?.allowed && old.suffices) return undefined;
-  if (old && !old.allowed && !old.suffices) return visit.refuse(403, visit.because);
+  const compat = checkAccessCompat(record);
+  record.because = compat?.because ?? record.because;
+  if (compat?.allowed && compat.satisfyAny) return undefined;
+  if (compat && !compat.allowed && !compat.satisfyAny) return record.refuse(403, record.because);
 
-  const rules = mergedRules(visit.runs);
+  const rules = mergedRules(record.layerGroups);
   if (!rules) {
-    if (mechanismOf(visit) === 'none') return undefined;
-    const file = visit.layers.findLast(({ section }) => section.merging)?.file ?? visit.because.file;
-    return visit.inquiry.failAt(file, 'AuthMerging Off leaves this folder with no Require line.');
+    if (authTypeOf(record) === 'none') return undefined;
+    const file = record.layers.findLast(({ section }) => section.merging)?.file ?? record.because.file;
+    return record.context.failAt(file, 'AuthMerging Off leaves this folder with no Require line.');
   }
-  const { result, because = visit.because } = applyRule(rules, visit);
-  visit.because = because;
+  const { result, because = record.because } = applyRule(rules, record);
+  record.because = because;
   if (result === 'granted') return undefined;
-  if (result !== 'needs-user') return visit.refuse(403, because);
+  if (result !== 'needs-user') return record.refuse(403, because);
 
-  const mechanism = mechanismOf(visit);
-  if (mechanism === 'cas') return admitByCas(visit, rules, because);
-  if (mechanism === 'basic') return admitByPassword(visit, rules, because);
-  return fail(`A rule needs a user, and AuthType ${visit.value('authType')} gives casgate no way to sign one in.`);
+  const authType = authTypeOf(record);
+  if (authType === 'cas') return authenticateByCas(record, rules, because);
+  if (authType === 'basic') return authenticateByPassword(record, rules, because);
+  return fail(`A rule needs a user, and AuthType ${record.value('authType')} gives casgate no way to sign one in.`);
 }
 
-function mechanismOf(visit: RequestRecord): string {
-  const stated = visit.find('authType');
-  if (stated) visit.cite(stated);
-  const type = stated?.value.toLowerCase() ?? 'cas';
-  if (!isSfu(visit) || (type !== 'cas' && type !== 'basic')) return type;
-  const chosen = visit.value('casAuthType') ?? 'cas';
+function authTypeOf(record: RequestRecord): string {
+  const configured = record.find('authType');
+  if (configured) record.cite(configured);
+  const type = configured?.value.toLowerCase() ?? 'cas';
+  if (!isSfu(record) || (type !== 'cas' && type !== 'basic')) return type;
+  const chosen = record.value('casAuthType') ?? 'cas';
   return chosen === 'both' ? type : chosen;
 }
 
-function admits(visit: RequestRecord, rules: RuleGroup, user: RequestRecord['user']): boolean {
-  visit.user = user;
-  if (isSfu(visit) && !isCheckedByCas(visit)) return false;
-  const { result, because = visit.because } = applyRule(rules, visit);
-  visit.because = because;
+function authorise(record: RequestRecord, rules: RuleGroup, user: RequestRecord['user']): boolean {
+  record.user = user;
+  if (isSfu(record) && !isCheckedByCas(record)) return false;
+  const { result, because = record.because } = applyRule(rules, record);
+  record.because = because;
   return result === 'granted';
 }
 
-function admitByPassword(visit: RequestRecord, rules: RuleGroup, because: Source): EarlyResult | undefined {
-  const realm = visit.value('authName') ?? (isSfu(visit) ? 'SFU CAS' : fail('AuthType Basic needs an AuthName.'));
-  const account = basicAccount(visit);
-  if (account && admits(visit, rules, account)) {
-    visit.inquiry.usedBasic = true;
+function authenticateByPassword(record: RequestRecord, rules: RuleGroup, because: Source): EarlyResult | undefined {
+  const realm = record.value('authName') ?? (isSfu(record) ? 'SFU CAS' : fail('AuthType Basic needs an AuthName.'));
+  const account = basicAccount(record);
+  if (account && authorise(record, rules, account)) {
+    record.context.usedBasic = true;
     return undefined;
   }
-  if (account && visit.value('forbidOnFailure')) return visit.refuse(403, visit.because);
-  return { kind: 'ask-password', realm: realm.replace(/[^ -~]/g, '?'), because: account ? visit.because : because };
+  if (account && record.value('forbidOnFailure')) return record.refuse(403, record.because);
+  return { kind: 'ask-password', realm: realm.replace(/[^ -~]/g, '?'), because: account ? record.because : because };
 }
 
-function admitByCas(visit: RequestRecord, rules: RuleGroup, because: Source): EarlyResult | undefined {
-  const { inquiry } = visit;
-  const account = isSfu(visit) && visit.find('userFile') ? basicAccount(visit) : undefined;
-  if (account && admits(visit, rules, account)) {
-    inquiry.usedBasic = true;
+function authenticateByCas(record: RequestRecord, rules: RuleGroup, because: Source): EarlyResult | undefined {
+  const { context } = record;
+  const account = isSfu(record) && record.find('userFile') ? basicAccount(record) : undefined;
+  if (account && authorise(record, rules, account)) {
+    context.usedBasic = true;
     return undefined;
   }
-  const renew = needsRenewal(visit);
+  const renew = needsRenewal(record);
   const handlers = (): { handlers?: string[] } => {
-    if (!isSfu(visit)) return {};
-    const lines = linesOf(rules).filter(({ methods, negated }) => !negated && appliesTo(methods, visit));
+    if (!isSfu(record)) return {};
+    const lines = linesOf(rules).filter(({ methods, negated }) => !negated && appliesTo(methods, record));
     return {
       handlers: handlersFor(
-        visit,
+        record,
         lines.map(({ provider }) => provider),
       ),
     };
   };
-  if (inquiry.askAboutVisitor(isSignedIn)) {
-    if (admits(visit, rules, 'session')) {
-      inquiry.renew ||= renew;
+  if (context.selectPersonal(isSignedIn)) {
+    if (authorise(record, rules, 'session')) {
+      context.renew ||= renew;
       return undefined;
     }
-    return { ...visit.refuse(403, visit.because, visit.value('forbidOnFailure') ? 403 : 401), ...handlers() };
+    return { ...record.refuse(403, record.because, record.value('forbidOnFailure') ? 403 : 401), ...handlers() };
   }
   // Without a name a visitor gets no further than someone whom no rule names.
-  const gateway = visit.find('casGateway');
-  if (!renew && gateway?.value && visit.path.startsWith(gateway.value) && admits(visit, rules, nameOnly(''))) {
-    visit.because = visit.cite(gateway);
-    inquiry.optional = true;
+  const gateway = record.find('casGateway');
+  if (!renew && gateway?.value && record.path.startsWith(gateway.value) && authorise(record, rules, nameOnly(''))) {
+    record.because = record.cite(gateway);
+    context.optional = true;
     return undefined;
   }
   return { kind: 'sign-in', renew, because, ...handlers() };
 }
 
 /** A value that could match nothing in its folder, such as `On`, covers all of it. */
-function needsRenewal(visit: RequestRecord): boolean {
-  const stated = visit.find('casRenew');
-  if (!stated?.value) return false;
-  const prefix = stated.value.toLowerCase();
-  const folder = urlPathOf(visit.inquiry, stated.layer.folder).toLowerCase();
-  if (prefix.startsWith(folder) && !visit.path.toLowerCase().startsWith(prefix)) return false;
-  visit.cite(stated);
+function needsRenewal(record: RequestRecord): boolean {
+  const configured = record.find('casRenew');
+  if (!configured?.value) return false;
+  const prefix = configured.value.toLowerCase();
+  const folder = urlPathOf(record.context, configured.layer.folder).toLowerCase();
+  if (prefix.startsWith(folder) && !record.path.toLowerCase().startsWith(prefix)) return false;
+  record.cite(configured);
   return true;
 }

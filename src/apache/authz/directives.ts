@@ -1,5 +1,5 @@
 import { fail } from '../fault.js';
-import { setting, unless, type Directives } from '../section.js';
+import { setting, unlessKeyword, type Directives } from '../section.js';
 import { keyword, oneWord, onOrOff, takeWords } from '../syntax/words.js';
 import { readRequire } from './require.js';
 
@@ -8,9 +8,9 @@ export const authDirectives: Directives = {
   AuthMerging(args, { section }) {
     section.merging = keyword(oneWord(args), ['off', 'and', 'or']);
   },
-  AuthType: setting('authType', (args, reader) => {
+  AuthType: setting('authType', (args, scope) => {
     const type = oneWord(args);
-    if (!/^(cas|basic|none)$/i.test(type)) reader.warn(`AuthType ${type} is not supported: nobody can sign in here.`);
+    if (!/^(cas|basic|none)$/i.test(type)) scope.warn(`AuthType ${type} is not supported: nobody can sign in here.`);
     return type;
   }),
   AuthName: setting('authName', oneWord),
@@ -21,25 +21,25 @@ export const authDirectives: Directives = {
   },
   AuthzSendForbiddenOnFailure: setting('forbidOnFailure', onOrOff),
   SSLRequireSSL: setting('requireTls', () => true),
-  CASRenew: setting('casRenew', (args, reader) => {
-    const prefix = unless('off', oneWord(args));
+  CASRenew: setting('casRenew', (args, scope) => {
+    const prefix = unlessKeyword('off', oneWord(args));
     if (prefix?.startsWith('/') === false) {
-      reader.warn(
+      scope.warn(
         'CASRenew takes a URL path. Apache forces nothing here; casgate asks for the password in the whole folder.',
       );
     }
     return prefix;
   }),
-  CASGateway: setting('casGateway', (args, reader) => {
-    const prefix = unless('off', oneWord(args));
-    if (prefix?.startsWith('/') === false) reader.warn('CASGateway takes a URL path, so this line does nothing.');
+  CASGateway: setting('casGateway', (args, scope) => {
+    const prefix = unlessKeyword('off', oneWord(args));
+    if (prefix?.startsWith('/') === false) scope.warn('CASGateway takes a URL path, so this line does nothing.');
     return prefix;
   }),
-  CASAuthNHeader: setting('casHeader', (args, reader) => {
-    const name = unless('off', oneWord(args));
-    const permitted = reader.settings.headers.find((header) => header.toLowerCase() === name?.toLowerCase());
+  CASAuthNHeader: setting('casHeader', (args, scope) => {
+    const name = unlessKeyword('off', oneWord(args));
+    const permitted = scope.settings.headers.find((header) => header.toLowerCase() === name?.toLowerCase());
     if (name && !permitted)
-      reader.warn(`The header ${name} is not sent, because htaccess_options.headers does not list it.`);
+      scope.warn(`The header ${name} is not sent, because htaccess_options.headers does not list it.`);
     return permitted;
   }),
   CASAuthType: setting('casAuthType', (args, { settings }) =>

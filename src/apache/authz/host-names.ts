@@ -6,7 +6,7 @@ import { describeError, errorCode } from '../../text/describe-error.js';
 import { detached } from '../../text/memoise.js';
 import type { Resolver } from '../contract.js';
 import { Fault } from '../fault.js';
-import type { EvaluationContext, Question } from '../evaluation-context.js';
+import type { EvaluationContext, Selector } from '../evaluation-context.js';
 
 const KEPT_FOR = 60_000;
 const FAILURE_KEPT_FOR = 5000;
@@ -45,21 +45,21 @@ export class HostNames {
   ) {}
 
   /** Whether the client has a name in one of the domains, and that name leads back to it. */
-  isInDomains(inquiry: EvaluationContext, domains: readonly string[]): boolean {
-    inquiry.budget.spend(domains.length * 20);
+  isInDomains(context: EvaluationContext, domains: readonly string[]): boolean {
+    context.budget.spend(domains.length * 20);
     const within = (name: string): boolean =>
       domains.some((domain) => name === domain || name.endsWith(domain.startsWith('.') ? domain : `.${domain}`));
     return this.test(
-      inquiry,
+      context,
       (address) => `names ${address}`,
       (address) => this.confirmedNames(address),
       (names) => names.some(within),
     );
   }
 
-  isAddressOf(inquiry: EvaluationContext, name: string): boolean {
+  isAddressOf(context: EvaluationContext, name: string): boolean {
     return this.test(
-      inquiry,
+      context,
       () => `addresses ${name}`,
       () => this.addressesOf(name),
       (found, address) => found.includes(address),
@@ -67,18 +67,18 @@ export class HostNames {
   }
 
   private test(
-    inquiry: EvaluationContext,
+    context: EvaluationContext,
     keyOf: (address: string) => string,
     find: (address: string) => Promise<readonly string[]>,
     holds: (found: readonly string[], address: string) => boolean,
   ): boolean {
-    inquiry.budget.spend(150);
-    return inquiry.askOnceLearnt(this.question(keyOf, holds), ({ address }) => {
+    context.budget.spend(150);
+    return context.selectOrCompute(this.question(keyOf, holds), ({ address }) => {
       const key = keyOf(address);
       const failure = this.recall(key);
       if (failure instanceof Fault) throw failure;
       return holds(
-        inquiry.wait(key, () => this.fetch(key, () => find(address))),
+        context.awaitLookup(key, () => this.fetch(key, () => find(address))),
         address,
       );
     });
@@ -87,7 +87,7 @@ export class HostNames {
   private question(
     keyOf: (address: string) => string,
     holds: (found: readonly string[], address: string) => boolean,
-  ): Question<boolean | undefined> {
+  ): Selector<boolean | undefined> {
     return ({ address }) => {
       const result = this.recall(keyOf(address));
       return result === undefined || result instanceof Fault ? undefined : holds(result, address);

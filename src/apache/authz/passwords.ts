@@ -9,10 +9,10 @@ import { Fault } from '../fault.js';
 const MAX_FAILURES = 10;
 const FAILURE_WINDOW = 60_000;
 const MAX_QUEUED = 64;
-const MAX_KEPT = 10_000;
-const THREAD_IDLES_FOR = 10_000;
+const MAX_CACHED = 10_000;
+const THREAD_IDLE_TIMEOUT = 10_000;
 
-export interface Attempt {
+export interface PasswordAttempt {
   readonly address: string;
   readonly file: string;
   /** One character for each byte. */
@@ -21,18 +21,18 @@ export interface Attempt {
   readonly stored: string | undefined;
 }
 
-const counted = <V extends object | boolean>(): LRUCache<string, V> =>
-  new LRUCache<string, V>({ maxSize: MAX_KEPT, sizeCalculation: (_, key) => 1 + (key.length >> 7) });
+const boundedCache = <V extends object | boolean>(): LRUCache<string, V> =>
+  new LRUCache<string, V>({ maxSize: MAX_CACHED, sizeCalculation: (_, key) => 1 + (key.length >> 7) });
 
 /** One IPv6 client has a whole /64 to choose from. */
 const clientOf = (address: string): string =>
   ipaddr.IPv6.isValid(address) ? ipaddr.IPv6.parse(address).parts.slice(0, 4).join(':') : address;
 
 /** Checks passwords away from the main thread, remembers the right ones, and limits the wrong ones. */
-export class Passwords {
+export class PasswordChecker {
   private readonly salt = randomToken();
-  private readonly right = counted<boolean>();
-  private readonly failures = counted<{ count: number; readonly since: number }>();
+  private readonly correct = boundedCache<boolean>();
+  private readonly failures = boundedCache<{ count: number; readonly since: number }>();
   private readonly queued = new Map<string, Promise<boolean>>();
   private last: Promise<unknown> = Promise.resolve();
   private thread: Worker | undefined;
@@ -41,40 +41,40 @@ export class Passwords {
   constructor(private readonly clock: Clock) {}
 
   /** While a client is locked out even a remembered password waits, or guessing could go on at full speed. */
-  isKnownRight(attempt: Attempt): boolean {
-    return this.right.get(this.keyOf(attempt)) === true && !this.isLockedOut(attempt);
+  isCachedAsCorrect(attempt: PasswordAttempt): boolean {
+    return this.correct.get(this.keyOf(attempt)) === true && !this.isLockedOut(attempt);
   }
 
-  async check(attempt: Attempt): Promise<boolean> {
+  async check(attempt: PasswordAttempt): Promise<boolean> {
     this.refuseIfLockedOut(attempt);
     if (attempt.stored === undefined) return this.countFailure(attempt);
     const key = `${this.keyOf(attempt)} ${attempt.address}`;
     let checking = this.queued.get(key);
     if (!checking) {
       if (this.queued.size >= MAX_QUEUED) throw new Fault('Too many passwords are waiting to be checked.', 429);
-      checking = this.last.then(() => this.checkInTurn(attempt)).finally(() => this.queued.delete(key));
+      checking = this.last.then(() => this.checkOnThread(attempt)).finally(() => this.queued.delete(key));
       this.queued.set(key, checking);
       this.last = checking.catch(() => false);
     }
     return checking;
   }
 
-  private async checkInTurn(attempt: Attempt): Promise<boolean> {
+  private async checkOnThread(attempt: PasswordAttempt): Promise<boolean> {
     this.refuseIfLockedOut(attempt);
     clearTimeout(this.idleTimer);
     const thread = (this.thread ??= new Worker(new URL('hash-thread.js', import.meta.url), { execArgv: [] }));
     thread.ref();
     try {
       thread.postMessage([attempt.password, attempt.stored]);
-      const [isRight] = (await once(thread, 'message')) as [boolean];
-      if (isRight) this.right.set(this.keyOf(attempt), true);
-      return isRight || this.countFailure(attempt);
+      const [isCorrect] = (await once(thread, 'message')) as [boolean];
+      if (isCorrect) this.correct.set(this.keyOf(attempt), true);
+      return isCorrect || this.countFailure(attempt);
     } catch (error) {
       this.endThread();
       throw error;
     } finally {
       thread.unref();
-      this.idleTimer = setTimeout(() => this.endThread(), THREAD_IDLES_FOR).unref();
+      this.idleTimer = setTimeout(() => this.endThread(), THREAD_IDLE_TIMEOUT).unref();
     }
   }
 
@@ -83,24 +83,24 @@ export class Passwords {
     this.thread = undefined;
   }
 
-  private keyOf({ stored, password }: Attempt): string {
+  private keyOf({ stored, password }: PasswordAttempt): string {
     return digest(`${this.salt}${stored ?? ''}\n${password}`);
   }
 
-  private recentFailures({ address, file }: Attempt): { count: number } | undefined {
+  private recentFailures({ address, file }: PasswordAttempt): { count: number } | undefined {
     const recent = this.failures.size === 0 ? undefined : this.failures.get(`${clientOf(address)} ${file}`);
     return recent && this.clock.monotonic() - recent.since < FAILURE_WINDOW ? recent : undefined;
   }
 
-  private isLockedOut(attempt: Attempt): boolean {
+  private isLockedOut(attempt: PasswordAttempt): boolean {
     return (this.recentFailures(attempt)?.count ?? 0) >= MAX_FAILURES;
   }
 
-  private refuseIfLockedOut(attempt: Attempt): void {
+  private refuseIfLockedOut(attempt: PasswordAttempt): void {
     if (this.isLockedOut(attempt)) throw new Fault('Too many wrong passwords came from one address.', 429);
   }
 
-  private countFailure(attempt: Attempt): false {
+  private countFailure(attempt: PasswordAttempt): false {
     const recent = this.recentFailures(attempt);
     if (recent) recent.count++;
     else this.failures.set(`${clientOf(attempt.address)} ${attempt.file}`, { count: 1, since: this.clock.monotonic() });

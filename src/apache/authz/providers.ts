@@ -1,11 +1,11 @@
 import { falseUnless, type Truth } from '../../identity/sources.js';
 import { describeError } from '../../text/describe-error.js';
-import type { DirectoryQuestions, TreeRequest } from '../contract.js';
+import type { DirectoryLookups, TreeRequest } from '../contract.js';
 import { parseCondition } from '../expr/parse.js';
-import { paid, parseTemplate } from '../expr/text.js';
+import { evaluateMetered, parseTemplate } from '../expr/text.js';
 import { envVariable, userName } from '../expr/variables.js';
 import { fail, Fault } from '../fault.js';
-import type { Reader } from '../section.js';
+import type { DirectiveScope } from '../section.js';
 import { methodBit, readMethods } from '../syntax/methods.js';
 import { COMMA_WARNING, isCommaList, keyword, listedWords, spellingsOf, splitWords } from '../syntax/words.js';
 import type { RequestRecord } from '../request-record.js';
@@ -13,53 +13,53 @@ import { readAttributeSpecs } from './attributes.js';
 import { readGroupFile } from './auth-files.js';
 import { inSubnets, readSubnet } from './subnets.js';
 
-export interface Provider {
-  readonly holds: (visit: RequestRecord) => Truth;
+export interface AuthzProvider {
+  readonly holds: (record: RequestRecord) => Truth;
   /** `always`: it cannot hold without a user. `to-deny`: it may, but where it does not, a user might change that. */
   readonly needsUser?: 'always' | 'to-deny';
   /** For `check`. */
-  readonly admits?: 'everyone' | 'any-user';
+  readonly allows?: 'everyone' | 'any-user';
   /** For `check`: the groups that it names, unless variables make them. */
   readonly groups?: readonly string[];
   /** What it adds to SFU's `allow=`. */
-  readonly handlers?: (visit: RequestRecord) => readonly string[];
+  readonly handlers?: (record: RequestRecord) => readonly string[];
 }
 
-export type Providers = Readonly<Record<string, (args: string, reader: Reader) => Provider>>;
+export type AuthzProviders = Readonly<Record<string, (args: string, scope: DirectiveScope) => AuthzProvider>>;
 
-export const ofUser = (holds: Provider['holds']): Provider => ({ holds, needsUser: 'always' });
+export const requiringUser = (holds: AuthzProvider['holds']): AuthzProvider => ({ holds, needsUser: 'always' });
 
 /** A list of names, which may hold variables. */
-function readNames(args: string, reader: Reader): (visit: RequestRecord) => ReadonlySet<string> {
+function readNames(args: string, scope: DirectiveScope): (record: RequestRecord) => ReadonlySet<string> {
   const template = parseTemplate(args);
   if (typeof template !== 'string') {
-    return (visit) => {
+    return (record) => {
       // A remembered decision would keep the names, of which a header can hold thousands.
-      visit.inquiry.unrepeatably();
-      return new Set(listedWords(paid(template, visit, 15)));
+      record.context.uncacheableRequest();
+      return new Set(listedWords(evaluateMetered(template, record, 15)));
     };
   }
   const names = new Set(listedWords(template).flatMap(spellingsOf));
-  if ([...names].some(isCommaList)) reader.warn(COMMA_WARNING);
+  if ([...names].some(isCommaList)) scope.warn(COMMA_WARNING);
   return () => names;
 }
 
 const whyGroupsIncomplete = ({ person }: TreeRequest): string | undefined => person?.groupsIncomplete;
 
-export function isInGroups(visit: RequestRecord, groups: ReadonlySet<string>): Truth {
-  visit.inquiry.budget.spend(groups.size * 15);
-  const named = visit.find('groupFile');
+export function isInGroups(record: RequestRecord, groups: ReadonlySet<string>): Truth {
+  record.context.budget.spend(groups.size * 15);
+  const named = record.find('groupFile');
   if (!named) {
-    if (visit.userIs((person) => [...groups].some((group) => person.groups.has(group)))) return true;
-    return visit.user === 'session' && falseUnless(visit.inquiry.askAboutVisitor(whyGroupsIncomplete));
+    if (record.userIs((person) => [...groups].some((group) => person.groups.has(group)))) return true;
+    return record.user === 'session' && falseUnless(record.context.selectPersonal(whyGroupsIncomplete));
   }
-  const file = readGroupFile(visit.inquiry, named);
-  return visit.userIs(({ user }) => [...groups].some((group) => file.includes(group.toLowerCase(), user)));
+  const file = readGroupFile(record.context, named);
+  return record.userIs(({ user }) => [...groups].some((group) => file.includes(group.toLowerCase(), user)));
 }
 
-function fromAddresses(words: readonly string[]): Provider {
+function fromAddresses(words: readonly string[]): AuthzProvider {
   const subnets = words.length > 0 ? words.map(readSubnet) : fail('Require ip needs an address.');
-  return { holds: ({ inquiry }) => inquiry.askAboutVisitor(({ address }) => inSubnets(address, subnets)) };
+  return { holds: ({ context }) => context.selectPersonal(({ address }) => inSubnets(address, subnets)) };
 }
 
 function readHosts(args: string): string[] {
@@ -69,18 +69,18 @@ function readHosts(args: string): string[] {
 
 /** Accounts of a password file are not the directory's people, whatever their names. */
 function fromDirectory(
-  { services: { directory } }: Reader,
+  { services: { directory } }: DirectiveScope,
   key: string,
-  question: (directory: DirectoryQuestions, user: string) => Promise<Truth>,
-): Provider {
+  lookUp: (directory: DirectoryLookups, user: string) => Promise<Truth>,
+): AuthzProvider {
   if (!directory) return fail('Require ldap-… needs the ldap settings in the configuration.');
   const unavailable = (error: unknown): never => {
     throw new Fault(`The directory cannot answer: ${describeError(error)}`, 503);
   };
-  return ofUser(
-    (visit) =>
-      visit.user === 'session' &&
-      visit.inquiry.wait(key, () => question(directory, userName(visit)).catch(unavailable)),
+  return requiringUser(
+    (record) =>
+      record.user === 'session' &&
+      record.context.awaitLookup(key, () => lookUp(directory, userName(record)).catch(unavailable)),
   );
 }
 
@@ -91,66 +91,66 @@ function fixedText(args: string): string {
   return text || fail('This rule needs an argument.');
 }
 
-export const PROVIDERS: Providers = {
+export const PROVIDERS: AuthzProviders = {
   all: (args) =>
     keyword(args, ['granted', 'denied']) === 'granted'
-      ? { holds: () => true, admits: 'everyone' }
+      ? { holds: () => true, allows: 'everyone' }
       : { holds: () => false },
-  'valid-user': () => ({ ...ofUser(() => true), admits: 'any-user' }),
-  user(args, reader) {
-    const namesFor = readNames(args, reader);
-    return ofUser((visit) => {
-      const names = namesFor(visit);
-      return visit.userIs(({ user }) => names.has(user));
+  'valid-user': () => ({ ...requiringUser(() => true), allows: 'any-user' }),
+  user(args, scope) {
+    const namesFor = readNames(args, scope);
+    return requiringUser((record) => {
+      const names = namesFor(record);
+      return record.userIs(({ user }) => names.has(user));
     });
   },
-  group(args, reader) {
-    const namesFor = readNames(args, reader);
+  group(args, scope) {
+    const namesFor = readNames(args, scope);
     const groups = args.includes('%{') ? [] : listedWords(args);
-    return { ...ofUser((visit) => isInGroups(visit, namesFor(visit))), groups };
+    return { ...requiringUser((record) => isInGroups(record, namesFor(record))), groups };
   },
-  'cas-attribute': (args, reader) => ofUser(readAttributeSpecs(listedWords(args), reader)),
+  'cas-attribute': (args, scope) => requiringUser(readAttributeSpecs(listedWords(args), scope)),
   ip: (args) => fromAddresses(listedWords(args)),
   local: () => fromAddresses(['127', '::1']),
   host(args) {
     const domains = readHosts(args);
-    return { holds: ({ inquiry }) => inquiry.tree.shared.hostNames.isInDomains(inquiry, domains) };
+    return { holds: ({ context }) => context.tree.shared.hostNames.isInDomains(context, domains) };
   },
   'forward-dns'(args) {
     const names = readHosts(args);
     return {
-      holds: ({ inquiry }) => names.some((name) => inquiry.tree.shared.hostNames.isAddressOf(inquiry, name)),
+      holds: ({ context }) => names.some((name) => context.tree.shared.hostNames.isAddressOf(context, name)),
     };
   },
   method(args) {
     const methods = readMethods(listedWords(args));
-    return { holds: (visit) => (methodBit(visit.method) & methods) !== 0 };
+    return { holds: (record) => (methodBit(record.method) & methods) !== 0 };
   },
   env(args) {
     const names = listedWords(args);
-    return { holds: (visit) => names.some((name) => envVariable(visit, name) !== undefined) };
+    return { holds: (record) => names.some((name) => envVariable(record, name) !== undefined) };
   },
-  expr: (args, reader) => ({
-    holds: parseCondition(args.replace(/^"(.*)"$/, '$1'), reader),
+  expr: (args, scope) => ({
+    holds: parseCondition(args.replace(/^"(.*)"$/, '$1'), scope),
     ...(/%\{REMOTE_USER\}/i.test(args) && { needsUser: 'to-deny' }),
   }),
-  'ldap-group'(args, reader) {
+  'ldap-group'(args, scope) {
     const group = fixedText(args);
-    return fromDirectory(reader, `group ${group}`, (directory, user) => directory.inGroup(user, group));
+    return fromDirectory(scope, `group ${group}`, (directory, user) => directory.inGroup(user, group));
   },
-  'ldap-filter'(args, reader) {
+  'ldap-filter'(args, scope) {
     const filter = fixedText(args);
-    return fromDirectory(reader, `filter ${filter}`, (directory, user) => directory.matchesFilter(user, filter));
+    return fromDirectory(scope, `filter ${filter}`, (directory, user) => directory.matchesFilter(user, filter));
   },
-  'ldap-attribute'(args, reader) {
+  'ldap-attribute'(args, scope) {
     const pairs = [...fixedText(args).matchAll(/([\w;.-]+)=\s*("[^"]*"|'[^']*'|\S+)\s*|[^]/gy)];
     const providers = pairs.map(([pair, name = fail('Require ldap-attribute takes name=value.'), written = '']) => {
       const [value = ''] = splitWords(written);
-      reader.hold({ bytes: 500 });
-      return fromDirectory(reader, `attribute ${pair}`, (directory, user) => directory.hasAttribute(user, name, value));
+      scope.retain({ bytes: 500 });
+      return fromDirectory(scope, `attribute ${pair}`, (directory, user) => directory.hasAttribute(user, name, value));
     });
-    return ofUser((visit) =>
-      providers.reduce<Truth>((truth, { holds }) => truth === true || holds(visit) || truth, false),
+    return requiringUser((record) =>
+      providers.reduce<Truth>((truth, { holds }) => truth === true || holds(record) || truth, false),
     );
   },
 };

@@ -1,18 +1,18 @@
 import { suggestion } from '../../text/suggest.js';
 import type { Source } from '../../text/source.js';
 import { fail, Fault } from '../fault.js';
-import type { Layer, Reader } from '../section.js';
+import type { Layer, DirectiveScope } from '../section.js';
 import { ALL_METHODS, methodBit, type Methods } from '../syntax/methods.js';
 import type { Line } from '../syntax/outline.js';
 import { firstWord } from '../syntax/words.js';
 import type { RequestRecord } from '../request-record.js';
-import { PROVIDERS, type Provider } from './providers.js';
+import { PROVIDERS, type AuthzProvider } from './providers.js';
 import { SFU_PROVIDERS } from './sfu.js';
 
-const STEPS_PER_FAULT = 4000;
+const STEPS_PER_ERROR = 4000;
 
 export interface RuleLine {
-  readonly provider: Provider;
+  readonly provider: AuthzProvider;
   readonly negated: boolean;
   readonly methods: Methods;
   readonly at: Line;
@@ -36,24 +36,24 @@ export const newGroup = (needs: RuleGroup['needs'], negated = false): RuleGroup 
   rules: [],
 });
 
-export function addRule(rule: Rule, { group, section }: Reader): void {
+export function addRule(rule: Rule, { group, section }: DirectiveScope): void {
   const parent = group ?? (section.rules ??= newGroup('any'));
   if (rule.negated && parent.needs === 'any') fail('A negated rule can stand only directly inside <RequireAll>.');
   parent.methods |= rule.methods;
   parent.rules.push(rule);
 }
 
-export function readRequire(args: string, reader: Reader): void {
+export function readRequire(args: string, scope: DirectiveScope): void {
   const negated = firstWord(args)[0].toLowerCase() === 'not';
   const [written, rest] = firstWord(negated ? firstWord(args)[1] : args);
   const [providers, name] =
-    reader.settings.dialect === 'sfu' ? [SFU_PROVIDERS, written.toLowerCase()] : [PROVIDERS, written];
+    scope.settings.dialect === 'sfu' ? [SFU_PROVIDERS, written.toLowerCase()] : [PROVIDERS, written];
   const read = Object.hasOwn(providers, name) ? providers[name] : undefined;
   if (!read) {
     const hint = Object.hasOwn(SFU_PROVIDERS, name) ? ' It needs htaccess_options.dialect: sfu.' : '';
     fail(`Require ${written} is not a known kind of rule.${hint || suggestion(name, Object.keys(providers))}`);
   }
-  addRule({ provider: read(rest, reader), negated, methods: reader.methods, at: reader.cursor.at }, reader);
+  addRule({ provider: read(rest, scope), negated, methods: scope.methods, at: scope.cursor.at }, scope);
 }
 
 interface Merged {
@@ -61,8 +61,8 @@ interface Merged {
   readonly merging: Layer['section']['merging'];
 }
 
-const NOTHING_SAID: Merged = { rules: undefined, merging: undefined };
-const EVERYONE: RuleGroup = { ...newGroup('all'), methods: ALL_METHODS };
+const UNSET: Merged = { rules: undefined, merging: undefined };
+const ALL_GRANTED: RuleGroup = { ...newGroup('all'), methods: ALL_METHODS };
 
 function merge(outer: Merged, inner: Merged): Merged {
   const { merging } = inner;
@@ -75,7 +75,7 @@ function merge(outer: Merged, inner: Merged): Merged {
 }
 
 /** Absent where `AuthMerging Off` has left no rule at all. */
-export function mergedRules(runs: readonly (readonly Layer[])[]): RuleGroup | undefined {
+export function mergedRules(layerGroups: readonly (readonly Layer[])[]): RuleGroup | undefined {
   const own = (layer: Layer): Merged => {
     const { rules, merging } = layer.section;
     return {
@@ -83,76 +83,81 @@ export function mergedRules(runs: readonly (readonly Layer[])[]): RuleGroup | un
       merging,
     };
   };
-  const top: Merged = { rules: EVERYONE, merging: undefined };
-  return runs.map((run, index) => run.map(own).reduce(merge, index === 0 ? top : NOTHING_SAID)).reduce(merge).rules;
+  const top: Merged = { rules: ALL_GRANTED, merging: undefined };
+  return layerGroups.map((run, index) => run.map(own).reduce(merge, index === 0 ? top : UNSET)).reduce(merge).rules;
 }
 
 export function linesOf(rule: Rule): RuleLine[] {
   return 'rules' in rule ? rule.rules.flatMap(linesOf) : [rule];
 }
 
-export interface Ruling {
+export interface AuthzResult {
   readonly result: 'granted' | 'denied' | 'needs-user' | 'neutral';
   readonly because?: Source | undefined;
 }
 
-export const appliesTo = (methods: Methods, visit: RequestRecord): boolean =>
-  methods === ALL_METHODS || (methods & methodBit(visit.method)) !== 0;
+export const appliesTo = (methods: Methods, record: RequestRecord): boolean =>
+  methods === ALL_METHODS || (methods & methodBit(record.method)) !== 0;
 
 /** What a rule inherits from the groups around it. */
-interface Scope {
+interface Enclosing {
   readonly needs: RuleGroup['needs'];
   readonly layer?: Layer | undefined;
   readonly isNegated: boolean;
 }
 
 /** mod_authz_core's four-valued logic. */
-export function applyRule(rule: Rule, visit: RequestRecord, outer: Scope = { needs: 'all', isNegated: false }): Ruling {
-  if (rule === EVERYONE) return { result: 'granted' };
-  if (!appliesTo(rule.methods, visit)) return { result: outer.needs === 'all' ? 'granted' : 'neutral' };
+export function applyRule(
+  rule: Rule,
+  record: RequestRecord,
+  outer: Enclosing = { needs: 'all', isNegated: false },
+): AuthzResult {
+  if (rule === ALL_GRANTED) return { result: 'granted' };
+  if (!appliesTo(rule.methods, record)) return { result: outer.needs === 'all' ? 'granted' : 'neutral' };
   const isNegated = outer.isNegated || rule.negated;
-  const ruling =
+  const outcome =
     'rules' in rule
-      ? applyGroup(rule.rules, visit, { needs: rule.needs, layer: rule.layer ?? outer.layer, isNegated })
-      : applyLine(rule, visit, { ...outer, isNegated });
-  if (!rule.negated) return ruling;
-  return { result: ruling.result === 'granted' ? 'denied' : 'neutral', because: ruling.because };
+      ? applyGroup(rule.rules, record, { needs: rule.needs, layer: rule.layer ?? outer.layer, isNegated })
+      : applyLine(rule, record, { ...outer, isNegated });
+  if (!rule.negated) return outcome;
+  return { result: outcome.result === 'granted' ? 'denied' : 'neutral', because: outcome.because };
 }
 
 function applyLine(
   { provider: { holds, needsUser }, at }: RuleLine,
-  visit: RequestRecord,
-  { layer, isNegated }: Scope,
-): Ruling {
-  const because = layer && visit.inquiry.cite(layer, at);
-  visit.inquiry.budget.spend(at.text.length);
-  const truth = (visit.user !== undefined || needsUser !== 'always') && holds(visit);
+  record: RequestRecord,
+  { layer, isNegated }: Enclosing,
+): AuthzResult {
+  const because = layer && record.context.cite(layer, at);
+  record.context.budget.spend(at.text.length);
+  const truth = (record.user !== undefined || needsUser !== 'always') && holds(record);
   if (truth === true) return { result: 'granted', because };
-  if (truth === false) return { result: needsUser && !visit.user ? 'needs-user' : 'denied', because };
+  if (truth === false) return { result: needsUser && !record.user ? 'needs-user' : 'denied', because };
   const text = `${at.text} cannot be decided: ${truth.unknown}.`;
   return isNegated ? fail(text) : { result: 'denied', because: because && { ...because, text } };
 }
 
-function applyGroup(rules: readonly Rule[], visit: RequestRecord, scope: Scope): Ruling {
-  const { needs } = scope;
-  let ruling: Ruling = { result: 'neutral' };
-  let unknown: { fault: Fault; at: Source } | undefined;
+function applyGroup(rules: readonly Rule[], record: RequestRecord, enclosing: Enclosing): AuthzResult {
+  const { needs } = enclosing;
+  let outcome: AuthzResult = { result: 'neutral' };
+  let unknown: { error: Fault; at: Source } | undefined;
   for (const rule of rules) {
-    let next: Ruling;
+    let next: AuthzResult;
     try {
-      next = applyRule(rule, visit, scope);
+      next = applyRule(rule, record, enclosing);
     } catch (error) {
       // A missing group file or a directory that is down cannot matter if another alternative holds.
       if (!(error instanceof Fault) || needs === 'all') throw error;
-      unknown ??= { fault: error, at: visit.inquiry.at };
-      visit.inquiry.budget.spend(STEPS_PER_FAULT);
+      unknown ??= { error, at: record.context.at };
+      record.context.budget.spend(STEPS_PER_ERROR);
       continue;
     }
     if (next.result === (needs === 'all' ? 'denied' : 'granted')) return next;
-    const isNews = next.result === 'needs-user' && ruling.result !== 'needs-user';
-    if (ruling.result === 'neutral' || isNews || (next.result === ruling.result && !ruling.because)) ruling = next;
+    const isFirstNeedsUser = next.result === 'needs-user' && outcome.result !== 'needs-user';
+    if (outcome.result === 'neutral' || isFirstNeedsUser || (next.result === outcome.result && !outcome.because))
+      outcome = next;
   }
-  if (!unknown) return ruling;
-  visit.inquiry.at = unknown.at;
-  throw unknown.fault;
+  if (!unknown) return outcome;
+  record.context.at = unknown.at;
+  throw unknown.error;
 }

@@ -1,9 +1,9 @@
 import type { Person } from '../../identity/person.js';
 import { listedWords } from '../syntax/words.js';
 import type { RequestRecord } from '../request-record.js';
-import { oncePerPerson } from './attributes.js';
+import { memoisePerPerson } from './attributes.js';
 import { readPasswordFile, type PasswordFile } from './auth-files.js';
-import { isInGroups, ofUser, PROVIDERS, type Provider, type Providers } from './providers.js';
+import { isInGroups, requiringUser, PROVIDERS, type AuthzProvider, type AuthzProviders } from './providers.js';
 
 const ROLES = ['staff', 'faculty', 'student', 'sponsored', 'external'];
 
@@ -17,34 +17,34 @@ const isUnchecked = (person: Person): boolean => hasType(person, 'apache');
 const isOnLists = ({ attributes }: Person, lists: ReadonlySet<string>): boolean =>
   ['maillist', 'member'].some((name) => attributes.get(name)?.some((list) => lists.has(`!${list.toLowerCase()}`)));
 
-export const isCheckedByCas = (visit: RequestRecord): boolean => !visit.userIs(isUnchecked);
+export const isCheckedByCas = (record: RequestRecord): boolean => !record.userIs(isUnchecked);
 
-function passwordFile(visit: RequestRecord): PasswordFile | undefined {
-  const named = visit.find('userFile');
-  return named && readPasswordFile(visit.inquiry, named);
+function passwordFile(record: RequestRecord): PasswordFile | undefined {
+  const named = record.find('userFile');
+  return named && readPasswordFile(record.context, named);
 }
 
 /** A name that the file gives a password means that account, and not the SFU user, unless a `+` line says so too. */
-const isTakenLocally = (file: PasswordFile | undefined, user: string): boolean =>
+const isLocalAccount = (file: PasswordFile | undefined, user: string): boolean =>
   file !== undefined && file.accounts.has(user) && !file.plus.has(user);
 
 const isList = (word: string): boolean => word.startsWith('!');
 
-function ofType(type: string): Provider {
-  return { ...ofUser((visit) => visit.userIs((person) => hasType(person, type))), handlers: () => [type] };
+function ofType(type: string): AuthzProvider {
+  return { ...requiringUser((record) => record.userIs((person) => hasType(person, type))), handlers: () => [type] };
 }
 
-function named(args: string, type: string, nameOf: (user: string) => string): Provider {
+function named(args: string, type: string, nameOf: (user: string) => string): AuthzProvider {
   const words = listedWords(args.toLowerCase());
   const lists = new Set(type === 'sfu' ? words.filter(isList) : []);
   const names = new Set(words.filter((word) => !isList(word)));
-  const holds = oncePerPerson(
+  const holds = memoisePerPerson(
     (person) => isOnLists(person, lists) || (hasType(person, type) && names.has(nameOf(person.user.toLowerCase()))),
   );
-  return { ...ofUser(holds), handlers: () => [...lists, ...(names.size > 0 ? [type] : [])] };
+  return { ...requiringUser(holds), handlers: () => [...lists, ...(names.size > 0 ? [type] : [])] };
 }
 
-export const SFU_PROVIDERS: Providers = {
+export const SFU_PROVIDERS: AuthzProviders = {
   ...PROVIDERS,
   ...Object.fromEntries(ROLES.map((role) => [`valid-sfu-${role}`, () => ofType(role)])),
   'valid-sfu-user': () => ofType('sfu'),
@@ -52,49 +52,49 @@ export const SFU_PROVIDERS: Providers = {
   'sfu-user': (args) => named(args, 'sfu', (user) => user),
   'alumni-user': (args) => named(args, 'alumni', (user) => user.replace(/@.*/s, '')),
   'valid-user': () => ({
-    ...ofUser((visit) => {
-      if (visit.user !== 'session') return visit.userIs(({ user }) => user !== '');
-      const plus = passwordFile(visit)?.plus ?? new Set(['']);
-      const admitsName = (user: string): boolean => plus.has('') || (!isList(user) && plus.has(user));
-      return visit.userIs((person) => (hasType(person, 'sfu') && admitsName(person.user)) || isOnLists(person, plus));
+    ...requiringUser((record) => {
+      if (record.user !== 'session') return record.userIs(({ user }) => user !== '');
+      const plus = passwordFile(record)?.plus ?? new Set(['']);
+      const allowsName = (user: string): boolean => plus.has('') || (!isList(user) && plus.has(user));
+      return record.userIs((person) => (hasType(person, 'sfu') && allowsName(person.user)) || isOnLists(person, plus));
     }),
-    handlers: (visit) => (visit.find('userFile') ? [] : ['sfu']),
+    handlers: (record) => (record.find('userFile') ? [] : ['sfu']),
   }),
   user(args) {
     const words = listedWords(args);
     const names = new Set(words.filter((word) => !isList(word)));
     const lists = new Set(words.filter(isList).map((list) => list.toLowerCase()));
-    const holds = (visit: RequestRecord): boolean => {
-      if (visit.user !== 'session') return visit.userIs(({ user }) => names.has(user));
-      const file = passwordFile(visit);
+    const holds = (record: RequestRecord): boolean => {
+      if (record.user !== 'session') return record.userIs(({ user }) => names.has(user));
+      const file = passwordFile(record);
       const isNamed = (person: Person): boolean =>
-        hasType(person, 'sfu') && names.has(person.user) && !isTakenLocally(file, person.user);
-      return visit.userIs((person) => isNamed(person) || (!file && isOnLists(person, lists)));
+        hasType(person, 'sfu') && names.has(person.user) && !isLocalAccount(file, person.user);
+      return record.userIs((person) => isNamed(person) || (!file && isOnLists(person, lists)));
     };
-    const handlers = (visit: RequestRecord): string[] => [
-      ...(visit.find('userFile') ? [] : lists),
+    const handlers = (record: RequestRecord): string[] => [
+      ...(record.find('userFile') ? [] : lists),
       ...(names.size > 0 ? ['sfu'] : []),
     ];
-    return { ...ofUser(holds), handlers };
+    return { ...requiringUser(holds), handlers };
   },
-  group(args, reader) {
+  group(args, scope) {
     const groups = listedWords(args);
     const first = new Set(groups.slice(0, 1));
     if (groups.length > 1)
-      reader.warn("SFU's module reads only the first group of a line. Give each a line of its own.");
-    return ofUser((visit) => {
-      const file = visit.user === 'session' ? passwordFile(visit) : undefined;
-      return !visit.userIs(({ user }) => isTakenLocally(file, user)) && isInGroups(visit, first);
+      scope.warn("SFU's module reads only the first group of a line. Give each a line of its own.");
+    return requiringUser((record) => {
+      const file = record.user === 'session' ? passwordFile(record) : undefined;
+      return !record.userIs(({ user }) => isLocalAccount(file, user)) && isInGroups(record, first);
     });
   },
 };
 
 /** SFU's `allow=`: roles and lists in the order of their lines, the password file's lists, then `sfu`. */
-export function handlersFor(visit: RequestRecord, providers: readonly Provider[]): string[] {
-  const file = passwordFile(visit);
+export function handlersFor(record: RequestRecord, providers: readonly AuthzProvider[]): string[] {
+  const file = passwordFile(record);
   const lists = file?.plusLists ?? [];
-  visit.inquiry.budget.spend(lists.length * 30);
+  record.context.budget.spend(lists.length * 30);
   const plus = file && file.plus.size > lists.length ? [...lists, 'sfu'] : lists;
-  const items = new Set([...providers.flatMap(({ handlers }) => handlers?.(visit) ?? []), ...plus]);
+  const items = new Set([...providers.flatMap(({ handlers }) => handlers?.(record) ?? []), ...plus]);
   return items.delete('sfu') ? [...items, 'sfu'] : [...items];
 }

@@ -8,12 +8,12 @@ import { wildcard } from '../pcre/pattern.js';
 import type { RequestRecord } from '../request-record.js';
 import { envVariable, requestHeader } from './variables.js';
 
-type TextFunction = (argument: string, visit: RequestRecord) => string;
-export type Test = (text: string, visit: RequestRecord) => boolean;
-type Comparison = (left: string, right: string, visit: RequestRecord) => boolean;
+type TextFunction = (argument: string, record: RequestRecord) => string;
+export type Test = (text: string, record: RequestRecord) => boolean;
+type Comparison = (left: string, right: string, record: RequestRecord) => boolean;
 
-const header: TextFunction = (name, visit) => requestHeader(visit, name) ?? '';
-const env: TextFunction = (name, visit) => envVariable(visit, name) ?? '';
+const header: TextFunction = (name, record) => requestHeader(record, name) ?? '';
+const env: TextFunction = (name, record) => envVariable(record, name) ?? '';
 
 export const FUNCTIONS = new Map(
   Object.entries<TextFunction>({
@@ -38,10 +38,10 @@ export const FUNCTIONS = new Map(
 /** Whatever lies outside the tree and the readable folders does not exist. */
 const fileTest =
   (test: (stats: FileStatus) => boolean, of: 'stats' | 'link' = 'stats'): Test =>
-  (name, { inquiry }) => {
-    inquiry.budget.spend(600 + name.length * 4);
-    const path = inquiry.tree.disk.confinement.permit(name);
-    const entry = path === undefined ? undefined : inquiry.look(path);
+  (name, { context }) => {
+    context.budget.spend(600 + name.length * 4);
+    const path = context.tree.disk.confinement.permit(name);
+    const entry = path === undefined ? undefined : context.stat(path);
     if (entry?.error) fail(`${entry.path} cannot be tested (${entry.error}).`);
     const stats = entry?.[of];
     return stats !== undefined && (!name.endsWith('/') || stats.isDirectory()) && test(stats);
@@ -87,7 +87,7 @@ export const ORDERINGS: readonly { symbol: string; name: string; holds: (order: 
 
 const matchesWildcard =
   (options: Parameters<typeof wildcard>[1]): Comparison =>
-  (text, glob, { inquiry: { budget } }) => {
+  (text, glob, { context: { budget } }) => {
     budget.spend(300 + glob.length * 100);
     return wildcard(glob, options).match(text, budget) !== undefined;
   };

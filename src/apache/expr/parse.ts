@@ -2,47 +2,47 @@ import { canonicalAddress } from '../../http/address.js';
 import { inSubnets, readSubnet } from '../authz/subnets.js';
 import { fail } from '../fault.js';
 import { Pattern } from '../pcre/pattern.js';
-import type { Reader } from '../section.js';
+import type { DirectiveScope } from '../section.js';
 import { Scanner } from '../syntax/scanner.js';
 import type { RequestRecord } from '../request-record.js';
 import { COMPARISONS, FILE_TESTS, TEXT_TESTS } from './operators.js';
-import { asText, call, joinTemplates, paid, readReference, readText, type Template } from './text.js';
+import { asText, call, joinTemplates, evaluateMetered, readReference, readText, type Template } from './text.js';
 import { Confinement } from '../htaccess/disk/confinement.js';
 
-export type Condition = (visit: RequestRecord) => boolean;
+export type Condition = (record: RequestRecord) => boolean;
 
 /** The closures and lists that a token becomes. */
 const TOKEN = { bytes: 250 };
 
 /** A test of a fixed path that casgate may not look at would quietly come out false. */
-export function checkTestedPath(path: Template, { settings }: Reader): void {
+export function checkTestedPath(path: Template, { settings }: DirectiveScope): void {
   if (typeof path === 'string' && path.startsWith('/') && !new Confinement(settings).permit(path)) {
     fail(`${path} is outside the tree. See htaccess_options.remap and htaccess_options.readable.`);
   }
 }
 
 /** Apache's boolean expressions, as in `<If>` and `Require expr`. */
-export function parseCondition(text: string, reader: Reader): Condition {
-  const parser = new Parser(new Scanner(text), reader);
-  const condition = parser.either();
+export function parseCondition(text: string, scope: DirectiveScope): Condition {
+  const parser = new ExpressionParser(new Scanner(text), scope);
+  const condition = parser.disjunction();
   if (!parser.token(/$/y)) parser.unexpected();
-  return (visit) => {
-    visit.inquiry.budget.spend(text.length * 2);
-    visit.captures = [];
-    return condition(visit);
+  return (record) => {
+    record.context.budget.spend(text.length * 2);
+    record.captures = [];
+    return condition(record);
   };
 }
 
-class Parser {
+class ExpressionParser {
   constructor(
     private readonly scanner: Scanner,
-    private readonly reader: Reader,
+    private readonly scope: DirectiveScope,
   ) {}
 
   token(pattern: RegExp): RegExpExecArray | undefined {
     this.scanner.take(/[ \t]*/y);
     const token = this.scanner.take(pattern);
-    if (token) this.reader.hold(TOKEN);
+    if (token) this.scope.retain(TOKEN);
     return token;
   }
 
@@ -51,14 +51,14 @@ class Parser {
     return fail(rest ? `The expression cannot be understood at "${rest}".` : 'The expression ends too soon.');
   }
 
-  either(): Condition {
-    const parts = this.separated(/\|\||or\b/y, () => this.both());
-    return (visit) => parts.some((part) => part(visit));
+  disjunction(): Condition {
+    const parts = this.separated(/\|\||or\b/y, () => this.conjunction());
+    return (record) => parts.some((part) => part(record));
   }
 
-  private both(): Condition {
-    const parts = this.separated(/&&|and\b/y, () => this.simple());
-    return (visit) => parts.every((part) => part(visit));
+  private conjunction(): Condition {
+    const parts = this.separated(/&&|and\b/y, () => this.primary());
+    return (record) => parts.every((part) => part(record));
   }
 
   private separated<T>(separator: RegExp, read: () => T): T[] {
@@ -72,12 +72,12 @@ class Parser {
     return this.token(end) ? inside : this.unexpected();
   }
 
-  private simple(): Condition {
+  private primary(): Condition {
     if (this.token(/!|not\b/y)) {
-      const inner = this.scanner.nested(() => this.simple());
-      return (visit) => !inner(visit);
+      const inner = this.scanner.nested(() => this.primary());
+      return (record) => !inner(record);
     }
-    if (this.token(/\(/y)) return this.enclosed(/\)/y, () => this.either());
+    if (this.token(/\(/y)) return this.enclosed(/\)/y, () => this.disjunction());
     const constant = this.token(/(true|false)\b/y)?.[0];
     if (constant) return () => constant === 'true';
     const operator = this.token(/-[a-z]\b/iy)?.[0];
@@ -87,39 +87,39 @@ class Parser {
   private unary(operator: string): Condition {
     if (operator === '-R') {
       const subnets = this.subnets();
-      return ({ inquiry }) => inquiry.askAboutVisitor(({ address }) => inSubnets(address, subnets));
+      return ({ context }) => context.selectPersonal(({ address }) => inSubnets(address, subnets));
     }
     const test = TEXT_TESTS.get(operator) ?? FILE_TESTS.get(operator);
     if (!test || operator === '-l') return fail(`The operator ${operator} is not supported.`);
     const operand = this.word();
-    if (FILE_TESTS.has(operator)) checkTestedPath(operand, this.reader);
+    if (FILE_TESTS.has(operator)) checkTestedPath(operand, this.scope);
     const text = asText(operand);
-    return (visit) => test(paid(text, visit), visit);
+    return (record) => test(evaluateMetered(text, record), record);
   }
 
-  private binary(left: (visit: RequestRecord) => string): Condition {
+  private binary(left: (record: RequestRecord) => string): Condition {
     const written = this.token(/[=!]~|[=!<>]=?|-?[a-z]+\b/iy)?.[0] ?? this.unexpected();
     const operator = /match$/i.test(written) ? written.toLowerCase() : written;
     if (operator.endsWith('~')) {
       const pattern = this.pattern();
-      return (visit) => {
-        const captures = pattern.match(left(visit), visit.inquiry.budget);
-        if (pattern.hasGroups) visit.captures = captures ?? [];
+      return (record) => {
+        const captures = pattern.match(left(record), record.context.budget);
+        if (pattern.hasGroups) record.captures = captures ?? [];
         return (captures !== undefined) === (operator === '=~');
       };
     }
     if (operator === 'in' || operator === '-in') {
       if (!this.token(/\{/y)) this.unexpected();
       const items = this.enclosed(/\}/y, () => this.separated(/,/y, () => asText(this.word())));
-      return (visit) => items.map((item) => item(visit)).includes(left(visit));
+      return (record) => items.map((item) => item(record)).includes(left(record));
     }
     if (operator === '-ipmatch') {
       const subnets = this.subnets();
-      return (visit) => inSubnets(canonicalAddress(paid(left, visit, 4)) ?? '', subnets);
+      return (record) => inSubnets(canonicalAddress(evaluateMetered(left, record, 4)) ?? '', subnets);
     }
     const compare = COMPARISONS.get(operator) ?? fail(`The operator ${written} is not supported.`);
     const right = asText(this.word());
-    return (visit) => compare(paid(left, visit), paid(right, visit), visit);
+    return (record) => compare(evaluateMetered(left, record), evaluateMetered(right, record), record);
   }
 
   private subnets(): ReturnType<typeof readSubnet>[] {
@@ -136,7 +136,7 @@ class Parser {
     if (end < 0) fail(`The pattern lacks a closing ${delimiter}.`);
     const source = scanner.text.slice(scanner.at, end);
     scanner.at = end + 1;
-    return this.reader.hold(new Pattern(source, scanner.skip('i')));
+    return this.scope.retain(new Pattern(source, scanner.skip('i')));
   }
 
   private word(): Template {

@@ -13,9 +13,9 @@ const ESCAPES: Partial<Record<string, string>> = { n: '\n', r: '\r', t: '\t', b:
 export const asText = (template: Template): Text => (typeof template === 'string' ? () => template : template);
 
 /** An operand, with the steps for one pass over it. */
-export function paid(operand: Text, visit: RequestRecord, stepsPerCharacter = 1): string {
-  const text = operand(visit);
-  visit.inquiry.budget.spend((20 + text.length) * stepsPerCharacter);
+export function evaluateMetered(operand: Text, record: RequestRecord, stepsPerCharacter = 1): string {
+  const text = operand(record);
+  record.context.budget.spend((20 + text.length) * stepsPerCharacter);
   return text;
 }
 
@@ -23,7 +23,7 @@ export function joinTemplates(parts: readonly Template[]): Template {
   if (parts.every((part) => typeof part === 'string')) return parts.join('');
   const [only] = parts;
   if (only && parts.length === 1) return only;
-  return (visit) => visit.inquiry.budget.join(parts, (part) => (typeof part === 'string' ? part : part(visit)));
+  return (record) => record.context.budget.join(parts, (part) => (typeof part === 'string' ? part : part(record)));
 }
 
 export const variable = (name: string): Text =>
@@ -33,13 +33,13 @@ export const variable = (name: string): Text =>
 export function call(name: string, argument: Template): Template {
   const run = FUNCTIONS.get(name.toLowerCase()) ?? fail(`The function ${name} is not supported.`);
   const text = asText(argument);
-  return (visit) => visit.inquiry.budget.join([run(paid(text, visit, 4), visit)], String);
+  return (record) => record.context.budget.join([run(evaluateMetered(text, record, 4), record)], String);
 }
 
 /** `%{NAME}`, `%{function:text}` or `$1`, if one comes next. */
 export function readReference(scanner: Scanner): Template | undefined {
   const group = scanner.take(/\$(\d)/y)?.[1];
-  if (group) return (visit) => visit.captures[Number(group)] ?? '';
+  if (group) return (record) => record.captures[Number(group)] ?? '';
   if (!scanner.skip('%{')) return undefined;
   const [, name = '', end] = scanner.take(/([a-z]\w*)([:}])/iy) ?? fail('A %{ must hold a name and end in }.');
   return end === '}'

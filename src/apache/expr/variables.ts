@@ -4,12 +4,12 @@ import { encodePath } from '../../http/target.js';
 import { detached } from '../../text/memoise.js';
 import type { TreeRequest, TreeSettings } from '../contract.js';
 import { withoutEndSlash } from '../htaccess/disk/confinement.js';
-import type { EvaluationContext, Question } from '../evaluation-context.js';
+import type { EvaluationContext, Selector } from '../evaluation-context.js';
 import { fromBytes } from '../pcre/bytes.js';
 import { contentTypeOf } from '../response/types.js';
 import type { RequestRecord } from '../request-record.js';
 
-export type Text = (visit: RequestRecord) => string;
+export type Text = (record: RequestRecord) => string;
 
 export const APACHE_VERSION = '2.4.72';
 
@@ -39,24 +39,24 @@ function visibleHeader(
   return name === 'cookie' ? withoutOwnCookies(value) : value;
 }
 
-function headerQuestion(name: string, { tree: workplace, budget }: EvaluationContext): Question<string | undefined> {
+function headerSelector(name: string, { tree, budget }: EvaluationContext): Selector<string | undefined> {
   budget.spend(100 + name.length * 10);
-  const forgeable = isForgeable(name, workplace.settings);
+  const forgeable = isForgeable(name, tree.settings);
   return (request) => visibleHeader(name, request, forgeable);
 }
 
-export function requestHeader(visit: RequestRecord, written: string): string | undefined {
-  const { inquiry } = visit;
+export function requestHeader(record: RequestRecord, written: string): string | undefined {
+  const { context } = record;
   const name = written.toLowerCase();
-  inquiry.budget.spend(10 + name.length);
-  if (name === 'host') return visit.origin.slice(visit.origin.indexOf('//') + 2);
-  return inquiry.askAboutVisitor(inquiry.question(name, () => headerQuestion(detached(name), inquiry)));
+  context.budget.spend(10 + name.length);
+  if (name === 'host') return record.origin.slice(record.origin.indexOf('//') + 2);
+  return context.selectPersonal(context.namedSelector(name, () => headerSelector(detached(name), context)));
 }
 
-export function envVariable(visit: RequestRecord, name: string): string | undefined {
-  visit.inquiry.personal ||= visit.envIsPersonal;
-  visit.inquiry.budget.spend(10 + name.length);
-  return visit.env.get(name.toLowerCase());
+export function envVariable(record: RequestRecord, name: string): string | undefined {
+  record.context.personal ||= record.envIsPersonal;
+  record.context.budget.spend(10 + name.length);
+  return record.env.get(name.toLowerCase());
 }
 
 const addressOf = ({ address }: TreeRequest): string => address;
@@ -64,48 +64,48 @@ const userOf = ({ person }: TreeRequest): string => person?.user ?? '';
 const requestLineOf = ({ method, rawPath, search }: TreeRequest): string => `${method} ${rawPath}${search} HTTP/1.1`;
 
 /** A path variant is evaluated as if the client had sent it. */
-function requestLine(visit: RequestRecord): string {
-  const { inquiry, previous, path } = visit;
+function requestLine(record: RequestRecord): string {
+  const { context, previous, path } = record;
   if (previous) return requestLine(previous);
-  const line = inquiry.ask(requestLineOf);
-  return inquiry.isVariant && path !== inquiry.path ? line.replace(/ [^? ]*/, () => ` ${encodePath(path)}`) : line;
+  const line = context.select(requestLineOf);
+  return context.isVariant && path !== context.path ? line.replace(/ [^? ]*/, () => ` ${encodePath(path)}`) : line;
 }
 
-const clientAddress: Text = ({ inquiry }) => inquiry.askAboutVisitor(addressOf);
-export const userName: Text = ({ user, inquiry }) =>
-  user === 'session' ? inquiry.askAboutVisitor(userOf) : (user?.user ?? '');
-export const isSecure = (visit: RequestRecord): boolean => visit.origin.startsWith('https:');
+const clientAddress: Text = ({ context }) => context.selectPersonal(addressOf);
+export const userName: Text = ({ user, context }) =>
+  user === 'session' ? context.selectPersonal(userOf) : (user?.user ?? '');
+export const isSecure = (record: RequestRecord): boolean => record.origin.startsWith('https:');
 
-function originUrl({ inquiry, origin }: RequestRecord): URL {
-  inquiry.budget.spend(100);
+function originUrl({ context, origin }: RequestRecord): URL {
+  context.budget.spend(100);
   return new URL(origin);
 }
 
 const header =
   (name: string): Text =>
-  (visit) =>
-    requestHeader(visit, name) ?? '';
-const root: Text = ({ inquiry }) => withoutEndSlash(inquiry.tree.settings.root);
+  (record) =>
+    requestHeader(record, name) ?? '';
+const root: Text = ({ context }) => withoutEndSlash(context.tree.settings.root);
 
-const two = (number: number): string => String(number).padStart(2, '0');
-const CLOCK_FACE = {
+const twoDigits = (number: number): string => String(number).padStart(2, '0');
+const DATE_PARTS = {
   TIME_YEAR: (date: Date) => String(date.getFullYear()),
-  TIME_MON: (date: Date) => two(date.getMonth() + 1),
-  TIME_DAY: (date: Date) => two(date.getDate()),
-  TIME_HOUR: (date: Date) => two(date.getHours()),
-  TIME_MIN: (date: Date) => two(date.getMinutes()),
-  TIME_SEC: (date: Date) => two(date.getSeconds()),
+  TIME_MON: (date: Date) => twoDigits(date.getMonth() + 1),
+  TIME_DAY: (date: Date) => twoDigits(date.getDate()),
+  TIME_HOUR: (date: Date) => twoDigits(date.getHours()),
+  TIME_MIN: (date: Date) => twoDigits(date.getMinutes()),
+  TIME_SEC: (date: Date) => twoDigits(date.getSeconds()),
 };
 const TIMES = Object.entries({
-  ...CLOCK_FACE,
+  ...DATE_PARTS,
   TIME_WDAY: (date: Date) => String(date.getDay()),
-  TIME: (date: Date) => Object.values(CLOCK_FACE).reduce((text, part) => text + part(date), ''),
-}).map(([name, show]): [string, Text] => [
+  TIME: (date: Date) => Object.values(DATE_PARTS).reduce((text, part) => text + part(date), ''),
+}).map(([name, format]): [string, Text] => [
   name,
-  ({ inquiry }) => {
-    inquiry.unrepeatably();
-    inquiry.budget.spend(150);
-    return show(new Date(inquiry.tree.services.clock()));
+  ({ context }) => {
+    context.uncacheableRequest();
+    context.budget.spend(150);
+    return format(new Date(context.tree.services.clock()));
   },
 ]);
 
@@ -114,33 +114,33 @@ const HEADERS = ['accept', 'cookie', 'forwarded', 'host', 'proxy-connection', 'r
 );
 
 const OTHERS: Record<string, Text> = {
-  REQUEST_METHOD: (visit) => visit.method,
-  REQUEST_SCHEME: (visit) => (isSecure(visit) ? 'https' : 'http'),
-  REQUEST_URI: (visit) => visit.path,
-  DOCUMENT_URI: (visit) => visit.path,
-  REQUEST_FILENAME: (visit) => visit.filename,
-  SCRIPT_FILENAME: (visit) => visit.filename,
-  PATH_INFO: (visit) => visit.pathInfo,
-  QUERY_STRING: (visit) => visit.queryString,
+  REQUEST_METHOD: (record) => record.method,
+  REQUEST_SCHEME: (record) => (isSecure(record) ? 'https' : 'http'),
+  REQUEST_URI: (record) => record.path,
+  DOCUMENT_URI: (record) => record.path,
+  REQUEST_FILENAME: (record) => record.filename,
+  SCRIPT_FILENAME: (record) => record.filename,
+  PATH_INFO: (record) => record.pathInfo,
+  QUERY_STRING: (record) => record.queryString,
   THE_REQUEST: requestLine,
-  IS_SUBREQ: (visit) => String(visit.role !== 'request'),
-  HTTPS: (visit) => (isSecure(visit) ? 'on' : 'off'),
+  IS_SUBREQ: (record) => String(record.role !== 'request'),
+  HTTPS: (record) => (isSecure(record) ? 'on' : 'off'),
   REMOTE_ADDR: clientAddress,
   REMOTE_HOST: clientAddress,
   CONN_REMOTE_ADDR: clientAddress,
-  IPV6: (visit) => (isIPv6(clientAddress(visit)) ? 'on' : 'off'),
+  IPV6: (record) => (isIPv6(clientAddress(record)) ? 'on' : 'off'),
   REMOTE_USER: userName,
   REMOTE_IDENT: () => '',
-  AUTH_TYPE: (visit) => (visit.user ? (visit.value('authType') ?? 'CAS') : ''),
-  SERVER_NAME: (visit) => originUrl(visit).hostname,
-  SERVER_PORT: (visit) => originUrl(visit).port || (isSecure(visit) ? '443' : '80'),
+  AUTH_TYPE: (record) => (record.user ? (record.value('authType') ?? 'CAS') : ''),
+  SERVER_NAME: (record) => originUrl(record).hostname,
+  SERVER_PORT: (record) => originUrl(record).port || (isSecure(record) ? '443' : '80'),
   SERVER_PROTOCOL: () => 'HTTP/1.1',
   SERVER_SOFTWARE: () => `Apache/${APACHE_VERSION}`,
   DOCUMENT_ROOT: root,
   CONTEXT_DOCUMENT_ROOT: root,
-  CONTEXT_PREFIX: ({ inquiry }) => inquiry.tree.settings.urlPrefix,
+  CONTEXT_PREFIX: ({ context }) => context.tree.settings.urlPrefix,
   REQUEST_STATUS: () => '200',
-  CONTENT_TYPE: (visit) => contentTypeOf(visit),
+  CONTENT_TYPE: (record) => contentTypeOf(record),
 };
 
 /** What `%{NAME}` can stand for. */

@@ -1,20 +1,20 @@
 import { readdirSync } from 'node:fs';
 import { describeError } from '../../text/describe-error.js';
 import { whereIs } from '../../text/source.js';
-import { accidentsIn, asksForUser, groupAccidents } from './lint-rules.js';
+import { lintSection, asksForUser, lintGroups } from './lint-rules.js';
 import { hashProblem } from '../authz/hashes.js';
 import { readGroupFile, readPasswordFile } from '../authz/auth-files.js';
 import type { Finding, TreeRequest, TreeServices, TreeSettings } from '../contract.js';
-import { adviceToList, withoutEndSlash } from './disk/confinement.js';
+import { readableHint, withoutEndSlash } from './disk/confinement.js';
 import { Fault } from '../fault.js';
 import { EvaluationContext, type TreeContext } from '../evaluation-context.js';
 import { MAX_FOLDER_DEPTH } from '../limits.js';
-import { findTop, readLayer } from './directory-walk.js';
+import { findRoot, readLayer } from './directory-walk.js';
 import type { Layer, Section } from '../section.js';
 import { openTreeContext } from './tree-context.js';
 
 /** Files are read as for a request, though no rule is run. */
-const NOBODY: TreeRequest = {
+const PLACEHOLDER_REQUEST: TreeRequest = {
   method: 'GET',
   path: '/',
   rawPath: '/',
@@ -28,7 +28,7 @@ const NOBODY: TreeRequest = {
 /** Every fault in the tree's files, and warnings of the classic accidents. */
 export function checkTree(settings: TreeSettings, services: TreeServices): Finding[] {
   const checker = new Checker(openTreeContext(settings, services));
-  if (checker.attempt(findTop)) checker.walk(`${withoutEndSlash(settings.root)}/`, undefined, 0);
+  if (checker.attempt(findRoot)) checker.walk(`${withoutEndSlash(settings.root)}/`, undefined, 0);
   return [...checker.findings.values()];
 }
 
@@ -41,26 +41,26 @@ class Checker {
   readonly findings = new Map<string, Finding>();
   private readonly walked = new Set<string>();
 
-  constructor(private readonly workplace: TreeContext) {}
+  constructor(private readonly tree: TreeContext) {}
 
-  attempt<T>(work: (inquiry: EvaluationContext) => T): T | undefined {
-    const inquiry = new EvaluationContext(this.workplace, NOBODY, this.workplace.services.clock.monotonic());
+  attempt<T>(work: (context: EvaluationContext) => T): T | undefined {
+    const context = new EvaluationContext(this.tree, PLACEHOLDER_REQUEST, this.tree.services.clock.monotonic());
     try {
-      return work(inquiry);
+      return work(context);
     } catch (error) {
       if (!(error instanceof Fault)) throw error;
-      this.report({ severity: 'error', ...inquiry.at, text: error.message });
+      this.report({ severity: 'error', ...context.at, text: error.message });
       return undefined;
     }
   }
 
   /** `loginAbove` is the nearest file above whose rules ask for a login. */
   walk(folder: string, loginAbove: string | undefined, depth: number): void {
-    const { stats } = this.workplace.disk.look(folder, this.workplace.services.clock.monotonic());
+    const { stats } = this.tree.disk.stat(folder, this.tree.services.clock.monotonic());
     const identity = `${stats?.dev} ${stats?.ino}`;
     if (!stats?.isDirectory() || this.walked.has(identity) || depth > MAX_FOLDER_DEPTH) return;
     this.walked.add(identity);
-    const layer = this.attempt((inquiry) => readLayer(inquiry, folder));
+    const layer = this.attempt((context) => readLayer(context, folder));
     if (layer) this.checkFile(layer, loginAbove);
     const { rules, merging } = layer?.section ?? {};
     const inherited = rules && merging !== 'and' ? undefined : loginAbove;
@@ -82,8 +82,8 @@ class Checker {
 
   /** Whether to follow it. Requests follow a link out of bounds too, so passing over one in silence would hide faults. */
   private checkLink(file: string): boolean {
-    const { disk, services, settings } = this.workplace;
-    const { stats } = disk.look(file, services.clock.monotonic());
+    const { disk, services, settings } = this.tree;
+    const { stats } = disk.stat(file, services.clock.monotonic());
     if (!stats && !settings.serving) {
       const text = "This link's target is missing, so requests through it are denied. Let casgate see the target too.";
       this.report({ severity: 'warning', file, text });
@@ -91,7 +91,7 @@ class Checker {
     if (disk.confinement.leadsInside(file)) return true;
     if (stats?.isDirectory()) {
       const text = 'This link leads out of the tree, so any .htaccess file behind it closes its folder unread.';
-      this.report({ severity: 'warning', file, text: `${text} ${adviceToList(file)}` });
+      this.report({ severity: 'warning', file, text: `${text} ${readableHint(file)}` });
     }
     return false;
   }
@@ -99,8 +99,8 @@ class Checker {
   private checkFile(layer: Layer, loginAbove: string | undefined): void {
     const { file } = layer;
     const sections = sectionsOf(layer.section);
-    const accidents = sections.flatMap((section) => [...accidentsIn(section, loginAbove)]);
-    const warnings = [...layer.section.warnings, ...accidents].sort((one, other) => one.line - other.line);
+    const lintWarnings = sections.flatMap((section) => [...lintSection(section, loginAbove)]);
+    const warnings = [...layer.section.warnings, ...lintWarnings].sort((one, other) => one.line - other.line);
     for (const warning of warnings) this.report({ severity: 'warning', file, ...warning });
     for (const section of sections) {
       this.checkGroups({ ...layer, section });
@@ -110,8 +110,8 @@ class Checker {
 
   private checkGroups(layer: Layer): void {
     const named = layer.section.get('groupFile');
-    const groups = named && this.attempt((inquiry) => readGroupFile(inquiry, { ...named, layer }));
-    for (const warning of groups ? groupAccidents(layer.section, groups, named.at) : []) {
+    const groups = named && this.attempt((context) => readGroupFile(context, { ...named, layer }));
+    for (const warning of groups ? lintGroups(layer.section, groups, named.at) : []) {
       this.report({ severity: 'warning', file: layer.file, ...warning });
     }
   }
@@ -119,9 +119,9 @@ class Checker {
   private checkAccounts(layer: Layer): void {
     const users = layer.section.get('userFile');
     if (!users) return;
-    const file = this.workplace.disk.confinement.permit(users.value) ?? users.value;
-    for (const { hash, line } of this.attempt((inquiry) =>
-      readPasswordFile(inquiry, { ...users, layer }),
+    const file = this.tree.disk.confinement.permit(users.value) ?? users.value;
+    for (const { hash, line } of this.attempt((context) =>
+      readPasswordFile(context, { ...users, layer }),
     )?.accounts.values() ?? []) {
       const problem = hashProblem(hash);
       if (problem)

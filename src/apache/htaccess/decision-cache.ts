@@ -3,34 +3,34 @@ import { detached } from '../../text/memoise.js';
 import type { TreeRequest, TreeDecision } from '../contract.js';
 import type { Parsed } from './disk/disk.js';
 import { isFresh, type Entry } from './disk/entry.js';
-import type { Answer, EvaluationContext, Question } from '../evaluation-context.js';
+import type { SelectedValue, EvaluationContext, Selector } from '../evaluation-context.js';
 
 const MAX_BYTES_PER_PATH = 64 * 1024;
 /** Past this many paths, a new one is remembered only when it comes again. */
-const FREELY_KEPT = 1000;
+const MAX_UNFILTERED_PATHS = 1000;
 const [SIGHTING_SLOTS, MOST_SIGHTINGS] = [1 << 18, 1 << 15];
 const PATH_BYTES = 200;
-const FORK_BYTES = 400;
-const BRANCH_BYTES = 32;
-const VERDICT_BYTES = 250;
+const BRANCH_BYTES = 400;
+const EDGE_BYTES = 32;
+const DECISION_BYTES = 250;
 
 /** A question, and where each answer to it has led. Most have only ever had one or two. */
-class Fork {
-  readonly answers: Answer[];
-  readonly ways: Way[];
+class Branch {
+  readonly values: SelectedValue[];
+  readonly children: Node[];
   constructor(
-    readonly question: Question,
-    answer: Answer,
-    way: Way,
+    readonly selector: Selector,
+    value: SelectedValue,
+    node: Node,
   ) {
-    this.answers = [answer];
-    this.ways = [way];
+    this.values = [value];
+    this.children = [node];
   }
 }
-type Way = Fork | TreeDecision;
+type Node = Branch | TreeDecision;
 
-interface Remembered {
-  readonly way: Way;
+interface CachedPath {
+  readonly node: Node;
   readonly entries: readonly Entry[];
   /** Questions and verdicts refer to parts of these. */
   readonly files: readonly Parsed<unknown>[];
@@ -43,15 +43,16 @@ interface Remembered {
 const oldestCheck = (entries: readonly Entry[]): number =>
   entries.reduce((oldest, entry) => Math.min(oldest, entry.checkedAt), Infinity);
 
-const isRetired = ({ retired }: { retired: boolean }): boolean => retired;
-const isObsolete = ({ entries, files }: Remembered): boolean => entries.some(isRetired) || files.some(isRetired);
+const isInvalidated = ({ invalidated }: { invalidated: boolean }): boolean => invalidated;
+const isObsolete = ({ entries, files }: CachedPath): boolean =>
+  entries.some(isInvalidated) || files.some(isInvalidated);
 
 /** Tells the paths that come again from those that come once. Now and then it is wrong, which only costs room. */
-export class Sightings {
+export class AdmissionFilter {
   private slots: Uint8Array | undefined;
   private count = 0;
 
-  comesAgain(path: string): boolean {
+  seenBefore(path: string): boolean {
     const slots = (this.slots ??= new Uint8Array(SIGHTING_SLOTS));
     let hash = 0;
     for (let at = 0; at < path.length; at++) hash = Math.imul(hash ^ path.charCodeAt(at), 0x01000193);
@@ -65,78 +66,81 @@ export class Sightings {
 
 /** For each path, a decision tree grown from past inquiries. It lasts as long as the files they saw. */
 export class DecisionCache {
-  private readonly paths: Cache<Remembered>;
+  private readonly paths: Cache<CachedPath>;
 
   constructor(
     pool: CachePool,
-    private readonly sightings: Sightings,
+    private readonly admissionFilter: AdmissionFilter,
   ) {
     this.paths = new Cache(pool, { isObsolete });
   }
 
-  recall(request: TreeRequest, now: number): TreeDecision | undefined {
+  get(request: TreeRequest, now: number): TreeDecision | undefined {
     const known = this.paths.get(request.path);
     if (!known) return undefined;
     if (!isFresh(known.checkedAt, now)) {
       for (const entry of known.entries) if (!entry.isCurrent(now)) return undefined;
       known.checkedAt = oldestCheck(known.entries);
     }
-    let way: Way | undefined = known.way;
-    while (way instanceof Fork) {
-      const index: number = way.answers.indexOf(way.question(request));
-      way = index < 0 ? undefined : way.ways[index];
+    let node: Node | undefined = known.node;
+    while (node instanceof Branch) {
+      const index: number = node.values.indexOf(node.selector(request));
+      node = index < 0 ? undefined : node.children[index];
     }
-    return way;
+    return node;
   }
 
-  keep({ path, asked, seen, parsed, headerBytes }: EvaluationContext, verdict: TreeDecision): void {
+  store({ path, selected, usedEntries, usedFiles, headerBytes }: EvaluationContext, decision: TreeDecision): void {
     const earlier = this.paths.get(path);
-    if (!earlier && this.paths.size >= FREELY_KEPT && !this.sightings.comesAgain(path)) return;
+    if (!earlier && this.paths.size >= MAX_UNFILTERED_PATHS && !this.admissionFilter.seenBefore(path)) return;
     // With other files, the same answers may have led to other questions.
     const base = earlier && !isObsolete(earlier) ? earlier : undefined;
-    const steps = [...asked];
-    const [fork, shared] = lastFork(base?.way, steps);
+    const steps = [...selected];
+    const [branch, shared] = findDivergence(base?.node, steps);
     const added = steps.slice(shared);
-    let bytes = (base?.bytes ?? PATH_BYTES + bytesOf(path)) + bytesOfVerdict(verdict) + headerBytes;
-    for (const [, answer] of added) bytes += FORK_BYTES + (typeof answer === 'string' ? bytesOf(answer) : 0);
-    if (fork) bytes += BRANCH_BYTES - FORK_BYTES;
-    if (bytes > MAX_BYTES_PER_PATH || (base && !fork)) return;
+    let bytes = (base?.bytes ?? PATH_BYTES + bytesOf(path)) + bytesOfDecision(decision) + headerBytes;
+    for (const [, value] of added) bytes += BRANCH_BYTES + (typeof value === 'string' ? bytesOf(value) : 0);
+    if (branch) bytes += EDGE_BYTES - BRANCH_BYTES;
+    if (bytes > MAX_BYTES_PER_PATH || (base && !branch)) return;
 
-    const entries = [...new Set([...(base?.entries ?? []), ...seen])];
-    const files = [...new Set([...(base?.files ?? []), ...parsed])];
-    if (entries.some(isRetired) || files.some(isRetired)) return;
-    const branch = added.reduceRight<Way>(
-      (way, [question, answer]) => new Fork(question, typeof answer === 'string' ? detached(answer) : answer, way),
-      verdict.alsoReached.length > 0 ? { ...verdict, alsoReached: verdict.alsoReached.map(detached) } : verdict,
+    const entries = [...new Set([...(base?.entries ?? []), ...usedEntries])];
+    const files = [...new Set([...(base?.files ?? []), ...usedFiles])];
+    if (entries.some(isInvalidated) || files.some(isInvalidated)) return;
+    const subtree = added.reduceRight<Node>(
+      (node, [selector, value]) => new Branch(selector, typeof value === 'string' ? detached(value) : value, node),
+      decision.alsoReached.length > 0 ? { ...decision, alsoReached: decision.alsoReached.map(detached) } : decision,
     );
-    if (fork && branch instanceof Fork) {
-      fork.answers.push(...branch.answers);
-      fork.ways.push(...branch.ways);
+    if (branch && subtree instanceof Branch) {
+      branch.values.push(...subtree.values);
+      branch.children.push(...subtree.children);
     }
-    const remembered = { way: base?.way ?? branch, entries, files, checkedAt: oldestCheck(entries), bytes };
-    this.paths.set(path, remembered, bytes + (entries.length + files.length) * 12);
+    const cached = { node: base?.node ?? subtree, entries, files, checkedAt: oldestCheck(entries), bytes };
+    this.paths.set(path, cached, bytes + (entries.length + files.length) * 12);
   }
 }
 
 /** The fork at which these answers leave the tree, and how many of them lead there. */
-function lastFork(root: Way | undefined, steps: readonly [Question, Answer][]): [Fork | undefined, number] {
-  let way = root;
-  for (const [depth, [, answer]] of steps.entries()) {
-    if (!(way instanceof Fork)) break;
-    const index = way.answers.indexOf(answer);
-    if (index < 0) return [way, depth];
-    way = way.ways[index];
+function findDivergence(
+  root: Node | undefined,
+  steps: readonly [Selector, SelectedValue][],
+): [Branch | undefined, number] {
+  let node = root;
+  for (const [depth, [, value]] of steps.entries()) {
+    if (!(node instanceof Branch)) break;
+    const index = node.values.indexOf(value);
+    if (index < 0) return [node, depth];
+    node = node.children[index];
   }
   return [undefined, 0];
 }
 
-function bytesOfVerdict(verdict: TreeDecision): number {
-  const texts = [...verdict.alsoReached];
+function bytesOfDecision(decision: TreeDecision): number {
+  const texts = [...decision.alsoReached];
   // The text of a line is part of its parsed file.
-  if (verdict.because.line === undefined || verdict.kind === 'refuse') texts.push(verdict.because.text);
-  texts.push(verdict.because.file);
-  if (verdict.kind === 'redirect') texts.push(verdict.location);
-  if (verdict.kind === 'ask-password') texts.push(verdict.realm);
-  const handlers = 'handlers' in verdict ? (verdict.handlers?.length ?? 0) : 0;
-  return texts.reduce((bytes, text) => bytes + bytesOf(text), VERDICT_BYTES + handlers * 8);
+  if (decision.because.line === undefined || decision.kind === 'refuse') texts.push(decision.because.text);
+  texts.push(decision.because.file);
+  if (decision.kind === 'redirect') texts.push(decision.location);
+  if (decision.kind === 'ask-password') texts.push(decision.realm);
+  const handlers = 'handlers' in decision ? (decision.handlers?.length ?? 0) : 0;
+  return texts.reduce((bytes, text) => bytes + bytesOf(text), DECISION_BYTES + handlers * 8);
 }

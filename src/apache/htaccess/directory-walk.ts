@@ -4,7 +4,7 @@ import { FolderNames } from './disk/folder-names.js';
 import { fail, Fault } from '../fault.js';
 import type { EvaluationContext } from '../evaluation-context.js';
 import { MAX_FOLDER_DEPTH, MAX_HTACCESS_BYTES } from '../limits.js';
-import { OPTION, topOptions, withOptionsOf } from '../options.js';
+import { OPTION, rootOptions, withOptionsOf } from '../options.js';
 import type { Layer } from '../section.js';
 
 /** Where a URL path leads on disk. As in Apache, the walk ends at the first name that is not a folder. */
@@ -27,65 +27,65 @@ export interface MappedPath {
 const MAX_PATH_BYTES = 4096;
 
 /** Denies the request if the folder cannot be listed, since any name might be in it. */
-export function namesIn(inquiry: EvaluationContext, folder: Entry): FolderNames {
-  const names = tryListing(inquiry, folder);
-  return names instanceof Fault ? inquiry.failAt(folder.path, names.message, names.status) : names;
+export function namesIn(context: EvaluationContext, folder: Entry): FolderNames {
+  const names = tryListing(context, folder);
+  return names instanceof Fault ? context.failAt(folder.path, names.message, names.status) : names;
 }
 
-export function tryListing(inquiry: EvaluationContext, folder: Entry): FolderNames | Fault {
-  const { disk } = inquiry.tree;
-  inquiry.seen.add(folder);
-  const few = inquiry.loads.list(folder);
+export function tryListing(context: EvaluationContext, folder: Entry): FolderNames | Fault {
+  const { disk } = context.tree;
+  context.usedEntries.add(folder);
+  const few = context.loader.list(folder);
   if (few) return few;
-  const { personal } = inquiry;
-  const { many } = inquiry.wait(`list ${folder.path}`, async () => ({ many: await disk.listMany(folder) }));
-  inquiry.personal = personal;
+  const { personal } = context;
+  const { many } = context.awaitLookup(`list ${folder.path}`, async () => ({ many: await disk.listMany(folder) }));
+  context.personal = personal;
   return many;
 }
 
 /** The top of the tree, unless it is missing, or empty in front of an app as an unmounted volume is. */
-export function findTop(inquiry: EvaluationContext): Entry {
-  const { root, serving } = inquiry.tree.settings;
-  const top = inquiry.look(root);
-  if (!top.stats?.isDirectory())
-    inquiry.failAt(root, `The folder is missing${top.error ? ` (${top.error})` : ''}.`, 503);
+export function findRoot(context: EvaluationContext): Entry {
+  const { root, serving } = context.tree.settings;
+  const entry = context.stat(root);
+  if (!entry.stats?.isDirectory())
+    context.failAt(root, `The folder is missing${entry.error ? ` (${entry.error})` : ''}.`, 503);
   // If it cannot be listed, whatever is missing from it is denied later.
-  const names = serving ? undefined : inquiry.tree.disk.list(top);
+  const names = serving ? undefined : context.tree.disk.list(entry);
   if (names instanceof FolderNames && names.count === Number(names.has('lost+found'))) {
-    inquiry.failAt(root, 'The tree of .htaccess files is empty. Is its volume mounted?', 503);
+    context.failAt(root, 'The tree of .htaccess files is empty. Is its volume mounted?', 503);
   }
-  return top;
+  return entry;
 }
 
 /** The folder's own .htaccess file, if it has one. */
-export function readLayer(inquiry: EvaluationContext, folder: string): Layer | undefined {
+export function readLayer(context: EvaluationContext, folder: string): Layer | undefined {
   const file = `${folder}.htaccess`;
   if (Buffer.byteLength(file) >= MAX_PATH_BYTES)
-    inquiry.failAt(folder, 'The path is too long to look for .htaccess in.');
-  const entry = inquiry.look(file);
+    context.failAt(folder, 'The path is too long to look for .htaccess in.');
+  const entry = context.stat(file);
   if (!entry.stats && !entry.link && !entry.error) return undefined;
-  inquiry.at = { file, text: '' };
-  const { section, fault } = inquiry.read(entry, MAX_HTACCESS_BYTES, inquiry.tree.parse, 4);
+  context.at = { file, text: '' };
+  const { section, fault } = context.read(entry, MAX_HTACCESS_BYTES, context.tree.parse, 4);
   const layer = { section, file, folder, inner: false };
-  if (fault) fail(inquiry.reach(layer, fault).text);
-  inquiry.budget.spend(section.list('options').length);
+  if (fault) fail(context.enterLine(layer, fault).text);
+  context.budget.spend(section.list('options').length);
   return layer;
 }
 
-export function findPlace(inquiry: EvaluationContext, path: string): MappedPath {
-  const { root, urlPrefix, serving } = inquiry.tree.settings;
+export function directoryWalk(context: EvaluationContext, path: string): MappedPath {
+  const { root, urlPrefix, serving } = context.tree.settings;
   const layers: Layer[] = [];
-  let options = topOptions(serving?.listing);
-  let folderEntry = findTop(inquiry);
+  let options = rootOptions(serving?.listing);
+  let folderEntry = findRoot(context);
   let filename = withoutEndSlash(root);
   let rest = path.slice(urlPrefix.length);
   for (let depth = 0; depth <= MAX_FOLDER_DEPTH; depth++) {
     const folder = `${filename}/`;
-    const layer = readLayer(inquiry, folder);
+    const layer = readLayer(context, folder);
     if (layer) layers.push(layer);
     if (layer) options = withOptionsOf(options, layer);
     if (rest.length <= 1) {
-      inquiry.seen.add(folderEntry);
+      context.usedEntries.add(folderEntry);
       return {
         kind: 'folder',
         filename: filename + rest,
@@ -101,10 +101,10 @@ export function findPlace(inquiry: EvaluationContext, path: string): MappedPath 
     filename += rest.slice(0, end);
     rest = rest.slice(end);
     // While a file stays the same, so do the folders above it. Not watching them saves a stat for each.
-    const entry = options & OPTION.followsymlinks ? inquiry.glance(filename) : inquiry.look(filename);
-    checkPassable(inquiry, entry, options);
+    const entry = options & OPTION.followsymlinks ? context.statUntracked(filename) : context.stat(filename);
+    checkTraversable(context, entry, options);
     if (!entry.stats?.isDirectory()) {
-      inquiry.seen.add(entry).add(entry.stats ? entry : folderEntry);
+      context.usedEntries.add(entry).add(entry.stats ? entry : folderEntry);
       return {
         kind: entry.stats ? 'file' : 'missing',
         filename,
@@ -118,21 +118,21 @@ export function findPlace(inquiry: EvaluationContext, path: string): MappedPath 
     }
     folderEntry = entry;
   }
-  inquiry.seen.add(folderEntry);
-  return inquiry.failAt(filename, `Folders are nested more than ${MAX_FOLDER_DEPTH} deep.`);
+  context.usedEntries.add(folderEntry);
+  return context.failAt(filename, `Folders are nested more than ${MAX_FOLDER_DEPTH} deep.`);
 }
 
-function checkPassable(inquiry: EvaluationContext, entry: Entry, options: number): void {
+function checkTraversable(context: EvaluationContext, entry: Entry, options: number): void {
   const { path, stats, link, error } = entry;
   const refuse = (why: string): never => {
-    inquiry.seen.add(entry);
-    return inquiry.failAt(path, why);
+    context.usedEntries.add(entry);
+    return context.failAt(path, why);
   };
   if (error) refuse(`It cannot be reached (${error}).`);
   if (stats && !stats.isFile() && !stats.isDirectory()) refuse('It is neither a file nor a folder.');
   if (!link) return;
   // The app may well see the folder that it leads to, with an .htaccess file in it.
-  if (!stats && !inquiry.tree.settings.serving) refuse('It is a link whose target is missing.');
+  if (!stats && !context.tree.settings.serving) refuse('It is a link whose target is missing.');
   const follows = options & OPTION.symlinksifownermatch ? link.uid === stats?.uid : options & OPTION.followsymlinks;
   if (!follows) refuse('It is a link that Options does not let casgate follow.');
 }

@@ -8,32 +8,32 @@ import { COMMA_WARNING, composed } from '../syntax/words.js';
 export const asksForUser = (rule: Rule | undefined): boolean =>
   rule !== undefined && linesOf(rule).some(({ provider, negated }) => provider.needsUser && !negated);
 
-const say = ({ line }: Line, text: string): Line => ({ line, text });
+const warning = ({ line }: Line, text: string): Line => ({ line, text });
 
-function* siblings({ needs, rules }: RuleGroup): Generator<Line> {
-  const wide = rules.flatMap((rule) => ('rules' in rule || rule.negated || !rule.provider.admits ? [] : [rule]));
+function* overriddenByWiderRule({ needs, rules }: RuleGroup): Generator<Line> {
+  const wide = rules.flatMap((rule) => ('rules' in rule || rule.negated || !rule.provider.allows ? [] : [rule]));
   for (const rule of needs === 'any' ? wide.slice(0, 20) : []) {
     const others = rules.filter((other) => other !== rule && other.methods & rule.methods);
-    if (rule.provider.admits === 'everyone' && others.some(asksForUser)) {
-      yield say(
+    if (rule.provider.allows === 'everyone' && others.some(asksForUser)) {
+      yield warning(
         rule.at,
         'Any one Require line is enough, so this one opens the folder to everyone despite the login rule beside it.',
       );
     } else if (others.some((other) => asksForUser(other) && !wide.some((line) => line === other))) {
-      yield say(
+      yield warning(
         rule.at,
         'Any one Require line is enough, so this one admits everyone who can sign in, despite the narrower rule beside it.',
       );
     }
   }
-  for (const rule of rules) if ('rules' in rule) yield* siblings(rule);
+  for (const rule of rules) if ('rules' in rule) yield* overriddenByWiderRule(rule);
 }
 
 function* exclusionsWithoutLogin(rules: RuleGroup): Generator<Line> {
   const asks = (rule: Rule): boolean => !rule.negated && ('rules' in rule ? rule.rules.some(asks) : asksForUser(rule));
   const excluded = asks(rules) ? undefined : linesOf(rules).find(({ provider }) => provider.needsUser);
   if (excluded)
-    yield say(
+    yield warning(
       excluded.at,
       'Nothing here asks anyone to sign in, so this line keeps nobody out. Add Require valid-user.',
     );
@@ -43,7 +43,7 @@ function* exclusionsWithoutLogin(rules: RuleGroup): Generator<Line> {
 function* openMethods(limited: readonly { methods: Methods; at: Line }[]): Generator<Line> {
   const covered = limited.reduce((all, { methods }) => all | methods, 0);
   if (limited[0] && covered > 0) {
-    yield say(
+    yield warning(
       limited[0].at,
       'This rule is inside <Limit>, so every other method is open to everyone. Remove <Limit>, or use <LimitExcept>.',
     );
@@ -51,33 +51,33 @@ function* openMethods(limited: readonly { methods: Methods; at: Line }[]): Gener
 }
 
 /** Lines that Apache accepts, and that rarely mean what their author thought. */
-export function* accidentsIn(section: Section, loginAbove: string | undefined): Generator<Line> {
-  const { rules, oldRules, merging } = section;
+export function* lintSection(section: Section, loginAbove: string | undefined): Generator<Line> {
+  const { rules, accessCompat, merging } = section;
   if (rules) {
-    yield* siblings(rules);
+    yield* overriddenByWiderRule(rules);
     yield* exclusionsWithoutLogin(rules);
     yield* openMethods(linesOf(rules));
-    const open = rules.rules.find((rule) => 'provider' in rule && rule.provider.admits === 'everyone');
+    const open = rules.rules.find((rule) => 'provider' in rule && rule.provider.allows === 'everyone');
     if (open && 'at' in open && loginAbove && merging !== 'and') {
-      yield say(open.at, `This line cancels the login rule of ${loginAbove}.`);
+      yield warning(open.at, `This line cancels the login rule of ${loginAbove}.`);
     }
   }
-  if (oldRules) {
-    const { order, deny, satisfy } = oldRules;
-    const closing = [...deny.finders, ...order.filter(({ value }) => value !== 'deny,allow')];
-    yield* openMethods(closing);
+  if (accessCompat) {
+    const { order, deny, satisfy } = accessCompat;
+    const denying = [...deny.matchers, ...order.filter(({ value }) => value !== 'deny,allow')];
+    yield* openMethods(denying);
     const any = satisfy.findLast(({ methods }) => methods === ALL_METHODS);
-    if (any?.value === 'any' && closing.length === 0 && (loginAbove ?? asksForUser(rules))) {
-      yield say(any.at, 'With no Deny line beside it, Satisfy Any lets everyone in without signing in.');
+    if (any?.value === 'any' && denying.length === 0 && (loginAbove ?? asksForUser(rules))) {
+      yield warning(any.at, 'With no Deny line beside it, Satisfy Any lets everyone in without signing in.');
     }
   }
 }
 
 /** Slips between a section's rules and the group file that it names in the line `at`. */
-export function* groupAccidents({ rules }: Section, file: GroupFile, at: Line): Generator<Line> {
-  if (file.hasCommaList) yield say(at, `The group file holds a comma. ${COMMA_WARNING}`);
+export function* lintGroups({ rules }: Section, file: GroupFile, at: Line): Generator<Line> {
+  if (file.hasCommaList) yield warning(at, `The group file holds a comma. ${COMMA_WARNING}`);
   for (const rule of rules ? linesOf(rules) : []) {
     const unknown = rule.provider.groups?.find((group) => !file.has(composed(group.toLowerCase())));
-    if (unknown !== undefined) yield say(rule.at, `The group file has no group "${unknown}".`);
+    if (unknown !== undefined) yield warning(rule.at, `The group file has no group "${unknown}".`);
   }
 }

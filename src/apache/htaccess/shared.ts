@@ -1,8 +1,8 @@
 import { CachePool } from '../../text/cache.js';
 import { HostNames } from '../authz/host-names.js';
-import { Passwords } from '../authz/passwords.js';
+import { PasswordChecker } from '../authz/passwords.js';
 import type { TreeServices } from '../contract.js';
-import { Sightings } from './decision-cache.js';
+import { AdmissionFilter } from './decision-cache.js';
 import { Scheduler } from '../scheduler.js';
 
 const MIB = 1024 * 1024;
@@ -20,14 +20,14 @@ export class SharedByTrees {
   readonly rules = new CachePool(8 * MIB);
   /** The faults that have been logged. */
   readonly logged = new CachePool(MIB);
-  readonly sightings = new Sightings();
+  readonly admissionFilter = new AdmissionFilter();
   readonly scheduler = new Scheduler();
-  readonly passwords: Passwords;
+  readonly passwords: PasswordChecker;
   readonly hostNames: HostNames;
   private evictedBytes = 0;
 
   constructor({ clock, resolver }: Pick<TreeServices, 'clock' | 'resolver'>) {
-    this.passwords = new Passwords(clock);
+    this.passwords = new PasswordChecker(clock);
     this.hostNames = new HostNames(clock, resolver);
   }
 

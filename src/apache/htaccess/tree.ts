@@ -2,62 +2,62 @@ import { Cache } from '../../text/cache.js';
 import { describeError } from '../../text/describe-error.js';
 import { whereIs, type Source } from '../../text/source.js';
 import type { Tree, TreeRequest, TreeServices, TreeSettings, TreeDecision } from '../contract.js';
-import { Loading, Loads } from './disk/loader.js';
-import { Budget, Fault, Pending } from '../fault.js';
+import { SuspendedForLoad, Loader } from './disk/loader.js';
+import { Budget, Fault, Suspended } from '../fault.js';
 import { EvaluationContext } from '../evaluation-context.js';
-import { MAX_WAITS } from '../limits.js';
+import { MAX_LOOKUPS } from '../limits.js';
 import { DecisionCache } from './decision-cache.js';
 import { evaluateRequest } from './evaluate.js';
 import { openTreeContext } from './tree-context.js';
 
 export function openTree(settings: TreeSettings, services: TreeServices): Tree {
   const { clock, log } = services;
-  const workplace = openTreeContext(settings, services);
-  const { decisions, sightings, scheduler } = workplace.shared;
-  const memory = new DecisionCache(decisions, sightings);
-  const logged = new Cache<boolean>(workplace.shared.logged);
+  const tree = openTreeContext(settings, services);
+  const { decisions, admissionFilter, scheduler } = tree.shared;
+  const cache = new DecisionCache(decisions, admissionFilter);
+  const logged = new Cache<boolean>(tree.shared.logged);
 
-  function close(inquiry: EvaluationContext, error: unknown): TreeDecision {
+  function deny(context: EvaluationContext, error: unknown): TreeDecision {
     const status = error instanceof Fault ? error.status : 403;
-    const because = { ...inquiry.at, text: describeError(error) };
+    const because = { ...context.at, text: describeError(error) };
     const key = `${whereIs(because)} ${because.text}`;
     if (!logged.get(key)) log.error({ file: because.file, line: because.line }, `Access is closed. ${because.text}`);
     logged.set(key, true, 0);
     return { kind: 'refuse', status, because, alsoReached: [] };
   }
 
-  function inquire(
+  function evaluateUncached(
     request: TreeRequest,
     budget: Budget,
-    awaited: Map<string, unknown>,
-    loads: Loads,
+    lookups: Map<string, unknown>,
+    loader: Loader,
   ): TreeDecision | Promise<TreeDecision> {
-    const again = (): TreeDecision | Promise<TreeDecision> => inquire(request, budget, awaited, loads);
-    if (scheduler.pause) return scheduler.pause.then(again);
-    const inquiry = new EvaluationContext(workplace, request, clock.monotonic(), budget, awaited, loads);
+    const retry = (): TreeDecision | Promise<TreeDecision> => evaluateUncached(request, budget, lookups, loader);
+    if (scheduler.pause) return scheduler.pause.then(retry);
+    const context = new EvaluationContext(tree, request, clock.monotonic(), budget, lookups, loader);
     const { left } = budget;
-    let verdict: TreeDecision;
+    let decision: TreeDecision;
     try {
-      verdict = evaluateRequest(inquiry);
+      decision = evaluateRequest(context);
     } catch (error) {
       // The outcome must not depend on what was cached, so the steps before a load are given back.
-      if (error instanceof Loading) return error.settled.then(() => (budget.left = left)).then(again);
-      if (error instanceof Pending && awaited.size < MAX_WAITS) return error.settled.then(again);
-      verdict = close(inquiry, error);
+      if (error instanceof SuspendedForLoad) return error.settled.then(() => (budget.left = left)).then(retry);
+      if (error instanceof Suspended && lookups.size < MAX_LOOKUPS) return error.settled.then(retry);
+      decision = deny(context, error);
     } finally {
       scheduler.countEvaluation(left - budget.left);
     }
-    const hasWaited = awaited.size > 0 || loads.hasWaited;
-    if (inquiry.repeatable && !hasWaited && !request.isVariant) memory.keep(inquiry, verdict);
-    request.trace?.push(...withoutRepeats([...inquiry.trace, verdict.because]));
-    return verdict;
+    const hasWaited = lookups.size > 0 || loader.hasWaited;
+    if (context.cacheable && !hasWaited && !request.isVariant) cache.store(context, decision);
+    request.trace?.push(...withoutRepeats([...context.trace, decision.because]));
+    return decision;
   }
 
   return {
     evaluate(request) {
       return (
-        (request.trace || request.isVariant ? undefined : memory.recall(request, clock.monotonic())) ??
-        inquire(request, new Budget(), new Map(), new Loads(workplace.disk, scheduler))
+        (request.trace || request.isVariant ? undefined : cache.get(request, clock.monotonic())) ??
+        evaluateUncached(request, new Budget(), new Map(), new Loader(tree.disk, scheduler))
       );
     },
   };

@@ -4,16 +4,15 @@ import type { Directives } from '../section.js';
 import { isUrl, takeWords } from '../syntax/words.js';
 import { printable } from '../rewrite/urls.js';
 
-export const documentDirectives: Directives = {
-  ErrorDocument(args, reader) {
+export const errorDocumentDirectives: Directives = {
+  ErrorDocument(args, scope) {
     const [code, text = ''] = takeWords(args, 2);
     const status = parseInt(code, 10);
     if (!(status in STATUS_CODES)) fail(`${code} is not an HTTP status.`);
     const kind = text.includes(' ') ? 'text' : text.startsWith('/') ? 'path' : isUrl(text) ? 'url' : 'text';
-    if (kind === 'url' && status === 401)
-      return reader.warn('ErrorDocument 401 cannot be a whole URL, and is ignored.');
+    if (kind === 'url' && status === 401) return scope.warn('ErrorDocument 401 cannot be a whole URL, and is ignored.');
     const [, path = '', query] = /^([^?]*)(?:\?(.*))?$/s.exec(text) ?? [];
     const document = { text: { text }, path: query ? { path, query } : { path }, url: { url: printable(text) } }[kind];
-    reader.section.set(`document ${status}`, text.toLowerCase() === 'default' ? undefined : document, reader.cursor.at);
+    scope.section.set(`document ${status}`, text.toLowerCase() === 'default' ? undefined : document, scope.cursor.at);
   },
 };

@@ -11,7 +11,7 @@ export interface Lifetime {
 const DAY = 86_400;
 /** Apache looks only at a unit's first letters. */
 const UNITS = Object.entries({ y: 365 * DAY, mo: 30 * DAY, w: 7 * DAY, d: DAY, h: 3600, mi: 60, s: 1 });
-const LONGEST = 2 ** 31 - 1;
+const MAX_SECONDS = 2 ** 31 - 1;
 
 function readLifetime(text: string): Lifetime {
   const invalid = (): never => fail('A lifetime is written like "access plus 1 month" or A3600.');
@@ -26,7 +26,7 @@ function readLifetime(text: string): Lifetime {
     const [, unit] = UNITS.find(([start]) => words[at + 1]?.startsWith(start)) ?? invalid();
     seconds += unit * (/^\d/.test(words[at] ?? '') ? parseInt(words[at] ?? '', 10) : invalid());
   }
-  return { since: base.startsWith('m') ? 'modification' : 'access', seconds: Math.min(seconds, LONGEST) };
+  return { since: base.startsWith('m') ? 'modification' : 'access', seconds: Math.min(seconds, MAX_SECONDS) };
 }
 
 export const expiresDirectives: Directives = {

@@ -7,7 +7,7 @@ import { envVariable, type Text } from '../expr/variables.js';
 import { Budget, fail, Fault } from '../fault.js';
 import { toBytes } from '../pcre/bytes.js';
 import { Pattern } from '../pcre/pattern.js';
-import type { Directives, Reader } from '../section.js';
+import type { Directives, DirectiveScope } from '../section.js';
 import { keyword, splitWords } from '../syntax/words.js';
 import type { RequestRecord } from '../request-record.js';
 
@@ -36,7 +36,7 @@ function readFormat(text: string): Template {
   const parts = text.split(/(%\{[^}]*\}.?|%.)/).map((piece, index): Template => {
     if (index % 2 === 0) return piece.replaceAll('\\t', '\t');
     const [, name = '', kind] = /^%(?:\{(.*)\})?(.?)$/.exec(piece) ?? [];
-    if (kind === 'e') return (visit) => envVariable(visit, name) ?? '(null)';
+    if (kind === 'e') return (record) => envVariable(record, name) ?? '(null)';
     if (kind === '%') return '%';
     // Timings and TLS details, which casgate does not have.
     return kind && 'tDlibs'.includes(kind)
@@ -46,42 +46,42 @@ function readFormat(text: string): Template {
   return joinTemplates(parts);
 }
 
-function readClause(clause: string | undefined, reader: Reader): Condition | undefined {
+function readClause(clause: string | undefined, scope: DirectiveScope): Condition | undefined {
   if (clause === undefined || clause.toLowerCase() === 'early') return undefined;
-  if (/^expr=/i.test(clause)) return parseCondition(clause.slice(5), reader);
+  if (/^expr=/i.test(clause)) return parseCondition(clause.slice(5), scope);
   const [, not, name = ''] =
     /^env=(!?)(.+)/i.exec(clause) ?? fail('Header has too many arguments. Quote a value that holds spaces.');
-  return (visit) => (envVariable(visit, name) === undefined) === (not === '!');
+  return (record) => (envVariable(record, name) === undefined) === (not === '!');
 }
 
 export const headerDirectives: Directives = {
-  Header(args, reader) {
+  Header(args, scope) {
     const words = splitWords(args);
     const always = /^(always|onsuccess)$/i.test(words[0] ?? '') && words.shift()?.toLowerCase() === 'always';
     const action = keyword(words.shift() ?? '', ACTIONS);
     const next = (): string => words.shift() ?? fail(`Header ${action} needs more arguments.`);
     const name = next().replace(/:.*/, '');
-    const pattern = action.startsWith('edit') ? reader.hold(new Pattern(next())) : undefined;
+    const pattern = action.startsWith('edit') ? scope.retain(new Pattern(next())) : undefined;
     const value = asText(action === 'unset' || action === 'echo' ? '' : readFormat(next()));
-    const condition = readClause(words.shift(), reader);
+    const condition = readClause(words.shift(), scope);
     if (words.length > 0) fail('Header has too many arguments.');
-    if (action === 'echo' || action === 'note') return reader.warn(`Header ${action} is ignored.`);
+    if (action === 'echo' || action === 'note') return scope.warn(`Header ${action} is ignored.`);
     if (FRAMING.test(name) || !/^[\w!#$%&'*+.^`|~-]+$/.test(name))
-      return reader.warn(`The header ${name} cannot be changed.`);
-    reader.section.add('headers', { action, name, always, pattern, value, condition }, reader.cursor.at);
+      return scope.warn(`The header ${name} cannot be changed.`);
+    scope.section.add('headers', { action, name, always, pattern, value, condition }, scope.cursor.at);
   },
 };
 
 const headerSafe = (bytes: string): string => bytes.replace(/[^\t -~\x80-\xff]/g, ' ').trim();
 
-export function headerChangesFor(visit: RequestRecord): HeaderChange[] {
+export function headerChangesFor(record: RequestRecord): HeaderChange[] {
   let bytes = 0;
-  return visit.all('headers').flatMap(({ value: rule, layer, at }) => {
+  return record.all('headers').flatMap(({ value: rule, layer, at }) => {
     const { action, name, always, pattern, condition } = rule;
-    visit.inquiry.reach(layer, at);
-    if (condition && !condition(visit)) return [];
-    const value = toBytes(rule.value(visit));
-    visit.inquiry.headerBytes += CHANGE_BYTES + value.length;
+    record.context.enterLine(layer, at);
+    if (condition && !condition(record)) return [];
+    const value = toBytes(rule.value(record));
+    record.context.headerBytes += CHANGE_BYTES + value.length;
     bytes += name.length + value.length + 32;
     if (bytes > MAX_ADDED_BYTES) fail(`Header lines add more than ${MAX_ADDED_BYTES} bytes to the response.`);
     return [{ action, name, always, pattern, value: detached(pattern ? value : headerSafe(value)) }];
@@ -99,18 +99,18 @@ function change(
   const key = name.toLowerCase();
   const added: Field = [name, value, key];
   if (action === 'add') return [...fields, added];
-  const isIt = (field: Field): boolean => field[2] === key;
-  const first = fields.find(isIt);
+  const hasName = (field: Field): boolean => field[2] === key;
+  const first = fields.find(hasName);
   if (pattern) {
     const edit = (old: string): string => {
       budget.spend(old.length);
       return headerSafe(pattern.replace(old, value, action === 'edit*', budget));
     };
-    return fields.map((field) => (isIt(field) ? [field[0], edit(field[1]), key] : field));
+    return fields.map((field) => (hasName(field) ? [field[0], edit(field[1]), key] : field));
   }
-  if (action === 'unset') return first ? fields.filter((field) => !isIt(field)) : fields;
+  if (action === 'unset') return first ? fields.filter((field) => !hasName(field)) : fields;
   if (!first) return [...fields, added];
-  if (action === 'set') return [...fields.filter((field) => !isIt(field)), added];
+  if (action === 'set') return [...fields.filter((field) => !hasName(field)), added];
   if (action === 'merge') budget.spend(first[1].length * 3);
   if (action === 'setifempty' || (action === 'merge' && first[1].split(/,\s*/).includes(value))) return fields;
   return fields.map((field) => (field === first ? [field[0], `${field[1]}, ${value}`, key] : field));

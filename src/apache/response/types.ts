@@ -1,10 +1,10 @@
 import { lookup } from 'mime-types';
 import { fail } from '../fault.js';
-import { setting, unless, type Directives, type Reader } from '../section.js';
+import { setting, unlessKeyword, type Directives, type DirectiveScope } from '../section.js';
 import { oneWord, takeWords } from '../syntax/words.js';
 import type { Found, RequestRecord } from '../request-record.js';
 
-type Aspect = 'type' | 'charset' | 'encoding' | 'handler' | 'filters';
+type ExtensionTable = 'type' | 'charset' | 'encoding' | 'handler' | 'filters';
 
 const SCRIPT_TYPE = /x-httpd-|server-parsed|^application\/x-(?:php|lsphp)/i;
 /** Apache hands out the file as it is for these. Drupal names a handler that does not exist to get that effect. */
@@ -14,16 +14,21 @@ const COMPRESSION = /^(?:deflate|brotli_compress|mod_deflate|none|;)*$/i;
 const headerText = (text: string): string =>
   /^[ -~]+$/.test(text) ? text.toLowerCase() : fail('Only printable ASCII characters may stand here.');
 
-function byExtension(aspect: Aspect, value: string | undefined, words: string[], { section, cursor }: Reader): void {
-  for (const word of words) section.set(`${aspect} .${word.replace(/^\./, '').toLowerCase()}`, value, cursor.at);
+function byExtension(
+  table: ExtensionTable,
+  value: string | undefined,
+  words: string[],
+  { section, cursor }: DirectiveScope,
+): void {
+  for (const word of words) section.set(`${table} .${word.replace(/^\./, '').toLowerCase()}`, value, cursor.at);
 }
 
-const adding = (aspect: Aspect) => (args: string, reader: Reader) => {
+const adding = (table: ExtensionTable) => (args: string, scope: DirectiveScope) => {
   const [value, ...extensions] = takeWords(args, 2, Infinity);
-  byExtension(aspect, headerText(value), extensions, reader);
+  byExtension(table, headerText(value), extensions, scope);
 };
-const removing = (aspect: Aspect) => (args: string, reader: Reader) =>
-  byExtension(aspect, undefined, takeWords(args, 1, Infinity), reader);
+const removing = (table: ExtensionTable) => (args: string, scope: DirectiveScope) =>
+  byExtension(table, undefined, takeWords(args, 1, Infinity), scope);
 
 export const typeDirectives: Directives = {
   AddType: adding('type'),
@@ -36,11 +41,11 @@ export const typeDirectives: Directives = {
   RemoveEncoding: removing('encoding'),
   RemoveHandler: removing('handler'),
   RemoveOutputFilter: removing('filters'),
-  SetHandler: setting('handler', (args) => unless('none', oneWord(args))),
+  SetHandler: setting('handler', (args) => unlessKeyword('none', oneWord(args))),
   SetOutputFilter: setting('filters', oneWord),
-  ForceType: setting('forcedType', (args) => unless('none', headerText(oneWord(args)))),
+  ForceType: setting('forcedType', (args) => unlessKeyword('none', headerText(oneWord(args)))),
   AddDefaultCharset: setting('defaultCharset', (args) =>
-    unless('off', headerText(oneWord(args)).replace(/^on$/, 'iso-8859-1')),
+    unlessKeyword('off', headerText(oneWord(args)).replace(/^on$/, 'iso-8859-1')),
   ),
   AddOutputFilterByType(args, { section, cursor }) {
     const [filters, ...types] = takeWords(args, 2, Infinity);
@@ -50,53 +55,55 @@ export const typeDirectives: Directives = {
 };
 
 /** Every extension counts, so `a.php.html` is PHP as well as HTML. */
-function extensionsOf({ inquiry, place: { filename } }: RequestRecord): string[] {
+function extensionsOf({ context, mapped: { filename } }: RequestRecord): string[] {
   const name = filename.slice(filename.lastIndexOf('/') + 1);
   const extensions = name.toLowerCase().split('.').slice(1);
-  inquiry.budget.spend(20 + name.length + extensions.length * 40);
+  context.budget.spend(20 + name.length + extensions.length * 40);
   return extensions;
 }
 
-export const statedFor = (visit: RequestRecord, aspect: Aspect): Found<string>[] =>
-  extensionsOf(visit).flatMap((extension) => {
-    const found = visit.find(`${aspect} .${extension}`);
+export const findByExtension = (record: RequestRecord, table: ExtensionTable): Found<string>[] =>
+  extensionsOf(record).flatMap((extension) => {
+    const found = record.find(`${table} .${extension}`);
     return found?.value === undefined ? [] : [{ ...found, value: found.value }];
   });
 
 /** The type, if the files have changed it. */
-export function statedType(visit: RequestRecord): string | undefined {
-  const forced = visit.forcedType?.replace(/[^ -~]/g, '') || visit.value('forcedType');
+export function configuredType(record: RequestRecord): string | undefined {
+  const forced = record.forcedType?.replace(/[^ -~]/g, '') || record.value('forcedType');
   if (forced) return forced;
   let isChanged = false;
-  for (const extension of extensionsOf(visit).reverse()) {
-    const stated = visit.find(`type .${extension}`);
-    isChanged ||= stated !== undefined;
-    const type = stated ? stated.value : lookup(extension);
+  for (const extension of extensionsOf(record).reverse()) {
+    const configured = record.find(`type .${extension}`);
+    isChanged ||= configured !== undefined;
+    const type = configured ? configured.value : lookup(extension);
     if (type) return isChanged ? type : undefined;
   }
   return undefined;
 }
 
-export const contentTypeOf = (visit: RequestRecord): string =>
-  statedType(visit) ?? (lookup(extensionsOf(visit).at(-1) ?? '') || '');
+export const contentTypeOf = (record: RequestRecord): string =>
+  configuredType(record) ?? (lookup(extensionsOf(record).at(-1) ?? '') || '');
 
 export const mediaType = (contentType: string): string => contentType.split(';', 1)[0]?.trim().toLowerCase() ?? '';
 
-export const handlerOf = (visit: RequestRecord): string | undefined =>
-  visit.forcedHandler ?? visit.value('handler') ?? statedFor(visit, 'handler').at(-1)?.value;
+export const handlerOf = (record: RequestRecord): string | undefined =>
+  record.forcedHandler ?? record.value('handler') ?? findByExtension(record, 'handler').at(-1)?.value;
 
 /** What Apache would have run this file through, in which case its bytes are source code and not the page. */
-export function processorOf(visit: RequestRecord): string | undefined {
-  const type = contentTypeOf(visit);
-  const handler = handlerOf(visit);
+export function processorOf(record: RequestRecord): string | undefined {
+  const type = contentTypeOf(record);
+  const handler = handlerOf(record);
   if (handler && (SCRIPT_TYPE.test(handler) || !INERT_HANDLER.test(handler))) return handler;
   const added =
-    (visit.value('forcedType') ?? visit.forcedType) ? [] : statedFor(visit, 'type').map(({ value }) => value);
+    (record.value('forcedType') ?? record.forcedType) ? [] : findByExtension(record, 'type').map(({ value }) => value);
   const filters = [
-    visit.value('filters'),
-    visit.value(`filters ${mediaType(type)}`),
-    ...statedFor(visit, 'filters').map(({ value }) => value),
+    record.value('filters'),
+    record.value(`filters ${mediaType(type)}`),
+    ...findByExtension(record, 'filters').map(({ value }) => value),
   ];
-  const scriptType = handler ? undefined : [statedType(visit), ...added].find((name) => name && SCRIPT_TYPE.test(name));
+  const scriptType = handler
+    ? undefined
+    : [configuredType(record), ...added].find((name) => name && SCRIPT_TYPE.test(name));
   return scriptType ?? filters.find((name) => name && !COMPRESSION.test(name));
 }

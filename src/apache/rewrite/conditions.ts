@@ -3,15 +3,15 @@ import { checkTestedPath, parseCondition } from '../expr/parse.js';
 import { fail } from '../fault.js';
 import { lowerAscii } from '../pcre/bytes.js';
 import { Pattern } from '../pcre/pattern.js';
-import type { Reader } from '../section.js';
+import type { DirectiveScope } from '../section.js';
 import type { Line } from '../syntax/outline.js';
 import { keyword } from '../syntax/words.js';
-import { expand, fixedText, parseRewriteTemplate, type Context } from './template.js';
+import { expand, fixedText, parseRewriteTemplate, type RuleMatch } from './template.js';
 
-type Holds = (context: Context) => boolean;
+type ConditionTest = (match: RuleMatch) => boolean;
 
 export interface RewriteCondition {
-  readonly holds: Holds;
+  readonly holds: ConditionTest;
   readonly orNext: boolean;
   readonly at: Line;
 }
@@ -46,41 +46,47 @@ function readComparison(test: string, ignoreCase: boolean): ((input: string) => 
   return (input) => lexical.holds(Buffer.byteLength(input) - Buffer.byteLength(other) || byteOrder(input, other));
 }
 
-function readTest(subject: string, test: string, ignoreCase: boolean, negated: boolean, reader: Reader): Holds {
+function readTest(
+  subject: string,
+  test: string,
+  ignoreCase: boolean,
+  negated: boolean,
+  scope: DirectiveScope,
+): ConditionTest {
   if (subject.toLowerCase() === 'expr') {
-    const condition = parseCondition(test, reader);
-    return (context) => {
-      const holds = condition(context.visit);
-      if (holds && !negated) context.condition = context.visit.captures;
+    const condition = parseCondition(test, scope);
+    return (match) => {
+      const holds = condition(match.record);
+      if (holds && !negated) match.condition = match.record.captures;
       return holds;
     };
   }
-  const input = parseRewriteTemplate(subject, reader);
+  const input = parseRewriteTemplate(subject, scope);
   if (test === '-U') fail('The test -U is not supported.');
   const fileTest = test === '-e' ? undefined : FILE_TESTS.get(test);
-  if (fileTest) checkTestedPath(fixedText(input) ?? '', reader);
+  if (fileTest) checkTestedPath(fixedText(input) ?? '', scope);
   const plain = fileTest ?? readComparison(test, ignoreCase);
   if (plain) {
-    return (context) => {
-      const text = expand(input, context);
-      context.visit.inquiry.budget.spend(40 + (text.length + test.length) * (ignoreCase ? 6 : 1));
-      return plain(text, context.visit);
+    return (match) => {
+      const text = expand(input, match);
+      match.record.context.budget.spend(40 + (text.length + test.length) * (ignoreCase ? 6 : 1));
+      return plain(text, match.record);
     };
   }
-  const pattern = reader.hold(new Pattern(test, ignoreCase));
-  return (context) => {
-    const captures = pattern.match(expand(input, context), context.visit.inquiry.budget);
-    if (captures && !negated) context.condition = captures;
+  const pattern = scope.retain(new Pattern(test, ignoreCase));
+  return (match) => {
+    const captures = pattern.match(expand(input, match), match.record.context.budget);
+    if (captures && !negated) match.condition = captures;
     return captures !== undefined;
   };
 }
 
-export function readCondition(args: string, reader: Reader): RewriteCondition {
+export function readCondition(args: string, scope: DirectiveScope): RewriteCondition {
   const [subject, test, written] = splitRewriteLine(args);
   const flags = written.map((flag) => keyword(flag, ['nc', 'nocase', 'or', 'ornext', 'nv', 'novary']));
   const negated = test.startsWith('!');
   const ignoreCase = flags.includes('nc') || flags.includes('nocase');
-  const holds = readTest(subject, test.slice(Number(negated)), ignoreCase, negated, reader);
+  const holds = readTest(subject, test.slice(Number(negated)), ignoreCase, negated, scope);
   const orNext = flags.includes('or') || flags.includes('ornext');
-  return { holds: (context) => holds(context) !== negated, orNext, at: reader.cursor.at };
+  return { holds: (match) => holds(match) !== negated, orNext, at: scope.cursor.at };
 }

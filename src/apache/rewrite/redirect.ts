@@ -1,7 +1,7 @@
 import { asText, parseTemplate } from '../expr/text.js';
 import { fail } from '../fault.js';
 import { fillCaptures, Pattern } from '../pcre/pattern.js';
-import type { Directives, Reader } from '../section.js';
+import type { Directives, DirectiveScope } from '../section.js';
 import { isUrl, takeWords } from '../syntax/words.js';
 import type { EarlyResult, RequestRecord } from '../request-record.js';
 import { isRedirection, NAMED_STATUSES } from './rules.js';
@@ -10,7 +10,7 @@ import { escapeUrlPart, redirectTo } from './urls.js';
 export interface RedirectRule {
   readonly status: number;
   /** Where it sends this visit, if it applies. Empty for a refusal. */
-  readonly target: (visit: RequestRecord) => string | undefined;
+  readonly target: (record: RequestRecord) => string | undefined;
 }
 
 function readStatus(word: string): number | undefined {
@@ -28,9 +28,9 @@ function byPrefix(written: string, url: string): RedirectRule['target'] {
   };
 }
 
-function byPattern(source: string, url: string, reader: Reader): RedirectRule['target'] {
-  const pattern = reader.hold(new Pattern(source));
-  return ({ path, inquiry: { budget } }) => {
+function byPattern(source: string, url: string, scope: DirectiveScope): RedirectRule['target'] {
+  const pattern = scope.retain(new Pattern(source));
+  return ({ path, context: { budget } }) => {
     const captures = pattern.match(path, budget);
     if (!captures) return undefined;
     const groups = captures.slice(0, 10);
@@ -40,14 +40,14 @@ function byPattern(source: string, url: string, reader: Reader): RedirectRule['t
 }
 
 const redirect =
-  (usesPattern: boolean, usualStatus = 302, [least, most] = [Number(usesPattern) + 1, 3]) =>
-  (args: string, reader: Reader): void => {
-    const { section, cursor } = reader;
-    const words = takeWords(args, least, most);
-    const stated = readStatus(words[0]);
-    if (stated === undefined && words.length === 3) fail('The first of three arguments must be a status.');
-    const status = stated ?? usualStatus;
-    const rest = stated === undefined ? words : words.slice(1);
+  (usesPattern: boolean, defaultStatus = 302, [min, max] = [Number(usesPattern) + 1, 3]) =>
+  (args: string, scope: DirectiveScope): void => {
+    const { section, cursor } = scope;
+    const words = takeWords(args, min, max);
+    const configured = readStatus(words[0]);
+    if (configured === undefined && words.length === 3) fail('The first of three arguments must be a status.');
+    const status = configured ?? defaultStatus;
+    const rest = configured === undefined ? words : words.slice(1);
     const needed = isRedirection(status) ? 2 : 1;
     const [from = '', url = ''] = rest;
     if (rest.length === needed - 1) {
@@ -57,7 +57,7 @@ const redirect =
     if (rest.length !== needed) fail(isRedirection(status) ? 'The URL is missing.' : `Status ${status} takes no URL.`);
     if (url && !usesPattern && !isUrl(url) && !url.startsWith('/'))
       fail('The URL must be whole, or start with a slash.');
-    section.add('redirects', { status, target: (usesPattern ? byPattern : byPrefix)(from, url, reader) }, cursor.at);
+    section.add('redirects', { status, target: (usesPattern ? byPattern : byPrefix)(from, url, scope) }, cursor.at);
   };
 
 export const redirectDirectives: Directives = {
@@ -68,17 +68,17 @@ export const redirectDirectives: Directives = {
 };
 
 /** mod_alias. Inner sections come before outer ones. */
-export function applyRedirects(visit: RequestRecord): EarlyResult | undefined {
-  const all = visit.find('redirectAll');
-  for (const rule of all ? [all] : visit.all('redirects', visit.layers.toReversed())) {
-    visit.inquiry.reach(rule.layer, rule.at);
+export function applyRedirects(record: RequestRecord): EarlyResult | undefined {
+  const all = record.find('redirectAll');
+  for (const rule of all ? [all] : record.all('redirects', record.layers.toReversed())) {
+    record.context.enterLine(rule.layer, rule.at);
     const { status, target } = rule.value;
-    const url = target(visit);
+    const url = target(record);
     if (url === undefined) continue;
-    const because = visit.cite(rule);
-    if (!isRedirection(status)) return visit.refuse(status, because);
+    const because = record.cite(rule);
+    if (!isRedirection(status)) return record.refuse(status, because);
     if (!url.startsWith('/') && !isUrl(url)) fail('The URL must be whole, or start with a slash.');
-    return redirectTo(visit, status, url, url.includes('?') ? '' : visit.queryString, because);
+    return redirectTo(record, status, url, url.includes('?') ? '' : record.queryString, because);
   }
   return undefined;
 }

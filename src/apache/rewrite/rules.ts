@@ -1,7 +1,7 @@
 import { STATUS_CODES } from 'node:http';
 import { fail } from '../fault.js';
 import { Pattern } from '../pcre/pattern.js';
-import type { Directives, Reader } from '../section.js';
+import type { Directives, DirectiveScope } from '../section.js';
 import type { Line } from '../syntax/outline.js';
 import { keyword, oneWord, onOrOff, takeWords } from '../syntax/words.js';
 import { readCondition, splitRewriteLine, type RewriteCondition } from './conditions.js';
@@ -90,7 +90,7 @@ export interface RewriteSettings {
   readonly pending: RewriteCondition[];
 }
 
-const settingsOf = ({ section }: Reader): RewriteSettings => (section.rewrite ??= { rules: [], pending: [] });
+const settingsOf = ({ section }: DirectiveScope): RewriteSettings => (section.rewrite ??= { rules: [], pending: [] });
 
 function readFlag(written: string): [Flag, string] {
   const [, name = '', value = ''] = /^([^=]*)=?(.*)$/s.exec(written) ?? [];
@@ -103,50 +103,50 @@ function readStatus([flag, value]: [Flag, string]): number {
   return status >= 200 && status in STATUS_CODES ? status : fail(`${value} is not an HTTP status.`);
 }
 
-function readRule(args: string, reader: Reader): RewriteRule {
+function readRule(args: string, scope: DirectiveScope): RewriteRule {
   const [source, target, written] = splitRewriteLine(args);
   const pairs = written.map(readFlag);
   const flags = new Map(pairs);
   const statuses = pairs.filter(([flag]) => flag === 'f' || flag === 'g' || flag === 'r').map(readStatus);
   const refusal = statuses.findLast((status) => !isRedirection(status));
   const negated = source.startsWith('!');
-  const conditions = settingsOf(reader).pending.splice(0);
+  const conditions = settingsOf(scope).pending.splice(0);
   const type = flags.get('t');
   if (flags.has('p'))
-    reader.warn('casgate never proxies by a rewrite rule: it refuses what this one matches. Use "mounts".');
-  if (flags.has('co')) reader.warn('The flag CO is ignored: no cookie is set.');
+    scope.warn('casgate never proxies by a rewrite rule: it refuses what this one matches. Use "mounts".');
+  if (flags.has('co')) scope.warn('The flag CO is ignored: no cookie is set.');
   if (conditions.at(-1)?.orNext)
-    reader.warn('The last RewriteCond has [OR], so this rule applies even when no condition holds.');
+    scope.warn('The last RewriteCond has [OR], so this rule applies even when no condition holds.');
   return {
-    pattern: reader.hold(new Pattern(source.slice(Number(negated)), flags.has('nc'))),
+    pattern: scope.retain(new Pattern(source.slice(Number(negated)), flags.has('nc'))),
     negated,
     conditions,
-    target: target === '-' || refusal ? undefined : parseRewriteTemplate(target, reader),
+    target: target === '-' || refusal ? undefined : parseRewriteTemplate(target, scope),
     flags,
-    env: pairs.filter(([flag]) => flag === 'e').map(([, value]) => parseRewriteTemplate(value, reader)),
-    type: type ? parseRewriteTemplate(type, reader) : undefined,
+    env: pairs.filter(([flag]) => flag === 'e').map(([, value]) => parseRewriteTemplate(value, scope)),
+    type: type ? parseRewriteTemplate(type, scope) : undefined,
     status: statuses.at(-1) ?? 302,
     refusal,
-    at: reader.cursor.at,
+    at: scope.cursor.at,
   };
 }
 
 export const rewriteDirectives: Directives = {
-  RewriteEngine(args, reader) {
-    settingsOf(reader).engine = onOrOff(args);
+  RewriteEngine(args, scope) {
+    settingsOf(scope).engine = onOrOff(args);
   },
-  RewriteBase(args, reader) {
+  RewriteBase(args, scope) {
     const base = oneWord(args);
-    settingsOf(reader).base = base.startsWith('/') ? base : fail('RewriteBase must start with a slash.');
+    settingsOf(scope).base = base.startsWith('/') ? base : fail('RewriteBase must start with a slash.');
   },
-  RewriteOptions(args, reader) {
+  RewriteOptions(args, scope) {
     const words = takeWords(args, 1, Infinity).filter((word) => !/^maxredirects=/i.test(word));
-    settingsOf(reader).options = new Set(words.map((word) => keyword(word, OPTIONS)));
+    settingsOf(scope).options = new Set(words.map((word) => keyword(word, OPTIONS)));
   },
-  RewriteCond(args, reader) {
-    settingsOf(reader).pending.push(readCondition(args, reader));
+  RewriteCond(args, scope) {
+    settingsOf(scope).pending.push(readCondition(args, scope));
   },
-  RewriteRule(args, reader) {
-    settingsOf(reader).rules.push(readRule(args, reader));
+  RewriteRule(args, scope) {
+    settingsOf(scope).rules.push(readRule(args, scope));
   },
 };

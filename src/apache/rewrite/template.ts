@@ -1,12 +1,12 @@
 import { envVariable, isSecure, requestHeader, VARIABLES } from '../expr/variables.js';
 import { fail } from '../fault.js';
 import type { Captures } from '../pcre/pattern.js';
-import type { Reader } from '../section.js';
+import type { DirectiveScope } from '../section.js';
 import { Scanner } from '../syntax/scanner.js';
 import type { RequestRecord } from '../request-record.js';
 
-export interface Context {
-  readonly visit: RequestRecord;
+export interface RuleMatch {
+  readonly record: RequestRecord;
   /** `$1`: the rule's groups. */
   readonly rule: Captures;
   /** `%1`: the groups of the last condition that matched. */
@@ -16,23 +16,23 @@ export interface Context {
 type Part =
   | string
   | { readonly group: number; readonly of: 'rule' | 'condition' }
-  | { readonly variable: (context: Context) => string };
+  | { readonly variable: (match: RuleMatch) => string };
 
 /** Text with mod_rewrite's `$1`, `%1` and `%{NAME}` in it. */
 export type RewriteTemplate = readonly Part[];
 
-function lookUp(written: string, visit: RequestRecord): string | undefined {
-  visit.inquiry.budget.spend(30 + written.length);
+function lookUp(written: string, record: RequestRecord): string | undefined {
+  record.context.budget.spend(30 + written.length);
   const [, kind = '', name = ''] = /^(?:LA-[UF]:)?(?:(\w+):)?(.*)$/is.exec(written) ?? [];
   switch (kind.toUpperCase()) {
     case '':
-      return VARIABLES.get(name.toUpperCase())?.(visit);
+      return VARIABLES.get(name.toUpperCase())?.(record);
     case 'HTTP':
-      return requestHeader(visit, name);
+      return requestHeader(record, name);
     case 'ENV':
-      return envVariable(visit, name) ?? (name.toUpperCase() === 'HTTPS' && isSecure(visit) ? 'on' : undefined);
+      return envVariable(record, name) ?? (name.toUpperCase() === 'HTTPS' && isSecure(record) ? 'on' : undefined);
     case 'SSL':
-      return isSecure(visit) ? fail(`The variable %{${written}} is not supported.`) : undefined;
+      return isSecure(record) ? fail(`The variable %{${written}} is not supported.`) : undefined;
     default:
       return undefined;
   }
@@ -41,43 +41,43 @@ function lookUp(written: string, visit: RequestRecord): string | undefined {
 /** Apache reads a name that it does not know as empty, but it would know these. */
 const UNAVAILABLE = /^(SERVER_ADDR|SERVER_ADMIN|REMOTE_PORT|SCRIPT_USER|SCRIPT_GROUP|API_VERSION)$/i;
 
-function readVariable(scanner: Scanner, reader: Reader): Part {
-  const parts = scanner.nested(() => readParts(scanner, reader, '}'));
+function readVariable(scanner: Scanner, scope: DirectiveScope): Part {
+  const parts = scanner.nested(() => readParts(scanner, scope, '}'));
   const fixed = fixedText(parts);
   if (fixed && UNAVAILABLE.test(fixed)) fail(`The variable %{${fixed}} is not supported.`);
   if (fixed && !/^(HTTP|ENV|SSL|LA-[UF]):/i.test(fixed) && !VARIABLES.has(fixed.toUpperCase())) {
-    reader.warn(`%{${fixed}} is not a variable, so it is always empty.`);
+    scope.warn(`%{${fixed}} is not a variable, so it is always empty.`);
   }
-  return { variable: (context) => lookUp(fixed ?? expand(parts, context), context.visit) ?? '' };
+  return { variable: (match) => lookUp(fixed ?? expand(parts, match), match.record) ?? '' };
 }
 
-function readParts(scanner: Scanner, reader: Reader, end: string): Part[] {
+function readParts(scanner: Scanner, scope: DirectiveScope, end: string): Part[] {
   const parts: Part[] = [];
   const isClosed = (): boolean => scanner.text.includes('}', scanner.at);
   while (!scanner.done && !(end && scanner.skip(end))) {
     const [, sign, group] = scanner.take(/([$%])(\d)/y) ?? [];
     if (group) parts.push({ group: Number(group), of: sign === '$' ? 'rule' : 'condition' });
     else if (scanner.take(/\$\{[^{}:]{1,64}:/y)) fail('RewriteMap is not supported.');
-    else if (scanner.skip('%{')) parts.push(isClosed() ? readVariable(scanner, reader) : '%{');
+    else if (scanner.skip('%{')) parts.push(isClosed() ? readVariable(scanner, scope) : '%{');
     else parts.push(scanner.take(/\\(.)/sy)?.[1] ?? scanner.take(/[^\\$%}]+/y)?.[0] ?? scanner.next());
   }
   return parts;
 }
 
-export const parseRewriteTemplate = (text: string, reader: Reader): RewriteTemplate =>
-  readParts(new Scanner(text), reader, '');
+export const parseRewriteTemplate = (text: string, scope: DirectiveScope): RewriteTemplate =>
+  readParts(new Scanner(text), scope, '');
 
 export const fixedText = (parts: RewriteTemplate): string | undefined =>
   parts.every((part) => typeof part === 'string') ? parts.join('') : undefined;
 
-export function expandPart(part: Part, context: Context, escape: (group: string) => string = String): string {
+export function expandPart(part: Part, match: RuleMatch, escape: (group: string) => string = String): string {
   if (typeof part === 'string') return part;
-  return 'variable' in part ? part.variable(context) : escape(context[part.of][part.group] ?? '');
+  return 'variable' in part ? part.variable(match) : escape(match[part.of][part.group] ?? '');
 }
 
-export function expand(parts: RewriteTemplate, context: Context): string {
+export function expand(parts: RewriteTemplate, match: RuleMatch): string {
   const [only] = parts;
   // Nothing is built, so nothing is paid for or limited.
-  if (only !== undefined && parts.length === 1) return expandPart(only, context);
-  return context.visit.inquiry.budget.join(parts, (part) => expandPart(part, context));
+  if (only !== undefined && parts.length === 1) return expandPart(only, match);
+  return match.record.context.budget.join(parts, (part) => expandPart(part, match));
 }

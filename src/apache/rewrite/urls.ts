@@ -15,14 +15,14 @@ export const escapeUrlPart = (text: string): string =>
   encodePath(Buffer.from(text).toString()).replace(/%5[BD]/g, decodeURIComponent);
 
 export function redirectTo(
-  visit: RequestRecord,
+  record: RequestRecord,
   status: number,
   url: string,
   query: string,
   because: Source,
 ): EarlyResult {
   const [, address = '', fragment = ''] = /^([^#]*)(.*)$/s.exec(url) ?? [];
-  const whole = `${url.startsWith('/') ? visit.origin : ''}${address}${query && `?${query}`}${fragment}`;
+  const whole = `${url.startsWith('/') ? record.origin : ''}${address}${query && `?${query}`}${fragment}`;
   return { kind: 'redirect', status, location: printable(whole), because };
 }
 
@@ -38,9 +38,9 @@ export function readInternalPath(target: string): string {
   }
 }
 
-export function internalPath({ inquiry }: RequestRecord, target: string): string {
+export function internalPath({ context }: RequestRecord, target: string): string {
   const path = readInternalPath(target);
-  const isInside = isWithin(inquiry.tree.settings.urlPrefix, path);
+  const isInside = isWithin(context.tree.settings.urlPrefix, path);
   return isInside ? path : fail('The line leads to a path outside this tree.');
 }
 

@@ -2,7 +2,7 @@ import { suggestion } from '../../text/suggest.js';
 import { fail } from '../fault.js';
 import { MAX_LINE_LENGTH } from '../limits.js';
 
-const LONGEST_NAME = 512;
+const MAX_NAME_LENGTH = 512;
 const WORD = /[ \t\f\v]*(?:"((?:\\["\\]|[^"])*)"?|'((?:\\['\\]|[^'])*)'?|([^ \t\f\v]+))[ \t\f\v]*/gy;
 
 function unquote([, double, single, bare = '']: RegExpMatchArray): string {
@@ -27,7 +27,7 @@ export function listedWords(text: string): string[] {
 }
 
 /** Normalising a run of combining marks takes quadratic time, and no name is this long. */
-export const composed = (name: string): string => (name.length > LONGEST_NAME ? name : name.normalize());
+export const composed = (name: string): string => (name.length > MAX_NAME_LENGTH ? name : name.normalize());
 
 /** Some editors save `ë` as two code points, which no account is spelled with. */
 export const spellingsOf = (name: string): string[] => (composed(name) === name ? [name] : [name, composed(name)]);
@@ -43,13 +43,13 @@ export function firstWord(text: string): [word: string, rest: string] {
   return match ? [unquote(match), text.slice(match[0].length)] : ['', ''];
 }
 
-export function takeWords(text: string, least: number, most = least): [string, ...string[]] {
+export function takeWords(text: string, min: number, max = min): [string, ...string[]] {
   const [first = '', ...others] = splitWords(text);
   const count = first === '' ? 0 : others.length + 1;
-  if (count >= least && count <= most) return [first, ...others];
-  const wanted = most === least ? least : most === Infinity ? `at least ${least}` : `${least} to ${most}`;
+  if (count >= min && count <= max) return [first, ...others];
+  const wanted = max === min ? min : max === Infinity ? `at least ${min}` : `${min} to ${max}`;
   const hint = text.includes('#') ? ' A # starts a comment only at the start of a line.' : '';
-  return fail(`This directive takes ${wanted} argument${most === 1 ? '' : 's'}, and has ${count}.${hint}`);
+  return fail(`This directive takes ${wanted} argument${max === 1 ? '' : 's'}, and has ${count}.${hint}`);
 }
 
 export const oneWord = (text: string): string => takeWords(text, 1)[0];

@@ -38,11 +38,11 @@ const RULES = [
   ['SSLRequireSSL', { origin: new URL('https://site.test') }, ANON, 403],
   ['AuthGroupFile @DIR@/.missing\nRequire group editors\nRequire user bob', B, A, 403],
 ];
-for (const [text, admitted, other, answer] of RULES) {
+for (const [text, allowed, other, outcome] of RULES) {
   t.test(`one visitor passes and another does not: ${JSON.stringify(text)}`, (t) =>
     expectAnswers(t, plant(t, text), [
-      ['/page.html', admitted, 'allow'],
-      ['/page.html', other, answer],
+      ['/page.html', allowed, 'allow'],
+      ['/page.html', other, outcome],
     ]),
   );
 }
@@ -88,7 +88,7 @@ t.test('a group file takes the place of the groups that a person has', (t) => {
 
 t.test('a missing group file does not let anyone past a negated rule', async (t) => {
   const rules = '<RequireAll>\nRequire valid-user\n<RequireNone>\nRequire group banned\n</RequireNone>\n</RequireAll>';
-  t.equal(await plant(t, `AuthGroupFile @DIR@/.missing\n${rules}`).answer('/', A), 403);
+  t.equal(await plant(t, `AuthGroupFile @DIR@/.missing\n${rules}`).outcome('/', A), 403);
 });
 
 t.test("a client's own identity and forwarding headers satisfy no rule", async (t) => {
@@ -103,7 +103,7 @@ t.test("a client's own identity and forwarding headers satisfy no rule", async (
     'host',
   ]) {
     const site = plant(t, `Require expr req('${name}') == 'admin'`, options);
-    t.equal(await site.answer('/', { headers: { [name]: 'admin' } }), 403, name);
+    t.equal(await site.outcome('/', { headers: { [name]: 'admin' } }), 403, name);
   }
 });
 
@@ -125,8 +125,8 @@ t.test('CASRenew covers its prefix, and the whole folder where the value could m
 t.test('CASGateway admits anonymous visitors only under its prefix, and only past valid-user', async (t) => {
   const site = plant(t, 'CASGateway /sub/\nRequire valid-user');
   t.match(site.evaluate('/sub/'), { kind: 'allow', optional: true, restricted: true });
-  t.equal(await site.answer('/'), 'sign-in');
-  t.equal(await plant(t, 'CASGateway /\nRequire user alice').answer('/'), 'sign-in');
+  t.equal(await site.outcome('/'), 'sign-in');
+  t.equal(await plant(t, 'CASGateway /\nRequire user alice').outcome('/'), 'sign-in');
 });
 
 t.test('CASAuthNHeader names only a permitted header', async (t) => {

@@ -9,12 +9,12 @@ const ACCOUNTS = `bcrypt:$2y$05$dKhx4cy1uxKSA9FL6Ngm0.t8L4mQN0uCWL4YpT7.2Wb3QbCc
 apr:$apr1$DXJjMPPW$/kdFeJnlcAEQv4O/1Y8WO0
 sha:{SHA}s8f3Xa/VmmWV82Eog2JfinZrpp0=`;
 const as = (user, password = PASSWORD, address = '192.0.2.1') => ({ headers: basic(user, password), address });
-const guarded = (t, rule = 'Require valid-user', options) =>
+const withBasicAuth = (t, rule = 'Require valid-user', options) =>
   plant(t, { '.htaccess': BASIC + rule, '.htpasswd': ACCOUNTS }, options);
 
 t.test('bcrypt, apr1 and SHA-1 accounts pass with their password and no other', async (t) => {
   for (const user of ['bcrypt', 'apr', 'sha']) {
-    await expectAnswers(t, guarded(t), [
+    await expectAnswers(t, withBasicAuth(t), [
       ['/', as(user), 'allow'],
       ['/', as(user, 'wrong'), 'ask-password'],
     ]);
@@ -22,7 +22,7 @@ t.test('bcrypt, apr1 and SHA-1 accounts pass with their password and no other', 
 });
 
 t.test('a CAS session, an unknown name, a plain password and a dear hash all get the prompt', async (t) => {
-  const site = guarded(t);
+  const site = withBasicAuth(t);
   site.write('.htpasswd', `plain:secret\ndear:${hashSync('x', 4).replace('$04$', '$31$')}\n`);
   t.match(site.evaluate('/', { person: alice }), { kind: 'ask-password', realm: 'Guests' });
   await expectAnswers(
@@ -33,40 +33,40 @@ t.test('a CAS session, an unknown name, a plain password and a dear hash all get
 });
 
 t.test('an account has neither the groups nor the attributes of whoever is signed in', async (t) => {
-  const site = guarded(t, 'Require group editors\nRequire cas-attribute memberOf:admins\nRequire user alice');
-  t.equal(await site.answer('/', { ...as('sha'), person: alice }), 'ask-password');
+  const site = withBasicAuth(t, 'Require group editors\nRequire cas-attribute memberOf:admins\nRequire user alice');
+  t.equal(await site.outcome('/', { ...as('sha'), person: alice }), 'ask-password');
 });
 
 t.test('a right password is remembered until the file changes', async (t) => {
-  const site = guarded(t);
+  const site = withBasicAuth(t);
   t.match(await site.evaluate('/', as('apr')), { kind: 'allow', usedBasic: true, restricted: true });
   t.equal(site.evaluate('/', as('apr')).kind, 'allow', 'with no wait');
   site.write('.htpasswd', `apr:${hashSync('another', 4)}`);
-  site.pass(1000);
-  t.equal(await site.answer('/', as('apr')), 'ask-password');
+  site.advanceClock(1000);
+  t.equal(await site.outcome('/', as('apr')), 'ask-password');
 });
 
 t.test('ten wrong passwords, even at once, lock their address out for a minute', async (t) => {
-  const site = guarded(t);
+  const site = withBasicAuth(t);
   await site.evaluate('/', as('sha'));
-  const answers = await Promise.all(Array.from({ length: 15 }, (_, guess) => site.answer('/', as('sha', guess))));
-  t.same(answers, [...Array(10).fill('ask-password'), ...Array(5).fill(429)]);
+  const outcomes = await Promise.all(Array.from({ length: 15 }, (_, guess) => site.outcome('/', as('sha', guess))));
+  t.same(outcomes, [...Array(10).fill('ask-password'), ...Array(5).fill(429)]);
   await expectAnswers(t, site, [
     ['/', as('sha'), 429],
     ['/', as('sha', PASSWORD, '192.0.2.2'), 'allow'],
   ]);
   site.clock.set(-3_600_000);
-  site.pass(60_000);
-  t.equal(await site.answer('/', as('sha')), 'allow', 'also when the clock was set back');
+  site.advanceClock(60_000);
+  t.equal(await site.outcome('/', as('sha')), 'allow', 'also when the clock was set back');
 });
 
 function dns() {
   const names = { '10.0.0.1': ['PC.example.edu'], '10.0.0.2': ['liar.example.edu'], '10.0.0.3': ['badexample.edu'] };
   const addresses = { 'pc.example.edu': ['10.0.0.1'], 'badexample.edu': ['10.0.0.3'] };
   const resolver = {
-    asked: 0,
+    lookups: 0,
     namesOf: async (address) => {
-      resolver.asked++;
+      resolver.lookups++;
       if (address === '10.0.0.9') throw new Error('server failure');
       return names[address] ?? [];
     },
@@ -74,16 +74,16 @@ function dns() {
   };
   return { services: { resolver } };
 }
-const from = (last, answer) => ['/', { address: `10.0.0.${last}` }, answer];
+const from = (last, outcome) => ['/', { address: `10.0.0.${last}` }, outcome];
 
 t.test('Require host needs a name in the domain that leads back to the address', async (t) => {
   const options = dns();
   const site = plant(t, 'Require host example.edu', options);
   await expectAnswers(t, site, [from(1, 'allow'), from(2, 403), from(3, 403), from(4, 403)]);
-  t.equal(options.services.resolver.asked, 4, 'each address was looked up once');
-  site.pass(60_000);
+  t.equal(options.services.resolver.lookups, 4, 'each address was looked up once');
+  site.advanceClock(60_000);
   await site.evaluate('/', { address: '10.0.0.1' });
-  t.equal(options.services.resolver.asked, 5);
+  t.equal(options.services.resolver.lookups, 5);
   await expectAnswers(t, plant(t, 'Require forward-dns pc.example.edu', dns()), [from(1, 'allow'), from(3, 403)]);
 });
 
@@ -108,9 +108,9 @@ t.test('ldap rules ask the directory, and close without one or when it is down',
       ['/', { person: bob }, 403],
       ['/', {}, 'sign-in'],
     ]);
-    t.equal(await plant(t, `Require ${rule}`).answer('/', { person: alice }), 403);
+    t.equal(await plant(t, `Require ${rule}`).outcome('/', { person: alice }), 403);
   }
   const down = { services: { directory: { inGroup: () => Promise.reject(new Error('down')) } } };
   const site = plant(t, '<RequireAll>\nRequire valid-user\nRequire not ldap-group cn=x\n</RequireAll>', down);
-  t.equal(await site.answer('/', { person: alice }), 503);
+  t.equal(await site.outcome('/', { person: alice }), 503);
 });

@@ -16,10 +16,10 @@ const RULES = [
   ['valid-alumni-user', as('kim@alumni.sfu.ca', 'alumni'), as('kim', 'sfu')],
   ['alumni-user alice', as('alice@alumni.sfu.ca', 'alumni'), as('al@alumni.sfu.ca', 'alumni')],
 ];
-for (const [rule, admitted, refused] of RULES) {
+for (const [rule, allowed, refused] of RULES) {
   t.test(`Require ${rule} admits one and refuses another`, (t) =>
     expectAnswers(t, sfu(t, `AuthType Basic\nRequire ${rule}`), [
-      ['/', admitted, 'allow'],
+      ['/', allowed, 'allow'],
       ['/', refused, 403],
       ['/', {}, 'sign-in'],
     ]),

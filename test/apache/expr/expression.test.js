@@ -35,24 +35,24 @@ const { either: expressions } = fc.letrec((tie) => ({
   ),
 }));
 
-function judgeWith(t) {
+function evaluatorFor(t) {
   const site = plant(t, {});
   return (expression) => {
     site.write('.htaccess', `Require expr ${expression}`);
-    site.pass(60_000);
+    site.advanceClock(60_000);
     return site.evaluate();
   };
 }
 
 t.test('property: "not" binds before "and", and "and" before "or"', async (t) => {
-  const evaluate = judgeWith(t);
+  const evaluate = evaluatorFor(t);
   const agrees = fc.property(expressions, ([text, value]) => (evaluate(`true && ${text}`).kind === 'allow') === value);
   t.doesNotThrow(() => fc.assert(agrees, PROPERTY));
 });
 
 t.test('property: a damaged expression is judged or refused, and never crashes', async (t) => {
-  const evaluate = judgeWith(t);
+  const evaluate = evaluatorFor(t);
   const texts = damaged(expressions.map(([text]) => text));
-  const isJudged = fc.property(texts, (text) => ['allow', 'refuse', 'sign-in'].includes(evaluate(text).kind));
-  t.doesNotThrow(() => fc.assert(isJudged, PROPERTY));
+  const isDecided = fc.property(texts, (text) => ['allow', 'refuse', 'sign-in'].includes(evaluate(text).kind));
+  t.doesNotThrow(() => fc.assert(isDecided, PROPERTY));
 });

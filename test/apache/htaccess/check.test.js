@@ -2,7 +2,7 @@ import { realpathSync, symlinkSync } from 'node:fs';
 import t from 'tap';
 import { plant } from '../support.js';
 
-const ACCIDENTS = [
+const MISTAKES = [
   ['Require all granted\nRequire valid-user', 1, /opens the folder to everyone/],
   ['Require group staff\nRequire valid-user', 2, /everyone who can sign in/],
   ['<Limit GET POST>\nRequire valid-user\n</Limit>', 2, /every other method is open/],
@@ -18,7 +18,7 @@ const ACCIDENTS = [
   ['<IfModule mod_php7.c>\nRequire all denied\n</IfModule>', 1, /counts as absent/],
   ['Deny from 10.0.0.*', 1, /host name/],
 ];
-for (const [text, line, message] of ACCIDENTS) {
+for (const [text, line, message] of MISTAKES) {
   t.test(`it warns of ${JSON.stringify(text)}`, async (t) => {
     const findings = plant(t, text).check();
     t.match(findings, [{ severity: 'warning', line, text: message }]);

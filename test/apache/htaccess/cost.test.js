@@ -3,7 +3,7 @@ import { fill } from './heap.js';
 import { alice, basic, bob, expectAnswers, person, plant } from '../support.js';
 
 t.setTimeout(120_000);
-const TOO_DEAR = { status: 403, because: { text: /too many steps/ } };
+const TOO_EXPENSIVE = { status: 403, because: { text: /too many steps/ } };
 
 /** The result of the work, and how often the event loop went round meanwhile. */
 async function withTurns(work) {
@@ -68,9 +68,9 @@ t.test('thousands of lines may test one long user agent', async (t) => {
 
 t.test('patterns share one budget, so neither one with back-references nor many others can stall', async (t) => {
   const path = `/${'a'.repeat(60)}!`;
-  t.equal(await plant(t, 'RedirectMatch 410 ^/(a+)+$').answer(path), 404);
-  t.match(await plant(t, 'RedirectMatch 410 ^/(a+)+\\1\\B!').evaluate(path), TOO_DEAR);
-  t.match(await plant(t, 'RedirectMatch 410 ^/(a+)+\\B!\n'.repeat(2000)).evaluate(path), TOO_DEAR);
+  t.equal(await plant(t, 'RedirectMatch 410 ^/(a+)+$').outcome(path), 404);
+  t.match(await plant(t, 'RedirectMatch 410 ^/(a+)+\\1\\B!').evaluate(path), TOO_EXPENSIVE);
+  t.match(await plant(t, 'RedirectMatch 410 ^/(a+)+\\B!\n'.repeat(2000)).evaluate(path), TOO_EXPENSIVE);
   t.match(await plant(t, 'RewriteEngine On\nRewriteRule .* $0$0 [N]').evaluate(), {
     status: 403,
     because: { text: /grows past/ },
@@ -78,11 +78,11 @@ t.test('patterns share one budget, so neither one with back-references nor many 
 });
 
 t.test('flags and skipped rules are paid for in each round of a loop', async (t) => {
-  for (const dear of [
+  for (const expensive of [
     `RewriteRule ^ - [${'E=,'.repeat(2000)}NC]`,
     `${'RewriteRule ^x - [C]\n'.repeat(5000)}RewriteRule ^ -`,
   ]) {
-    t.match(await plant(t, `RewriteEngine On\n${dear}\nRewriteRule ^ - [N=1000]`).evaluate(), TOO_DEAR);
+    t.match(await plant(t, `RewriteEngine On\n${expensive}\nRewriteRule ^ - [N=1000]`).evaluate(), TOO_EXPENSIVE);
   }
 });
 
@@ -100,10 +100,10 @@ t.test('other requests are served while a large file is parsed', async (t) => {
     ['/password/x', 'ask-password'],
   ]) {
     const { result, turns } = await withTurns(() => {
-      const admitted = site.answer(path, { person: alice, headers: basic('a', 'b') });
-      const refused = site.answer(path, { person: bob, headers: basic('u1', 'b') });
+      const allowed = site.outcome(path, { person: alice, headers: basic('a', 'b') });
+      const refused = site.outcome(path, { person: bob, headers: basic('u1', 'b') });
       t.equal(site.evaluate('/page.html').kind, 'allow');
-      return Promise.all([admitted, refused]);
+      return Promise.all([allowed, refused]);
     });
     t.same(result, [404, refusal]);
     t.ok(turns > 2, `${turns} turns`);
@@ -121,15 +121,15 @@ t.test('a path through many folders that must be listed is still denied in anoth
   const files = { [`${'d/'.repeat(12)}.htaccess`]: 'Require all denied', 'big/.htaccess': '#\n'.repeat(120_000) };
   const site = plant(t, files, { app: true });
   // While that file is being parsed, the folders past the first few wait their turn.
-  const answers = [site.answer('/big/'), site.answer(`/${'D/'.repeat(12)}`), site.answer(`/${'D/'.repeat(11)}`)];
-  t.same(await Promise.all(answers), ['allow', 403, 'allow']);
+  const outcomes = [site.outcome('/big/'), site.outcome(`/${'D/'.repeat(12)}`), site.outcome(`/${'D/'.repeat(11)}`)];
+  t.same(await Promise.all(outcomes), ['allow', 403, 'allow']);
 });
 
 t.test('expensive evaluations of one request do not follow each other in one turn', async (t) => {
   const files = { '.htaccess': 'RewriteEngine On\nRewriteRule a$ - [N]', 'list/b': '' };
   const site = plant(t, files, { serving: { listing: true } });
   const { resource } = site.evaluate('/list/');
-  for (const evaluate of [(name) => site.answer(`/${name}`), resource.hides]) {
+  for (const evaluate of [(name) => site.outcome(`/${name}`), resource.hides]) {
     const { turns } = await withTurns(async () => {
       for (const name of ['1a', '2a', '3a', '4a']) await evaluate(name);
     });

@@ -24,12 +24,12 @@ function breakFs(t, name, ending, code) {
 t.test('a folder that cannot be listed denies the names that it seems to lack, until it can be', async (t) => {
   const site = plant(t, { 'sub/admin/.htaccess': DENY }, { app: true });
   const repair = breakFs(t, 'opendirSync', '/sub', 'EMFILE');
-  t.equal(await site.answer('/sub/ADMIN/x'), 503);
+  t.equal(await site.outcome('/sub/ADMIN/x'), 503);
   t.match(site.logged, [{ file: `${site.root}/sub`, message: /cannot be listed \(EMFILE\)/ }]);
-  t.equal(await site.answer('/sub/gone'), 503);
+  t.equal(await site.outcome('/sub/gone'), 503);
   repair();
-  site.pass(1000);
-  t.strictSame([await site.answer('/sub/ADMIN/x'), await site.answer('/sub/gone')], [403, 'allow']);
+  site.advanceClock(1000);
+  t.strictSame([await site.outcome('/sub/ADMIN/x'), await site.outcome('/sub/gone')], [403, 'allow']);
 });
 
 t.test('in folders that may only be passed through, what exists is still decided', async (t) => {
@@ -46,15 +46,15 @@ t.test('an index file or a MultiViews match is not guessed', async (t) => {
   const files = { 'cgi/.htaccess': `<Files index.cgi>\n${DENY}\n</Files>`, 'cgi/index.cgi': '' };
   const [app, served] = [plant(t, files, { app: true }), plant(t, 'Options +MultiViews\nFallbackResource /notes.txt')];
   breakFs(t, 'opendirSync', '', 'EMFILE');
-  t.strictSame([await app.answer('/cgi/'), await served.answer('/page')], [503, 503]);
+  t.strictSame([await app.outcome('/cgi/'), await served.outcome('/page')], [503, 503]);
 });
 
 t.test('a file test that fails is not taken for false', async (t) => {
   const site = plant(t, 'RewriteEngine On\nRewriteCond @DIR@/closed -f\nRewriteRule ^ - [F]');
-  t.equal(await site.answer(), 'allow');
+  t.equal(await site.outcome(), 'allow');
   breakFs(t, 'lstatSync', '/closed', 'EIO');
-  site.pass(1000);
-  t.equal(await site.answer(), 403);
+  site.advanceClock(1000);
+  t.equal(await site.outcome(), 403);
   t.match(site.logged, [{ line: 2, message: /closed cannot be tested \(EIO\)/ }]);
 });
 
@@ -63,5 +63,5 @@ t.test('a folder whose path leaves no room for the name .htaccess is denied', as
   let folder = '';
   for (let room = 4090 - site.root.length; room > 0; room -= 200) folder += `/${'a'.repeat(Math.min(room, 200) - 1)}`;
   site.write(`${folder}/x`, '');
-  t.equal(await site.answer(`${folder}/x`), 403);
+  t.equal(await site.outcome(`${folder}/x`), 403);
 });

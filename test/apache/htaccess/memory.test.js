@@ -32,12 +32,13 @@ t.test('trees share one limit, and remembered decisions keep no evicted file', a
   // Its remembered questions refer to the whole list.
   for (const site of sites) site.write('sub/.htaccess', fill(100_000, SHAPES['IPv6 addresses']));
   const before = await liveBytes();
-  const answers = new Set();
-  for (const site of [...sites, sites[0]]) for (const path of ['/sub/', '/sub/']) answers.add(await site.answer(path));
-  t.same([...answers], ['allow']);
+  const outcomes = new Set();
+  for (const site of [...sites, sites[0]])
+    for (const path of ['/sub/', '/sub/']) outcomes.add(await site.outcome(path));
+  t.same([...outcomes], ['allow']);
   const taken = (await liveBytes()) - before;
   t.ok(taken < 56 * MIB, `${taken} bytes`);
-  t.equal(await sites[1].answer('/sub/', { address: '::1' }), 403);
+  t.equal(await sites[1].outcome('/sub/', { address: '::1' }), 403);
 });
 
 t.test('remembered decisions keep nothing of a request but what they count', async (t) => {
@@ -58,23 +59,23 @@ t.test('remembered decisions keep nothing of a request but what they count', asy
       { services: { shared } },
     );
     for (const page of pages) site.write(page, '');
-    const ask = (page) => {
+    const request = (page) => {
       const large = () => Buffer.from(page.padEnd(16_000, '.')).toString();
       const [, rawPath, search] = /^([^?]*)(\?.{30})/.exec(`/${page}?${large()}`);
       const headers = { ...basic('a', 'b'), 'x-large': large(), cookie: large() };
-      return site.answer('/', {
+      return site.outcome('/', {
         path: rawPath,
         search,
         headers,
         person: person('al', { mail: ['alice@example.edu', large()] }),
       });
     };
-    await ask(pages[0]);
+    await request(pages[0]);
     const before = await liveBytes();
-    const answers = new Set();
-    for (const page of pages) answers.add(await ask(page));
+    const outcomes = new Set();
+    for (const page of pages) outcomes.add(await request(page));
     const taken = (await liveBytes()) - before;
-    t.same([...answers, shared.decisions.sizes.size >= 299], ['allow', true], name);
+    t.same([...outcomes, shared.decisions.sizes.size >= 299], ['allow', true], name);
     t.ok(taken < counted() + MIB / 2, `${taken} bytes taken, ${counted()} counted`);
   }
 });
@@ -96,7 +97,7 @@ t.test('group and password files take no more memory than they are counted as', 
       { services: { shared } },
     );
     const before = await liveBytes();
-    t.equal(await site.answer('/', { person: bob, headers: basic('a', 'b') }), login ? 'ask-password' : 403, name);
+    t.equal(await site.outcome('/', { person: bob, headers: basic('a', 'b') }), login ? 'ask-password' : 403, name);
     const taken = (await liveBytes()) - before;
     t.ok(taken < counted() + MIB / 2, `${taken} bytes taken, ${counted()} counted`);
   }

@@ -4,7 +4,7 @@ import { alice, expectAnswers, plant } from '../support.js';
 
 const ON = 'RewriteEngine On\n';
 const served = (site, target) => site.evaluate(target).resource?.path;
-const anonymous = (...pairs) => pairs.map(([target, answer]) => [target, {}, answer]);
+const anonymous = (...pairs) => pairs.map(([target, outcome]) => [target, {}, outcome]);
 
 t.test('a tree without .htaccess files has index files, the slash redirect and 404', async (t) => {
   const site = plant(t, { 'empty/a b.txt': '' }, { urlPrefix: '/manual' });
@@ -27,7 +27,7 @@ t.test('DirectoryIndex and FallbackResource change the file that is served and j
   t.equal(served(plant(t, 'DirectoryIndex none.html notes.txt'), '/'), '/notes.txt');
   t.equal(served(plant(t, {}, { serving: { fallback: '/page.html' } }), '/a/b'), '/page.html');
   const files = { '.htaccess': 'FallbackResource /sub/page.html', 'sub/.htaccess': 'Require valid-user' };
-  for (const app of [false, true]) t.equal(await plant(t, files, { app }).answer('/gone'), 'sign-in');
+  for (const app of [false, true]) t.equal(await plant(t, files, { app }).outcome('/gone'), 'sign-in');
 });
 
 t.test('a listing hides what IndexIgnore names and what the visitor could not open', async (t) => {
@@ -37,7 +37,10 @@ t.test('a listing hides what IndexIgnore names and what the visitor could not op
     ['page.html', 'notes.txt', 'sub', '.htaccess'].filter((name) => !resource.hides(name)),
     ['page.html'],
   );
-  t.equal(await plant(t, 'Options -Indexes\nDirectoryIndex disabled', { serving: { listing: true } }).answer('/'), 403);
+  t.equal(
+    await plant(t, 'Options -Indexes\nDirectoryIndex disabled', { serving: { listing: true } }).outcome('/'),
+    403,
+  );
 });
 
 t.test('rewrite and redirect rules refuse', async (t) => {
@@ -51,7 +54,7 @@ t.test('the target of a rewrite is judged, served, and reported for the YAML rul
     '.htaccess': `${ON}RewriteRule ^(\\w+)$ sub/$1.html [L]`,
     'sub/.htaccess': 'Require user alice',
   });
-  t.equal(await site.answer('/page'), 'sign-in');
+  t.equal(await site.outcome('/page'), 'sign-in');
   t.match(site.evaluate('/page', { person: alice }), {
     resource: { path: '/sub/page.html' },
     alsoReached: ['/sub/page.html'],
@@ -109,13 +112,13 @@ t.test('in front of an app, missing files pass but the stricter reading of a pat
 });
 
 t.test('a missing tree closes the door, and so does an empty one in front of an app', async (t) => {
-  t.equal(await plant(t, {}, { app: true, bare: true }).answer(), 503);
+  t.equal(await plant(t, {}, { app: true, bare: true }).outcome(), 503);
   const site = plant(t, {});
   rmSync(site.root, { recursive: true });
-  t.equal(await site.answer(), 503);
+  t.equal(await site.outcome(), 503);
   site.write('page.html', 'back');
-  site.pass(1000);
-  t.equal(await site.answer(), 'allow');
+  site.advanceClock(1000);
+  t.equal(await site.outcome(), 'allow');
 });
 
 t.test('Options -FollowSymLinks refuses links', async (t) => {

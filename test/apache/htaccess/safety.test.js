@@ -10,7 +10,7 @@ import { alice, basic, bob, expectAnswers, person, plant } from '../support.js';
 
 t.setTimeout(180_000);
 
-const CLOSING = [
+const INVALID = [
   ['Requier user alice', /Did you mean "Require"/],
   ['Require any-user', /not a known kind/],
   ['Require not user bob', /inside <RequireAll>/],
@@ -31,7 +31,7 @@ const CLOSING = [
 ];
 
 t.test('what is not understood closes its subtree, and is logged once with file and line', async (t) => {
-  for (const [text, message] of CLOSING) {
+  for (const [text, message] of INVALID) {
     const site = plant(t, { 'sub/.htaccess': `# first\n${text}`, 'sub/deep/.htaccess': 'Require all granted' });
     await expectAnswers(t, site, [
       ['/sub/', {}, 403],
@@ -65,23 +65,23 @@ t.test('a file means the same however it was saved', async (t) => {
 
 t.test('an edit, a new file and a removal take effect within a second', async (t) => {
   const site = plant(t, 'Require user alice');
-  const answerAfter = (change) => {
+  const outcomeAfter = (change) => {
     change();
-    site.pass(1000);
-    return site.answer('/sub/page.html', { person: alice });
+    site.advanceClock(1000);
+    return site.outcome('/sub/page.html', { person: alice });
   };
-  t.equal(await answerAfter(() => {}), 'allow');
-  t.equal(await answerAfter(() => site.write('.htaccess', 'Require user carol')), 403);
-  t.equal(await answerAfter(() => site.write('sub/.htaccess', 'Require user alice')), 'allow');
-  t.equal(await answerAfter(() => rmSync(`${site.root}/sub/page.html`)), 404);
-  t.equal(await answerAfter(() => rmSync(`${site.root}/sub`, { recursive: true })), 403);
+  t.equal(await outcomeAfter(() => {}), 'allow');
+  t.equal(await outcomeAfter(() => site.write('.htaccess', 'Require user carol')), 403);
+  t.equal(await outcomeAfter(() => site.write('sub/.htaccess', 'Require user alice')), 'allow');
+  t.equal(await outcomeAfter(() => rmSync(`${site.root}/sub/page.html`)), 404);
+  t.equal(await outcomeAfter(() => rmSync(`${site.root}/sub`, { recursive: true })), 403);
 });
 
 t.test('a file caught empty while it is saved is read again at once', async (t) => {
   const site = plant(t, '');
   site.evaluate();
   site.write('.htaccess', 'Require all denied');
-  t.equal(await site.answer(), 403);
+  t.equal(await site.outcome(), 403);
 });
 
 t.test('a warm request makes no system call, and gets the same resource', async (t) => {
@@ -91,7 +91,7 @@ t.test('a warm request makes no system call, and gets the same resource', async 
   syncBuiltinESMExports();
   t.equal(site.evaluate('/sub/', { person: alice }).resource, resource);
   t.equal(calls().length, 0);
-  site.pass(1000);
+  site.advanceClock(1000);
   t.equal(site.evaluate('/sub/', { person: alice }).resource, resource);
   t.not(calls().length, 0);
 });
@@ -117,12 +117,12 @@ t.test('pipes, oversized files and links out of the tree close the folder and sh
 
 t.test('a file outside the tree is read only from a readable folder, by its old or new path', async (t) => {
   const { root } = plant(t, { groups: 'staff: alice' });
-  const answer = (name, options) =>
-    plant(t, `AuthGroupFile ${name}\nRequire group staff`, options).answer('/', { person: alice });
-  t.equal(await answer(`${root}/groups`), 403);
-  t.equal(await answer(`@DIR@/../${root.split('/').at(-1)}/groups`), 403);
-  t.equal(await answer('/old/groups', { remap: { '/old': root } }), 403);
-  t.equal(await answer('/old/groups', { remap: { '/old': root }, readable: [root] }), 'allow');
+  const outcome = (name, options) =>
+    plant(t, `AuthGroupFile ${name}\nRequire group staff`, options).outcome('/', { person: alice });
+  t.equal(await outcome(`${root}/groups`), 403);
+  t.equal(await outcome(`@DIR@/../${root.split('/').at(-1)}/groups`), 403);
+  t.equal(await outcome('/old/groups', { remap: { '/old': root } }), 403);
+  t.equal(await outcome('/old/groups', { remap: { '/old': root }, readable: [root] }), 'allow');
 });
 
 t.test('damaged files are read or refused, and never crash the parser', async (t) => {
@@ -147,11 +147,10 @@ t.test('a remembered verdict is the one that would be reached afresh', async (t)
       `/${PATHS[at % PATHS.length]}${query}`,
       { person: people[user], address: from, method, headers },
     ]);
-    const remembered = [];
-    for (const request of requests) remembered.push(plain(await site.evaluate(...request)));
+    const cached = [];
+    for (const request of requests) cached.push(plain(await site.evaluate(...request)));
     for (const [at, [target, request]] of requests.entries()) {
-      if (plain(await site.evaluate(target, { ...request, trace: [] })) !== remembered[at])
-        differing.push(requests[at]);
+      if (plain(await site.evaluate(target, { ...request, trace: [] })) !== cached[at]) differing.push(requests[at]);
     }
   }
   t.same(differing, []);

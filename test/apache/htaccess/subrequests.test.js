@@ -5,8 +5,8 @@ import { startGateway, writeFiles } from '../../support/gateway.js';
 import { expectAnswers, plant } from '../support.js';
 
 const DENY = 'Require all denied';
-const beforeApp = (t, files) => plant(t, files, { app: true, bare: true });
-const expecting = (answers) => Object.entries(answers).map(([path, answer]) => [path, {}, answer]);
+const inFrontOfApp = (t, files) => plant(t, files, { app: true, bare: true });
+const expecting = (outcomes) => Object.entries(outcomes).map(([path, outcome]) => [path, {}, outcome]);
 
 t.test('a fallback or an index URL that is not in the tree must be allowed too', async (t) => {
   const lines = {
@@ -40,7 +40,7 @@ t.test('a fallback or an index URL that is not in the tree must be allowed too',
 const NOT_FOUND = 'ErrorDocument 404 /private/pay.html';
 
 t.test('the ErrorDocument must be allowed for path info that the file does not take', async (t) => {
-  const site = beforeApp(t, {
+  const site = inFrontOfApp(t, {
     '.htaccess': NOT_FOUND,
     'private/.htaccess': DENY,
     'on/.htaccess': 'AcceptPathInfo On',
@@ -54,13 +54,13 @@ t.test('the ErrorDocument must be allowed for path info that the file does not t
 
 t.test('the ErrorDocument must be allowed in a folder without pages, unless the tree shows none', async (t) => {
   const files = { 'a/.htaccess': NOT_FOUND, 'private/.htaccess': DENY };
-  const answer = (more) => beforeApp(t, { ...files, ...more }).answer('/a/gone');
-  const answers = [await answer({ 'index.html': '' }), await answer({ 'private/pay.html': '' }), await answer({})];
-  t.strictSame(answers, [403, 403, 'allow']);
+  const outcome = (more) => inFrontOfApp(t, { ...files, ...more }).outcome('/a/gone');
+  const outcomes = [await outcome({ 'index.html': '' }), await outcome({ 'private/pay.html': '' }), await outcome({})];
+  t.strictSame(outcomes, [403, 403, 'allow']);
 });
 
 t.test('the ErrorDocument is followed with its own query', async (t) => {
   const rewrite = 'RewriteEngine On\nRewriteCond %{QUERY_STRING} go\nRewriteRule ^x.html$ /private/pay.html?';
   const files = { '.htaccess': `ErrorDocument 404 /x.html?go\n${rewrite}`, 'x.html': '', 'private/.htaccess': DENY };
-  await expectAnswers(t, beforeApp(t, files), expecting({ '/gone': 403, '/x.html': 'allow' }));
+  await expectAnswers(t, inFrontOfApp(t, files), expecting({ '/gone': 403, '/x.html': 'allow' }));
 });

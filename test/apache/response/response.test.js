@@ -13,11 +13,11 @@ t.test('a file that Apache would have run or parsed is not served as source', as
     'AddOutputFilterByType INCLUDES text/html',
     'RewriteEngine On\nRewriteRule ^ - [H=cgi-script]',
   ];
-  for (const text of runs) t.equal(await plant(t, text).answer('/'), 403, text);
-  t.equal(await plant(t, { '.htaccess': 'AddHandler cgi-script .x', 'a.x.txt': '' }).answer('/a.x.txt'), 403);
+  for (const text of runs) t.equal(await plant(t, text).outcome('/'), 403, text);
+  t.equal(await plant(t, { '.htaccess': 'AddHandler cgi-script .x', 'a.x.txt': '' }).outcome('/a.x.txt'), 403);
   for (const text of ['SetHandler default-handler', 'SetOutputFilter DEFLATE'])
-    t.equal(await plant(t, text).answer(), 'allow');
-  t.equal(await plant(t, runs[0], { app: true }).answer(), 'allow');
+    t.equal(await plant(t, text).outcome(), 'allow');
+  t.equal(await plant(t, runs[0], { app: true }).outcome(), 'allow');
 });
 
 t.test('types and charsets follow the files', async (t) => {

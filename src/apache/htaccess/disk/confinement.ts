@@ -11,7 +11,7 @@ export const withoutEndSlash = (path: string): string => (path.endsWith('/') ? p
 
 export const isWithin = (folder: string, path: string): boolean => `${path}/`.startsWith(`${withoutEndSlash(folder)}/`);
 
-export const adviceToList = (folder: string): string =>
+export const readableHint = (folder: string): string =>
   `If that is meant, list ${realOrSame(folder)} in htaccess_options.readable.`;
 
 function realOrSame(folder: string): string {
@@ -70,7 +70,7 @@ export class Confinement {
   private readBytes(path: string, limit: number): Buffer {
     const real = realpathSync.native(path);
     if (!this.leadsInside(real)) {
-      fail(`${path} leads out of the tree by a link. ${adviceToList(dirname(real))}`);
+      fail(`${path} leads out of the tree by a link. ${readableHint(dirname(real))}`);
     }
     const expected = statSync(real);
     if (!expected.isFile()) fail(`${path} is not a regular file.`);

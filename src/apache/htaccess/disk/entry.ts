@@ -3,7 +3,7 @@ import { errorCode } from '../../../text/describe-error.js';
 import { FileStatus, isSameFile } from './file-status.js';
 import { FRESH_FOR } from '../../limits.js';
 
-interface Sighting {
+interface StatResult {
   /** With links followed. Absent where nothing is there. */
   readonly stats?: Stats | undefined;
   readonly link?: Stats;
@@ -11,18 +11,18 @@ interface Sighting {
   readonly error?: string;
 }
 
-const NOTHING: Sighting = {};
-const QUIETLY = { throwIfNoEntry: false } as const;
+const ABSENT: StatResult = {};
+const NO_THROW = { throwIfNoEntry: false } as const;
 const MEANS_ABSENT = new Set(['ENOTDIR', 'ENAMETOOLONG']);
 
-function sight(path: string): Sighting {
+function statPath(path: string): StatResult {
   try {
-    const stats = lstatSync(path, QUIETLY);
-    if (!stats) return NOTHING;
-    return stats.isSymbolicLink() ? { link: stats, stats: statSync(path, QUIETLY) } : { stats };
+    const stats = lstatSync(path, NO_THROW);
+    if (!stats) return ABSENT;
+    return stats.isSymbolicLink() ? { link: stats, stats: statSync(path, NO_THROW) } : { stats };
   } catch (error) {
     const code = errorCode(error) ?? 'unknown error';
-    return MEANS_ABSENT.has(code) ? NOTHING : { error: code };
+    return MEANS_ABSENT.has(code) ? ABSENT : { error: code };
   }
 }
 
@@ -33,35 +33,35 @@ export class Entry {
   readonly stats: FileStatus | undefined;
   readonly link: FileStatus | undefined;
   readonly error: string | undefined;
-  retired = false;
+  invalidated = false;
   /** Its contents must be read again even if its times stay the same. */
-  doubtful = false;
+  mustReread = false;
   /** What has been made of its contents, by the function that made it. */
-  readings: Map<unknown, unknown> | undefined;
+  derived: Map<unknown, unknown> | undefined;
 
   constructor(
     readonly path: string,
     public checkedAt: number,
   ) {
-    const { stats, link, error } = sight(path);
+    const { stats, link, error } = statPath(path);
     this.stats = stats && new FileStatus(stats);
     this.link = link && new FileStatus(link);
     this.error = error;
   }
 
   isCurrent(now: number): boolean {
-    if (this.retired) return false;
+    if (this.invalidated) return false;
     if (isFresh(this.checkedAt, now)) return true;
-    const { stats, link, error } = sight(this.path);
-    if (this.doubtful || error !== this.error || !isSameFile(stats, this.stats) || !isSameFile(link, this.link)) {
-      this.retire();
+    const { stats, link, error } = statPath(this.path);
+    if (this.mustReread || error !== this.error || !isSameFile(stats, this.stats) || !isSameFile(link, this.link)) {
+      this.invalidate();
     }
     this.checkedAt = now;
-    return !this.retired;
+    return !this.invalidated;
   }
 
-  retire(): void {
-    this.retired = true;
-    this.readings = undefined;
+  invalidate(): void {
+    this.invalidated = true;
+    this.derived = undefined;
   }
 }

@@ -1,22 +1,22 @@
 import { describeError } from '../../../text/describe-error.js';
-import { Fault, Pending } from '../../fault.js';
+import { Fault, Suspended } from '../../fault.js';
 import { advance, finish, TIME_SLICE, type Job, type Scheduler } from '../../scheduler.js';
 import type { Disk, Parsed, Parser } from './disk.js';
 import type { Entry } from './entry.js';
 import { FolderNames } from './folder-names.js';
 
 /** An evaluation parses this much without looking at the time, so ordinary files never make it wait. */
-const ALWAYS_AT_ONCE = 32 * 1024;
+const MAX_UNTIMED_BYTES = 32 * 1024;
 /** What opening a file counts as. */
 const BYTES_PER_FILE = 1024;
 /** Not every file system gives a folder's size. */
-const LEAST_FOLDER_BYTES = 4096;
+const MIN_FOLDER_BYTES = 4096;
 
 /** The evaluation is run again when the file has been parsed. That does not count as a look-up. */
-export class Loading extends Pending {}
+export class SuspendedForLoad extends Suspended {}
 
 /** Reads the files and folders that one request needs and that are not cached, without holding the worker for long. */
-export class Loads {
+export class Loader {
   /** The request holds on to what it has waited for, so it comes to an end even if the cache evicts that. */
   private readonly awaited: { path: string; kind: unknown; result: unknown }[] = [];
   private bytes = 0;
@@ -35,19 +35,14 @@ export class Loads {
   /** `cost` is the file's size, weighted by how slow its kind is to parse. Throws Loading. */
   read<T>(entry: Entry, limit: number, parser: Parser<T>, cost: number): Parsed<T> | Fault {
     const { disk } = this;
-    return disk.recall(entry, parser) ?? this.run(entry.path, parser, disk.load(entry, limit, parser), cost);
+    return disk.getCached(entry, parser) ?? this.run(entry.path, parser, disk.load(entry, limit, parser), cost);
   }
 
   /** As `Disk.list`. Throws Loading, since one path can lead through a hundred large folders. */
   list(entry: Entry): FolderNames | Fault | undefined {
     const { disk } = this;
     if (disk.hasListed(entry)) return disk.list(entry);
-    return this.run(
-      entry.path,
-      FolderNames,
-      listing(disk, entry),
-      Math.max(LEAST_FOLDER_BYTES, entry.stats?.size ?? 0),
-    );
+    return this.run(entry.path, FolderNames, listing(disk, entry), Math.max(MIN_FOLDER_BYTES, entry.stats?.size ?? 0));
   }
 
   private run<T>(path: string, kind: unknown, job: Job<T>, cost: number): T | Fault {
@@ -57,7 +52,7 @@ export class Loads {
 
     this.deadline ??= performance.now() + TIME_SLICE;
     this.bytes += BYTES_PER_FILE + cost;
-    if (!scheduler || this.bytes <= ALWAYS_AT_ONCE) return finish(job);
+    if (!scheduler || this.bytes <= MAX_UNTIMED_BYTES) return finish(job);
     if (!scheduler.hasJobs && performance.now() < this.deadline) {
       const { done, value } = advance(job, this.deadline);
       if (done) return value;
@@ -67,7 +62,7 @@ export class Loads {
     // A request that holds files already goes first, so that few requests do so at a time.
     const loading = scheduler.run(job, this.hasWaited);
     const failed = (error: unknown): Fault => new Fault(`${path} cannot be read: ${describeError(error)}`);
-    throw new Loading(loading.catch(failed).then((result) => awaited.push({ path, kind, result })));
+    throw new SuspendedForLoad(loading.catch(failed).then((result) => awaited.push({ path, kind, result })));
   }
 }
 
