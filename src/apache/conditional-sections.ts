@@ -1,8 +1,8 @@
+import type { DirectiveScope } from './directive-scope.js';
 import { isDirective } from './directives.js';
 import { APACHE_VERSION } from './expr/variables.js';
 import { Budget, fail } from './fault.js';
 import { Pattern } from './pcre/pattern.js';
-import type { DirectiveScope } from './section.js';
 import type { Directive } from './syntax/outline.js';
 import { firstWord, takeWords } from './syntax/words.js';
 

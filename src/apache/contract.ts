@@ -4,8 +4,9 @@ import type { Person } from '../identity/person.js';
 import type { Truth } from '../identity/sources.js';
 import type { Clock } from '../telemetry/clock.js';
 import type { Log } from '../telemetry/log.js';
-import type { FileStatus } from './htaccess/disk/file-status.js';
 import type { Source } from '../text/source.js';
+import type { Resolver } from './authz/dns-cache.js';
+import type { FileStatus } from './htaccess/disk/file-status.js';
 import type { SharedByTrees } from './htaccess/shared.js';
 
 export interface TreeSettings extends HtaccessOptions {
@@ -30,12 +31,6 @@ export interface DirectoryLookups {
   inGroup(user: string, groupDn: string): Promise<Truth>;
   hasAttribute(user: string, name: string, value: string): Promise<Truth>;
   matchesFilter(user: string, filter: string): Promise<Truth>;
-}
-
-/** For `Require host`. Each gives an empty list where there is no record, and rejects when it cannot know. */
-export interface Resolver {
-  namesOf(address: string): Promise<readonly string[]>;
-  addressesOf(name: string): Promise<readonly string[]>;
 }
 
 export interface TreeServices {

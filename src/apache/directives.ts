@@ -1,17 +1,17 @@
 import { suggestion } from '../text/suggest.js';
-import { authDirectives } from './authz/directives.js';
 import { accessCompatDirectives } from './authz/access-compat.js';
+import { authDirectives } from './authz/directives.js';
+import type { DirectiveParser, Directives } from './directive-scope.js';
 import { environmentDirectives } from './environment.js';
 import { fail } from './fault.js';
 import { directoryIndexDirectives } from './htaccess/directory-index.js';
-import { optionDirectives } from './options.js';
+import { optionDirectives } from './options-directive.js';
 import { errorDocumentDirectives } from './response/error-documents.js';
 import { expiresDirectives } from './response/expires.js';
 import { headerDirectives } from './response/headers.js';
 import { typeDirectives } from './response/types.js';
 import { redirectDirectives } from './rewrite/redirect.js';
 import { rewriteDirectives } from './rewrite/rules.js';
-import type { Directives } from './section.js';
 import type { Directive } from './syntax/outline.js';
 import { firstWord, onOrOff } from './syntax/words.js';
 
@@ -48,7 +48,7 @@ const BY_NAME = new Map(Object.entries(DIRECTIVES).map(([name, read]) => [name.t
 export const isDirective = (name: string): boolean => BY_NAME.has(name);
 
 /** The line is not quoted unless it looks like a directive: the file might be a link to one that holds secrets. */
-export function parserOf({ name, at }: Directive): Directives[string] {
+export function parserOf({ name, at }: Directive): DirectiveParser {
   const unknown = (): string =>
     /^<?[a-z_]{1,40}$/.test(name)
       ? `"${firstWord(at.text)[0].slice(0, name.length)}" is not a directive that casgate knows.${suggestion(name, Object.keys(DIRECTIVES))}`

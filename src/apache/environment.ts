@@ -1,11 +1,12 @@
 import type { TreeRequest } from './contract.js';
+import type { Directives, DirectiveScope } from './directive-scope.js';
 import { parseCondition } from './expr/parse.js';
 import { envVariable, requestHeader, VARIABLES } from './expr/variables.js';
 import { fail } from './fault.js';
 import { fillCaptures, Pattern, type Captures } from './pcre/pattern.js';
-import type { Directives, DirectiveScope } from './section.js';
-import { firstWord, listedWords, takeWords } from './syntax/words.js';
 import type { RequestRecord } from './request-record.js';
+import { ListSetting } from './section.js';
+import { firstWord, listedWords, takeWords } from './syntax/words.js';
 
 type Match = (record: RequestRecord) => Captures | undefined;
 
@@ -13,6 +14,10 @@ export interface EnvRule {
   readonly match: Match;
   readonly changes: readonly (readonly [name: string, value: string | undefined])[];
 }
+
+const SET_ENV_IF = new ListSetting<EnvRule>();
+/** `UnsetEnv` gives no value. */
+const SET_ENV = new ListSetting<readonly [name: string, value: string | undefined]>();
 
 const SPECIAL = /^(remote_addr|remote_host|request_method|request_protocol|request_uri|server_addr)$/i;
 
@@ -41,7 +46,7 @@ function addRule(match: Match, args: string, { section, cursor }: DirectiveScope
     return [name.replace(/^!/, '').toLowerCase(), name.startsWith('!') ? undefined : '1'] as const;
   });
   if (changes.length === 0) fail('This directive needs something to test, a pattern and a variable to set.');
-  section.add('envRules', { match, changes }, cursor.at);
+  section.add(SET_ENV_IF, { match, changes }, cursor.at);
 }
 
 const setEnvIf =
@@ -67,10 +72,10 @@ export const environmentDirectives: Directives = {
   },
   SetEnv(args, { section, cursor }) {
     const [name, value = ''] = takeWords(args, 1, 2);
-    section.add('setEnv', [name.toLowerCase(), value], cursor.at);
+    section.add(SET_ENV, [name.toLowerCase(), value], cursor.at);
   },
   UnsetEnv(args, { section, cursor }) {
-    for (const name of takeWords(args, 1, Infinity)) section.add('setEnv', [name.toLowerCase(), undefined], cursor.at);
+    for (const name of takeWords(args, 1, Infinity)) section.add(SET_ENV, [name.toLowerCase(), undefined], cursor.at);
   },
 };
 
@@ -94,7 +99,7 @@ export function applyEnvRules(record: RequestRecord): void {
   const { personal } = context;
   // What these rules learn about the visitor counts only if some other rule reads a variable.
   context.personal = false;
-  for (const rule of record.all('envRules')) {
+  for (const rule of record.all(SET_ENV_IF)) {
     context.enterLine(rule.layer, rule.at);
     const captures = rule.value.match(record);
     if (!captures) continue;
@@ -109,7 +114,7 @@ export function applyEnvRules(record: RequestRecord): void {
 
 /** `SetEnv` acts after the access check and the rewrite rules, so those do not see it. */
 export function applySetEnv(record: RequestRecord): void {
-  for (const [name, value] of new Map(record.all('setEnv').map((item) => item.value))) {
+  for (const [name, value] of new Map(record.all(SET_ENV).map((item) => item.value))) {
     record.context.budget.spend(10);
     if (value !== undefined) setVariable(record, name, value);
   }

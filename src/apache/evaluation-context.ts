@@ -1,13 +1,15 @@
 import { detached } from '../text/memoise.js';
 import type { Source } from '../text/source.js';
+import { AwaitedResults, type ResultKind } from './awaited-results.js';
 import type { TreeRequest, TreeServices, TreeSettings } from './contract.js';
-import type { Disk, Parsed, Parser } from './htaccess/disk/disk.js';
-import type { Entry } from './htaccess/disk/entry.js';
-import { Loader } from './htaccess/disk/loader.js';
 import { Budget, fail, Fault, Suspended } from './fault.js';
+import type { Disk } from './htaccess/disk/disk.js';
+import type { Entry } from './htaccess/disk/entry.js';
+import type { FileKind, Parsed, Parser } from './htaccess/disk/file-kind.js';
+import { Loader } from './htaccess/disk/loader.js';
+import type { SharedByTrees } from './htaccess/shared.js';
 import { MAX_BYTES_PER_REQUEST } from './limits.js';
 import type { Layer, ParsedFile } from './section.js';
-import type { SharedByTrees } from './htaccess/shared.js';
 import type { Line } from './syntax/outline.js';
 
 /** What all requests to one tree share. */
@@ -55,7 +57,7 @@ export class EvaluationContext {
     private readonly request: TreeRequest,
     readonly now: number,
     readonly budget = new Budget(),
-    readonly lookups = new Map<string, unknown>(),
+    readonly lookups = new AwaitedResults(),
     readonly loader = new Loader(tree.disk),
   ) {
     this.path = detached(request.path);
@@ -65,6 +67,7 @@ export class EvaluationContext {
 
   select<T extends SelectedValue>(selector: Selector<T>): T {
     if (!this.selected.has(selector)) this.selected.set(selector, selector(this.request));
+    // eslint-disable-next-line @typescript-eslint/consistent-type-assertions -- the value is what this very selector returned
     return this.selected.get(selector) as T;
   }
 
@@ -97,15 +100,11 @@ export class EvaluationContext {
   }
 
   /** Throws Pending the first time, and gives the result when the inquiry is run again. */
-  awaitLookup<T>(key: string, start: () => Promise<T>): T {
+  awaitLookup<T>(kind: ResultKind<T>, name: string, start: () => Promise<T>): T {
     this.uncacheableRequest();
-    if (!this.lookups.has(key)) {
-      const keep = (result: unknown): unknown => this.lookups.set(key, result);
-      throw new Suspended(start().then(keep, keep));
-    }
-    const result = this.lookups.get(key);
-    if (result instanceof Error) throw result;
-    return result as T;
+    const outcome = this.lookups.find(kind, name);
+    if (!outcome) throw new Suspended(this.lookups.add(kind, name, start()));
+    return outcome();
   }
 
   /** Looks without making the verdict depend on it. */
@@ -120,12 +119,12 @@ export class EvaluationContext {
     return entry;
   }
 
-  read<T>(entry: Entry, limit: number, parser: Parser<T>, weight = 1): T {
-    const cost = Math.min(entry.stats?.size ?? 0, limit) * weight;
+  read<T>(entry: Entry, kind: FileKind<T>, parser: Parser<T>): T {
+    const cost = Math.min(entry.stats?.size ?? 0, kind.maxBytes) * kind.weight;
     if (!this.countedEntries.has(entry)) this.bytesRead += cost;
     this.countedEntries.add(entry);
     if (this.bytesRead > MAX_BYTES_PER_REQUEST) fail('The files that this request needs are too large together.');
-    const parsed = this.loader.read(entry, limit, parser, cost);
+    const parsed = this.loader.read(entry, kind, parser, cost);
     if (parsed instanceof Fault) throw parsed;
     this.usedFiles.add(parsed);
     return parsed.value;

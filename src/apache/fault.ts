@@ -1,4 +1,4 @@
-import { MAX_EXPANSION_LENGTH, MAX_STEPS, MAX_LOOKUPS } from './limits.js';
+import { MAX_EXPANSION_LENGTH, MAX_LOOKUPS, MAX_STEPS } from './limits.js';
 
 /** Something that cannot be read, understood or afforded. Whoever catches it knows the line, and closes the door. */
 export class Fault extends Error {

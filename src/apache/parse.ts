@@ -1,16 +1,20 @@
-import { bytesOf } from '../text/cache.js';
 import { foldCase } from '../http/path-variants.js';
-import { addRule, newGroup } from './authz/require.js';
+import { bytesOf } from '../text/cache.js';
+import { addRule } from './authz/require.js';
+import { newGroup } from './authz/rules.js';
+import { evaluateConditionalSection } from './conditional-sections.js';
 import type { TreeServices, TreeSettings } from './contract.js';
+import { FILES_SECTIONS } from './core-settings.js';
+import type { DirectiveScope } from './directive-scope.js';
 import { parserOf } from './directives.js';
 import { parseCondition } from './expr/parse.js';
 import { fail, Fault } from './fault.js';
 import { bytesOfDirective } from './footprint.js';
 import { MAX_PARSED_BYTES } from './limits.js';
-import { finish, type Job } from './scheduler.js';
 import { Pattern, wildcard } from './pcre/pattern.js';
-import { Section, type ParsedFile, type DirectiveScope } from './section.js';
-import { evaluateConditionalSection } from './conditional-sections.js';
+import { finish, type Job } from './scheduler.js';
+import { IF_SECTIONS } from './section-walks.js';
+import { Section, type ParsedFile } from './section.js';
 import { ALL_METHODS, readMethods } from './syntax/methods.js';
 import { outlineInSlices, type Directive } from './syntax/outline.js';
 import { splitWords, takeWords } from './syntax/words.js';
@@ -56,8 +60,11 @@ export function* parseInSlices(
     return { value: { section }, bytes };
   } catch (error) {
     if (!(error instanceof Fault)) throw error;
-    const fault = { line: cursor.at.line, text: error.message };
-    return { value: { section: new Section(), fault }, bytes: FILE_BYTES + bytesOf(text) + bytesOf(fault.text) };
+    const invalid = { line: cursor.at.line, text: error.message };
+    return {
+      value: { section: new Section(), fault: invalid },
+      bytes: FILE_BYTES + bytesOf(text) + bytesOf(invalid.text),
+    };
   }
 }
 
@@ -90,7 +97,7 @@ function* readNestedSection({ children, at }: Directive, scope: DirectiveScope):
   if (scope.group || scope.methods !== ALL_METHODS) fail('This section cannot stand inside <Limit> or <Require…>.');
   const section = new Section();
   yield* readDirectives(children, { ...scope, section });
-  const [nested] = section.list('files');
+  const [nested] = section.list(FILES_SECTIONS);
   scope.cursor.at = nested?.at ?? at;
   if (nested) scope.warn('<Files> inside <Files> or <If> never applies, as under Apache.');
   return section;
@@ -104,17 +111,21 @@ function* readFiles(directive: Directive, scope: DirectiveScope): Job<void> {
   const pattern = scope.retain(isPattern ? new Pattern(name) : wildcard(name));
   if (!isPattern && name.includes('/')) scope.warn('<Files> sees a name without its folder, so this never applies.');
   const folded = isPattern || foldCase(name) === name ? undefined : scope.retain(wildcard(foldCase(name)));
-  scope.section.add('files', { pattern, folded, section: yield* readNestedSection(directive, scope) }, directive.at);
+  scope.section.add(
+    FILES_SECTIONS,
+    { pattern, folded, section: yield* readNestedSection(directive, scope) },
+    directive.at,
+  );
 }
 
 function* readIf(directive: Directive, scope: DirectiveScope): Job<void> {
   const { name, args, at } = directive;
   const continues = name !== '<if';
-  if (continues && !scope.section.list('ifs').at(-1)?.value.condition)
+  if (continues && !scope.section.list(IF_SECTIONS).at(-1)?.value.condition)
     fail('This section must follow an <If> or <ElseIf>.');
   const [text] = takeWords(args, name === '<else' ? 0 : 1);
   const condition = name === '<else' ? undefined : parseCondition(text, scope);
-  scope.section.add('ifs', { condition, continues, section: yield* readNestedSection(directive, scope) }, at);
+  scope.section.add(IF_SECTIONS, { condition, continues, section: yield* readNestedSection(directive, scope) }, at);
 }
 
 function* readLimit({ name, args, children }: Directive, scope: DirectiveScope): Job<void> {

@@ -1,12 +1,14 @@
 import type { Person } from '../identity/person.js';
 import type { Source } from '../text/source.js';
-import type { ErrorDocument, TreeDecision } from './contract.js';
+import type { TreeDecision } from './contract.js';
+import { ERROR_DOCUMENTS, type FilesSection } from './core-settings.js';
 import type { EvaluationContext } from './evaluation-context.js';
+import type { MappedPath } from './htaccess/directory-walk.js';
 import { withOptionsOf } from './options.js';
 import type { Captures } from './pcre/pattern.js';
-import type { MappedPath } from './htaccess/directory-walk.js';
-import type { Layer, Lists, Located, Values } from './section.js';
+import type { Layer, ListSetting, Located, Section, Setting, TableSetting } from './section.js';
 
+/** A setting that applies to a request, with the layer that it came from. */
 export interface Found<T> extends Located<T> {
   readonly layer: Layer;
 }
@@ -23,7 +25,7 @@ export interface RequestTarget {
   /** The client would ask for it anew, so it inherits neither variables nor admission. */
   readonly isNewRequest?: boolean;
   /** The `<Files>` sections to enter, in place of those that match the file's name. */
-  readonly files?: readonly Found<Lists['files']>[];
+  readonly files?: readonly Found<FilesSection>[];
 }
 
 /** One pass through the rules: for the request itself, for an index file, or for the target of a rewrite. */
@@ -96,19 +98,25 @@ export class RequestRecord {
     this.layers = [...this.layers, ...group];
   }
 
-  find<K extends keyof Values>(key: K): Found<Values[K]> | undefined {
-    this.context.budget.spend(8 + this.layers.length * 2);
-    const layer = this.layers.findLast(({ section }) => section.get(key));
-    const configured = layer?.section.get(key);
-    return layer && configured && { value: configured.value, at: configured.at, layer };
+  /** The setting in force: that of the innermost section that has it. */
+  find<T>(key: Setting<T>): Found<T> | undefined {
+    return this.findInnermost((section) => section.get(key));
   }
 
-  value<K extends keyof Values>(key: K): Values[K] | undefined {
+  findIn<Name, T>(table: TableSetting<Name, T>, name: Name): Found<T> | undefined {
+    return this.findInnermost((section) => section.get(table)?.get(name));
+  }
+
+  value<T>(key: Setting<T>): T | undefined {
     return this.find(key)?.value;
   }
 
-  all<K extends keyof Lists>(key: K, layers = this.layers): Found<Lists[K]>[] {
-    const found: Found<Lists[K]>[] = [];
+  valueIn<Name, T>(table: TableSetting<Name, T>, name: Name): T | undefined {
+    return this.findIn(table, name)?.value;
+  }
+
+  all<T>(key: ListSetting<T>, layers = this.layers): Found<T>[] {
+    const found: Found<T>[] = [];
     for (const layer of layers) for (const { value, at } of layer.section.list(key)) found.push({ value, at, layer });
     this.context.budget.spend(layers.length * 3 + found.length * 8);
     return found;
@@ -126,9 +134,16 @@ export class RequestRecord {
 
   /** `documentStatus` is the status that Apache gives, where that differs. */
   refuse(status: number, because: Source, documentStatus = status): EarlyResult & { kind: 'refuse' } {
-    const document: ErrorDocument | undefined = this.value(`document ${documentStatus}`);
+    const document = this.valueIn(ERROR_DOCUMENTS, documentStatus);
     const applies = document && ('url' in document || this.context.tree.settings.serving);
     return { kind: 'refuse', status, because, ...(applies && { document }) };
+  }
+
+  private findInnermost<T>(read: (section: Section) => Located<T> | undefined): Found<T> | undefined {
+    this.context.budget.spend(8 + this.layers.length * 2);
+    const layer = this.layers.findLast(({ section }) => read(section));
+    const located = layer && read(layer.section);
+    return layer && located && { value: located.value, at: located.at, layer };
   }
 }
 

@@ -51,9 +51,9 @@ export class Scheduler {
     return new Promise((resolve, reject) => {
       const slice = (): boolean => {
         try {
-          const { done = false, value } = advance(job, performance.now() + TIME_SLICE);
-          if (done) resolve(value as T);
-          return done;
+          const result = advance(job, performance.now() + TIME_SLICE);
+          if (result.done) resolve(result.value);
+          return result.done === true;
         } catch (error) {
           reject(error instanceof Error ? error : new Error(String(error)));
           return true;

@@ -1,12 +1,15 @@
 import type { Source } from '../../text/source.js';
+import type { Directives, DirectiveScope } from '../directive-scope.js';
+import type { Selector } from '../evaluation-context.js';
 import { envVariable } from '../expr/variables.js';
 import { fail } from '../fault.js';
-import type { Selector } from '../evaluation-context.js';
-import type { Directives, Layer, DirectiveScope } from '../section.js';
+import type { RequestRecord } from '../request-record.js';
+import type { Layer } from '../section.js';
 import type { Methods } from '../syntax/methods.js';
 import type { Line } from '../syntax/outline.js';
 import { keyword, oneWord, takeWords } from '../syntax/words.js';
-import type { RequestRecord } from '../request-record.js';
+import { Key } from '../typed-map.js';
+import { isInDomains } from './host-names.js';
 import { appliesTo } from './require.js';
 import { findSubnet, looksLikeAddress, readSubnet, type Subnet } from './subnets.js';
 
@@ -33,8 +36,15 @@ export interface AccessCompat {
   readonly deny: HostList;
 }
 
+export const ACCESS_COMPAT = new Key<AccessCompat>();
+
 const rulesOf = ({ section }: DirectiveScope): AccessCompat =>
-  (section.accessCompat ??= { order: [], satisfy: [], allow: { matchers: [] }, deny: { matchers: [] } });
+  section.getOrCreate(ACCESS_COMPAT, () => ({
+    order: [],
+    satisfy: [],
+    allow: { matchers: [] },
+    deny: { matchers: [] },
+  }));
 
 const forMethods = <T>(value: T, { methods, cursor }: DirectiveScope): ForMethods<T> => ({
   value,
@@ -62,7 +72,7 @@ function readClient(word: string, scope: DirectiveScope): (record: RequestRecord
   if (word === 'all') return () => true;
   if (word.includes('#')) fail('A # starts a comment only at the start of a line.');
   if (!/^[\w.-]+$/.test(word)) scope.warn(`"${word}" is read as a host name, and will match nobody.`);
-  return ({ context }) => context.tree.shared.hostNames.isInDomains(context, [word]);
+  return ({ context }) => isInDomains(context, [word]);
 }
 
 const hostList =
@@ -113,8 +123,8 @@ function findClient({ matchers }: HostList, record: RequestRecord, layer: Layer)
 }
 
 export function checkAccessCompat(record: RequestRecord): AccessCompatResult | undefined {
-  const layer = record.layers.findLast(({ section }) => section.accessCompat);
-  const rules = layer?.section.accessCompat;
+  const layer = record.layers.findLast(({ section }) => section.get(ACCESS_COMPAT));
+  const rules = layer?.section.get(ACCESS_COMPAT);
   if (!layer || !rules) return undefined;
   const latest = <T>(lines: ForMethods<T>[]): [T?, Source?] => {
     record.context.budget.spend(lines.length);

@@ -4,9 +4,9 @@ import { falseUnless, type Truth } from '../../identity/sources.js';
 import { bytesOf } from '../../text/cache.js';
 import { memoiseWeakly } from '../../text/memoise.js';
 import type { TreeRequest } from '../contract.js';
+import type { DirectiveScope } from '../directive-scope.js';
 import type { Budget } from '../fault.js';
 import { Pattern } from '../pcre/pattern.js';
-import type { DirectiveScope } from '../section.js';
 import type { RequestRecord } from '../request-record.js';
 
 type PersonTest = (person: Person, budget: Budget) => boolean;

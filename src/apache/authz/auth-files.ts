@@ -1,11 +1,11 @@
 import { bytesOf } from '../../text/cache.js';
-import type { Parser } from '../htaccess/disk/disk.js';
-import { fail } from '../fault.js';
 import type { EvaluationContext } from '../evaluation-context.js';
-import { MAX_LINE_LENGTH, MAX_AUTH_FILE_BYTES } from '../limits.js';
+import { fail } from '../fault.js';
+import { FileKind, type Parser } from '../htaccess/disk/file-kind.js';
+import { MAX_AUTH_FILE_BYTES, MAX_LINE_LENGTH } from '../limits.js';
+import type { Found } from '../request-record.js';
 import { finish } from '../scheduler.js';
 import { composed, eachName, isCommaList, spellingsOf } from '../syntax/words.js';
-import type { Found } from '../request-record.js';
 import { NameTable } from './name-table.js';
 
 /** What an item of a large Map or Set takes, with the header of its string. */
@@ -106,7 +106,15 @@ const parseGroupFile: Parser<GroupFile> = function* (text) {
   return { value: new GroupFile(names, hasCommaList), bytes: names.bytes };
 };
 
-function readAuthFile<T>(context: EvaluationContext, { value: name, layer, at }: Found<string>, parse: Parser<T>): T {
+const PASSWORD_FILE = new FileKind<PasswordFile>(MAX_AUTH_FILE_BYTES);
+const GROUP_FILE = new FileKind<GroupFile>(MAX_AUTH_FILE_BYTES);
+
+function readAuthFile<T>(
+  context: EvaluationContext,
+  { value: name, layer, at }: Found<string>,
+  kind: FileKind<T>,
+  parse: Parser<T>,
+): T {
   context.cite(layer, at);
   context.budget.spend(100 + name.length * 4);
   // An old way of saying that there is none.
@@ -115,11 +123,11 @@ function readAuthFile<T>(context: EvaluationContext, { value: name, layer, at }:
   const path =
     context.tree.disk.confinement.permit(name) ??
     fail(`${name} is outside the tree. See htaccess_options.remap and htaccess_options.readable.`);
-  return context.read(context.stat(path), MAX_AUTH_FILE_BYTES, parse);
+  return context.read(context.stat(path), kind, parse);
 }
 
 export const readPasswordFile = (context: EvaluationContext, named: Found<string>): PasswordFile =>
-  readAuthFile(context, named, parsePasswordFile);
+  readAuthFile(context, named, PASSWORD_FILE, parsePasswordFile);
 
 export const readGroupFile = (context: EvaluationContext, named: Found<string>): GroupFile =>
-  readAuthFile(context, named, parseGroupFile);
+  readAuthFile(context, named, GROUP_FILE, parseGroupFile);

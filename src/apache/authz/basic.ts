@@ -1,16 +1,19 @@
 import { isUtf8 } from 'node:buffer';
 import type { Person } from '../../identity/person.js';
 import { decodeWindows1252 } from '../../text/decode.js';
+import { ResultKind } from '../awaited-results.js';
 import type { TreeRequest } from '../contract.js';
-import { fail } from '../fault.js';
 import type { Selector } from '../evaluation-context.js';
+import { fail } from '../fault.js';
 import type { RequestRecord } from '../request-record.js';
-import { hashProblem } from './hashes.js';
 import { readPasswordFile, type PasswordFile } from './auth-files.js';
+import { hashProblem } from './hashes.js';
 import type { PasswordAttempt, PasswordChecker } from './passwords.js';
+import { AUTH_USER_FILE } from './settings.js';
 
 const MAX_CREDENTIALS_LENGTH = 1024;
 const STEPS_PER_ATTEMPT = 2000;
+const PASSWORD_CHECK = new ResultKind<boolean>();
 
 /** Someone of whom only a name is known. */
 export const nameOnly = (user: string): Person => ({ user, groups: new Set(), attributes: new Map() });
@@ -42,13 +45,15 @@ const cachedAccount =
 export function basicAccount(record: RequestRecord): Person | undefined {
   const { context } = record;
   if (!context.selectPersonal(hasBasicCredentials)) return undefined;
-  const named = record.find('userFile') ?? fail('AuthType Basic needs an AuthUserFile.');
+  const named = record.find(AUTH_USER_FILE) ?? fail('AuthType Basic needs an AuthUserFile.');
   const file = readPasswordFile(context, named);
   const { passwords } = context.tree.shared;
   context.budget.spend(STEPS_PER_ATTEMPT);
   const user = context.selectOrCompute(cachedAccount(passwords, named.value, file), (request) => {
     const [name, attempt] = attemptOf(request, named.value, file);
-    return context.awaitLookup(`password ${named.value} ${attempt.stored}`, () => passwords.check(attempt)) ? name : '';
+    return context.awaitLookup(PASSWORD_CHECK, ` ${named.value} ${attempt.stored}`, () => passwords.check(attempt))
+      ? name
+      : '';
   });
   return user ? nameOnly(user) : undefined;
 }

@@ -4,9 +4,21 @@ import { isSecure } from '../expr/variables.js';
 import { fail } from '../fault.js';
 import { urlPathOf } from '../htaccess/directory-walk.js';
 import type { EarlyResult, RequestRecord } from '../request-record.js';
-import { basicAccount, nameOnly } from './basic.js';
 import { checkAccessCompat } from './access-compat.js';
-import { appliesTo, applyRule, linesOf, mergedRules, type RuleGroup } from './require.js';
+import { basicAccount, nameOnly } from './basic.js';
+import { appliesTo, applyRule, mergedRules } from './require.js';
+import { linesOf, type RuleGroup } from './rules.js';
+import {
+  AUTH_MERGING,
+  AUTH_NAME,
+  AUTH_TYPE,
+  AUTH_USER_FILE,
+  CAS_AUTH_TYPE,
+  CAS_GATEWAY,
+  CAS_RENEW,
+  FORBID_ON_FAILURE,
+  SSL_REQUIRE_SSL,
+} from './settings.js';
 import { handlersFor, isCheckedByCas } from './sfu.js';
 
 const isSignedIn = ({ person }: TreeRequest): boolean => person !== undefined;
@@ -14,7 +26,7 @@ const isSfu = ({ context }: RequestRecord): boolean => context.tree.settings.dia
 
 /** Apache's access phases in their order. As there, nobody is asked who they are while the rules can do without. */
 export function checkAccess(record: RequestRecord): EarlyResult | undefined {
-  const tls = record.find('requireTls');
+  const tls = record.find(SSL_REQUIRE_SSL);
   if (tls && !isSecure(record)) return record.refuse(403, record.cite(tls));
 
   const compat = checkAccessCompat(record);
@@ -25,7 +37,7 @@ export function checkAccess(record: RequestRecord): EarlyResult | undefined {
   const rules = mergedRules(record.layerGroups);
   if (!rules) {
     if (authTypeOf(record) === 'none') return undefined;
-    const file = record.layers.findLast(({ section }) => section.merging)?.file ?? record.because.file;
+    const file = record.layers.findLast(({ section }) => section.get(AUTH_MERGING))?.file ?? record.because.file;
     return record.context.failAt(file, 'AuthMerging Off leaves this folder with no Require line.');
   }
   const { result, because = record.because } = applyRule(rules, record);
@@ -36,15 +48,15 @@ export function checkAccess(record: RequestRecord): EarlyResult | undefined {
   const authType = authTypeOf(record);
   if (authType === 'cas') return authenticateByCas(record, rules, because);
   if (authType === 'basic') return authenticateByPassword(record, rules, because);
-  return fail(`A rule needs a user, and AuthType ${record.value('authType')} gives casgate no way to sign one in.`);
+  return fail(`A rule needs a user, and AuthType ${record.value(AUTH_TYPE)} gives casgate no way to sign one in.`);
 }
 
 function authTypeOf(record: RequestRecord): string {
-  const configured = record.find('authType');
+  const configured = record.find(AUTH_TYPE);
   if (configured) record.cite(configured);
   const type = configured?.value.toLowerCase() ?? 'cas';
   if (!isSfu(record) || (type !== 'cas' && type !== 'basic')) return type;
-  const chosen = record.value('casAuthType') ?? 'cas';
+  const chosen = record.value(CAS_AUTH_TYPE) ?? 'cas';
   return chosen === 'both' ? type : chosen;
 }
 
@@ -57,19 +69,19 @@ function authorise(record: RequestRecord, rules: RuleGroup, user: RequestRecord[
 }
 
 function authenticateByPassword(record: RequestRecord, rules: RuleGroup, because: Source): EarlyResult | undefined {
-  const realm = record.value('authName') ?? (isSfu(record) ? 'SFU CAS' : fail('AuthType Basic needs an AuthName.'));
+  const realm = record.value(AUTH_NAME) ?? (isSfu(record) ? 'SFU CAS' : fail('AuthType Basic needs an AuthName.'));
   const account = basicAccount(record);
   if (account && authorise(record, rules, account)) {
     record.context.usedBasic = true;
     return undefined;
   }
-  if (account && record.value('forbidOnFailure')) return record.refuse(403, record.because);
+  if (account && record.value(FORBID_ON_FAILURE)) return record.refuse(403, record.because);
   return { kind: 'ask-password', realm: realm.replace(/[^ -~]/g, '?'), because: account ? record.because : because };
 }
 
 function authenticateByCas(record: RequestRecord, rules: RuleGroup, because: Source): EarlyResult | undefined {
   const { context } = record;
-  const account = isSfu(record) && record.find('userFile') ? basicAccount(record) : undefined;
+  const account = isSfu(record) && record.find(AUTH_USER_FILE) ? basicAccount(record) : undefined;
   if (account && authorise(record, rules, account)) {
     context.usedBasic = true;
     return undefined;
@@ -90,10 +102,10 @@ function authenticateByCas(record: RequestRecord, rules: RuleGroup, because: Sou
       context.renew ||= renew;
       return undefined;
     }
-    return { ...record.refuse(403, record.because, record.value('forbidOnFailure') ? 403 : 401), ...handlers() };
+    return { ...record.refuse(403, record.because, record.value(FORBID_ON_FAILURE) ? 403 : 401), ...handlers() };
   }
   // Without a name a visitor gets no further than someone whom no rule names.
-  const gateway = record.find('casGateway');
+  const gateway = record.find(CAS_GATEWAY);
   if (!renew && gateway?.value && record.path.startsWith(gateway.value) && authorise(record, rules, nameOnly(''))) {
     record.because = record.cite(gateway);
     context.optional = true;
@@ -104,7 +116,7 @@ function authenticateByCas(record: RequestRecord, rules: RuleGroup, because: Sou
 
 /** A value that could match nothing in its folder, such as `On`, covers all of it. */
 function needsRenewal(record: RequestRecord): boolean {
-  const configured = record.find('casRenew');
+  const configured = record.find(CAS_RENEW);
   if (!configured?.value) return false;
   const prefix = configured.value.toLowerCase();
   const folder = urlPathOf(record.context, configured.layer.folder).toLowerCase();

@@ -1,27 +1,38 @@
+import { setting, type Directives } from '../directive-scope.js';
 import { fail } from '../fault.js';
-import { setting, unlessKeyword, type Directives } from '../section.js';
-import { keyword, oneWord, onOrOff, takeWords } from '../syntax/words.js';
+import { keyword, oneWord, onOrOff, takeWords, unlessKeyword } from '../syntax/words.js';
 import { readRequire } from './require.js';
+import {
+  AUTH_GROUP_FILE,
+  AUTH_MERGING,
+  AUTH_NAME,
+  AUTH_TYPE,
+  AUTH_USER_FILE,
+  CAS_AUTH_TYPE,
+  CAS_AUTHN_HEADER,
+  CAS_GATEWAY,
+  CAS_RENEW,
+  FORBID_ON_FAILURE,
+  SSL_REQUIRE_SSL,
+} from './settings.js';
 
 export const authDirectives: Directives = {
   Require: readRequire,
-  AuthMerging(args, { section }) {
-    section.merging = keyword(oneWord(args), ['off', 'and', 'or']);
-  },
-  AuthType: setting('authType', (args, scope) => {
+  AuthMerging: setting(AUTH_MERGING, (args) => keyword(oneWord(args), ['off', 'and', 'or'])),
+  AuthType: setting(AUTH_TYPE, (args, scope) => {
     const type = oneWord(args);
     if (!/^(cas|basic|none)$/i.test(type)) scope.warn(`AuthType ${type} is not supported: nobody can sign in here.`);
     return type;
   }),
-  AuthName: setting('authName', oneWord),
-  AuthUserFile: setting('userFile', oneWord),
-  AuthGroupFile: setting('groupFile', oneWord),
+  AuthName: setting(AUTH_NAME, oneWord),
+  AuthUserFile: setting(AUTH_USER_FILE, oneWord),
+  AuthGroupFile: setting(AUTH_GROUP_FILE, oneWord),
   AuthBasicProvider(args) {
     if (takeWords(args, 1, Infinity).some((name) => name !== 'file')) fail('Only AuthBasicProvider file is supported.');
   },
-  AuthzSendForbiddenOnFailure: setting('forbidOnFailure', onOrOff),
-  SSLRequireSSL: setting('requireTls', () => true),
-  CASRenew: setting('casRenew', (args, scope) => {
+  AuthzSendForbiddenOnFailure: setting(FORBID_ON_FAILURE, onOrOff),
+  SSLRequireSSL: setting(SSL_REQUIRE_SSL, () => true),
+  CASRenew: setting(CAS_RENEW, (args, scope) => {
     const prefix = unlessKeyword('off', oneWord(args));
     if (prefix?.startsWith('/') === false) {
       scope.warn(
@@ -30,19 +41,19 @@ export const authDirectives: Directives = {
     }
     return prefix;
   }),
-  CASGateway: setting('casGateway', (args, scope) => {
+  CASGateway: setting(CAS_GATEWAY, (args, scope) => {
     const prefix = unlessKeyword('off', oneWord(args));
     if (prefix?.startsWith('/') === false) scope.warn('CASGateway takes a URL path, so this line does nothing.');
     return prefix;
   }),
-  CASAuthNHeader: setting('casHeader', (args, scope) => {
+  CASAuthNHeader: setting(CAS_AUTHN_HEADER, (args, scope) => {
     const name = unlessKeyword('off', oneWord(args));
     const permitted = scope.settings.headers.find((header) => header.toLowerCase() === name?.toLowerCase());
     if (name && !permitted)
       scope.warn(`The header ${name} is not sent, because htaccess_options.headers does not list it.`);
     return permitted;
   }),
-  CASAuthType: setting('casAuthType', (args, { settings }) =>
+  CASAuthType: setting(CAS_AUTH_TYPE, (args, { settings }) =>
     settings.dialect === 'sfu'
       ? keyword(oneWord(args), ['cas', 'basic', 'both'])
       : fail('CASAuthType needs htaccess_options.dialect: sfu.'),

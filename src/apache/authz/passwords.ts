@@ -66,7 +66,8 @@ export class PasswordChecker {
     thread.ref();
     try {
       thread.postMessage([attempt.password, attempt.stored]);
-      const [isCorrect] = (await once(thread, 'message')) as [boolean];
+      const message: unknown[] = await once(thread, 'message');
+      const isCorrect = message[0] === true;
       if (isCorrect) this.correct.set(this.keyOf(attempt), true);
       return isCorrect || this.countFailure(attempt);
     } catch (error) {

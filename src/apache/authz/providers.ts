@@ -1,29 +1,21 @@
 import { falseUnless, type Truth } from '../../identity/sources.js';
 import { describeError } from '../../text/describe-error.js';
+import { ResultKind } from '../awaited-results.js';
 import type { DirectoryLookups, TreeRequest } from '../contract.js';
+import type { DirectiveScope } from '../directive-scope.js';
 import { parseCondition } from '../expr/parse.js';
 import { evaluateMetered, parseTemplate } from '../expr/text.js';
 import { envVariable, userName } from '../expr/variables.js';
 import { fail, Fault } from '../fault.js';
-import type { DirectiveScope } from '../section.js';
+import type { RequestRecord } from '../request-record.js';
 import { methodBit, readMethods } from '../syntax/methods.js';
 import { COMMA_WARNING, isCommaList, keyword, listedWords, spellingsOf, splitWords } from '../syntax/words.js';
-import type { RequestRecord } from '../request-record.js';
 import { readAttributeSpecs } from './attributes.js';
 import { readGroupFile } from './auth-files.js';
+import { isAddressOf, isInDomains } from './host-names.js';
+import type { AuthzProvider } from './rules.js';
+import { AUTH_GROUP_FILE } from './settings.js';
 import { inSubnets, readSubnet } from './subnets.js';
-
-export interface AuthzProvider {
-  readonly holds: (record: RequestRecord) => Truth;
-  /** `always`: it cannot hold without a user. `to-deny`: it may, but where it does not, a user might change that. */
-  readonly needsUser?: 'always' | 'to-deny';
-  /** For `check`. */
-  readonly allows?: 'everyone' | 'any-user';
-  /** For `check`: the groups that it names, unless variables make them. */
-  readonly groups?: readonly string[];
-  /** What it adds to SFU's `allow=`. */
-  readonly handlers?: (record: RequestRecord) => readonly string[];
-}
 
 export type AuthzProviders = Readonly<Record<string, (args: string, scope: DirectiveScope) => AuthzProvider>>;
 
@@ -48,7 +40,7 @@ const whyGroupsIncomplete = ({ person }: TreeRequest): string | undefined => per
 
 export function isInGroups(record: RequestRecord, groups: ReadonlySet<string>): Truth {
   record.context.budget.spend(groups.size * 15);
-  const named = record.find('groupFile');
+  const named = record.find(AUTH_GROUP_FILE);
   if (!named) {
     if (record.userIs((person) => [...groups].some((group) => person.groups.has(group)))) return true;
     return record.user === 'session' && falseUnless(record.context.selectPersonal(whyGroupsIncomplete));
@@ -67,6 +59,8 @@ function readHosts(args: string): string[] {
   return hosts.length > 0 ? hosts : fail('This rule needs a host name.');
 }
 
+const DIRECTORY_LOOKUP = new ResultKind<Truth>();
+
 /** Accounts of a password file are not the directory's people, whatever their names. */
 function fromDirectory(
   { services: { directory } }: DirectiveScope,
@@ -80,7 +74,7 @@ function fromDirectory(
   return requiringUser(
     (record) =>
       record.user === 'session' &&
-      record.context.awaitLookup(key, () => lookUp(directory, userName(record)).catch(unavailable)),
+      record.context.awaitLookup(DIRECTORY_LOOKUP, key, () => lookUp(directory, userName(record)).catch(unavailable)),
   );
 }
 
@@ -114,12 +108,12 @@ export const PROVIDERS: AuthzProviders = {
   local: () => fromAddresses(['127', '::1']),
   host(args) {
     const domains = readHosts(args);
-    return { holds: ({ context }) => context.tree.shared.hostNames.isInDomains(context, domains) };
+    return { holds: ({ context }) => isInDomains(context, domains) };
   },
   'forward-dns'(args) {
     const names = readHosts(args);
     return {
-      holds: ({ context }) => names.some((name) => context.tree.shared.hostNames.isAddressOf(context, name)),
+      holds: ({ context }) => names.some((name) => isAddressOf(context, name)),
     };
   },
   method(args) {

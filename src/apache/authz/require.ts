@@ -1,43 +1,20 @@
-import { suggestion } from '../../text/suggest.js';
 import type { Source } from '../../text/source.js';
+import { suggestion } from '../../text/suggest.js';
+import type { DirectiveScope } from '../directive-scope.js';
 import { fail, Fault } from '../fault.js';
-import type { Layer, DirectiveScope } from '../section.js';
-import { ALL_METHODS, methodBit, type Methods } from '../syntax/methods.js';
-import type { Line } from '../syntax/outline.js';
-import { firstWord } from '../syntax/words.js';
 import type { RequestRecord } from '../request-record.js';
-import { PROVIDERS, type AuthzProvider } from './providers.js';
+import type { Layer } from '../section.js';
+import { ALL_METHODS, methodBit, type Methods } from '../syntax/methods.js';
+import { firstWord } from '../syntax/words.js';
+import { PROVIDERS } from './providers.js';
+import { newGroup, REQUIRE_RULES, type Rule, type RuleGroup, type RuleLine } from './rules.js';
+import { AUTH_MERGING, type AuthMerging } from './settings.js';
 import { SFU_PROVIDERS } from './sfu.js';
 
 const STEPS_PER_ERROR = 4000;
 
-export interface RuleLine {
-  readonly provider: AuthzProvider;
-  readonly negated: boolean;
-  readonly methods: Methods;
-  readonly at: Line;
-}
-
-export interface RuleGroup {
-  readonly needs: 'all' | 'any';
-  readonly negated: boolean;
-  methods: Methods;
-  readonly rules: Rule[];
-  /** Set where the group stands for a whole section in a merged rule. */
-  readonly layer?: Layer;
-}
-
-export type Rule = RuleLine | RuleGroup;
-
-export const newGroup = (needs: RuleGroup['needs'], negated = false): RuleGroup => ({
-  needs,
-  negated,
-  methods: 0,
-  rules: [],
-});
-
 export function addRule(rule: Rule, { group, section }: DirectiveScope): void {
-  const parent = group ?? (section.rules ??= newGroup('any'));
+  const parent = group ?? section.getOrCreate(REQUIRE_RULES, () => newGroup('any'));
   if (rule.negated && parent.needs === 'any') fail('A negated rule can stand only directly inside <RequireAll>.');
   parent.methods |= rule.methods;
   parent.rules.push(rule);
@@ -58,7 +35,7 @@ export function readRequire(args: string, scope: DirectiveScope): void {
 
 interface Merged {
   readonly rules: RuleGroup | undefined;
-  readonly merging: Layer['section']['merging'];
+  readonly merging: AuthMerging | undefined;
 }
 
 const UNSET: Merged = { rules: undefined, merging: undefined };
@@ -77,7 +54,8 @@ function merge(outer: Merged, inner: Merged): Merged {
 /** Absent where `AuthMerging Off` has left no rule at all. */
 export function mergedRules(layerGroups: readonly (readonly Layer[])[]): RuleGroup | undefined {
   const own = (layer: Layer): Merged => {
-    const { rules, merging } = layer.section;
+    const rules = layer.section.get(REQUIRE_RULES);
+    const merging = layer.section.get(AUTH_MERGING)?.value;
     return {
       rules: rules && { needs: 'any', negated: false, methods: rules.methods, rules: rules.rules, layer },
       merging,
@@ -85,10 +63,6 @@ export function mergedRules(layerGroups: readonly (readonly Layer[])[]): RuleGro
   };
   const top: Merged = { rules: ALL_GRANTED, merging: undefined };
   return layerGroups.map((run, index) => run.map(own).reduce(merge, index === 0 ? top : UNSET)).reduce(merge).rules;
-}
-
-export function linesOf(rule: Rule): RuleLine[] {
-  return 'rules' in rule ? rule.rules.flatMap(linesOf) : [rule];
 }
 
 export interface AuthzResult {

@@ -1,9 +1,11 @@
 import type { Person } from '../../identity/person.js';
-import { listedWords } from '../syntax/words.js';
 import type { RequestRecord } from '../request-record.js';
+import { listedWords } from '../syntax/words.js';
 import { memoisePerPerson } from './attributes.js';
 import { readPasswordFile, type PasswordFile } from './auth-files.js';
-import { isInGroups, requiringUser, PROVIDERS, type AuthzProvider, type AuthzProviders } from './providers.js';
+import { isInGroups, PROVIDERS, requiringUser, type AuthzProviders } from './providers.js';
+import type { AuthzProvider } from './rules.js';
+import { AUTH_USER_FILE } from './settings.js';
 
 const ROLES = ['staff', 'faculty', 'student', 'sponsored', 'external'];
 
@@ -20,7 +22,7 @@ const isOnLists = ({ attributes }: Person, lists: ReadonlySet<string>): boolean 
 export const isCheckedByCas = (record: RequestRecord): boolean => !record.userIs(isUnchecked);
 
 function passwordFile(record: RequestRecord): PasswordFile | undefined {
-  const named = record.find('userFile');
+  const named = record.find(AUTH_USER_FILE);
   return named && readPasswordFile(record.context, named);
 }
 
@@ -58,7 +60,7 @@ export const SFU_PROVIDERS: AuthzProviders = {
       const allowsName = (user: string): boolean => plus.has('') || (!isList(user) && plus.has(user));
       return record.userIs((person) => (hasType(person, 'sfu') && allowsName(person.user)) || isOnLists(person, plus));
     }),
-    handlers: (record) => (record.find('userFile') ? [] : ['sfu']),
+    handlers: (record) => (record.find(AUTH_USER_FILE) ? [] : ['sfu']),
   }),
   user(args) {
     const words = listedWords(args);
@@ -72,7 +74,7 @@ export const SFU_PROVIDERS: AuthzProviders = {
       return record.userIs((person) => isNamed(person) || (!file && isOnLists(person, lists)));
     };
     const handlers = (record: RequestRecord): string[] => [
-      ...(record.find('userFile') ? [] : lists),
+      ...(record.find(AUTH_USER_FILE) ? [] : lists),
       ...(names.size > 0 ? ['sfu'] : []),
     ];
     return { ...requiringUser(holds), handlers };

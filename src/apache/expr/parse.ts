@@ -1,13 +1,13 @@
 import { canonicalAddress } from '../../http/address.js';
 import { inSubnets, readSubnet } from '../authz/subnets.js';
+import type { DirectiveScope } from '../directive-scope.js';
 import { fail } from '../fault.js';
-import { Pattern } from '../pcre/pattern.js';
-import type { DirectiveScope } from '../section.js';
-import { Scanner } from '../syntax/scanner.js';
-import type { RequestRecord } from '../request-record.js';
-import { COMPARISONS, FILE_TESTS, TEXT_TESTS } from './operators.js';
-import { asText, call, joinTemplates, evaluateMetered, readReference, readText, type Template } from './text.js';
 import { Confinement } from '../htaccess/disk/confinement.js';
+import { Pattern } from '../pcre/pattern.js';
+import type { RequestRecord } from '../request-record.js';
+import { Scanner } from '../syntax/scanner.js';
+import { COMPARISONS, FILE_TESTS, TEXT_TESTS } from './operators.js';
+import { asText, call, evaluateMetered, joinTemplates, readReference, readText, type Template } from './text.js';
 
 export type Condition = (record: RequestRecord) => boolean;
 

@@ -1,7 +1,7 @@
 import { suggestion } from '../../text/suggest.js';
 import { fail } from '../fault.js';
-import { Scanner } from '../syntax/scanner.js';
 import type { RequestRecord } from '../request-record.js';
+import { Scanner } from '../syntax/scanner.js';
 import { FUNCTIONS } from './operators.js';
 import { VARIABLES, type Text } from './variables.js';
 

@@ -2,12 +2,13 @@ import { isIPv6 } from 'node:net';
 import { withoutOwnCookies } from '../../http/cookies.js';
 import { encodePath } from '../../http/target.js';
 import { detached } from '../../text/memoise.js';
+import { AUTH_TYPE } from '../authz/settings.js';
 import type { TreeRequest, TreeSettings } from '../contract.js';
-import { withoutEndSlash } from '../htaccess/disk/confinement.js';
 import type { EvaluationContext, Selector } from '../evaluation-context.js';
+import { withoutEndSlash } from '../htaccess/disk/confinement.js';
 import { fromBytes } from '../pcre/bytes.js';
-import { contentTypeOf } from '../response/types.js';
 import type { RequestRecord } from '../request-record.js';
+import { contentTypeOf } from '../response/types.js';
 
 export type Text = (record: RequestRecord) => string;
 
@@ -131,7 +132,7 @@ const OTHERS: Record<string, Text> = {
   IPV6: (record) => (isIPv6(clientAddress(record)) ? 'on' : 'off'),
   REMOTE_USER: userName,
   REMOTE_IDENT: () => '',
-  AUTH_TYPE: (record) => (record.user ? (record.value('authType') ?? 'CAS') : ''),
+  AUTH_TYPE: (record) => (record.user ? (record.value(AUTH_TYPE) ?? 'CAS') : ''),
   SERVER_NAME: (record) => originUrl(record).hostname,
   SERVER_PORT: (record) => originUrl(record).port || (isSecure(record) ? '443' : '80'),
   SERVER_PROTOCOL: () => 'HTTP/1.1',

@@ -1,16 +1,20 @@
 import { readdirSync } from 'node:fs';
 import { describeError } from '../../text/describe-error.js';
 import { whereIs } from '../../text/source.js';
-import { lintSection, asksForUser, lintGroups } from './lint-rules.js';
-import { hashProblem } from '../authz/hashes.js';
 import { readGroupFile, readPasswordFile } from '../authz/auth-files.js';
+import { hashProblem } from '../authz/hashes.js';
+import { REQUIRE_RULES } from '../authz/rules.js';
+import { AUTH_GROUP_FILE, AUTH_MERGING, AUTH_USER_FILE } from '../authz/settings.js';
 import type { Finding, TreeRequest, TreeServices, TreeSettings } from '../contract.js';
-import { readableHint, withoutEndSlash } from './disk/confinement.js';
-import { Fault } from '../fault.js';
+import { FILES_SECTIONS } from '../core-settings.js';
 import { EvaluationContext, type TreeContext } from '../evaluation-context.js';
+import { Fault } from '../fault.js';
 import { MAX_FOLDER_DEPTH } from '../limits.js';
-import { findRoot, readLayer } from './directory-walk.js';
+import { IF_SECTIONS } from '../section-walks.js';
 import type { Layer, Section } from '../section.js';
+import { findRoot, readLayer } from './directory-walk.js';
+import { readableHint, withoutEndSlash } from './disk/confinement.js';
+import { asksForUser, lintGroups, lintSection } from './lint-rules.js';
 import { openTreeContext } from './tree-context.js';
 
 /** Files are read as for a request, though no rule is run. */
@@ -34,7 +38,7 @@ export function checkTree(settings: TreeSettings, services: TreeServices): Findi
 
 const sectionsOf = (section: Section): Section[] => [
   section,
-  ...[...section.list('files'), ...section.list('ifs')].flatMap(({ value }) => sectionsOf(value.section)),
+  ...[...section.list(FILES_SECTIONS), ...section.list(IF_SECTIONS)].flatMap(({ value }) => sectionsOf(value.section)),
 ];
 
 class Checker {
@@ -62,7 +66,8 @@ class Checker {
     this.walked.add(identity);
     const layer = this.attempt((context) => readLayer(context, folder));
     if (layer) this.checkFile(layer, loginAbove);
-    const { rules, merging } = layer?.section ?? {};
+    const rules = layer?.section.get(REQUIRE_RULES);
+    const merging = layer?.section.get(AUTH_MERGING)?.value;
     const inherited = rules && merging !== 'and' ? undefined : loginAbove;
     for (const name of this.subfolders(folder)) {
       this.walk(`${folder}${name}/`, asksForUser(rules) ? layer?.file : inherited, depth + 1);
@@ -109,7 +114,7 @@ class Checker {
   }
 
   private checkGroups(layer: Layer): void {
-    const named = layer.section.get('groupFile');
+    const named = layer.section.get(AUTH_GROUP_FILE);
     const groups = named && this.attempt((context) => readGroupFile(context, { ...named, layer }));
     for (const warning of groups ? lintGroups(layer.section, groups, named.at) : []) {
       this.report({ severity: 'warning', file: layer.file, ...warning });
@@ -117,7 +122,7 @@ class Checker {
   }
 
   private checkAccounts(layer: Layer): void {
-    const users = layer.section.get('userFile');
+    const users = layer.section.get(AUTH_USER_FILE);
     if (!users) return;
     const file = this.tree.disk.confinement.permit(users.value) ?? users.value;
     for (const { hash, line } of this.attempt((context) =>

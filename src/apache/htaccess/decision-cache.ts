@@ -1,14 +1,14 @@
 import { bytesOf, Cache, type CachePool } from '../../text/cache.js';
 import { detached } from '../../text/memoise.js';
-import type { TreeRequest, TreeDecision } from '../contract.js';
-import type { Parsed } from './disk/disk.js';
+import type { TreeDecision, TreeRequest } from '../contract.js';
+import type { EvaluationContext, SelectedValue, Selector } from '../evaluation-context.js';
+import type { AdmissionFilter } from './admission-filter.js';
 import { isFresh, type Entry } from './disk/entry.js';
-import type { SelectedValue, EvaluationContext, Selector } from '../evaluation-context.js';
+import type { Parsed } from './disk/file-kind.js';
 
 const MAX_BYTES_PER_PATH = 64 * 1024;
 /** Past this many paths, a new one is remembered only when it comes again. */
 const MAX_UNFILTERED_PATHS = 1000;
-const [SIGHTING_SLOTS, MOST_SIGHTINGS] = [1 << 18, 1 << 15];
 const PATH_BYTES = 200;
 const BRANCH_BYTES = 400;
 const EDGE_BYTES = 32;
@@ -46,23 +46,6 @@ const oldestCheck = (entries: readonly Entry[]): number =>
 const isInvalidated = ({ invalidated }: { invalidated: boolean }): boolean => invalidated;
 const isObsolete = ({ entries, files }: CachedPath): boolean =>
   entries.some(isInvalidated) || files.some(isInvalidated);
-
-/** Tells the paths that come again from those that come once. Now and then it is wrong, which only costs room. */
-export class AdmissionFilter {
-  private slots: Uint8Array | undefined;
-  private count = 0;
-
-  seenBefore(path: string): boolean {
-    const slots = (this.slots ??= new Uint8Array(SIGHTING_SLOTS));
-    let hash = 0;
-    for (let at = 0; at < path.length; at++) hash = Math.imul(hash ^ path.charCodeAt(at), 0x01000193);
-    const slot = (hash >>> 8) % SIGHTING_SLOTS;
-    if (slots[slot]) return true;
-    if (++this.count % MOST_SIGHTINGS === 0) slots.fill(0);
-    slots[slot] = 1;
-    return false;
-  }
-}
 
 /** For each path, a decision tree grown from past inquiries. It lasts as long as the files they saw. */
 export class DecisionCache {

@@ -1,41 +1,52 @@
-import { fail, Fault } from '../fault.js';
+import { setting, type Directives } from '../directive-scope.js';
 import type { EvaluationContext } from '../evaluation-context.js';
+import { fail, Fault } from '../fault.js';
 import { OPTION } from '../options.js';
-import { namesIn, tryListing, urlPathOf } from './directory-walk.js';
-import { wildcard } from '../pcre/pattern.js';
+import { wildcard, type Pattern } from '../pcre/pattern.js';
+import { RequestRecord, type EarlyResult, type RequestTarget } from '../request-record.js';
 import { handlerOf } from '../response/types.js';
 import { NAMED_STATUSES } from '../rewrite/rules.js';
 import { escapeUrlPart, internalPath, redirectTo } from '../rewrite/urls.js';
-import { setting, unlessKeyword, type Directives } from '../section.js';
-import { keyword, listedWords, oneWord, onOrOff, takeWords } from '../syntax/words.js';
-import { RequestRecord, type RequestTarget, type EarlyResult } from '../request-record.js';
+import { ListSetting, Setting } from '../section.js';
+import { keyword, listedWords, oneWord, onOrOff, takeWords, unlessKeyword } from '../syntax/words.js';
+import { namesIn, tryListing, urlPathOf } from './directory-walk.js';
 
 /** A visit that has come through the rules, or where it was stopped. */
 export type Outcome = RequestRecord | EarlyResult;
 export type RunSubrequest = (target: RequestTarget, role: RequestRecord['role'], previous: RequestRecord) => Outcome;
+
+export const DIRECTORY_INDEX = new Setting<readonly string[]>();
+const DIRECTORY_INDEX_REDIRECT = new Setting<number | undefined>();
+const DIRECTORY_SLASH = new Setting<boolean>();
+const FALLBACK_RESOURCE = new Setting<string | undefined>();
+export const ACCEPT_PATH_INFO = new Setting<boolean>();
+export const INDEX_IGNORE = new ListSetting<Pattern>();
+export const INDEX_IGNORE_RESET = new Setting<boolean>();
 
 const MAX_INDEXES = 64;
 /** What Debian's Apache tries after index.html, and so what an app behind casgate may well do. */
 const USUAL_INDEXES = ['index.cgi', 'index.pl', 'index.php', 'index.xhtml', 'index.htm'];
 
 export const directoryIndexDirectives: Directives = {
-  DirectoryIndex: setting('index', (args, { section }) => {
-    const names = /^disabled$/i.test(args) ? [] : [...(section.get('index')?.value ?? []), ...listedWords(args)];
+  DirectoryIndex: setting(DIRECTORY_INDEX, (args, { section }) => {
+    const names = /^disabled$/i.test(args)
+      ? []
+      : [...(section.get(DIRECTORY_INDEX)?.value ?? []), ...listedWords(args)];
     return names.length <= MAX_INDEXES ? names : fail(`DirectoryIndex names more than ${MAX_INDEXES} files.`);
   }),
-  DirectoryIndexRedirect: setting('indexRedirect', (args) => {
+  DirectoryIndexRedirect: setting(DIRECTORY_INDEX_REDIRECT, (args) => {
     const word = oneWord(args);
     if (/^3\d\d$/.test(word)) return Number(word);
     const name = keyword(word, ['on', 'off', ...NAMED_STATUSES.keys()]);
     return name === 'on' ? 302 : NAMED_STATUSES.get(name);
   }),
-  DirectorySlash: setting('slash', onOrOff),
-  FallbackResource: setting('fallback', (args) => unlessKeyword('disabled', oneWord(args))),
-  AcceptPathInfo: setting('pathInfo', (args) => keyword(oneWord(args), ['on', 'off', 'default']) === 'on'),
-  IndexIgnoreReset: setting('resetHidden', onOrOff),
+  DirectorySlash: setting(DIRECTORY_SLASH, onOrOff),
+  FallbackResource: setting(FALLBACK_RESOURCE, (args) => unlessKeyword('disabled', oneWord(args))),
+  AcceptPathInfo: setting(ACCEPT_PATH_INFO, (args) => keyword(oneWord(args), ['on', 'off', 'default']) === 'on'),
+  IndexIgnoreReset: setting(INDEX_IGNORE_RESET, onOrOff),
   IndexIgnore(args, scope) {
     for (const glob of takeWords(args, 1, Infinity))
-      scope.section.add('hidden', scope.retain(wildcard(glob.replace(/^.*\//, ''))), scope.cursor.at);
+      scope.section.add(INDEX_IGNORE, scope.retain(wildcard(glob.replace(/^.*\//, ''))), scope.cursor.at);
   },
 };
 
@@ -46,7 +57,7 @@ export const mirrorsContent = ({ context, mapped }: RequestRecord): boolean =>
 /** A variant gets no redirect, since the client did not ask for that path. */
 function getsSlashRedirect(record: RequestRecord): boolean {
   const { context, mapped } = record;
-  if (record.value('slash') === false || context.isVariant) return false;
+  if (record.value(DIRECTORY_SLASH) === false || context.isVariant) return false;
   if (context.tree.settings.serving) return true;
   const names = tryListing(context, mapped.folderEntry);
   return !(names instanceof Fault) && names.holdsFiles;
@@ -100,7 +111,7 @@ const followsNewRequest = (record: RequestRecord | undefined): boolean =>
 
 function findIndex(record: RequestRecord, runSubrequest: RunSubrequest): Outcome {
   const { serving } = record.context.tree.settings;
-  const configured = record.find('index');
+  const configured = record.find(DIRECTORY_INDEX);
   if (configured) record.cite(configured);
   const outcome = firstIndex(record, configured?.value ?? serving?.index ?? ['index.html'], runSubrequest);
   if (outcome !== record || configured || serving) return outcome;
@@ -117,7 +128,7 @@ function firstIndex(record: RequestRecord, names: readonly string[], runSubreque
   for (const name of names) {
     const outcome = lookUpSubrequest(record, name, 'index', runSubrequest);
     if (isFile(outcome)) {
-      const redirect = record.find('indexRedirect');
+      const redirect = record.find(DIRECTORY_INDEX_REDIRECT);
       return redirect?.value
         ? redirectTo(record, redirect.value, escapeUrlPart(outcome.path), '', record.cite(redirect))
         : outcome;
@@ -149,7 +160,7 @@ function fallBack(record: RequestRecord, runSubrequest: RunSubrequest): Outcome 
   const { serving, urlPrefix } = record.context.tree.settings;
   const { context, mapped } = record;
   const negotiated = negotiatedName(record);
-  const configured = record.find('fallback');
+  const configured = record.find(FALLBACK_RESOURCE);
   const usual =
     record.role === 'request' && serving?.fallback ? escapeUrlPart(urlPrefix + serving.fallback) : undefined;
   const name = negotiated

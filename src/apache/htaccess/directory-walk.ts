@@ -1,11 +1,13 @@
+import { ResultKind } from '../awaited-results.js';
+import type { EvaluationContext } from '../evaluation-context.js';
+import { fail, Fault } from '../fault.js';
+import { MAX_FOLDER_DEPTH, MAX_HTACCESS_BYTES } from '../limits.js';
+import { OPTION, OPTION_CHANGES, rootOptions, withOptionsOf } from '../options.js';
+import type { Layer, ParsedFile } from '../section.js';
 import { withoutEndSlash } from './disk/confinement.js';
 import type { Entry } from './disk/entry.js';
+import { FileKind } from './disk/file-kind.js';
 import { FolderNames } from './disk/folder-names.js';
-import { fail, Fault } from '../fault.js';
-import type { EvaluationContext } from '../evaluation-context.js';
-import { MAX_FOLDER_DEPTH, MAX_HTACCESS_BYTES } from '../limits.js';
-import { OPTION, rootOptions, withOptionsOf } from '../options.js';
-import type { Layer } from '../section.js';
 
 /** Where a URL path leads on disk. As in Apache, the walk ends at the first name that is not a folder. */
 export interface MappedPath {
@@ -25,6 +27,8 @@ export interface MappedPath {
 
 /** Linux's PATH_MAX. */
 const MAX_PATH_BYTES = 4096;
+const HTACCESS_FILE = new FileKind<ParsedFile>(MAX_HTACCESS_BYTES, 4);
+const LARGE_LISTING = new ResultKind<FolderNames | Fault>();
 
 /** Denies the request if the folder cannot be listed, since any name might be in it. */
 export function namesIn(context: EvaluationContext, folder: Entry): FolderNames {
@@ -38,7 +42,7 @@ export function tryListing(context: EvaluationContext, folder: Entry): FolderNam
   const few = context.loader.list(folder);
   if (few) return few;
   const { personal } = context;
-  const { many } = context.awaitLookup(`list ${folder.path}`, async () => ({ many: await disk.listMany(folder) }));
+  const many = context.awaitLookup(LARGE_LISTING, folder.path, () => disk.listMany(folder));
   context.personal = personal;
   return many;
 }
@@ -65,10 +69,11 @@ export function readLayer(context: EvaluationContext, folder: string): Layer | u
   const entry = context.stat(file);
   if (!entry.stats && !entry.link && !entry.error) return undefined;
   context.at = { file, text: '' };
-  const { section, fault } = context.read(entry, MAX_HTACCESS_BYTES, context.tree.parse, 4);
+  const parsed = context.read(entry, HTACCESS_FILE, context.tree.parse);
+  const { section } = parsed;
   const layer = { section, file, folder, inner: false };
-  if (fault) fail(context.enterLine(layer, fault).text);
-  context.budget.spend(section.list('options').length);
+  if (parsed.fault) fail(context.enterLine(layer, parsed.fault).text);
+  context.budget.spend(section.list(OPTION_CHANGES).length);
   return layer;
 }
 

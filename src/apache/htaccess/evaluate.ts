@@ -1,18 +1,20 @@
 import { bytesOf } from '../../text/cache.js';
+import { CAS_AUTHN_HEADER } from '../authz/settings.js';
 import type { Resource, TreeDecision } from '../contract.js';
-import { isWithin } from './disk/confinement.js';
-import type { Entry } from './disk/entry.js';
-import { mirrorsContent, missingTargetsOf } from './directory-index.js';
+import { ERROR_DOCUMENTS } from '../core-settings.js';
 import type { EvaluationContext } from '../evaluation-context.js';
-import { listingOf } from './listing.js';
 import { OPTION } from '../options.js';
-import { followInternalRedirects } from './process-request.js';
-import { followVariant, followVariants } from './path-variants.js';
-import { directoryWalk, findRoot, namesIn, urlPathOf } from './directory-walk.js';
+import { RequestRecord, type EarlyResult, type RequestTarget } from '../request-record.js';
 import { responseDirectivesOf } from '../response/response-directives.js';
 import { processorOf } from '../response/types.js';
 import { readInternalPath } from '../rewrite/urls.js';
-import { RequestRecord, type RequestTarget, type EarlyResult } from '../request-record.js';
+import { ACCEPT_PATH_INFO, DIRECTORY_INDEX, mirrorsContent, missingTargetsOf } from './directory-index.js';
+import { directoryWalk, findRoot, namesIn, urlPathOf } from './directory-walk.js';
+import { isWithin } from './disk/confinement.js';
+import type { Entry } from './disk/entry.js';
+import { listingOf } from './listing.js';
+import { followVariant, followVariants } from './path-variants.js';
+import { followInternalRedirects } from './process-request.js';
 
 const NO_PATHS: readonly string[] = [];
 const READ_METHODS = /^(GET|HEAD)$/;
@@ -34,7 +36,7 @@ export function evaluateRequest(context: EvaluationContext): TreeDecision {
   if (end && 'because' in end) return { ...toDecision(end), alsoReached };
 
   const { personal: restricted, optional, renew, usedBasic } = context;
-  const userHeader = outcome.value('casHeader');
+  const userHeader = outcome.value(CAS_AUTHN_HEADER);
   const responseDirectives = isServed && outcome.layers.length > 0 ? responseDirectivesOf(outcome) : undefined;
   const { because } = outcome;
   return {
@@ -93,7 +95,7 @@ function refusalBeforeApp(record: RequestRecord, finalRecords: RequestRecord[]):
 
 /** An Apache behind casgate sends the file of `ErrorDocument 404` unchecked, whoever owns it. */
 function notFoundPage(record: RequestRecord): RequestTarget | undefined {
-  const configured = mayBeNotFound(record) ? record.find('document 404') : undefined;
+  const configured = mayBeNotFound(record) ? record.findIn(ERROR_DOCUMENTS, 404) : undefined;
   if (!configured?.value || !('path' in configured.value)) return undefined;
   const path = readInternalPath(configured.value.path);
   if (!holdsPages(record, path)) return undefined;
@@ -103,7 +105,7 @@ function notFoundPage(record: RequestRecord): RequestTarget | undefined {
 
 function mayBeNotFound(record: RequestRecord): boolean {
   const { kind, pathInfo, filename } = record.mapped;
-  return kind === 'missing' || (pathInfo !== '' && !(record.value('pathInfo') ?? SCRIPTS.test(filename)));
+  return kind === 'missing' || (pathInfo !== '' && !(record.value(ACCEPT_PATH_INFO) ?? SCRIPTS.test(filename)));
 }
 
 /** In a tree of nothing but .htaccess files every page seems to be missing, though the app has it. */
@@ -114,7 +116,8 @@ function holdsPages(record: RequestRecord, document: string): boolean {
 }
 
 function lacksIndex(record: RequestRecord): boolean {
-  const isUnlisted = record.mapped.kind === 'folder' && record.find('index') && !(record.options & OPTION.indexes);
+  const isUnlisted =
+    record.mapped.kind === 'folder' && record.find(DIRECTORY_INDEX) && !(record.options & OPTION.indexes);
   return Boolean(isUnlisted) && mirrorsContent(record) && READ_METHODS.test(record.method);
 }
 
@@ -125,7 +128,7 @@ const resources = new WeakMap<Entry, Resource>();
 function runHandler(record: RequestRecord): Resource | EarlyResult {
   const { context, mapped } = record;
   const { kind, entry, pathInfo } = mapped;
-  if (kind === 'file' && (!pathInfo || record.value('pathInfo'))) {
+  if (kind === 'file' && (!pathInfo || record.value(ACCEPT_PATH_INFO))) {
     const processor = record.layers.length > 0 ? processorOf(record) : undefined;
     if (processor)
       return refusal(record, 403, `Apache would run this file through ${processor}, so its source is not served.`);

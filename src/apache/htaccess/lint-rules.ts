@@ -1,5 +1,7 @@
+import { ACCESS_COMPAT } from '../authz/access-compat.js';
 import type { GroupFile } from '../authz/auth-files.js';
-import { linesOf, type Rule, type RuleGroup } from '../authz/require.js';
+import { linesOf, REQUIRE_RULES, type Rule, type RuleGroup } from '../authz/rules.js';
+import { AUTH_MERGING } from '../authz/settings.js';
 import type { Section } from '../section.js';
 import { ALL_METHODS, type Methods } from '../syntax/methods.js';
 import type { Line } from '../syntax/outline.js';
@@ -52,7 +54,9 @@ function* openMethods(limited: readonly { methods: Methods; at: Line }[]): Gener
 
 /** Lines that Apache accepts, and that rarely mean what their author thought. */
 export function* lintSection(section: Section, loginAbove: string | undefined): Generator<Line> {
-  const { rules, accessCompat, merging } = section;
+  const rules = section.get(REQUIRE_RULES);
+  const accessCompat = section.get(ACCESS_COMPAT);
+  const merging = section.get(AUTH_MERGING)?.value;
   if (rules) {
     yield* overriddenByWiderRule(rules);
     yield* exclusionsWithoutLogin(rules);
@@ -74,7 +78,8 @@ export function* lintSection(section: Section, loginAbove: string | undefined): 
 }
 
 /** Slips between a section's rules and the group file that it names in the line `at`. */
-export function* lintGroups({ rules }: Section, file: GroupFile, at: Line): Generator<Line> {
+export function* lintGroups(section: Section, file: GroupFile, at: Line): Generator<Line> {
+  const rules = section.get(REQUIRE_RULES);
   if (file.hasCommaList) yield warning(at, `The group file holds a comma. ${COMMA_WARNING}`);
   for (const rule of rules ? linesOf(rules) : []) {
     const unknown = rule.provider.groups?.find((group) => !file.has(composed(group.toLowerCase())));

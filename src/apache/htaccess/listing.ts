@@ -1,11 +1,12 @@
 import type { Resource } from '../contract.js';
-import { withoutEndSlash } from './disk/confinement.js';
-import { SuspendedForLoad, Loader } from './disk/loader.js';
-import { Budget, Fault, Suspended } from '../fault.js';
 import { EvaluationContext } from '../evaluation-context.js';
+import { Budget, Fault, Suspended } from '../fault.js';
 import { MAX_STEPS } from '../limits.js';
-import { followInternalRedirects } from './process-request.js';
 import { RequestRecord } from '../request-record.js';
+import { INDEX_IGNORE, INDEX_IGNORE_RESET } from './directory-index.js';
+import { withoutEndSlash } from './disk/confinement.js';
+import { Loader, SuspendedForLoad } from './disk/loader.js';
+import { followInternalRedirects } from './process-request.js';
 
 /** Enough for some thousands of names. Those past it are hidden. */
 const LISTING_STEPS = 10 * MAX_STEPS;
@@ -16,8 +17,8 @@ export function listingOf(record: RequestRecord): Resource {
   const { personal } = context;
   const request = context.uncacheableRequest();
   context.personal = personal || layers.length > 0;
-  const resetAt = layers.findLastIndex(({ section }) => section.get('resetHidden')?.value);
-  const ignored = record.all('hidden', layers.slice(Math.max(0, resetAt)));
+  const resetAt = layers.findLastIndex(({ section }) => section.get(INDEX_IGNORE_RESET)?.value);
+  const ignored = record.all(INDEX_IGNORE, layers.slice(Math.max(0, resetAt)));
   const path = `${withoutEndSlash(record.path)}/`;
   const { disk, shared } = context.tree;
   const { scheduler } = shared;

@@ -1,10 +1,11 @@
 import { unescape } from 'node:querystring';
 import { foldCase, pathVariantsOf } from '../../http/path-variants.js';
-import { mirrorsContent, negotiableNames, type Outcome } from './directory-index.js';
+import { FILES_SECTIONS } from '../core-settings.js';
 import type { EvaluationContext } from '../evaluation-context.js';
-import { followInternalRedirects } from './process-request.js';
-import { namesIn, urlPathOf } from './directory-walk.js';
 import { RequestRecord, type RequestTarget } from '../request-record.js';
+import { DIRECTORY_INDEX, mirrorsContent, negotiableNames, type Outcome } from './directory-index.js';
+import { namesIn, urlPathOf } from './directory-walk.js';
+import { followInternalRedirects } from './process-request.js';
 
 /**
  * Walks every other path that an app might take the request for, or any path that it was rewritten to.
@@ -82,10 +83,10 @@ function otherPaths(record: RequestRecord): string[] {
  */
 function otherFileSections(record: RequestRecord): Omit<RequestTarget, 'query'>[] {
   const { context, mapped, path } = record;
-  const sections = mapped.kind === 'missing' ? record.all('files', mapped.layers) : [];
+  const sections = mapped.kind === 'missing' ? record.all(FILES_SECTIONS, mapped.layers) : [];
   if (sections.length === 0) return [];
   const first = mapped.filename.slice(mapped.folder.length);
-  const indexNames = path.endsWith('/') ? (record.value('index') ?? ['index.html', 'index.php']) : [];
+  const indexNames = path.endsWith('/') ? (record.value(DIRECTORY_INDEX) ?? ['index.html', 'index.php']) : [];
   const later = mirrorsContent(record) ? [] : [...mapped.pathInfo.split('/').filter(Boolean), ...indexNames];
   const matching = (name: string, isFolded: boolean): typeof sections =>
     sections.filter(({ value: { pattern, folded = pattern }, layer, at }) => {

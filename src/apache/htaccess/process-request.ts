@@ -1,14 +1,14 @@
 import { checkAccess } from '../authz/check-access.js';
 import { applyEnvRules, applySetEnv, inheritEnvironment } from '../environment.js';
-import { fail } from '../fault.js';
-import { fixupDirectory, type Outcome } from './directory-index.js';
 import type { EvaluationContext } from '../evaluation-context.js';
+import { fail } from '../fault.js';
 import { MAX_INTERNAL_REDIRECTS } from '../limits.js';
-import { directoryWalk } from './directory-walk.js';
+import { RequestRecord, type RequestTarget } from '../request-record.js';
 import { applyRedirects } from '../rewrite/redirect.js';
 import { rewrite } from '../rewrite/run.js';
-import type { Layer, Section } from '../section.js';
-import { RequestRecord, type RequestTarget } from '../request-record.js';
+import { fileWalk, ifWalk } from '../section-walks.js';
+import { fixupDirectory, type Outcome, type RunSubrequest } from './directory-index.js';
+import { directoryWalk } from './directory-walk.js';
 
 const STEPS_PER_RECORD = 1500;
 
@@ -44,38 +44,16 @@ function processRequest(
   fileWalk(record, target.files);
   ifWalk(record, record.layers);
   if (role === 'request') applyEnvRules(record);
-  const halt =
-    (inheritAuthorisation(record) ? undefined : checkAccess(record)) ?? rewrite(record) ?? applyRedirects(record);
-  if (halt) return halt;
+  const refusal = inheritAuthorisation(record) ? undefined : checkAccess(record);
+  return refusal ?? runFixups(record, (...subrequest) => processRequest(context, ...subrequest));
+}
+
+/** In a folder, mod_rewrite and mod_alias act in the fixups phase, before mod_env and mod_dir. */
+function runFixups(record: RequestRecord, runSubrequest: RunSubrequest): Outcome {
+  const result = rewrite(record) ?? applyRedirects(record);
+  if (result) return result;
   applySetEnv(record);
-  return fixupDirectory(record, (...next) => processRequest(context, ...next));
-}
-
-const inside = ({ file, folder }: Layer, section: Section): Layer => ({ section, file, folder, inner: true });
-
-function fileWalk(record: RequestRecord, chosen: RequestTarget['files']): void {
-  const { context, filename } = record;
-  const name = filename.slice(filename.lastIndexOf('/') + 1);
-  const entered = (chosen ?? record.all('files')).filter(({ value, layer, at }) => {
-    context.enterLine(layer, at);
-    return (chosen ?? value.pattern.match(name, context.budget)) && context.cite(layer, at);
-  });
-  if (entered.length > 0) record.addLayerGroup(entered.map(({ layer, value }) => inside(layer, value.section)));
-}
-
-function ifWalk(record: RequestRecord, outer: readonly Layer[]): void {
-  const entered: Layer[] = [];
-  let isTaken = false;
-  for (const branch of record.all('ifs', outer)) {
-    const { condition, continues, section } = branch.value;
-    if (continues && isTaken) continue;
-    record.cite(branch);
-    isTaken = condition?.(record) ?? true;
-    if (isTaken) entered.push(inside(branch.layer, section));
-  }
-  if (entered.length === 0) return;
-  record.addLayerGroup(entered);
-  ifWalk(record, entered);
+  return fixupDirectory(record, runSubrequest);
 }
 
 /** Apache does not check again where a visit leads to something in the same folder, and no section applies to either. */

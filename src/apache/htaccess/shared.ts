@@ -1,9 +1,9 @@
+import type { Clock } from '../../telemetry/clock.js';
 import { CachePool } from '../../text/cache.js';
-import { HostNames } from '../authz/host-names.js';
+import { DnsCache, type Resolver } from '../authz/dns-cache.js';
 import { PasswordChecker } from '../authz/passwords.js';
-import type { TreeServices } from '../contract.js';
-import { AdmissionFilter } from './decision-cache.js';
 import { Scheduler } from '../scheduler.js';
+import { AdmissionFilter } from './admission-filter.js';
 
 const MIB = 1024 * 1024;
 /** Remembered decisions keep evicted files alive, so they are swept each time this much has been evicted. */
@@ -23,12 +23,12 @@ export class SharedByTrees {
   readonly admissionFilter = new AdmissionFilter();
   readonly scheduler = new Scheduler();
   readonly passwords: PasswordChecker;
-  readonly hostNames: HostNames;
+  readonly dns: DnsCache;
   private evictedBytes = 0;
 
-  constructor({ clock, resolver }: Pick<TreeServices, 'clock' | 'resolver'>) {
+  constructor({ clock, resolver }: { readonly clock: Clock; readonly resolver?: Resolver }) {
     this.passwords = new PasswordChecker(clock);
-    this.hostNames = new HostNames(clock, resolver);
+    this.dns = new DnsCache(clock, resolver);
   }
 
   private countEvicted(bytes: number): void {

@@ -1,7 +1,7 @@
 import type { TreeServices, TreeSettings } from '../contract.js';
-import { Disk } from './disk/disk.js';
 import type { TreeContext } from '../evaluation-context.js';
 import { parseInSlices } from '../parse.js';
+import { Disk } from './disk/disk.js';
 import { SharedByTrees } from './shared.js';
 
 export function openTreeContext(settings: TreeSettings, services: TreeServices): TreeContext {

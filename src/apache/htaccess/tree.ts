@@ -1,12 +1,13 @@
 import { Cache } from '../../text/cache.js';
 import { describeError } from '../../text/describe-error.js';
 import { whereIs, type Source } from '../../text/source.js';
-import type { Tree, TreeRequest, TreeServices, TreeSettings, TreeDecision } from '../contract.js';
-import { SuspendedForLoad, Loader } from './disk/loader.js';
-import { Budget, Fault, Suspended } from '../fault.js';
+import { AwaitedResults } from '../awaited-results.js';
+import type { Tree, TreeDecision, TreeRequest, TreeServices, TreeSettings } from '../contract.js';
 import { EvaluationContext } from '../evaluation-context.js';
+import { Budget, Fault, Suspended } from '../fault.js';
 import { MAX_LOOKUPS } from '../limits.js';
 import { DecisionCache } from './decision-cache.js';
+import { Loader, SuspendedForLoad } from './disk/loader.js';
 import { evaluateRequest } from './evaluate.js';
 import { openTreeContext } from './tree-context.js';
 
@@ -29,7 +30,7 @@ export function openTree(settings: TreeSettings, services: TreeServices): Tree {
   function evaluateUncached(
     request: TreeRequest,
     budget: Budget,
-    lookups: Map<string, unknown>,
+    lookups: AwaitedResults,
     loader: Loader,
   ): TreeDecision | Promise<TreeDecision> {
     const retry = (): TreeDecision | Promise<TreeDecision> => evaluateUncached(request, budget, lookups, loader);
@@ -57,7 +58,7 @@ export function openTree(settings: TreeSettings, services: TreeServices): Tree {
     evaluate(request) {
       return (
         (request.trace || request.isVariant ? undefined : cache.get(request, clock.monotonic())) ??
-        evaluateUncached(request, new Budget(), new Map(), new Loader(tree.disk, scheduler))
+        evaluateUncached(request, new Budget(), new AwaitedResults(), new Loader(tree.disk, scheduler))
       );
     },
   };

@@ -1,8 +1,9 @@
 import { STATUS_CODES } from 'node:http';
+import { ERROR_DOCUMENTS } from '../core-settings.js';
+import type { Directives } from '../directive-scope.js';
 import { fail } from '../fault.js';
-import type { Directives } from '../section.js';
-import { isUrl, takeWords } from '../syntax/words.js';
 import { printable } from '../rewrite/urls.js';
+import { isUrl, takeWords } from '../syntax/words.js';
 
 export const errorDocumentDirectives: Directives = {
   ErrorDocument(args, scope) {
@@ -13,6 +14,11 @@ export const errorDocumentDirectives: Directives = {
     if (kind === 'url' && status === 401) return scope.warn('ErrorDocument 401 cannot be a whole URL, and is ignored.');
     const [, path = '', query] = /^([^?]*)(?:\?(.*))?$/s.exec(text) ?? [];
     const document = { text: { text }, path: query ? { path, query } : { path }, url: { url: printable(text) } }[kind];
-    scope.section.set(`document ${status}`, text.toLowerCase() === 'default' ? undefined : document, scope.cursor.at);
+    scope.section.setIn(
+      ERROR_DOCUMENTS,
+      status,
+      text.toLowerCase() === 'default' ? undefined : document,
+      scope.cursor.at,
+    );
   },
 };

@@ -1,12 +1,17 @@
 import type { HeaderList } from '../contract.js';
+import { setting, type Directives } from '../directive-scope.js';
 import { fail } from '../fault.js';
-import { setting, type Directives } from '../section.js';
+import { Setting, TableSetting } from '../section.js';
 import { oneWord, onOrOff, takeWords } from '../syntax/words.js';
 
 export interface Lifetime {
   readonly since: 'access' | 'modification';
   readonly seconds: number;
 }
+
+export const EXPIRES_ACTIVE = new Setting<boolean>();
+export const EXPIRES_DEFAULT = new Setting<Lifetime>();
+export const EXPIRES_BY_TYPE = new TableSetting<string, Lifetime>();
 
 const DAY = 86_400;
 /** Apache looks only at a unit's first letters. */
@@ -30,12 +35,12 @@ function readLifetime(text: string): Lifetime {
 }
 
 export const expiresDirectives: Directives = {
-  ExpiresActive: setting('expires', onOrOff),
-  ExpiresDefault: setting('defaultLifetime', (args) => readLifetime(oneWord(args))),
+  ExpiresActive: setting(EXPIRES_ACTIVE, onOrOff),
+  ExpiresDefault: setting(EXPIRES_DEFAULT, (args) => readLifetime(oneWord(args))),
   ExpiresByType(args, { section, cursor }) {
     const [type, lifetime = ''] = takeWords(args, 2);
     if (!type.includes('/')) fail(`"${type}" is not a media type.`);
-    section.set(`lifetime ${type.toLowerCase()}`, readLifetime(lifetime), cursor.at);
+    section.setIn(EXPIRES_BY_TYPE, type.toLowerCase(), readLifetime(lifetime), cursor.at);
   },
 };
 

@@ -1,15 +1,16 @@
 import { isOwnCookie } from '../../http/cookies.js';
 import { detached } from '../../text/memoise.js';
 import type { HeaderList } from '../contract.js';
+import type { Directives, DirectiveScope } from '../directive-scope.js';
 import { parseCondition, type Condition } from '../expr/parse.js';
 import { asText, joinTemplates, parseTemplate, type Template } from '../expr/text.js';
 import { envVariable, type Text } from '../expr/variables.js';
 import { Budget, fail, Fault } from '../fault.js';
 import { toBytes } from '../pcre/bytes.js';
 import { Pattern } from '../pcre/pattern.js';
-import type { Directives, DirectiveScope } from '../section.js';
-import { keyword, splitWords } from '../syntax/words.js';
 import type { RequestRecord } from '../request-record.js';
+import { ListSetting } from '../section.js';
+import { keyword, splitWords } from '../syntax/words.js';
 
 const ACTIONS = ['set', 'setifempty', 'add', 'append', 'merge', 'unset', 'edit', 'edit*', 'echo', 'note'] as const;
 const FRAMING = /^(content-(length|range)|transfer-encoding|connection|keep-alive|upgrade|te|trailer|proxy-.*)$/i;
@@ -30,6 +31,8 @@ export interface HeaderRule extends Omit<HeaderChange, 'value'> {
   readonly value: Text;
   readonly condition: Condition | undefined;
 }
+
+const HEADER_RULES = new ListSetting<HeaderRule>();
 
 function readFormat(text: string): Template {
   if (text.startsWith('expr=')) return parseTemplate(text.slice(5));
@@ -68,7 +71,7 @@ export const headerDirectives: Directives = {
     if (action === 'echo' || action === 'note') return scope.warn(`Header ${action} is ignored.`);
     if (FRAMING.test(name) || !/^[\w!#$%&'*+.^`|~-]+$/.test(name))
       return scope.warn(`The header ${name} cannot be changed.`);
-    scope.section.add('headers', { action, name, always, pattern, value, condition }, scope.cursor.at);
+    scope.section.add(HEADER_RULES, { action, name, always, pattern, value, condition }, scope.cursor.at);
   },
 };
 
@@ -76,7 +79,7 @@ const headerSafe = (bytes: string): string => bytes.replace(/[^\t -~\x80-\xff]/g
 
 export function headerChangesFor(record: RequestRecord): HeaderChange[] {
   let bytes = 0;
-  return record.all('headers').flatMap(({ value: rule, layer, at }) => {
+  return record.all(HEADER_RULES).flatMap(({ value: rule, layer, at }) => {
     const { action, name, always, pattern, condition } = rule;
     record.context.enterLine(layer, at);
     if (condition && !condition(record)) return [];

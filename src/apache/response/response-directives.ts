@@ -1,10 +1,18 @@
+import type { Clock } from '../../telemetry/clock.js';
 import { bytesOf } from '../../text/cache.js';
 import type { ResponseDirectives } from '../contract.js';
 import type { RequestRecord } from '../request-record.js';
-import { withExpiry, type Lifetime } from './expires.js';
+import { EXPIRES_ACTIVE, EXPIRES_BY_TYPE, EXPIRES_DEFAULT, withExpiry, type Lifetime } from './expires.js';
 import { applyHeaderChanges, headerChangesFor, type HeaderChange } from './headers.js';
-import { contentTypeOf, mediaType, findByExtension, configuredType } from './types.js';
-import type { Clock } from '../../telemetry/clock.js';
+import {
+  CHARSETS,
+  configuredType,
+  contentTypeOf,
+  DEFAULT_CHARSET,
+  ENCODINGS,
+  findByExtension,
+  mediaType,
+} from './types.js';
 
 const DIRECTIVES_BYTES = 400;
 
@@ -17,10 +25,12 @@ interface ResponseSettings {
 }
 
 function lifetimeOf(record: RequestRecord): Lifetime | undefined {
-  if (!record.value('expires')) return undefined;
+  if (!record.value(EXPIRES_ACTIVE)) return undefined;
   const type = record.mapped.kind === 'file' ? mediaType(contentTypeOf(record)) : 'text/html';
   const family = type.replace(/\/.*/, '/*');
-  return record.value(`lifetime ${type}`) ?? record.value(`lifetime ${family}`) ?? record.value('defaultLifetime');
+  return (
+    record.valueIn(EXPIRES_BY_TYPE, type) ?? record.valueIn(EXPIRES_BY_TYPE, family) ?? record.value(EXPIRES_DEFAULT)
+  );
 }
 
 /** Holds on to nothing of the request, since it is remembered with the verdict. */
@@ -41,7 +51,7 @@ const createResponseDirectives = (
 });
 
 export function responseDirectivesOf(record: RequestRecord): ResponseDirectives | undefined {
-  const encoding = findByExtension(record, 'encoding')
+  const encoding = findByExtension(record, ENCODINGS)
     .map(({ value }) => value)
     .join(', ');
   const encodes: HeaderChange[] = encoding
@@ -49,8 +59,8 @@ export function responseDirectivesOf(record: RequestRecord): ResponseDirectives 
     : [];
   const settings: ResponseSettings = {
     type: configuredType(record),
-    charset: findByExtension(record, 'charset').at(-1)?.value,
-    defaultCharset: record.value('defaultCharset'),
+    charset: findByExtension(record, CHARSETS).at(-1)?.value,
+    defaultCharset: record.value(DEFAULT_CHARSET),
     lifetime: lifetimeOf(record),
     changes: [...encodes, ...headerChangesFor(record)],
   };

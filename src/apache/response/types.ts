@@ -1,10 +1,23 @@
 import { lookup } from 'mime-types';
+import { setting, type Directives, type DirectiveScope } from '../directive-scope.js';
 import { fail } from '../fault.js';
-import { setting, unlessKeyword, type Directives, type DirectiveScope } from '../section.js';
-import { oneWord, takeWords } from '../syntax/words.js';
 import type { Found, RequestRecord } from '../request-record.js';
+import { Setting, TableSetting } from '../section.js';
+import { oneWord, takeWords, unlessKeyword } from '../syntax/words.js';
 
-type ExtensionTable = 'type' | 'charset' | 'encoding' | 'handler' | 'filters';
+/** By lower-case extension, with its dot. `RemoveType` and the like store `undefined`. */
+type ExtensionTable = TableSetting<string, string | undefined>;
+
+const TYPES: ExtensionTable = new TableSetting();
+export const CHARSETS: ExtensionTable = new TableSetting();
+export const ENCODINGS: ExtensionTable = new TableSetting();
+const HANDLERS: ExtensionTable = new TableSetting();
+/** Also by media type, for `AddOutputFilterByType`. */
+const FILTERS: ExtensionTable = new TableSetting();
+const SET_HANDLER = new Setting<string | undefined>();
+const SET_OUTPUT_FILTER = new Setting<string>();
+const FORCE_TYPE = new Setting<string | undefined>();
+export const DEFAULT_CHARSET = new Setting<string | undefined>();
 
 const SCRIPT_TYPE = /x-httpd-|server-parsed|^application\/x-(?:php|lsphp)/i;
 /** Apache hands out the file as it is for these. Drupal names a handler that does not exist to get that effect. */
@@ -20,7 +33,7 @@ function byExtension(
   words: string[],
   { section, cursor }: DirectiveScope,
 ): void {
-  for (const word of words) section.set(`${table} .${word.replace(/^\./, '').toLowerCase()}`, value, cursor.at);
+  for (const word of words) section.setIn(table, `.${word.replace(/^\./, '').toLowerCase()}`, value, cursor.at);
 }
 
 const adding = (table: ExtensionTable) => (args: string, scope: DirectiveScope) => {
@@ -31,26 +44,26 @@ const removing = (table: ExtensionTable) => (args: string, scope: DirectiveScope
   byExtension(table, undefined, takeWords(args, 1, Infinity), scope);
 
 export const typeDirectives: Directives = {
-  AddType: adding('type'),
-  AddCharset: adding('charset'),
-  AddEncoding: adding('encoding'),
-  AddHandler: adding('handler'),
-  AddOutputFilter: adding('filters'),
-  RemoveType: removing('type'),
-  RemoveCharset: removing('charset'),
-  RemoveEncoding: removing('encoding'),
-  RemoveHandler: removing('handler'),
-  RemoveOutputFilter: removing('filters'),
-  SetHandler: setting('handler', (args) => unlessKeyword('none', oneWord(args))),
-  SetOutputFilter: setting('filters', oneWord),
-  ForceType: setting('forcedType', (args) => unlessKeyword('none', headerText(oneWord(args)))),
-  AddDefaultCharset: setting('defaultCharset', (args) =>
+  AddType: adding(TYPES),
+  AddCharset: adding(CHARSETS),
+  AddEncoding: adding(ENCODINGS),
+  AddHandler: adding(HANDLERS),
+  AddOutputFilter: adding(FILTERS),
+  RemoveType: removing(TYPES),
+  RemoveCharset: removing(CHARSETS),
+  RemoveEncoding: removing(ENCODINGS),
+  RemoveHandler: removing(HANDLERS),
+  RemoveOutputFilter: removing(FILTERS),
+  SetHandler: setting(SET_HANDLER, (args) => unlessKeyword('none', oneWord(args))),
+  SetOutputFilter: setting(SET_OUTPUT_FILTER, oneWord),
+  ForceType: setting(FORCE_TYPE, (args) => unlessKeyword('none', headerText(oneWord(args)))),
+  AddDefaultCharset: setting(DEFAULT_CHARSET, (args) =>
     unlessKeyword('off', headerText(oneWord(args)).replace(/^on$/, 'iso-8859-1')),
   ),
   AddOutputFilterByType(args, { section, cursor }) {
     const [filters, ...types] = takeWords(args, 2, Infinity);
     if (COMPRESSION.test(filters)) return;
-    for (const type of types) section.set(`filters ${type.toLowerCase()}`, filters, cursor.at);
+    for (const type of types) section.setIn(FILTERS, type.toLowerCase(), filters, cursor.at);
   },
 };
 
@@ -64,17 +77,17 @@ function extensionsOf({ context, mapped: { filename } }: RequestRecord): string[
 
 export const findByExtension = (record: RequestRecord, table: ExtensionTable): Found<string>[] =>
   extensionsOf(record).flatMap((extension) => {
-    const found = record.find(`${table} .${extension}`);
+    const found = record.findIn(table, `.${extension}`);
     return found?.value === undefined ? [] : [{ ...found, value: found.value }];
   });
 
 /** The type, if the files have changed it. */
 export function configuredType(record: RequestRecord): string | undefined {
-  const forced = record.forcedType?.replace(/[^ -~]/g, '') || record.value('forcedType');
+  const forced = record.forcedType?.replace(/[^ -~]/g, '') || record.value(FORCE_TYPE);
   if (forced) return forced;
   let isChanged = false;
   for (const extension of extensionsOf(record).reverse()) {
-    const configured = record.find(`type .${extension}`);
+    const configured = record.findIn(TYPES, `.${extension}`);
     isChanged ||= configured !== undefined;
     const type = configured ? configured.value : lookup(extension);
     if (type) return isChanged ? type : undefined;
@@ -88,7 +101,7 @@ export const contentTypeOf = (record: RequestRecord): string =>
 export const mediaType = (contentType: string): string => contentType.split(';', 1)[0]?.trim().toLowerCase() ?? '';
 
 export const handlerOf = (record: RequestRecord): string | undefined =>
-  record.forcedHandler ?? record.value('handler') ?? findByExtension(record, 'handler').at(-1)?.value;
+  record.forcedHandler ?? record.value(SET_HANDLER) ?? findByExtension(record, HANDLERS).at(-1)?.value;
 
 /** What Apache would have run this file through, in which case its bytes are source code and not the page. */
 export function processorOf(record: RequestRecord): string | undefined {
@@ -96,11 +109,11 @@ export function processorOf(record: RequestRecord): string | undefined {
   const handler = handlerOf(record);
   if (handler && (SCRIPT_TYPE.test(handler) || !INERT_HANDLER.test(handler))) return handler;
   const added =
-    (record.value('forcedType') ?? record.forcedType) ? [] : findByExtension(record, 'type').map(({ value }) => value);
+    (record.value(FORCE_TYPE) ?? record.forcedType) ? [] : findByExtension(record, TYPES).map(({ value }) => value);
   const filters = [
-    record.value('filters'),
-    record.value(`filters ${mediaType(type)}`),
-    ...findByExtension(record, 'filters').map(({ value }) => value),
+    record.value(SET_OUTPUT_FILTER),
+    record.valueIn(FILTERS, mediaType(type)),
+    ...findByExtension(record, FILTERS).map(({ value }) => value),
   ];
   const scriptType = handler
     ? undefined

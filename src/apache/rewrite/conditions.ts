@@ -1,9 +1,9 @@
+import type { DirectiveScope } from '../directive-scope.js';
 import { byteOrder, FILE_TESTS, numberOrder, ORDERINGS } from '../expr/operators.js';
 import { checkTestedPath, parseCondition } from '../expr/parse.js';
 import { fail } from '../fault.js';
 import { lowerAscii } from '../pcre/bytes.js';
 import { Pattern } from '../pcre/pattern.js';
-import type { DirectiveScope } from '../section.js';
 import type { Line } from '../syntax/outline.js';
 import { keyword } from '../syntax/words.js';
 import { expand, fixedText, parseRewriteTemplate, type RuleMatch } from './template.js';

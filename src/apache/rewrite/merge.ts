@@ -1,6 +1,6 @@
-import type { Layer } from '../section.js';
 import type { RequestRecord } from '../request-record.js';
-import type { RewriteRule, RewriteSettings } from './rules.js';
+import type { Layer } from '../section.js';
+import { REWRITE_SETTINGS, type RewriteRule, type RewriteSettings } from './rules.js';
 
 export interface LayeredRule {
   readonly rule: RewriteRule;
@@ -30,7 +30,7 @@ function merge(outer: MergedRewriteConfig, inner: MergedRewriteConfig): MergedRe
 /** The rules in force, if the engine is on. A section with any Rewrite directive replaces the rules around it. */
 export function mergedRewriting(record: RequestRecord): MergedRewriteConfig | undefined {
   const own = (layer: Layer): MergedRewriteConfig[] => {
-    const { rewrite } = layer.section;
+    const rewrite = layer.section.get(REWRITE_SETTINGS);
     if (!rewrite) return [];
     record.context.budget.spend(10 + rewrite.rules.length * record.layers.length);
     const rules = rewrite.rules.map((rule) => ({ rule, layer }));

@@ -1,9 +1,10 @@
+import type { Directives, DirectiveScope } from '../directive-scope.js';
 import { asText, parseTemplate } from '../expr/text.js';
 import { fail } from '../fault.js';
 import { fillCaptures, Pattern } from '../pcre/pattern.js';
-import type { Directives, DirectiveScope } from '../section.js';
-import { isUrl, takeWords } from '../syntax/words.js';
 import type { EarlyResult, RequestRecord } from '../request-record.js';
+import { ListSetting, Setting } from '../section.js';
+import { isUrl, takeWords } from '../syntax/words.js';
 import { isRedirection, NAMED_STATUSES } from './rules.js';
 import { escapeUrlPart, redirectTo } from './urls.js';
 
@@ -12,6 +13,10 @@ export interface RedirectRule {
   /** Where it sends this visit, if it applies. Empty for a refusal. */
   readonly target: (record: RequestRecord) => string | undefined;
 }
+
+const REDIRECTS = new ListSetting<RedirectRule>();
+/** A `Redirect` with no path. */
+const REDIRECT_ALL = new Setting<RedirectRule>();
 
 function readStatus(word: string): number | undefined {
   if (!/^\d/.test(word)) return word.toLowerCase() === 'gone' ? 410 : NAMED_STATUSES.get(word.toLowerCase());
@@ -52,12 +57,12 @@ const redirect =
     const [from = '', url = ''] = rest;
     if (rest.length === needed - 1) {
       // With no path, it covers everything that its section does.
-      return section.set('redirectAll', { status, target: asText(parseTemplate(from)) }, cursor.at);
+      return section.set(REDIRECT_ALL, { status, target: asText(parseTemplate(from)) }, cursor.at);
     }
     if (rest.length !== needed) fail(isRedirection(status) ? 'The URL is missing.' : `Status ${status} takes no URL.`);
     if (url && !usesPattern && !isUrl(url) && !url.startsWith('/'))
       fail('The URL must be whole, or start with a slash.');
-    section.add('redirects', { status, target: (usesPattern ? byPattern : byPrefix)(from, url, scope) }, cursor.at);
+    section.add(REDIRECTS, { status, target: (usesPattern ? byPattern : byPrefix)(from, url, scope) }, cursor.at);
   };
 
 export const redirectDirectives: Directives = {
@@ -69,8 +74,8 @@ export const redirectDirectives: Directives = {
 
 /** mod_alias. Inner sections come before outer ones. */
 export function applyRedirects(record: RequestRecord): EarlyResult | undefined {
-  const all = record.find('redirectAll');
-  for (const rule of all ? [all] : record.all('redirects', record.layers.toReversed())) {
+  const all = record.find(REDIRECT_ALL);
+  for (const rule of all ? [all] : record.all(REDIRECTS, record.layers.toReversed())) {
     record.context.enterLine(rule.layer, rule.at);
     const { status, target } = rule.value;
     const url = target(record);

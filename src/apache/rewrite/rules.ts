@@ -1,9 +1,10 @@
 import { STATUS_CODES } from 'node:http';
+import type { Directives, DirectiveScope } from '../directive-scope.js';
 import { fail } from '../fault.js';
 import { Pattern } from '../pcre/pattern.js';
-import type { Directives, DirectiveScope } from '../section.js';
 import type { Line } from '../syntax/outline.js';
 import { keyword, oneWord, onOrOff, takeWords } from '../syntax/words.js';
+import { Key } from '../typed-map.js';
 import { readCondition, splitRewriteLine, type RewriteCondition } from './conditions.js';
 import { parseRewriteTemplate, type RewriteTemplate } from './template.js';
 
@@ -90,7 +91,10 @@ export interface RewriteSettings {
   readonly pending: RewriteCondition[];
 }
 
-const settingsOf = ({ section }: DirectiveScope): RewriteSettings => (section.rewrite ??= { rules: [], pending: [] });
+export const REWRITE_SETTINGS = new Key<RewriteSettings>();
+
+const settingsOf = ({ section }: DirectiveScope): RewriteSettings =>
+  section.getOrCreate(REWRITE_SETTINGS, () => ({ rules: [], pending: [] }));
 
 function readFlag(written: string): [Flag, string] {
   const [, name = '', value = ''] = /^([^=]*)=?(.*)$/s.exec(written) ?? [];

@@ -1,14 +1,14 @@
 import { detached } from '../../text/memoise.js';
 import type { Source } from '../../text/source.js';
-import { isWithin, withoutEndSlash } from '../htaccess/disk/confinement.js';
 import { setVariable } from '../environment.js';
 import { fail } from '../fault.js';
-import { OPTION } from '../options.js';
 import { urlPathOf } from '../htaccess/directory-walk.js';
+import { isWithin, withoutEndSlash } from '../htaccess/disk/confinement.js';
+import { OPTION } from '../options.js';
 import { queryOf, type EarlyResult, type RequestRecord } from '../request-record.js';
 import { mergedRewriting, type LayeredRule, type MergedRewriteConfig } from './merge.js';
 import type { RewriteRule } from './rules.js';
-import { expand, expandPart, type RuleMatch, type RewriteTemplate } from './template.js';
+import { expand, expandPart, type RewriteTemplate, type RuleMatch } from './template.js';
 import { escapeGroup, escapeUrlPart, internalPath, redirectTo } from './urls.js';
 
 const ABSOLUTE_URL = /^(?:(?:https?|wss?|ftp|gopher|ldap|nntp|ajp|fcgi|scgi|h2c?|balancer):\/\/|mailto:|news:)/i;
@@ -29,8 +29,7 @@ export function rewrite(record: RequestRecord): EarlyResult | undefined {
   const { rules } = rewriting;
   const { query } = record;
   let change: LastSubstitution | undefined;
-  for (let index = 0, round = 1; index < rules.length; index++) {
-    const layered = rules[index] as LayeredRule;
+  for (let index = 0, round = 1, layered; (layered = rules[index]); index++) {
     const { rule } = layered;
     const { flags } = rule;
     record.context.budget.spend(10 + ((record.filename.length + record.pathInfo.length) >> 5));

@@ -1,9 +1,9 @@
+import type { DirectiveScope } from '../directive-scope.js';
 import { envVariable, isSecure, requestHeader, VARIABLES } from '../expr/variables.js';
 import { fail } from '../fault.js';
 import type { Captures } from '../pcre/pattern.js';
-import type { DirectiveScope } from '../section.js';
-import { Scanner } from '../syntax/scanner.js';
 import type { RequestRecord } from '../request-record.js';
+import { Scanner } from '../syntax/scanner.js';
 
 export interface RuleMatch {
   readonly record: RequestRecord;

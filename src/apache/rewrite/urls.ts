@@ -1,8 +1,8 @@
 import { HttpError } from '../../http/http-error.js';
 import { encodePath, readTarget } from '../../http/target.js';
 import type { Source } from '../../text/source.js';
-import { isWithin } from '../htaccess/disk/confinement.js';
 import { fail, Fault } from '../fault.js';
+import { isWithin } from '../htaccess/disk/confinement.js';
 import type { EarlyResult, RequestRecord } from '../request-record.js';
 
 const escapeBytes = (text: string): string => Buffer.from(text).toString('hex').toUpperCase().replace(/../g, '%$&');

@@ -60,6 +60,10 @@ export function keyword<const T extends string>(word: string, known: readonly T[
   return found ?? fail(`"${word}" is not one of: ${known.join(', ')}.${suggestion(word, known)}`);
 }
 
+/** The word, or nothing if it is the lower-case keyword, such as `off`, that clears a setting. */
+export const unlessKeyword = (off: string, word: string): string | undefined =>
+  word.toLowerCase() === off ? undefined : word;
+
 /** Apache looks no further than the first word of a flag. */
 export const onOrOff = (text: string): boolean => keyword(firstWord(text)[0], ['on', 'off']) === 'on';
 

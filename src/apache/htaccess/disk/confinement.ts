@@ -1,11 +1,11 @@
 import { closeSync, constants, fstatSync, openSync, readSync, realpathSync, statSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
+import { decodeRuleFile } from '../../../text/decode-rule-file.js';
 import { EncodingError } from '../../../text/decode.js';
 import { errorCode } from '../../../text/describe-error.js';
-import { decodeRuleFile } from '../../../text/decode-rule-file.js';
-import { isSameFile } from './file-status.js';
 import type { TreeSettings } from '../../contract.js';
 import { fail, Fault } from '../../fault.js';
+import { isSameFile } from './file-status.js';
 
 export const withoutEndSlash = (path: string): string => (path.endsWith('/') ? path.slice(0, -1) : path);
 

@@ -5,9 +5,11 @@ import type { TreeSettings } from '../../contract.js';
 import { Fault } from '../../fault.js';
 import { FRESH_FOR } from '../../limits.js';
 import type { Job } from '../../scheduler.js';
+import { Key, TypedMap } from '../../typed-map.js';
 import type { SharedByTrees } from '../shared.js';
 import { Confinement } from './confinement.js';
 import { Entry } from './entry.js';
+import type { FileKind, Parsed, Parser } from './file-kind.js';
 import { FolderNames, readManyNames, readNames } from './folder-names.js';
 
 const MISSING_BYTES = 120;
@@ -16,15 +18,10 @@ const DERIVED_BYTES = 250;
 /** Some file systems keep times to two seconds, so a second edit that soon may leave no trace. */
 const TIMESTAMP_RESOLUTION = 2000;
 
-/** Makes something of a file's text, and says how much memory that takes. A slice of the text keeps all of it alive. */
-export type Parser<T> = (text: string) => Job<{ readonly value: T; readonly bytes: number }>;
-
-/** Shared by all files with the same text. */
-export interface Parsed<T> {
-  readonly value: T;
-  /** It has left the cache, so nothing else may keep it. */
-  invalidated: boolean;
-}
+/** No `names` for a folder that is too large to list at once. */
+const LISTING = new Key<{ readonly names: FolderNames | Fault | undefined }>();
+const LARGE_LISTING = new Key<Promise<FolderNames | Fault>>();
+const LARGE_LISTING_RESULT = new Key<FolderNames | Fault>();
 
 const entryCache = (pool: CachePool): Cache<Entry> => new Cache(pool, { onRemoved: (entry) => entry.invalidate() });
 
@@ -34,7 +31,7 @@ export class Disk {
   private readonly entries: Cache<Entry>;
   private readonly misses: Cache<Entry>;
   /** By parser, then by the digest of the text. An entry has only the digest, so each is evicted on its own. */
-  private readonly parsed = new Map<unknown, Cache<Parsed<unknown>>>();
+  private readonly parsed = new TypedMap();
 
   constructor(
     settings: TreeSettings,
@@ -61,28 +58,30 @@ export class Disk {
   }
 
   /** What `load` gave, while that is cached. */
-  getCached<T>(entry: Entry, parser: Parser<T>): Parsed<T> | Fault | undefined {
-    const known = entry.derived?.get(parser);
+  getCached<T>(entry: Entry, kind: FileKind<T>): Parsed<T> | Fault | undefined {
+    const known = entry.derived?.get(kind.digest);
     if (known instanceof Fault) return known;
-    return typeof known === 'string' ? this.parsedBy(parser).get(known) : undefined;
+    return typeof known === 'string' ? this.cacheOf(kind).get(known) : undefined;
   }
 
-  *load<T>(entry: Entry, limit: number, parser: Parser<T>): Job<Parsed<T> | Fault> {
-    const known = this.getCached(entry, parser);
+  *load<T>(entry: Entry, kind: FileKind<T>, parser: Parser<T>): Job<Parsed<T> | Fault> {
+    const known = this.getCached(entry, kind);
     if (known) return known;
     let text: string;
     try {
-      text = this.confinement.readText(entry.path, limit);
+      text = this.confinement.readText(entry.path, kind.maxBytes);
     } catch (error) {
       if (!(error instanceof Fault)) throw error;
       entry.mustReread = true;
       checkForRecentEdit(entry);
-      return this.store(entry, parser, error, bytesOf(error.message));
+      this.store(entry, kind.digest, error, bytesOf(error.message));
+      return error;
     }
     checkForRecentEdit(entry);
     yield;
-    const key = this.store(entry, parser, digest(text), 100);
-    const cache = this.parsedBy(parser);
+    const key = digest(text);
+    this.store(entry, kind.digest, key, 100);
+    const cache = this.cacheOf(kind);
     const same = cache.get(key);
     if (same) return same;
     const { value, bytes } = yield* parser(text);
@@ -92,44 +91,47 @@ export class Disk {
   }
 
   hasListed(entry: Entry): boolean {
-    return entry.derived?.has(readNames) ?? false;
+    return entry.derived?.has(LISTING) ?? false;
   }
 
   /** Nothing for a large folder, which needs `listMany`. */
   list(entry: Entry): FolderNames | Fault | undefined {
-    return this.memoise(entry, readNames, () => readNames(entry.path));
+    const known = entry.derived?.get(LISTING);
+    if (known) return known.names;
+    const names = readNames(entry.path);
+    this.storeListing(entry, LISTING, { names }, names);
+    return names;
   }
 
   listMany(entry: Entry): Promise<FolderNames | Fault> {
-    const read = async (): Promise<FolderNames | Fault> => {
-      const names = await readManyNames(entry.path);
-      return this.memoise(entry, FolderNames, () => names);
-    };
-    return this.memoise(entry, readManyNames, read);
+    const known = entry.derived?.get(LARGE_LISTING);
+    if (known) return known;
+    const listing = readManyNames(entry.path).then((names) => {
+      this.storeListing(entry, LARGE_LISTING_RESULT, names, names);
+      return names;
+    });
+    this.storeListing(entry, LARGE_LISTING, listing, undefined);
+    return listing;
   }
 
-  private memoise<T>(entry: Entry, kind: unknown, make: () => T): T {
-    if (entry.derived?.has(kind)) return entry.derived.get(kind) as T;
-    const value = make();
+  private storeListing<T>(entry: Entry, key: Key<T>, value: NoInfer<T>, names: FolderNames | Fault | undefined): void {
     checkForRecentEdit(entry);
-    entry.mustReread ||= value instanceof Fault;
-    return this.store(entry, kind, value, value instanceof FolderNames ? value.bytes : 0);
+    entry.mustReread ||= names instanceof Fault;
+    this.store(entry, key, value, names instanceof FolderNames ? names.bytes : 0);
   }
 
-  private store<T>(entry: Entry, kind: unknown, value: T, bytes: number): T {
-    if (entry.invalidated || !entry.stats) return value;
-    const isNew = !entry.derived?.has(kind);
-    (entry.derived ??= new Map()).set(kind, value);
+  private store<T>(entry: Entry, key: Key<T>, value: NoInfer<T>, bytes: number): void {
+    if (entry.invalidated || !entry.stats) return;
+    const isNew = !entry.derived?.has(key);
+    (entry.derived ??= new TypedMap()).set(key, value);
     if (isNew) this.addBytes(entry, DERIVED_BYTES + bytes);
-    return value;
   }
 
-  private parsedBy<T>(parser: Parser<T>): Cache<Parsed<T>> {
-    const cache =
-      this.parsed.get(parser) ??
-      new Cache<Parsed<unknown>>(this.shared.files, { onRemoved: (parsed) => (parsed.invalidated = true) });
-    this.parsed.set(parser, cache);
-    return cache as Cache<Parsed<T>>;
+  private cacheOf<T>(kind: FileKind<T>): Cache<Parsed<T>> {
+    return this.parsed.getOrCreate(
+      kind.cache,
+      () => new Cache(this.shared.files, { onRemoved: (parsed) => (parsed.invalidated = true) }),
+    );
   }
 }
 

@@ -1,7 +1,8 @@
 import { lstatSync, statSync, type Stats } from 'node:fs';
 import { errorCode } from '../../../text/describe-error.js';
-import { FileStatus, isSameFile } from './file-status.js';
 import { FRESH_FOR } from '../../limits.js';
+import type { TypedMap } from '../../typed-map.js';
+import { FileStatus, isSameFile } from './file-status.js';
 
 interface StatResult {
   /** With links followed. Absent where nothing is there. */
@@ -37,7 +38,7 @@ export class Entry {
   /** Its contents must be read again even if its times stay the same. */
   mustReread = false;
   /** What has been made of its contents, by the function that made it. */
-  derived: Map<unknown, unknown> | undefined;
+  derived: TypedMap | undefined;
 
   constructor(
     readonly path: string,

@@ -1,7 +1,7 @@
 import { opendirSync, type Dirent } from 'node:fs';
 import { opendir } from 'node:fs/promises';
-import { errorCode } from '../../../text/describe-error.js';
 import { foldCase } from '../../../http/path-variants.js';
+import { errorCode } from '../../../text/describe-error.js';
 import { Fault } from '../../fault.js';
 
 /** More would hold the worker too long, so a larger folder is read in the background. */

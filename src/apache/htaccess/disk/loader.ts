@@ -1,9 +1,11 @@
 import { describeError } from '../../../text/describe-error.js';
+import { AwaitedResults, ResultKind } from '../../awaited-results.js';
 import { Fault, Suspended } from '../../fault.js';
 import { advance, finish, TIME_SLICE, type Job, type Scheduler } from '../../scheduler.js';
-import type { Disk, Parsed, Parser } from './disk.js';
+import type { Disk } from './disk.js';
 import type { Entry } from './entry.js';
-import { FolderNames } from './folder-names.js';
+import type { FileKind, Parsed, Parser } from './file-kind.js';
+import type { FolderNames } from './folder-names.js';
 
 /** An evaluation parses this much without looking at the time, so ordinary files never make it wait. */
 const MAX_UNTIMED_BYTES = 32 * 1024;
@@ -11,6 +13,7 @@ const MAX_UNTIMED_BYTES = 32 * 1024;
 const BYTES_PER_FILE = 1024;
 /** Not every file system gives a folder's size. */
 const MIN_FOLDER_BYTES = 4096;
+const LISTING = new ResultKind<FolderNames | Fault | undefined>();
 
 /** The evaluation is run again when the file has been parsed. That does not count as a look-up. */
 export class SuspendedForLoad extends Suspended {}
@@ -18,7 +21,7 @@ export class SuspendedForLoad extends Suspended {}
 /** Reads the files and folders that one request needs and that are not cached, without holding the worker for long. */
 export class Loader {
   /** The request holds on to what it has waited for, so it comes to an end even if the cache evicts that. */
-  private readonly awaited: { path: string; kind: unknown; result: unknown }[] = [];
+  private readonly awaited = new AwaitedResults();
   private bytes = 0;
   private deadline: number | undefined;
 
@@ -29,26 +32,26 @@ export class Loader {
   ) {}
 
   get hasWaited(): boolean {
-    return this.awaited.length > 0;
+    return this.awaited.size > 0;
   }
 
   /** `cost` is the file's size, weighted by how slow its kind is to parse. Throws Loading. */
-  read<T>(entry: Entry, limit: number, parser: Parser<T>, cost: number): Parsed<T> | Fault {
+  read<T>(entry: Entry, kind: FileKind<T>, parser: Parser<T>, cost: number): Parsed<T> | Fault {
     const { disk } = this;
-    return disk.getCached(entry, parser) ?? this.run(entry.path, parser, disk.load(entry, limit, parser), cost);
+    return disk.getCached(entry, kind) ?? this.run(entry.path, kind.awaited, disk.load(entry, kind, parser), cost);
   }
 
   /** As `Disk.list`. Throws Loading, since one path can lead through a hundred large folders. */
   list(entry: Entry): FolderNames | Fault | undefined {
     const { disk } = this;
     if (disk.hasListed(entry)) return disk.list(entry);
-    return this.run(entry.path, FolderNames, listing(disk, entry), Math.max(MIN_FOLDER_BYTES, entry.stats?.size ?? 0));
+    return this.run(entry.path, LISTING, listing(disk, entry), Math.max(MIN_FOLDER_BYTES, entry.stats?.size ?? 0));
   }
 
-  private run<T>(path: string, kind: unknown, job: Job<T>, cost: number): T | Fault {
+  private run<T>(path: string, kind: ResultKind<T | Fault>, job: Job<T>, cost: number): T | Fault {
     const { scheduler, awaited } = this;
-    const known = awaited.find((other) => other.path === path && other.kind === kind);
-    if (known) return known.result as T | Fault;
+    const known = awaited.find(kind, path);
+    if (known) return known();
 
     this.deadline ??= performance.now() + TIME_SLICE;
     this.bytes += BYTES_PER_FILE + cost;
@@ -62,7 +65,7 @@ export class Loader {
     // A request that holds files already goes first, so that few requests do so at a time.
     const loading = scheduler.run(job, this.hasWaited);
     const failed = (error: unknown): Fault => new Fault(`${path} cannot be read: ${describeError(error)}`);
-    throw new SuspendedForLoad(loading.catch(failed).then((result) => awaited.push({ path, kind, result })));
+    throw new SuspendedForLoad(awaited.add(kind, path, loading.catch(failed)));
   }
 }
 

@@ -1,0 +1,31 @@
+import type { Cache } from '../../../text/cache.js';
+import { ResultKind } from '../../awaited-results.js';
+import type { Fault } from '../../fault.js';
+import type { Job } from '../../scheduler.js';
+import { Key } from '../../typed-map.js';
+
+/** Makes something of a file's text, and says how much memory that takes. A slice of the text keeps all of it alive. */
+export type Parser<T> = (text: string) => Job<{ readonly value: T; readonly bytes: number }>;
+
+/** Shared by all files with the same text. */
+export interface Parsed<T> {
+  readonly value: T;
+  /** It has left the cache, so nothing else may keep it. */
+  invalidated: boolean;
+}
+
+/** A kind of file, such as a group file: its limits, and the keys under which it is cached. A Disk uses one parser for each. */
+export class FileKind<T> {
+  /** On an Entry: the digest of the file's text, or why it cannot be read. */
+  readonly digest = new Key<string | Fault>();
+  /** On a Disk: the parsed files, by digest. */
+  readonly cache = new Key<Cache<Parsed<T>>>();
+  /** On a Loader: the files that its request has waited for. */
+  readonly awaited = new ResultKind<Parsed<T> | Fault>();
+
+  constructor(
+    readonly maxBytes: number,
+    /** What one byte counts as, for a kind that is slower to parse than others. */
+    readonly weight = 1,
+  ) {}
+}
