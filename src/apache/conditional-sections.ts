@@ -6,14 +6,14 @@ import { Pattern } from './pcre/pattern.js';
 import type { Directive } from './syntax/outline.js';
 import { firstWord, takeWords } from './syntax/words.js';
 
-/** The modules whose work casgate does or may safely leave undone, and those built into every Apache. */
+/** The modules that casgate implements or may safely ignore, and those built into every Apache. */
 const PRESENT = new Set(
   `access_compat alias auth_basic auth_cas authn_core authn_file authz_core authz_groupfile authz_host authz_user
   autoindex core deflate dir env event expires filter headers http_core http log_config logio mime mpm_event negotiation
   proxy proxy_http rewrite setenvif so ssl unixd version watchdog`.split(/\s+/),
 );
 
-/** Modules that have nothing to do with who gets in, and the names of 2.2 and before that 2.4 has dropped. */
+/** Modules that play no part in access control, and the names of 2.2 and before that 2.4 has dropped. */
 const ABSENT =
   /^(php\d*|php_?\w+|suphp|lsapi|litespeed|fcgid|fastcgi|proxy_\w+|cgid?|perl|python|wsgi|passenger|pagespeed|gzip|brotli|cache\w*|include|speling|status|http2|dav\w*|actions|mime_magic|security\d?|access|auth|authz_default|authn_default|(mpm_)?(prefork|worker|winnt))$/;
 
@@ -65,7 +65,7 @@ const TESTS = new Map<string, typeof isModulePresent>([
   ['<ifdefine', (name, _negated, _directive, { settings }) => settings.defines.includes(name)],
 ]);
 
-/** Decides the sections that Apache settles as it reads the file. Nothing for any other directive. */
+/** Whether an `<IfModule>`, `<IfDefine>`, `<IfDirective>` or `<IfVersion>` applies. Nothing for any other directive. */
 export function evaluateConditionalSection(directive: Directive, scope: DirectiveScope): boolean | undefined {
   const { name, args } = directive;
   if (name === '<ifversion') return isVersion(args);

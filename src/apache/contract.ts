@@ -1,3 +1,5 @@
+// The Apache engine: parses Apache's directives and evaluates requests against them. This file is its interface;
+// directives.ts lists the directives, and htaccess/process-request.ts runs the phases.
 import type { IncomingHttpHeaders } from 'node:http';
 import type { HtaccessOptions } from '../config/schema/htaccess.js';
 import type { Person } from '../identity/person.js';
@@ -12,13 +14,13 @@ import type { SharedByTrees } from './htaccess/shared.js';
 export interface TreeSettings extends HtaccessOptions {
   /** The folder on disk. It may be missing now and appear later. */
   readonly root: string;
-  /** The URL path at which the folder's top stands: empty, or like `/manual`. */
+  /** The URL path at which the root is mounted: empty, or like `/manual`. */
   readonly urlPrefix: string;
   /** Further request headers that casgate sets for the app, by lower-case name. Rules never see a client's own. */
   readonly isIdentityHeader?: (name: string) => boolean;
   /** Present when casgate serves the files itself; absent in front of an app. */
   readonly serving?: {
-    /** What the top of the tree inherits for `DirectoryIndex`, `Options Indexes` and `FallbackResource`. */
+    /** What the root inherits for `DirectoryIndex`, `Options Indexes` and `FallbackResource`. */
     readonly index: readonly string[];
     readonly listing: boolean;
     /** A path below `root`, starting with a slash. */
@@ -26,7 +28,7 @@ export interface TreeSettings extends HtaccessOptions {
   };
 }
 
-/** Answers `Require ldap-group`, `ldap-attribute` and `ldap-filter` from a cache. Rejects when it cannot know. */
+/** The cached look-ups behind `Require ldap-group`, `ldap-attribute` and `ldap-filter`. Each rejects on failure. */
 export interface DirectoryLookups {
   inGroup(user: string, groupDn: string): Promise<Truth>;
   hasAttribute(user: string, name: string, value: string): Promise<Truth>;
@@ -59,13 +61,13 @@ export interface TreeRequest {
   readonly person: Person | undefined;
   /** `path` is a variant of the client's. Nothing will be served from it, so only access is decided. */
   readonly isVariant?: boolean;
-  /** Collects every line that bears on the verdict, for `explain`. */
+  /** Collects every line that bears on the decision, for `explain`. */
   readonly trace?: Source[];
 }
 
 export type HeaderList = readonly (readonly [name: string, value: string])[];
 
-/** How the files want a response to look. */
+/** The effect of the directives on a response's headers. */
 export interface ResponseDirectives {
   /** From `AddType`, `ForceType`, `[T=]` and the charset directives: a whole Content-Type, given the usual one. */
   contentType(usual: string): string;
@@ -73,7 +75,7 @@ export interface ResponseDirectives {
   headers(usual: HeaderList, status: number, modifiedAt: number | undefined): HeaderList;
 }
 
-/** What a served tree has at the end of index files, rewrites and fallbacks. */
+/** What to serve, once index files, rewrites and fallbacks are resolved. */
 export type Resource =
   | {
       readonly kind: 'file';
@@ -89,13 +91,13 @@ export type Resource =
       hides(name: string): boolean | Promise<boolean>;
     };
 
-/** From `ErrorDocument`. The gateway judges a `path` like any other request before it serves it. */
+/** From `ErrorDocument`. The gateway authorises a `path` like any other request before it serves it. */
 export type ErrorDocument =
   { readonly text: string } | { readonly path: string; readonly query?: string } | { readonly url: string };
 
 interface DecisionBase {
   readonly because: Source;
-  /** Other URL paths that the request turned into. The YAML rules must allow each of them too. */
+  /** Other URL paths that the request was mapped to. The YAML rules must allow each of them too. */
   readonly alsoReached: readonly string[];
 }
 
@@ -105,17 +107,17 @@ export type TreeDecision = DecisionBase &
         readonly kind: 'allow';
         /** Always present when serving, except for a variant. */
         readonly resource?: Resource;
-        /** Absent when the files say nothing about it. */
+        /** Absent when no directive changes the response. */
         readonly responseDirectives?: ResponseDirectives;
-        /** Whether another visitor might have been refused, so that no shared cache may keep the answer. */
+        /** Whether another visitor might have been refused, so that no shared cache may store the response. */
         readonly restricted: boolean;
-        /** `CASGateway`: an anonymous visitor gets one silent trip to CAS first. */
+        /** `CASGateway`: an anonymous visitor is first sent through a gateway login. */
         readonly optional: boolean;
         /** `CASRenew`: the person must have typed their password for this session. */
         readonly renew: boolean;
         /** `CASAuthNHeader`, if it is one of `TreeSettings.headers`. */
         readonly userHeader?: string;
-        /** A password file admitted this request, so its `Authorization` header is not the app's to see. */
+        /** Basic authentication allowed this request, so the app must not see its `Authorization` header. */
         readonly usedBasic: boolean;
       }
     | {
@@ -131,13 +133,14 @@ export type TreeDecision = DecisionBase &
         /** 403 also for files that cannot be understood; 404, 410, 429 and whatever a rewrite rule asks for. */
         readonly status: number;
         readonly document?: ErrorDocument;
-        /** SFU's `allow=` items, where signing in with them might change the answer. */
+        /** SFU's `allow=` items, where signing in with them might change the decision. */
         readonly handlers?: readonly string[];
       }
   );
 
+/** A folder with the .htaccess files in and below it. */
 export interface Tree {
-  /** A promise only where it must wait: for a password hash, DNS, the directory, a large file or its turn. Never throws. */
+  /** Never throws. Returns a promise only to wait for a password hash, DNS, LDAP, a large file or the scheduler. */
   evaluate(request: TreeRequest): TreeDecision | Promise<TreeDecision>;
 }
 

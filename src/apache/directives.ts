@@ -15,7 +15,7 @@ import { rewriteDirectives } from './rewrite/rules.js';
 import type { Directive } from './syntax/outline.js';
 import { firstWord, onOrOff } from './syntax/words.js';
 
-/** These decide nothing about who gets in. */
+/** Accepted and ignored, since they play no part in access control. */
 const IGNORED = `AddAlt AddAltByEncoding AddAltByType AddDescription AddIcon AddIconByEncoding AddIconByType
   AddInputFilter AddLanguage AuthLDAPBindDN AuthLDAPBindPassword AuthLDAPGroupAttribute AuthLDAPGroupAttributeIsDN
   AuthLDAPURL CASCookie CASGatewayCookie CASScope CASSecureCookie CGIPassAuth CGIVar CheckCaseOnly CheckSpelling
@@ -25,6 +25,9 @@ const IGNORED = `AddAlt AddAltByEncoding AddAltByType AddDescription AddIcon Add
   PassEnv php_flag php_value QualifyRedirectURL ReadmeName RemoveInputFilter RemoveLanguage RequestHeader RLimitCPU
   RLimitMEM RLimitNPROC ServerSignature SetInputFilter SSLOptions`.split(/\s+/);
 
+/**
+ * To add a directive, declare its key (see section.ts) and its parser in its module. A new module's table goes here.
+ */
 const DIRECTIVES: Directives = {
   ...Object.fromEntries(
     IGNORED.map((name) => [name, (args: string) => void (args || fail(`${name} needs an argument.`))]),

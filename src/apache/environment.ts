@@ -85,7 +85,7 @@ export function setVariable({ env, context }: RequestRecord, name: string, value
   else env.set(name, value);
 }
 
-/** A subrequest copies the variables. After a rewrite they are there under names that start `REDIRECT_`. */
+/** A subrequest copies the variables. After an internal redirect they have the prefix `REDIRECT_`. */
 export function inheritEnvironment(record: RequestRecord): void {
   const { previous, role, env } = record;
   if (!previous) return;
@@ -94,10 +94,11 @@ export function inheritEnvironment(record: RequestRecord): void {
   if (role === 'request') env.set('redirect_status', '200');
 }
 
+/** mod_setenvif. */
 export function applyEnvRules(record: RequestRecord): void {
   const { context } = record;
   const { personal } = context;
-  // What these rules learn about the visitor counts only if some other rule reads a variable.
+  // What these rules read about the visitor makes the decision personal only if another rule reads a variable.
   context.personal = false;
   for (const rule of record.all(SET_ENV_IF)) {
     context.enterLine(rule.layer, rule.at);

@@ -22,12 +22,15 @@ export interface TreeContext {
 }
 
 export type SelectedValue = string | number | boolean | undefined;
-/** Cheap, and free of side effects. It is remembered, so its scope must hold no inquiry, visit or request. */
+/**
+ * Reads one value from a request. It must be cheap and free of side effects. The decision cache keeps it, so its
+ * closure must hold no context, record or request.
+ */
 export type Selector<T extends SelectedValue = SelectedValue> = (request: TreeRequest) => T;
 
 /**
- * One evaluation of one request. Rules learn about the request only through `ask` and about files only through `look`,
- * so the same answers and the same files are sure to give the same verdict, which can then be remembered.
+ * One evaluation of one request. Rules read the request only through `select` and the disk only through `stat`, so the
+ * same selected values and the same files always give the same decision, which can therefore be cached.
  */
 export class EvaluationContext {
   readonly selected = new Map<Selector, SelectedValue>();
@@ -35,18 +38,18 @@ export class EvaluationContext {
   readonly usedFiles = new Set<Parsed<unknown>>();
   readonly trace: Source[] = [];
   readonly path: string;
-  /** Whether `asked` and `seen` tell the whole story. */
+  /** Whether the decision depends on nothing but `selected` and `usedEntries`. */
   cacheable = true;
-  /** Whether anything was asked that differs between visitors. */
+  /** Whether anything was read that differs between visitors. */
   personal = false;
   renew = false;
   optional = false;
   usedBasic = false;
-  /** Whether the path at work is only one that an app might take the client's for. */
+  /** Whether the path being evaluated is a variant: one that an app might take the client's for. */
   isVariant: boolean;
-  /** The memory that the verdict's response directives take. */
+  /** The memory that the decision's response directives take. */
   headerBytes = 0;
-  /** The line at work, which is blamed for a fault. */
+  /** The line being evaluated, which an error is reported against. */
   at: Source;
   private readonly countedEntries = new Set<Entry>();
   private bytesRead = 0;
@@ -71,26 +74,30 @@ export class EvaluationContext {
     return this.selected.get(selector) as T;
   }
 
+  /** As `select`, for a value that differs between visitors. */
   selectPersonal<T extends SelectedValue>(selector: Selector<T>): T {
     this.personal = true;
     return this.select(selector);
   }
 
-  /** The same question each time for one name, so that it is asked and remembered once. */
+  /** Returns the same selector each time for one name, so that it is run and cached once. */
   namedSelector(name: string, make: () => Selector<string | undefined>): Selector<string | undefined> {
     const selector = this.namedSelectors?.get(name) ?? make();
     (this.namedSelectors ??= new Map()).set(name, selector);
     return selector;
   }
 
-  /** For work that cannot be put as a question. Its verdict is not remembered. */
+  /** The whole request, for work that no selector can express. The decision is then not cached. */
   uncacheableRequest(): TreeRequest {
     this.cacheable = false;
     this.personal = true;
     return this.request;
   }
 
-  /** A dear question: `recall` is asked, after `learn` has had the chance to prepare its answer. */
+  /**
+   * For an expensive value. `compute` fills a cache of the caller's, and the selector `cached` reads from it. The
+   * decision stays cacheable only if the selector then returns the same value.
+   */
   selectOrCompute<T extends SelectedValue>(cached: Selector<T | undefined>, compute: (request: TreeRequest) => T): T {
     const { cacheable } = this;
     const request = this.uncacheableRequest();
@@ -99,7 +106,7 @@ export class EvaluationContext {
     return value;
   }
 
-  /** Throws Pending the first time, and gives the result when the inquiry is run again. */
+  /** Starts the work and throws Suspended the first time. Returns the result when the evaluation is run again. */
   awaitLookup<T>(kind: ResultKind<T>, name: string, start: () => Promise<T>): T {
     this.uncacheableRequest();
     const outcome = this.lookups.find(kind, name);
@@ -107,7 +114,7 @@ export class EvaluationContext {
     return outcome();
   }
 
-  /** Looks without making the verdict depend on it. */
+  /** As `stat`, but a change to the entry does not invalidate the cached decision. */
   statUntracked(path: string): Entry {
     this.budget.spend(500 + path.length * 2);
     return this.tree.disk.stat(path, this.now);
@@ -130,20 +137,21 @@ export class EvaluationContext {
     return parsed.value;
   }
 
+  /** Makes this the line that an error is reported against. */
   enterLine({ file }: Layer, { line, text }: Line): Source {
     this.at = { file, line, text };
     this.budget.spend(20);
     return this.at;
   }
 
-  /** Reaches a line that bears on the verdict. */
+  /** As `enterLine`, for a line that bears on the decision and so belongs in the trace. */
   cite(layer: Layer, line: Line): Source {
     const source = this.enterLine(layer, line);
     if (this.request.trace) this.trace.push(source);
     return source;
   }
 
-  /** Closes the door over a file as a whole. */
+  /** Denies the request with an error that names a file but no line. */
   failAt(file: string, message: string, status?: number): never {
     this.at = { file, text: '' };
     throw new Fault(message, status);

@@ -1,18 +1,18 @@
 import { MAX_EXPANSION_LENGTH, MAX_LOOKUPS, MAX_STEPS } from './limits.js';
 
-/** Something that cannot be read, understood or afforded. Whoever catches it knows the line, and closes the door. */
+/** Something that cannot be read, is invalid or exceeds a limit. The catcher knows the line, and denies the request. */
 export class Fault extends Error {
   constructor(
     message: string,
     readonly status = 403,
   ) {
     super(message);
-    // A fault may be cached, and a stack trace keeps alive the objects whose methods were running.
+    // The error may be cached, and a stack trace keeps alive the objects whose methods were running.
     this.stack = message;
   }
 }
 
-/** Interrupts an inquiry. It is run again from the start once the answer is in. */
+/** Thrown to interrupt an evaluation, which is run again from the start once `settled` resolves. */
 export class Suspended extends Error {
   constructor(readonly settled: Promise<unknown>) {
     super(`This request needs more than ${MAX_LOOKUPS} look-ups.`);
@@ -24,8 +24,8 @@ export function fail(message: string): never {
 }
 
 /**
- * The work that one evaluation may cause, counted in steps so that the outcome never depends on the machine's load.
- * A step is about ten nanoseconds. Whatever a file or a request can repeat or lengthen must be paid for.
+ * The work that one evaluation may cause, counted in steps so that the outcome never depends on the machine's load. A
+ * step is about ten nanoseconds. Any work that a file or a request can repeat or lengthen must be counted.
  */
 export class Budget {
   constructor(public left = MAX_STEPS) {}
@@ -35,7 +35,7 @@ export class Budget {
     if (this.left < 0) fail('Matching and rewriting take too many steps for this request.');
   }
 
-  /** Joins pieces of text that rules have produced. */
+  /** Joins pieces of text that rules have produced, and limits the length of the result. */
   join<T>(parts: readonly T[], textOf: (part: T) => string): string {
     let text = '';
     for (const part of parts) {

@@ -1,4 +1,4 @@
-// Upper estimates of the memory that parsed directives take. A test holds them to the heap, for many shapes of file.
+// Upper estimates of the memory that parsed directives take. A test compares them with the heap for many kinds of file.
 
 const LINE_BYTES = 250;
 /** For directives that make more than one object. */
@@ -13,7 +13,7 @@ const WORD_BYTES = 150;
 /** A variable, a back-reference, an escape or a flag. */
 const PART_BYTES = 120;
 
-/** Patterns and expressions are counted by those who make them. */
+/** Patterns and expressions are counted where they are compiled. */
 export function bytesOfDirective(name: string, args: string): number {
   let bytes = LINE_BYTES + (name.startsWith('<') ? SECTION_BYTES : (EXTRA_BYTES[name] ?? 0)) + args.length * 2;
   for (const character of args) {

@@ -1,4 +1,4 @@
-/** How long what was seen on disk is believed, in milliseconds. */
+/** How long a file's cached status is trusted, in milliseconds. */
 export const FRESH_FOR = 950;
 
 export const MAX_HTACCESS_BYTES = 256 * 1024;
@@ -6,7 +6,7 @@ export const MAX_HTACCESS_BYTES = 256 * 1024;
 export const MAX_PARSED_BYTES = 40 * 1024 * 1024;
 /** Password and group files. */
 export const MAX_AUTH_FILE_BYTES = 2 * 1024 * 1024;
-/** What one request may need read. A byte of .htaccess counts as four, being slower to parse. */
+/** The files that one request may need, together. A byte of .htaccess counts as four, being slower to parse. */
 export const MAX_BYTES_PER_REQUEST = 5 * 1024 * 1024;
 /** Apache's own limit for .htaccess files. */
 export const MAX_LINE_LENGTH = 8190;
@@ -18,6 +18,6 @@ export const MAX_FOLDER_DEPTH = 128;
 /** Apache's LimitInternalRecursion. */
 export const MAX_INTERNAL_REDIRECTS = 10;
 export const MAX_EXPANSION_LENGTH = 32_768;
-/** Answers from DNS, the directory or a password hash that one request may wait for. */
+/** The results from DNS, LDAP or a password hash that one request may wait for. */
 export const MAX_LOOKUPS = 32;
 export const MAX_STEPS = 3_000_000;

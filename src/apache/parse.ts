@@ -22,10 +22,11 @@ import { splitWords, takeWords } from './syntax/words.js';
 const MAX_WARNINGS = 100;
 const FILE_BYTES = 1200;
 
-/** Reads the text of an .htaccess file. The result is the same wherever in the tree the file stands. */
+/** Parses the text of an .htaccess file. The result does not depend on the file's folder. */
 export const parseFile = (text: string, settings: TreeSettings, services: TreeServices): ParsedFile =>
   finish(parseInSlices(text, settings, services)).value;
 
+/** As `parseFile`, but it can be interrupted, and it estimates the memory that the result takes. */
 export function* parseInSlices(
   text: string,
   settings: TreeSettings,

@@ -14,39 +14,43 @@ export interface Found<T> extends Located<T> {
 }
 
 type WithoutAlsoReached<V> = V extends unknown ? Omit<V, 'alsoReached'> : never;
-/** Any verdict but "allow". */
+/** A decision that ends processing early: any but "allow". */
 export type EarlyResult = WithoutAlsoReached<Exclude<TreeDecision, { kind: 'allow' }>>;
 
 export interface RequestTarget {
   /** A whole URL path, decoded. */
   readonly path: string;
-  /** Without its `?`. Absent while it is still the client's own, so that no verdict depends on it without need. */
+  /** Without its `?`. Absent while it is still the client's own, so that no decision depends on it without need. */
   readonly query: string | undefined;
-  /** The client would ask for it anew, so it inherits neither variables nor admission. */
+  /** It stands for a new request by the client, so it inherits neither variables nor authorisation. */
   readonly isNewRequest?: boolean;
   /** The `<Files>` sections to enter, in place of those that match the file's name. */
   readonly files?: readonly Found<FilesSection>[];
 }
 
-/** One pass through the rules: for the request itself, for an index file, or for the target of a rewrite. */
+/** Apache's `request_rec`: the state of the client's request, of a subrequest or of an internal redirect. */
 export class RequestRecord {
   readonly path: string;
   query: string | undefined;
-  /** What rewrite rules have made of the file's name so far. */
+  /** The file's name, as rewritten so far. */
   filename: string;
   pathInfo: string;
-  /** The folders' sections, then the matching `<Files>`, then each depth of `<If>`. Apache merges each run first. */
+  /**
+   * The folders' sections, the matching `<Files>`, then each depth of `<If>`. Apache merges within each group first.
+   */
   readonly layerGroups: (readonly Layer[])[];
   layers: readonly Layer[];
   /** By lower-case name. */
   readonly env = new Map<string, string>();
-  /** Whether a variable may have been set, or left unset, because of who is asking. */
+  /** Whether a variable may have been set, or left unset, because of who the visitor is. */
   envIsPersonal = false;
   /** Known only once a rule has needed it: the signed-in person, or an account of a password file. */
   user: 'session' | Person | undefined;
+  /** The line that decided access. */
   because: Source;
   /** `$1` and so on in expressions. */
   captures: Captures = [];
+  /** The target of a pending internal redirect. */
   rewrittenTo: RequestTarget | undefined;
   rewritingEnded: boolean;
   forcedType: string | undefined;
@@ -57,7 +61,7 @@ export class RequestRecord {
     readonly context: EvaluationContext,
     readonly target: RequestTarget,
     readonly mapped: MappedPath,
-    /** Apache's subrequests, which look a file up by GET on behalf of another visit. */
+    /** `index` and `fallback` are subrequests, which look a file up by GET on behalf of `previous`. */
     readonly role: 'request' | 'index' | 'fallback',
     readonly previous?: RequestRecord,
   ) {

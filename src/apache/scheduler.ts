@@ -3,7 +3,7 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 /** Work that yields wherever it may be interrupted. */
 export type Job<T> = Generator<void, T, void>;
 
-/** How long a job may run before other requests get their turn, in milliseconds. */
+/** How long a job may run before it yields to the event loop, in milliseconds. */
 export const TIME_SLICE = 5;
 /** An evaluation of fewer steps is not counted. */
 const MIN_COUNTED_STEPS = 30_000;
@@ -24,7 +24,7 @@ export function finish<T>(job: Job<T>): T {
   }
 }
 
-/** Lets the event loop serve others between expensive pieces of work, whichever tree or request they belong to. */
+/** Yields to the event loop between expensive pieces of work, whichever tree or request they belong to. */
 export class Scheduler {
   /** While this is set, no evaluation may begin. */
   pause: Promise<void> | undefined;
@@ -40,7 +40,7 @@ export class Scheduler {
   countEvaluation(steps: number): void {
     if (steps < MIN_COUNTED_STEPS || (this.steps += steps) < STEPS_BEFORE_PAUSE) return;
     this.steps = 0;
-    // The first turn may come before the event loop has looked at any socket.
+    // The first turn of the event loop may come before it has polled any socket.
     this.pause ??= nextTurn()
       .then(() => nextTurn())
       .then(() => (this.pause = undefined));

@@ -21,8 +21,8 @@ export const basic = (user, password) => ({
 const PAGES = ['index.html', 'page.html', 'notes.txt', 'sub/index.html', 'sub/page.html'];
 
 /**
- * A tree on disk with a few pages. `files` is the top .htaccess, or a map from names to contents, in which `@DIR@`
- * stands for the top. With `app: true` it stands in front of an app, and with `bare: true` it has no pages.
+ * A tree on disk with a few pages. `files` is the root's .htaccess, or a map from names to contents, in which `@DIR@`
+ * stands for the root. With `app: true` it stands in front of an app, and with `bare: true` it has no pages.
  */
 export function plant(t, files, { app = false, bare = false, serving, services: extra, ...options } = {}) {
   const root = temporaryFolder(t);
@@ -60,7 +60,7 @@ export function plant(t, files, { app = false, bare = false, serving, services: 
     advanceClock: clock.advance,
     clock,
     check: () => checkTree(settings, services),
-    /** The verdict's kind, or a refusal's status. */
+    /** The decision's kind, or a refusal's status. */
     async outcome(...request) {
       const decision = await evaluate(...request);
       return decision.kind === 'refuse' ? decision.status : decision.kind;
@@ -68,7 +68,7 @@ export function plant(t, files, { app = false, bare = false, serving, services: 
   };
 }
 
-/** Each case is `[target, request, answer]`. All are asked twice, since the second answer is a remembered one. */
+/** Each case is `[target, request, outcome]`. All are evaluated twice, since the second decision comes from the cache. */
 export async function expectAnswers(t, site, cases) {
   const outcomes = [];
   for (const [target, request] of [...cases, ...cases]) outcomes.push(await site.outcome(target, request));

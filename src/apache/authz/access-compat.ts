@@ -13,18 +13,19 @@ import { isInDomains } from './host-names.js';
 import { appliesTo } from './require.js';
 import { findSubnet, looksLikeAddress, readSubnet, type Subnet } from './subnets.js';
 
+/** A value that applies to the methods of the `<Limit>` around its line. */
 interface ForMethods<T> {
   readonly value: T;
   readonly methods: Methods;
   readonly at: Line;
 }
 
-/** Gives the line that names the visitor. */
+/** Returns the `Allow` or `Deny` line that matches the client. */
 type ClientMatcher = (record: RequestRecord) => Line | undefined;
 
 interface HostList {
   readonly matchers: ForMethods<ClientMatcher>[];
-  /** Neighbouring addresses are looked through together. */
+  /** Consecutive addresses for the same methods share one matcher. */
   addresses?: { readonly methods: Methods; readonly subnets: Subnet[]; readonly lines: Line[] };
 }
 

@@ -20,7 +20,7 @@ const MAX_SEPARATORS = 16;
 const SPEC_BYTES = 300;
 const MAX_RESULTS = 100_000;
 
-/** The results of all tests for all people, by the test's number. When it is full it starts afresh. */
+/** The results of all tests for all people, by the test's number. It is cleared when it is full. */
 let results = new WeakMap<Person, Map<number, boolean>>();
 let [resultCount, testCount] = [0, 0];
 
@@ -29,7 +29,7 @@ function cacheResult(person: Person, id: number, holds: boolean): void {
   results.set(person, (results.get(person) ?? new Map<number, boolean>()).set(id, holds));
 }
 
-/** A test that may run through thousands of values, and is therefore made once for each person. */
+/** Memoises a test for each person, since it may scan thousands of values. */
 export function memoisePerPerson(test: PersonTest): (record: RequestRecord) => boolean {
   const id = testCount++;
   const cached = ({ person }: TreeRequest): boolean | undefined => (person ? results.get(person)?.get(id) : false);
@@ -47,7 +47,7 @@ const natural = (text: string): string => text.replace(/(?<=\d)[\t-\r ]+(?=\d)/g
 
 const naturalForms = memoiseWeakly<Budget, Map<readonly string[], ReadonlySet<string>>>(() => new Map());
 
-/** Worked out once for a request, however many lines test the attribute. */
+/** Computed once for a request, however many lines test the attribute. */
 function naturalFormsOf(values: readonly string[], budget: Budget): ReadonlySet<string> {
   const cached = naturalForms(budget).get(values);
   if (cached) return cached;

@@ -43,7 +43,7 @@ export class GroupFile {
 
 type Row = [name: string, rest: string | undefined, line: number];
 
-/** Gives nothing now and then, which is where a parser may be interrupted. */
+/** Yields `undefined` at intervals, where a parser may be interrupted. */
 function* rowsOf(text: string): Generator<Row | undefined> {
   let line = 0;
   let parts: string[] = [];
@@ -117,7 +117,7 @@ function readAuthFile<T>(
 ): T {
   context.cite(layer, at);
   context.budget.spend(100 + name.length * 4);
-  // An old way of saying that there is none.
+  // The traditional way to configure no file.
   if (name === '/dev/null') return finish(parse('')).value;
   if (!name.startsWith('/')) fail(`${name} is relative, which Apache reads from its ServerRoot. Write the whole path.`);
   const path =

@@ -15,7 +15,7 @@ const MAX_CREDENTIALS_LENGTH = 1024;
 const STEPS_PER_ATTEMPT = 2000;
 const PASSWORD_CHECK = new ResultKind<boolean>();
 
-/** Someone of whom only a name is known. */
+/** A person with no groups or attributes. */
 export const nameOnly = (user: string): Person => ({ user, groups: new Set(), attributes: new Map() });
 
 const hasBasicCredentials = ({ headers }: TreeRequest): boolean => /^basic /i.test(headers.authorization ?? '');
@@ -41,7 +41,7 @@ const cachedAccount =
     return passwords.isCachedAsCorrect(attempt) ? user : undefined;
   };
 
-/** The account of the password file whose password came with the request. */
+/** The password file's account, if the request has valid Basic credentials for one. */
 export function basicAccount(record: RequestRecord): Person | undefined {
   const { context } = record;
   if (!context.selectPersonal(hasBasicCredentials)) return undefined;

@@ -1,3 +1,4 @@
+// Access control: `Require` and its authz providers, mod_access_compat, and authentication by CAS or a password file.
 import type { Source } from '../../text/source.js';
 import type { TreeRequest } from '../contract.js';
 import { isSecure } from '../expr/variables.js';
@@ -24,7 +25,10 @@ import { handlersFor, isCheckedByCas } from './sfu.js';
 const isSignedIn = ({ person }: TreeRequest): boolean => person !== undefined;
 const isSfu = ({ context }: RequestRecord): boolean => context.tree.settings.dialect === 'sfu';
 
-/** Apache's access phases in their order. As there, nobody is asked who they are while the rules can do without. */
+/**
+ * Apache's access, authentication and authorisation phases. As in Apache, a visitor is authenticated only if the rules
+ * need a user. Returns nothing if the request is allowed.
+ */
 export function checkAccess(record: RequestRecord): EarlyResult | undefined {
   const tls = record.find(SSL_REQUIRE_SSL);
   if (tls && !isSecure(record)) return record.refuse(403, record.cite(tls));
@@ -104,7 +108,7 @@ function authenticateByCas(record: RequestRecord, rules: RuleGroup, because: Sou
     }
     return { ...record.refuse(403, record.because, record.value(FORBID_ON_FAILURE) ? 403 : 401), ...handlers() };
   }
-  // Without a name a visitor gets no further than someone whom no rule names.
+  // An anonymous visitor is allowed only where a user whom no rule names would be.
   const gateway = record.find(CAS_GATEWAY);
   if (!renew && gateway?.value && record.path.startsWith(gateway.value) && authorise(record, rules, nameOnly(''))) {
     record.because = record.cite(gateway);

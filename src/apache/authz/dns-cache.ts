@@ -13,7 +13,7 @@ const MAX_CACHED = 10_000;
 const MAX_IN_FLIGHT = 64;
 const MAX_NAMES_TRIED = 4;
 
-/** For `Require host`. Each gives an empty list where there is no record, and rejects when it cannot know. */
+/** For `Require host`. Each gives an empty list where there is no record, and rejects on failure. */
 export interface Resolver {
   namesOf(address: string): Promise<readonly string[]>;
   addressesOf(name: string): Promise<readonly string[]>;
@@ -38,7 +38,7 @@ interface CachedResult {
   readonly result: readonly string[] | Fault;
 }
 
-/** DNS answers, cached and bounded. A look-up that fails closes the door, since a `Deny from` may depend on it. */
+/** A bounded cache of DNS results. A failed look-up denies the request, since a `Deny from` may depend on it. */
 export class DnsCache {
   private readonly cache = new LRUCache<string, CachedResult>({
     maxSize: MAX_CACHED,

@@ -7,7 +7,7 @@ const APR1 = /^(\$(?:apr)?1\$)([^$]{0,8})\$[\w./]{22}$/;
 const BCRYPT = /^\$2[aby]\$(0[4-9]|[1-3]\d)\$[A-Za-z\d./]{53}$/;
 const ALPHABET = './0123456789ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz';
 
-/** Why a stored hash can admit nobody, if that is so. */
+/** Why no password can match a stored hash, if that is so. */
 export function hashProblem(stored: string): string | undefined {
   const cost = BCRYPT.exec(stored)?.[1];
   if (cost) return Number(cost) > MAX_BCRYPT_COST ? `has a bcrypt cost above ${MAX_BCRYPT_COST}` : undefined;

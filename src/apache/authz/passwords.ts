@@ -24,11 +24,11 @@ export interface PasswordAttempt {
 const boundedCache = <V extends object | boolean>(): LRUCache<string, V> =>
   new LRUCache<string, V>({ maxSize: MAX_CACHED, sizeCalculation: (_, key) => 1 + (key.length >> 7) });
 
-/** One IPv6 client has a whole /64 to choose from. */
+/** An IPv6 client is counted by its /64, since it can use any address in it. */
 const clientOf = (address: string): string =>
   ipaddr.IPv6.isValid(address) ? ipaddr.IPv6.parse(address).parts.slice(0, 4).join(':') : address;
 
-/** Checks passwords away from the main thread, remembers the right ones, and limits the wrong ones. */
+/** Checks passwords on a worker thread, caches the correct ones, and rate-limits the wrong ones. */
 export class PasswordChecker {
   private readonly salt = randomToken();
   private readonly correct = boundedCache<boolean>();
@@ -40,7 +40,7 @@ export class PasswordChecker {
 
   constructor(private readonly clock: Clock) {}
 
-  /** While a client is locked out even a remembered password waits, or guessing could go on at full speed. */
+  /** False while the client is locked out, even for a cached password, or guessing could go on at full speed. */
   isCachedAsCorrect(attempt: PasswordAttempt): boolean {
     return this.correct.get(this.keyOf(attempt)) === true && !this.isLockedOut(attempt);
   }

@@ -26,7 +26,7 @@ function readNames(args: string, scope: DirectiveScope): (record: RequestRecord)
   const template = parseTemplate(args);
   if (typeof template !== 'string') {
     return (record) => {
-      // A remembered decision would keep the names, of which a header can hold thousands.
+      // A cached decision would keep the names, of which a header can hold thousands.
       record.context.uncacheableRequest();
       return new Set(listedWords(evaluateMetered(template, record, 15)));
     };
@@ -61,7 +61,7 @@ function readHosts(args: string): string[] {
 
 const DIRECTORY_LOOKUP = new ResultKind<Truth>();
 
-/** Accounts of a password file are not the directory's people, whatever their names. */
+/** Applies to signed-in people only: an account of a password file is not the LDAP user of the same name. */
 function fromDirectory(
   { services: { directory } }: DirectiveScope,
   key: string,
@@ -85,6 +85,7 @@ function fixedText(args: string): string {
   return text || fail('This rule needs an argument.');
 }
 
+/** The authz providers, by the name that follows `Require`. */
 export const PROVIDERS: AuthzProviders = {
   all: (args) =>
     keyword(args, ['granted', 'denied']) === 'granted'

@@ -61,8 +61,10 @@ export function mergedRules(layerGroups: readonly (readonly Layer[])[]): RuleGro
       merging,
     };
   };
-  const top: Merged = { rules: ALL_GRANTED, merging: undefined };
-  return layerGroups.map((run, index) => run.map(own).reduce(merge, index === 0 ? top : UNSET)).reduce(merge).rules;
+  const outermost: Merged = { rules: ALL_GRANTED, merging: undefined };
+  return layerGroups
+    .map((layers, index) => layers.map(own).reduce(merge, index === 0 ? outermost : UNSET))
+    .reduce(merge).rules;
 }
 
 export interface AuthzResult {
@@ -120,7 +122,7 @@ function applyGroup(rules: readonly Rule[], record: RequestRecord, enclosing: En
     try {
       next = applyRule(rule, record, enclosing);
     } catch (error) {
-      // A missing group file or a directory that is down cannot matter if another alternative holds.
+      // A missing group file or an unreachable directory does not matter if another alternative grants access.
       if (!(error instanceof Fault) || needs === 'all') throw error;
       unknown ??= { error, at: record.context.at };
       record.context.budget.spend(STEPS_PER_ERROR);

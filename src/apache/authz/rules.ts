@@ -8,11 +8,11 @@ import { Key } from '../typed-map.js';
 /** What one `Require` line tests, compiled with its arguments. */
 export interface AuthzProvider {
   readonly holds: (record: RequestRecord) => Truth;
-  /** `always`: it cannot hold without a user. `to-deny`: it may, but where it does not, a user might change that. */
+  /** `always`: it cannot hold without a user. `to-deny`: it may hold without one, but denying needs one. */
   readonly needsUser?: 'always' | 'to-deny';
-  /** For `check`. */
+  /** For `casgate check`: whom it always allows. */
   readonly allows?: 'everyone' | 'any-user';
-  /** For `check`: the groups that it names, unless variables make them. */
+  /** For `casgate check`: the groups that it names, unless they come from variables. */
   readonly groups?: readonly string[];
   /** What it adds to SFU's `allow=`. */
   readonly handlers?: (record: RequestRecord) => readonly string[];

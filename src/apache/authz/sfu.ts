@@ -12,7 +12,7 @@ const ROLES = ['staff', 'faculty', 'student', 'sponsored', 'external'];
 const hasType = ({ attributes }: Person, type: string): boolean =>
   attributes.get('authtype')?.some((value) => value.toLowerCase() === type) ?? false;
 
-/** CAS says `apache` of any password typed for a local account, and leaves the checking to others. */
+/** SFU's CAS reports `apache` for any password typed for a local account, without checking it. */
 const isUnchecked = (person: Person): boolean => hasType(person, 'apache');
 
 /** `lists` are in lower case, each with its `!`. */
@@ -26,7 +26,9 @@ function passwordFile(record: RequestRecord): PasswordFile | undefined {
   return named && readPasswordFile(record.context, named);
 }
 
-/** A name that the file gives a password means that account, and not the SFU user, unless a `+` line says so too. */
+/**
+ * A name with a password in the file means that local account, and not the SFU user, unless a `+` line names it too.
+ */
 const isLocalAccount = (file: PasswordFile | undefined, user: string): boolean =>
   file !== undefined && file.accounts.has(user) && !file.plus.has(user);
 
@@ -46,6 +48,7 @@ function named(args: string, type: string, nameOf: (user: string) => string): Au
   return { ...requiringUser(holds), handlers: () => [...lists, ...(names.size > 0 ? [type] : [])] };
 }
 
+/** The authz providers of Simon Fraser University's mod_auth_cas, for `dialect: sfu`. */
 export const SFU_PROVIDERS: AuthzProviders = {
   ...PROVIDERS,
   ...Object.fromEntries(ROLES.map((role) => [`valid-sfu-${role}`, () => ofType(role)])),

@@ -35,7 +35,7 @@ export const FUNCTIONS = new Map(
   }),
 );
 
-/** Whatever lies outside the tree and the readable folders does not exist. */
+/** A path outside the tree and the readable folders counts as missing. */
 const fileTest =
   (test: (stats: FileStatus) => boolean, of: 'stats' | 'link' = 'stats'): Test =>
   (name, { context }) => {

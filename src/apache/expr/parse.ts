@@ -1,3 +1,4 @@
+// Apache's expression language (ap_expr), compiled to functions of a request record, and the server variables.
 import { canonicalAddress } from '../../http/address.js';
 import { inSubnets, readSubnet } from '../authz/subnets.js';
 import type { DirectiveScope } from '../directive-scope.js';
@@ -11,10 +12,10 @@ import { asText, call, evaluateMetered, joinTemplates, readReference, readText, 
 
 export type Condition = (record: RequestRecord) => boolean;
 
-/** The closures and lists that a token becomes. */
+/** The memory of the closures and lists that a token is compiled to. */
 const TOKEN = { bytes: 250 };
 
-/** A test of a fixed path that casgate may not look at would quietly come out false. */
+/** Rejects a file test of a fixed path that casgate may not read, which would silently be false. */
 export function checkTestedPath(path: Template, { settings }: DirectiveScope): void {
   if (typeof path === 'string' && path.startsWith('/') && !new Confinement(settings).permit(path)) {
     fail(`${path} is outside the tree. See htaccess_options.remap and htaccess_options.readable.`);

@@ -12,7 +12,7 @@ const ESCAPES: Partial<Record<string, string>> = { n: '\n', r: '\r', t: '\t', b:
 
 export const asText = (template: Template): Text => (typeof template === 'string' ? () => template : template);
 
-/** An operand, with the steps for one pass over it. */
+/** Evaluates an operand, and spends the steps for one pass over it. */
 export function evaluateMetered(operand: Text, record: RequestRecord, stepsPerCharacter = 1): string {
   const text = operand(record);
   record.context.budget.spend((20 + text.length) * stepsPerCharacter);

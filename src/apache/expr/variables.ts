@@ -16,14 +16,16 @@ export const APACHE_VERSION = '2.4.72';
 
 const fold = (name: string): string => name.toLowerCase().replace(/[_.]/g, '-');
 
-/** Headers that an owner may take to come from casgate, and that a client could therefore forge. */
+/** Headers that a file's owner may assume to be set by casgate, and that a client could forge. */
 function isForgeable(name: string, settings: TreeSettings): boolean {
   const folded = fold(name);
   if (/^(x-remote-|cas-|remote-user$|x-forwarded-|forwarded$)/.test(folded)) return true;
   return settings.headers.some((own) => fold(own) === folded) || settings.isIdentityHeader?.(name) === true;
 }
 
-/** Rules see no credential of casgate's, and no claim of the client's about who or where it is. */
+/**
+ * Hides casgate's credentials from the rules, and the headers in which a client could forge its identity or address.
+ */
 function visibleHeader(
   name: string,
   { headers, address, origin }: TreeRequest,

@@ -2,7 +2,7 @@ const SLOTS = 1 << 18;
 /** The filter is cleared each time this many paths have been added. */
 const MAX_PATHS = 1 << 15;
 
-/** Tells the paths that come again from those that come once. Now and then it is wrong, which only costs room. */
+/** Keeps paths that are requested only once out of a cache. A false positive only wastes space. */
 export class AdmissionFilter {
   private slots: Uint8Array | undefined;
   private count = 0;

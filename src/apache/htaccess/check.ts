@@ -29,7 +29,7 @@ const PLACEHOLDER_REQUEST: TreeRequest = {
   person: undefined,
 };
 
-/** Every fault in the tree's files, and warnings of the classic accidents. */
+/** Every error in the tree's files, and warnings of common mistakes. */
 export function checkTree(settings: TreeSettings, services: TreeServices): Finding[] {
   const checker = new Checker(openTreeContext(settings, services));
   if (checker.attempt(findRoot)) checker.walk(`${withoutEndSlash(settings.root)}/`, undefined, 0);
@@ -85,7 +85,10 @@ class Checker {
     }
   }
 
-  /** Whether to follow it. Requests follow a link out of bounds too, so passing over one in silence would hide faults. */
+  /**
+   * Whether to follow the link. Requests also follow one that leaves the tree, so skipping it silently would hide
+   * errors.
+   */
   private checkLink(file: string): boolean {
     const { disk, services, settings } = this.tree;
     const { stats } = disk.stat(file, services.clock.monotonic());
@@ -95,7 +98,8 @@ class Checker {
     }
     if (disk.confinement.leadsInside(file)) return true;
     if (stats?.isDirectory()) {
-      const text = 'This link leads out of the tree, so any .htaccess file behind it closes its folder unread.';
+      const text =
+        'This link leads out of the tree, so an .htaccess file behind it is not read, and denies all requests under its folder.';
       this.report({ severity: 'warning', file, text: `${text} ${readableHint(file)}` });
     }
     return false;

@@ -7,14 +7,14 @@ import { isFresh, type Entry } from './disk/entry.js';
 import type { Parsed } from './disk/file-kind.js';
 
 const MAX_BYTES_PER_PATH = 64 * 1024;
-/** Past this many paths, a new one is remembered only when it comes again. */
+/** Past this many paths, a new one is cached only when it is requested again. */
 const MAX_UNFILTERED_PATHS = 1000;
 const PATH_BYTES = 200;
 const BRANCH_BYTES = 400;
 const EDGE_BYTES = 32;
 const DECISION_BYTES = 250;
 
-/** A question, and where each answer to it has led. Most have only ever had one or two. */
+/** A selector, and the child for each value that it has returned. Most have only one or two. */
 class Branch {
   readonly values: SelectedValue[];
   readonly children: Node[];
@@ -32,9 +32,9 @@ type Node = Branch | TreeDecision;
 interface CachedPath {
   readonly node: Node;
   readonly entries: readonly Entry[];
-  /** Questions and verdicts refer to parts of these. */
+  /** Selectors and decisions refer to parts of these. */
   readonly files: readonly Parsed<unknown>[];
-  /** When the entry that has gone longest without a check had one. */
+  /** The oldest `checkedAt` of the entries. */
   checkedAt: number;
   /** Of the decision tree. */
   readonly bytes: number;
@@ -47,7 +47,7 @@ const isInvalidated = ({ invalidated }: { invalidated: boolean }): boolean => in
 const isObsolete = ({ entries, files }: CachedPath): boolean =>
   entries.some(isInvalidated) || files.some(isInvalidated);
 
-/** For each path, a decision tree grown from past inquiries. It lasts as long as the files they saw. */
+/** For each path, a decision tree built from past evaluations. It is valid until a file that they used changes. */
 export class DecisionCache {
   private readonly paths: Cache<CachedPath>;
 
@@ -76,7 +76,7 @@ export class DecisionCache {
   store({ path, selected, usedEntries, usedFiles, headerBytes }: EvaluationContext, decision: TreeDecision): void {
     const earlier = this.paths.get(path);
     if (!earlier && this.paths.size >= MAX_UNFILTERED_PATHS && !this.admissionFilter.seenBefore(path)) return;
-    // With other files, the same answers may have led to other questions.
+    // With other files, the same values may have led to other selectors.
     const base = earlier && !isObsolete(earlier) ? earlier : undefined;
     const steps = [...selected];
     const [branch, shared] = findDivergence(base?.node, steps);
@@ -102,7 +102,7 @@ export class DecisionCache {
   }
 }
 
-/** The fork at which these answers leave the tree, and how many of them lead there. */
+/** The branch at which these values leave the tree, and how many of them lead there. */
 function findDivergence(
   root: Node | undefined,
   steps: readonly [Selector, SelectedValue][],

@@ -11,7 +11,7 @@ import { ListSetting, Setting } from '../section.js';
 import { keyword, listedWords, oneWord, onOrOff, takeWords, unlessKeyword } from '../syntax/words.js';
 import { namesIn, tryListing, urlPathOf } from './directory-walk.js';
 
-/** A visit that has come through the rules, or where it was stopped. */
+/** A record that has passed every phase, or the result that stopped it. */
 export type Outcome = RequestRecord | EarlyResult;
 export type RunSubrequest = (target: RequestTarget, role: RequestRecord['role'], previous: RequestRecord) => Outcome;
 
@@ -50,7 +50,7 @@ export const directoryIndexDirectives: Directives = {
   },
 };
 
-/** Whether the tree shows what is really there. In front of an app it may hold nothing but .htaccess files. */
+/** Whether the tree has the pages themselves. In front of an app it may hold nothing but .htaccess files. */
 export const mirrorsContent = ({ context, mapped }: RequestRecord): boolean =>
   context.tree.settings.serving !== undefined || namesIn(context, mapped.folderEntry).holdsFiles;
 
@@ -79,7 +79,7 @@ function lookUpSubrequest(
   const path = internalPath(record, folder + target);
   const outcome = runSubrequest({ path, query }, role, record);
   const { context } = record;
-  // Apache passes over a denied index name, so a rule for `*.php` must not deny each folder that lacks index.php.
+  // Apache skips a denied index name, so a rule for `*.php` must not deny each folder that lacks index.php.
   const isIndexName = role === 'index' && !target.includes('/');
   if (outcome instanceof RequestRecord && !isFile(outcome) && !isIndexName && !context.tree.settings.serving)
     missingTargets.set(context, (missingTargets.get(context) ?? new Set<string>()).add(path));
@@ -98,7 +98,7 @@ export function fixupDirectory(record: RequestRecord, runSubrequest: RunSubreque
     const because = { file: record.mapped.filename, text: 'The address of a folder ends in a slash.' };
     return redirectTo(record, 301, `${escapeUrlPart(record.path)}/`, record.queryString, because);
   }
-  // The app may answer for the folder without the slash, and no redirect must fight with one of its own.
+  // The app may serve the folder without the slash, and a redirect from here could conflict with one of its own.
   const { tree, isVariant } = record.context;
   if (tree.settings.serving && !isVariant) return record;
   // Only once, since a rule that drops the slash may rely on [END] or REDIRECT_STATUS to end the loop.

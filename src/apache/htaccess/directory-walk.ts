@@ -47,7 +47,7 @@ export function tryListing(context: EvaluationContext, folder: Entry): FolderNam
   return many;
 }
 
-/** The top of the tree, unless it is missing, or empty in front of an app as an unmounted volume is. */
+/** The tree's root. Denies the request if it is missing, or empty in front of an app, as an unmounted volume is. */
 export function findRoot(context: EvaluationContext): Entry {
   const { root, serving } = context.tree.settings;
   const entry = context.stat(root);
@@ -77,6 +77,7 @@ export function readLayer(context: EvaluationContext, folder: string): Layer | u
   return layer;
 }
 
+/** Apache's `ap_directory_walk`: maps a URL path to the disk, and reads the .htaccess files on the way. */
 export function directoryWalk(context: EvaluationContext, path: string): MappedPath {
   const { root, urlPrefix, serving } = context.tree.settings;
   const layers: Layer[] = [];
@@ -105,7 +106,7 @@ export function directoryWalk(context: EvaluationContext, path: string): MappedP
     const end = rest.includes('/', 1) ? rest.indexOf('/', 1) : rest.length;
     filename += rest.slice(0, end);
     rest = rest.slice(end);
-    // While a file stays the same, so do the folders above it. Not watching them saves a stat for each.
+    // While a file stays the same, so do the folders above it. Not tracking them saves a stat for each.
     const entry = options & OPTION.followsymlinks ? context.statUntracked(filename) : context.stat(filename);
     checkTraversable(context, entry, options);
     if (!entry.stats?.isDirectory()) {

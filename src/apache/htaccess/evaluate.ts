@@ -21,7 +21,7 @@ const READ_METHODS = /^(GET|HEAD)$/;
 /** These take path info unless `AcceptPathInfo` says otherwise. */
 const SCRIPTS = /\.(php|cgi|pl)$/;
 
-/** Throws a Fault where the door must close, and Pending where an answer must be waited for. */
+/** Decides a request. Throws an EngineError where it must be denied, and Suspended where it must wait for a look-up. */
 export function evaluateRequest(context: EvaluationContext): TreeDecision {
   const { serving } = context.tree.settings;
   const isServed = serving !== undefined && !context.isVariant;
@@ -77,7 +77,7 @@ const refusal = (record: RequestRecord, status: number, text: string): EarlyResu
 const noIndex = (record: RequestRecord): EarlyResult =>
   refusal(record, 403, 'The folder has no index file, and may not be listed.');
 
-/** What does not exist is the app's business, but every path variant must be allowed. Adds their visits to `ends`. */
+/** A missing file is left to the app, but every path variant must be allowed. Adds their records to `finalRecords`. */
 function refusalBeforeApp(record: RequestRecord, finalRecords: RequestRecord[]): EarlyResult | undefined {
   if (lacksIndex(record)) return noIndex(record);
   for (const outcome of followVariants(record)) {
@@ -121,10 +121,11 @@ function lacksIndex(record: RequestRecord): boolean {
   return Boolean(isUnlisted) && mirrorsContent(record) && READ_METHODS.test(record.method);
 }
 
-/** With what ServedRoot keeps for it. */
+/** The memory of a Resource, including what ServedRoot keeps for it. */
 const RESOURCE_BYTES = 450;
 const resources = new WeakMap<Entry, Resource>();
 
+/** The handler phase of a served tree: chooses the file or listing to send. */
 function runHandler(record: RequestRecord): Resource | EarlyResult {
   const { context, mapped } = record;
   const { kind, entry, pathInfo } = mapped;

@@ -77,7 +77,7 @@ export function* lintSection(section: Section, loginAbove: string | undefined): 
   }
 }
 
-/** Slips between a section's rules and the group file that it names in the line `at`. */
+/** Mismatches between a section's rules and the group file that it names in the line `at`. */
 export function* lintGroups(section: Section, file: GroupFile, at: Line): Generator<Line> {
   const rules = section.get(REQUIRE_RULES);
   if (file.hasCommaList) yield warning(at, `The group file holds a comma. ${COMMA_WARNING}`);

@@ -8,14 +8,14 @@ import { namesIn, urlPathOf } from './directory-walk.js';
 import { followInternalRedirects } from './process-request.js';
 
 /**
- * Walks every other path that an app might take the request for, or any path that it was rewritten to.
- * `last` is the visit that ended the request's own walk.
+ * Evaluates every other path that an app might take the request for, or any path that it was rewritten to. `last` is
+ * the final record of the request itself.
  */
 export function* followVariants(last: RequestRecord): Generator<Outcome, void> {
   const { context } = last;
   const records = requestsLeadingTo(last);
   const walked = new Set(records.map(keyOf));
-  // Visits that are added meanwhile get their turn too.
+  // The loop also reaches the records that it appends.
   for (const record of records) {
     const {
       depth,
@@ -101,6 +101,6 @@ function otherFileSections(record: RequestRecord): Omit<RequestTarget, 'query'>[
       variants.set(files.map((section) => indexes.get(section)).join(), files);
     }
   }
-  // The first set is the one that the visit itself had.
+  // The first set is the one that the record itself had.
   return [...variants.values()].slice(1).flatMap((files) => (files.length > 0 ? { path, files } : []));
 }

@@ -12,7 +12,7 @@ import { directoryWalk } from './directory-walk.js';
 
 const STEPS_PER_RECORD = 1500;
 
-/** Follows a request through its rewrites to the visit that ends it. */
+/** Processes a request and each internal redirect that follows from it, up to the final record. */
 export function followInternalRedirects(
   context: EvaluationContext,
   target: RequestTarget,
@@ -24,7 +24,10 @@ export function followInternalRedirects(
   return outcome;
 }
 
-/** Apache's phases, in their order. */
+/**
+ * Apache's `ap_process_request_internal`: map to storage; access, authentication and authorisation; fixups. The
+ * translate phase only joins the tree's root and the path, which the directory walk does.
+ */
 function processRequest(
   context: EvaluationContext,
   target: RequestTarget,
@@ -56,7 +59,10 @@ function runFixups(record: RequestRecord, runSubrequest: RunSubrequest): Outcome
   return fixupDirectory(record, runSubrequest);
 }
 
-/** Apache does not check again where a visit leads to something in the same folder, and no section applies to either. */
+/**
+ * Apache skips the access checks where a record leads to something in the same folder, and no section applies to
+ * either.
+ */
 function inheritAuthorisation(record: RequestRecord): boolean {
   const { previous, mapped, layerGroups, target } = record;
   if (target.isNewRequest) return false;

@@ -6,19 +6,19 @@ import { Scheduler } from '../scheduler.js';
 import { AdmissionFilter } from './admission-filter.js';
 
 const MIB = 1024 * 1024;
-/** Remembered decisions keep evicted files alive, so they are swept each time this much has been evicted. */
+/** Cached decisions keep evicted files alive, so they are swept each time this much has been evicted. */
 const SWEEP_AFTER_BYTES = 4 * MIB;
 
 /** What the trees of all sites in a worker have in common, so that more trees do not mean more memory or threads. */
 export class SharedByTrees {
   /** File statuses, folder listings and parsed files. */
   readonly files = new CachePool(48 * MIB, (bytes) => this.countEvicted(bytes));
-  /** Apart, so that requests for made-up names cannot push out what is real. */
+  /** The statuses of missing files. A pool of their own, so that requests for made-up names cannot evict real files. */
   readonly misses = new CachePool(4 * MIB, (bytes) => this.countEvicted(bytes));
   readonly decisions = new CachePool(28 * MIB);
   /** The YAML rules that apply to a path. */
   readonly rules = new CachePool(8 * MIB);
-  /** The faults that have been logged. */
+  /** The errors that have been logged. */
   readonly logged = new CachePool(MIB);
   readonly admissionFilter = new AdmissionFilter();
   readonly scheduler = new Scheduler();

@@ -1,3 +1,5 @@
+// Evaluates requests against a tree of .htaccess files: the directory walk, Apache's phases, the decision cache,
+// and the checks of `casgate check`.
 import { Cache } from '../../text/cache.js';
 import { describeError } from '../../text/describe-error.js';
 import { whereIs, type Source } from '../../text/source.js';
@@ -41,7 +43,7 @@ export function openTree(settings: TreeSettings, services: TreeServices): Tree {
     try {
       decision = evaluateRequest(context);
     } catch (error) {
-      // The outcome must not depend on what was cached, so the steps before a load are given back.
+      // The outcome must not depend on what was cached, so the steps spent before a load are restored.
       if (error instanceof SuspendedForLoad) return error.settled.then(() => (budget.left = left)).then(retry);
       if (error instanceof Suspended && lookups.size < MAX_LOOKUPS) return error.settled.then(retry);
       decision = deny(context, error);

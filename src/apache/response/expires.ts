@@ -54,7 +54,7 @@ export function withExpiry(
   if (start === undefined) return headers;
   const end = Math.max(now, start + seconds * 1000);
   const isCacheControl = ([name]: HeaderList[number]): boolean => name.toLowerCase() === 'cache-control';
-  // `no-cache` is the server's default for want of a lifetime, and would cancel this one.
+  // `no-cache` is the server's default where no lifetime is set, and would cancel this one.
   const kept = headers
     .filter(isCacheControl)
     .flatMap(([, value]) => value.split(/,\s*/))

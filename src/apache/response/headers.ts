@@ -132,7 +132,7 @@ export function applyHeaderChanges(usual: HeaderList, changes: readonly HeaderCh
     try {
       if (item.always || status < 400) fields = change(fields, item, budget);
     } catch (error) {
-      // The answer is under way, so an edit that costs too much is left undone.
+      // It is too late to refuse the request, so an edit that exceeds the budget is skipped.
       if (!(error instanceof Fault)) throw error;
     }
   }

@@ -1,3 +1,4 @@
+// The directives that shape a response: mod_headers, mod_expires, mod_mime and `ErrorDocument`.
 import type { Clock } from '../../telemetry/clock.js';
 import { bytesOf } from '../../text/cache.js';
 import type { ResponseDirectives } from '../contract.js';
@@ -33,7 +34,7 @@ function lifetimeOf(record: RequestRecord): Lifetime | undefined {
   );
 }
 
-/** Holds on to nothing of the request, since it is remembered with the verdict. */
+/** Must capture nothing of the request, since the result is cached with the decision. */
 const createResponseDirectives = (
   { type, charset, defaultCharset, lifetime, changes }: ResponseSettings,
   clock: Clock,

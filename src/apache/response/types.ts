@@ -20,7 +20,7 @@ const FORCE_TYPE = new Setting<string | undefined>();
 export const DEFAULT_CHARSET = new Setting<string | undefined>();
 
 const SCRIPT_TYPE = /x-httpd-|server-parsed|^application\/x-(?:php|lsphp)/i;
-/** Apache hands out the file as it is for these. Drupal names a handler that does not exist to get that effect. */
+/** Apache sends the file unprocessed for these. Drupal names a handler that does not exist to get that effect. */
 const INERT_HANDLER = /^(?:default-handler$|drupal_security_|(?:text|image)\/)/i;
 const COMPRESSION = /^(?:deflate|brotli_compress|mod_deflate|none|;)*$/i;
 
@@ -81,7 +81,7 @@ export const findByExtension = (record: RequestRecord, table: ExtensionTable): F
     return found?.value === undefined ? [] : [{ ...found, value: found.value }];
   });
 
-/** The type, if the files have changed it. */
+/** The media type, if a directive has changed it. */
 export function configuredType(record: RequestRecord): string | undefined {
   const forced = record.forcedType?.replace(/[^ -~]/g, '') || record.value(FORCE_TYPE);
   if (forced) return forced;
@@ -103,7 +103,7 @@ export const mediaType = (contentType: string): string => contentType.split(';',
 export const handlerOf = (record: RequestRecord): string | undefined =>
   record.forcedHandler ?? record.value(SET_HANDLER) ?? findByExtension(record, HANDLERS).at(-1)?.value;
 
-/** What Apache would have run this file through, in which case its bytes are source code and not the page. */
+/** The handler or filter that Apache would run this file through. If there is one, the file is source code. */
 export function processorOf(record: RequestRecord): string | undefined {
   const type = contentTypeOf(record);
   const handler = handlerOf(record);

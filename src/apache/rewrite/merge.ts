@@ -14,7 +14,7 @@ export interface MergedRewriteConfig extends Pick<RewriteSettings, 'engine' | 'b
   readonly file: string;
 }
 
-/** Inside `<Files>` or `<If>` Apache has no folder to take off, so patterns see the whole name on disk. */
+/** Inside `<Files>` or `<If>` Apache has no per-directory prefix to strip, so patterns see the whole name on disk. */
 const NO_FOLDER = '*/';
 
 function merge(outer: MergedRewriteConfig, inner: MergedRewriteConfig): MergedRewriteConfig {
@@ -38,7 +38,7 @@ export function mergedRewriting(record: RequestRecord): MergedRewriteConfig | un
     return [{ engine, base, options, rules, file: layer.file, folder: layer.inner ? NO_FOLDER : layer.folder }];
   };
   const fold = (all: MergedRewriteConfig[]): MergedRewriteConfig[] => (all.length > 0 ? [all.reduce(merge)] : []);
-  const [merged] = fold(record.layerGroups.flatMap((run) => fold(run.flatMap(own))));
+  const [merged] = fold(record.layerGroups.flatMap((layers) => fold(layers.flatMap(own))));
   if (!merged?.engine) return undefined;
   return merged.folder === `${record.filename}/` && !merged.options?.has('allownoslash') ? undefined : merged;
 }

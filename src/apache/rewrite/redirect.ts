@@ -10,7 +10,7 @@ import { escapeUrlPart, redirectTo } from './urls.js';
 
 export interface RedirectRule {
   readonly status: number;
-  /** Where it sends this visit, if it applies. Empty for a refusal. */
+  /** The URL to redirect to, if the rule applies. Empty for a refusal. */
   readonly target: (record: RequestRecord) => string | undefined;
 }
 

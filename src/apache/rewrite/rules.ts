@@ -87,7 +87,7 @@ export interface RewriteSettings {
   base?: string;
   options?: ReadonlySet<(typeof OPTIONS)[number]>;
   readonly rules: RewriteRule[];
-  /** Conditions that wait for their rule. */
+  /** The conditions read since the last rule, which belong to the next. */
   readonly pending: RewriteCondition[];
 }
 

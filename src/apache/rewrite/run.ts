@@ -1,3 +1,4 @@
+// URL rewriting and redirects: mod_rewrite in a folder, and mod_alias's `Redirect` directives.
 import { detached } from '../../text/memoise.js';
 import type { Source } from '../../text/source.js';
 import { setVariable } from '../environment.js';
@@ -13,13 +14,13 @@ import { escapeGroup, escapeUrlPart, internalPath, redirectTo } from './urls.js'
 
 const ABSOLUTE_URL = /^(?:(?:https?|wss?|ftp|gopher|ldap|nntp|ajp|fcgi|scgi|h2c?|balancer):\/\/|mailto:|news:)/i;
 
-/** The last rule that changed the address. */
+/** The last rule that changed the URL. */
 interface LastSubstitution {
   readonly rule: RewriteRule;
   readonly because: Source;
 }
 
-/** mod_rewrite in a folder. An internal rewrite is left in `visit.rewrittenTo`, since `Redirect` may yet overrule it. */
+/** mod_rewrite in a folder. An internal redirect is left in `record.rewrittenTo`, since `Redirect` may override it. */
 export function rewrite(record: RequestRecord): EarlyResult | undefined {
   const rewriting = mergedRewriting(record);
   if (!rewriting || record.rewritingEnded) return undefined;

@@ -5,6 +5,7 @@ import type { Captures } from '../pcre/pattern.js';
 import type { RequestRecord } from '../request-record.js';
 import { Scanner } from '../syntax/scanner.js';
 
+/** A rule whose pattern has matched, with what its back-references stand for. */
 export interface RuleMatch {
   readonly record: RequestRecord;
   /** `$1`: the rule's groups. */
@@ -38,7 +39,7 @@ function lookUp(written: string, record: RequestRecord): string | undefined {
   }
 }
 
-/** Apache reads a name that it does not know as empty, but it would know these. */
+/** Variables that Apache has and casgate lacks. A name that Apache does not know either is empty. */
 const UNAVAILABLE = /^(SERVER_ADDR|SERVER_ADMIN|REMOTE_PORT|SCRIPT_USER|SCRIPT_GROUP|API_VERSION)$/i;
 
 function readVariable(scanner: Scanner, scope: DirectiveScope): Part {
@@ -77,7 +78,7 @@ export function expandPart(part: Part, match: RuleMatch, escape: (group: string)
 
 export function expand(parts: RewriteTemplate, match: RuleMatch): string {
   const [only] = parts;
-  // Nothing is built, so nothing is paid for or limited.
+  // No string is built, so no steps are spent and no limit applies.
   if (only !== undefined && parts.length === 1) return expandPart(only, match);
   return match.record.context.budget.join(parts, (part) => expandPart(part, match));
 }

@@ -33,18 +33,20 @@ export function readInternalPath(target: string): string {
     if (read.hasEncodedSlash) throw new HttpError(404, 'This address holds an encoded slash.');
     return read.path;
   } catch (error) {
-    if (error instanceof HttpError) throw new Fault(`The line leads nowhere. ${error.message}`, error.status);
+    if (error instanceof HttpError)
+      throw new Fault(`The line's target is not a valid path. ${error.message}`, error.status);
     throw error;
   }
 }
 
+/** As `readInternalPath`, but it refuses a path outside the tree. */
 export function internalPath({ context }: RequestRecord, target: string): string {
   const path = readInternalPath(target);
   const isInside = isWithin(context.tree.settings.urlPrefix, path);
   return isInside ? path : fail('The line leads to a path outside this tree.');
 }
 
-/** The flag B. */
+/** Escapes a back-reference as the flags B, BCTLS, BNE and BNP ask. */
 export function escapeGroup(text: string, flags: ReadonlyMap<string, string>): string {
   const [only, except = ''] = [flags.get('b'), flags.get('bne')];
   if (only === undefined && !flags.has('bctls')) return text;

@@ -1,9 +1,10 @@
+// The syntax of Apache's configuration files: lines, sections, words and method names. It knows no directive.
 import { fail } from '../fault.js';
 import { MAX_LINE_LENGTH, MAX_NESTING } from '../limits.js';
 import { finish, type Job } from '../scheduler.js';
 import { firstWord } from './words.js';
 
-/** A line, apart from its file: folders whose files have the same text share what was parsed. */
+/** A line without its file's name, since files with the same text share what was parsed. */
 export interface Line {
   readonly line: number;
   readonly text: string;
@@ -15,11 +16,11 @@ export interface Directive {
   readonly name: string;
   readonly args: string;
   readonly children: Directive[];
-  /** A section that the file ends in. */
+  /** Whether the file ends inside this section. */
   unclosed: boolean;
 }
 
-/** The line being read, which a fault is then blamed on. */
+/** The line being parsed, which an error is reported against. */
 export interface Cursor {
   at: Line;
 }
@@ -36,7 +37,7 @@ function* logicalLines(text: string): Generator<Line> {
   }
 }
 
-/** The file's directives, with those of a section inside it. */
+/** The file's directives, each section with its children. Arguments are left unparsed. */
 export const readOutline = (text: string, cursor: Cursor): Directive[] => finish(outlineInSlices(text, cursor));
 
 export function* outlineInSlices(text: string, cursor: Cursor): Job<Directive[]> {
@@ -47,7 +48,7 @@ export function* outlineInSlices(text: string, cursor: Cursor): Job<Directive[]>
     cursor.at = at;
     if (at.text.length > MAX_LINE_LENGTH) fail(`The line is longer than ${MAX_LINE_LENGTH} characters.`);
     if (at.text === '' || at.text.startsWith('#')) continue;
-    // Apache would take it as part of a name, and a rule that names nobody can let anybody in.
+    // Apache would take it as part of a name, and a negated rule that matches nobody allows everybody.
     if (/[\u00a0\u200b\ufeff]/.test(at.text)) fail('The line holds a no-break or invisible space. Type it again.');
     const [word, rest] = firstWord(at.text);
     const name = word.toLowerCase();

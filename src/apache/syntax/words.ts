@@ -43,6 +43,7 @@ export function firstWord(text: string): [word: string, rest: string] {
   return match ? [unquote(match), text.slice(match[0].length)] : ['', ''];
 }
 
+/** Splits a directive's arguments, and checks their number. */
 export function takeWords(text: string, min: number, max = min): [string, ...string[]] {
   const [first = '', ...others] = splitWords(text);
   const count = first === '' ? 0 : others.length + 1;
@@ -64,7 +65,7 @@ export function keyword<const T extends string>(word: string, known: readonly T[
 export const unlessKeyword = (off: string, word: string): string | undefined =>
   word.toLowerCase() === off ? undefined : word;
 
-/** Apache looks no further than the first word of a flag. */
+/** Apache reads only the first word of a flag. */
 export const onOrOff = (text: string): boolean => keyword(firstWord(text)[0], ['on', 'off']) === 'on';
 
 /** Apache's `ap_is_url`. */

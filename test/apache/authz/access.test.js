@@ -6,7 +6,7 @@ const CAMPUS = { address: '10.1.2.3' };
 const PROBE = { headers: { 'x-probe': 'yes' } };
 const POST = { method: 'POST' };
 
-// The file, a request that it admits, one that it does not, and the answer to that.
+// The file, a request that it allows, one that it does not, and the outcome of that.
 const RULES = [
   ['Require valid-user', B, ANON, 'sign-in'],
   ['REQUIRE user "alice" \\\n  carol', A, B, 403],
@@ -64,7 +64,7 @@ t.test("a child's Require replaces its parent's, unless AuthMerging joins them",
   ]);
 });
 
-t.test("a parent's <Files> beats a child's Require, and guards index files and path info", async (t) => {
+t.test("a parent's <Files> beats a child's Require, and protects index files and path info", async (t) => {
   const files = { '.htaccess': '<Files *.html>\nRequire user alice\n</Files>', 'sub/.htaccess': 'Require all granted' };
   const cases = [
     ['/sub/page.html', B, 403],
@@ -122,7 +122,7 @@ t.test('CASRenew covers its prefix, and the whole folder where the value could m
   t.match(plant(t, 'CASRenew On\nRequire valid-user').evaluate(), { kind: 'sign-in', renew: true });
 });
 
-t.test('CASGateway admits anonymous visitors only under its prefix, and only past valid-user', async (t) => {
+t.test('CASGateway allows anonymous visitors only under its prefix, and only past valid-user', async (t) => {
   const site = plant(t, 'CASGateway /sub/\nRequire valid-user');
   t.match(site.evaluate('/sub/'), { kind: 'allow', optional: true, restricted: true });
   t.equal(await site.outcome('/'), 'sign-in');
@@ -135,7 +135,7 @@ t.test('CASAuthNHeader names only a permitted header', async (t) => {
   t.same([header('x-login'), header('Host')], ['X-Login', undefined]);
 });
 
-t.test('an answer is restricted when it depends on who asks', async (t) => {
+t.test('a decision is restricted when it depends on the visitor', async (t) => {
   const restricted = (text) => plant(t, text).evaluate('/', { ...A, ...CAMPUS }).restricted;
   t.same(['Require ip 10', 'Require valid-user', 'SetEnvIf X-Probe . a\nDeny from env=a'].map(restricted), [
     true,
@@ -145,7 +145,7 @@ t.test('an answer is restricted when it depends on who asks', async (t) => {
   t.same(['Require all granted', 'SetEnvIf Origin . a\nHeader set X-A b env=a'].map(restricted), [false, false]);
 });
 
-t.test('a trace lists the lines that led to the verdict', async (t) => {
+t.test('a trace lists the lines that led to the decision', async (t) => {
   const site = plant(t, 'Require user carol\n<Files *.txt>\nRequire ip 10\nRequire user alice\n</Files>');
   site.evaluate('/notes.txt', A);
   const trace = [];

@@ -21,14 +21,14 @@ t.test('bcrypt, apr1 and SHA-1 accounts pass with their password and no other', 
   }
 });
 
-t.test('a CAS session, an unknown name, a plain password and a dear hash all get the prompt', async (t) => {
+t.test('a CAS session, an unknown name, a plain password and an expensive hash all get the prompt', async (t) => {
   const site = withBasicAuth(t);
-  site.write('.htpasswd', `plain:secret\ndear:${hashSync('x', 4).replace('$04$', '$31$')}\n`);
+  site.write('.htpasswd', `plain:secret\ncostly:${hashSync('x', 4).replace('$04$', '$31$')}\n`);
   t.match(site.evaluate('/', { person: alice }), { kind: 'ask-password', realm: 'Guests' });
   await expectAnswers(
     t,
     site,
-    [as('nobody'), as('plain', 'secret'), as('dear', 'x')].map((request) => ['/', request, 'ask-password']),
+    [as('nobody'), as('plain', 'secret'), as('costly', 'x')].map((request) => ['/', request, 'ask-password']),
   );
 });
 
@@ -37,7 +37,7 @@ t.test('an account has neither the groups nor the attributes of whoever is signe
   t.equal(await site.outcome('/', { ...as('sha'), person: alice }), 'ask-password');
 });
 
-t.test('a right password is remembered until the file changes', async (t) => {
+t.test('a correct password is cached until the file changes', async (t) => {
   const site = withBasicAuth(t);
   t.match(await site.evaluate('/', as('apr')), { kind: 'allow', usedBasic: true, restricted: true });
   t.equal(site.evaluate('/', as('apr')).kind, 'allow', 'with no wait');
@@ -91,7 +91,7 @@ t.test('a failing DNS does not let anyone past Deny from', (t) =>
   expectAnswers(t, plant(t, 'Deny from .example.edu', dns()), [from(1, 403), from(4, 'allow'), from(9, 503)]),
 );
 
-t.test('ldap rules ask the directory, and close without one or when it is down', async (t) => {
+t.test('ldap rules query the directory, and deny without one or when it is unreachable', async (t) => {
   const directory = {
     inGroup: async (user, group) => user === 'alice' && group === 'cn=Lab Staff,dc=edu',
     hasAttribute: async (user, name, value) => `${user} ${name} ${value}` === 'alice city San Jose',

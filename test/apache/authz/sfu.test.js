@@ -17,7 +17,7 @@ const RULES = [
   ['alumni-user alice', as('alice@alumni.sfu.ca', 'alumni'), as('al@alumni.sfu.ca', 'alumni')],
 ];
 for (const [rule, allowed, refused] of RULES) {
-  t.test(`Require ${rule} admits one and refuses another`, (t) =>
+  t.test(`Require ${rule} allows one and refuses another`, (t) =>
     expectAnswers(t, sfu(t, `AuthType Basic\nRequire ${rule}`), [
       ['/', allowed, 'allow'],
       ['/', refused, 403],
@@ -41,7 +41,7 @@ t.test('with a password file, valid-user means the people in it', (t) => {
   ]);
 });
 
-t.test("a local account's name does not admit the SFU user of that name", async (t) => {
+t.test("a local account's name does not allow the SFU user of that name", async (t) => {
   for (const rule of ['user guest', 'group helpers']) {
     const text = `AuthUserFile @DIR@/.htpasswd\nAuthGroupFile @DIR@/.htgroup\nRequire ${rule}`;
     const site = sfu(t, { '.htaccess': text, '.htpasswd': GUEST, '.htgroup': 'helpers: guest' });
@@ -59,7 +59,7 @@ t.test('the handlers for allow= follow the lines, then the password file', async
     t.same(site.evaluate('/', request).handlers, ['!lab', 'staff', '!tas', 'sfu']);
 });
 
-t.test('without the setting, the dialect closes its folder and names the setting', async (t) => {
+t.test('without the setting, the dialect denies all requests under its folder and names the setting', async (t) => {
   t.match(plant(t, 'Require valid-sfu-user').evaluate('/', as('kim', 'sfu')), {
     status: 403,
     because: { text: /dialect: sfu/ },

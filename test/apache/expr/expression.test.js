@@ -50,7 +50,7 @@ t.test('property: "not" binds before "and", and "and" before "or"', async (t) =>
   t.doesNotThrow(() => fc.assert(agrees, PROPERTY));
 });
 
-t.test('property: a damaged expression is judged or refused, and never crashes', async (t) => {
+t.test('property: a damaged expression is evaluated or refused, and never crashes', async (t) => {
   const evaluate = evaluatorFor(t);
   const texts = damaged(expressions.map(([text]) => text));
   const isDecided = fc.property(texts, (text) => ['allow', 'refuse', 'sign-in'].includes(evaluate(text).kind));

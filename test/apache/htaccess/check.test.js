@@ -36,7 +36,7 @@ t.test('it warns of a grant below a login rule, and names that rule', async (t) 
   ]);
 });
 
-t.test('a comma in a DN or a quoted name is no accident', async (t) => {
+t.test('a comma in a DN or a quoted name gets no warning', async (t) => {
   t.same(plant(t, 'Require group cn=staff,dc=example "Doe, Jane"').check(), []);
 });
 
@@ -53,21 +53,24 @@ t.test('an unknown directive is quoted as it was written', async (t) => {
   t.match(plant(t, 'AuthGruopFile x').check(), [{ text: /^"AuthGruopFile" is not .* Did you mean "AuthGroupFile"/ }]);
 });
 
-t.test('it reports every broken file, missing list and unusable account, and survives a loop of links', async (t) => {
-  const site = plant(t, {
-    'a/.htaccess': 'Bogus',
-    'a/b/.htaccess': 'AuthGroupFile @DIR@/.missing',
-    'c/.htaccess': 'AuthUserFile @DIR@/.htpasswd',
-    '.htpasswd': '\nold:rqXexS6ZhobKA',
-  });
-  symlinkSync('..', `${site.root}/c/up`);
-  t.same(
-    site.check().map(({ severity, file, line }) => `${severity} ${file.slice(site.root.length)}:${line}`),
-    ['error /a/.htaccess:1', 'error /a/b/.htaccess:1', 'warning /.htpasswd:2'],
-  );
-});
+t.test(
+  'it reports every broken file, missing group file and unusable account, and survives a loop of links',
+  async (t) => {
+    const site = plant(t, {
+      'a/.htaccess': 'Bogus',
+      'a/b/.htaccess': 'AuthGroupFile @DIR@/.missing',
+      'c/.htaccess': 'AuthUserFile @DIR@/.htpasswd',
+      '.htpasswd': '\nold:rqXexS6ZhobKA',
+    });
+    symlinkSync('..', `${site.root}/c/up`);
+    t.same(
+      site.check().map(({ severity, file, line }) => `${severity} ${file.slice(site.root.length)}:${line}`),
+      ['error /a/.htaccess:1', 'error /a/b/.htaccess:1', 'warning /.htpasswd:2'],
+    );
+  },
+);
 
-t.test('it warns of a link to a folder out of bounds, and names the folder to list', async (t) => {
+t.test('it warns of a link to a folder outside the tree, and names the folder to list', async (t) => {
   const outside = realpathSync(plant(t, { 'plugin/.htaccess': 'Require all granted' }).root);
   const linked = (options) => {
     const site = plant(t, {}, options);
@@ -83,7 +86,7 @@ t.test('it warns of a link to a folder out of bounds, and names the folder to li
   t.same(linked({ readable: [outside] }).check(), []);
 });
 
-t.test('a sound tree has no findings, and an empty one in front of an app is an error', async (t) => {
+t.test('a valid tree has no findings, and an empty one in front of an app is an error', async (t) => {
   t.same(
     plant(t, 'Require ip 10\nRequire user alice\n<LimitExcept GET>\nRequire user bob\n</LimitExcept>').check(),
     [],

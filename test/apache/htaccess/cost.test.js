@@ -77,7 +77,7 @@ t.test('patterns share one budget, so neither one with back-references nor many 
   });
 });
 
-t.test('flags and skipped rules are paid for in each round of a loop', async (t) => {
+t.test('flags and skipped rules count against the budget in each round of a loop', async (t) => {
   for (const expensive of [
     `RewriteRule ^ - [${'E=,'.repeat(2000)}NC]`,
     `${'RewriteRule ^x - [C]\n'.repeat(5000)}RewriteRule ^ -`,

@@ -7,7 +7,7 @@ import { basic, bob, person, plant } from '../support.js';
 t.setTimeout(180_000);
 const MIB = 2 ** 20;
 
-/** The caches of a worker, with how much they believe that they hold. */
+/** The caches of a worker, with the bytes that they count. */
 function sharedCaches() {
   const shared = new SharedByTrees({
     clock: Object.assign(() => 0, { monotonic: () => 0 }),
@@ -22,14 +22,14 @@ t.test('a file that would take too much memory denies its folder', async (t) => 
   t.match(await site.evaluate(), { status: 403, because: { text: /40 MiB of memory/ } });
 });
 
-t.test('trees share one limit, and remembered decisions keep no evicted file', async (t) => {
+t.test('trees share one limit, and cached decisions keep no evicted file', async (t) => {
   const { shared } = sharedCaches();
   const sites = Array.from({ length: 16 }, (_, index) =>
     plant(t, `RewriteEngine On\n${fill(200_000, SHAPES['short conditions'])}RewriteRule ^ - [F]\n#${index}`, {
       services: { shared },
     }),
   );
-  // Its remembered questions refer to the whole list.
+  // Its cached selectors refer to the whole list.
   for (const site of sites) site.write('sub/.htaccess', fill(100_000, SHAPES['IPv6 addresses']));
   const before = await liveBytes();
   const outcomes = new Set();
@@ -41,7 +41,7 @@ t.test('trees share one limit, and remembered decisions keep no evicted file', a
   t.equal(await sites[1].outcome('/sub/', { address: '::1' }), 403);
 });
 
-t.test('remembered decisions keep nothing of a request but what they count', async (t) => {
+t.test('cached decisions keep nothing of a request but what they count', async (t) => {
   const rules = {
     query: 'RewriteEngine On\nRewriteCond %{QUERY_STRING} ^x\nRewriteRule ^ - [F]',
     captures: 'SetEnvIf X-Large ^(.{20}) start=$1\nHeader set X-Start %{start}e',

@@ -16,14 +16,14 @@ t.test('a tree without .htaccess files has index files, the slash redirect and 4
   await expectAnswers(t, site, anonymous(['/manual/empty/', 403], ['/manual/gone', 404], ['/manual/page.html/x', 404]));
 });
 
-t.test('a visitor who is not admitted does not learn what exists', (t) =>
+t.test('a visitor who is not allowed does not learn what exists', (t) =>
   expectAnswers(t, plant(t, 'Require valid-user'), [
     ...anonymous(['/gone', 'sign-in'], ['/sub', 'sign-in']),
     ['/gone', { person: alice }, 404],
   ]),
 );
 
-t.test('DirectoryIndex and FallbackResource change the file that is served and judged', async (t) => {
+t.test('DirectoryIndex and FallbackResource change the file that is served and authorised', async (t) => {
   t.equal(served(plant(t, 'DirectoryIndex none.html notes.txt'), '/'), '/notes.txt');
   t.equal(served(plant(t, {}, { serving: { fallback: '/page.html' } }), '/a/b'), '/page.html');
   const files = { '.htaccess': 'FallbackResource /sub/page.html', 'sub/.htaccess': 'Require valid-user' };
@@ -49,7 +49,7 @@ t.test('rewrite and redirect rules refuse', async (t) => {
   for (const app of [false, true]) await expectAnswers(t, plant(t, rules, { app }), cases);
 });
 
-t.test('the target of a rewrite is judged, served, and reported for the YAML rules', async (t) => {
+t.test('the target of a rewrite is authorised, served, and reported for the YAML rules', async (t) => {
   const site = plant(t, {
     '.htaccess': `${ON}RewriteRule ^(\\w+)$ sub/$1.html [L]`,
     'sub/.htaccess': 'Require user alice',
@@ -95,7 +95,7 @@ t.test("a redirect is valid header text, built on the site's own origin", async 
   t.equal(location('Redirect /old /new', '/old/a%3Fb?c'), 'http://site.test/new/a%3Fb?c');
 });
 
-t.test('in front of an app, missing files pass but the stricter reading of a path wins', (t) => {
+t.test('in front of an app, missing files pass but the stricter path variant wins', (t) => {
   const files = {
     '.htaccess': '<Files index.php>\nRequire valid-user\n</Files>',
     'admin/.htaccess': `${ON}RewriteRule ^ - [F]`,
@@ -111,7 +111,7 @@ t.test('in front of an app, missing files pass but the stricter reading of a pat
   return expectAnswers(t, plant(t, files, { app: true, bare: true }), cases);
 });
 
-t.test('a missing tree closes the door, and so does an empty one in front of an app', async (t) => {
+t.test('a missing tree denies every request, and so does an empty one in front of an app', async (t) => {
   t.equal(await plant(t, {}, { app: true, bare: true }).outcome(), 503);
   const site = plant(t, {});
   rmSync(site.root, { recursive: true });

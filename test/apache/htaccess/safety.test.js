@@ -30,18 +30,21 @@ const INVALID = [
   [`<FilesMatch ${'('.repeat(40)}>\n</FilesMatch>`, /nested/],
 ];
 
-t.test('what is not understood closes its subtree, and is logged once with file and line', async (t) => {
-  for (const [text, message] of INVALID) {
-    const site = plant(t, { 'sub/.htaccess': `# first\n${text}`, 'sub/deep/.htaccess': 'Require all granted' });
-    await expectAnswers(t, site, [
-      ['/sub/', {}, 403],
-      ['/sub/deep/x', { person: alice }, 403],
-      ['/', {}, 'allow'],
-    ]);
-    t.match(site.logged, [{ file: `${site.root}/sub/.htaccess`, line: 2, message }], text.slice(0, 40));
-    t.equal(site.logged.length, 1);
-  }
-});
+t.test(
+  'what is not understood denies all requests under its folder, and is logged once with file and line',
+  async (t) => {
+    for (const [text, message] of INVALID) {
+      const site = plant(t, { 'sub/.htaccess': `# first\n${text}`, 'sub/deep/.htaccess': 'Require all granted' });
+      await expectAnswers(t, site, [
+        ['/sub/', {}, 403],
+        ['/sub/deep/x', { person: alice }, 403],
+        ['/', {}, 'allow'],
+      ]);
+      t.match(site.logged, [{ file: `${site.root}/sub/.htaccess`, line: 2, message }], text.slice(0, 40));
+      t.equal(site.logged.length, 1);
+    }
+  },
+);
 
 t.test('a file means the same however it was saved', async (t) => {
   const text = '# für Zoë\nAuthGroupFile @DIR@/.htgroup\n\tRequire group \\\n équipe \n';
@@ -96,7 +99,7 @@ t.test('a warm request makes no system call, and gets the same resource', async 
   t.not(calls().length, 0);
 });
 
-t.test('pipes, oversized files and links out of the tree close the folder and show nothing', async (t) => {
+t.test('pipes, oversized files and links out of the tree deny the request and reveal nothing', async (t) => {
   const outside = plant(t, { secret: 'Require all granted' });
   const makers = [
     [(file) => execFileSync('mkfifo', [file]), /not a regular file/],
@@ -132,7 +135,7 @@ t.test('damaged files are read or refused, and never crash the parser', async (t
   t.doesNotThrow(() => fc.assert(reads, PROPERTY));
 });
 
-t.test('a remembered verdict is the one that would be reached afresh', async (t) => {
+t.test('a cached decision equals the one that a new evaluation gives', async (t) => {
   const people = { alice, bob, carol: person('carol') };
   const plain = ({ kind, status, location, resource, because, restricted }) =>
     [kind, status, location, resource?.path, because, restricted].map((fact) => JSON.stringify(fact)).join();

@@ -22,7 +22,7 @@ function realOrSame(folder: string): string {
   }
 }
 
-/** Which files a tree's owners may make casgate look at. */
+/** Limits the files that a tree's owners can make casgate read or test. */
 export class Confinement {
   private readonly folders: readonly string[];
   private readonly moves: readonly (readonly [from: string, to: string])[];
@@ -40,7 +40,7 @@ export class Confinement {
     return move ? move[1] + path.slice(move[0].length) : path;
   }
 
-  /** The path as it is here, or nothing if it is out of bounds. Links are checked when a file is read. */
+  /** The remapped path, or nothing if it is outside the tree and the readable folders. Links are checked on reading. */
   permit(name: string): string | undefined {
     if (!name.startsWith('/') || name.includes('\0')) return undefined;
     const path = resolve(this.remap(resolve(name)));

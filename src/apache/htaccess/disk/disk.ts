@@ -1,3 +1,4 @@
+// The engine's access to the file system: confined to the allowed folders, cached, and bounded in time and memory.
 import { bytesOf, Cache, type CachePool } from '../../../text/cache.js';
 import { detached } from '../../../text/memoise.js';
 import { digest } from '../../../text/secrets.js';
@@ -30,7 +31,7 @@ export class Disk {
   readonly confinement: Confinement;
   private readonly entries: Cache<Entry>;
   private readonly misses: Cache<Entry>;
-  /** By parser, then by the digest of the text. An entry has only the digest, so each is evicted on its own. */
+  /** By kind of file, then by the digest of the text. An entry has only the digest, so each is evicted on its own. */
   private readonly parsed = new TypedMap();
 
   constructor(
@@ -52,12 +53,12 @@ export class Disk {
     return entry;
   }
 
-  /** Counts something that lives as long as the entry does. */
+  /** Counts memory that lives as long as the entry does. */
   addBytes(entry: Entry, bytes: number): void {
     if (!entry.invalidated) this.entries.grow(entry.path, bytes);
   }
 
-  /** What `load` gave, while that is cached. */
+  /** The result of `load`, while it is cached. */
   getCached<T>(entry: Entry, kind: FileKind<T>): Parsed<T> | Fault | undefined {
     const known = entry.derived?.get(kind.digest);
     if (known instanceof Fault) return known;
@@ -138,6 +139,6 @@ export class Disk {
 function checkForRecentEdit(entry: Entry): void {
   // File times come from the system's clock, not the one passed in.
   entry.mustReread ||= Math.abs(Date.now() - (entry.stats?.ctimeMs ?? 0)) < TIMESTAMP_RESOLUTION;
-  // A file that is being saved is empty for an instant, which must not open its folder for a second.
+  // A file that is being saved is empty for an instant. Caching that would allow all requests for a second.
   if (entry.mustReread && entry.stats?.size === 0 && entry.stats.isFile()) entry.checkedAt -= FRESH_FOR;
 }

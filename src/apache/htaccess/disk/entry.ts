@@ -29,7 +29,9 @@ function statPath(path: string): StatResult {
 
 export const isFresh = (checkedAt: number, now: number): boolean => now - checkedAt < FRESH_FOR;
 
-/** One version of what is at a path. Once that changes the entry is retired for good, and a new one takes over. */
+/**
+ * The cached status of one path. When the file changes, the entry is invalidated for good and a new one replaces it.
+ */
 export class Entry {
   readonly stats: FileStatus | undefined;
   readonly link: FileStatus | undefined;
@@ -37,7 +39,7 @@ export class Entry {
   invalidated = false;
   /** Its contents must be read again even if its times stay the same. */
   mustReread = false;
-  /** What has been made of its contents, by the function that made it. */
+  /** What has been derived from its contents: a listing, or the digest of its text. */
   derived: TypedMap | undefined;
 
   constructor(

@@ -4,13 +4,13 @@ import type { Fault } from '../../fault.js';
 import type { Job } from '../../scheduler.js';
 import { Key } from '../../typed-map.js';
 
-/** Makes something of a file's text, and says how much memory that takes. A slice of the text keeps all of it alive. */
+/** Parses a file's text, and says how much memory the result takes. A slice of the text keeps all of it alive. */
 export type Parser<T> = (text: string) => Job<{ readonly value: T; readonly bytes: number }>;
 
 /** Shared by all files with the same text. */
 export interface Parsed<T> {
   readonly value: T;
-  /** It has left the cache, so nothing else may keep it. */
+  /** It has been evicted, so nothing else may keep it. */
   invalidated: boolean;
 }
 

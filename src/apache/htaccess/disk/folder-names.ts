@@ -4,7 +4,7 @@ import { foldCase } from '../../../http/path-variants.js';
 import { errorCode } from '../../../text/describe-error.js';
 import { Fault } from '../../fault.js';
 
-/** More would hold the worker too long, so a larger folder is read in the background. */
+/** More would block the event loop too long, so a larger folder is read in the background. */
 const MAX_NAMES_AT_ONCE = 5000;
 const MAX_NAMES = 250_000;
 const MAX_BYTES = 12 * 1024 * 1024;
@@ -22,7 +22,7 @@ export class FolderNames {
   readonly #text: Buffer;
   readonly #ends: Uint32Array;
   readonly #hashes: Int32Array;
-  /** Whether it holds pages, and is not just a place for .htaccess files. */
+  /** Whether it holds pages, and not just .htaccess files. */
   readonly holdsFiles: boolean;
 
   constructor({ names, ends, hashes, holdsFiles }: Collector) {

@@ -7,7 +7,7 @@ import type { Entry } from './entry.js';
 import type { FileKind, Parsed, Parser } from './file-kind.js';
 import type { FolderNames } from './folder-names.js';
 
-/** An evaluation parses this much without looking at the time, so ordinary files never make it wait. */
+/** An evaluation parses this much without checking the time, so ordinary files never suspend it. */
 const MAX_UNTIMED_BYTES = 32 * 1024;
 /** What opening a file counts as. */
 const BYTES_PER_FILE = 1024;
@@ -18,9 +18,9 @@ const LISTING = new ResultKind<FolderNames | Fault | undefined>();
 /** The evaluation is run again when the file has been parsed. That does not count as a look-up. */
 export class SuspendedForLoad extends Suspended {}
 
-/** Reads the files and folders that one request needs and that are not cached, without holding the worker for long. */
+/** Reads the uncached files and folders that one request needs, without blocking the event loop for long. */
 export class Loader {
-  /** The request holds on to what it has waited for, so it comes to an end even if the cache evicts that. */
+  /** The request keeps what it has waited for, so that it finishes even if the cache evicts that. */
   private readonly awaited = new AwaitedResults();
   private bytes = 0;
   private deadline: number | undefined;
@@ -35,13 +35,13 @@ export class Loader {
     return this.awaited.size > 0;
   }
 
-  /** `cost` is the file's size, weighted by how slow its kind is to parse. Throws Loading. */
+  /** `cost` is the file's size, weighted by how slow its kind is to parse. Throws SuspendedForLoad. */
   read<T>(entry: Entry, kind: FileKind<T>, parser: Parser<T>, cost: number): Parsed<T> | Fault {
     const { disk } = this;
     return disk.getCached(entry, kind) ?? this.run(entry.path, kind.awaited, disk.load(entry, kind, parser), cost);
   }
 
-  /** As `Disk.list`. Throws Loading, since one path can lead through a hundred large folders. */
+  /** As `Disk.list`. Throws SuspendedForLoad, since one path can lead through a hundred large folders. */
   list(entry: Entry): FolderNames | Fault | undefined {
     const { disk } = this;
     if (disk.hasListed(entry)) return disk.list(entry);
