@@ -4,7 +4,7 @@ import { once } from 'node:events';
 import { createServer, type Server } from 'node:http';
 import { createServer as createTlsServer } from 'node:https';
 import { isIPv6 } from 'node:net';
-import { listeningPort } from './listening-port.js';
+import { listeningPort } from '../http/listening-port.js';
 import type { CasServerOptions } from './options.js';
 import { createRealm } from './realm.js';
 import { BASE_PATH, createListener } from './routes.js';

@@ -10,7 +10,7 @@ import { wantsPage } from '../http/request-kind.js';
 import { readReturnUrl } from '../http/return-url.js';
 import { audit } from '../telemetry/audit.js';
 import { recordRefusal } from './refusal-log.js';
-import { sendFileOptions } from './deliver.js';
+import { sendFileOptions } from './serve.js';
 import { sendErrorResponse } from './error-response.js';
 import { askToSignIn, loginUrl } from './sign-in.js';
 import type { Site } from './site.js';

@@ -2,7 +2,7 @@ import type { Allowed } from '../access/decision.js';
 import type { Exchange } from '../http/exchange.js';
 import { deny } from './deny.js';
 import type { LastPhase } from './endpoint.js';
-import { serve } from './deliver.js';
+import { serve } from './serve.js';
 import { beginGatewayLogin, needsGatewayLogin } from './sign-in.js';
 import type { Site } from './site.js';
 import type { Visitor } from './visitor.js';
