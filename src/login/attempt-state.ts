@@ -22,12 +22,7 @@ const stateSchema = z.object({
 });
 type State = z.infer<typeof stateSchema>;
 
-/** URL-safe text that no server has reason to rewrite, or nothing if there is nothing to carry. */
-export function packAttempt(
-  { returnTo, mode, retried, form }: Attempt,
-  returningPath: string,
-  bound?: string,
-): string | undefined {
+function stateJson({ returnTo, mode, retried, form }: Attempt, returningPath: string, bound?: string): string {
   const mark = (on: boolean | undefined): 1 | undefined => (on ? 1 : undefined);
   const state: State = {
     t: (returnTo.rawPath === returningPath ? '' : returnTo.rawPath) + returnTo.search || undefined,
@@ -39,9 +34,19 @@ export function packAttempt(
     form,
     bound,
   };
-  const json = JSON.stringify(state);
-  return json === '{}' ? undefined : Buffer.from(json).toString('base64url');
+  return JSON.stringify(state);
 }
+
+const toBase64url = (text: string): string => Buffer.from(text).toString('base64url');
+
+/** Encodes an attempt as URL-safe text that no server has reason to rewrite. Undefined if there is no state to carry. */
+export function packAttempt(attempt: Attempt, returningPath: string, bound?: string): string | undefined {
+  const json = stateJson(attempt, returningPath, bound);
+  return json === '{}' ? undefined : toBase64url(json);
+}
+
+/** Like `packAttempt`, but always includes the path to return to, so the result is never empty. */
+export const packAttemptWithPath = (attempt: Attempt): string => toBase64url(stateJson(attempt, ''));
 
 export function unpackAttempt(packed: string, arrivedAt: Target): Attempt & { readonly bound?: string } {
   try {

@@ -18,8 +18,8 @@ const browserCookie = (id: string): string => `browser${id[0]}`;
 
 export function sentBrowserIds(exchange: Exchange): string[] {
   const named = exchange.request.headers.cookie?.matchAll(/casgate_browser[\w-]=([\w-]{43})/g) ?? [];
-  const ids = Array.from(named, ([, id]) => id!).slice(0, MAX_BROWSER_IDS);
-  return ids.filter((id) => exchange.cookies(browserCookie(id)).includes(id));
+  const ids = Array.from(named, ([, id]) => id).slice(0, MAX_BROWSER_IDS);
+  return ids.filter((id) => id !== undefined).filter((id) => exchange.cookies(browserCookie(id)).includes(id));
 }
 
 /** A secret that tells this browser from others before anyone has signed in. Nothing is stored for it. */
@@ -57,7 +57,7 @@ export const clearTriedSilently = (exchange: Exchange): void => exchange.clearCo
 /** One of 16 cookies, so that tabs keep apart and no number of them can overflow the headers. */
 function pendingSlot(service: string): [purpose: string, value: string] {
   const hash = digest(service);
-  return [`pending${Buffer.from(hash, 'base64url')[0]! % 16}`, hash.slice(2, 12)];
+  return [`pending${Buffer.from(hash, 'base64url').readUInt8(0) % 16}`, hash.slice(2, 12)];
 }
 
 /** Notes that this browser was sent to sign in for this service, which tells its ticket from an app's own. */

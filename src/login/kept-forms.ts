@@ -4,6 +4,7 @@ import { isSameOrigin } from '../http/request-kind.js';
 import { withParameters } from '../http/query.js';
 import { RateLimit } from '../http/rate-limit.js';
 import { targetText, type Target } from '../http/target.js';
+import { parseStoredJson } from '../session/stored-json.js';
 import { OneTimeValues } from '../store/one-time.js';
 import { randomToken } from '../text/secrets.js';
 import { browserId, sentBrowserIds } from './browser-cookies.js';
@@ -84,7 +85,7 @@ export class KeptForms {
   async #find(exchange: Exchange, id: string, target: Target): Promise<{ secret: string; form: KeptForm } | undefined> {
     for (const secret of sentBrowserIds(exchange).map((browser) => id + browser)) {
       const text = this.context.services.keyring.unseal(SEALED_AS, (await this.#forms.peek(secret)) ?? '');
-      const form = text === undefined ? undefined : (JSON.parse(text) as KeptForm);
+      const form = text === undefined ? undefined : parseStoredJson<KeptForm>(text);
       if (form?.url === exchange.urlOf(target)) return { secret, form };
     }
     return undefined;

@@ -1,4 +1,5 @@
 import type { Store } from '../store/store.js';
+import { parseStoredJson } from './stored-json.js';
 
 /** Sessions under one key. */
 export const MAX_LINKED_SESSIONS = 1000;
@@ -23,7 +24,7 @@ export type Linked = 'linked' | 'too many tickets' | 'too many holders';
 const NO_LINKS: Links = { sessions: [], keys: [], unvalidated: 0, expiresAt: 0 };
 
 const entryOf = (key: string) => ({ table: 'session-tickets', key: `links ${key}` }) as const;
-const parseLinks = (text: string | undefined): Links => (text === undefined ? NO_LINKS : (JSON.parse(text) as Links));
+const parseLinks = (text: string | undefined): Links => (text === undefined ? NO_LINKS : parseStoredJson<Links>(text));
 
 /**
  * Lets one logout key end several sessions. Links are kept apart from the index of validated tickets, and none

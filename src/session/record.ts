@@ -1,6 +1,7 @@
 import type { AccountLink } from '../identity/sources.js';
 import type { Write } from '../store/store.js';
 import { digest } from '../text/secrets.js';
+import { parseStoredJson } from './stored-json.js';
 
 export interface Lifetime {
   readonly idle: number;
@@ -64,4 +65,4 @@ export const recordRemovals = (id: string, { logoutKeys }: SessionRecord): Write
   ...logoutKeys.map((key) => ({ table: 'session-tickets' as const, key, value: undefined })),
 ];
 
-export const parseRecord = (text: string): SessionRecord => JSON.parse(text) as SessionRecord;
+export const parseRecord = (text: string): SessionRecord => parseStoredJson<SessionRecord>(text);

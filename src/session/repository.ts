@@ -72,8 +72,9 @@ export class SessionRepository {
 
   async findByLogoutKey(key: string): Promise<StoredSession | undefined> {
     const id = await this.store.get('session-tickets', key);
-    const record = id === undefined ? undefined : await this.read(id);
-    return record && { id: id!, record };
+    if (id === undefined) return undefined;
+    const record = await this.read(id);
+    return record && { id, record };
   }
 
   async readAll(ids: readonly string[]): Promise<StoredSession[]> {

@@ -13,8 +13,10 @@ import {
   parsePlainReply,
   parseProxyReply,
   parseServiceReply,
+  type ProxySuccess,
   type Rejection,
   type Reply,
+  type Success,
 } from './reply.js';
 import { parseSamlReply, samlRequest } from './saml.js';
 import { NonsenseError } from './xml.js';
@@ -99,7 +101,7 @@ export class CasClient {
     );
   }
 
-  async proxyTicket(grantingTicket: string, targetService: string): Promise<ReturnType<typeof parseProxyReply>> {
+  async proxyTicket(grantingTicket: string, targetService: string): Promise<ProxySuccess | Rejection> {
     return withoutSecret(
       grantingTicket,
       await this.#ask('proxy', { pgt: grantingTicket, targetService }, parseProxyReply),
@@ -167,7 +169,7 @@ export const serverFailure = (status: 502 | 503, reason: string, cause?: unknown
   });
 
 /** Servers quote the ticket in their complaint, and the complaint goes to the log. */
-function withoutSecret<T extends { kind: string }>(secret: string, reply: T | Rejection): T | Rejection {
+function withoutSecret<T extends Success | ProxySuccess>(secret: string, reply: T | Rejection): T | Rejection {
   if (reply.kind !== 'rejection') return reply;
   const clean = (text: string): string =>
     [secret, encodeURIComponent(secret)]
@@ -176,6 +178,5 @@ function withoutSecret<T extends { kind: string }>(secret: string, reply: T | Re
       .replace(/\?\S+/g, '?…')
       .trim()
       .slice(0, 300);
-  const { code, description } = reply as Rejection;
-  return { kind: 'rejection', code: clean(code), description: clean(description) };
+  return { kind: 'rejection', code: clean(reply.code), description: clean(reply.description) };
 }

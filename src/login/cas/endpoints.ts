@@ -22,10 +22,16 @@ export function endpointsOf(cas: CasSettings): Endpoints {
   };
   const paths = { login: 'login', logout: 'logout', proxy: 'proxy', ...VALIDATION[protocol], ...sfu, ...cas.endpoints };
   const base = cas.url.origin + cas.url.pathname.replace(/\/*$/, '/');
-  const urls = Object.entries(paths).map(([name, path]) => {
+  const resolve = (path: string | URL): string => {
     const url = path instanceof URL ? path : new URL(base + path.replace(/^\/+/, ''));
     // A query on `cas.url`, such as `?locale=fr`, holds for every endpoint below it.
-    return [name, url.origin + url.pathname + (url.search || (path instanceof URL ? '' : cas.url.search))];
-  });
-  return Object.fromEntries(urls) as Endpoints;
+    return url.origin + url.pathname + (url.search || (path instanceof URL ? '' : cas.url.search));
+  };
+  return {
+    login: resolve(paths.login),
+    logout: resolve(paths.logout),
+    proxy: resolve(paths.proxy),
+    validate: resolve(paths.validate),
+    proxy_validate: resolve(paths.proxy_validate),
+  };
 }

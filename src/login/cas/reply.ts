@@ -21,6 +21,11 @@ export interface Rejection {
 
 export type Reply = Success | Rejection;
 
+export interface ProxySuccess {
+  readonly kind: 'ticket';
+  readonly ticket: string;
+}
+
 /** By its byte-order mark, else its declared encoding. Undeclared bytes that are not UTF-8 are Latin-1. */
 export function decodeReply(bytes: Buffer, contentType: string): string {
   const declaration = /^\s*<\?xml[^>]*encoding=["']([\w-]+)/.exec(bytes.toString('latin1', 0, 500))?.[1];
@@ -78,8 +83,8 @@ function parseJsonKeepingNumbers(text: string): Record<string, unknown> {
     const quoted = text.replace(/"[^"\\]*(?:\\.[^"\\]*)*"|(-?\d[\d.eE+-]*)/g, (whole, number?: string) =>
       number ? `"${number}"` : whole,
     );
-    const { serviceResponse } = JSON.parse(quoted) as Record<string, unknown>;
-    if (isRecord(serviceResponse)) return serviceResponse;
+    const document: unknown = JSON.parse(quoted);
+    if (isRecord(document) && isRecord(document.serviceResponse)) return document.serviceResponse;
   } catch {
     throw new NonsenseError('it is not valid JSON');
   }
@@ -109,7 +114,7 @@ function parseJsonReply(text: string): Reply {
 }
 
 /** The answer of `/proxy`. */
-export function parseProxyReply(text: string): { readonly kind: 'ticket'; readonly ticket: string } | Rejection {
+export function parseProxyReply(text: string): ProxySuccess | Rejection {
   const root = parseXml(text);
   const failure = onlyChild(root, 'proxyFailure') ?? onlyChild(root, 'authenticationFailure');
   if (failure) return { kind: 'rejection', code: failure.attributes.get('code') ?? '', description: failure.text };

@@ -126,7 +126,7 @@ export class TicketVerifier {
 
   #refuseUnproven({ proxies, attributes }: Success, acceptsProxyTicket: boolean): void {
     const isPermitted = (chain: readonly ((url: string) => boolean)[]): boolean =>
-      chain.length === proxies.length && chain.every((permits, index) => permits(proxies[index]!));
+      chain.length === proxies.length && proxies.every((proxy, index) => chain[index]?.(proxy) === true);
     if (proxies.length > 0 && !(acceptsProxyTicket && this.#chains.some(isPermitted))) {
       throw new HttpError(403, 'This ticket came through a service that may not act for you here.', {
         reason: `cas.accept_proxies does not permit the chain ${proxies.map((url) => url.replace(/\?.*/, '')).join(' < ')}`,

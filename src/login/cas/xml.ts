@@ -43,8 +43,9 @@ export function parseXml(text: string): Element {
   } catch {
     throw new NonsenseError(`it is not XML, or is nested more than ${MAX_DEPTH} deep`);
   }
-  if (roots.length !== 1) throw new NonsenseError('it does not have exactly one root element');
-  return roots[0]!;
+  const [root] = roots;
+  if (!root || roots.length > 1) throw new NonsenseError('it does not have exactly one root element');
+  return root;
 }
 
 const localName = (name: string): string => name.slice(name.indexOf(':') + 1);
@@ -52,7 +53,7 @@ const localName = (name: string): string => name.slice(name.indexOf(':') + 1);
 function toElement(name: string, content: unknown, written: unknown): Element {
   const children: Element[] = [];
   const pieces: { text: string; isLiteral: boolean }[] = [];
-  for (const node of content as Record<string, unknown>[]) {
+  for (const node of nodesOf(content)) {
     const tag = Object.keys(node).find((key) => key.startsWith('<'));
     if (tag) children.push(toElement(localName(tag.slice(1)), node[tag], node[':@']));
     else if ('#text' in node) pieces.push({ text: String(node['#text']), isLiteral: false });
@@ -64,7 +65,17 @@ function toElement(name: string, content: unknown, written: unknown): Element {
   return { name, attributes: new Map(attributes), children, text: joinText(pieces) };
 }
 
-const cdataText = (content: unknown): string => (content as { '#text'?: string }[])[0]?.['#text'] ?? '';
+/** With `preserveOrder`, the parser gives an element's content as a list of objects. */
+function nodesOf(content: unknown): Record<string, unknown>[] {
+  if (Array.isArray(content) && content.every(isRecord)) return content;
+  throw new TypeError('the XML parser gave no list of nodes');
+}
+
+function cdataText(content: unknown): string {
+  const text = nodesOf(content)[0]?.['#text'] ?? '';
+  if (typeof text !== 'string') throw new TypeError('the XML parser gave no text for a CDATA section');
+  return text;
+}
 
 /** White space at an end is layout when it holds a line break, and part of the value when it does not. */
 function joinText(pieces: readonly { text: string; isLiteral: boolean }[]): string {
@@ -80,7 +91,7 @@ function joinText(pieces: readonly { text: string; isLiteral: boolean }[]): stri
 
 /** Only what XML counts as white space: `alice` followed by a no-break space is someone else. */
 function unpadded(text: string): [start: number, end: number] {
-  const isPadding = (index: number): boolean => ' \t\r\n'.includes(text[index]!);
+  const isPadding = (index: number): boolean => ' \t\r\n'.includes(text.charAt(index));
   let [start, end] = [0, text.length];
   while (start < text.length && isPadding(start)) start++;
   while (end > 0 && isPadding(end - 1)) end--;
@@ -93,7 +104,7 @@ const NAMED: Readonly<Record<string, string>> = { amp: '&', lt: '<', gt: '>', qu
 
 const decodeReferences = (text: string): string =>
   text.replace(/&(?:(amp|lt|gt|quot|apos)|#(\d{1,8}|x[\da-fA-F]{1,8}));/g, (whole, name?: string, number?: string) => {
-    if (name) return NAMED[name]!;
+    if (name) return NAMED[name] ?? whole;
     const code = Number(`0${number}`);
     return code <= 0x10ffff ? String.fromCodePoint(code) : whole;
   });

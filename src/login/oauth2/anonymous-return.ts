@@ -15,7 +15,7 @@ export function returnAnonymously(exchange: Exchange, page: Target): Received {
 }
 
 export const isAnonymousReturn = ({ target: { search } }: Exchange): boolean =>
-  search.endsWith(MARK) && /[?&]/.test(search.at(-MARK.length - 1)!);
+  search.endsWith(MARK) && /[?&]/.test(search.charAt(search.length - MARK.length - 1));
 
 export function receiveAnonymously(exchange: Exchange): Received {
   exchange.replaceQuery(exchange.target.search.slice(0, -MARK.length - 1));

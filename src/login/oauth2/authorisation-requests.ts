@@ -1,7 +1,8 @@
 import { MINUTE } from '../../config/schema/values.js';
 import type { Exchange } from '../../http/exchange.js';
+import { parseStoredJson } from '../../session/stored-json.js';
 import { digest } from '../../text/secrets.js';
-import { packAttempt, unpackAttempt } from '../attempt-state.js';
+import { packAttemptWithPath, unpackAttempt } from '../attempt-state.js';
 import { browserId, sentBrowserIds } from '../browser-cookies.js';
 import type { Attempt, LoginServices } from '../provider.js';
 import type { Authorization } from './dialect.js';
@@ -28,7 +29,7 @@ export class Trips {
 
   start(exchange: Exchange, attempt: Attempt): Trip {
     const { clock, keyring } = this.services;
-    const sealed: Sealed = [clock(), digest(browserId(exchange)), packAttempt(attempt, '')!];
+    const sealed: Sealed = [clock(), digest(browserId(exchange)), packAttemptWithPath(attempt)];
     return this.#trip(exchange, keyring.seal(purposeAt(exchange), JSON.stringify(sealed)), attempt, sealed[0]);
   }
 
@@ -36,7 +37,7 @@ export class Trips {
   resume(exchange: Exchange, state: string): Trip | undefined {
     const text = this.services.keyring.unseal(purposeAt(exchange), state);
     if (text === undefined) return undefined;
-    const [startedAt, browser, packed] = JSON.parse(text) as Sealed;
+    const [startedAt, browser, packed] = parseStoredJson<Sealed>(text);
     const trip = this.#trip(exchange, state, unpackAttempt(packed, exchange.target), startedAt);
     if (!sentBrowserIds(exchange).some((id) => digest(id) === browser))
       return { ...trip, flaw: 'the sign-in was begun by another browser' };

@@ -15,9 +15,10 @@ export function parseClaims(json: string): Claims | undefined {
   try {
     // First as it is: broken JSON could make the pattern slow.
     if (!isRecord(JSON.parse(json))) return undefined;
-    return JSON.parse(
+    const claims: unknown = JSON.parse(
       json.replace(STRING_OR_NUMBER, (whole, number?: string) => (number ? `"${number}"` : whole)),
-    ) as Claims;
+    );
+    return isRecord(claims) ? claims : undefined;
   } catch {
     return undefined;
   }

@@ -14,6 +14,7 @@ import type { ServerLink } from './server-link.js';
 export interface Discovered {
   readonly configuration: openid.Configuration;
   readonly metadata: openid.ServerMetadata;
+  readonly jwksUri: string;
   readonly keys: RemoteJWKSet;
 }
 
@@ -58,13 +59,17 @@ export class Discovery {
       )
       .catch(blame(`discovery at oauth2.issuer (${this.issuer.href})`));
     const metadata = configuration.serverMetadata();
-    for (const name of ['authorization_endpoint', 'token_endpoint', 'jwks_uri'] as const) {
+    const requireUrl = (name: 'authorization_endpoint' | 'token_endpoint' | 'jwks_uri'): string => {
       const url = String(metadata[name]);
       if (!/^https?:/.test(url) || !URL.canParse(url)) throw serverFailure(502, `${this.issuer.href} names no ${name}`);
       this.link.refusePlainHttp(url);
-    }
+      return url;
+    };
+    requireUrl('authorization_endpoint');
+    requireUrl('token_endpoint');
+    const jwksUri = requireUrl('jwks_uri');
     const options = { [fetchKeysWith]: this.link.fetch, cooldownDuration: SECOND };
-    return { configuration, metadata, keys: createRemoteJWKSet(new URL(metadata.jwks_uri!), options) };
+    return { configuration, metadata, jwksUri, keys: createRemoteJWKSet(new URL(jwksUri), options) };
   }
 }
 

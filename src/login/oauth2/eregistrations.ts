@@ -23,6 +23,8 @@ export class ERegistrations implements Dialect {
 
   constructor(
     private readonly endpoints: NonNullable<OAuth2Settings['endpoints']>,
+    /** In PEM form, or the URL to fetch it from. */
+    private readonly publicKey: string | URL,
     private readonly settings: OAuth2Settings,
     private readonly link: ServerLink,
     private readonly clock: Clock,
@@ -82,7 +84,7 @@ export class ERegistrations implements Dialect {
   }
 
   async #currentKey(): Promise<string> {
-    const source = this.settings.public_key!;
+    const source = this.publicKey;
     if (typeof source === 'string') return source;
     const pem = readRsaKey((await this.link.ask(source.href)).text);
     if (!pem) throw serverFailure(502, 'the URL in oauth2.public_key gives no RSA public key of at least 2048 bits');

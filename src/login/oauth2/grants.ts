@@ -3,6 +3,7 @@ import { MINUTE } from '../../config/schema/values.js';
 import type { Attributes } from '../../identity/person.js';
 import { HttpError } from '../../http/http-error.js';
 import type { SessionRecord } from '../../session/record.js';
+import { parseStoredJson } from '../../session/stored-json.js';
 import { serverFailure } from '../cas/client.js';
 import { LoggedOut } from '../confirm-login.js';
 import type { Authentication, LoginContext } from '../provider.js';
@@ -85,7 +86,7 @@ export class Grants {
   /** Nothing if it came from another server, which this one must never be shown. */
   open({ provider, sealed = '' }: SessionRecord): Grant | undefined {
     const text = provider === this.dialect.provider && this.context.services.keyring.unseal(SEALED_AS, sealed);
-    return text ? (JSON.parse(text) as Grant) : undefined;
+    return text ? parseStoredJson<Grant>(text) : undefined;
   }
 
   async #read(tokens: Tokens, earlier?: Tokens): Promise<Statement & { subject: string; attributes: Attributes }> {

@@ -125,8 +125,8 @@ export class OAuth2Login implements Provider {
 
     try {
       const authentication = await this.#redeem(exchange, trip, answer);
-      if (client) {
-        await this.#tokenLogin!.sendBack(exchange, authentication, client, this.logoutUrl());
+      if (this.#tokenLogin && client) {
+        await this.#tokenLogin.sendBack(exchange, authentication, client, this.logoutUrl());
       } else {
         const admitted = await prepareSession(exchange, authentication, 'cookie', this.context, this.logoutUrl());
         await completeLogin(exchange, { ...admitted, attempt, current: session }, this.context);

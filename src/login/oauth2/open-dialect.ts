@@ -6,7 +6,9 @@ import { ERegistrations } from './eregistrations.js';
 import { OpenIdConnect } from './openid-connect.js';
 import type { ServerLink } from './server-link.js';
 
-export const openDialect = (settings: OAuth2Settings, link: ServerLink, clock: Clock, log?: Log): Dialect =>
-  settings.issuer
-    ? new OpenIdConnect(settings.issuer, settings, link, clock, log)
-    : new ERegistrations(settings.endpoints!, settings, link, clock);
+export function openDialect(settings: OAuth2Settings, link: ServerLink, clock: Clock, log?: Log): Dialect {
+  const { issuer, endpoints, public_key } = settings;
+  if (issuer) return new OpenIdConnect(issuer, settings, link, clock, log);
+  if (endpoints && public_key) return new ERegistrations(endpoints, public_key, settings, link, clock);
+  throw new Error('oauth2 needs "issuer", or "endpoints" and "public_key"');
+}

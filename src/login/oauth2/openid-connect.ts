@@ -124,14 +124,14 @@ export class OpenIdConnect implements Dialect {
     if (!isRecord(payload.events) || !isRecord(payload.events[LOGOUT_EVENT]) || 'nonce' in payload)
       throw new Rejection('it is not a logout token');
     if (!id || !(sub ?? sid)) throw new Rejection('it needs "jti", and "sub" or "sid"');
-    return { id, sub, sid, usableUntil: (payload.iat! + 1) * SECOND + LOGOUT_TOKEN_AGE + clock_allowance };
+    if (payload.iat === undefined) throw new Rejection('it needs "iat"');
+    return { id, sub, sid, usableUntil: (payload.iat + 1) * SECOND + LOGOUT_TOKEN_AGE + clock_allowance };
   }
 
   async probe(): Promise<void> {
-    const { keys, metadata } = await this.#discovery.get();
-    await keys.reload().catch(blame(metadata.jwks_uri!));
-    if (!keys.jwks()?.keys.length)
-      throw serverFailure(502, `${metadata.jwks_uri} lists no keys to check ID tokens with`);
+    const { keys, jwksUri, metadata } = await this.#discovery.get();
+    await keys.reload().catch(blame(jwksUri));
+    if (!keys.jwks()?.keys.length) throw serverFailure(502, `${jwksUri} lists no keys to check ID tokens with`);
     const method = `client_secret_${this.settings.client_auth}`;
     if (this.settings.client_secret && metadata.token_endpoint_auth_methods_supported?.includes(method) === false)
       throw serverFailure(502, `the issuer does not offer ${method}. Change oauth2.client_auth`);
