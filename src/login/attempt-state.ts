@@ -5,30 +5,30 @@ import type { Attempt } from './provider.js';
 
 export const STATE_PARAMETER = '_casgate';
 
-const word = z.string().regex(/^\P{Cs}{0,200}$/u);
+const shortText = z.string().regex(/^\P{Cs}{0,200}$/u);
 
-/** What an attempt takes to the login server and back. It is not signed: nothing in it grants anything. */
+/** The state that goes to the login server and back in a URL. It is not signed, because nothing in it grants access. */
 const stateSchema = z.object({
-  /** The whole target, or only its query where the returning path will do. */
+  /** The target to return to, or only its query if the browser comes back to the same path. */
   t: z.string().optional(),
   renew: z.literal(1).optional(),
   gateway: z.literal(1).optional(),
   retried: z.literal(1).optional(),
-  method: word.optional(),
-  handlers: z.array(word).max(200).optional(),
-  form: word.optional(),
-  /** Ties the attempt to a browser. */
-  bound: word.optional(),
+  method: shortText.optional(),
+  handlers: z.array(shortText).max(200).optional(),
+  form: shortText.optional(),
+  /** Binds the attempt to one browser. See `bindToBrowser`. */
+  bound: shortText.optional(),
 });
 type State = z.infer<typeof stateSchema>;
 
 function stateJson({ returnTo, mode, retried, form }: Attempt, returningPath: string, bound?: string): string {
-  const mark = (on: boolean | undefined): 1 | undefined => (on ? 1 : undefined);
+  const flag = (on: boolean | undefined): 1 | undefined => (on ? 1 : undefined);
   const state: State = {
     t: (returnTo.rawPath === returningPath ? '' : returnTo.rawPath) + returnTo.search || undefined,
-    renew: mark(mode.renew),
-    gateway: mark(mode.gateway),
-    retried: mark(retried),
+    renew: flag(mode.renew),
+    gateway: flag(mode.gateway),
+    retried: flag(retried),
     method: mode.authnMethod,
     handlers: mode.handlers?.length ? [...mode.handlers] : undefined,
     form,
@@ -39,7 +39,7 @@ function stateJson({ returnTo, mode, retried, form }: Attempt, returningPath: st
 
 const toBase64url = (text: string): string => Buffer.from(text).toString('base64url');
 
-/** Encodes an attempt as URL-safe text that no server has reason to rewrite. Undefined if there is no state to carry. */
+/** Encodes an attempt as URL-safe text that no server has reason to rewrite. Undefined if there is no state. */
 export function packAttempt(attempt: Attempt, returningPath: string, bound?: string): string | undefined {
   const json = stateJson(attempt, returningPath, bound);
   return json === '{}' ? undefined : toBase64url(json);

@@ -5,7 +5,7 @@ import { revocationKeysOf } from '../session/search.js';
 import { reportRefusedLogin } from './prepare-session.js';
 import type { LoginContext, LogoutWatch } from './provider.js';
 
-export class LoggedOut extends HttpError {
+export class LoggedOutError extends HttpError {
   constructor() {
     super(403, 'You were signed out while you were signing in.', {
       title: 'Signed out',
@@ -15,8 +15,8 @@ export class LoggedOut extends HttpError {
 }
 
 /**
- * Refuses a login that a logout or revocation overtook, and ends its session. Call it after the session is stored and
- * linked, and before anyone gets its token. A session that is not stored has an empty id.
+ * Refuses a login, and ends its session, if a logout or revocation arrived while it was in progress. Call it after the
+ * session is stored and linked, and before anyone gets its token. A session that is not stored has an empty id.
  */
 export async function confirmLogin(
   exchange: Exchange,
@@ -42,7 +42,7 @@ export async function confirmLogin(
   const ticketKeys = record.logoutKeys.slice(-1);
   if ((await sessions.ledger.logouts.since(cursor, ticketKeys)) === 'announced')
     await sessions.logOutTickets(ticketKeys, exchange.id);
-  const failure = new LoggedOut();
-  reportRefusedLogin(exchange, record.subject, failure.reason, context);
-  throw failure;
+  const error = new LoggedOutError();
+  reportRefusedLogin(exchange, record.subject, error.reason, context);
+  throw error;
 }

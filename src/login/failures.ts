@@ -15,7 +15,7 @@ export const cookiesAreOff = (exchange: Exchange, returnTo: Target): HttpError =
     },
   );
 
-export const signInFailed = (exchange: Exchange, returnTo: Target, reason: string): HttpError =>
+export const signInFailedError = (exchange: Exchange, returnTo: Target, reason: string): HttpError =>
   new HttpError(
     403,
     'The sign-in service did not confirm your sign-in. If it happens again, tell the people who run this site.',
@@ -26,6 +26,10 @@ export const signInFailed = (exchange: Exchange, returnTo: Target, reason: strin
     },
   );
 
-/** Reloading the error page would only present the spent ticket again. */
-export const withWayBack = ({ status, message, details }: HttpError, exchange: Exchange, returnTo: Target): HttpError =>
+/** Adds a "Try again" link, because reloading the error page would only present the used ticket again. */
+export const withRetryLink = (
+  { status, message, details }: HttpError,
+  exchange: Exchange,
+  returnTo: Target,
+): HttpError =>
   new HttpError(status, message, { ...details, actions: [{ label: 'Try again', href: exchange.urlOf(returnTo) }] });

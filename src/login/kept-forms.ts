@@ -19,7 +19,7 @@ const FORMS_PER_MINUTE = 10;
 const FORM_TYPE = /^(application\/x-www-form-urlencoded|multipart\/form-data|text\/plain)/i;
 const SEALED_AS = 'kept form';
 
-/** The offer page posts exactly this much, so no other POST needs a look. */
+/** The confirmation page posts a body of exactly this length, so no other POST has to be read. */
 const CONFIRMATION_LENGTH = String(`${FORM_FIELD}=${randomToken()}`.length);
 
 interface KeptForm {
@@ -28,10 +28,13 @@ interface KeptForm {
   readonly base64: string;
 }
 
-export const offerPath = (id: string, target: Target): string =>
+export const confirmationPagePath = (id: string, target: Target): string =>
   withParameters(FORM_PATH, { id, return: targetText(target) });
 
-/** Forms that met an ended session. Each is found only with its id and its browser's cookie, and is sent once. */
+/**
+ * Keeps a form that was posted after its session ended, until the visitor has signed in and confirmed it. Each is found
+ * only with its id and its browser's cookie, and is sent once.
+ */
 export class KeptForms {
   readonly #forms: OneTimeValues;
   readonly #quota: RateLimit;
@@ -41,7 +44,7 @@ export class KeptForms {
     this.#quota = new RateLimit(FORMS_PER_MINUTE, context.services.clock);
   }
 
-  /** The kept form's id, or nothing if this request cannot be kept. */
+  /** The kept form's id, or undefined if this request cannot be kept. */
   async keep(exchange: Exchange): Promise<string | undefined> {
     const { settings: site, services } = this.context;
     const { headers } = exchange.request;
@@ -71,7 +74,7 @@ export class KeptForms {
     return method === 'POST' && request.headers['content-length'] === CONFIRMATION_LENGTH;
   }
 
-  /** If this request comes from the offer page, the kept body takes the place of its own, byte for byte. */
+  /** If this request comes from the confirmation page, the kept body takes the place of its own, byte for byte. */
   async restore(exchange: Exchange): Promise<void> {
     const { bytes } = await exchange.peekBody(Number(CONFIRMATION_LENGTH));
     const [name, id = ''] = bytes.toString('latin1').split('=');

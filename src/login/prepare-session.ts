@@ -14,7 +14,7 @@ export interface PreparedSession {
   readonly watch: LogoutWatch;
 }
 
-/** Every way of signing in ends here: the account is found, and the session's record is made but not yet stored. */
+/** Shared by every login: checks the user name, finds the account, and builds the record without storing it. */
 export async function prepareSession(
   exchange: Exchange,
   authentication: Authentication,
@@ -41,11 +41,11 @@ export async function prepareSession(
   let account: AccountFacts | undefined;
   if (site.accounts) {
     const email = authentication.emailUnverified ? undefined : releasedEmail(attributes);
-    const admission = await services.accounts.admit(
+    const result = await services.accounts.admit(
       { provider, id: subject, email, name: releasedName(attributes) },
       site.accounts,
     );
-    link = admission.kind === 'admitted' ? admission.link : refuse(admission.reason);
+    link = result.kind === 'admitted' ? result.link : refuse(result.reason);
     account = (await services.accounts.resolve(link)) ?? refuse('the account has just been disabled');
   }
 

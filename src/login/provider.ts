@@ -1,3 +1,5 @@
+// Login through CAS or OAuth2, from the redirect to the login server to the stored session. This file has the interface
+// that both protocols implement; the other files here are the steps that they share.
 import type { LoginMode } from '../access/decision.js';
 import type { SiteSettings } from '../config/settings.js';
 import type { Attributes } from '../identity/person.js';
@@ -33,34 +35,34 @@ export interface LoginContext {
   demandsSignIn(exchange: Exchange, target: Target): Promise<boolean>;
 }
 
-/** One trip to the login server. */
+/** One redirect to the login server, with what is needed when the browser returns. */
 export interface Attempt {
   readonly returnTo: Target;
   readonly mode: LoginMode;
-  /** The second and last try. */
+  /** True on the second attempt, which is the last. */
   readonly retried?: boolean;
-  /** A kept form to offer afterwards. */
+  /** The id of a kept form, which the visitor is asked to confirm after the login. */
   readonly form?: string;
-  /** For the login page; they do not come back. */
+  /** Shown on the login page. They are not carried back in the state. */
   readonly hints?: { readonly user?: string; readonly error?: string };
 }
 
-/** What `confirmLogin` needs to tell whether a logout overtook a login. */
+/** What `confirmLogin` needs to tell whether a logout arrived during a login. */
 export interface LogoutWatch {
-  /** Taken before the login server was asked. */
+  /** The position in the store's notes from before the request to the login server. */
   readonly cursor: string;
-  /** What a logout may name, besides the keys in the session's record. */
+  /** Logout keys that cancel this login, besides the keys in the session's record. */
   readonly keys: readonly string[];
 }
 
-/** What a login server vouched for. */
+/** The result of a successful authentication at the login server. */
 export interface Authentication {
   readonly provider: string;
   readonly subject: string;
   readonly attributes: Attributes;
   /** What was asked for, and enforced by the server. */
   readonly mode: LoginMode;
-  /** The released address is not known to be theirs, so it must match no account. */
+  /** The released e-mail address is not known to be theirs, so it must match no account. */
   readonly emailUnverified?: boolean;
   readonly logoutKey?: string;
   readonly hasBareTicket?: true;
@@ -70,29 +72,29 @@ export interface Authentication {
   readonly refreshAt?: number;
 }
 
-export type Received =
+export type ReceiveResult =
   /** The response has been sent. */
   | { readonly kind: 'responded' }
-  /** This one request goes on with this identity, and sets no cookie. */
+  /** This request alone continues with this identity. No session cookie is set. */
   | { readonly kind: 'direct'; readonly session: Session }
-  /** The silent trip has been made by a client that keeps no cookies: go on without an identity. */
+  /** A client that keeps no cookies is back from a gateway login or `prompt=none`: continue without an identity. */
   | { readonly kind: 'anonymous' };
 
-export const RESPONDED: Received = { kind: 'responded' };
+export const RESPONDED: ReceiveResult = { kind: 'responded' };
 
-/** A way of signing in. */
+/** A login protocol: CAS or OAuth2. */
 export interface Provider {
   /** The login server, as sessions and accounts name it. */
   readonly name: string;
   /** Redirects to the login server. */
   begin(exchange: Exchange, attempt: Attempt): void | Promise<void>;
-  /** Deals with whatever the login server sends to the site. Called for every request, so it returns no idle promise. */
-  receive(exchange: Exchange, session: Session | undefined): Promise<Received | undefined> | undefined;
+  /** Handles callbacks and logout messages. It runs for every request, so it returns no promise for unrelated ones. */
+  receive(exchange: Exchange, session: Session | undefined): Promise<ReceiveResult | undefined> | undefined;
   /** Where a browser ends its single sign-on. */
   logoutUrl(exchange: Exchange): string | undefined;
   /** Headers for the app that belong to this session, as names and values in turn. */
   headersFor?(session: Session): string[];
-  /** Called once `refreshAt` has passed. Resolves to the renewed session, or to nothing if it has ended. */
+  /** Called once `refreshAt` has passed. Resolves to the renewed session, or to undefined if it has ended. */
   refresh?(session: Session): Promise<Session | undefined>;
   /** Called after the person has signed out. */
   signedOut?(session: Session): Promise<void>;

@@ -3,9 +3,9 @@ import { parseStoredJson } from './stored-json.js';
 
 /** Sessions under one key. */
 export const MAX_LINKED_SESSIONS = 1000;
-/** Unvalidated tickets that lead to one key. */
+/** Unvalidated tickets linked to one key. */
 export const MAX_UNVALIDATED_TICKETS = 1000;
-/** Keys that one unvalidated ticket leads to. Only the browser that it was issued to has reason to bring it. */
+/** Keys that one unvalidated ticket is linked to. Only the browser that it was issued to has reason to present it. */
 export const MAX_TICKET_HOLDERS = 16;
 
 /** What a logout of one key ends, besides the session that has the key in its record. Part of the store's format. */
@@ -14,12 +14,12 @@ export interface Links {
   readonly sessions: readonly string[];
   /** Keys whose sessions end too. Their own `keys` are not followed. */
   readonly keys: readonly string[];
-  /** How many unvalidated tickets lead here. */
+  /** How many unvalidated tickets are linked to this key. */
   readonly unvalidated: number;
   readonly expiresAt: number;
 }
 
-export type Linked = 'linked' | 'too many tickets' | 'too many holders';
+export type LinkResult = 'linked' | 'too many tickets' | 'too many holders';
 
 const NO_LINKS: Links = { sessions: [], keys: [], unvalidated: 0, expiresAt: 0 };
 
@@ -28,7 +28,7 @@ const parseLinks = (text: string | undefined): Links => (text === undefined ? NO
 
 /**
  * Lets one logout key end several sessions. Links are kept apart from the index of validated tickets, and none
- * replaces another, so nothing that a visitor brings can take a logout away from another session.
+ * replaces another, so no ticket that a visitor presents can stop a logout from ending another session.
  */
 export class LogoutLinks {
   readonly #edits = new Map<string, Promise<unknown>>();
@@ -58,7 +58,7 @@ export class LogoutLinks {
   }
 
   /** The same for a ticket that anyone may have made up. At a limit it is refused, and no earlier one is dropped. */
-  async addUnvalidated(ticketKey: string, key: string, expiresAt: number): Promise<Linked> {
+  async addUnvalidated(ticketKey: string, key: string, expiresAt: number): Promise<LinkResult> {
     if ((await this.read(ticketKey)).keys.includes(key)) return 'linked';
     const counted = await this.#edit(key, expiresAt, (links) =>
       links.unvalidated < MAX_UNVALIDATED_TICKETS ? { ...links, unvalidated: links.unvalidated + 1 } : undefined,
@@ -70,7 +70,7 @@ export class LogoutLinks {
     return added ? 'linked' : 'too many holders';
   }
 
-  /** For once these tickets' sessions have ended, so that a repeated logout ends no later ones. */
+  /** Call once these tickets' sessions have ended, so that a repeated logout ends no later ones. */
   async remove(ticketKeys: readonly string[]): Promise<void> {
     await this.store.commit({ write: ticketKeys.map((key) => ({ ...entryOf(key), value: undefined })) });
   }
@@ -80,7 +80,7 @@ export class LogoutLinks {
     return ids.filter((_, index) => records[index] !== undefined);
   }
 
-  /** False if `edit` declines. Edits of one key queue up, or a burst of them would retry quadratically often. */
+  /** False if `edit` returns undefined. Edits of one key queue up, or a burst would retry quadratically often. */
   #edit(key: string, expiresAt: number, edit: (links: Links) => Promise<Links> | Links | undefined): Promise<boolean> {
     const entry = entryOf(key);
     const commit = async (): Promise<boolean> => {
@@ -93,11 +93,11 @@ export class LogoutLinks {
         if (await this.store.commit({ expect: [{ ...entry, value: before }], write })) return true;
       }
     };
-    const turn = (this.#edits.get(key)?.then(commit, commit) ?? commit()).finally(() => {
-      if (this.#edits.get(key) === turn) this.#edits.delete(key);
+    const queued = (this.#edits.get(key)?.then(commit, commit) ?? commit()).finally(() => {
+      if (this.#edits.get(key) === queued) this.#edits.delete(key);
     });
-    this.#edits.set(key, turn);
-    return turn;
+    this.#edits.set(key, queued);
+    return queued;
   }
 }
 

@@ -23,7 +23,7 @@ export class LogoutNotes {
   constructor(private readonly store: Store) {}
 
   async announce(keys: readonly string[]): Promise<void> {
-    // A full Redis runs only changes that begin with a removal, and logouts must go on.
+    // A full Redis runs only changes that begin with a removal, so this removes an unused key: logouts must still work.
     const write = [{ table: 'locks', key: 'never set', value: undefined }] as const;
     await this.store.commit({ write, announce: [logoutNote(keys)] });
   }

@@ -11,7 +11,7 @@ export interface Lifetime {
 /** A session as it is stored, under the digest of its token. Part of the store's format. */
 export interface SessionRecord {
   readonly site: string;
-  /** How the token travels. A `request` session has none that anyone holds: it only backs a proxy grant. */
+  /** How the client sends the token. Nobody holds the token of a `request` session: it only backs a proxy grant. */
   readonly kind: 'cookie' | 'bearer' | 'request';
   readonly provider: string;
   /** The id that the login server gave. */
@@ -43,6 +43,7 @@ export interface SessionRecord {
 
 export const logoutKey = (provider: string, ticket: string): string => digest(`${provider} ${ticket}`);
 
+/** The note that invalidates one cached session, or all of them if there is no id. */
 export const sessionNote = (id = ''): string => `session ${id}`;
 
 export const endsAt = ({ createdAt }: SessionRecord, seenAt: number, { idle, max }: Lifetime): number =>
@@ -52,7 +53,7 @@ export const endsAt = ({ createdAt }: SessionRecord, seenAt: number, { idle, max
 export const touchInterval = ({ idle }: Lifetime): number => Math.min(idle / 10, 5 * 60_000);
 
 export function recordWrites(id: string, record: SessionRecord): Write[] {
-  // Some worker may know of later activity than this.
+  // A worker may have seen activity that is up to one interval later, and not saved it yet.
   const expiresAt = endsAt(record, record.seenAt + touchInterval(record.lifetime), record.lifetime);
   return [
     { table: 'sessions', key: id, value: JSON.stringify(record), expiresAt },

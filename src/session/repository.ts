@@ -10,7 +10,7 @@ export interface StoredSession {
   readonly record: SessionRecord;
 }
 
-/** The sessions in the store. Commands use it as it is; the gateway reads through `Sessions`. */
+/** The sessions in the store. Commands use it directly; the gateway reads through `Sessions`. */
 export class SessionRepository {
   readonly links: LogoutLinks;
   readonly logouts: LogoutNotes;
@@ -34,7 +34,7 @@ export class SessionRepository {
     return text === undefined ? undefined : parseRecord(text);
   }
 
-  /** Never revives a session that has ended. A `quiet` change is one that other workers need not hear of. */
+  /** Never revives a session that has ended. A `quiet` change does not invalidate other workers' caches. */
   async change(
     id: string,
     edit: (record: SessionRecord) => SessionRecord,

@@ -2,7 +2,7 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { SessionRepository, StoredSession } from './repository.js';
 import { endsAt, logoutKey, type SessionRecord } from './record.js';
 
-const SESSIONS_AT_ONCE = 1000;
+const BATCH_SIZE = 1000;
 
 /** Every part that is given must match. */
 export interface SessionQuery {
@@ -36,24 +36,24 @@ export function summarise({ id, record }: StoredSession): SessionSummary {
 
 function matcher(query: SessionQuery): (session: StoredSession) => boolean {
   const [id, user, text] = [query.id, query.user, query.text].map((part) => part?.toLowerCase());
-  return ({ id: whole, record }) => {
+  return ({ id: fullId, record }) => {
     const names = [record.user.toLowerCase(), record.subject.toLowerCase()];
     if (user !== undefined && !names.includes(user)) return false;
     if (query.site !== undefined && record.site !== query.site) return false;
-    if (id !== undefined && !shownId(whole).startsWith(id)) return false;
-    return !text || [...names, record.site, record.address, shownId(whole)].some((part) => part.includes(text));
+    if (id !== undefined && !shownId(fullId).startsWith(id)) return false;
+    return !text || [...names, record.site, record.address, shownId(fullId)].some((part) => part.includes(text));
   };
 }
 
 /** The sessions that match, the last used first. They come without their attributes, which may be large. */
-export async function searchSessions(ledger: SessionRepository, query: SessionQuery): Promise<StoredSession[]> {
+export async function searchSessions(repository: SessionRepository, query: SessionQuery): Promise<StoredSession[]> {
   const matches = matcher(query);
   const found: StoredSession[] = [];
   let read = 0;
-  for await (const session of ledger.all()) {
+  for await (const session of repository.all()) {
     if (matches(session)) found.push({ id: session.id, record: { ...session.record, attributes: [] } });
     // The admin page searches inside a worker, which must go on serving.
-    if (++read % SESSIONS_AT_ONCE === 0) await nextTurn();
+    if (++read % BATCH_SIZE === 0) await nextTurn();
   }
   return found.sort((one, other) => other.record.seenAt - one.record.seenAt || (one.id < other.id ? -1 : 1));
 }
@@ -67,19 +67,19 @@ export const revocationKeysOf = ({ user, subject, site }: SessionRecord): string
 
 /** Stops the matching logins that are under way, and finds the sessions to end. */
 export async function beginRevocation(
-  ledger: SessionRepository,
+  repository: SessionRepository,
   query: Omit<SessionQuery, 'text'>,
 ): Promise<StoredSession[]> {
-  if (query.id === undefined) await ledger.logouts.announce([revocationKey(query.user, query.site)]);
-  return searchSessions(ledger, query);
+  if (query.id === undefined) await repository.logouts.announce([revocationKey(query.user, query.site)]);
+  return searchSessions(repository, query);
 }
 
-/** In steps, so that no single write holds up the store. */
+/** Ends sessions in batches, so that no single write holds up the store. */
 export async function endInSteps(
   sessions: readonly StoredSession[],
-  by: Pick<SessionRepository, 'end'>,
+  repository: Pick<SessionRepository, 'end'>,
 ): Promise<void> {
-  for (let start = 0; start < sessions.length; start += SESSIONS_AT_ONCE) {
-    await by.end(sessions.slice(start, start + SESSIONS_AT_ONCE));
+  for (let start = 0; start < sessions.length; start += BATCH_SIZE) {
+    await repository.end(sessions.slice(start, start + BATCH_SIZE));
   }
 }

@@ -1,3 +1,4 @@
+// Sessions: their records in the store, each worker's cache of them, and the keys by which a logout finds them.
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { AccountSource } from '../identity/sources.js';
 import { audit } from '../telemetry/audit.js';
@@ -26,10 +27,10 @@ interface Stream {
   lastReceived: number;
 }
 
-/** A session's lifetime under the settings in force. Nothing if they no longer accept it. */
+/** A session's lifetime under the settings in force. Undefined if they no longer accept it. */
 export type LifetimeOf = (session: Session) => Lifetime | undefined;
 
-/** One worker's view of the sessions: warm lookups touch neither disk nor network. */
+/** One worker's view of the sessions: cached lookups touch neither disk nor network. */
 export class Sessions {
   readonly ledger: SessionRepository;
   readonly #cache: SessionCache;
@@ -42,25 +43,25 @@ export class Sessions {
   constructor(private readonly options: SessionOptions) {
     this.ledger = new SessionRepository(options.store);
     this.#cache = new SessionCache(this.ledger, options.accounts);
-    this.#feed = new InvalidationFeed(options, (notes) => this.#hear(notes));
+    this.#feed = new InvalidationFeed(options, (notes) => this.#invalidate(notes));
     this.#timer = setInterval(() => this.#checkStreams(), STREAM_CHECK_INTERVAL).unref();
   }
 
   get isStoreUnreachable(): boolean {
-    return this.#feed.isStoreAway;
+    return this.#feed.isStoreUnreachable;
   }
 
-  /** The live session, if memory alone can vouch for it. */
+  /** The live session, if it is cached and the cache is up to date. */
   peek(id: string, lifetime: Lifetime, now: number): Session | undefined {
     const session = this.#cache.get(id);
     return session && this.#feed.isCurrent() && isLive(session, lifetime, now) ? session : undefined;
   }
 
-  /** Rejects with a `StoreError` when it cannot know. */
+  /** Rejects with a `StoreError` when the store is needed and unreachable. */
   async find(id: string, lifetime: Lifetime): Promise<Session | undefined> {
     const { clock } = this.options;
-    const warm = this.peek(id, lifetime, clock());
-    if (warm) return warm;
+    const cached = this.peek(id, lifetime, clock());
+    if (cached) return cached;
     await this.#feed.catchUp();
     // One that looks idle here may have been busy in another worker.
     const session = this.peek(id, lifetime, clock()) ?? (await this.#cache.load(id));
@@ -75,16 +76,16 @@ export class Sessions {
 
   async create(record: SessionRecord, replaced: readonly StoredSession[] = []): Promise<{ id: string; token: string }> {
     const ticketKey = record.logoutKeys.at(-1);
-    const isReused = ticketKey !== undefined && (await this.#keepLogoutOf(ticketKey));
+    const isReused = ticketKey !== undefined && (await this.#linkCurrentHolder(ticketKey));
     const created = await this.ledger.create(record, replaced);
     if (isReused) await this.link(ticketKey, { id: created.id, record });
-    if (replaced.length > 0) this.#hear(replaced.map(({ id }) => sessionNote(id)));
+    if (replaced.length > 0) this.#invalidate(replaced.map(({ id }) => sessionNote(id)));
     return created;
   }
 
   async change(id: string, edit: (record: SessionRecord) => SessionRecord): Promise<void> {
     await this.ledger.change(id, edit);
-    this.#hear([sessionNote(id)]);
+    this.#invalidate([sessionNote(id)]);
   }
 
   /** Makes a logout of the key end this session too. If the key has too many, the oldest ends now. */
@@ -94,11 +95,11 @@ export class Sessions {
     await this.endBySingleLogout(await this.ledger.readAll(displaced), { reason });
   }
 
-  /** Resolves once the other workers have had time to hear of it, so that "signed out" is true when it is shown. */
+  /** Resolves once other workers have had time to invalidate it, so that "signed out" is true when it is shown. */
   async end(sessions: readonly StoredSession[]): Promise<void> {
     if (sessions.length === 0) return;
     await this.ledger.end(sessions);
-    await this.#spreadEnd(sessions);
+    await this.#propagateEnd(sessions);
   }
 
   /** Like `end`, with one audit line for each session, though several of CAS's messages may find it at once. */
@@ -113,10 +114,10 @@ export class Sessions {
           audit(this.options.log, 'logout', { ...fields, site, user, by: 'single logout' });
       }),
     );
-    await this.#spreadEnd(sessions);
+    await this.#propagateEnd(sessions);
   }
 
-  /** Ends and returns the sessions that these tickets lead to, and stops the logins that are under way. */
+  /** Ends and returns the sessions that these tickets are linked to, and stops the logins that are under way. */
   async logOutTickets(ticketKeys: readonly string[], request: string): Promise<StoredSession[]> {
     const ended = await this.ledger.beginLogout(ticketKeys);
     await this.endBySingleLogout(ended, { request });
@@ -128,17 +129,17 @@ export class Sessions {
   watch(session: Session, close: () => void, received: () => number): () => void {
     const stream = { session, close, received, lastReceived: received() };
     this.#streams.add(stream);
-    // It may have ended while the upstream was answering.
+    // It may have ended while the upstream was responding.
     if (this.#cache.get(session.id) !== session) this.#recheck(stream);
     return () => this.#streams.delete(stream);
   }
 
-  /** Streams outlive the settings that they were opened under. */
+  /** Sets where a stream's lifetime comes from, because streams outlive the settings that they were opened under. */
   checkStreamsBy(lifetimeOf: LifetimeOf): void {
     this.#lifetimeOf = lifetimeOf;
   }
 
-  /** Saves the activity that the store has not heard of. */
+  /** Saves the activity that is not in the store yet. */
   async close(): Promise<void> {
     clearInterval(this.#timer);
     await this.#feed.stop();
@@ -148,13 +149,16 @@ export class Sessions {
     await Promise.all(this.#saving);
   }
 
-  async #spreadEnd(sessions: readonly StoredSession[]): Promise<void> {
-    this.#hear(sessions.map(({ id }) => sessionNote(id)));
+  async #propagateEnd(sessions: readonly StoredSession[]): Promise<void> {
+    this.#invalidate(sessions.map(({ id }) => sessionNote(id)));
     if (this.options.shared) await sleep(POLL_INTERVAL * 1.5);
   }
 
-  /** Some servers accept a ticket twice, and the index holds one session for each. True if this one is in use. */
-  async #keepLogoutOf(ticketKey: string): Promise<boolean> {
+  /**
+   * Some servers accept a ticket twice, but the index holds one session for each ticket. So the session that has it now
+   * is linked, and a logout still ends it. True if the ticket is in use.
+   */
+  async #linkCurrentHolder(ticketKey: string): Promise<boolean> {
     const holder = await this.ledger.findByLogoutKey(ticketKey);
     if (holder) await this.link(ticketKey, holder);
     return holder !== undefined || this.ledger.hasSessions(ticketKey);
@@ -173,28 +177,28 @@ export class Sessions {
       .then((saved) => {
         const isAsCached =
           saved?.lifetime.idle === session.record.lifetime.idle && saved.lifetime.max === session.record.lifetime.max;
-        if (!isAsCached) this.#hear([sessionNote(session.id)]);
+        if (!isAsCached) this.#invalidate([sessionNote(session.id)]);
       })
       .catch((error) => this.options.log.warn({ reason: describeError(error) }, "a session's activity was not saved"))
       .finally(() => this.#saving.delete(saving));
     this.#saving.add(saving);
   }
 
-  #hear(notes: readonly string[] | undefined): void {
+  #invalidate(notes: readonly string[] | undefined): void {
     const changes = notes?.filter((note) => !isLogoutNote(note));
     if (changes?.length === 0) return;
-    const concerns = this.#cache.forget(changes);
-    for (const stream of this.#streams) if (concerns(stream.session)) this.#recheck(stream);
+    const isAffected = this.#cache.invalidate(changes);
+    for (const stream of this.#streams) if (isAffected(stream.session)) this.#recheck(stream);
   }
 
   #checkStreams(): void {
     const now = this.options.clock();
-    const isBlind = this.isStoreUnreachable && !this.#feed.isCurrent();
+    const cannotCheck = this.isStoreUnreachable && !this.#feed.isCurrent();
     for (const stream of this.#streams) {
       const { session, lastReceived } = stream;
       const lifetime = this.#lifetimeOf(session);
       stream.lastReceived = stream.received();
-      if (isBlind || !lifetime || !isLive(session, lifetime, now)) this.#recheck(stream);
+      if (cannotCheck || !lifetime || !isLive(session, lifetime, now)) this.#recheck(stream);
       else if (stream.lastReceived > lastReceived) this.touch(session, lifetime, now);
     }
   }
@@ -218,6 +222,6 @@ export class Sessions {
   }
 }
 
-/** The store drops a record by the lifetime that it was written with, so that holds as well as today's. */
+/** The store drops a record by the lifetime that it was written with, so that applies as well as the current one. */
 const isLive = ({ record, seenAt }: Session, lifetime: Lifetime, now: number): boolean =>
   now < endsAt(record, seenAt, lifetime) && now < endsAt(record, seenAt, record.lifetime);

@@ -35,10 +35,10 @@ t.test("rules and the app see the account's name and groups, and disabling it en
   await accounts('edit', 'aexample', '--disable');
   await closed;
   await accounts('edit', 'aexample', '--enable');
-  t.equal(await status('/'), 302, 'enabling it again revives nothing');
+  t.equal(await status('/'), 302, 'enabling it again restores no session');
 });
 
-t.test('a session from before accounts were turned on does not pass', async (t) => {
+t.test('a session from before accounts were turned on is refused', async (t) => {
   const before = await startGateway(t);
   const browser = await before.signedIn('alice');
   await before.stop();

@@ -12,7 +12,7 @@ const post = (url, body, headers) => ({
   headers: { origin: url, accept: 'text/html', 'content-type': FORM, ...headers },
 });
 
-t.test('a form that meets an ended session is offered after sign-in, and sent once, byte for byte', async (t) => {
+t.test('a form posted after its session ended is offered after sign-in, and sent once, byte for byte', async (t) => {
   const { url, app, clock, signedIn } = await start(t);
   for (const [type, body] of [
     [FORM, 'text=caf%E9'],
@@ -21,29 +21,29 @@ t.test('a form that meets an ended session is offered after sign-in, and sent on
     const browser = await signedIn('alice');
     clock.advance(2 * HOUR);
     app.requests.length = 0;
-    const offer = await browser.visit(`${url}/save?page=1`, post(url, body, { 'content-type': type }));
-    t.match(offer.text, 'has not been sent yet');
-    t.same(app.requests, [], 'nothing is sent unasked');
+    const confirmationPage = await browser.visit(`${url}/save?page=1`, post(url, body, { 'content-type': type }));
+    t.match(confirmationPage.text, 'has not been sent yet');
+    t.same(app.requests, [], 'nothing is sent before it is confirmed');
     const sha256 = createHash('sha256').update(body).digest('hex');
-    t.match(seen(await browser.submit(offer)), {
+    t.match(seen(await browser.submit(confirmationPage)), {
       method: 'POST',
       url: /^\/save\?page=1$/,
       sha256,
       headers: { 'content-type': type },
     });
-    t.equal((await browser.submit(offer)).status, 410);
+    t.equal((await browser.submit(confirmationPage)).status, 410);
   }
 });
 
 t.test('only the browser that sent a form gets it, and only for a while', async (t) => {
   const { url, app, clock, signedIn } = await start(t);
   const sender = new Browser();
-  const offer = await sender.visit(`${url}/save`, post(url, 'a=1'));
+  const confirmationPage = await sender.visit(`${url}/save`, post(url, 'a=1'));
   const other = await signedIn('alice');
-  t.equal((await other.visit(offer.url)).status, 410);
-  t.equal((await other.submit(offer)).status, 410);
+  t.equal((await other.visit(confirmationPage.url)).status, 410);
+  t.equal((await other.submit(confirmationPage)).status, 410);
   clock.advance(31 * MINUTE);
-  t.equal((await sender.submit(offer)).status, 410);
+  t.equal((await sender.submit(confirmationPage)).status, 410);
   t.same(app.requests, []);
 });
 

@@ -61,14 +61,14 @@ t.test('a step-up does not outlive a logout of either ticket, an unneeded one or
   }
 });
 
-t.test('an optional page is then shown with no identity', async (t) => {
+t.test('after a logout during validation, an optional page is shown with no identity', async (t) => {
   const { url, cas, logOut } = await withSlowCas(t, { rules: [{ path: '/**', allow: 'optional' }] });
   cas.duringValidation = logOut;
   t.equal(seen(await new Browser().visit(url)).headers['x-remote-user'], undefined);
   t.equal(cas.validations.length, 1);
 });
 
-t.test('a request with a proxy ticket does not reach the app', async (t) => {
+t.test('a request whose proxy ticket is logged out during validation does not reach the app', async (t) => {
   const site = { cas: { accept_proxies: [['https://portal.example.edu/**']] } };
   const { url, cas, app, logOut } = await withSlowCas(t, site);
   cas.inner = '<cas:proxies><cas:proxy>https://portal.example.edu/cb</cas:proxy></cas:proxies>';
@@ -90,29 +90,32 @@ t.test('a token client gets no login token, after single logout or logout/all', 
   }
 });
 
-t.test('the logout also ends what the same browser got during that validation', async (t) => {
-  const gateway = await withSlowCas(t, { ...TOKEN_LOGIN, cas: { service: 'callback' } }, { clock: stoppedClock() });
-  const { url, cas, follow, tokenReturn, trade, logOut, ownerOf, whoIs } = gateway;
-  const browser = new Browser();
-  const pageReturn = async (path) => follow(browser, await follow(browser, url + path));
-  const overlap = async (first, second, finish) => {
-    let result;
-    cas.duringValidation = async (ticket) => {
-      result = await finish(await follow(browser, first));
-      await logOut(ticket);
+t.test(
+  'a logout during validation also ends the tokens and sessions that the same browser got meanwhile',
+  async (t) => {
+    const gateway = await withSlowCas(t, { ...TOKEN_LOGIN, cas: { service: 'callback' } }, { clock: stoppedClock() });
+    const { url, cas, follow, tokenReturn, redeem, logOut, ownerOf, whoIs } = gateway;
+    const browser = new Browser();
+    const pageReturn = async (path) => follow(browser, await follow(browser, url + path));
+    const overlap = async (first, second, finish) => {
+      let result;
+      cas.duringValidation = async (ticket) => {
+        result = await finish(await follow(browser, first));
+        await logOut(ticket);
+      };
+      t.equal((await browser.request(second)).status, 403);
+      return result;
     };
-    t.equal((await browser.request(second)).status, 403);
-    return result;
-  };
 
-  const token = await overlap(await tokenReturn(browser), await tokenReturn(browser, `${CLIENT}/b`), trade);
-  t.type(token, 'string');
-  t.equal(await ownerOf(token), undefined);
-  t.equal(await overlap(await pageReturn('/a'), await pageReturn('/b'), () => whoIs(browser)), 'alice');
-  t.equal(await whoIs(browser), undefined);
-});
+    const token = await overlap(await tokenReturn(browser), await tokenReturn(browser, `${CLIENT}/b`), redeem);
+    t.type(token, 'string');
+    t.equal(await ownerOf(token), undefined);
+    t.equal(await overlap(await pageReturn('/a'), await pageReturn('/b'), () => whoIs(browser)), 'alice');
+    t.equal(await whoIs(browser), undefined);
+  },
+);
 
-t.test('and the stream that an earlier ticket opened at that path', async (t) => {
+t.test('a logout during validation closes the stream that an earlier ticket opened at that path', async (t) => {
   const { url, cas, logOut } = await withSlowCas(t, { cas: { direct_tickets: true } });
   for (const ticket of ['ST-a', 'ST-b']) cas.issued.set(ticket, `${url}/feed`);
   const { closed } = await openWebSocket(t, `${url}/feed?ticket=ST-a`);

@@ -1,3 +1,4 @@
+// Tests of what CAS and OAuth2 logins share. This file has the mock CAS server and steps for tests of single logout.
 import { Browser, send } from '../support/browser.js';
 import { seen, startGateway } from '../support/gateway.js';
 import { failure, startMockCas, success } from '../support/mock-cas.js';
@@ -46,7 +47,7 @@ export async function withSlowCas(t, site, options = {}) {
   /** The URL, with its ticket, to which CAS sends a token client's browser. */
   const tokenReturn = async (browser, redirectUrl = CLIENT) =>
     follow(browser, await follow(browser, `${api}/login/sso/redirect?${new URLSearchParams({ redirectUrl })}`));
-  async function trade(location) {
+  async function redeem(location) {
     const token = new URL(location).searchParams.get('loginToken');
     const body = JSON.stringify({ type: 'm.login.token', token });
     return seen(await send(`${api}/login`, { method: 'POST', body })).access_token;
@@ -56,13 +57,13 @@ export async function withSlowCas(t, site, options = {}) {
     api,
     follow,
     tokenReturn,
-    trade,
+    redeem,
     logOut: (...tickets) => send(`${url}/_casgate/callback`, logoutPost(...tickets)),
     whoIs: async (browser) => userOf(await browser.request(`${url}/_casgate/whoami`)),
     ownerOf: async (token) =>
       userOf(await send(`${url}/_casgate/whoami`, { headers: { authorization: `Bearer ${token}` } })),
     accessToken: async (browser = new Browser(), redirectUrl = CLIENT) =>
-      trade(await follow(browser, await tokenReturn(browser, redirectUrl))),
+      redeem(await follow(browser, await tokenReturn(browser, redirectUrl))),
     /** Opens CAS's login URL for this service, as a bookmark would. */
     openBookmark: (browser, service) => browser.visit(`${cas.url}/login?${new URLSearchParams({ service })}`),
   };

@@ -1,3 +1,4 @@
+// Tests of how long sessions last, which site they belong to, and what ends with them.
 import { once } from 'node:events';
 import { statSync } from 'node:fs';
 import { get } from 'node:http';
@@ -45,7 +46,7 @@ t.test('requests write nothing to disk, whether signed in or anonymous', async (
   t.equal(writtenAt(), before);
 });
 
-t.test('D18: each login gives a new id, and ends the one before', async (t) => {
+t.test('each login gives a new id, and ends the one before', async (t) => {
   const { url, cas, signedIn } = await startGateway(t);
   const browser = await signedIn('alice');
   const first = browser.cookiesFor(url);
@@ -103,7 +104,7 @@ t.test('expired sessions are swept', async (t) => {
   await store.close();
 });
 
-t.test("D19: a session's WebSockets and event streams close when it ends, and nobody else's", async (t) => {
+t.test("a session's WebSockets and event streams close when it ends, and nobody else's", async (t) => {
   const app = await startApp(t, (_, response) =>
     response.writeHead(200, { 'content-type': 'text/event-stream' }).flushHeaders(),
   );

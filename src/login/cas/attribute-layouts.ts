@@ -1,6 +1,6 @@
 import { parse as parseYaml, type ScalarTag } from 'yaml';
 import { isRecord } from '../../text/is-record.js';
-import { NonsenseError, onlyChild, type Element } from './xml.js';
+import { MalformedMessageError, onlyChild, type Element } from './xml.js';
 
 const WRAPPERS = ['attributes', 'userAttributes'];
 const NOT_ATTRIBUTES = ['user', 'proxyGrantingTicket', 'proxies'];
@@ -48,9 +48,9 @@ const leafTexts = (element: Element): string[] =>
 function rubyValues(text: string): string[] {
   if (!/^---\s/.test(text)) return [text];
   const values = text.length > MAX_YAML_LENGTH ? undefined : yamlStrings(text);
-  // Taken as one value, a list of groups would hide its members from a rule that excludes one of them.
+  // Read as a single value, a list of groups would hide its members from a rule that excludes one of them.
   if (!values && /^---\s+(!\S+\s+)?- /.test(text))
-    throw new NonsenseError(`an attribute's YAML list is malformed, or over ${MAX_YAML_LENGTH} characters`);
+    throw new MalformedMessageError(`an attribute's YAML list is malformed, or over ${MAX_YAML_LENGTH} characters`);
   return values ?? [text];
 }
 

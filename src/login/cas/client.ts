@@ -19,7 +19,7 @@ import {
   type Success,
 } from './reply.js';
 import { parseSamlReply, samlRequest } from './saml.js';
-import { NonsenseError } from './xml.js';
+import { MalformedMessageError } from './xml.js';
 
 export const MAX_REPLY_BYTES = 4 * 1024 * 1024;
 
@@ -44,7 +44,7 @@ export interface LoginHints {
   readonly error?: string;
 }
 
-/** Speaks to one CAS server. Trouble with the server is thrown as a 502 or 503; a bad ticket is a `Rejection`. */
+/** Calls one CAS server. A server fault is thrown as a 502 or 503; a bad ticket is returned as a `Rejection`. */
 export class CasClient {
   readonly endpoints: Endpoints;
   readonly #isSfu: boolean;
@@ -74,7 +74,7 @@ export class CasClient {
     return withParameters(this.endpoints.logout, { app: this.#isSfu && site.hostname });
   }
 
-  /** Never retried: CAS voids a ticket at the first attempt, whatever the outcome. */
+  /** Never retried: CAS invalidates a ticket at the first attempt, whatever the outcome. */
   async validate({ service, ticket, mode, acceptsProxyTicket, proxyCallback }: Validation): Promise<Reply> {
     const { validate_parameters, format, clock_allowance } = this.settings;
     const protocol = protocolOf(this.settings);
@@ -83,7 +83,7 @@ export class CasClient {
       const parse = (text: string): Reply => parseSamlReply(text, this.clock(), clock_allowance);
       return withoutSecret(
         ticket,
-        await this.#ask('validate', { TARGET: service, ...shared }, parse, samlRequest(ticket, this.clock())),
+        await this.#request('validate', { TARGET: service, ...shared }, parse, samlRequest(ticket, this.clock())),
       );
     }
     const parameters = {
@@ -97,14 +97,14 @@ export class CasClient {
       protocol === '1.0' && !(this.#isSfu && text.startsWith('<')) ? parsePlainReply(text) : parseServiceReply(text);
     return withoutSecret(
       ticket,
-      await this.#ask(acceptsProxyTicket ? 'proxy_validate' : 'validate', parameters, parse),
+      await this.#request(acceptsProxyTicket ? 'proxy_validate' : 'validate', parameters, parse),
     );
   }
 
   async proxyTicket(grantingTicket: string, targetService: string): Promise<ProxySuccess | Rejection> {
     return withoutSecret(
       grantingTicket,
-      await this.#ask('proxy', { pgt: grantingTicket, targetService }, parseProxyReply),
+      await this.#request('proxy', { pgt: grantingTicket, targetService }, parseProxyReply),
     );
   }
 
@@ -118,7 +118,7 @@ export class CasClient {
     return chosen.length > 0 ? { allow: [...new Set(chosen)].join(',') } : {};
   }
 
-  async #ask<T>(
+  async #request<T>(
     endpoint: keyof Endpoints,
     parameters: Parameters,
     parse: (text: string) => T,
@@ -148,27 +148,27 @@ export class CasClient {
         MAX_REPLY_BYTES,
       );
       if (!whole) response.body.destroy();
-      if (!whole) throw new NonsenseError(`it is over the limit of ${MAX_REPLY_BYTES} bytes`);
-      // Whatever the status: some servers report a bad ticket with 400 or 403.
+      if (!whole) throw new MalformedMessageError(`it is over the limit of ${MAX_REPLY_BYTES} bytes`);
+      // Parsed whatever the status: some servers report a bad ticket with 400 or 403.
       return parse(decodeReply(bytes, String(response.headers['content-type'])));
     } catch (cause) {
-      if (signal.aborted) throw serverFailure(503, `${where} gave no whole answer within ${timeout} ms (timeout)`);
-      if (cause instanceof NonsenseError)
-        throw serverFailure(502, `${where} answered HTTP ${status}, but ${cause.message}`);
-      if (status !== undefined) throw serverFailure(502, `${where} answered HTTP ${status}, and broke off`);
-      throw serverFailure(UNREACHABLE.test(errorCode(cause) ?? '') ? 503 : 502, `${where} cannot be reached`, cause);
+      if (signal.aborted) throw loginServerError(503, `${where} gave no whole answer within ${timeout} ms (timeout)`);
+      if (cause instanceof MalformedMessageError)
+        throw loginServerError(502, `${where} answered HTTP ${status}, but ${cause.message}`);
+      if (status !== undefined) throw loginServerError(502, `${where} answered HTTP ${status}, and broke off`);
+      throw loginServerError(UNREACHABLE.test(errorCode(cause) ?? '') ? 503 : 502, `${where} cannot be reached`, cause);
     }
   }
 }
 
-export const serverFailure = (status: 502 | 503, reason: string, cause?: unknown): HttpError =>
+export const loginServerError = (status: 502 | 503, reason: string, cause?: unknown): HttpError =>
   new HttpError(status, 'The sign-in service could not confirm who you are. Try again in a few minutes.', {
     title: 'Sign-in is unavailable',
     reason,
     cause,
   });
 
-/** Servers quote the ticket in their complaint, and the complaint goes to the log. */
+/** Redacts tickets from a rejection: servers quote them in its description, which is logged. */
 function withoutSecret<T extends Success | ProxySuccess>(secret: string, reply: T | Rejection): T | Rejection {
   if (reply.kind !== 'rejection') return reply;
   const clean = (text: string): string =>

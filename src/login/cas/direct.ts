@@ -5,22 +5,22 @@ import { reportLogin, type PreparedSession } from '../prepare-session.js';
 import { confirmLogin } from '../confirm-login.js';
 import type { LoginContext } from '../provider.js';
 
-/** Long enough for the app to call its own back ends while it answers. */
+/** Long enough for the app to call its own back ends while it handles the request. */
 const GRANT_LIFETIME = 5 * 60_000;
 
-/** The session of one request that brought its own ticket. It is stored only if something will need to find it. */
+/** The session of a single request that carries its own ticket. It is stored only for a proxy grant or a stream. */
 export async function directSession(
   exchange: Exchange,
-  admitted: PreparedSession,
+  prepared: PreparedSession,
   context: LoginContext,
 ): Promise<Session> {
   const { settings: site, services } = context;
   const { sessions } = services;
   const mayStream = exchange.upgrade !== undefined || /event-stream/.test(exchange.request.headers.accept ?? '');
-  const lifetime = mayStream ? admitted.record.lifetime : { idle: GRANT_LIFETIME, max: GRANT_LIFETIME };
-  const record = { ...admitted.record, lifetime };
+  const lifetime = mayStream ? prepared.record.lifetime : { idle: GRANT_LIFETIME, max: GRANT_LIFETIME };
+  const record = { ...prepared.record, lifetime };
 
-  // For Apereo this ticket takes the place of those that opened the person's earlier streams at this path.
+  // Apereo's logout will name only this ticket, so it must also end the person's earlier streams at this path.
   const streamsKey = logoutKey(
     'streams',
     JSON.stringify([site.id, record.provider, record.subject, exchange.target.path]),
@@ -31,7 +31,7 @@ export async function directSession(
 
   const id = record.sealed || mayStream ? (await sessions.create(record)).id : '';
   if (mayStream) await sessions.link(streamsKey, { id, record });
-  await confirmLogin(exchange, { id, record }, admitted.watch, context);
+  await confirmLogin(exchange, { id, record }, prepared.watch, context);
   reportLogin(exchange, record, context);
-  return { id, record, account: admitted.account, seenAt: record.seenAt, savedAt: record.seenAt };
+  return { id, record, account: prepared.account, seenAt: record.seenAt, savedAt: record.seenAt };
 }

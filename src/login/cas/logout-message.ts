@@ -1,8 +1,8 @@
 import { unescape } from 'node:querystring';
 import { inflateRawSync, inflateSync } from 'node:zlib';
-import { childrenNamed, NonsenseError, parseXml } from './xml.js';
+import { childrenNamed, MalformedMessageError, parseXml } from './xml.js';
 
-/** Both as it arrives and after inflating. */
+/** Applies both to the message as it arrives and after inflating. */
 export const MAX_LOGOUT_BYTES = 16 * 1024;
 const MAX_TICKETS = 16;
 
@@ -18,7 +18,7 @@ export function ticketsToEnd(sent: string): string[] {
     const indexes = root.name === 'LogoutRequest' ? childrenNamed(root, 'SessionIndex') : [];
     return indexes.slice(0, MAX_TICKETS).map(({ text }) => text.trim());
   } catch (error) {
-    if (error instanceof NonsenseError) return [];
+    if (error instanceof MalformedMessageError) return [];
     throw error;
   }
 }

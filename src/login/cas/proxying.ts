@@ -33,7 +33,7 @@ export class Proxying {
     return this.settings.callback_url?.href ?? exchange.urlOf(PROXY_CALLBACK_PATH);
   }
 
-  /** CAS calls this before it answers the validation. Some servers probe it first, and some POST. */
+  /** The proxy callback (`pgtUrl`), which CAS calls during validation. Some servers probe it first, and some POST. */
   async receiveTicket(exchange: Exchange): Promise<void> {
     const posted = exchange.method === 'POST' ? (await exchange.readBody(4 * MAX_TICKET_LENGTH)).toString() : '';
     const sent = `?${exchange.target.search.slice(1)}&${posted}`;
@@ -56,26 +56,26 @@ export class Proxying {
     return this.#delivered.take(iou);
   }
 
-  /** Needs no storing, opens nothing but this session's ticket, and dies with the session. */
+  /** A grant is signed, not stored. It is valid only for this session's proxy-granting ticket, until the session ends. */
   grantFor({ id, record }: Session): string | undefined {
     return record.sealed && `${id}.${this.context.services.keyring.sign('proxy grant', id)}`;
   }
 
   async answerTicketRequest(exchange: Exchange): Promise<void> {
-    const answer = (status: number, error: string, message: string): void =>
+    const sendError = (status: number, error: string, message: string): void =>
       sendJson(exchange.response, status, { error, message }, status === 401 ? { 'WWW-Authenticate': 'Bearer' } : {});
 
     const grantingTicket = await this.#grantingTicketFor(exchange);
     if (!grantingTicket)
-      return answer(401, 'invalid_grant', 'The grant is missing or wrong, or its session has ended.');
+      return sendError(401, 'invalid_grant', 'The grant is missing or wrong, or its session has ended.');
     const [target, another] = queryValues(exchange.target.search, 'targetService');
-    if (!target || another) return answer(400, 'invalid_request', 'Give one targetService.');
+    if (!target || another) return sendError(400, 'invalid_request', 'Give one targetService.');
     if (!this.#targets.some((permits) => permits(target))) {
-      return answer(403, 'target_not_permitted', 'cas.proxy.targets does not cover this targetService.');
+      return sendError(403, 'target_not_permitted', 'cas.proxy.targets does not cover this targetService.');
     }
     const reply = await this.client.proxyTicket(grantingTicket, target);
     if (reply.kind === 'ticket') sendJson(exchange.response, 200, { ticket: reply.ticket });
-    else answer(502, 'cas_refused', `${reply.code}: ${reply.description}`);
+    else sendError(502, 'cas_refused', `${reply.code}: ${reply.description}`);
   }
 
   async #grantingTicketFor(exchange: Exchange): Promise<string | undefined> {

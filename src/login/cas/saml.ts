@@ -1,7 +1,15 @@
 import { randomUUID } from 'node:crypto';
 import { collect } from './attribute-layouts.js';
 import type { Reply } from './reply.js';
-import { childrenNamed, escapeXml, NonsenseError, onlyChild, parseXml, trimPadding, type Element } from './xml.js';
+import {
+  childrenNamed,
+  escapeXml,
+  MalformedMessageError,
+  onlyChild,
+  parseXml,
+  trimPadding,
+  type Element,
+} from './xml.js';
 
 /** On one line, because some servers refuse a tag that spans two. */
 export const samlRequest = (ticket: string, now: number): string =>
@@ -15,7 +23,7 @@ export function parseSamlReply(text: string, now: number, allowance: number): Re
   const response = onlyChild(onlyChild(parseXml(text), 'Body'), 'Response');
   const status = onlyChild(response, 'Status');
   const code = onlyChild(status, 'StatusCode')?.attributes.get('Value')?.replace(/.*:/s, '');
-  if (!code) throw new NonsenseError('it is not a SAML response with a status');
+  if (!code) throw new MalformedMessageError('it is not a SAML response with a status');
   if (code !== 'Success')
     return { kind: 'rejection', code, description: onlyChild(status, 'StatusMessage')?.text ?? '' };
 
@@ -24,7 +32,7 @@ export function parseSamlReply(text: string, now: number, allowance: number): Re
   const authentication = onlyChild(assertion, 'AuthenticationStatement');
   const statements = childrenNamed(assertion, 'AttributeStatement');
   const users = new Set([authentication, ...statements].flatMap(subjectOf));
-  if (users.size > 1) throw new NonsenseError('its statements are about different people');
+  if (users.size > 1) throw new MalformedMessageError('its statements are about different people');
 
   const released = statements
     .flatMap((statement) => childrenNamed(statement, 'Attribute'))
@@ -47,13 +55,13 @@ function checkTimes(conditions: Element | undefined, now: number, allowance: num
     const written = conditions?.attributes.get(name)?.replace(/\[.*/, '').trim();
     if (written === undefined) return otherwise;
     const time = Date.parse(/(Z|[+-]\d\d:?\d\d)$/.test(written) ? written : `${written}Z`);
-    if (Number.isNaN(time)) throw new NonsenseError(`its ${name} is not a time`);
+    if (Number.isNaN(time)) throw new MalformedMessageError(`its ${name} is not a time`);
     return time;
   };
-  const off = Math.max(read('NotBefore', -Infinity) - now, now - read('NotOnOrAfter', Infinity));
-  if (off > allowance) {
-    throw new NonsenseError(
-      `its assertion is ${Math.round(off / 1000)} s out of date: check the clocks, or raise cas.clock_allowance`,
+  const skew = Math.max(read('NotBefore', -Infinity) - now, now - read('NotOnOrAfter', Infinity));
+  if (skew > allowance) {
+    throw new MalformedMessageError(
+      `its assertion is ${Math.round(skew / 1000)} s out of date: check the clocks, or raise cas.clock_allowance`,
     );
   }
 }

@@ -4,25 +4,29 @@ import { packAttempt, STATE_PARAMETER, unpackAttempt } from '../attempt-state.js
 import { takePending } from '../browser-cookies.js';
 import { CALLBACK_PATH, type Attempt } from '../provider.js';
 
-/** Servers reorder and re-encode a service's query, then compare it exactly. One opaque parameter survives that. */
+// Servers reorder and re-encode a service URL's query, then compare it exactly. So the query is replaced by one opaque
+// parameter, which survives that.
 
-/** Shorter than any ticket that nobody could guess. */
-const SHORTEST_BARE_TICKET = 16;
+/** For a ticket with no `ST-` or `PT-` prefix. A shorter value could be guessed, so is taken for the app's own. */
+const MIN_BARE_TICKET_LENGTH = 16;
 
 export const hasCasPrefix = (ticket: string): boolean => /^(ST|PT)-/.test(ticket);
 
-/** LemonLDAP::NG takes a service with one of these for an attack. */
-const SUSPECT = /['"<`]|%(25)*(00|22|27|3C)/i;
+/** LemonLDAP::NG treats a service URL that holds one of these as an attack. */
+const REFUSED_BY_LEMONLDAP = /['"<`]|%(25)*(00|22|27|3C)/i;
 
 /** A path that servers accept, and that they and browsers hand back unchanged. The state carries the exact one. */
 function stablePath(rawPath: string): string {
-  const suspectAt = rawPath.search(SUSPECT);
-  const accepted = suspectAt < 0 ? rawPath : rawPath.slice(0, rawPath.lastIndexOf('/', suspectAt) + 1);
-  return accepted.replace(/[^\w.~!$&()*+,=:@%/-]/g, (mark) => `%${mark.charCodeAt(0).toString(16).toUpperCase()}`);
+  const refusedAt = rawPath.search(REFUSED_BY_LEMONLDAP);
+  const accepted = refusedAt < 0 ? rawPath : rawPath.slice(0, rawPath.lastIndexOf('/', refusedAt) + 1);
+  return accepted.replace(
+    /[^\w.~!$&()*+,=:@%/-]/g,
+    (character) => `%${character.charCodeAt(0).toString(16).toUpperCase()}`,
+  );
 }
 
-/** The page itself, marked as the end of a silent trip. */
-export const markedPage = (exchange: Exchange, attempt: Attempt): string =>
+/** The page's URL, with the state that shows that a gateway login has been tried. */
+export const gatewayReturnUrl = (exchange: Exchange, attempt: Attempt): string =>
   exchange.urlOf(`${attempt.returnTo.rawPath}?${STATE_PARAMETER}=${packAttempt(attempt, attempt.returnTo.rawPath)}`);
 
 /** With `bound`, the service is the callback route; without, the page itself. */
@@ -32,7 +36,8 @@ export function serviceFor(exchange: Exchange, attempt: Attempt, bound?: string)
   return exchange.urlOf(state === undefined ? path : `${path}?${STATE_PARAMETER}=${state}`);
 }
 
-export interface Return {
+/** The ticket and state in a request that may be a redirect back from CAS. */
+export interface CasReturn {
   readonly ticket: string | undefined;
   readonly service: string;
   readonly attempt: Attempt & { readonly bound?: string };
@@ -41,12 +46,12 @@ export interface Return {
    * `unsure`: the parameter may just as well be the app's.
    */
   readonly from: 'own' | 'link' | 'unsure';
-  /** This very browser was sent for it. */
+  /** A cookie shows that casgate sent this browser to CAS for this service. */
   readonly wasPending: boolean;
 }
 
 /** Reads a request that may be coming back from CAS. */
-export function readReturn(exchange: Exchange, postedTicket: string | undefined): Return | undefined {
+export function readReturn(exchange: Exchange, postedTicket: string | undefined): CasReturn | undefined {
   const { target } = exchange;
   const ticket = postedTicket ?? queryValues(target.search, 'ticket').at(-1);
   const packed = queryValues(target.search, STATE_PARAMETER).at(-1);
@@ -63,5 +68,5 @@ export function readReturn(exchange: Exchange, postedTicket: string | undefined)
   const wasPending = !/^\d{1,15}$/.test(ticket) && takePending(exchange, service);
   if (wasPending || hasCasPrefix(ticket))
     return { ticket, service, attempt, from: wasPending ? 'own' : 'link', wasPending };
-  return ticket.length < SHORTEST_BARE_TICKET ? undefined : { ticket, service, attempt, from: 'unsure', wasPending };
+  return ticket.length < MIN_BARE_TICKET_LENGTH ? undefined : { ticket, service, attempt, from: 'unsure', wasPending };
 }

@@ -8,7 +8,7 @@ import { MAX_LOGOUT_BYTES, ticketsToEnd } from './logout-message.js';
 const MESSAGE_TYPE = /^(application\/(x-www-form-urlencoded|xml)|text\/(xml|plain)|$)/i;
 const FIELD_START = /^\s*(logoutRequest|ticket)=/i;
 const DOCUMENT_START = /^\s*(<|%3C|%253C|e[JNA])/i;
-const ENOUGH_TO_TELL = 'logoutRequest='.length;
+const FIELD_NAME_LENGTH = 'logoutRequest='.length;
 
 /**
  * A POST's body, if it is small and of a kind that CAS sends. Whatever is read is kept for the app. With `fieldsOnly`, a
@@ -19,7 +19,7 @@ export async function peekAtPost(exchange: Exchange, { fieldsOnly = false } = {}
   if (exchange.method !== 'POST' || !MESSAGE_TYPE.test(type) || Number(length) > MAX_LOGOUT_BYTES) return undefined;
   // A body of unknown length may be a slow stream, which must not be held up.
   const mayBeMessage = (chunks: readonly Buffer[]): boolean => {
-    const start = Buffer.concat(chunks.slice(0, ENOUGH_TO_TELL)).toString('latin1', 0, 100);
+    const start = Buffer.concat(chunks.slice(0, FIELD_NAME_LENGTH)).toString('latin1', 0, 100);
     if (FIELD_START.test(start) || 'logoutRequest='.startsWith(start.trimStart())) return true;
     return !fieldsOnly && DOCUMENT_START.test(start);
   };
@@ -33,7 +33,7 @@ export function mayBeBrowserForm({ request: { headers } }: Exchange): boolean {
   return headers.expect === undefined && (isForm || headers['content-length'] !== undefined);
 }
 
-/** Ends the sessions that a logout message names. Nothing if it is no such message. */
+/** Ends the sessions that a logout message names. Undefined if it is not a logout message. */
 export async function endNamedSessions(
   exchange: Exchange,
   message: string,

@@ -1,5 +1,5 @@
 // Apereo's single logout names only the latest ticket that it issued for a service, whether or not anyone validated it.
-// So every ticket that a browser brings must lead to the sessions that it has already.
+// So every ticket that a browser presents must be linked to the sessions that it has already.
 import type { Exchange } from '../../http/exchange.js';
 import { MAX_TICKET_HOLDERS, MAX_UNVALIDATED_TICKETS } from '../../session/logout-links.js';
 import { logoutKey, type SessionRecord } from '../../session/record.js';
@@ -11,10 +11,10 @@ const REASONS = {
   'too many holders': `its browser brought a ticket that ${MAX_TICKET_HOLDERS} others had brought`,
 };
 
-export interface BroughtTicket {
+export interface UnvalidatedTicket {
   readonly provider: string;
   readonly ticket: string;
-  /** It may be a parameter of the app's own, which any number of people may send. No session ends over it. */
+  /** It may be a parameter of the app's own, which any number of people may send. It ends no session at a limit. */
   readonly mayBeShared?: boolean;
 }
 
@@ -24,27 +24,27 @@ export interface BroughtTicket {
  */
 export async function recordTicket(
   exchange: Exchange,
-  { provider, ticket, mayBeShared }: BroughtTicket,
+  { provider, ticket, mayBeShared }: UnvalidatedTicket,
   key: string,
   { settings: site, services: { sessions, clock } }: LoginContext,
 ): Promise<boolean> {
-  const { ledger } = sessions;
+  const repository = sessions.ledger;
   const ticketKey = logoutKey(provider, ticket);
-  // It is spent, and leads to the session that it began.
-  if (await ledger.findByLogoutKey(ticketKey)) return true;
-  // Visitors with no session can make casgate store nothing.
-  if (!(await ledger.hasSessions(key))) return true;
+  // The ticket was validated before, and is already indexed to the session that it created.
+  if (await repository.findByLogoutKey(ticketKey)) return true;
+  // A visitor with no session must not be able to add entries to the store.
+  if (!(await repository.hasSessions(key))) return true;
 
-  const linked = await ledger.links.addUnvalidated(ticketKey, key, clock() + site.session.max);
+  const linked = await repository.links.addUnvalidated(ticketKey, key, clock() + site.session.max);
   if (linked === 'linked' || mayBeShared) return true;
 
-  await sessions.endBySingleLogout(await ledger.findAll([key]), { request: exchange.id, reason: REASONS[linked] });
+  await sessions.endBySingleLogout(await repository.findAll([key]), { request: exchange.id, reason: REASONS[linked] });
   return false;
 }
 
 /**
  * Tabs that sign in at once each get a session, and the cookie that the browser keeps need not be the latest ticket's.
- * So this ticket is made to lead to them all. Resolves to the key under which its own session is to be linked.
+ * So this ticket is linked to them all. Resolves to the key under which its own session is to be linked.
  */
 export async function linkTabs(
   exchange: Exchange,

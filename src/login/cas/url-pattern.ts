@@ -1,7 +1,7 @@
 import { readTarget } from '../../http/target.js';
 import { compileGlob, segmentsOf } from '../../text/glob.js';
 
-/** Host and path are matched apart, so that no wildcard reaches from one into the other. The query is free. */
+/** Host and path are matched separately, so that no wildcard spans both. The query is ignored. */
 export function compileUrlPattern(pattern: string): (url: string) => boolean {
   const [, scheme = '', host = '', path = '/'] = /^(https?:)\/\/([^/]+)(\/.*)?$/.exec(pattern) ?? [];
   const withoutDefaultPort = host.toLowerCase().replace(scheme === 'https:' ? /:443$/ : /:80$/, '');

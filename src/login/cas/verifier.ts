@@ -4,7 +4,7 @@ import type { Exchange } from '../../http/exchange.js';
 import { HttpError } from '../../http/http-error.js';
 import { logoutKey } from '../../session/record.js';
 import type { Authentication, LoginContext } from '../provider.js';
-import { CasClient, serverFailure } from './client.js';
+import { CasClient, loginServerError } from './client.js';
 import { Proxying } from './proxying.js';
 import type { Success } from './reply.js';
 import { hasCasPrefix } from './service-url.js';
@@ -14,18 +14,18 @@ const MAX_TICKET_LENGTH = 4096;
 /** Some servers release these. They are never stored, logged or forwarded. */
 const SECRET_ATTRIBUTE = /^(password|userpassword|credential|tgt2|proxyGrantingTicket)$/i;
 
-export interface Presented {
+export interface PresentedTicket {
   readonly service: string;
   readonly ticket: string;
   readonly mode: LoginMode;
-  /** Only a request that is answered directly may bring a proxy ticket. */
+  /** Only a direct request, which is served with no redirect and no cookie, may present a proxy ticket. */
   readonly acceptsProxyTicket?: boolean;
 }
 
-export type Verified = Authentication | { readonly rejected: string };
+export type ValidationResult = Authentication | { readonly rejected: string };
 
-/** Turns a ticket into an identity, or says why not. */
-export class TicketVerifier {
+/** Validates a ticket at CAS and checks the reply. The result is an identity, or the reason for the rejection. */
+export class TicketValidator {
   /** The server's name in the store. */
   readonly provider: string;
   readonly client: CasClient;
@@ -42,26 +42,29 @@ export class TicketVerifier {
     this.#chains = settings.accept_proxies.map((chain) => chain.map(compileUrlPattern));
   }
 
-  async verify(exchange: Exchange, presented: Presented): Promise<Verified> {
+  async verify(exchange: Exchange, presented: PresentedTicket): Promise<ValidationResult> {
     const { settings: site, services, attempts } = this.context;
     attempts.count(exchange.client.address);
     try {
-      const verified = await this.#verify(exchange, presented);
-      if ('rejected' in verified) {
+      const result = await this.#validate(exchange, presented);
+      if ('rejected' in result) {
         services.meter?.login(site.id, 'rejected');
         services.log.warn(
-          { request: exchange.id, site: site.id, reason: verified.rejected },
+          { request: exchange.id, site: site.id, reason: result.rejected },
           'a ticket was not accepted',
         );
       }
-      return verified;
+      return result;
     } catch (error) {
       services.meter?.login(site.id, error instanceof HttpError && error.status < 500 ? 'refused' : 'error');
       throw error;
     }
   }
 
-  async #verify(exchange: Exchange, { service, ticket, mode, acceptsProxyTicket }: Presented): Promise<Verified> {
+  async #validate(
+    exchange: Exchange,
+    { service, ticket, mode, acceptsProxyTicket }: PresentedTicket,
+  ): Promise<ValidationResult> {
     const { settings: site, services } = this.context;
     if (ticket.length > MAX_TICKET_LENGTH) return { rejected: `it is over ${MAX_TICKET_LENGTH} characters` };
     const mayBeProxied = Boolean(acceptsProxyTicket) && this.#chains.length > 0;
@@ -82,16 +85,16 @@ export class TicketVerifier {
       })
       .finally(() => services.meter?.casLatency(site.id, (performance.now() - startedAt) / 1000));
     if (reply.kind === 'rejection') {
-      const complaint = `${reply.code} ${reply.description}`.trim();
-      if (reply.code === 'INTERNAL_ERROR') throw serverFailure(502, `CAS reports ${complaint}`);
-      return { rejected: complaint };
+      const reason = `${reply.code} ${reply.description}`.trim();
+      if (reply.code === 'INTERNAL_ERROR') throw loginServerError(502, `CAS reports ${reason}`);
+      return { rejected: reason };
     }
 
     if (isProxyTicket && reply.proxies.length === 0)
       return { rejected: 'it is a proxy ticket, and CAS named no proxies' };
     for (const name of reply.attributes.keys()) if (SECRET_ATTRIBUTE.test(name)) reply.attributes.delete(name);
     const subject = this.#subjectOf(reply);
-    this.#refuseUnproven(reply, mayBeProxied);
+    this.#checkProxiesAndAuthType(reply, mayBeProxied);
     // Some servers ignore `renew` at validation, but still say where the ticket came from.
     if (mode.renew && reply.attributes.get('isFromNewLogin')?.some((value) => !/^true$/i.test(value.trim()))) {
       return { rejected: 'a password was demanded, but isFromNewLogin is false' };
@@ -121,10 +124,10 @@ export class TicketVerifier {
     const subject = user ?? (named?.length === 1 ? named[0] : undefined);
     if (subject) return subject;
     const hint = `Its attributes are [${[...attributes.keys()].join(', ')}]; cas.user_attribute can name the one to use`;
-    throw serverFailure(502, `CAS accepted the ticket but named no user. ${hint}`);
+    throw loginServerError(502, `CAS accepted the ticket but named no user. ${hint}`);
   }
 
-  #refuseUnproven({ proxies, attributes }: Success, acceptsProxyTicket: boolean): void {
+  #checkProxiesAndAuthType({ proxies, attributes }: Success, acceptsProxyTicket: boolean): void {
     const isPermitted = (chain: readonly ((url: string) => boolean)[]): boolean =>
       chain.length === proxies.length && proxies.every((proxy, index) => chain[index]?.(proxy) === true);
     if (proxies.length > 0 && !(acceptsProxyTicket && this.#chains.some(isPermitted))) {
@@ -132,7 +135,7 @@ export class TicketVerifier {
         reason: `cas.accept_proxies does not permit the chain ${proxies.map((url) => url.replace(/\?.*/, '')).join(' < ')}`,
       });
     }
-    // SFU's CAS vouches for nothing about such an account: it leaves the password check to the client.
+    // SFU's CAS has not authenticated such an account: it leaves the password check to the client.
     if (this.settings.dialect === 'sfu' && attributes.get('authtype')?.some((type) => /^apache$/i.test(type.trim()))) {
       throw new HttpError(403, 'A local account cannot be used here. Sign in with your campus account.', {
         reason: 'authtype is "apache"',

@@ -1,9 +1,10 @@
 import { XMLParser, XMLValidator } from 'fast-xml-parser';
 import { isRecord } from '../../text/is-record.js';
 
-export class NonsenseError extends Error {}
+/** A reply or logout message from CAS cannot be parsed, or is ambiguous. The error's message is for the log. */
+export class MalformedMessageError extends Error {}
 
-/** An element with prefixes taken off its names. */
+/** An element with namespace prefixes taken off its names. */
 export interface Element {
   readonly name: string;
   readonly attributes: ReadonlyMap<string, string>;
@@ -13,10 +14,10 @@ export interface Element {
 }
 
 const MAX_DEPTH = 32;
-/** Room for 50,000 values. A reply of nothing but empty tags would hold the process up for seconds. */
+/** Room for 50,000 values. A reply of nothing but empty tags would block the process for seconds. */
 const MAX_TAGS = 100_000;
 
-// The marks keep names such as `constructor` and `__proto__` from meaning anything to JavaScript.
+// The `@` and `<` prefixes keep names such as `constructor` and `__proto__` from meaning anything to JavaScript.
 const parser = new XMLParser({
   preserveOrder: true,
   ignoreAttributes: false,
@@ -30,27 +31,28 @@ const parser = new XMLParser({
 });
 
 export function parseXml(text: string): Element {
-  if (text.split('<', MAX_TAGS + 2).length > MAX_TAGS + 1) throw new NonsenseError(`it has over ${MAX_TAGS} tags`);
+  if (text.split('<', MAX_TAGS + 2).length > MAX_TAGS + 1)
+    throw new MalformedMessageError(`it has over ${MAX_TAGS} tags`);
   if (/<!(DOCTYPE|ENTITY)/i.test(text.replace(/<!\[CDATA\[.*?(\]\]>|$)/gs, ''))) {
-    throw new NonsenseError('it holds a document type declaration');
+    throw new MalformedMessageError('it holds a document type declaration');
   }
   // Real servers put `@` in names and leave `&` unescaped. Neither can change a document's structure.
-  const verdict = XMLValidator.validate(text.replace(/[@&]/g, '_'));
-  if (verdict !== true) throw new NonsenseError(`it is not well-formed XML at line ${verdict.err.line}`);
+  const validation = XMLValidator.validate(text.replace(/[@&]/g, '_'));
+  if (validation !== true) throw new MalformedMessageError(`it is not well-formed XML at line ${validation.err.line}`);
   let roots: readonly Element[];
   try {
     roots = toElement('', parser.parse(text), undefined).children;
   } catch {
-    throw new NonsenseError(`it is not XML, or is nested more than ${MAX_DEPTH} deep`);
+    throw new MalformedMessageError(`it is not XML, or is nested more than ${MAX_DEPTH} deep`);
   }
   const [root] = roots;
-  if (!root || roots.length > 1) throw new NonsenseError('it does not have exactly one root element');
+  if (!root || roots.length > 1) throw new MalformedMessageError('it does not have exactly one root element');
   return root;
 }
 
 const localName = (name: string): string => name.slice(name.indexOf(':') + 1);
 
-function toElement(name: string, content: unknown, written: unknown): Element {
+function toElement(name: string, content: unknown, rawAttributes: unknown): Element {
   const children: Element[] = [];
   const pieces: { text: string; isLiteral: boolean }[] = [];
   for (const node of nodesOf(content)) {
@@ -59,7 +61,7 @@ function toElement(name: string, content: unknown, written: unknown): Element {
     else if ('#text' in node) pieces.push({ text: String(node['#text']), isLiteral: false });
     else if ('#cdata' in node) pieces.push({ text: cdataText(node['#cdata']), isLiteral: true });
   }
-  const attributes = Object.entries(isRecord(written) ? written : {})
+  const attributes = Object.entries(isRecord(rawAttributes) ? rawAttributes : {})
     .filter(([key]) => !key.startsWith('@xmlns'))
     .map(([key, value]) => [localName(key.slice(1)), decodeReferences(String(value))] as const);
   return { name, attributes: new Map(attributes), children, text: joinText(pieces) };
@@ -100,11 +102,11 @@ function unpadded(text: string): [start: number, end: number] {
 
 export const trimPadding = (text: string): string => text.slice(...unpadded(text));
 
-const NAMED: Readonly<Record<string, string>> = { amp: '&', lt: '<', gt: '>', quot: '"', apos: "'" };
+const PREDEFINED_ENTITIES: Readonly<Record<string, string>> = { amp: '&', lt: '<', gt: '>', quot: '"', apos: "'" };
 
 const decodeReferences = (text: string): string =>
   text.replace(/&(?:(amp|lt|gt|quot|apos)|#(\d{1,8}|x[\da-fA-F]{1,8}));/g, (whole, name?: string, number?: string) => {
-    if (name) return NAMED[name] ?? whole;
+    if (name) return PREDEFINED_ENTITIES[name] ?? whole;
     const code = Number(`0${number}`);
     return code <= 0x10ffff ? String.fromCodePoint(code) : whole;
   });
@@ -112,11 +114,12 @@ const decodeReferences = (text: string): string =>
 export const childrenNamed = (element: Element | undefined, name: string): Element[] =>
   element?.children.filter((child) => child.name === name) ?? [];
 
-/** Two of something that there should be one of means that text was injected somewhere. */
+/** Throws if there are several: a duplicate means that markup was injected. */
 export function onlyChild(element: Element | undefined, name: string): Element | undefined {
   const [first, second] = childrenNamed(element, name);
-  if (second) throw new NonsenseError(`it has more than one ${name} element`);
+  if (second) throw new MalformedMessageError(`it has more than one ${name} element`);
   return first;
 }
 
-export const escapeXml = (text: string): string => text.replace(/[&<>"']/g, (mark) => `&#${mark.charCodeAt(0)};`);
+export const escapeXml = (text: string): string =>
+  text.replace(/[&<>"']/g, (character) => `&#${character.charCodeAt(0)};`);

@@ -3,22 +3,25 @@ import type { Exchange } from '../../http/exchange.js';
 import type { Target } from '../../http/target.js';
 import { STATE_PARAMETER } from '../attempt-state.js';
 import { hasTriedSilently } from '../browser-cookies.js';
-import { RESPONDED, type Received } from '../provider.js';
+import { RESPONDED, type ReceiveResult } from '../provider.js';
 
-const MARK = `${STATE_PARAMETER}=anonymous`;
+const MARKER = `${STATE_PARAMETER}=anonymous`;
 
-/** Ends a silent try that found nobody. A client that keeps no cookies would set out again, so its URL is marked. */
-export function returnAnonymously(exchange: Exchange, page: Target): Received {
-  const mark = hasTriedSilently(exchange) ? '' : `${page.search ? '&' : '?'}${MARK}`;
-  sendRedirect(exchange.response, exchange.urlOf(page) + mark);
+/**
+ * Redirects to the page after `prompt=none` gave no identity. A client that keeps no cookies would be sent to the login
+ * server again, so its URL gets a marker.
+ */
+export function returnAnonymously(exchange: Exchange, page: Target): ReceiveResult {
+  const marker = hasTriedSilently(exchange) ? '' : `${page.search ? '&' : '?'}${MARKER}`;
+  sendRedirect(exchange.response, exchange.urlOf(page) + marker);
   return RESPONDED;
 }
 
 export const isAnonymousReturn = ({ target: { search } }: Exchange): boolean =>
-  search.endsWith(MARK) && /[?&]/.test(search.charAt(search.length - MARK.length - 1));
+  search.endsWith(MARKER) && /[?&]/.test(search.charAt(search.length - MARKER.length - 1));
 
-export function receiveAnonymously(exchange: Exchange): Received {
-  exchange.replaceQuery(exchange.target.search.slice(0, -MARK.length - 1));
+export function receiveAnonymously(exchange: Exchange): ReceiveResult {
+  exchange.replaceQuery(exchange.target.search.slice(0, -MARKER.length - 1));
   return exchange.isRead && hasTriedSilently(exchange)
     ? returnAnonymously(exchange, exchange.target)
     : { kind: 'anonymous' };

@@ -5,46 +5,48 @@ import { digest } from '../../text/secrets.js';
 import { packAttemptWithPath, unpackAttempt } from '../attempt-state.js';
 import { browserId, sentBrowserIds } from '../browser-cookies.js';
 import type { Attempt, LoginServices } from '../provider.js';
-import type { Authorization } from './dialect.js';
+import type { AuthorisationParameters } from './dialect.js';
 
-export const TRIP_LIFETIME = 30 * MINUTE;
+export const AUTHORISATION_REQUEST_LIFETIME = 30 * MINUTE;
 
-export interface Trip extends Authorization {
+export interface AuthorisationRequest extends AuthorisationParameters {
   readonly attempt: Attempt;
   readonly startedAt: number;
-  /** Why its answer must not be used, if so. */
-  readonly flaw?: string;
+  /** Set if the authorisation response must not be used. */
+  readonly invalidReason?: string;
 }
 
-type Sealed = [startedAt: number, browser: string, attempt: string];
+type StatePayload = [startedAt: number, browser: string, attempt: string];
 
-const purposeAt = ({ origin }: Exchange): string => `oauth2 state ${origin.origin}`;
+const keyringPurpose = ({ origin }: Exchange): string => `oauth2 state ${origin.origin}`;
 
-/** A trip travels sealed in `state`, and its secrets are derived from that, so nothing is stored for it. */
-export class Trips {
+/** Each request is sealed into `state`, and its nonce and PKCE verifier are derived from that, so nothing is stored. */
+export class AuthorisationRequests {
   constructor(
     private readonly redirectPath: string,
     private readonly services: LoginServices,
   ) {}
 
-  start(exchange: Exchange, attempt: Attempt): Trip {
+  start(exchange: Exchange, attempt: Attempt): AuthorisationRequest {
     const { clock, keyring } = this.services;
-    const sealed: Sealed = [clock(), digest(browserId(exchange)), packAttemptWithPath(attempt)];
-    return this.#trip(exchange, keyring.seal(purposeAt(exchange), JSON.stringify(sealed)), attempt, sealed[0]);
+    const payload: StatePayload = [clock(), digest(browserId(exchange)), packAttemptWithPath(attempt)];
+    return this.#build(exchange, keyring.seal(keyringPurpose(exchange), JSON.stringify(payload)), attempt, payload[0]);
   }
 
-  /** Nothing unless this site made the state. */
-  resume(exchange: Exchange, state: string): Trip | undefined {
-    const text = this.services.keyring.unseal(purposeAt(exchange), state);
+  /** Recovers the request from the `state` of a response. Undefined unless this site sealed it. */
+  resume(exchange: Exchange, state: string): AuthorisationRequest | undefined {
+    const text = this.services.keyring.unseal(keyringPurpose(exchange), state);
     if (text === undefined) return undefined;
-    const [startedAt, browser, packed] = parseStoredJson<Sealed>(text);
-    const trip = this.#trip(exchange, state, unpackAttempt(packed, exchange.target), startedAt);
+    const [startedAt, browser, packed] = parseStoredJson<StatePayload>(text);
+    const request = this.#build(exchange, state, unpackAttempt(packed, exchange.target), startedAt);
     if (!sentBrowserIds(exchange).some((id) => digest(id) === browser))
-      return { ...trip, flaw: 'the sign-in was begun by another browser' };
-    return this.services.clock() - startedAt > TRIP_LIFETIME ? { ...trip, flaw: 'the sign-in took too long' } : trip;
+      return { ...request, invalidReason: 'the sign-in was begun by another browser' };
+    return this.services.clock() - startedAt > AUTHORISATION_REQUEST_LIFETIME
+      ? { ...request, invalidReason: 'the sign-in took too long' }
+      : request;
   }
 
-  #trip(exchange: Exchange, state: string, attempt: Attempt, startedAt: number): Trip {
+  #build(exchange: Exchange, state: string, attempt: Attempt, startedAt: number): AuthorisationRequest {
     const { keyring } = this.services;
     return {
       attempt,
@@ -53,7 +55,7 @@ export class Trips {
       mode: attempt.mode,
       redirectUri: exchange.urlOf(this.redirectPath),
       nonce: keyring.sign('oauth2 nonce', state),
-      verifier: keyring.sign('oauth2 verifier', state),
+      codeVerifier: keyring.sign('oauth2 verifier', state),
     };
   }
 }

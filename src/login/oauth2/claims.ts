@@ -8,12 +8,12 @@ const STRING_OR_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|(-?\d[\d.eE+-]*)/gs;
 const MAX_DEPTH = 4;
 
 /** These describe the token, not the person. */
-const OF_THE_TOKEN = /^(iss|aud|azp|exp|iat|nbf|jti|nonce|typ|session_state|(at|c|s|rt)_hash)$/;
+const TOKEN_CLAIMS = /^(iss|aud|azp|exp|iat|nbf|jti|nonce|typ|session_state|(at|c|s|rt)_hash)$/;
 
-/** A JSON object. `JSON.parse` alone would round a long numeric id to someone else's. */
+/** Parses a JSON object. `JSON.parse` alone would round a long numeric id to someone else's. */
 export function parseClaims(json: string): Claims | undefined {
   try {
-    // First as it is: broken JSON could make the pattern slow.
+    // Parsed unchanged first, because malformed JSON could make the pattern slow.
     if (!isRecord(JSON.parse(json))) return undefined;
     const claims: unknown = JSON.parse(
       json.replace(STRING_OR_NUMBER, (whole, number?: string) => (number ? `"${number}"` : whole)),
@@ -24,11 +24,11 @@ export function parseClaims(json: string): Claims | undefined {
   }
 }
 
-/** Checks no signature. */
+/** Decodes a JWT's payload without checking its signature. */
 export const claimsIn = (jwt: string): Claims =>
   parseClaims(Buffer.from(jwt.split('.')[1] ?? '', 'base64url').toString()) ?? {};
 
-/** The user info wins, but a null there erases nothing, and what either leaves out stays marked as left out. */
+/** UserInfo claims override the ID token's, unless null. `_claim_names`, the claims left out, is merged from both. */
 export function mergeClaims(idToken: Claims, userInfo: Claims): Claims {
   const stated = Object.entries(userInfo).filter(([, value]) => value !== null);
   const omitted = [idToken._claim_names, userInfo._claim_names]
@@ -54,10 +54,10 @@ export function attributesOf(claims: Claims): Attributes {
       for (const [key, item] of Object.entries(value)) add(`${name}.${key}`, item, depth + 1);
     }
   };
-  // Anyone can type in an address. Under its usual name, rules and apps would believe it.
-  const isDisowned = String(claims.email_verified) === 'false';
+  // Anyone can enter any address. Under the name `email`, rules and apps would trust an unverified one.
+  const isMarkedUnverified = String(claims.email_verified) === 'false';
   for (const [name, value] of Object.entries(claims)) {
-    if (!OF_THE_TOKEN.test(name)) add(name === 'email' && isDisowned ? 'unverified_email' : name, value, 0);
+    if (!TOKEN_CLAIMS.test(name)) add(name === 'email' && isMarkedUnverified ? 'unverified_email' : name, value, 0);
   }
   return attributes;
 }

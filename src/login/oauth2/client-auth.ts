@@ -1,6 +1,6 @@
 import type { OAuth2Settings } from '../../config/schema/oauth2.js';
 
-/** Names the client in a request to the server, and proves it if there is a secret (RFC 6749, 2.3.1). */
+/** Adds the client's id, and its secret if there is one, to a request to the server (RFC 6749, 2.3.1). */
 export function authenticateClient(settings: OAuth2Settings, body: URLSearchParams, headers: Headers): void {
   const { client_id, client_secret, client_auth } = settings;
   if (client_secret && client_auth === 'basic') {

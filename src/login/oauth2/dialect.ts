@@ -1,15 +1,15 @@
 import type { LoginMode } from '../../access/decision.js';
 import type { Claims } from './claims.js';
 
-/** The server said no. Trouble with the server is a `Failure` instead. The message is for the log. */
+/** A code or token was not accepted. A server fault is an `HttpError` instead. The message is for the log. */
 export class Rejection extends Error {}
 
-/** One trip's share of the authorization request, which its answer is checked against. */
-export interface Authorization {
+/** The parameters that differ between authorisation requests. The response is checked against them. */
+export interface AuthorisationParameters {
   readonly redirectUri: string;
   readonly state: string;
   readonly nonce: string;
-  readonly verifier: string;
+  readonly codeVerifier: string;
   readonly mode: LoginMode;
 }
 
@@ -17,18 +17,18 @@ export interface Tokens {
   readonly access: string;
   readonly refresh?: string;
   readonly id?: string;
-  /** In milliseconds, where the reply can be believed on this. */
+  /** In milliseconds, from `expires_in`, where that can be trusted. */
   readonly lifetime?: number;
 }
 
-/** What checked tokens say. */
-export interface Statement {
+/** The claims of tokens that have been verified, and when the tokens expire. */
+export interface VerifiedClaims {
   readonly claims: Claims;
   readonly expiresAt: number;
 }
 
-/** Whose sessions have ended at the server. It names at least one of `sub` and `sid`. */
-export interface LogoutNotice {
+/** A verified back-channel logout token. It has at least one of `sub` and `sid`. */
+export interface LogoutToken {
   readonly id: string;
   readonly sub?: string;
   readonly sid?: string;
@@ -41,16 +41,16 @@ export interface Dialect {
   /** The server's name in the store. */
   readonly provider: string;
   readonly defaultUserClaim: string;
-  /** Whether the server can be asked for a silent, fresh or stronger sign-in. */
+  /** Whether the server supports login modes: `prompt=none`, re-authentication and a stronger method. */
   readonly hasModes: boolean;
-  authorizeUrl(authorization: Authorization, user: string | undefined): Promise<string>;
-  redeem(authorization: Authorization, answer: URLSearchParams): Promise<Tokens>;
-  renew(refreshToken: string, redirectUri: string): Promise<Tokens>;
-  /** Nothing in `tokens` may be believed before this. `earlier` have been through it. */
-  read(tokens: Tokens, earlier?: Tokens): Promise<Statement>;
+  authorizeUrl(request: AuthorisationParameters, user: string | undefined): Promise<string>;
+  redeem(request: AuthorisationParameters, response: URLSearchParams): Promise<Tokens>;
+  refresh(refreshToken: string, redirectUri: string): Promise<Tokens>;
+  /** Nothing in `tokens` may be trusted before this. `earlier` are the verified tokens that a refresh replaces. */
+  verify(tokens: Tokens, earlier?: Tokens): Promise<VerifiedClaims>;
   revoke(tokens: Tokens): Promise<void>;
   logoutUrl(): string | undefined;
-  readLogoutToken?(token: string): Promise<LogoutNotice>;
-  /** Fetches what a sign-in will need. */
+  readLogoutToken?(token: string): Promise<LogoutToken>;
+  /** Fetches what a sign-in will need, and rejects if any of it is unusable. */
   probe(): Promise<void>;
 }

@@ -6,10 +6,10 @@ import { HttpError } from '../../http/http-error.js';
 import type { Clock } from '../../telemetry/clock.js';
 import type { Log } from '../../telemetry/log.js';
 import { describeError } from '../../text/describe-error.js';
-import { serverFailure } from '../cas/client.js';
+import { loginServerError } from '../cas/client.js';
 import { authenticateClient } from './client-auth.js';
 import { Rejection } from './dialect.js';
-import type { ServerLink } from './server-link.js';
+import type { OAuth2HttpClient } from './server-link.js';
 
 export interface Discovered {
   readonly configuration: openid.Configuration;
@@ -18,7 +18,7 @@ export interface Discovered {
   readonly keys: RemoteJWKSet;
 }
 
-/** An issuer's description of itself. It is fetched when first needed, so casgate starts while the issuer is down. */
+/** The issuer's metadata, from discovery. It is fetched on first use, so casgate starts while the issuer is down. */
 export class Discovery {
   latest: Discovered | undefined;
   #staleAt = 0;
@@ -27,7 +27,7 @@ export class Discovery {
   constructor(
     private readonly issuer: URL,
     private readonly settings: OAuth2Settings,
-    private readonly link: ServerLink,
+    private readonly http: OAuth2HttpClient,
     private readonly clock: Clock,
     private readonly log?: Log,
   ) {}
@@ -54,27 +54,28 @@ export class Discovery {
         client_id,
         { [openid.clockTolerance]: clock_allowance / SECOND },
         (_server, _client, body, headers) => authenticateClient(this.settings, body, headers),
-        // The link has its own rule for plain http.
-        { [openid.customFetch]: this.link.fetch, execute: [openid.allowInsecureRequests] },
+        // `OAuth2HttpClient` has its own rule for plain http.
+        { [openid.customFetch]: this.http.fetch, execute: [openid.allowInsecureRequests] },
       )
-      .catch(blame(`discovery at oauth2.issuer (${this.issuer.href})`));
+      .catch(rethrowAsServerError(`discovery at oauth2.issuer (${this.issuer.href})`));
     const metadata = configuration.serverMetadata();
     const requireUrl = (name: 'authorization_endpoint' | 'token_endpoint' | 'jwks_uri'): string => {
       const url = String(metadata[name]);
-      if (!/^https?:/.test(url) || !URL.canParse(url)) throw serverFailure(502, `${this.issuer.href} names no ${name}`);
-      this.link.refusePlainHttp(url);
+      if (!/^https?:/.test(url) || !URL.canParse(url))
+        throw loginServerError(502, `${this.issuer.href} names no ${name}`);
+      this.http.refusePlainHttp(url);
       return url;
     };
     requireUrl('authorization_endpoint');
     requireUrl('token_endpoint');
     const jwksUri = requireUrl('jwks_uri');
-    const options = { [fetchKeysWith]: this.link.fetch, cooldownDuration: SECOND };
+    const options = { [fetchKeysWith]: this.http.fetch, cooldownDuration: SECOND };
     return { configuration, metadata, jwksUri, keys: createRemoteJWKSet(new URL(jwksUri), options) };
   }
 }
 
-/** Unwraps the link's own errors from a library's, and turns the rest into a 502 that quotes nothing of the reply. */
-export const blame =
+/** Rethrows an `HttpError` or `Rejection` that a library wrapped. The rest become a 502 that never quotes the reply. */
+export const rethrowAsServerError =
   (subject: string) =>
   (error: unknown): never => {
     const messages: string[] = [];
@@ -82,5 +83,5 @@ export const blame =
       if (cause instanceof HttpError || cause instanceof Rejection) throw cause;
       messages.push(cause.message);
     }
-    throw serverFailure(502, `${subject} cannot be used: ${messages.at(-1)}`);
+    throw loginServerError(502, `${subject} cannot be used: ${messages.at(-1)}`);
   };

@@ -4,30 +4,30 @@ import type { Attributes } from '../../identity/person.js';
 import { HttpError } from '../../http/http-error.js';
 import type { SessionRecord } from '../../session/record.js';
 import { parseStoredJson } from '../../session/stored-json.js';
-import { serverFailure } from '../cas/client.js';
-import { LoggedOut } from '../confirm-login.js';
+import { loginServerError } from '../cas/client.js';
+import { LoggedOutError } from '../confirm-login.js';
 import type { Authentication, LoginContext } from '../provider.js';
 import { attributesOf, textOf, timeOf, type Claims } from './claims.js';
-import { Rejection, type Dialect, type Statement, type Tokens } from './dialect.js';
+import { Rejection, type Dialect, type VerifiedClaims, type Tokens } from './dialect.js';
 import { isLoggedOutSince, keysOfLogin } from './logout-keys.js';
-import type { Trip } from './authorisation-requests.js';
+import type { AuthorisationRequest } from './authorisation-requests.js';
 
 const SEALED_AS = 'oauth2 tokens';
-/** These tell of the sign-in, which a refresh does not repeat. */
-const OF_THE_SIGN_IN = ['acr', 'amr', 'auth_time', 'sid'];
+/** These describe the original authentication, which a refresh does not repeat. */
+const AUTHENTICATION_CLAIMS = ['acr', 'amr', 'auth_time', 'sid'];
 
 /** What a session keeps, sealed. Part of the store's format. */
 export interface Grant {
   readonly tokens: Tokens;
   readonly expiresAt: number;
   readonly redirectUri: string;
-  /** After a refresh that met an outage: when the server may be asked again. */
+  /** When to retry a refresh that failed in an outage. */
   readonly retryAt?: number;
 }
 
 export type GrantFields = Pick<SessionRecord, 'sealed' | 'refreshAt'>;
 
-/** Turns the server's tokens into what a session holds. */
+/** Verifies the server's tokens, and turns them into a session's identity and sealed grant. */
 export class Grants {
   constructor(
     private readonly settings: OAuth2Settings,
@@ -35,38 +35,38 @@ export class Grants {
     private readonly context: LoginContext,
   ) {}
 
-  async redeem(trip: Trip, answer: URLSearchParams): Promise<Authentication> {
+  async redeem(request: AuthorisationRequest, response: URLSearchParams): Promise<Authentication> {
     const { provider } = this.dialect;
     const { services } = this.context;
     const cursor = await services.sessions.ledger.logouts.cursor();
-    const tokens = await this.dialect.redeem(trip, answer);
-    const { claims, expiresAt, subject, attributes } = await this.#read(tokens);
-    if (trip.mode.renew && !(timeOf(claims.auth_time) >= trip.startedAt - this.settings.clock_allowance - 1000))
+    const tokens = await this.dialect.redeem(request, response);
+    const { claims, expiresAt, subject, attributes } = await this.#verify(tokens);
+    if (request.mode.renew && !(timeOf(claims.auth_time) >= request.startedAt - this.settings.clock_allowance - 1000))
       throw new Rejection('a password was demanded, but auth_time does not show that one was typed');
     const keys = keysOfLogin(provider, { sub: attributes.get('sub')?.[0], sid: attributes.get('sid')?.[0] });
-    if (await isLoggedOutSince(trip.startedAt, keys, services)) throw new LoggedOut();
+    if (await isLoggedOutSince(request.startedAt, keys, services)) throw new LoggedOutError();
     return {
       provider,
       subject,
       attributes,
-      mode: trip.mode,
+      mode: request.mode,
       watch: { cursor, keys },
-      // `mail` would be preferred to `email`, and nothing vouches for it.
+      // `mail` would be preferred to `email`, and `email_verified` does not cover it.
       emailUnverified: !hasVerifiedEmail(claims) || attributes.has('mail'),
-      ...this.seal({ tokens, expiresAt, redirectUri: trip.redirectUri }),
+      ...this.seal({ tokens, expiresAt, redirectUri: request.redirectUri }),
     };
   }
 
-  /** What changes in a record once its grant has been traded for these tokens. */
-  async renewed(record: SessionRecord, grant: Grant, fresh: Tokens): Promise<Partial<SessionRecord>> {
-    const { expiresAt, subject, attributes } = await this.#read(fresh, grant.tokens);
-    if (subject !== record.subject || attributes.get('sub')?.[0] !== keptClaim(record, 'sub'))
+  /** The fields of a record that change when a refresh gives these tokens. */
+  async refreshedFields(record: SessionRecord, grant: Grant, fresh: Tokens): Promise<Partial<SessionRecord>> {
+    const { expiresAt, subject, attributes } = await this.#verify(fresh, grant.tokens);
+    if (subject !== record.subject || attributes.get('sub')?.[0] !== storedClaim(record, 'sub'))
       throw new Rejection('the new tokens name someone else');
     const tokens = { ...fresh, refresh: fresh.refresh ?? grant.tokens.refresh, id: fresh.id ?? grant.tokens.id };
     return {
       attributes: [
-        ...[...attributes].filter(([name]) => !OF_THE_SIGN_IN.includes(name)),
-        ...record.attributes.filter(([name]) => OF_THE_SIGN_IN.includes(name)),
+        ...[...attributes].filter(([name]) => !AUTHENTICATION_CLAIMS.includes(name)),
+        ...record.attributes.filter(([name]) => AUTHENTICATION_CLAIMS.includes(name)),
       ],
       ...this.seal({ tokens, expiresAt, redirectUri: grant.redirectUri }),
     };
@@ -83,31 +83,35 @@ export class Grants {
     };
   }
 
-  /** Nothing if it came from another server, which this one must never be shown. */
-  open({ provider, sealed = '' }: SessionRecord): Grant | undefined {
+  /** Undefined if the session is from another server, whose tokens must never be sent to this one. */
+  unseal({ provider, sealed = '' }: SessionRecord): Grant | undefined {
     const text = provider === this.dialect.provider && this.context.services.keyring.unseal(SEALED_AS, sealed);
     return text ? parseStoredJson<Grant>(text) : undefined;
   }
 
-  async #read(tokens: Tokens, earlier?: Tokens): Promise<Statement & { subject: string; attributes: Attributes }> {
-    const { claims, expiresAt } = await this.dialect.read(tokens, earlier);
+  async #verify(
+    tokens: Tokens,
+    earlier?: Tokens,
+  ): Promise<VerifiedClaims & { subject: string; attributes: Attributes }> {
+    const { claims, expiresAt } = await this.dialect.verify(tokens, earlier);
     if (!Number.isFinite(expiresAt) || expiresAt <= this.context.services.clock())
-      throw serverFailure(502, 'the token has no "exp", or has expired already. Compare the two clocks');
+      throw loginServerError(502, 'the token has no "exp", or has expired already. Compare the two clocks');
     const claim = this.settings.user_claim ?? this.dialect.defaultUserClaim;
     this.#refuseUnverifiedName(claims, claim);
     const attributes = attributesOf(claims);
     const [subject, ...others] = attributes.get(claim) ?? [];
     if (subject && others.length === 0) return { claims, expiresAt, subject, attributes };
     const hint = `The claims are [${[...attributes.keys()].slice(0, 50).join(', ')}]; oauth2.user_claim can name another`;
-    throw serverFailure(502, `the claim "${claim}" does not hold exactly one name. ${hint}`);
+    throw loginServerError(502, `the claim "${claim}" does not hold exactly one name. ${hint}`);
   }
 
-  /** A name that is an address finds the account with that address. */
+  /** A user name that is an e-mail address matches the account with that address, so it must be verified. */
   #refuseUnverifiedName(claims: Claims, claim: string): void {
     const email = textOf(claims.email)?.toLowerCase();
     if (!email || hasVerifiedEmail(claims)) return;
-    const isDisowned = String(claims.email_verified) === 'false' && textOf(claims[claim])?.toLowerCase() === email;
-    if (claim !== 'email' && !(isDisowned && this.context.settings.accounts)) return;
+    const isMarkedUnverified =
+      String(claims.email_verified) === 'false' && textOf(claims[claim])?.toLowerCase() === email;
+    if (claim !== 'email' && !(isMarkedUnverified && this.context.settings.accounts)) return;
     throw new HttpError(403, 'Confirm your e-mail address with the sign-in service first.', {
       title: 'Unable to log in',
       reason: `the user name in "${claim}" is an address, and email_verified is not true`,
@@ -118,5 +122,5 @@ export class Grants {
 const hasVerifiedEmail = ({ email, email_verified }: Claims): boolean =>
   textOf(email) !== undefined && String(email_verified) === 'true';
 
-export const keptClaim = ({ attributes }: SessionRecord, claim: string): string | undefined =>
+export const storedClaim = ({ attributes }: SessionRecord, claim: string): string | undefined =>
   attributes.find(([name]) => name === claim)?.[1][0];

@@ -1,8 +1,8 @@
 import { logoutKey } from '../../session/record.js';
 import type { LoginServices } from '../provider.js';
-import { TRIP_LIFETIME } from './authorisation-requests.js';
+import { AUTHORISATION_REQUEST_LIFETIME } from './authorisation-requests.js';
 
-interface Named {
+interface SessionClaims {
   readonly sub?: string;
   readonly sid?: string;
 }
@@ -11,10 +11,10 @@ const keyOf = (provider: string, kind: string, value: string | undefined): strin
   value ? [logoutKey('issuer', JSON.stringify([provider, kind, value]))] : [];
 
 /** A logout token covers a login if they share a key: by `sid` where both have one, and otherwise by `sub`. */
-export const keysOfLogout = (provider: string, { sub, sid }: Named): string[] =>
+export const keysOfLogout = (provider: string, { sub, sid }: SessionClaims): string[] =>
   sid ? [...keyOf(provider, 'sid', sid), ...keyOf(provider, 'sub without sid', sub)] : keyOf(provider, 'sub', sub);
 
-export const keysOfLogin = (provider: string, { sub, sid }: Named): string[] => [
+export const keysOfLogin = (provider: string, { sub, sid }: SessionClaims): string[] => [
   ...keyOf(provider, 'sub', sub),
   ...(sid ? keyOf(provider, 'sid', sid) : keyOf(provider, 'sub without sid', sub)),
 ];
@@ -22,10 +22,14 @@ export const keysOfLogin = (provider: string, { sub, sid }: Named): string[] => 
 const entryOf = (key: string) => ({ table: 'locks', key: `logged out ${key}` }) as const;
 
 /** An issuer may redeem a code that it gave out before the logout, so the time is kept for as long as a login can take. */
-export async function rememberLogout(keys: readonly string[], { store, clock }: LoginServices): Promise<void> {
+export async function storeLogoutTime(keys: readonly string[], { store, clock }: LoginServices): Promise<void> {
   const now = clock();
   await store.commit({
-    write: keys.map((key) => ({ ...entryOf(key), value: String(now), expiresAt: now + TRIP_LIFETIME })),
+    write: keys.map((key) => ({
+      ...entryOf(key),
+      value: String(now),
+      expiresAt: now + AUTHORISATION_REQUEST_LIFETIME,
+    })),
   });
 }
 

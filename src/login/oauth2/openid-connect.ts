@@ -8,18 +8,18 @@ import { withParameters } from '../../http/query.js';
 import type { Clock } from '../../telemetry/clock.js';
 import type { Log } from '../../telemetry/log.js';
 import { digest } from '../../text/secrets.js';
-import { serverFailure } from '../cas/client.js';
+import { loginServerError } from '../cas/client.js';
 import { claimsIn, mergeClaims, parseClaims, textOf, timeOf, type Claims } from './claims.js';
 import {
   Rejection,
-  type Authorization,
+  type AuthorisationParameters,
   type Dialect,
-  type LogoutNotice,
-  type Statement,
+  type LogoutToken,
+  type VerifiedClaims,
   type Tokens,
 } from './dialect.js';
-import { blame, Discovery } from './discovery.js';
-import type { ServerLink } from './server-link.js';
+import { rethrowAsServerError, Discovery } from './discovery.js';
+import type { OAuth2HttpClient } from './server-link.js';
 
 const ALGORITHMS = [
   ...['RS', 'PS', 'ES'].flatMap((kind) => [256, 384, 512].map((bits) => kind + bits)),
@@ -29,7 +29,7 @@ const ALGORITHMS = [
 const LOGOUT_EVENT = 'http://schemas.openid.net/event/backchannel-logout';
 const LOGOUT_TOKEN_AGE = 5 * MINUTE;
 
-/** The code flow of OpenID Connect. openid-client checks an ID token's claims, and `read` its signature. */
+/** OpenID Connect's authorisation code flow. openid-client checks an ID token's claims, and `verify` its signature. */
 export class OpenIdConnect implements Dialect {
   readonly provider: string;
   readonly defaultUserClaim = 'sub';
@@ -39,16 +39,16 @@ export class OpenIdConnect implements Dialect {
   constructor(
     issuer: URL,
     private readonly settings: OAuth2Settings,
-    private readonly link: ServerLink,
+    private readonly http: OAuth2HttpClient,
     private readonly clock: Clock,
     log?: Log,
   ) {
     this.provider = issuer.href.replace(/\/$/, '');
-    this.#discovery = new Discovery(issuer, settings, link, clock, log);
+    this.#discovery = new Discovery(issuer, settings, http, clock, log);
   }
 
-  async authorizeUrl(authorization: Authorization, user: string | undefined): Promise<string> {
-    const { redirectUri, state, nonce, verifier, mode } = authorization;
+  async authorizeUrl(request: AuthorisationParameters, user: string | undefined): Promise<string> {
+    const { redirectUri, state, nonce, codeVerifier, mode } = request;
     const { scope = ['profile', 'email'], lang, login_parameters } = this.settings;
     const { configuration } = await this.#discovery.get();
     return openid.buildAuthorizationUrl(configuration, {
@@ -57,7 +57,7 @@ export class OpenIdConnect implements Dialect {
       scope: [...new Set(['openid', ...scope.flatMap((names) => names.split(' '))])].join(' '),
       state,
       nonce,
-      code_challenge: digest(verifier),
+      code_challenge: digest(codeVerifier),
       code_challenge_method: 'S256',
       ...(mode.renew ? { prompt: 'login', max_age: '0' } : mode.gateway && { prompt: 'none' }),
       ...(mode.authnMethod && { acr_values: mode.authnMethod }),
@@ -66,38 +66,53 @@ export class OpenIdConnect implements Dialect {
     }).href;
   }
 
-  async redeem({ redirectUri, state, nonce, verifier }: Authorization, answer: URLSearchParams): Promise<Tokens> {
+  async redeem(
+    { redirectUri, state, nonce, codeVerifier }: AuthorisationParameters,
+    response: URLSearchParams,
+  ): Promise<Tokens> {
     const { configuration } = await this.#discovery.get();
-    const checks = { expectedState: state, expectedNonce: nonce, pkceCodeVerifier: verifier, idTokenExpected: true };
-    const arrivedAt = new URL(`?${answer.toString()}`, redirectUri);
-    return openid.authorizationCodeGrant(configuration, arrivedAt, checks).then(tokensOf, blame("the issuer's answer"));
+    const checks = {
+      expectedState: state,
+      expectedNonce: nonce,
+      pkceCodeVerifier: codeVerifier,
+      idTokenExpected: true,
+    };
+    const callbackUrl = new URL(`?${response.toString()}`, redirectUri);
+    return openid
+      .authorizationCodeGrant(configuration, callbackUrl, checks)
+      .then(tokensOf, rethrowAsServerError("the issuer's answer"));
   }
 
-  async renew(refreshToken: string): Promise<Tokens> {
+  async refresh(refreshToken: string): Promise<Tokens> {
     const { configuration } = await this.#discovery.get();
-    return openid.refreshTokenGrant(configuration, refreshToken).then(tokensOf, blame("the issuer's answer"));
+    return openid
+      .refreshTokenGrant(configuration, refreshToken)
+      .then(tokensOf, rethrowAsServerError("the issuer's answer"));
   }
 
-  async read({ id, access, lifetime }: Tokens, earlier?: Tokens): Promise<Statement> {
+  async verify({ id, access, lifetime }: Tokens, earlier?: Tokens): Promise<VerifiedClaims> {
     const receivedAt = this.clock();
     const { keys } = await this.#discovery.get();
-    if (id) await compactVerify(id, keys, { algorithms: ALGORITHMS }).catch(blame("the ID token's signature"));
-    // A refresh need not bring an ID token.
-    const signed = claimsIn(id ?? earlier?.id ?? '');
-    const released = await this.#userInfo(access, signed);
-    const { acr, amr, auth_time, sid } = signed;
+    if (id)
+      await compactVerify(id, keys, { algorithms: ALGORITHMS }).catch(rethrowAsServerError("the ID token's signature"));
+    // The response to a refresh need not include an ID token.
+    const idClaims = claimsIn(id ?? earlier?.id ?? '');
+    const userInfo = await this.#userInfo(access, idClaims);
+    const { acr, amr, auth_time, sid } = idClaims;
     const email_verified =
-      released.email_verified ?? (isSameEmail(released, signed) ? signed.email_verified : undefined);
+      userInfo.email_verified ?? (isSameEmail(userInfo, idClaims) ? idClaims.email_verified : undefined);
     return {
-      claims: { ...mergeClaims(signed, released), email_verified, acr, amr, auth_time, sid },
-      expiresAt: receivedAt + (lifetime ?? timeOf(signed.exp) - timeOf(signed.iat)),
+      claims: { ...mergeClaims(idClaims, userInfo), email_verified, acr, amr, auth_time, sid },
+      expiresAt: receivedAt + (lifetime ?? timeOf(idClaims.exp) - timeOf(idClaims.iat)),
     };
   }
 
   async revoke({ access, refresh }: Tokens): Promise<void> {
     const { configuration, metadata } = await this.#discovery.get();
     if (metadata.revocation_endpoint)
-      await openid.tokenRevocation(configuration, refresh ?? access).catch(blame('the revocation endpoint'));
+      await openid
+        .tokenRevocation(configuration, refresh ?? access)
+        .catch(rethrowAsServerError('the revocation endpoint'));
   }
 
   logoutUrl(): string | undefined {
@@ -107,7 +122,7 @@ export class OpenIdConnect implements Dialect {
   }
 
   /** OpenID Connect Back-Channel Logout 1.0, section 2.6. */
-  async readLogoutToken(token: string): Promise<LogoutNotice> {
+  async readLogoutToken(token: string): Promise<LogoutToken> {
     const { keys, metadata } = await this.#discovery.get();
     const { client_id, clock_allowance } = this.settings;
     const { payload } = await jwtVerify(token, keys, {
@@ -130,29 +145,31 @@ export class OpenIdConnect implements Dialect {
 
   async probe(): Promise<void> {
     const { keys, jwksUri, metadata } = await this.#discovery.get();
-    await keys.reload().catch(blame(jwksUri));
-    if (!keys.jwks()?.keys.length) throw serverFailure(502, `${jwksUri} lists no keys to check ID tokens with`);
+    await keys.reload().catch(rethrowAsServerError(jwksUri));
+    if (!keys.jwks()?.keys.length) throw loginServerError(502, `${jwksUri} lists no keys to check ID tokens with`);
     const method = `client_secret_${this.settings.client_auth}`;
     if (this.settings.client_secret && metadata.token_endpoint_auth_methods_supported?.includes(method) === false)
-      throw serverFailure(502, `the issuer does not offer ${method}. Change oauth2.client_auth`);
+      throw loginServerError(502, `the issuer does not offer ${method}. Change oauth2.client_auth`);
   }
 
-  /** Read here because openid-client would round long numbers. */
-  async #userInfo(access: string, signed: Claims): Promise<Claims> {
+  /** Fetches the UserInfo claims. Parsed here because openid-client would round long numbers. */
+  async #userInfo(access: string, idClaims: Claims): Promise<Claims> {
     const { metadata, keys } = await this.#discovery.get();
     if (!metadata.userinfo_endpoint) return {};
     const headers = { accept: 'application/json, application/jwt', authorization: `Bearer ${access}` };
-    const { type, text } = await this.link.ask(metadata.userinfo_endpoint, { headers });
+    const { type, text } = await this.http.request(metadata.userinfo_endpoint, { headers });
     const isSigned = /^application\/jwt/i.test(type);
-    if (isSigned) await compactVerify(text, keys, { algorithms: ALGORITHMS }).catch(blame('the signed user info'));
-    const released = isSigned ? claimsIn(text) : parseClaims(text);
-    if (!released || released.sub !== signed.sub)
-      throw serverFailure(502, 'the userinfo endpoint did not describe the "sub" of the ID token');
-    return released;
+    if (isSigned)
+      await compactVerify(text, keys, { algorithms: ALGORITHMS }).catch(rethrowAsServerError('the signed user info'));
+    const userInfo = isSigned ? claimsIn(text) : parseClaims(text);
+    if (!userInfo || userInfo.sub !== idClaims.sub)
+      throw loginServerError(502, 'the userinfo endpoint did not describe the "sub" of the ID token');
+    return userInfo;
   }
 }
 
-const isSameEmail = (released: Claims, signed: Claims): boolean => (released.email ?? signed.email) === signed.email;
+const isSameEmail = (userInfo: Claims, idClaims: Claims): boolean =>
+  (userInfo.email ?? idClaims.email) === idClaims.email;
 
 const tokensOf = (reply: openid.TokenEndpointResponse): Tokens => ({
   access: reply.access_token,

@@ -1,17 +1,17 @@
 import type { OAuth2Settings } from '../../config/schema/oauth2.js';
 import { HttpError } from '../../http/http-error.js';
 import { systemClock } from '../../telemetry/clock.js';
-import { openDialect } from './open-dialect.js';
-import { ServerLink } from './server-link.js';
+import { createDialect } from './open-dialect.js';
+import { OAuth2HttpClient } from './server-link.js';
 
 /** Rejects, with what to fix, unless the server can be reached and offers what a sign-in needs. */
 export async function probeOAuth2(settings: OAuth2Settings): Promise<void> {
-  const link = new ServerLink(settings);
+  const http = new OAuth2HttpClient(settings);
   try {
-    await openDialect(settings, link, systemClock).probe();
+    await createDialect(settings, http, systemClock).probe();
   } catch (error) {
     throw error instanceof HttpError ? new Error(error.reason) : error;
   } finally {
-    await link.close();
+    await http.close();
   }
 }

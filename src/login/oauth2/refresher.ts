@@ -5,14 +5,14 @@ import type { SessionRecord } from '../../session/record.js';
 import type { Session } from '../../session/session-cache.js';
 import { audit } from '../../telemetry/audit.js';
 import { randomToken } from '../../text/secrets.js';
-import { serverFailure } from '../cas/client.js';
+import { loginServerError } from '../cas/client.js';
 import type { LoginServices } from '../provider.js';
 import { Rejection, type Dialect } from './dialect.js';
 import type { Grant, Grants } from './grants.js';
 
 const RETRY_PAUSE = 10_000;
 const LOCK_POLL = 50;
-/** Discovery, tokens, keys and user info, and one more for the store. */
+/** The lock lasts one timeout each for discovery, tokens, keys and UserInfo, and one more for the store. */
 const TIMEOUTS_PER_LOCK = 5;
 
 /** Renews a session's tokens, once for all the requests and workers that find them due. */
@@ -26,35 +26,37 @@ export class Refresher {
     private readonly timeout: number,
   ) {}
 
-  /** Nothing if the session has ended. Rejects while its token has expired and the server is away. */
+  /** Undefined if the session has ended. Rejects while its token has expired and the server is unreachable. */
   async refresh(session: Session): Promise<Session | undefined> {
     const { id } = session;
-    const running = this.#running.get(id) ?? this.#settle(id).finally(() => this.#running.delete(id));
+    const running = this.#running.get(id) ?? this.#refreshIfDue(id).finally(() => this.#running.delete(id));
     this.#running.set(id, running);
     const record = await running;
     return record && { ...session, record };
   }
 
-  /** A refresh token that was spent must not be lost with its successor unsaved. */
+  /** Waits for running refreshes: once a refresh token is used, its replacement must be saved. */
   async close(): Promise<void> {
     await Promise.allSettled(this.#running.values());
   }
 
-  async #settle(id: string): Promise<SessionRecord | undefined> {
+  async #refreshIfDue(id: string): Promise<SessionRecord | undefined> {
     const { sessions, clock } = this.services;
-    for (let hasAsked = false; ;) {
+    for (let hasTried = false; ;) {
       const record = await sessions.ledger.read(id);
       if (!record || clock() < (record.refreshAt ?? Infinity)) return record;
-      const grant = this.grants.open(record);
+      const grant = this.grants.unseal(record);
       const refreshToken = grant?.tokens.refresh;
       if (!grant || !refreshToken) return this.#end({ id, record }, 'its token expired, and cannot be refreshed');
 
-      const mayAsk: boolean = !hasAsked && clock() >= (grant.retryAt ?? 0);
-      if (mayAsk)
-        hasAsked = await this.#whileLocked({ id, record }, () => this.#renew({ id, record }, grant, refreshToken));
-      if (mayAsk && hasAsked) continue;
+      const mayTry: boolean = !hasTried && clock() >= (grant.retryAt ?? 0);
+      if (mayTry)
+        hasTried = await this.#whileLocked({ id, record }, () =>
+          this.#refreshTokens({ id, record }, grant, refreshToken),
+        );
+      if (mayTry && hasTried) continue;
       if (clock() < grant.expiresAt) return record;
-      if (!mayAsk) throw serverFailure(503, "the session's token has expired, and the last refresh failed");
+      if (!mayTry) throw loginServerError(503, "the session's token has expired, and the last refresh failed");
       await sleep(LOCK_POLL);
     }
   }
@@ -75,15 +77,15 @@ export class Refresher {
     }
   }
 
-  async #renew({ id, record }: StoredSession, grant: Grant, refreshToken: string): Promise<void> {
+  async #refreshTokens({ id, record }: StoredSession, grant: Grant, refreshToken: string): Promise<void> {
     const { sessions, clock, log } = this.services;
     let changes: Partial<SessionRecord>;
     let refresh = refreshToken;
     try {
-      const fresh = await this.dialect.renew(refreshToken, grant.redirectUri);
-      // The old one is spent, even if the rest fails.
+      const fresh = await this.dialect.refresh(refreshToken, grant.redirectUri);
+      // The old refresh token is used up, even if the rest fails.
       refresh = fresh.refresh ?? refresh;
-      changes = await this.grants.renewed(record, grant, fresh);
+      changes = await this.grants.refreshedFields(record, grant, fresh);
     } catch (error) {
       if (error instanceof Rejection) return this.#end({ id, record }, error.message);
       if (!(error instanceof HttpError)) throw error;

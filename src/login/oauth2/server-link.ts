@@ -2,14 +2,14 @@ import { request, type Dispatcher } from 'undici';
 import type { OutboundSettings } from '../../config/schema/outbound.js';
 import { isPlainHttp } from '../../config/schema/values.js';
 import { readBodyStart } from '../../http/body.js';
-import { serverFailure } from '../cas/client.js';
+import { loginServerError } from '../cas/client.js';
 import { createDispatcher } from '../outbound.js';
 import { parseClaims } from './claims.js';
 import { Rejection } from './dialect.js';
 
 const MAX_REPLY_BYTES = 1024 * 1024;
 
-export interface Question {
+export interface RequestOptions {
   readonly method?: string;
   readonly headers?: Record<string, string> | Headers;
   readonly body?: unknown;
@@ -26,32 +26,33 @@ export const loggableCode = (code: unknown): string | undefined =>
   typeof code === 'string' && /^[a-z_]{1,50}$/i.test(code) ? code : undefined;
 
 /** Every request to the server goes through here: bounded in time and size, and never redirected. */
-export class ServerLink {
+export class OAuth2HttpClient {
   #dispatcher: Dispatcher | undefined;
 
   constructor(private readonly settings: OutboundSettings) {}
 
-  /** The body of a success. A refused POST is a `Rejection`, and all else a 502 or 503. */
-  async ask(url: string, question: Question = {}): Promise<Omit<Reply, 'status'>> {
-    const { status, type, text } = await this.send(url, question);
+  /** Resolves to the body of a 2xx response. A refused POST is a `Rejection`, and all else a 502 or 503. */
+  async request(url: string, options: RequestOptions = {}): Promise<Omit<Reply, 'status'>> {
+    const { status, type, text } = await this.send(url, options);
     if (status >= 200 && status < 300) return { type, text };
     const code = loggableCode(parseClaims(text)?.error);
     const hint = code === 'invalid_client' ? '. Check oauth2.client_id, client_secret and client_auth' : '';
-    const complaint = `${nameOf(url)} answered HTTP ${status}${code ? ` ${code}` : ''}${hint}`;
-    const isPassing = status >= 500 || status === 429 || code === 'temporarily_unavailable' || code === 'server_error';
-    if (isPassing) throw serverFailure(503, complaint);
-    // A bare 403 may be a firewall's.
+    const reason = `${nameOf(url)} answered HTTP ${status}${code ? ` ${code}` : ''}${hint}`;
+    const isTransient =
+      status >= 500 || status === 429 || code === 'temporarily_unavailable' || code === 'server_error';
+    if (isTransient) throw loginServerError(503, reason);
+    // A 403 with no error code may come from a firewall.
     const isRefusal = status === 400 || status === 401 || (status === 403 && code !== undefined);
-    throw isRefusal && question.method === 'POST' ? new Rejection(complaint) : serverFailure(502, complaint);
+    throw isRefusal && options.method === 'POST' ? new Rejection(reason) : loginServerError(502, reason);
   }
 
-  /** `ask`, in the shape that libraries take. */
-  readonly fetch = async (url: string, question: Question): Promise<Response> => {
-    const { type, text } = await this.ask(url, question);
+  /** `request` with the signature of `fetch`, for openid-client and jose. */
+  readonly fetch = async (url: string, options: RequestOptions): Promise<Response> => {
+    const { type, text } = await this.request(url, options);
     return new Response(text, { headers: { 'content-type': type } });
   };
 
-  async send(url: string, { method = 'GET', headers, body }: Question = {}): Promise<Reply> {
+  async send(url: string, { method = 'GET', headers, body }: RequestOptions = {}): Promise<Reply> {
     this.refusePlainHttp(url);
     const { timeout } = this.settings;
     const signal = AbortSignal.timeout(timeout);
@@ -70,16 +71,16 @@ export class ServerLink {
       stream.destroy();
     } catch (cause) {
       if (signal.aborted)
-        throw serverFailure(503, `${nameOf(url)} gave no whole answer within ${timeout} ms (timeout)`);
-      throw serverFailure(503, `${nameOf(url)} cannot be reached`, cause);
+        throw loginServerError(503, `${nameOf(url)} gave no whole answer within ${timeout} ms (timeout)`);
+      throw loginServerError(503, `${nameOf(url)} cannot be reached`, cause);
     }
-    throw serverFailure(502, `the answer of ${nameOf(url)} is over the limit of ${MAX_REPLY_BYTES} bytes`);
+    throw loginServerError(502, `the answer of ${nameOf(url)} is over the limit of ${MAX_REPLY_BYTES} bytes`);
   }
 
-  /** For the addresses that discovery names, which no check of the configuration has seen. */
+  /** URLs from discovery are not in the configuration, so its check for plain http has not seen them. */
   refusePlainHttp(url: string): void {
     if (!this.settings.allow_http && isPlainHttp(new URL(url)))
-      throw serverFailure(502, `${nameOf(url)} is plain http. Use https, or set oauth2.allow_http`);
+      throw loginServerError(502, `${nameOf(url)} is plain http. Use https, or set oauth2.allow_http`);
   }
 
   async close(): Promise<void> {

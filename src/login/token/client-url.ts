@@ -4,27 +4,35 @@ import { readReturnUrl } from '../../http/return-url.js';
 
 export const MAX_CLIENT_URL_LENGTH = 4096;
 
-/** Not by `origin`, which is "null" for every scheme of an app's own. */
-const isAt = (url: URL, { url: place, anyPort }: ClientPlace): boolean =>
-  url.protocol === place.protocol && url.hostname === place.hostname && (anyPort || url.port === place.port);
+/** Does not compare `origin`, which is "null" for every custom scheme. */
+const isAt = (url: URL, { url: permitted, anyPort }: ClientPlace): boolean =>
+  url.protocol === permitted.protocol &&
+  url.hostname === permitted.hostname &&
+  (anyPort || url.port === permitted.port);
 
 const isAtOrBelow = (path: string, top: string): boolean =>
   (path || '/') === (top || '/') || path.startsWith(top.endsWith('/') ? top : `${top}/`);
 
 /** A client's `redirectUrl`, if a login token may be sent there. */
-export function readClientUrl(text: string, places: readonly ClientPlace[]): URL | undefined {
+export function readClientUrl(text: string, permittedUrls: readonly ClientPlace[]): URL | undefined {
   if (!URL.canParse(text) || /\p{Cc}|^[^?#]*\\/u.test(text)) return undefined;
   const url = new URL(text);
   if (url.href.length > MAX_CLIENT_URL_LENGTH || url.username || url.password) return undefined;
   // The client's server might read `..%2F` or `..;` as a way out of the permitted path.
   const target = readReturnUrl(url.pathname || '/', url);
   if (!target || target.hasEncodedSlash) return undefined;
-  return places.some((place) => isAt(url, place) && isAtOrBelow(url.pathname, place.url.pathname)) ? url : undefined;
+  return permittedUrls.some((permitted) => isAt(url, permitted) && isAtOrBelow(url.pathname, permitted.url.pathname))
+    ? url
+    : undefined;
 }
 
-export function isClientOrigin(origin: string, places: readonly ClientPlace[]): boolean {
+export function isClientOrigin(origin: string, permittedUrls: readonly ClientPlace[]): boolean {
   const url = URL.canParse(origin) ? new URL(origin) : undefined;
-  return url !== undefined && origin === `${url.protocol}//${url.host}` && places.some((place) => isAt(url, place));
+  return (
+    url !== undefined &&
+    origin === `${url.protocol}//${url.host}` &&
+    permittedUrls.some((permitted) => isAt(url, permitted))
+  );
 }
 
 /** Any `loginToken` that the URL has is dropped, as Matrix asks. The rest of the query stays as it is. */

@@ -1,6 +1,6 @@
 import { HttpError, type HttpErrorDetails } from '../../http/http-error.js';
 
-/** A failure with the code by which Matrix clients know it. */
+/** An `HttpError` with the `errcode` that Matrix clients expect. */
 export class MatrixError extends HttpError {
   constructor(
     status: number,
@@ -14,7 +14,7 @@ export class MatrixError extends HttpError {
 
 export const MAX_USER_ID_LENGTH = 255;
 
-/** Matrix's "mapping from other character sets", in the form that keeps letter case. It can be undone, so is unique. */
+/** Matrix's "mapping from other character sets", in the form that keeps letter case. It is reversible, so is unique. */
 export function matrixUserId(user: string, serverName: string): string {
   const localpart = Buffer.from(user)
     .toString('latin1')

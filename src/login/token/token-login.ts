@@ -1,3 +1,4 @@
+// Login for apps that use a bearer token instead of a cookie, following the Matrix client API's single sign-on flow.
 import { randomBytes } from 'node:crypto';
 import type { TokenLoginSettings } from '../../config/schema/token-login.js';
 import type { Attributes } from '../../identity/person.js';
@@ -18,15 +19,15 @@ export const OWN_PREFIX = '/_casgate/client/';
 const MATRIX_PREFIXES = ['/_matrix/client/v3/', '/_matrix/client/r0/'];
 
 const LIMITS = { table: 'login-tokens', lifetime: 5000, most: 10_000 } as const;
-/** A session that no client has claimed goes soon after its login token. */
+/** A session that no client has claimed expires soon after its login token. */
 const UNCLAIMED = { idle: 2 * LIMITS.lifetime, max: 2 * LIMITS.lifetime };
 const SEALED_AS = 'unclaimed session';
 
-/** What `logout/all` announces to the person's logins that are under way. */
+/** The logout key that `logout/all` announces, to cancel the person's logins that are in progress. */
 export const allTokensKey = ({ site, provider, subject }: SessionRecord): string =>
   logoutKey('access tokens', JSON.stringify([site, provider, subject]));
 
-export interface AccessGrant {
+export interface LoginResponse {
   readonly user_id: string;
   readonly access_token: string;
   readonly device_id: string;
@@ -63,8 +64,8 @@ export class TokenLogin {
     });
   }
 
-  /** The client for which a sign-in was begun at this target, if it was for one. */
-  clientBehind(target: Target): URL | undefined {
+  /** The client's `redirectUrl`, if this target is one of the endpoints that begin a token login. */
+  pendingClientOf(target: Target): URL | undefined {
     return /^login\/(cas|sso)\/redirect$/.test(this.endpointOf(target.path) ?? '') ? this.clientOf(target) : undefined;
   }
 
@@ -112,7 +113,8 @@ export class TokenLogin {
     sendRedirect(exchange.response, withLoginToken(client, loginToken), exchange.isRead ? 302 : 303);
   }
 
-  async trade(exchange: Exchange, loginToken: string, namedDevice: string | undefined): Promise<AccessGrant> {
+  /** Exchanges a login token for an access token. */
+  async trade(exchange: Exchange, loginToken: string, namedDevice: string | undefined): Promise<LoginResponse> {
     const { settings: site, services } = this.context;
     const token = services.keyring.unseal(SEALED_AS, (await this.#loginTokens.take(`${site.id}${loginToken}`)) ?? '');
     const deviceId = namedDevice ?? randomBytes(8).toString('hex').toUpperCase();

@@ -54,16 +54,19 @@ async function withBareTicket({ url, cas }) {
   return browser;
 }
 
-t.test("so does one with no prefix if the server's have none, also after a fresh password", async (t) => {
-  const { url, cas, logOut, whoIs } = await withSlowCas(t);
-  const browser = await withBareTicket({ url, cas });
-  const ticket = 'a-long-ticket-with-no-prefix';
-  t.equal(seen(await browser.request(`${url}/?ticket=${ticket}`)).url, `/?ticket=${ticket}`);
-  await browser.visit(`${url}/_casgate/login?renew=true`);
-  t.equal(await whoIs(browser), 'alice');
-  await logOut(ticket);
-  t.equal(await whoIs(browser), undefined);
-});
+t.test(
+  "a later ticket with no prefix ends the session if the server's tickets have none, also after renew",
+  async (t) => {
+    const { url, cas, logOut, whoIs } = await withSlowCas(t);
+    const browser = await withBareTicket({ url, cas });
+    const ticket = 'a-long-ticket-with-no-prefix';
+    t.equal(seen(await browser.request(`${url}/?ticket=${ticket}`)).url, `/?ticket=${ticket}`);
+    await browser.visit(`${url}/_casgate/login?renew=true`);
+    t.equal(await whoIs(browser), 'alice');
+    await logOut(ticket);
+    t.equal(await whoIs(browser), undefined);
+  },
+);
 
 t.test("nobody is signed out by a message that names an app's own ticket parameter", async (t) => {
   const { url, signedIn, logOut, whoIs } = await withSlowCas(t);
@@ -107,7 +110,7 @@ t.test('when two tabs replace one session, either ticket ends the one that the b
   t.equal(await whoIs(browser), undefined);
 });
 
-t.test('with service: callback, so it does when two tabs sign in at once', async (t) => {
+t.test('with service: callback, the latest ticket ends the session when two tabs sign in at once', async (t) => {
   const { url, cas, signedIn, follow, logOut, whoIs } = await withSlowCas(t, { cas: { service: 'callback' } });
   const [bystander, browser] = [await signedIn('alice'), new Browser()];
   cas.duringValidation = async () => browser.request(await follow(browser, await follow(browser, `${url}/b`)));
@@ -117,7 +120,7 @@ t.test('with service: callback, so it does when two tabs sign in at once', async
   t.strictSame([await whoIs(browser), await whoIs(bystander)], [undefined, 'alice']);
 });
 
-t.test("showing someone else's ticket does not take their logout away", async (t) => {
+t.test("presenting someone else's ticket does not stop its logout from ending their session", async (t) => {
   const { url, cas, signedIn, openBookmark, logOut, whoIs } = await withSlowCas(t, PRESERVING);
   for (const wasValidated of [true, false]) {
     cas.user = 'alice';
@@ -136,7 +139,7 @@ t.test("showing someone else's ticket does not take their logout away", async (t
   }
 });
 
-t.test('nor does a server that accepts the ticket again', async (t) => {
+t.test('a logout ends every session of a ticket that the server accepted several times', async (t) => {
   const { url, cas, logOut, whoIs } = await withSlowCas(t);
   cas.acceptsTwice = true;
   cas.issued.set('ST-twice', `${url}/`);
@@ -148,7 +151,7 @@ t.test('nor does a server that accepts the ticket again', async (t) => {
   t.strictSame(await Promise.all(browsers.map(whoIs)), [undefined, undefined, undefined]);
 });
 
-t.test('nor does its replay into a session that another tab began', async (t) => {
+t.test("a ticket replayed into a session that another tab began still ends its first owner's session", async (t) => {
   const { url, cas, follow, logOut, whoIs } = await withSlowCas(t);
   cas.acceptsTwice = true;
   const [owner, other] = [new Browser(), new Browser()];
@@ -162,7 +165,7 @@ t.test('nor does its replay into a session that another tab began', async (t) =>
   t.equal(await whoIs(owner), undefined);
 });
 
-t.test('made-up tickets push no real one out', async (t) => {
+t.test('made-up tickets do not evict a real one', async (t) => {
   const { url, cas, signedIn, openBookmark, logOut, whoIs } = await withSlowCas(t, PRESERVING);
   for (const wasValidated of [true, false]) {
     const browser = await signedIn('alice');
@@ -174,13 +177,13 @@ t.test('made-up tickets push no real one out', async (t) => {
   }
 });
 
-t.test("a session ends when too many others have brought its ticket, unless that may be the app's", async (t) => {
+t.test("a session ends when too many others have presented its ticket, unless that may be the app's", async (t) => {
   const { url, cas, whoIs } = await withSlowCas(t, PRESERVING);
-  const show = (who, ticket) => who.request(`${url}/?ticket=${ticket}`);
-  const crowd = await times(17, () => withBareTicket({ url, cas }));
+  const present = (who, ticket) => who.request(`${url}/?ticket=${ticket}`);
+  const browsers = await times(17, () => withBareTicket({ url, cas }));
   const remaining = async (ticket) => {
-    await Promise.all(crowd.map((one) => show(one, ticket)));
-    return (await Promise.all(crowd.map(whoIs))).filter(Boolean).length;
+    await Promise.all(browsers.map((one) => present(one, ticket)));
+    return (await Promise.all(browsers.map(whoIs))).filter(Boolean).length;
   };
   t.equal(await remaining('the-help-desks-own-ticket'), 17);
   t.equal(await remaining('ST-passed-around'), 16);
@@ -204,15 +207,15 @@ t.test("the latest client's ticket ends every access token from that browser", a
   }
 });
 
-t.test("so does a client's ticket that gave no token, and it ends a login token too", async (t) => {
+t.test("a client's ticket that gave no token still ends that browser's access tokens and login tokens", async (t) => {
   const gateway = await withSlowCas(t, TOKEN_LOGIN, { clock: stoppedClock() });
-  const { cas, accessToken, tokenReturn, follow, trade, ownerOf, logOut } = gateway;
+  const { cas, accessToken, tokenReturn, follow, redeem, ownerOf, logOut } = gateway;
   const browser = new Browser();
-  const [token, untraded] = [await accessToken(browser), await follow(browser, await tokenReturn(browser))];
+  const [token, unredeemed] = [await accessToken(browser), await follow(browser, await tokenReturn(browser))];
   cas.isDown = true;
   t.equal((await browser.request(await tokenReturn(browser))).status, 502);
   await logOut(cas.latest());
-  t.strictSame([await ownerOf(token), await trade(untraded)], [undefined, undefined]);
+  t.strictSame([await ownerOf(token), await redeem(unredeemed)], [undefined, undefined]);
 });
 
 t.test("a script's later ticket closes the stream that it opened at that path", async (t) => {

@@ -14,7 +14,7 @@ const message = (ticket, padding = '') =>
   `<samlp:LogoutRequest xmlns:samlp="urn:oasis:names:tc:SAML:2.0:protocol" ID="1" Version="2.0">${padding}<saml:NameID>@NOT_USED@</saml:NameID><samlp:SessionIndex>${ticket}</samlp:SessionIndex></samlp:LogoutRequest>`;
 const field = (value) => new URLSearchParams({ logoutRequest: value }).toString();
 const zipped = (xml) => deflateSync(xml).toString('base64');
-const isIn = async (browser, url) => (await browser.request(`${url}/_casgate/whoami`)).status === 200;
+const isSignedIn = async (browser, url) => (await browser.request(`${url}/_casgate/whoami`)).status === 200;
 
 t.test('logout ends the session on the server, and offers logout from CAS', async (t) => {
   const { url, cas, signedIn } = await startGateway(t);
@@ -26,7 +26,7 @@ t.test('logout ends the session on the server, and offers logout from CAS', asyn
   t.equal((await send(url, { headers: { cookie } })).status, 302);
 });
 
-t.test('a setting goes straight on to CAS', async (t) => {
+t.test('with logout.cas: always, logout redirects straight to CAS', async (t) => {
   const { url, cas, signedIn } = await startGateway(t, { logout: { cas: 'always' } });
   t.equal((await (await signedIn('alice')).request(`${url}/_casgate/logout`)).headers.location, `${cas.url}/logout`);
 });
@@ -35,9 +35,9 @@ t.test('logout at the built-in CAS server ends the session here', async (t) => {
   const { url, cas } = await startGateway(t);
   const browser = new Browser();
   await browser.signIn(`${url}/deep/page?a=1`, 'alice');
-  t.ok(await isIn(browser, url));
+  t.ok(await isSignedIn(browser, url));
   await browser.request(`${cas.url}/logout`);
-  t.ok(await waitFor(async () => !(await isIn(browser, url))));
+  t.ok(await waitFor(async () => !(await isSignedIn(browser, url))));
 });
 
 t.test('single logout works at any URL and in every form', async (t) => {
@@ -50,7 +50,7 @@ t.test('single logout works at any URL and in every form', async (t) => {
   const ways = {
     form: (xml) => post('/p?_casgate=e30', field(xml)),
     'on a public page': (xml) => post('/open', `other=1&${field(xml)}`),
-    'on a closed page': (xml) => post('/shut', field(xml)),
+    'on a denied page': (xml) => post('/shut', field(xml)),
     'at the callback': (xml) => post('/_casgate/callback', field(xml)),
     'encoded twice': (xml) => post('/', field(field(xml).slice('logoutRequest='.length))),
     'not encoded': (xml) => post('/', `logoutRequest=${xml}`),
@@ -64,18 +64,18 @@ t.test('single logout works at any URL and in every form', async (t) => {
   for (const [name, deliver] of Object.entries(ways)) {
     const browser = await signedIn('alice');
     t.equal((await deliver(message(cas.validations.at(-1).ticket))).status, 200, name);
-    t.notOk(await isIn(browser, url), name);
+    t.notOk(await isSignedIn(browser, url), name);
   }
   t.equal((await ways.form(message('ST-unknown'))).status, 200);
-  t.ok(await isIn(bystander, url));
+  t.ok(await isSignedIn(bystander, url));
   t.same(app.requests, []);
 });
 
 t.test('the front channel echoes only a plain identifier', async (t) => {
   const { url } = await startGateway(t);
-  const ask = (callback) => send(`${url}/?callback=${callback}&${field(zipped(message('ST-1')))}`);
-  t.equal((await ask('jQuery1_2')).text, 'jQuery1_2(true);');
-  t.notMatch((await ask('alert(1)//')).text, 'alert');
+  const logOutWith = (callback) => send(`${url}/?callback=${callback}&${field(zipped(message('ST-1')))}`);
+  t.equal((await logOutWith('jQuery1_2')).text, 'jQuery1_2(true);');
+  t.notMatch((await logOutWith('alert(1)//')).text, 'alert');
 });
 
 t.test("either of a browser's tickets ends its session", async (t) => {
@@ -84,7 +84,7 @@ t.test("either of a browser's tickets ends its session", async (t) => {
   cas.issued.set('ST-second', `${url}/`);
   await browser.visit(`${url}/?ticket=ST-second`);
   await send(url, { method: 'POST', headers: FORM, body: field(message(cas.validations[0].ticket)) });
-  t.notOk(await isIn(browser, url));
+  t.notOk(await isSignedIn(browser, url));
 });
 
 t.test('ordinary POST bodies arrive byte for byte', async (t) => {
@@ -103,7 +103,7 @@ t.test('a message is limited after inflating', async (t) => {
   t.same(ticketsToEnd(field(zipped(message('ST-1', ' '.repeat(5_000_000))))), []);
 });
 
-t.test('property: no body makes the reader throw', async (t) => {
+t.test('property: no body makes the logout parser throw', async (t) => {
   const piece = fc.oneof(
     fc.string({ unit: 'binary', maxLength: 4 }),
     fc.constantFrom('logoutRequest=', '%', '%3C', 'eJ', '+', ...message('x').split(/(?=<)/)),

@@ -7,14 +7,14 @@ import { seen, startGateway } from '../../support/gateway.js';
 import { startMockCas, success } from '../../support/mock-cas.js';
 
 const proxy = { targets: ['http://localhost:*/api/**'] };
-const trade = (url, grant, target) =>
+const requestProxyTicket = (url, grant, target) =>
   send(`${url}/_casgate/proxy-ticket?targetService=${encodeURIComponent(target)}`, {
     method: 'POST',
     headers: { authorization: `Bearer ${grant}` },
   });
 const call = async (from, grant, target, options) =>
   send(
-    `${target}${target.includes('?') ? '&' : '?'}ticket=${JSON.parse((await trade(from.url, grant, target)).text).ticket}`,
+    `${target}${target.includes('?') ? '&' : '?'}ticket=${JSON.parse((await requestProxyTicket(from.url, grant, target)).text).ticket}`,
     options,
   );
 
@@ -36,15 +36,15 @@ for (const dialect of [undefined, 'sfu']) {
       { cas },
     );
 
-    const answer = await call(portal, grant, `${middle.url}/api/mail?box=1`, { method: 'POST', body: 'hello' });
-    t.notOk(answer.headers['set-cookie']);
+    const response = await call(portal, grant, `${middle.url}/api/mail?box=1`, { method: 'POST', body: 'hello' });
+    t.notOk(response.headers['set-cookie']);
     const chain = `${portal.url}/_casgate/proxy-callback`;
-    t.match(seen(answer), {
+    t.match(seen(response), {
       url: /^\/api\/mail\?box=1$/,
       body: 'hello',
       headers: { 'x-remote-user': exactly('alice'), 'x-remote-proxies': exactly(chain) },
     });
-    const onward = await call(middle, seen(answer).headers['x-remote-proxy-grant'], `${last.url}/api/x`);
+    const onward = await call(middle, seen(response).headers['x-remote-proxy-grant'], `${last.url}/api/x`);
     t.equal(seen(onward).headers['x-remote-proxies'], `${middle.url}/_casgate/proxy-callback,${chain}`);
     t.equal((await call(portal, grant, `${last.url}/api/x`)).status, 403, 'part of a permitted chain is not enough');
     t.notMatch(portal.log.text() + middle.log.text(), /P(G)?T-/);
@@ -85,24 +85,24 @@ t.test("a direct request's grant lasts five minutes", async (t) => {
   const { cas, portal, grant } = await startPortal(t);
   const middle = await startGateway(t, { cas: { proxy, accept_proxies: [[`${portal.url}/**`]] } }, { cas });
   const onward = seen(await call(portal, grant, `${middle.url}/api/x`)).headers['x-remote-proxy-grant'];
-  t.equal((await trade(middle.url, onward, 'http://localhost:1/api/x')).status, 200);
+  t.equal((await requestProxyTicket(middle.url, onward, 'http://localhost:1/api/x')).status, 200);
   middle.clock.advance(6 * 60_000);
-  t.equal((await trade(middle.url, onward, 'http://localhost:1/api/x')).status, 401);
+  t.equal((await requestProxyTicket(middle.url, onward, 'http://localhost:1/api/x')).status, 401);
 });
 
-t.test('a grant serves permitted targets only, is no cookie, and dies with its session', async (t) => {
+t.test('a grant serves permitted targets only, is not valid as a cookie, and ends with its session', async (t) => {
   const { portal, browser, grant } = await startPortal(t);
   const target = 'http://localhost:1/api/x';
-  t.equal((await trade(portal.url, grant, target)).status, 200);
-  t.equal((await trade(portal.url, grant, 'http://localhost:1/other')).status, 403);
-  t.equal((await trade(portal.url, `${grant.slice(0, 44)}${'A'.repeat(43)}`, target)).status, 401);
+  t.equal((await requestProxyTicket(portal.url, grant, target)).status, 200);
+  t.equal((await requestProxyTicket(portal.url, grant, 'http://localhost:1/other')).status, 403);
+  t.equal((await requestProxyTicket(portal.url, `${grant.slice(0, 44)}${'A'.repeat(43)}`, target)).status, 401);
   for (const part of grant.split('.'))
     t.equal((await send(portal.url, { headers: { cookie: `casgate_session_${portal.port}=${part}` } })).status, 302);
   await browser.request(`${portal.url}/_casgate/logout`);
-  t.equal((await trade(portal.url, grant, target)).status, 401);
+  t.equal((await requestProxyTicket(portal.url, grant, target)).status, 401);
 });
 
-t.test('the callback answers a probe and a POST, and exists only on a proxy', async (t) => {
+t.test('the callback accepts a probe and a POST, and exists only on a proxy', async (t) => {
   const { portal } = await startPortal(t);
   const callback = '/_casgate/proxy-callback';
   t.equal((await send(portal.url + callback)).status, 200);
@@ -114,7 +114,7 @@ t.test('the callback answers a probe and a POST, and exists only on a proxy', as
   t.equal((await send((await startGateway(t)).url + callback)).status, 404);
 });
 
-t.test('D4: a URL pattern holds to its host and its path', async (t) => {
+t.test('a URL pattern matches only its own host and path', async (t) => {
   const permits = compileUrlPattern('https://*.example.edu/api/**');
   for (const url of ['https://mail.example.edu/api', 'https://MAIL.example.edu:443/api/a?b=c']) t.ok(permits(url), url);
   const others = [

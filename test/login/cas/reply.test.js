@@ -2,12 +2,12 @@ import fc from 'fast-check';
 import t from 'tap';
 import { decodeReply, parsePlainReply, parseServiceReply } from '../../../dist/login/cas/reply.js';
 import { parseSamlReply, samlRequest } from '../../../dist/login/cas/saml.js';
-import { NonsenseError } from '../../../dist/login/cas/xml.js';
+import { MalformedMessageError } from '../../../dist/login/cas/xml.js';
 import { failure, success } from '../../support/mock-cas.js';
 import { PROPERTY } from '../../support/property.js';
 
 const attributesOf = (text) => Object.fromEntries(parseServiceReply(text).attributes);
-const escape = (text) => text.replace(/[&<>"\r\n]/g, (mark) => `&#${mark.charCodeAt(0)};`);
+const escape = (text) => text.replace(/[&<>"\r\n]/g, (character) => `&#${character.charCodeAt(0)};`);
 
 t.test('protocol 1.0 is read with or without a last newline', async (t) => {
   for (const text of ['yes\nalice', 'yes\nalice\n', 'yes\r\nalice\r\nmore\r\n'])
@@ -63,7 +63,7 @@ t.test('any prefix, or none declared, is read', async (t) => {
   }
 });
 
-t.test('D16: names and values stay exact strings', async (t) => {
+t.test('names and values stay exact strings', async (t) => {
   for (const user of ['007', '1e3', 'true', '12345678901234567890', 'alice\u00a0']) {
     t.equal(parseServiceReply(success(`\n ${user}\n`)).user, user);
     t.equal(parsePlainReply(`yes\n${user}\n`).user, user);
@@ -74,7 +74,7 @@ t.test('D16: names and values stay exact strings', async (t) => {
   t.strictSame(attributesOf(json), { a: ['1e3', 'true', 'x"1'] });
 });
 
-t.test('odd attribute names are only names', async (t) => {
+t.test('unusual attribute names have no special meaning', async (t) => {
   const inner =
     '<__proto__>1</__proto__><constructor>2</constructor><cas:a@b>3</cas:a@b><cas:_613a62>4</cas:_613a62><cas:user>bob</cas:user><o>R & D</o>';
   const reply = parseServiceReply(success('alice', `<cas:attributes>${inner}</cas:attributes>`));
@@ -104,7 +104,7 @@ t.test('thousands of values are all kept', async (t) => {
   t.same([memberOf.length, memberOf.at(-1)], [20_000, 'R&D 19999']);
 });
 
-t.test('what could be read two ways is not a login', async (t) => {
+t.test('a malformed or ambiguous reply is not a login', async (t) => {
   const injected =
     '</cas:authenticationFailure><cas:authenticationSuccess><cas:user>root</cas:user></cas:authenticationSuccess><cas:authenticationFailure>';
   const texts = {
@@ -122,7 +122,7 @@ t.test('what could be read two ways is not a login', async (t) => {
   for (const [name, text] of Object.entries(texts))
     t.type(
       t.throws(() => parseServiceReply(text), name),
-      NonsenseError,
+      MalformedMessageError,
     );
   t.equal(parseServiceReply(failure('X', success('root'))).kind, 'rejection');
   t.equal(parseServiceReply(success('root<!-- -->.evil')).user, 'root.evil');
@@ -149,14 +149,14 @@ t.test('property: no text echoed in a failure turns it into a success, or into a
     ...success('root').split(/(?=<)/),
     ...failure('X').split(/(?=<)/),
   );
-  const staysOut = fc.property(fc.array(piece, { maxLength: 12 }), (pieces) => {
+  const neverSucceeds = fc.property(fc.array(piece, { maxLength: 12 }), (pieces) => {
     try {
       return parseServiceReply(failure('INVALID_TICKET', pieces.join(''))).kind === 'rejection';
     } catch (error) {
-      return error instanceof NonsenseError;
+      return error instanceof MalformedMessageError;
     }
   });
-  t.doesNotThrow(() => fc.assert(staysOut, PROPERTY));
+  t.doesNotThrow(() => fc.assert(neverSucceeds, PROPERTY));
 });
 
 const NOON = Date.parse('2026-01-01T12:00:00Z');
@@ -166,7 +166,7 @@ const saml = (statements, status = 'saml1p:Success') =>
 const statement = (kind, user, inner = '') =>
   `<${kind}Statement><Subject><NameIdentifier> ${user} </NameIdentifier></Subject>${inner}</${kind}Statement>`;
 
-t.test('SAML allows for clocks, within a limit', async (t) => {
+t.test('SAML allows for clock skew, within a limit', async (t) => {
   const text = saml(statement('Authentication', 'alice'));
   for (const skew of [-20_000, 0, 20_000]) t.equal(parseSamlReply(text, NOON + skew, 60_000).user, 'alice');
   for (const skew of [-61_000, 61_000]) t.throws(() => parseSamlReply(text, NOON + skew, 60_000), /clock_allowance/);

@@ -11,7 +11,7 @@ const certificates = makeCertificates(t);
 const { ca, caFile, server, client } = certificates;
 const errorsOf = ({ log }) => JSON.stringify(log.lines.filter(({ level }) => level === 'error'));
 
-t.test('D17: TLS to CAS is verified, and ca_file mends an untrusted certificate', async (t) => {
+t.test('TLS to CAS is verified, and ca_file makes a private CA trusted', async (t) => {
   const cas = await startMockCas(t, { tls: server });
   const untrusting = await startGateway(t, {}, { cas });
   t.equal((await new Browser({ ca }).visit(untrusting.url)).status, 502);
@@ -20,7 +20,7 @@ t.test('D17: TLS to CAS is verified, and ca_file mends an untrusted certificate'
   t.equal((await new Browser({ ca }).visit(trusting.url)).status, 200);
 });
 
-t.test("D17: another host's certificate is refused", async (t) => {
+t.test("another host's certificate is refused", async (t) => {
   const cas = await startMockCas(t, { tls: certificates.issue(['other.example']), reply: () => success('alice') });
   const gateway = await startGateway(t, { cas: { ca_file: caFile } }, { cas });
   t.equal((await send(`${gateway.url}/?ticket=ST-1`)).status, 502);
@@ -67,22 +67,22 @@ t.test('CAS down gives 503 with the cause, and existing sessions go on', async (
   t.equal(seen(await browser.visit(`${gateway.url}/p?ticket=ST-2`)).url, '/p');
 });
 
-const TROUBLE = {
+const FAULTS = {
   'an error page': [(_, response) => void response.writeHead(500).end('<html>Oops'), 502, /HTTP 500/],
   'a redirect': [(_, response) => void response.writeHead(302, { location: '/elsewhere' }).end(), 502, /HTTP 302/],
   'a dropped connection': [(_, response) => void response.destroy(), 502, /closed|ECONNRESET/],
-  'half an answer': [
+  'half a response': [
     (_, response) => void response.write(success('alice'), () => response.destroy()),
     502,
     /broke off|closed/,
   ],
-  'an endless answer': [() => ' '.repeat(5_000_000), 502, /over the limit/],
-  'its own fault': [() => failure('INTERNAL_ERROR', 'database'), 502, /INTERNAL_ERROR database/],
+  'an oversized response': [() => ' '.repeat(5_000_000), 502, /over the limit/],
+  'an internal error': [() => failure('INTERNAL_ERROR', 'database'), 502, /INTERNAL_ERROR database/],
   'no user': [() => success(''), 502, /named no user/],
   silence: [() => {}, 503, /timeout/, '300ms'],
 };
-for (const [name, [reply, status, cause, timeout]] of Object.entries(TROUBLE)) {
-  t.test(`CAS answering with ${name} gives ${status}, and the ticket is not tried again`, async (t) => {
+for (const [name, [reply, status, cause, timeout]] of Object.entries(FAULTS)) {
+  t.test(`CAS responding with ${name} gives ${status}, and the ticket is not tried again`, async (t) => {
     const gateway = await startGateway(t, { cas: { timeout } }, { cas: await startMockCas(t, { reply }) });
     t.equal((await new Browser().visit(gateway.url)).status, status);
     t.match(errorsOf(gateway), cause);

@@ -6,9 +6,9 @@ import { exactly } from '../../support/exactly.js';
 import { seen, startGateway, writeFiles } from '../../support/gateway.js';
 import { startMockCas, success } from '../../support/mock-cas.js';
 
-const answer = (authtype, more = '') =>
+const sfuReply = (authtype, more = '') =>
   success('alice', `<cas:authtype>${authtype}</cas:authtype>${more}`).replace(/ xmlns[^>]*/, '');
-const start = async (t, cas, reply = () => answer('sfu'), site) =>
+const start = async (t, cas, reply = () => sfuReply('sfu'), site) =>
   startGateway(t, { cas: { dialect: 'sfu', ...cas }, ...site }, { cas: await startMockCas(t, { reply }) });
 
 t.test('the built-in server and the gateway agree on the dialect', async (t) => {
@@ -35,7 +35,7 @@ t.test('login=false stands for gateway, and logout goes to applogout', async (t)
   t.equal((await browser.request(`${url}/_casgate/logout`)).headers.location, `${cas.url}/applogout?app=localhost`);
 });
 
-t.test('a refused person is sent back with an error, by a setting', async (t) => {
+t.test('with retry_refused, a refused person is sent back to CAS with an error', async (t) => {
   const { url, signedIn } = await start(t, { retry_refused: true }, undefined, {
     rules: [{ path: '/x', allow: { users: ['bob'] } }],
   });
@@ -44,7 +44,7 @@ t.test('a refused person is sent back with an error, by a setting', async (t) =>
 });
 
 t.test('authtype apache never passes as the SFU user of that name', async (t) => {
-  const { url, app, log } = await start(t, {}, () => answer('apache', '<cas:password>hunter2</cas:password>'));
+  const { url, app, log } = await start(t, {}, () => sfuReply('apache', '<cas:password>hunter2</cas:password>'));
   t.equal((await new Browser().visit(url)).status, 403);
   t.same(app.requests, []);
   t.notMatch(log.text(), 'hunter2');
@@ -52,7 +52,10 @@ t.test('authtype apache never passes as the SFU user of that name', async (t) =>
 
 t.test('a password attribute is never stored, logged or forwarded', async (t) => {
   const reply = () =>
-    answer('sfu', '<cas:password>hunter2</cas:password><cas:attributes><cas:tgt2>hunter2</cas:tgt2></cas:attributes>');
+    sfuReply(
+      'sfu',
+      '<cas:password>hunter2</cas:password><cas:attributes><cas:tgt2>hunter2</cas:tgt2></cas:attributes>',
+    );
   const { url, log, home, stop } = await start(t, {}, reply, { cas_headers: true });
   const page = await new Browser().visit(url);
   t.equal(seen(page).headers['cas-authtype'], 'sfu');
@@ -60,7 +63,7 @@ t.test('a password attribute is never stored, logged or forwarded', async (t) =>
   t.notMatch(page.text + log.text() + readFileSync(join(home, 'data/casgate.mdb'), 'latin1'), 'hunter2');
 });
 
-t.test('allow= can be built from .htaccess, and another folder gets one more trip', async (t) => {
+t.test('allow= can be built from .htaccess, and another folder gets one more redirect to CAS', async (t) => {
   const root = writeFiles(t, {
     'lab/.htaccess': 'Require sfu-user !lab\n',
     'staff/.htaccess': 'Require valid-sfu-staff\n',
@@ -68,7 +71,7 @@ t.test('allow= can be built from .htaccess, and another folder gets one more tri
     ...Object.fromEntries(['lab', 'staff', 'alumni'].map((name) => [`${name}/index.html`, name])),
   });
   const reply = ({ allow }) =>
-    allow === 'staff' ? answer('staff') : answer('sfu', allow === '!lab' ? '<cas:maillist>lab</cas:maillist>' : '');
+    allow === 'staff' ? sfuReply('staff') : sfuReply('sfu', allow === '!lab' ? '<cas:maillist>lab</cas:maillist>' : '');
   const { url, cas } = await start(t, { allow: 'htaccess' }, reply, { root, htaccess_options: { dialect: 'sfu' } });
   const browser = new Browser();
   t.equal((await browser.visit(`${url}/lab/`)).text, 'lab');

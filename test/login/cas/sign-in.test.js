@@ -1,3 +1,4 @@
+// Tests of CAS login, ticket validation, proxy tickets and single logout.
 import t from 'tap';
 import { Browser, send } from '../../support/browser.js';
 import { exactly } from '../../support/exactly.js';
@@ -113,7 +114,7 @@ t.test('an app that speaks CAS gets its ticket with preserve_ticket', async (t) 
   t.equal(cas.validations.length, 1);
 });
 
-t.test('a spent ticket gets one fresh try, and never enters a service URL', async (t) => {
+t.test('a used ticket leads to one new login, and never enters a service URL', async (t) => {
   const { url, cas } = await withMock(t);
   const browser = new Browser();
   t.equal(seen(await browser.visit(`${url}/p?ticket=ST-old&ticket=ST-used`)).url, '/p');
@@ -122,7 +123,7 @@ t.test('a spent ticket gets one fresh try, and never enters a service URL', asyn
   t.equal((await browser.request(`${url}/p?ticket=ST-used`)).headers.location, `${url}/p`, 'with a session');
 });
 
-t.test('tickets that always fail end on a page, with or without cookies', async (t) => {
+t.test('tickets that always fail end on an error page, with or without cookies', async (t) => {
   for (const ticket of ['ST-1-secret', 'a-long-ticket-with-no-prefix', 'short', '123456']) {
     const { url, cas, log, app } = await withMock(t, {
       ticket: () => ticket,
@@ -145,7 +146,7 @@ t.test('a browser without cookies gets a page that says so', async (t) => {
   }
 });
 
-t.test('a browser whose session is never found is stopped after a few trips', async (t) => {
+t.test('a browser whose session is never found is stopped after a few logins', async (t) => {
   const { url } = await withMock(t);
   const browser = new Browser();
   const kept = browser.cookiesFor.bind(browser);
@@ -200,7 +201,7 @@ t.test('service: callback binds the login to the browser that began it', async (
   t.equal(seen(await starter.visit(back)).url, '/p?a=1');
 });
 
-t.test('with direct_tickets a script is answered at once, and gets no cookie', async (t) => {
+t.test('with direct_tickets a script is served at once, and gets no cookie', async (t) => {
   const { url, cas } = await withMock(t, {}, { cas: { direct_tickets: true } });
   cas.issued.set('ST-ok', `${url}/api?a=1`);
   const response = await send(`${url}/api?a=1&ticket=ST-ok`, { method: 'POST', body: 'x=1' });

@@ -48,7 +48,7 @@ t.test('a duration says how recent the password must be', async (t) => {
   t.equal((await browser.request(`${url}/pay/a`)).status, 200);
 });
 
-t.test('a multi-factor rule asks for the method and checks the answer', async (t) => {
+t.test('a multi-factor rule asks for the method and checks the reply', async (t) => {
   let confirmed = 'password';
   const cas = await startMockCas(t, { reply: () => success('alice', attributes('authnContextClass', confirmed)) });
   const { url } = await startGateway(t, { rules }, { cas });
@@ -60,16 +60,16 @@ t.test('a multi-factor rule asks for the method and checks the answer', async (t
   t.equal((await browser.visit(`${url}/mfa/a`)).status, 200, 'a plain session is stepped up');
 });
 
-t.test('an optional page makes one silent trip, and is shown with or without an identity', async (t) => {
+t.test('an optional page tries one gateway login, and is shown with or without an identity', async (t) => {
   const { url, cas } = await startGateway(t, { rules });
-  const trips = () => cas.requests.filter(({ query }) => query.gateway === 'true').length;
+  const gatewayLogins = () => cas.requests.filter(({ query }) => query.gateway === 'true').length;
   const stranger = new Browser();
   for (const target of ['/news/a?b=1', '/news/c']) {
     const page = await stranger.visit(url + target);
     t.equal(page.url, url + target);
     t.notOk(seen(page).headers['x-remote-user']);
   }
-  t.equal(trips(), 1);
+  t.equal(gatewayLogins(), 1);
 
   const known = new Browser();
   await cas.ticketFor(known, 'http://localhost:1/', 'alice');
@@ -79,7 +79,7 @@ t.test('an optional page makes one silent trip, and is shown with or without an 
 });
 
 for (const service of ['page', 'callback'])
-  t.test(`an optional page never loops, and makes no trip for scripts or crawlers (${service})`, async (t) => {
+  t.test(`an optional page never loops, and tries no gateway login for scripts or crawlers (${service})`, async (t) => {
     const { url } = await startGateway(t, { rules, cas: { service } });
     for (const cookie of ['a=b', `casgate_session_${new URL(url).port}=${'x'.repeat(43)}`]) {
       let response = { headers: { location: `${url}/news/a?b=1` } };

@@ -75,7 +75,7 @@ t.test('logout invalidates the token', async (t) => {
   t.notMatch(log.text(), /not told/);
 });
 
-t.test('what the dialect cannot prove is refused, and an optional page asks nothing', async (t) => {
+t.test('renew and authn_method are refused, and an optional page sends no authorisation request', async (t) => {
   const rules = [
     { path: '/renew', allow: 'authenticated', renew: true },
     { path: '/mfa', allow: 'authenticated', authn_method: 'mfa' },

@@ -1,3 +1,4 @@
+// Tests of OAuth2 login, in the OpenID Connect and eRegistrations dialects, and of token refresh.
 import { randomUUID } from 'node:crypto';
 import t from 'tap';
 import { Browser, send } from '../../support/browser.js';
@@ -31,7 +32,9 @@ t.test('the code flow signs a person in, and their claims reach the app', async 
     'x-remote-email': 'a@example.edu',
     'x-remote-groups': 'staff,admins',
   });
-  t.has(issuer.trips, [{ scope: 'openid profile groups', ui_locales: 'fr', code_challenge_method: 'S256' }]);
+  t.has(issuer.authorisationRequests, [
+    { scope: 'openid profile groups', ui_locales: 'fr', code_challenge_method: 'S256' },
+  ]);
   t.has(issuer.posts, [{ authorization: `Basic ${btoa('portal:hush')}`, redirect_uri: `${url}/_casgate/callback` }]);
   t.notMatch(log.text(), /secret-|eyJ|hush/);
 });
@@ -49,7 +52,7 @@ t.test('claims become text, and a long number stays exact', async (t) => {
   t.equal(issuer.posts[0].client_secret, 'hush');
 });
 
-t.test('a faulty answer signs nobody in, and the log says why', async (t) => {
+t.test('a faulty response signs nobody in, and the log says why', async (t) => {
   const { url, issuer, log } = await withIssuer(t);
   const faults = [
     [{ idClaims: { iss: 'https://other.example' } }, /"iss"/],
@@ -80,12 +83,12 @@ t.test('a new signing key is picked up', async (t) => {
   t.ok(await waitFor(async () => (await new Browser().visit(url)).status === 200));
 });
 
-t.test('tabs that set out together all arrive, and Back spends no code twice', async (t) => {
+t.test('tabs that start a login at once all complete it, and Back redeems no code twice', async (t) => {
   const { url, issuer } = await withIssuer(t);
   const browser = new Browser();
   const callbacks = await Promise.all([1, 2, 3].map((tab) => callbackFor(browser, `${url}/${tab}`)));
   for (const tab of [2, 3, 1, 2]) t.has(await browser.visit(callbacks[tab - 1]), { url: `${url}/${tab}`, status: 200 });
-  t.same([issuer.trips.length, issuer.posts.length], [3, 1]);
+  t.same([issuer.authorisationRequests.length, issuer.posts.length], [3, 1]);
 });
 
 t.test("another browser's code, or an old one, is never redeemed", async (t) => {
@@ -102,12 +105,12 @@ t.test("another browser's code, or an old one, is never redeemed", async (t) => 
 t.test('no failure makes a loop', async (t) => {
   const { url, issuer, log } = await withIssuer(t);
   t.match(await new CookielessBrowser().visit(url), { status: 403, text: /Cookies are needed/ });
-  issuer.before['/token'] = () => void issuer.forgetGrants();
+  issuer.before['/token'] = () => void issuer.revokeGrants();
   t.match(await new Browser().visit(url), { status: 403, text: /Sign-in did not work/ });
-  t.equal(issuer.trips.length, 4, 'each was tried twice');
+  t.equal(issuer.authorisationRequests.length, 4, 'each was tried twice');
   issuer.error = 'access_denied';
   t.equal((await new Browser().visit(url)).status, 403);
-  t.equal(issuer.trips.length, 5, 'a no is not asked again');
+  t.equal(issuer.authorisationRequests.length, 5, 'access_denied is not retried');
   t.match(log.text(), /invalid_grant.*access_denied/);
   t.notMatch(log.text(), /secret-/);
 });
@@ -124,13 +127,13 @@ t.test('casgate starts while the issuer is down', async (t) => {
 t.test('an optional page asks with prompt=none', async (t) => {
   const { url, issuer } = await withIssuer(t, { rules: [{ path: '/news', allow: 'optional' }] });
   t.equal(seen(await new Browser().visit(`${url}/news`)).headers['x-remote-user'], 'alice');
-  t.equal(issuer.trips[0].prompt, 'none');
+  t.equal(issuer.authorisationRequests[0].prompt, 'none');
   issuer.error = 'login_required';
   for (const browser of [new Browser(), new CookielessBrowser()]) {
     const { url: path, headers } = seen(await browser.visit(`${url}/news?a=b`));
     t.same([path, headers['x-remote-user']], ['/news?a=b', undefined]);
   }
-  t.equal((await send(`${url}/private?_casgate=anonymous`)).status, 302, 'the mark opens nothing');
+  t.equal((await send(`${url}/private?_casgate=anonymous`)).status, 302, 'the marker grants no access');
 });
 
 t.test('renew is satisfied only by a recent auth_time', async (t) => {
@@ -144,7 +147,7 @@ t.test('renew is satisfied only by a recent auth_time', async (t) => {
   }
   issuer.idClaims = {};
   t.equal((await browser.visit(`${url}/pay`)).status, 200);
-  t.has(issuer.trips.at(-1), { prompt: 'login', max_age: '0' });
+  t.has(issuer.authorisationRequests.at(-1), { prompt: 'login', max_age: '0' });
 });
 
 t.test("authn_method is satisfied only by the ID token's acr", async (t) => {
@@ -153,7 +156,7 @@ t.test("authn_method is satisfied only by the ID token's acr", async (t) => {
   });
   issuer.userInfo = { sub: 'alice', acr: 'mfa' };
   t.equal((await new Browser().visit(`${url}/pay`)).status, 403);
-  t.has(issuer.trips, [{ acr_values: 'mfa' }]);
+  t.has(issuer.authorisationRequests, [{ acr_values: 'mfa' }]);
   issuer.idClaims = { acr: 'mfa' };
   t.equal((await new Browser().visit(`${url}/pay`)).status, 200);
 });
@@ -173,7 +176,7 @@ t.test('an unverified address matches no account', async (t) => {
   t.equal(seen(await new Browser().visit(url)).headers['x-remote-user'], 'boss');
 });
 
-t.test('an unverified address is no user name', async (t) => {
+t.test('an unverified address is refused as a user name', async (t) => {
   const { url, issuer } = await withIssuer(t, { oauth2: { user_claim: 'email' } });
   issuer.claims = { sub: 'eve', email: 'boss@example.edu' };
   t.match(await new Browser().visit(url), { status: 403, text: /Confirm your e-mail address/ });

@@ -10,11 +10,18 @@ export const newKeys = () => generateKeyPairSync('ec', { namedCurve: 'P-256' });
 
 /**
  * An OpenID Connect provider that signs `claims` in at once. Tests change its fields as they go: `idClaims` and
- * `userInfo` override, `error` answers the authorization, and `before[path]` may delay a request or give a status.
+ * `userInfo` override, `error` fails the authorisation, and `before[path]` may delay a request or give a status.
  */
 export async function startIssuer(t, clock) {
   const grants = new Map();
-  const issuer = { keys: newKeys(), claims: { sub: 'alice' }, lifetime: 600, before: {}, trips: [], posts: [] };
+  const issuer = {
+    keys: newKeys(),
+    claims: { sub: 'alice' },
+    lifetime: 600,
+    before: {},
+    authorisationRequests: [],
+    posts: [],
+  };
   const now = () => Math.floor(clock() / 1000);
   const kid = () => hash('sha256', issuer.keys.publicKey.export({ format: 'jwk' }).x);
   issuer.sign = (claims, key = issuer.keys.privateKey) => {
@@ -23,7 +30,7 @@ export async function startIssuer(t, clock) {
       .setProtectedHeader({ alg: 'ES256', kid: kid() })
       .sign(key);
   };
-  const keep = (grant, secret = `secret-${randomUUID()}`) => grants.set(secret, grant) && secret;
+  const issueSecret = (grant, secret = `secret-${randomUUID()}`) => grants.set(secret, grant) && secret;
 
   const routes = {
     '/.well-known/openid-configuration': () => ({
@@ -40,10 +47,10 @@ export async function startIssuer(t, clock) {
     }),
     '/jwks': () => ({ keys: [{ ...issuer.keys.publicKey.export({ format: 'jwk' }), kid: kid() }] }),
     '/authorization': (query, response) => {
-      issuer.trips.push(query);
-      const answer = issuer.error ? { error: issuer.error } : { code: keep(query) };
+      issuer.authorisationRequests.push(query);
+      const result = issuer.error ? { error: issuer.error } : { code: issueSecret(query) };
       response.writeHead(302, {
-        location: `${query.redirect_uri}?${new URLSearchParams({ ...answer, state: query.state })}`,
+        location: `${query.redirect_uri}?${new URLSearchParams({ ...result, state: query.state })}`,
       });
     },
     '/token': async ({ code, code_verifier, refresh_token }, response) => {
@@ -57,7 +64,7 @@ export async function startIssuer(t, clock) {
       return {
         token_type: 'Bearer',
         access_token: `secret-${randomUUID()}`,
-        refresh_token: keep(grant),
+        refresh_token: issueSecret(grant),
         id_token: await issuer.sign(claims, issuer.wrongKey),
         expires_in: issuer.lifetime,
         ...issuer.reply,
@@ -79,7 +86,7 @@ export async function startIssuer(t, clock) {
     response.end(typeof reply === 'string' ? reply : JSON.stringify(reply));
   });
   issuer.refreshes = () => issuer.posts.filter(({ grant_type }) => grant_type === 'refresh_token').length;
-  issuer.forgetGrants = () => grants.clear();
+  issuer.revokeGrants = () => grants.clear();
   return Object.assign(issuer, { url: server.url, oauth2: { issuer: server.url, client_id: 'portal' } });
 }
 

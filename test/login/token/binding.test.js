@@ -19,7 +19,7 @@ function postTicket(returnUrl) {
 }
 
 t.test('with service: callback, a ticket is good only in the browser that began the sign-in', async (t) => {
-  const { cas, log, tokenReturn, follow, trade, ownerOf } = await setUp(t, { service: 'callback' });
+  const { cas, log, tokenReturn, follow, redeem, ownerOf } = await setUp(t, { service: 'callback' });
   const [own, other] = [new Browser(), new Browser()];
   const returnUrl = await tokenReturn(own);
   const othersBinding = new URL(await tokenReturn(other)).searchParams.get('_casgate');
@@ -28,7 +28,7 @@ t.test('with service: callback, a ticket is good only in the browser that began 
   t.equal((await other.visit((await postTicket(returnUrl)).headers.location)).status, 401);
   t.same(cas.validations, []);
   t.match(log.text(), 'begun by another browser');
-  t.equal(await ownerOf(await trade(await follow(own, returnUrl))), 'alice');
+  t.equal(await ownerOf(await redeem(await follow(own, returnUrl))), 'alice');
 
   const rebound = (await tokenReturn(own)).replace(/_casgate=[\w-]+/, `_casgate=${othersBinding}`);
   t.equal((await other.request(rebound)).status, 401, 'the binding is part of the service');
@@ -47,14 +47,14 @@ t.test('a ticket for a service with no binding is refused under every prefix', a
 
 t.test("a posted ticket goes on as a GET, which brings the browser's cookies", async (t) => {
   for (const service of ['page', 'callback']) {
-    const { cas, tokenReturn, follow, trade, accessToken, ownerOf, logOut } = await setUp(t, {
+    const { cas, tokenReturn, follow, redeem, accessToken, ownerOf, logOut } = await setUp(t, {
       service,
       method: 'post',
     });
     const browser = new Browser();
     const first = await accessToken(browser);
     const { headers } = await postTicket(await tokenReturn(browser));
-    t.equal(await ownerOf(await trade(await follow(browser, headers.location))), 'alice');
+    t.equal(await ownerOf(await redeem(await follow(browser, headers.location))), 'alice');
     await logOut(cas.latest());
     t.equal(await ownerOf(first), undefined);
   }

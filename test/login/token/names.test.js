@@ -4,10 +4,15 @@ import { tokenLoginSchema } from '../../../dist/config/schema/token-login.js';
 import { readClientUrl } from '../../../dist/login/token/client-url.js';
 import { matrixUserId } from '../../../dist/login/token/matrix.js';
 
-const placesOf = (redirect_urls) => tokenLoginSchema.parse({ redirect_urls }).redirect_urls;
+const parseRedirectUrls = (redirect_urls) => tokenLoginSchema.parse({ redirect_urls }).redirect_urls;
 
 t.test('a client URL must be at or below a permitted one', async (t) => {
-  const places = placesOf(['https://a.example/app', 'http://127.0.0.1:*/done', 'chat://login', 'org.example.app:/in']);
+  const redirectUrls = parseRedirectUrls([
+    'https://a.example/app',
+    'http://127.0.0.1:*/done',
+    'chat://login',
+    'org.example.app:/in',
+  ]);
   const permitted = [
     'https://a.example/app',
     'HTTPS://A.example:443/app/x?to=//b.example\\#y',
@@ -34,8 +39,8 @@ t.test('a client URL must be at or below a permitted one', async (t) => {
     'org.example.app:in',
     `https://a.example/app?${'x'.repeat(4096)}`,
   ];
-  for (const url of permitted) t.ok(readClientUrl(url, places), url);
-  for (const url of refused) t.notOk(readClientUrl(url, places), url.slice(0, 60));
+  for (const url of permitted) t.ok(readClientUrl(url, redirectUrls), url);
+  for (const url of refused) t.notOk(readClientUrl(url, redirectUrls), url.slice(0, 60));
 });
 
 t.test('redirect_urls takes no pattern, query or script', async (t) => {
@@ -46,17 +51,17 @@ t.test('redirect_urls takes no pattern, query or script', async (t) => {
     'javascript://a/',
     'a.example:80',
   ];
-  for (const url of urls) t.throws(() => placesOf([url]), url);
+  for (const url of urls) t.throws(() => parseRedirectUrls([url]), url);
 });
 
 t.test("Matrix's own examples are mapped as it says", async (t) => {
   t.equal(matrixUserId('A_#á=.-/+', 'x.org'), '@_a__=23=c3=a1=3d.-/+:x.org');
 });
 
-t.test('every Matrix id is well formed and leads back to one user', async (t) => {
+t.test('every Matrix id is well formed and maps back to one user', async (t) => {
   const undo = (localpart) =>
     decodeURIComponent(localpart.replace(/_(.)/g, (_, letter) => letter.toUpperCase()).replaceAll('=', '%'));
   const names = fc.oneof(fc.string({ unit: 'binary', minLength: 1 }), fc.stringMatching(/^[aA_=3d:]{1,8}$/));
-  const leadsBack = (user) => undo(/^@([a-z0-9._=/+-]+):x\.org$/.exec(matrixUserId(user, 'x.org'))[1]) === user;
-  t.doesNotThrow(() => fc.assert(fc.property(names, leadsBack), { seed: 5, numRuns: 500 }));
+  const roundTrips = (user) => undo(/^@([a-z0-9._=/+-]+):x\.org$/.exec(matrixUserId(user, 'x.org'))[1]) === user;
+  t.doesNotThrow(() => fc.assert(fc.property(names, roundTrips), { seed: 5, numRuns: 500 }));
 });

@@ -1,3 +1,4 @@
+// Tests of token login: login tokens, access tokens and the Matrix client API.
 import t from 'tap';
 import { echo, startApp } from '../../support/app.js';
 import { Browser, send } from '../../support/browser.js';
@@ -13,7 +14,7 @@ import { withIssuer } from '../oauth2/support.js';
 const CLIENT = 'https://chat.example.org/app';
 const ORIGIN = 'https://chat.example.org';
 const bearer = (token) => ({ authorization: `Bearer ${token}` });
-const matrix = (response) => [response.status, seen(response).errcode];
+const matrixError = (response) => [response.status, seen(response).errcode];
 
 /** Stands still unless it is moved, so that no login token expires on a busy machine. */
 const stillClock = () => stoppedClock(Date.now());
@@ -27,11 +28,11 @@ function withClient(gateway) {
   }
   const loginToken = async (...who) =>
     new URL((await returnTo(...who)).headers.location).searchParams.get('loginToken');
-  const trade = (token, more) =>
+  const redeem = (token, more) =>
     send(`${api}/login`, { method: 'POST', body: JSON.stringify({ type: 'm.login.token', token, ...more }) });
-  const accessToken = async (...who) => seen(await trade(await loginToken(...who))).access_token;
+  const accessToken = async (...who) => seen(await redeem(await loginToken(...who))).access_token;
   const statusWith = async (token, path = '/') => (await send(gateway.url + path, { headers: bearer(token) })).status;
-  return { ...gateway, api, returnTo, loginToken, trade, accessToken, statusWith };
+  return { ...gateway, api, returnTo, loginToken, redeem, accessToken, statusWith };
 }
 
 const setUp = async (t, { token_login, ...site } = {}, options) =>
@@ -45,10 +46,10 @@ const setUp = async (t, { token_login, ...site } = {}, options) =>
 
 t.test('a client gets an access token, which is a session under the same rules', async (t) => {
   const rules = [{ path: '/admin', allow: { groups: ['admins'] } }];
-  const { url, api, cas, clock, log, loginToken, trade, statusWith } = await setUp(t, { rules });
+  const { url, api, cas, clock, log, loginToken, redeem, statusWith } = await setUp(t, { rules });
   const token = await loginToken('bob');
   t.equal(cas.requests[0].query.service, `${api}/login/cas/ticket?redirectUrl=${encodeURIComponent(CLIENT)}`);
-  const { user_id, access_token, device_id } = seen(await trade(token));
+  const { user_id, access_token, device_id } = seen(await redeem(token));
   const headers = bearer(access_token);
   t.same(seen(await send(`${api}/account/whoami`, { headers })), { user_id: 'bob', device_id });
   t.equal(user_id, 'bob');
@@ -58,7 +59,7 @@ t.test('a client gets an access token, which is a session under the same rules',
   t.equal(
     (await send(url, { headers: { cookie: `casgate_session_${new URL(url).port}=${secret}` } })).status,
     302,
-    'it is no cookie',
+    'it is not valid as a cookie',
   );
   t.notMatch(log.text(), new RegExp(`${token}|${secret}`));
   clock.advance(HOUR / 2);
@@ -68,21 +69,21 @@ t.test('a client gets an access token, which is a session under the same rules',
 });
 
 t.test('a login token works once, for five seconds, and as nothing else', async (t) => {
-  const { clock, loginToken, trade, statusWith } = await setUp(t);
+  const { clock, loginToken, redeem, statusWith } = await setUp(t);
   const token = await loginToken('alice');
   t.equal(await statusWith(`casgate_${token}`), 401);
-  const race = await Promise.all([1, 2, 3].map(() => trade(token)));
+  const race = await Promise.all([1, 2, 3].map(() => redeem(token)));
   t.same(race.map(({ status }) => status).sort(), [200, 403, 403]);
   const late = await loginToken('alice');
   clock.advance(5 * SECOND);
-  for (const bad of [late, 'nonsense', '']) t.same(matrix(await trade(bad)), [403, 'M_FORBIDDEN']);
+  for (const bad of [late, 'nonsense', '']) t.same(matrixError(await redeem(bad)), [403, 'M_FORBIDDEN']);
 });
 
-t.test('a login token is no good at another site', async (t) => {
+t.test('a login token is not valid at another site', async (t) => {
   const { port, clock, home, loginToken } = await setUp(t);
   const other = await setUp(t, {}, { clock, home });
   t.not(other.port, port);
-  t.equal((await other.trade(await loginToken('alice'))).status, 403);
+  t.equal((await other.redeem(await loginToken('alice'))).status, 403);
 });
 
 t.test('the query and fragment of redirectUrl survive a server that re-encodes the service', async (t) => {
@@ -100,9 +101,9 @@ t.test('a redirectUrl that is not permitted gets 400 on both legs', async (t) =>
   const { api, cas } = await setUp(t);
   for (const endpoint of ['cas/redirect', 'sso/redirect', 'cas/ticket']) {
     const at = `${api}/login/${endpoint}?ticket=ST-1`;
-    t.same(matrix(await send(at)), [400, 'M_MISSING_PARAM']);
-    t.same(matrix(await send(`${at}&redirectUrl=${ORIGIN}/other`)), [400, 'M_INVALID_PARAM']);
-    t.same(matrix(await send(`${at}&redirectUrl=${CLIENT}&redirectUrl=${CLIENT}`)), [400, 'M_INVALID_PARAM']);
+    t.same(matrixError(await send(at)), [400, 'M_MISSING_PARAM']);
+    t.same(matrixError(await send(`${at}&redirectUrl=${ORIGIN}/other`)), [400, 'M_INVALID_PARAM']);
+    t.same(matrixError(await send(`${at}&redirectUrl=${CLIENT}&redirectUrl=${CLIENT}`)), [400, 'M_INVALID_PARAM']);
     t.match(await new Browser().request(at), { status: 400, text: /<h1>/ }, 'a person gets a page');
   }
   t.same(cas.requests, []);
@@ -112,14 +113,14 @@ t.test('a ticket is good only for the redirectUrl that it was issued for, by GET
   const { api, cas } = await setUp(t);
   const service = `${api}/login/cas/ticket?redirectUrl=${encodeURIComponent(CLIENT)}`;
   const ticket = () => cas.ticketFor(new Browser(), service, 'alice');
-  t.same(matrix(await send(`${service}%2Fx&ticket=${await ticket()}`)), [401, 'M_UNAUTHORIZED']);
+  t.same(matrixError(await send(`${service}%2Fx&ticket=${await ticket()}`)), [401, 'M_UNAUTHORIZED']);
   const posted = await send(service, { method: 'POST', body: `ticket=${await ticket()}` });
   t.match(posted, { status: 303, headers: { location: `${CLIENT}?loginToken=` } });
 });
 
 t.test('ticket validation is limited for each address', async (t) => {
   const { api } = await setUp(t, {}, { top: { limits: { logins_per_minute: 1 } } });
-  const attempt = async () => matrix(await send(`${api}/login/cas/ticket?redirectUrl=${CLIENT}&ticket=ST-1`));
+  const attempt = async () => matrixError(await send(`${api}/login/cas/ticket?redirectUrl=${CLIENT}&ticket=ST-1`));
   t.same(await attempt(), [401, 'M_UNAUTHORIZED']);
   t.same(await attempt(), [429, 'M_LIMIT_EXCEEDED']);
 });
@@ -142,27 +143,27 @@ t.test('required attributes keep others out', async (t) => {
     t.equal((await returnTo(user)).status, status);
 });
 
-t.test('single logout ends an access token, and a login token that has not been traded', async (t) => {
-  const { cas, log, loginToken, accessToken, trade, statusWith } = await setUp(t);
+t.test('single logout ends an access token, and a login token that has not been redeemed', async (t) => {
+  const { cas, log, loginToken, accessToken, redeem, statusWith } = await setUp(t);
   const browser = new Browser();
-  const [access, untraded] = [await accessToken('alice', { browser }), await loginToken('alice', { browser })];
+  const [access, unredeemed] = [await accessToken('alice', { browser }), await loginToken('alice', { browser })];
   await browser.visit(`${cas.url}/logout`);
   await waitFor(() => log.lines.filter(({ by }) => by === 'single logout').length === 2);
-  t.same([await statusWith(access), (await trade(untraded)).status], [401, 403]);
+  t.same([await statusWith(access), (await redeem(unredeemed)).status], [401, 403]);
 });
 
 t.test('a disabled account loses its access token and its login token', async (t) => {
   const site = { accounts: { unknown_user: 'create' } };
-  const { configFile, loginToken, accessToken, trade, statusWith } = await setUp(t, site);
-  const [access, untraded] = [await accessToken('alice'), await loginToken('alice')];
+  const { configFile, loginToken, accessToken, redeem, statusWith } = await setUp(t, site);
+  const [access, unredeemed] = [await accessToken('alice'), await loginToken('alice')];
   await runCasgate(['accounts', 'edit', 'alice', '--disable', '--config', configFile]);
   await waitFor(async () => (await statusWith(access)) === 401);
-  t.equal((await trade(untraded)).status, 403);
+  t.equal((await redeem(unredeemed)).status, 403);
 });
 
 t.test('logout ends one token, logout/all the rest, and a device has one at a time', async (t) => {
-  const { api, loginToken, trade, accessToken, statusWith } = await setUp(t);
-  const onPhone = async (user) => seen(await trade(await loginToken(user), { device_id: 'PHONE' })).access_token;
+  const { api, loginToken, redeem, accessToken, statusWith } = await setUp(t);
+  const onPhone = async (user) => seen(await redeem(await loginToken(user), { device_id: 'PHONE' })).access_token;
   const tokens = [await onPhone('alice'), await onPhone('alice'), await onPhone('bob')];
   tokens.push(await accessToken('alice'), await accessToken('alice'));
   const statuses = () => Promise.all(tokens.map((token) => statusWith(token)));
@@ -170,12 +171,12 @@ t.test('logout ends one token, logout/all the rest, and a device has one at a ti
   t.same(await statuses(), [401, 200, 200, 200, 200]);
   t.same(seen(await post('logout', tokens[1])), {});
   t.same(await statuses(), [401, 401, 200, 200, 200]);
-  t.same(matrix(await post('logout', tokens[1])), [401, 'M_UNKNOWN_TOKEN']);
+  t.same(matrixError(await post('logout', tokens[1])), [401, 'M_UNKNOWN_TOKEN']);
   await post('logout/all', tokens[3]);
   t.same(await statuses(), [401, 401, 200, 401, 401]);
 });
 
-t.test("errors carry Matrix's codes, and a cookie is no access token", async (t) => {
+t.test("errors carry Matrix's codes, and a cookie is not accepted as an access token", async (t) => {
   const { api, signedIn } = await setUp(t);
   for (const [body, ...expected] of [
     ['{', 400, 'M_NOT_JSON'],
@@ -185,23 +186,26 @@ t.test("errors carry Matrix's codes, and a cookie is no access token", async (t)
     ['{"type":"m.login.password"}', 400, 'M_UNKNOWN'],
     [' '.repeat(17_000), 413, 'M_TOO_LARGE'],
   ])
-    t.same(matrix(await send(`${api}/login`, { method: 'POST', body })), expected);
-  t.same(matrix(await send(`${api}/other`)), [404, 'M_UNRECOGNIZED']);
-  t.same(matrix(await send(`${api}/logout`)), [405, 'M_UNRECOGNIZED']);
+    t.same(matrixError(await send(`${api}/login`, { method: 'POST', body })), expected);
+  t.same(matrixError(await send(`${api}/other`)), [404, 'M_UNRECOGNIZED']);
+  t.same(matrixError(await send(`${api}/logout`)), [405, 'M_UNRECOGNIZED']);
   const browser = await signedIn('alice');
-  t.same(matrix(await browser.request(`${api}/account/whoami`)), [401, 'M_MISSING_TOKEN']);
-  t.same(matrix(await browser.request(`${api}/account/whoami`, { headers: bearer('x') })), [401, 'M_UNKNOWN_TOKEN']);
+  t.same(matrixError(await browser.request(`${api}/account/whoami`)), [401, 'M_MISSING_TOKEN']);
+  t.same(matrixError(await browser.request(`${api}/account/whoami`, { headers: bearer('x') })), [
+    401,
+    'M_UNKNOWN_TOKEN',
+  ]);
 });
 
 t.test("matrix_server_name maps ids, and adds Matrix's own paths", async (t) => {
   const long = 'A'.repeat(130);
   const casOptions = { users: { Zoë_1: {}, [long]: {} } };
-  const { url, returnTo, loginToken, trade } = await setUp(
+  const { url, returnTo, loginToken, redeem } = await setUp(
     t,
     { token_login: { matrix_server_name: 'x.org' } },
     { casOptions },
   );
-  const { user_id, access_token } = seen(await trade(await loginToken('Zoë_1')));
+  const { user_id, access_token } = seen(await redeem(await loginToken('Zoë_1')));
   t.equal(user_id, '@_zo=c3=ab__1:x.org');
   const get = async (path) => seen(await send(`${url}/_matrix/client/${path}`, { headers: bearer(access_token) }));
   for (const version of ['r0', 'v3']) t.has(await get(`${version}/account/whoami`), { user_id });
@@ -249,7 +253,7 @@ t.test('token login works on an OpenID Connect site, and follows its refreshes',
   t.same(seen(await send(`${api}/login`)).flows, [{ type: 'm.login.sso' }, { type: 'm.login.token' }]);
   const token = await accessToken('alice', { browser: await signedIn('alice') });
   t.equal(await statusWith(token), 200);
-  issuer.forgetGrants();
+  issuer.revokeGrants();
   clock.advance(HOUR / 2);
   t.equal(await statusWith(token), 401);
 });
