@@ -24,7 +24,7 @@ import { directSession } from './direct.js';
 import { gatewayReturnUrl, readReturn, serviceFor, type CasReturn } from './service-url.js';
 import { acknowledgeLogout, endNamedSessions, isLogoutField, mayBeBrowserForm, peekAtPost } from './single-logout.js';
 import { linkTabs, recordTicket } from './ticket-records.js';
-import { TicketValidator } from './verifier.js';
+import { TicketValidator } from './ticket-validator.js';
 
 const FROM_CAS = /[?&](ticket|_casgate|logoutRequest)=/;
 

@@ -4,7 +4,7 @@ import type { Log } from '../../telemetry/log.js';
 import type { Dialect } from './dialect.js';
 import { ERegistrations } from './eregistrations.js';
 import { OpenIdConnect } from './openid-connect.js';
-import type { OAuth2HttpClient } from './server-link.js';
+import type { OAuth2HttpClient } from './http-client.js';
 
 export function createDialect(settings: OAuth2Settings, http: OAuth2HttpClient, clock: Clock, log?: Log): Dialect {
   const { issuer, endpoints, public_key } = settings;

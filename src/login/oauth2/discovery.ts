@@ -9,7 +9,7 @@ import { describeError } from '../../text/describe-error.js';
 import { loginServerError } from '../cas/client.js';
 import { authenticateClient } from './client-auth.js';
 import { Rejection } from './dialect.js';
-import type { OAuth2HttpClient } from './server-link.js';
+import type { OAuth2HttpClient } from './http-client.js';
 
 export interface Discovered {
   readonly configuration: openid.Configuration;

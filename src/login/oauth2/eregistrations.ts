@@ -9,7 +9,7 @@ import { loginServerError } from '../cas/client.js';
 import { claimsIn, parseClaims, textOf, timeOf, type Claims } from './claims.js';
 import { authenticateClient } from './client-auth.js';
 import type { AuthorisationParameters, Dialect, VerifiedClaims, Tokens } from './dialect.js';
-import type { OAuth2HttpClient } from './server-link.js';
+import type { OAuth2HttpClient } from './http-client.js';
 
 /** People can often edit their properties, so a property may not have the name of a claim that grants access. */
 const RESERVED_CLAIMS = /^(sub|user_name|roles|groups|acr|amr|e?mail|emailAddress|email_verified)$/;

@@ -24,9 +24,9 @@ import { isAnonymousReturn, receiveAnonymously, returnAnonymously } from './anon
 import { handleBackChannelLogout, BACK_CHANNEL_PATH } from './back-channel.js';
 import { Rejection, type Dialect } from './dialect.js';
 import { Grants } from './grants.js';
-import { createDialect } from './open-dialect.js';
+import { createDialect } from './create-dialect.js';
 import { Refresher } from './refresher.js';
-import { loggableCode, OAuth2HttpClient } from './server-link.js';
+import { loggableCode, OAuth2HttpClient } from './http-client.js';
 import { AuthorisationRequests, type AuthorisationRequest } from './authorisation-requests.js';
 
 const MAX_CODE_LENGTH = 8192;

@@ -19,7 +19,7 @@ import {
   type Tokens,
 } from './dialect.js';
 import { rethrowAsServerError, Discovery } from './discovery.js';
-import type { OAuth2HttpClient } from './server-link.js';
+import type { OAuth2HttpClient } from './http-client.js';
 
 const ALGORITHMS = [
   ...['RS', 'PS', 'ES'].flatMap((kind) => [256, 384, 512].map((bits) => kind + bits)),
