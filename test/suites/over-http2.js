@@ -1,5 +1,5 @@
 import t from 'tap';
-import { runOverHttp2 } from '../../support/over-http2.js';
+import { runOverHttp2 } from '../support/over-http2.js';
 
 await runOverHttp2(t, [
   'login/cas/sign-in',
