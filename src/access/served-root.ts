@@ -7,7 +7,7 @@ import type { Resource } from '../apache/contract.js';
 
 const CACHE_TTL = 900;
 
-const HIDDEN = /\/\.(?!well-cached(?:\/|$))/;
+const HIDDEN = /\/\.(?!well-known(?:\/|$))/;
 // Apache runs `x.php.bak` as readily as `x.php`, and editors leave `x.php~` and `#x.php#` behind.
 const SCRIPT_SOURCE =
   /\.(?:php\d*|phps|pht|phtml|phar|cgi|fcgi|wsgi|aspx?|ashx|asax|jspx?|cfm|cfc|shtml)(?:[.~# ][^/]*)?$|\.(?:pl|pm|py|pyc|rb|inc)(?:~|\.(?:bak|old|orig|save|swp))?$/i;
