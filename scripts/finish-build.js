@@ -7,7 +7,8 @@ const [SOURCE, BUILT] = ['../src', '../dist'].map((name) => join(import.meta.dir
 
 // The output of a source file that was moved or removed would otherwise be packed.
 for (const name of readdirSync(BUILT, { recursive: true })) {
-  if (name.endsWith('.js') && !existsSync(join(SOURCE, name.replace(/js$/, 'ts')))) rmSync(join(BUILT, name));
+  const source = name.replace(/\.js(\.map)?$/, '.ts');
+  if (source !== name && !existsSync(join(SOURCE, source))) rmSync(join(BUILT, name));
 }
 
 writeFileSync(join(BUILT, 'casgate.schema.json'), `${JSON.stringify(configurationSchema(), null, 2)}\n`);

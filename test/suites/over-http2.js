@@ -2,10 +2,16 @@ import t from 'tap';
 import { runOverHttp2 } from '../support/over-http2.js';
 
 await runOverHttp2(t, [
+  'backend/static/static',
+  'backend/proxy/proxy',
+  'endpoints/forward-auth',
+  'endpoints/admin/admin',
+  'gateway/pitfalls',
   'login/cas/sign-in',
   'login/cas/logout',
   'login/cas/proxying',
   'login/cas/stronger-and-optional',
   'login/kept-forms',
   'login/oauth2/openid-connect',
+  'login/token/token-login',
 ]);

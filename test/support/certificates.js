@@ -8,13 +8,18 @@ import { temporaryFolder } from './processes.js';
 const DAY = 86_400_000;
 const LOOPBACK_NAMES = ['localhost', '127.0.0.1', '*.localhost'];
 
-/** Without an issuer it signs itself. */
-function sign(commonName, extensions, issuer, notAfter = new Date(Date.now() + 30 * DAY)) {
-  const pair = generateKeyPairSync('rsa', {
+const keyPairs = [];
+
+/** RSA keys are slow to make, so all sets of one process use the same. Within a set, no two certificates share one. */
+const keyPair = (index) =>
+  (keyPairs[index] ??= generateKeyPairSync('rsa', {
     modulusLength: 2048,
     publicKeyEncoding: { type: 'spki', format: 'pem' },
     privateKeyEncoding: { type: 'pkcs8', format: 'pem' },
-  });
+  }));
+
+/** Without an issuer it signs itself. */
+function sign(pair, commonName, extensions, issuer, notAfter = new Date(Date.now() + 30 * DAY)) {
   const subject = [{ name: 'commonName', value: commonName }];
   const certificate = forge.pki.createCertificate();
   certificate.publicKey = forge.pki.publicKeyFromPem(pair.publicKey);
@@ -35,13 +40,13 @@ function sign(commonName, extensions, issuer, notAfter = new Date(Date.now() + 3
  */
 export function makeCertificates(t, { names = [] } = {}) {
   const folder = temporaryFolder(t);
-  let saved = 0;
+  let [saved, issued] = [0, 0];
   const save = (text) => {
     const file = join(folder, `${++saved}.pem`);
     writeFileSync(file, text);
     return file;
   };
-  const authority = sign(`test CA ${randomBytes(4).toString('hex')}`, [
+  const authority = sign(keyPair(0), `test CA ${randomBytes(4).toString('hex')}`, [
     { name: 'basicConstraints', critical: true, cA: true },
     { name: 'keyUsage', critical: true, keyCertSign: true, cRLSign: true },
   ]);
@@ -53,7 +58,7 @@ export function makeCertificates(t, { names = [] } = {}) {
       { name: 'extKeyUsage', serverAuth: true, clientAuth: true },
       { name: 'subjectAltName', altNames },
     ];
-    const { cert, key } = sign(hosts[0], extensions, authority, notAfter);
+    const { cert, key } = sign(keyPair(++issued), hosts[0], extensions, authority, notAfter);
     return { cert, key, certFile: save(cert), keyFile: save(key) };
   };
 

@@ -15,7 +15,6 @@ let sent = 0;
 
 /** `t` is tap's root. The files are named from `test/`, without `.test.js`. */
 export async function runOverHttp2(t, files) {
-  t.setTimeout(180_000);
   const cleanUps = [];
   certificates = makeCertificates({ teardown: (cleanUp) => cleanUps.push(cleanUp) });
   for (const file of files) {

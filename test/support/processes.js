@@ -21,16 +21,29 @@ export const withoutLoaders = (command, env) => [
   [`NODE_OPTIONS=${env?.NODE_OPTIONS ?? ''}`, ...command],
 ];
 
+const processFolders = new Map();
+
+/** One folder for all of this process's, so that one watcher can remove them. */
+function processFolder(parent) {
+  if (!processFolders.has(parent)) {
+    const folder = readableFolder(join(parent, 'casgate-test-'));
+    // The pause lets the programs that write there die first.
+    whenOrphaned('sleep 1; rm -rf "$1"', folder);
+    processFolders.set(parent, folder);
+  }
+  return processFolders.get(parent);
+}
+
 /** Readable by all, since Apache and nginx give up root. */
-export function temporaryFolder(t, parent = tmpdir()) {
-  const folder = mkdtempSync(join(parent, 'casgate-test-'));
+function readableFolder(prefix) {
+  const folder = mkdtempSync(prefix);
   chmodSync(folder, 0o755);
-  // The pause lets the programs that write there die first.
-  const callOff = whenOrphaned('sleep 1; rm -rf "$1"', folder);
-  t.teardown(() => {
-    rmSync(folder, { recursive: true, force: true, maxRetries: 5 });
-    callOff();
-  });
+  return folder;
+}
+
+export function temporaryFolder(t, parent = tmpdir()) {
+  const folder = readableFolder(join(processFolder(parent), 't'));
+  t.teardown(() => rmSync(folder, { recursive: true, force: true, maxRetries: 5 }));
   return folder;
 }
 

@@ -2,7 +2,6 @@ import t from 'tap';
 import { fill } from './heap.js';
 import { alice, basic, bob, expectAnswers, person, plant } from '../support.js';
 
-t.setTimeout(120_000);
 const TOO_EXPENSIVE = { status: 403, because: { text: /too many steps/ } };
 
 /** The result of the work, and how often the event loop went round meanwhile. */

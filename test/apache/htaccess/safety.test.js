@@ -8,7 +8,6 @@ import { randomTrees, randomVariations, PATHS } from '../../interop/htaccess-tre
 import { damaged, PROPERTY } from '../../support/property.js';
 import { alice, basic, bob, expectAnswers, person, plant } from '../support.js';
 
-t.setTimeout(180_000);
 
 const INVALID = [
   ['Requier user alice', /Did you mean "Require"/],
