@@ -47,7 +47,10 @@ export class Exchange {
     return this.#target;
   }
 
-  /** Takes casgate's own parameters out of the query. The path never changes: it has been routed and logged. */
+  /**
+   * Takes casgate's own parameters out of the query that the rules and the app get. This does nothing in forward-auth,
+   * where the app gets the URL from the front proxy. The path never changes: it has been routed and logged.
+   */
   replaceQuery(search: string): void {
     this.#target = { ...this.#target, search };
   }

@@ -1,5 +1,6 @@
 import { createLocalJWKSet, jwtVerify } from 'jose';
 import t from 'tap';
+import { withIssuer } from '../login/oauth2/support.js';
 import { Browser, send } from '../support/browser.js';
 import { exactly } from '../support/exactly.js';
 import { startGateway, writeFiles } from '../support/gateway.js';
@@ -141,4 +142,21 @@ t.test('an ordinary site answers too, but with nothing that a visitor may not se
   const { headers } = await ask(bob, '/x', { headers: { cookie: `app=secret; ${bob.cookiesFor(url)}` } });
   t.equal(headers['x-remote-user'], 'bob');
   t.notMatch(JSON.stringify(headers), /assertion|secret|casgate_/);
+});
+
+t.test("casgate's own parameter is authorised with the URL, since the proxy forwards it", async (t) => {
+  const htaccess = writeFiles(t, { 'news/plain/.htaccess': 'Require expr -z %{QUERY_STRING}' });
+  const { url } = await withIssuer(
+    t,
+    { rules, htaccess, forward_auth: true },
+    { top: { trusted_proxies: ['127.0.0.1'] } },
+  );
+  const ask = (browser, uri) =>
+    browser.request(`${url}/_casgate/auth`, { headers: { 'x-forwarded-method': 'GET', 'x-forwarded-uri': uri } });
+  t.equal((await ask(new Browser(), '/news/?_casgate=anonymous')).status, 200);
+  t.equal((await ask(new Browser(), '/news/plain/?_casgate=anonymous')).status, 403);
+
+  const browser = new Browser();
+  t.match((await ask(browser, '/news/')).headers.location, 'prompt=none');
+  t.equal((await ask(browser, '/news/?_casgate=anonymous')).headers.location, `${url}/news/`, 'a browser is rid of it');
 });

@@ -21,8 +21,7 @@ export const isAnonymousReturn = ({ target: { search } }: Exchange): boolean =>
   search.endsWith(MARKER) && /[?&]/.test(search.charAt(search.length - MARKER.length - 1));
 
 export function receiveAnonymously(exchange: Exchange): ReceiveResult {
-  exchange.replaceQuery(exchange.target.search.slice(0, -MARKER.length - 1));
-  return exchange.isRead && hasTriedSilently(exchange)
-    ? returnAnonymously(exchange, exchange.target)
-    : { kind: 'anonymous' };
+  const page = { ...exchange.target, search: exchange.target.search.slice(0, -MARKER.length - 1) };
+  exchange.replaceQuery(page.search);
+  return exchange.isRead && hasTriedSilently(exchange) ? returnAnonymously(exchange, page) : { kind: 'anonymous' };
 }
