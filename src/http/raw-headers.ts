@@ -2,10 +2,10 @@
 export type RawHeaders = readonly string[];
 
 export function forEachHeader(headers: RawHeaders, visit: (name: string, value: string) => void): void {
-  let name: string | undefined;
-  for (const text of headers) {
-    if (name !== undefined) visit(name, text);
-    name = name === undefined ? text : undefined;
+  for (let index = 0; index < headers.length; index += 2) {
+    const name = headers[index];
+    const value = headers[index + 1];
+    if (name !== undefined && value !== undefined) visit(name, value);
   }
 }
 
