@@ -16,11 +16,16 @@ export function configurationSchema(): Schema {
   const whole = section({ ...serverKeys(files), ...inherited, sites: z.array(siteSchema(files)).min(1) });
   const schema = z.toJSONSchema(whole, { io: 'input', target: 'draft-7', override: listChoices });
 
-  const site = (schema.properties?.sites as Schema).items as Schema;
+  const site = subschema(subschema(schema.properties?.sites).items);
   for (const key of Object.keys(inherited)) {
-    for (const { properties } of [schema, site]) makePartial(properties?.[key] as Schema);
+    for (const { properties } of [schema, site]) makePartial(subschema(properties?.[key]));
   }
   return { title: 'casgate configuration', ...schema };
+}
+
+function subschema(value: Schema['items']): Schema {
+  if (typeof value !== 'object' || Array.isArray(value)) throw new Error('the JSON Schema lacks an expected subschema');
+  return value;
 }
 
 /** A default and a site's own section complete each other, one level deep. */
@@ -31,7 +36,7 @@ function makePartial(schema: Schema): void {
 
 /** `oneOf` leaves its words in `examples`. As an enumeration, editors both offer and check them. */
 function listChoices({ jsonSchema }: { jsonSchema: Schema }): void {
-  const words = jsonSchema.examples as string[] | undefined;
+  const words = jsonSchema.examples?.map(String);
   if (!words) return;
   // An editor reads `protocol: 2.0` as a number.
   const asNumber: Schema[] = words.some((word) => Number.isFinite(Number(word))) ? [{ type: 'number' }] : [];

@@ -51,10 +51,10 @@ function settingsFrom(file: YamlFile): Settings {
   checkHosts(written, report);
 
   if (!server || problems.length > 0) throw new ConfigError(problems);
-  const own = Object.entries(server).filter(([key]) => !inherited.includes(key));
+  for (const key of inherited) Reflect.deleteProperty(server, key);
   const ownFiles = [resolve(file.name), ...files.secretFiles];
   return Object.freeze({
-    ...(Object.fromEntries(own) as typeof server),
+    ...server,
     file: file.name,
     warnings: suspectNames(file),
     sites: sites.map((site) => Object.freeze({ ...site, ownFiles })),
@@ -63,7 +63,7 @@ function settingsFrom(file: YamlFile): Settings {
 
 /** A first site such as `http://localhost:3000` can only be meant to listen on that port. */
 function localAddress(sites: unknown): string | undefined {
-  const [first] = Array.isArray(sites) ? (sites as unknown[]) : [];
+  const first: unknown = Array.isArray(sites) ? sites[0] : undefined;
   const port = /^http:\/\/(?:localhost|127\.0\.0\.1):(\d+)\/?$/.exec(isRecord(first) ? String(first.url) : '')?.[1];
   return port && `127.0.0.1:${port}`;
 }
@@ -71,7 +71,7 @@ function localAddress(sites: unknown): string | undefined {
 /** How many steps of the path the data has. */
 function depthIn(data: unknown, [step, ...rest]: KeyPath): number {
   if (step === undefined || typeof data !== 'object' || data === null || !Object.hasOwn(data, step)) return 0;
-  return 1 + depthIn((data as Record<PropertyKey, unknown>)[step], rest);
+  return 1 + depthIn(Reflect.get(data, step), rest);
 }
 
 function placeSite(values: SiteValues, file: YamlFile, at: KeyPath): Omit<SiteSettings, 'ownFiles'> {

@@ -35,7 +35,8 @@ export function validateFile<T>(schema: z.ZodType<T>, file: YamlFile): T {
 export const orMisplaced =
   (report: Report, other: z.ZodObject, there: string): Report =>
   (path, sentence) => {
-    const isMisplaced = path.length === 1 && sentence.startsWith(UNKNOWN) && Object.hasOwn(other.shape, path[0]!);
+    const key = path.length === 1 ? path[0] : undefined;
+    const isMisplaced = key !== undefined && sentence.startsWith(UNKNOWN) && Object.hasOwn(other.shape, key);
     report(path, isMisplaced ? `belongs ${there}.` : sentence);
   };
 

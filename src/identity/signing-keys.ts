@@ -38,7 +38,9 @@ export class SigningKeys {
 
   async current(): Promise<JWK> {
     const day = this.#today();
-    return (await this.#keysOn(day)).signing.get(day)!;
+    const key = (await this.#keysOn(day)).signing.get(day);
+    if (!key) throw new Error('there is no signing key for today');
+    return key;
   }
 
   async published(): Promise<readonly JWK[]> {
@@ -79,6 +81,7 @@ export class SigningKeys {
 
   async #get(day: number): Promise<{ keys: StoredKey[]; text: string | undefined }> {
     const text = await this.store.get('keys', `assertion ${day}`);
+    // eslint-disable-next-line @typescript-eslint/consistent-type-assertions -- only `#ensure` writes this entry, and a store in another format is refused
     return { keys: JSON.parse(text ?? '[]') as StoredKey[], text };
   }
 
@@ -99,7 +102,8 @@ export class SigningKeys {
   async #generate(): Promise<StoredKey> {
     const { privateKey } = await generateKeyPair(ALGORITHM, { extractable: true });
     const { kty, crv, x, y, d } = await exportJWK(privateKey);
+    if (d === undefined) throw new Error('the new signing key has no private part');
     const kid = await calculateJwkThumbprint({ kty, crv, x, y });
-    return { public: { kty, crv, x, y, kid, alg: ALGORITHM, use: 'sig' }, sealed: this.keyring.seal(PURPOSE, d!) };
+    return { public: { kty, crv, x, y, kid, alg: ALGORITHM, use: 'sig' }, sealed: this.keyring.seal(PURPOSE, d) };
   }
 }

@@ -26,7 +26,7 @@ function toRow(value: string, expiresAt = Infinity): Buffer {
 export class EmbeddedStore implements Store {
   readonly #files: StoreFiles;
   readonly #root: RootDatabase;
-  readonly #tables: Environment['tables'];
+  readonly #table: Environment['table'];
   readonly #meta: Environment['meta'];
   readonly #notes: Environment['notes'];
   /** The store's own secret tells it from any other. */
@@ -39,8 +39,8 @@ export class EmbeddedStore implements Store {
     folder: string,
     private readonly clock: Clock,
   ) {
-    const { files, root, tables, meta, notes } = openEnvironment(folder);
-    [this.#files, this.#root, this.#tables, this.#meta, this.#notes] = [files, root, tables, meta, notes];
+    const { files, root, table, meta, notes } = openEnvironment(folder);
+    [this.#files, this.#root, this.#table, this.#meta, this.#notes] = [files, root, table, meta, notes];
     this.#hasAccounts = this.#count('accounts') > 0;
     root.resetReadTxn();
   }
@@ -51,7 +51,7 @@ export class EmbeddedStore implements Store {
   }
 
   get(table: Table, key: string): Promise<string | undefined> {
-    return this.#read(() => (isKey(key) ? this.#valueOf(this.#tables[table].getBinaryFast(key)) : undefined));
+    return this.#read(() => (isKey(key) ? this.#valueOf(this.#table(table).getBinaryFast(key)) : undefined));
   }
 
   async *scan(table: Table): AsyncIterable<readonly [string, string]> {
@@ -71,11 +71,11 @@ export class EmbeddedStore implements Store {
     checkKeys(change);
     const { expect = [], write, announce = [] } = change;
     return this.#write(() => {
-      const holds = expect.every(({ table, key, value }) => this.#valueOf(this.#tables[table].get(key)) === value);
+      const holds = expect.every(({ table, key, value }) => this.#valueOf(this.#table(table).get(key)) === value);
       if (!holds) return false;
       for (const { table, key, value, expiresAt } of write) {
-        if (value === undefined) this.#tables[table].removeSync(key);
-        else this.#tables[table].putSync(key, toRow(value, expiresAt));
+        if (value === undefined) this.#table(table).removeSync(key);
+        else this.#table(table).putSync(key, toRow(value, expiresAt));
       }
       for (const note of announce) {
         const number = this.#lastNote() + 1;
@@ -99,7 +99,7 @@ export class EmbeddedStore implements Store {
   }
 
   async sweep(table: Table): Promise<number> {
-    const rows = this.#tables[table];
+    const rows = this.#table(table);
     // The snapshot of a reader that was killed would keep every freed page from being used again.
     await this.#read(() => this.#root.readerCheck());
     let removed = 0;
@@ -142,7 +142,7 @@ export class EmbeddedStore implements Store {
   #checkIdentity(): void {
     const [{ transaction, path }, known] = [this.#files, this.#identity];
     if (known.secret !== undefined && transaction !== undefined && transaction === known.transaction) return;
-    const secret = this.#valueOf(this.#tables[MASTER_SECRET.table].get(MASTER_SECRET.key));
+    const secret = this.#valueOf(this.#table(MASTER_SECRET.table).get(MASTER_SECRET.key));
     if (known.secret !== undefined && secret !== known.secret) {
       throw new StoreReplacedError(`${path} was overwritten with another store`);
     }
@@ -150,7 +150,10 @@ export class EmbeddedStore implements Store {
   }
 
   #count(table: Table): number {
-    return (this.#tables[table].getStats() as { entryCount: number }).entryCount;
+    // lmdb does not document the fields of its statistics, but `getCount` would walk the whole table.
+    const stats = this.#table(table).getStats();
+    if ('entryCount' in stats && typeof stats.entryCount === 'number') return stats.entryCount;
+    throw new Error('lmdb gave no entry count');
   }
 
   #lastNote(): number {
@@ -169,7 +172,7 @@ export class EmbeddedStore implements Store {
   async *#batches(table: Table): AsyncIterable<{ key: string; value: Buffer }[]> {
     let start: string | undefined;
     do {
-      const batch = await this.#read(() => [...this.#tables[table].getRange({ start, limit: BATCH + 1 })]);
+      const batch = await this.#read(() => [...this.#table(table).getRange({ start, limit: BATCH + 1 })]);
       start = batch.length > BATCH ? batch.pop()?.key : undefined;
       yield batch;
       await nextTurn();
@@ -201,7 +204,7 @@ export class EmbeddedStore implements Store {
       }
       if (error instanceof StoreReplacedError) throw (this.#replaced = error);
       // lmdb gives the reason as a second rejected promise, which would end the process if nobody took it.
-      const { commitError } = error as { commitError?: Promise<never> };
+      const commitError = error instanceof Error && 'commitError' in error ? error.commitError : undefined;
       const cause = await Promise.race([commitError, nextTurn()]).catch((reason: unknown) => reason);
       throw new StoreError(`cannot write to the embedded store${commitError ? '. Its disk may be full' : ''}`, {
         cause: cause ?? error,

@@ -8,12 +8,14 @@ const TAG_BYTES = 16;
 /** Made once for each store, and never changed. */
 export const MASTER_SECRET = { table: 'keys', key: 'master' } as const;
 
+type NonEmpty<Item> = readonly [Item, ...Item[]];
+
 /** Encrypts and signs, with one derived key for each purpose. */
 export class Keyring {
-  readonly #derived = new Map<string, Buffer[]>();
+  readonly #derived = new Map<string, NonEmpty<Buffer>>();
 
   /** The first secret seals and signs; all of them open. */
-  constructor(private secrets: readonly [string, ...string[]]) {}
+  constructor(private secrets: NonEmpty<string>) {}
 
   /** The configured secrets, if any, come before the one that the store keeps for itself. */
   static async open(store: Store, configured: readonly string[] = []): Promise<Keyring> {
@@ -33,7 +35,7 @@ export class Keyring {
   /** AES-256-GCM, as URL-safe text. */
   seal(purpose: string, text: string): string {
     const nonce = randomBytes(NONCE_BYTES);
-    const cipher = createCipheriv('aes-256-gcm', this.#keysFor(`seal ${purpose}`)[0]!, nonce);
+    const cipher = createCipheriv('aes-256-gcm', this.#keysFor(`seal ${purpose}`)[0], nonce);
     return Buffer.concat([nonce, cipher.update(text), cipher.final(), cipher.getAuthTag()]).toString('base64url');
   }
 
@@ -54,15 +56,17 @@ export class Keyring {
 
   /** HMAC-SHA-256, as URL-safe text. */
   sign(purpose: string, text: string): string {
-    return createHmac('sha256', this.#keysFor(`sign ${purpose}`)[0]!)
+    return createHmac('sha256', this.#keysFor(`sign ${purpose}`)[0])
       .update(text)
       .digest('base64url');
   }
 
-  #keysFor(purpose: string): Buffer[] {
+  #keysFor(purpose: string): NonEmpty<Buffer> {
     let keys = this.#derived.get(purpose);
     if (!keys) {
-      keys = this.secrets.map((secret) => Buffer.from(hkdfSync('sha256', secret, 'casgate', purpose, 32)));
+      const derive = (secret: string): Buffer => Buffer.from(hkdfSync('sha256', secret, 'casgate', purpose, 32));
+      const [first, ...others] = this.secrets;
+      keys = [derive(first), ...others.map(derive)];
       this.#derived.set(purpose, keys);
     }
     return keys;

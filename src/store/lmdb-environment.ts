@@ -20,7 +20,7 @@ const OPTIONS = {
 const MAX_ATTEMPTS = 100;
 
 interface Databases {
-  readonly tables: Record<Table, Database<Buffer, string>>;
+  readonly table: (name: Table) => Database<Buffer, string>;
   readonly meta: Database<string, string>;
   readonly notes: Database<string, number>;
 }
@@ -60,8 +60,13 @@ function openDatabases(root: RootDatabase, files: StoreFiles, folder: string): D
     if (format === undefined) meta.putSync('format', String(FORMAT_VERSION));
     else if (format !== String(FORMAT_VERSION)) throw new FormatError(folder, format);
     const notes = root.openDB<string, number>({ name: 'notes', encoding: 'string' });
-    const tables = TABLES.map((name) => [name, root.openDB({ name, encoding: 'binary' })]);
-    return { meta, notes, tables: Object.fromEntries(tables) as Databases['tables'] };
+    const tables = new Map(TABLES.map((name) => [name, root.openDB<Buffer, string>({ name, encoding: 'binary' })]));
+    const table: Databases['table'] = (name) => {
+      const database = tables.get(name);
+      if (!database) throw new Error(`there is no table ${name}`);
+      return database;
+    };
+    return { meta, notes, table };
   });
 }
 

@@ -1,4 +1,5 @@
 import { pino } from 'pino';
+import { isRecord } from '../text/is-record.js';
 import { LineOutput } from './log-output.js';
 
 export const LOG_LEVELS = ['debug', 'info', 'warn', 'error', 'silent'] as const;
@@ -50,10 +51,12 @@ export function createLog({ level, format }: LogOptions): ProcessLog {
 }
 
 function toReadable(line: string): string {
-  const { time, level, msg, ...fields } = JSON.parse(line) as { time: string; level: string; msg: string };
+  const entry: unknown = JSON.parse(line);
+  if (!isRecord(entry)) throw new TypeError('a log line is not a JSON object');
+  const { time, level, msg, ...fields } = entry;
   const show = (value: unknown): string =>
     typeof value === 'string' && /^[!#-~]+$/.test(value) ? value : JSON.stringify(value);
   const pairs = Object.entries(fields).map(([name, value]) => ` ${name}=${show(value)}`);
-  const text = `${time.slice(11, 19)} ${level.toUpperCase().padEnd(5)} ${msg}${pairs.join('')}`;
+  const text = `${String(time).slice(11, 19)} ${String(level).toUpperCase().padEnd(5)} ${String(msg)}${pairs.join('')}`;
   return `${text.replace(/\p{Cc}/gu, encodeURIComponent)}\n`;
 }

@@ -9,7 +9,7 @@ const [LONG_PATH, LONG_SEGMENT] = [16, 128];
 
 /** Matches any run of items. */
 const ANY = Symbol('any run');
-type Step<Item> = typeof ANY | ((item: Item) => boolean);
+type Step = typeof ANY | ((item: string) => boolean);
 
 /** A trailing slash means nothing, in a pattern or in a path: most apps route `/admin` and `/admin/` alike. */
 export const segmentsOf = (path: string): string[] => path.split('/').filter(Boolean);
@@ -59,14 +59,14 @@ export function literalSegments(pattern: string): string[] {
   return wildAt < 0 ? segments : segments.slice(0, wildAt);
 }
 
-function segmentStep(segment: string): Step<string> {
+function segmentStep(segment: string): Step {
   if (segment === '**') return ANY;
   if (!hasWildcard(segment)) return (name) => name === segment;
   const steps = (segment.match(/\\.|\[[!^]?\]?(?:\\.|[^\]\\])*\]|./gsu) ?? []).map(characterStep);
   return (name) => follows(steps, /[\ud800-\udfff]/.test(name) ? [...name] : name);
 }
 
-function characterStep(token: string): Step<string> {
+function characterStep(token: string): Step {
   if (token === '*') return ANY;
   if (token === '?') return () => true;
   if (token.startsWith('[:', 1)) throw new Error('named classes such as [:alpha:] are not supported');
@@ -79,7 +79,7 @@ function characterStep(token: string): Step<string> {
 }
 
 /** Only the latest `ANY` is ever stretched, so the cost is at most the steps times the items. */
-function follows<Item>(steps: readonly Step<Item>[], items: ArrayLike<Item>): boolean {
+function follows(steps: readonly Step[], items: ArrayLike<string>): boolean {
   const lastAny = steps.lastIndexOf(ANY);
   let next = 0;
   let at = 0;
@@ -87,13 +87,14 @@ function follows<Item>(steps: readonly Step<Item>[], items: ArrayLike<Item>): bo
   let stretchedTo = 0;
   while (at < items.length) {
     const step = steps[next];
+    const item = items[at];
     if (step === ANY) {
       // What follows the last `ANY` can match only at the end.
       if (next === lastAny) at = Math.max(at, items.length - (steps.length - next - 1));
       afterAny = next === lastAny ? -1 : next + 1;
       stretchedTo = at;
       next++;
-    } else if (step?.(items[at]!)) {
+    } else if (item !== undefined && step?.(item)) {
       next++;
       at++;
     } else if (afterAny < 0) return false;

@@ -18,7 +18,13 @@ export function memoise<T>(most: number, compute: (text: string) => T): (text: s
 /** For a pure function of objects that never change. */
 export function memoiseWeakly<K extends object, T>(compute: (key: K) => T): (key: K) => T {
   const known = new WeakMap<K, T>();
-  return (key) => known.get(key) ?? known.set(key, compute(key)).get(key)!;
+  return (key) => {
+    const cached = known.get(key);
+    if (cached !== undefined) return cached;
+    const result = compute(key);
+    known.set(key, result);
+    return result;
+  };
 }
 
 /**

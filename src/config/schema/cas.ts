@@ -44,8 +44,8 @@ export const casSchema = (files: FileValues) =>
       retry_refused: v.flag.default(false).describe("Send a refused person back to SFU's login page."),
     })
     .superRefine((cas, context) => {
-      const endpoints = Object.entries(cas.endpoints ?? {}).map(([key, url]) => [['endpoints', key], url]);
-      refusePlainHttp(cas.allow_http, [[['url'], cas.url], ...(endpoints as [string[], unknown][])], context);
+      const endpoints = Object.entries(cas.endpoints ?? {}).map(([key, url]) => [['endpoints', key], url] as const);
+      refusePlainHttp(cas.allow_http, [[['url'], cas.url], ...endpoints], context);
       const add = (key: string, message: string): void => context.addIssue({ code: 'custom', path: [key], message });
       const cannotProxy = cas.protocol === 'saml1.1' || (cas.protocol === '1.0' && cas.dialect !== 'sfu');
       if (cannotProxy && cas.proxy) add('proxy', 'needs protocol 2.0 or 3.0.');

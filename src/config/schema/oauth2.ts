@@ -24,7 +24,7 @@ const publicKey = (files: FileValues) =>
   v.parsed((value) => {
     if (/^https?:\/\//i.test(value)) return v.readWebUrl(value);
     const { data, error } = files.contents.safeParse(value);
-    if (error) return v.fail(error.issues[0]!.message);
+    if (error) return v.fail(error.issues.map(({ message }) => message).join(' '));
     return readRsaKey(data) ?? v.fail(`holds no RSA public key of at least 2048 bits in PEM form: ${value}.`);
   });
 

@@ -21,13 +21,13 @@ export type OutboundSettings = z.output<z.ZodObject<ReturnType<typeof outboundKe
 
 export function refusePlainHttp(
   allowed: boolean,
-  urls: readonly (readonly [path: string[], url: unknown])[],
+  urls: readonly (readonly [path: readonly string[], url: unknown])[],
   context: z.RefinementCtx,
 ): void {
   for (const [path, url] of allowed ? [] : urls) {
     if (!(url instanceof URL) || !isPlainHttp(url)) continue;
     const message = 'is plain http, which exposes tickets and identities. Use https, or set allow_http.';
-    context.addIssue({ code: 'custom', path, message });
+    context.addIssue({ code: 'custom', path: [...path], message });
   }
 }
 

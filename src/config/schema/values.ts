@@ -17,7 +17,7 @@ export const parsed = <T>(read: (text: string) => T, base: z.ZodString = scalar)
     try {
       return read(input);
     } catch (error) {
-      context.issues.push({ code: 'custom', input, message: (error as Error).message });
+      context.issues.push({ code: 'custom', input, message: error instanceof Error ? error.message : String(error) });
       return z.NEVER;
     }
   });

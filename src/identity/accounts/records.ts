@@ -17,10 +17,10 @@ export interface AccountRecord extends AccountLink {
   readonly text: string;
 }
 
-export interface Revision {
-  readonly before?: AccountRecord;
-  readonly after?: AccountRecord;
-}
+/** An account that is added (no `before`), changed, or removed (no `after`). */
+export type Revision =
+  | { readonly before?: AccountRecord; readonly after: AccountRecord }
+  | { readonly before: AccountRecord; readonly after?: undefined };
 
 const indexEntry = (claim: string, value: string | undefined): Entry => ({
   table: 'account-index',
@@ -29,6 +29,7 @@ const indexEntry = (claim: string, value: string | undefined): Entry => ({
 });
 
 const parse = (id: string, text: string): AccountRecord => ({
+  // eslint-disable-next-line @typescript-eslint/consistent-type-assertions -- only `recordOf` makes this text, and a store in another format is refused
   ...(JSON.parse(text) as Pick<AccountRecord, 'epoch' | 'account'>),
   id,
   text,
@@ -88,7 +89,7 @@ export class AccountRecords {
     let id: string | undefined;
     for (const [position, { before, after }] of revisions.entries()) {
       if (position % ACCOUNTS_AT_ONCE === ACCOUNTS_AT_ONCE - 1) await nextTurn();
-      id = (before ?? after)!.id;
+      id = after === undefined ? before.id : (before ?? after).id;
       if (before) expect.push({ table: 'accounts', key: id, value: before.text });
       write.push({ table: 'accounts', key: id, value: after?.text });
       const had = before ? indexedClaims(before.account) : [];

@@ -49,9 +49,9 @@ export function revise(before: Account | undefined, fields: AccountFields, rules
     disabled: fields.disabled ?? before?.disabled ?? false,
     created: before?.created ?? checkedTime(fields.created ?? now),
   };
-  for (const [list, most] of Object.entries(MOST_ITEMS)) {
-    const items = after[list as keyof typeof MOST_ITEMS];
-    if (Object.keys(items).length > most) refuse(`An account has at most ${most} ${list}.`);
+  for (const list of ['groups', 'properties', 'links'] as const) {
+    const max = MOST_ITEMS[list];
+    if (Object.keys(after[list]).length > max) refuse(`An account has at most ${max} ${list}.`);
   }
   // An account with a date of its own is being restored, and may be older than a declaration.
   checkProperties(before, after, rules, !before && fields.created === undefined);

@@ -25,8 +25,12 @@ export class Connection {
       timeout,
       connectTimeout: timeout,
       tlsOptions,
-      createConnection: this.#readingCookies(connect),
-      createSecureConnection: this.#readingCookies(connectTls),
+      createConnection: (port: unknown, host: unknown) => this.#readCookiesFrom(connect(endpointOf(port, host))),
+      // ldapts passes a port and host for ldaps://, and options that hold the open socket for StartTLS.
+      createSecureConnection: (target: number | ConnectionOptions, host: unknown) => {
+        const options = typeof target === 'object' ? target : { ...endpointOf(target, host), ...tlsOptions };
+        return this.#readCookiesFrom(connectTls(options));
+      },
     });
   }
 
@@ -76,18 +80,21 @@ export class Connection {
     this.#client.unbind().catch(() => undefined);
   }
 
-  #readingCookies<Connect extends (...args: never[]) => Socket>(open: Connect): Connect {
-    // The cast keeps the overloads of Node's function, which ldapts asks for.
-    return ((...args) => {
-      const cookies = (this.#cookies = new CookieReader());
-      return open(...args).on('data', (bytes: Buffer) => cookies.read(bytes));
-    }) as Connect;
+  #readCookiesFrom<S extends Socket>(socket: S): S {
+    const cookies = (this.#cookies = new CookieReader());
+    return socket.on('data', (bytes: Buffer) => cookies.read(bytes));
   }
 
   /** ldapts would do so by itself, without StartTLS and without the bind. */
   #refuseToReconnect(): void {
     if (this.#closed || !this.#client.isConnected) throw new Error('the connection has closed');
   }
+}
+
+/** ldapts types its connection factories with every overload of Node's functions, but documents a port and a host. */
+function endpointOf(port: unknown, host: unknown): { port: number; host: string } {
+  if (typeof port !== 'number' || typeof host !== 'string') throw new TypeError('ldapts gave no port and host');
+  return { port, host };
 }
 
 const usesStartTls = ({ url, start_tls, ca_file }: LdapSettings): boolean =>

@@ -44,7 +44,7 @@ export class Directory implements GroupSource {
           if (filter && (await matches(connection, groupDn, filter))) return true;
         }
       } catch (error) {
-        if (!((error as Error).cause instanceof NoSuchObjectError)) throw error;
+        if (!(error instanceof Error && error.cause instanceof NoSuchObjectError)) throw error;
         this.services.log.warn({ group: groupDn }, 'the directory has no such group');
         return { unknown: `the directory has no group ${groupDn}, or hides it from ldap.bind_dn` };
       }

@@ -1,4 +1,4 @@
-import { AndFilter, EqualityFilter, FilterParser, OrFilter, type Filter } from 'ldapts';
+import { AndFilter, EqualityFilter, Filter, FilterParser, OrFilter } from 'ldapts';
 import type { LdapSettings } from '../../config/schema/ldap.js';
 
 const MOST_FILTER_LENGTH = 8192;
@@ -18,7 +18,7 @@ export function parseFilter(text: string): Filter {
 }
 
 export function userFilter({ user_filter }: LdapSettings, user: string): Filter {
-  return parseFilter(user_filter.split('{user}').join(new EqualityFilter().escape(user)));
+  return parseFilter(user_filter.split('{user}').join(Filter.escape(user)));
 }
 
 export interface Members {

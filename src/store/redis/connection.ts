@@ -1,5 +1,6 @@
 import { randomUUID } from 'node:crypto';
-import { Redis } from 'ioredis';
+import { Redis, type Result } from 'ioredis';
+import type { z } from 'zod';
 import type { RedisSettings } from '../../config/schema/store.js';
 import { describeError } from '../../text/describe-error.js';
 import { FormatError } from '../limits.js';
@@ -14,7 +15,16 @@ const CHARACTERS_A_MILLISECOND = 2000;
 const PATIENCE = 3000;
 
 type Argument = string | number;
-type Scripts = Record<ScriptName, (args: readonly Argument[]) => Promise<unknown>>;
+
+// ioredis adds a method for each entry of its `scripts` option.
+declare module 'ioredis' {
+  interface RedisCommander<Context> {
+    read(args: readonly Argument[]): Result<unknown, Context>;
+    commit(args: readonly Argument[]): Result<unknown, Context>;
+    readNotes(args: readonly Argument[]): Result<unknown, Context>;
+    sweep(args: readonly Argument[]): Result<unknown, Context>;
+  }
+}
 
 /** A connection that comes back by itself, and on which no call waits long. */
 export class RedisConnection {
@@ -56,17 +66,22 @@ export class RedisConnection {
     });
   }
 
-  async run<Reply>(script: ScriptName, keys: readonly string[], args: readonly Argument[]): Promise<Reply> {
+  async run<Reply>(
+    script: ScriptName,
+    keys: readonly string[],
+    args: readonly Argument[],
+    replySchema: z.ZodType<Reply>,
+  ): Promise<Reply> {
     const isUp = this.#client.status === 'ready' && this.#client.stream.writable;
     if (!isUp) throw new StoreError(`cannot reach ${this.#name}: ${this.#trouble}`);
     // Nothing piles up behind a late call, to be carried out long after its caller gave up.
     if (this.#overdue > 0) throw new StoreError(`${this.#name} does not answer`);
     const size = args.reduce<number>((sum, argument) => sum + String(argument).length, 0);
-    const reply = (this.#client as unknown as Scripts)[script]([keys.length + 1, 'meta', ...keys, ...args]);
+    const reply = this.#client[script]([keys.length + 1, 'meta', ...keys, ...args]);
     try {
-      return (await this.#inTime(reply, CALL_LIMIT + size / CHARACTERS_A_MILLISECOND)) as Reply;
+      return replySchema.parse(await this.#inTime(reply, CALL_LIMIT + size / CHARACTERS_A_MILLISECOND));
     } catch (error) {
-      const { name, message } = error as Error;
+      const { name, message } = error instanceof Error ? error : new Error(String(error));
       if (message.startsWith(FORMAT_REFUSAL)) throw new FormatError(this.#name, message.split(' ')[1] ?? '');
       const isLost = name === 'MaxRetriesPerRequestError';
       throw new StoreError(`a call to ${this.#name} failed: ${isLost ? 'the connection was lost' : message}`);

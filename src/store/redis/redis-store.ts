@@ -1,3 +1,4 @@
+import { z } from 'zod';
 import type { RedisSettings } from '../../config/schema/store.js';
 import type { Clock } from '../../telemetry/clock.js';
 import { BATCH, checkKeys } from '../limits.js';
@@ -5,7 +6,17 @@ import { StoreError, type Change, type News, type Store, type Table } from '../s
 import { RedisConnection } from './connection.js';
 import { COMMIT_KEYS, stepsOf } from './steps.js';
 
-type Note = [id: string, fields: [name: string, text: string]];
+/** A stream entry: its id, then its field's name and value. */
+const noteSchema = z.tuple([z.string(), z.tuple([z.string(), z.string()], z.string())]);
+type Note = z.output<typeof noteSchema>;
+
+const REPLIES = {
+  integer: z.number(),
+  row: z.string().nullable(),
+  scan: z.tuple([z.string(), z.array(z.string())]),
+  notes: z.tuple([z.string().nullable(), z.array(noteSchema)]),
+  sweep: z.tuple([z.string(), z.number()]),
+};
 
 /** Later than any note. */
 const NO_NOTE = '99999999999999999-0';
@@ -25,7 +36,7 @@ export class RedisStore implements Store {
   }
 
   async get(table: Table, key: string): Promise<string | undefined> {
-    return this.#valueOf(await this.connection.run<string | null>('read', [table], ['HGET', key]));
+    return this.#valueOf(await this.connection.run('read', [table], ['HGET', key], REPLIES.row));
   }
 
   async *scan(table: Table): AsyncIterable<readonly [string, string]> {
@@ -34,15 +45,13 @@ export class RedisStore implements Store {
     let cursor = '0';
     const { id } = this.connection;
     do {
-      const [next, items] = await this.connection.run<[string, string[]]>(
-        'read',
-        [table],
-        ['HSCAN', cursor, 'COUNT', BATCH],
-      );
+      const [next, items] = await this.connection.run('read', [table], ['HSCAN', cursor, 'COUNT', BATCH], REPLIES.scan);
       if (this.connection.id !== id) throw new StoreError('the connection to Redis was lost during a scan');
       cursor = next;
       for (let position = 0; position < items.length; position += 2) {
-        const [key, value] = [items[position]!, this.#valueOf(items[position + 1]!)];
+        const [key, row] = [items[position], items[position + 1]];
+        if (key === undefined || row === undefined) throw new StoreError('Redis sent a key without its value');
+        const value = this.#valueOf(row);
         if (value !== undefined && !seen.has(key)) yield [key, value];
         seen.add(key);
       }
@@ -50,18 +59,20 @@ export class RedisStore implements Store {
   }
 
   count(table: Table): Promise<number> {
-    return this.connection.run('read', [table], ['HLEN']);
+    return this.connection.run('read', [table], ['HLEN'], REPLIES.integer);
   }
 
   async commit(change: Change): Promise<boolean> {
     checkKeys(change);
-    return (await this.connection.run('commit', COMMIT_KEYS, [this.clock(), ...stepsOf(change)])) === 1;
+    return (
+      (await this.connection.run('commit', COMMIT_KEYS, [this.clock(), ...stepsOf(change)], REPLIES.integer)) === 1
+    );
   }
 
   /** A cursor names the connection, the moment at which the data began, and the last note seen. */
   async news(cursor: string | undefined): Promise<News> {
     const [, seen = NO_NOTE] = / (\d{1,17}-\d{1,17})$/.exec(cursor ?? '') ?? [];
-    const [born, notes] = await this.connection.run<[string, Note[]]>('news', ['notes'], [seen]);
+    const [born, notes] = await this.connection.run('readNotes', ['notes'], [seen], REPLIES.notes);
     const cursorAt = (note: Note | undefined): string => `${this.connection.id} ${born} ${note?.[0]}`;
     const missedNone = cursorAt(notes[0]) === cursor;
     return {
@@ -73,11 +84,7 @@ export class RedisStore implements Store {
   async sweep(table: Table): Promise<number> {
     let [cursor, total] = ['0', 0];
     do {
-      const [next, removed] = await this.connection.run<[string, number]>(
-        'sweep',
-        [table],
-        [this.clock(), cursor, BATCH],
-      );
+      const [next, removed] = await this.connection.run('sweep', [table], [this.clock(), cursor, BATCH], REPLIES.sweep);
       [cursor, total] = [next, total + removed];
     } while (cursor !== '0');
     return total;

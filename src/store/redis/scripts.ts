@@ -50,7 +50,7 @@ end
 return 1`,
 
   /** KEYS[2] is the notes. ARGV: the id of the last note seen. Gives that note and all later ones, or just the last. */
-  news: `
+  readNotes: `
 local notes = redis.call('XRANGE', KEYS[2], ARGV[1], '+')
 if not notes[1] or notes[1][1] ~= ARGV[1] then
   if redis.call('XLEN', KEYS[2]) == 0 then announce('') end

@@ -7,7 +7,8 @@ type Field = keyof AccountFields;
 /** What a CSV heading or a JSON key stands for. */
 export type Column = { readonly field: Field } | { readonly property: string } | 'ignored';
 
-const SPELLINGS: Record<Field, readonly string[]> = {
+/** Each list starts with the field's own name. */
+const SPELLINGS: { readonly [Name in Field]: readonly [Name, ...string[]] } = {
   username: ['username', 'user', 'login', 'userlogin'],
   email: ['email', 'mail', 'emailaddress', 'useremail'],
   name: ['name', 'fullname', 'displayname'],
@@ -28,8 +29,8 @@ export class Columns {
     ignored: readonly string[],
   ) {
     for (const property of properties) this.#known.set(plainName(property), { property });
-    for (const [field, spellings] of Object.entries(SPELLINGS)) {
-      for (const spelling of spellings) this.#known.set(spelling, { field: field as Field });
+    for (const spellings of Object.values(SPELLINGS)) {
+      for (const spelling of spellings) this.#known.set(spelling, { field: spellings[0] });
     }
     for (const heading of ignored) this.#known.set(plainName(heading), 'ignored');
   }
@@ -39,10 +40,10 @@ export class Columns {
     return this.#known.get(plainName(heading)) ?? (property ? { property } : undefined);
   }
 
-  /** A heading that means nothing is refused: it may be a misspelt "disabled". */
-  readAll(headings: readonly string[]): Column[] {
+  /** For the headings of one header or object. An unknown one is refused, since it may be a misspelt "disabled". */
+  headingParser(): (heading: string) => Column {
     const seen = new Map<string, string>();
-    return headings.map((heading) => {
+    return (heading) => {
       const column = this.find(heading);
       if (!column) {
         const hint = suggestion(heading.slice(0, 80), [...Object.keys(SPELLINGS), ...this.properties]);
@@ -55,6 +56,6 @@ export class Columns {
       if (earlier) throw new AccountError(`${quoted(earlier)} and ${quoted(heading)} mean the same. Keep one.`);
       seen.set(meaning, heading);
       return column;
-    });
+    };
   }
 }

@@ -1,4 +1,5 @@
 import { readFlag } from '../../../config/schema/values.js';
+import { isRecord } from '../../../text/is-record.js';
 import { AccountError, quoted, type AccountFields, type Link } from '../account.js';
 import type { Column } from './columns.js';
 
@@ -9,11 +10,8 @@ export interface Row {
   read(): AccountFields;
 }
 
-const isMap = (value: unknown): value is Record<string, unknown> =>
-  typeof value === 'object' && value !== null && !Array.isArray(value);
-
 export function mapIn(value: unknown, what: string): Record<string, unknown> {
-  if (!isMap(value)) throw new AccountError(`${what} must be a JSON object.`);
+  if (!isRecord(value)) throw new AccountError(`${what} must be a JSON object.`);
   return value;
 }
 

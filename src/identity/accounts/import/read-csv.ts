@@ -1,6 +1,7 @@
 import { Readable } from 'node:stream';
-import { CsvError, parse, type Info } from 'csv-parse';
+import { CsvError, parse } from 'csv-parse';
 import { parse as parseAtOnce } from 'csv-parse/sync';
+import { z } from 'zod';
 import { AccountError, quoted } from '../account.js';
 import type { Column, Columns } from './columns.js';
 import { readFields, type Row } from './fields.js';
@@ -10,6 +11,9 @@ const MOST_TITLE_LINES = 50;
 const MOST_HEADER_LENGTH = 16 * 1024;
 const MOST_ROW_BYTES = 1024 * 1024;
 const CHUNK_BYTES = 64 * 1024;
+
+/** What csv-parse emits with its `info` option. */
+const parsedRow = z.object({ record: z.array(z.string()), info: z.object({ lines: z.number() }) });
 
 interface Header {
   readonly line: number;
@@ -33,14 +37,14 @@ export async function* readCsv(text: string, columns: Columns): AsyncIterable<Ro
     );
   }
   const { line, delimiter, headings } = header;
-  const named = readHeadings(header, columns);
-  const meanings = headings.map((heading): Column => (heading ? named.shift()! : 'ignored'));
+  const meanings = readHeadings(header, columns);
 
   const body = Buffer.from(text.slice(top.slice(0, line).join('\n').length + 1));
   const options = { delimiter, info: true, skip_empty_lines: true, max_record_size: MOST_ROW_BYTES };
   const parser = Readable.from(chunksOf(body)).pipe(parse({ ...options, trim: true, relax_column_count: true }));
   try {
-    for await (const { record, info } of parser as AsyncIterable<{ record: string[]; info: Info }>) {
+    for await (const row of parser) {
+      const { record, info } = parsedRow.parse(row);
       if (record.every((cell) => cell.trim() === '')) continue;
       const read: Row['read'] = () => readFields(meanings, checkedCells(record, headings));
       yield { place: `line ${line + info.lines}`, read };
@@ -64,8 +68,9 @@ function lineOfNextCell(body: Buffer, offset: number): number {
 }
 
 function readHeadings({ line, headings }: Header, columns: Columns): Column[] {
+  const parseHeading = columns.headingParser();
   try {
-    return columns.readAll(headings.filter(Boolean));
+    return headings.map((heading) => (heading ? parseHeading(heading) : 'ignored'));
   } catch (error) {
     throw error instanceof AccountError ? new AccountError(`line ${line}: ${error.message}`) : error;
   }

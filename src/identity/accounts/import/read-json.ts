@@ -8,7 +8,7 @@ export function* readJson(text: string, columns: Columns): Iterable<Row> {
   for (const [index, item] of parseList(text).entries()) {
     const read: Row['read'] = () => {
       const account = mapIn(item, 'An account');
-      return readFields(columns.readAll(Object.keys(account)), Object.values(account));
+      return readFields(Object.keys(account).map(columns.headingParser()), Object.values(account));
     };
     const place = `item ${index + 1}`;
     yield { place: lines ? `line ${lines.next().value}, ${place}` : place, read };
