@@ -2,7 +2,7 @@ import { readFlag } from './schema/values.js';
 import type { Report } from './validate.js';
 import { isRecord } from '../text/is-record.js';
 
-// These checks span several keys. They read the unchecked data, so that they run whatever else is wrong with it.
+// These checks span several keys. They read the unvalidated data, so that they run even when it has other errors.
 type Data = Record<string, unknown>;
 
 const isOn = (value: unknown): boolean =>

@@ -2,8 +2,8 @@ import { isRecord } from '../text/is-record.js';
 
 type Data = Record<string, unknown>;
 
-/** What is true of one server only, and so is not carried over to a site that names another. */
-const OF_ONE_SERVER = [
+/** Keys that apply to one login or LDAP server. A site that names another server does not inherit them. */
+const SERVER_SPECIFIC_KEYS = [
   'endpoints',
   'dialect',
   'allow',
@@ -20,12 +20,13 @@ const OF_ONE_SERVER = [
   'start_tls',
 ];
 
-/** A site's data over the file's defaults. Maps are merged one level deep; anything else is replaced. */
+/** Merges a site's data over the file's defaults. Maps are merged one level deep; anything else is replaced. */
 export function inherit(defaults: Data, site: Data): Data {
   const merged = { ...defaults, ...site };
   for (const [key, own] of Object.entries(site)) {
     const base = defaults[key];
-    if (isRecord(base) && isRecord(own)) merged[key] = { ...(namesAnother(base, own) ? general(base) : base), ...own };
+    if (isRecord(base) && isRecord(own))
+      merged[key] = { ...(namesAnotherServer(base, own) ? withoutServerKeys(base) : base), ...own };
     else if (isRecord(base) && own === 'true') merged[key] = base;
   }
   // A site has one way of signing in, and its own choice wins.
@@ -37,8 +38,8 @@ export function inherit(defaults: Data, site: Data): Data {
 const serverOf = ({ url, issuer, endpoints }: Data): unknown =>
   url ?? issuer ?? (isRecord(endpoints) ? endpoints.token : undefined);
 
-const namesAnother = (base: Data, own: Data): boolean =>
+const namesAnotherServer = (base: Data, own: Data): boolean =>
   serverOf(base) !== undefined && serverOf(own) !== undefined && serverOf(base) !== serverOf(own);
 
-const general = (base: Data): Data =>
-  Object.fromEntries(Object.entries(base).filter(([key]) => !OF_ONE_SERVER.includes(key)));
+const withoutServerKeys = (base: Data): Data =>
+  Object.fromEntries(Object.entries(base).filter(([key]) => !SERVER_SPECIFIC_KEYS.includes(key)));

@@ -28,13 +28,13 @@ function subschema(value: Schema['items']): Schema {
   return value;
 }
 
-/** A default and a site's own section complete each other, one level deep. */
+/** A default and a site's own section are merged one level deep, so neither needs the required keys by itself. */
 function makePartial(schema: Schema): void {
   delete schema.required;
   schema.anyOf?.forEach(makePartial);
 }
 
-/** `oneOf` leaves its words in `examples`. As an enumeration, editors both offer and check them. */
+/** Turns the choices that `oneOf` lists in `examples` into an enumeration, which editors both offer and check. */
 function listChoices({ jsonSchema }: { jsonSchema: Schema }): void {
   const words = jsonSchema.examples?.map(String);
   if (!words) return;

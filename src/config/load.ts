@@ -1,3 +1,4 @@
+// Reads casgate.yaml into checked settings, and reports every problem with its file, line and column.
 import { dirname, resolve } from 'node:path';
 import { z } from 'zod';
 import { checkHosts, checkSite } from './consistency.js';
@@ -17,7 +18,7 @@ import { YamlFile, type Environment } from './yaml-file.js';
 export const loadSettings = (name: string, environment: Environment = process.env): Settings =>
   settingsFrom(YamlFile.read(name, environment));
 
-/** Relative paths in the text are found from `name`'s folder. */
+/** Relative paths in the text are resolved against `name`'s folder. */
 export const parseSettings = (text: string, name: string, environment: Environment = process.env): Settings =>
   settingsFrom(new YamlFile(name, text, environment));
 
@@ -31,14 +32,14 @@ function settingsFrom(file: YamlFile): Settings {
   const unchecked = Object.fromEntries(inherited.map((key) => [key, z.unknown().optional()]));
   const sitesKey = z.array(z.unknown()).min(1, 'is an empty list.');
   const top = isRecord(file.data) ? file.data : {};
-  const topData = isRecord(file.data) ? { listen: localAddress(top.sites), ...top } : file.data;
+  const topData = isRecord(file.data) ? { listen: defaultListenAddress(top.sites), ...top } : file.data;
   const topSchema = section({ ...unchecked, ...serverKeys(files), sites: sitesKey });
   const schema = siteSchema(files);
   const server = validate(topSchema, topData, orMisplaced(report, schema, 'in an entry of "sites"'));
 
   const defaults = Object.fromEntries(Object.entries(top).filter(([key]) => inherited.includes(key)));
-  const written: unknown[] = Array.isArray(top.sites) ? top.sites : [];
-  const sites = (written.length > 0 ? written : [undefined]).flatMap((own, index) => {
+  const writtenSites: unknown[] = Array.isArray(top.sites) ? top.sites : [];
+  const sites = (writtenSites.length > 0 ? writtenSites : [undefined]).flatMap((own, index) => {
     const reportSite: Report = (path, sentence) => {
       if (depthIn(defaults, path) > depthIn(own, path)) report(path, sentence);
       else if (own !== undefined) report(['sites', index, ...path], sentence);
@@ -46,9 +47,9 @@ function settingsFrom(file: YamlFile): Settings {
     const data = isRecord(own) ? inherit(defaults, own) : (own ?? defaults);
     const values = validate(schema, data, orMisplaced(reportSite, topSchema, 'at the top of the file'));
     if (isRecord(data)) checkSite(data, reportSite);
-    return values ? [placeSite(values, file, ['sites', index])] : [];
+    return values ? [toSiteSettings(values, file, ['sites', index])] : [];
   });
-  checkHosts(written, report);
+  checkHosts(writtenSites, report);
 
   if (!server || problems.length > 0) throw new ConfigError(problems);
   for (const key of inherited) Reflect.deleteProperty(server, key);
@@ -62,19 +63,20 @@ function settingsFrom(file: YamlFile): Settings {
 }
 
 /** A first site such as `http://localhost:3000` can only be meant to listen on that port. */
-function localAddress(sites: unknown): string | undefined {
+function defaultListenAddress(sites: unknown): string | undefined {
   const first: unknown = Array.isArray(sites) ? sites[0] : undefined;
   const port = /^http:\/\/(?:localhost|127\.0\.0\.1):(\d+)\/?$/.exec(isRecord(first) ? String(first.url) : '')?.[1];
   return port && `127.0.0.1:${port}`;
 }
 
-/** How many steps of the path the data has. */
+/** How many leading keys of the path exist in the data. */
 function depthIn(data: unknown, [step, ...rest]: KeyPath): number {
   if (step === undefined || typeof data !== 'object' || data === null || !Object.hasOwn(data, step)) return 0;
   return 1 + depthIn(Reflect.get(data, step), rest);
 }
 
-function placeSite(values: SiteValues, file: YamlFile, at: KeyPath): Omit<SiteSettings, 'ownFiles'> {
+/** Adds the positions in the file, and turns the site's own back end into a mount. */
+function toSiteSettings(values: SiteValues, file: YamlFile, at: KeyPath): Omit<SiteSettings, 'ownFiles'> {
   const { upstream, root, htaccess, upstream_options, index, listing, fallback, ...site } = values;
   const place = file.placeOf(at);
   const mounts: MountSettings[] = Object.entries(site.mounts).map(([path, mount]) => ({

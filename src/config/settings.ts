@@ -22,13 +22,13 @@ export interface SiteSettings extends Omit<SiteValues, keyof BackendSettings | '
   readonly rules: readonly PlacedRule[];
   /** Longest prefix first. */
   readonly mounts: readonly MountSettings[];
-  /** The configuration and the files of its secrets, by their whole paths. */
+  /** The configuration and the files of its secrets, as absolute paths. */
   readonly ownFiles: readonly string[];
 }
 
 export interface Settings extends ServerSettings {
   readonly file: string;
   readonly sites: readonly SiteSettings[];
-  /** For `check`: what only the file's own wording shows to be suspect. */
+  /** For `check`: likely mistakes that show only in the YAML source, such as missing quotes. */
   readonly warnings: readonly Problem[];
 }

@@ -4,15 +4,15 @@ import type { YamlFile } from './yaml-file.js';
 
 type Kind = 'user' | 'group';
 
-/** Warnings of names that are valid, and match nobody if something else was meant. Under `not`, that admits people. */
+/** Warns of names that are valid but probably mistaken. Such a name matches nobody, so under `not` it allows all. */
 export function suspectNames(file: YamlFile): Problem[] {
   return [...namesIn(file.data, [])].flatMap(({ name, path, kind }) => {
-    const sentence = doubtOf(name, kind, typeof path.at(-1) === 'number', file.isQuoted(path));
+    const sentence = warningFor(name, kind, typeof path.at(-1) === 'number', file.isQuoted(path));
     return sentence ? file.problemAt(path, sentence) : [];
   });
 }
 
-function doubtOf(name: string, kind: Kind, isInList: boolean, isQuoted: boolean): string | undefined {
+function warningFor(name: string, kind: Kind, isInList: boolean, isQuoted: boolean): string | undefined {
   if (isInList && isQuoted && name !== '*') return undefined;
   if (name === '*' || (kind === 'user' && name === 'valid-user')) {
     return `names a ${kind} called ${name}. For everyone who is signed in, write "authenticated".`;

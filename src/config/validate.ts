@@ -3,7 +3,7 @@ import { suggestion } from '../text/suggest.js';
 import { ConfigError, type KeyPath } from './problem.js';
 import type { YamlFile } from './yaml-file.js';
 
-/** The sentence continues the name of the key at the path. */
+/** Reports a problem. The sentence is shown after the name of the key at the path. */
 export type Report = (path: KeyPath, sentence: string) => void;
 
 type Issue = z.core.$ZodIssue;
@@ -19,11 +19,11 @@ const KINDS: Readonly<Record<string, string>> = {
 
 export function validate<T>(schema: z.ZodType<T>, data: unknown, report: Report): T | undefined {
   const result = schema.safeParse(data, { reportInput: true });
-  for (const issue of result.error?.issues ?? []) explain(issue, [], report);
+  for (const issue of result.error?.issues ?? []) reportIssue(issue, [], report);
   return result.data;
 }
 
-/** A whole file against one schema. Throws every problem at once. */
+/** Validates a whole file against one schema. Throws every problem at once. */
 export function validateFile<T>(schema: z.ZodType<T>, file: YamlFile): T {
   const problems = [...file.problems];
   const value = validate(schema, file.data, (path, sentence) => problems.push(file.problemAt(path, sentence)));
@@ -31,7 +31,7 @@ export function validateFile<T>(schema: z.ZodType<T>, file: YamlFile): T {
   return value;
 }
 
-/** Reports an unknown key that `other` knows as one that belongs `there`. */
+/** Wraps `report`, so that an unknown key which the `other` schema has is reported as belonging `there`. */
 export const orMisplaced =
   (report: Report, other: z.ZodObject, there: string): Report =>
   (path, sentence) => {
@@ -42,7 +42,7 @@ export const orMisplaced =
 
 const isWrongKind = (issue: Issue): boolean => issue.code === 'invalid_type' && issue.path.length === 0;
 
-function explain(issue: Issue, parent: KeyPath, report: Report): void {
+function reportIssue(issue: Issue, parent: KeyPath, report: Report): void {
   const path = [...parent, ...issue.path];
   if (issue.code === 'unrecognized_keys') {
     // `section` puts the known keys in the message.
@@ -51,10 +51,10 @@ function explain(issue: Issue, parent: KeyPath, report: Report): void {
   } else if (issue.input === undefined && issue.code !== 'custom') {
     report(path, 'is required.');
   } else if (issue.code === 'invalid_union') {
-    const meant = issue.errors.find((branch) => !branch.some(isWrongKind)) ?? issue.errors[0] ?? [];
-    for (const inner of meant) explain(inner, path, report);
+    const intended = issue.errors.find((branch) => !branch.some(isWrongKind)) ?? issue.errors[0] ?? [];
+    for (const inner of intended) reportIssue(inner, path, report);
   } else if (issue.code === 'invalid_key') {
-    for (const inner of issue.issues) explain(inner, path, report);
+    for (const inner of issue.issues) reportIssue(inner, path, report);
   } else if (issue.code === 'invalid_type' && issue.expected in KINDS) {
     report(path, issue.input === '' ? 'is empty.' : `must be ${KINDS[issue.expected]}.`);
   } else {

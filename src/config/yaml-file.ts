@@ -4,7 +4,7 @@ import { isMap, isScalar, isSeq, LineCounter, parseDocument, type YAMLError } fr
 import { decodeFile } from '../text/decode.js';
 import { describeError, errorCode } from '../text/describe-error.js';
 import { ConfigError, type KeyPath, type Place, type Problem } from './problem.js';
-import { findFlaw, type Flaw } from './yaml-marks.js';
+import { precheckYaml, type YamlProblem } from './yaml-marks.js';
 import { offsetOf, YamlTree } from './yaml-tree.js';
 
 const MAX_FILE_BYTES = 4 * 1024 * 1024;
@@ -27,8 +27,8 @@ export class YamlFile {
   ) {
     this.#lines.addNewLine(0);
     for (const { index } of text.matchAll(/\n/g)) this.#lines.addNewLine(index + 1);
-    const flaw = findFlaw(text);
-    if (flaw) this.#refuse([flaw]);
+    const problem = precheckYaml(text);
+    if (problem) this.#refuse([problem]);
     const document = parseDocument(text, { schema: 'failsafe', uniqueKeys: false, prettyErrors: false });
     const syntax = [...document.errors, ...document.warnings];
     if (syntax.length > 0) this.#refuse(syntax.map(describeSyntaxError));
@@ -39,7 +39,7 @@ export class YamlFile {
     } catch (error) {
       throw new ConfigError([{ file: name, message: describeError(error) }]);
     }
-    if (this.#tree.flaws.length > 0) this.#refuse(this.#tree.flaws);
+    if (this.#tree.problems.length > 0) this.#refuse(this.#tree.problems);
   }
 
   static read(name: string, environment: Environment): YamlFile {
@@ -54,7 +54,7 @@ export class YamlFile {
     return new YamlFile(name, text, environment);
   }
 
-  /** Where the key at this path stands or, when it is missing, its nearest parent. */
+  /** The position of the key at this path or, when it is missing, of its nearest parent. */
   placeOf(path: KeyPath): Place {
     return this.#placeAt(this.#find(path).offset);
   }
@@ -78,7 +78,7 @@ export class YamlFile {
     return { node, offset };
   }
 
-  /** The sentence continues the key's name: "is not a setting." */
+  /** The message is the key's name followed by the sentence, such as "is not a setting." */
   problemAt(path: KeyPath, sentence: string): Problem {
     const name = path.map((step) => (typeof step === 'number' ? `[${step}]` : `.${String(step)}`)).join('');
     return { ...this.placeOf(path), message: `${name.replace(/^\./, '') || 'The file'} ${sentence}` };
@@ -89,8 +89,8 @@ export class YamlFile {
     return { file: this.name, line: Math.max(line, 1), column: Math.max(col, 1) };
   }
 
-  #refuse(flaws: readonly Flaw[]): never {
-    throw new ConfigError(flaws.map(({ offset, message }) => ({ ...this.#placeAt(offset), message })));
+  #refuse(problems: readonly YamlProblem[]): never {
+    throw new ConfigError(problems.map(({ offset, message }) => ({ ...this.#placeAt(offset), message })));
   }
 
   #expand(written: unknown, path: KeyPath): unknown {
@@ -118,7 +118,7 @@ const ADVICE: Partial<Record<YAMLError['code'], string>> = {
   MULTILINE_IMPLICIT_KEY: '. Check that the next line is indented with spaces, and that a space follows each colon.',
 };
 
-const describeSyntaxError = ({ code, pos, message }: YAMLError): Flaw => ({
+const describeSyntaxError = ({ code, pos, message }: YAMLError): YamlProblem => ({
   offset: pos[0],
   message: message + (ADVICE[code] ?? ''),
 });

@@ -11,9 +11,9 @@ import {
   type YAMLMap,
 } from 'yaml';
 import { detached } from '../text/memoise.js';
-import { MAX_DEPTH, type Flaw } from './yaml-marks.js';
+import { MAX_DEPTH, type YamlProblem } from './yaml-marks.js';
 
-/** Counted with every alias written out. */
+/** Counted with every alias expanded. */
 const MAX_VALUES = 1_000_000;
 
 /**
@@ -21,7 +21,7 @@ const MAX_VALUES = 1_000_000;
  * for each key, which takes minutes in a large file.
  */
 export class YamlTree {
-  readonly flaws: Flaw[] = [];
+  readonly problems: YamlProblem[] = [];
   readonly #targets = new Map<Alias, unknown>();
   readonly #entries = new Map<YAMLMap, Map<string, Pair>>();
   #values = 0;
@@ -32,17 +32,17 @@ export class YamlTree {
       Node: (_, node, ancestors) => {
         // A map and its pair are two ancestors.
         this.count(ancestors.length / 2, 0);
-        // Otherwise one value that a tunnel keeps across a reload would keep the whole file.
+        // Copied, or one value that a WebSocket tunnel holds across a reload would keep the file's text in memory.
         if (isScalar(node) && node.source) node.source = detached(node.source);
         if (!isAlias(node)) {
           if (node.anchor) anchors.set(node.anchor, node);
         } else if (anchors.has(node.source)) this.#targets.set(node, anchors.get(node.source));
-        else this.#blame(node, `*${node.source} names no anchor above it. Quote a value that starts with "*".`);
+        else this.#report(node, `*${node.source} names no anchor above it. Quote a value that starts with "*".`);
       },
     });
   }
 
-  /** Throws once the aliases have made too much of the file. */
+  /** Throws once the file, with its aliases expanded, is too deep or has too many values. */
   count(depth: number, values = 1): void {
     if (depth > MAX_DEPTH) throw new Error(`is nested more than ${MAX_DEPTH} deep, or refers to itself`);
     this.#values += values;
@@ -62,10 +62,10 @@ export class YamlTree {
     const merged: Pair[] = [];
     for (const pair of map.items) {
       const key = this.resolve(pair.key);
-      if (!isScalar(key)) this.#blame(pair.key, 'A key must be text. Quote a value that holds "{" or "[".');
+      if (!isScalar(key)) this.#report(pair.key, 'A key must be text. Quote a value that holds "{" or "[".');
       else if (key.value === '<<' && key.type === 'PLAIN') merged.push(pair);
       else if (entries.has(key.source ?? ''))
-        this.#blame(pair.key, `Keys must be unique: "${key.source}" is set twice.`);
+        this.#report(pair.key, `Keys must be unique: "${key.source}" is set twice.`);
       else entries.set(key.source ?? '', pair);
     }
     for (const source of merged.flatMap((pair) => this.#sourcesOf(pair))) {
@@ -81,12 +81,12 @@ export class YamlTree {
     const named = this.resolve(value);
     const sources = isSeq(named) ? named.items.map((item) => this.resolve(item)) : [named];
     this.count(0, sources.length);
-    if (!sources.every(isMap)) this.#blame(key, '"<<" takes a map, or a list of maps.');
+    if (!sources.every(isMap)) this.#report(key, '"<<" takes a map, or a list of maps.');
     return sources.filter(isMap);
   }
 
-  #blame(node: unknown, message: string): void {
-    this.flaws.push({ offset: offsetOf(node) ?? 0, message });
+  #report(node: unknown, message: string): void {
+    this.problems.push({ offset: offsetOf(node) ?? 0, message });
   }
 }
 

@@ -7,8 +7,8 @@ import type { Person } from './person.js';
 import { ALGORITHM, SigningKeys } from './signing-keys.js';
 
 /** In base64, and with the JWT's header and signature, this stays under the 8,000 bytes of an identity header. */
-const MOST_CLAIM_BYTES = 5760;
-const MOST_DETAIL_BYTES = 1000;
+const MAX_CLAIM_BYTES = 5760;
+const MAX_DETAIL_BYTES = 1000;
 
 const sizeOf = (value: unknown): number => Buffer.byteLength(JSON.stringify(value));
 
@@ -24,7 +24,7 @@ export class Assertions {
     this.#keys = new SigningKeys(store, keyring, clock);
   }
 
-  /** From `renewAt` on, a new token is due, so that the app always gets one with half its life left. */
+  /** From `renewAt` on, a new token is due, so that the app always gets one with half its lifetime left. */
   async sign(
     person: Person,
     audience: string,
@@ -44,17 +44,17 @@ export class Assertions {
   }
 }
 
-/** Adds the address, name and groups as far as they fit. `truncated` names the claims that did not. */
+/** Adds the e-mail address, name and groups as far as they fit. `truncated` names the claims that did not. */
 function withDetails(required: JWTPayload, person: Person): JWTPayload {
   const groups: string[] = [];
   const claims: JWTPayload = { ...required, groups };
   const truncated: string[] = [];
-  let room = MOST_CLAIM_BYTES - sizeOf({ ...claims, truncated: ['email', 'name', 'groups'] });
+  let room = MAX_CLAIM_BYTES - sizeOf({ ...claims, truncated: ['email', 'name', 'groups'] });
   if (room < 0) throw new Error('the user name is too long for a signed assertion');
 
   for (const claim of ['email', 'name'] as const) {
     const size = sizeOf({ [claim]: person[claim] });
-    if (size > Math.min(room, MOST_DETAIL_BYTES)) {
+    if (size > Math.min(room, MAX_DETAIL_BYTES)) {
       truncated.push(claim);
     } else {
       claims[claim] = person[claim];

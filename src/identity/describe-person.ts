@@ -12,7 +12,7 @@ const firstOf = (attributes: Attributes, names: readonly string[]): string | und
 export const releasedEmail = (attributes: Attributes): string | undefined => firstOf(attributes, EMAIL_ATTRIBUTES);
 export const releasedName = (attributes: Attributes): string | undefined => firstOf(attributes, NAME_ATTRIBUTES);
 
-export interface KnownFacts {
+export interface PersonInputs {
   /** The id that the login server gave. */
   readonly subject: string;
   readonly attributes: Attributes;
@@ -21,14 +21,14 @@ export interface KnownFacts {
   readonly listed?: ListedGroups;
 }
 
-export type DescribePerson = (facts: KnownFacts) => Person;
+export type DescribePerson = (inputs: PersonInputs) => Person;
 
-/** Groups are worked out from today's settings, so a change to them needs no new sign-in. */
+/** Groups are computed from the current settings, so a change to them needs no new sign-in. */
 export function personDescriber({ groups: settings, oauth2 }: Pick<SiteSettings, 'groups' | 'oauth2'>): DescribePerson {
   const groupAttributes = groupAttributesOf(settings.attributes, oauth2);
-  const listedIn = new Map<string, string[]>();
+  const configuredGroups = new Map<string, string[]>();
   for (const [group, members] of Object.entries(settings.members)) {
-    for (const member of members) listedIn.set(member, [...(listedIn.get(member) ?? []), group]);
+    for (const member of members) configuredGroups.set(member, [...(configuredGroups.get(member) ?? []), group]);
   }
 
   return ({ subject, attributes: released, account, listed }) => {
@@ -36,7 +36,7 @@ export function personDescriber({ groups: settings, oauth2 }: Pick<SiteSettings,
     const attributes = account?.properties.size ? new Map([...released, ...account.properties]) : released;
     const named = [...groupAttributes.flatMap((name) => attributes.get(name) ?? []), ...(listed?.groups ?? [])];
     const groups = new Set([
-      ...(listedIn.get(user) ?? []),
+      ...(configuredGroups.get(user) ?? []),
       ...(account?.groups ?? []),
       ...(settings.cn ? named.map(commonName) : []),
       ...named,

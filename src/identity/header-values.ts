@@ -3,17 +3,17 @@ export const MAX_HEADER_BYTES = 8000;
 
 const percentEncode = (text: string): string => Buffer.from(text).toString('hex').toUpperCase().replace(/../g, '%$&');
 
-/** UTF-8 bytes as the Latin-1 characters that Node writes one to one. HTTP would drop spaces at either end. */
+/** Encodes as UTF-8, one Latin-1 character a byte, as Node sends them. Escapes outer spaces, which HTTP would drop. */
 export const headerText = (text: string): string =>
   Buffer.from(text.replace(/\p{Cc}|^ | $/gu, percentEncode)).toString('latin1');
 
-/** One item of a list, in which nothing can be mistaken for the delimiter. */
+/** Escapes one item of a list, so that nothing in it can be mistaken for the delimiter. */
 export function listItem(text: string, delimiter: string): string {
   const pieces = text.replaceAll('%', '%25').split(delimiter);
   return headerText(pieces.join(percentEncode(delimiter)));
 }
 
-/** As many whole items as fit: a cut item could spell another group's name. */
+/** Joins as many whole items as fit: a cut item could spell another group's name. */
 export function joinWithin(items: Iterable<string>, delimiter: string, room: number): { value: string; cut: boolean } {
   const kept: string[] = [];
   let length = -delimiter.length;

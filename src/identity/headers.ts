@@ -4,13 +4,13 @@ import type { Person } from './person.js';
 
 export type HeaderSettings = Pick<SiteSettings, 'headers' | 'cas_headers' | 'htaccess_options'>;
 
-/** Names and values in turn, as Node and undici take them. */
+/** Alternating names and values, as Node and undici take them. */
 export type FlatHeaders = readonly string[];
 
-/** PHP, WSGI and CGI read `X_Remote.User` as `X-Remote-User`; some servers fold every other mark as well. */
+/** PHP, WSGI and CGI read `X_Remote.User` as `X-Remote-User`; some servers treat all other punctuation alike too. */
 export const foldHeaderName = (name: string): string => name.toLowerCase().replace(/[^a-z0-9]/g, '-');
 
-/** Takes a folded name, and says whether only casgate may send that header. */
+/** Returns a test of whether only casgate may send a header. It takes a name from `foldHeaderName`. */
 export function identityHeaderTest({
   headers,
   cas_headers,
@@ -22,13 +22,13 @@ export function identityHeaderTest({
   return (name) => names.has(name) || prefixes.some((prefix) => name.startsWith(prefix));
 }
 
-/** What the app is told about a person. Built once for each session. */
+/** The request headers that identify a person to the app. Built once for each session. */
 export function identityHeaders(person: Person, settings: HeaderSettings, proxies: readonly string[] = []): string[] {
   const flat: string[] = [];
   const taken = new Set<string>();
   const truncated = new Set<string>();
   const add = (name: string, items: readonly string[], delimiter = ','): void => {
-    // The first claim on a name wins, even with no value, so that no released attribute can stand in for it.
+    // The first use of a name wins, even with no value, so that no released attribute can supply that header.
     if (taken.has(foldHeaderName(name))) return;
     taken.add(foldHeaderName(name));
     const { value, cut } = joinWithin(items, delimiter, MAX_HEADER_BYTES - `${name}: \r\n`.length);

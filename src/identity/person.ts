@@ -1,10 +1,12 @@
+// Who a visitor is (user name, groups and attributes), and how apps are told: in headers and in a signed assertion.
+
 export type Attributes = ReadonlyMap<string, readonly string[]>;
 
-/** Who is asking, as rules and headers see them. */
+/** A signed-in visitor, as rules and headers see them. */
 export interface Person {
   readonly user: string;
   readonly groups: ReadonlySet<string>;
-  /** Why they may have further groups. No negation of a group then admits them. */
+  /** Why they may have further groups. A negated group condition then never allows them. */
   readonly groupsIncomplete?: string;
   readonly attributes: Attributes;
   readonly email?: string;

@@ -8,7 +8,7 @@ export const ALGORITHM = 'ES256';
 const PURPOSE = 'assertion key';
 /** How soon a worker notices that the store has lost its keys. */
 const REREAD_AFTER = 5000;
-const MOST_KEYS_A_DAY = 8;
+const MAX_KEYS_PER_DAY = 8;
 
 interface StoredKey {
   readonly public: JWK;
@@ -23,7 +23,7 @@ interface KeySet {
 }
 
 /**
- * One key for each day in UTC. Yesterday's, today's and tomorrow's are published, so a copy of the list is good for
+ * One key for each day in UTC. Yesterday's, today's and tomorrow's are published, so a copy of the list is valid for
  * a day at least, and a key outlives its last token.
  */
 export class SigningKeys {
@@ -54,7 +54,7 @@ export class SigningKeys {
   #keysOn(day: number): Promise<KeySet> {
     if (this.#reading?.day !== day || this.clock.monotonic() - this.#reading.since >= REREAD_AFTER) {
       const keys = this.#read(day).catch((error: unknown) => {
-        // Sessions can outlast a silent store, and so must their tokens.
+        // Sessions can stay valid while the store is unreachable, and they still need tokens.
         if (error instanceof StoreError && this.#lastRead?.signing.has(day)) return this.#lastRead;
         this.#reading = undefined;
         throw error;
@@ -85,7 +85,7 @@ export class SigningKeys {
     return { keys: JSON.parse(text ?? '[]') as StoredKey[], text };
   }
 
-  /** A day has several keys only while nodes differ in their `secret`. Each then signs with one that it can open. */
+  /** A day has several keys only while nodes differ in their `secret`. Each then signs with one that it can unseal. */
   async #ensure(day: number): Promise<{ keys: StoredKey[]; own: JWK }> {
     const { keys, text } = await this.#get(day);
     for (const key of keys) {
@@ -93,7 +93,7 @@ export class SigningKeys {
       if (d !== undefined) return { keys, own: { ...key.public, d } };
     }
     const entry = { table: 'keys', key: `assertion ${day}` } as const;
-    const value = JSON.stringify([...keys, await this.#generate()].slice(-MOST_KEYS_A_DAY));
+    const value = JSON.stringify([...keys, await this.#generate()].slice(-MAX_KEYS_PER_DAY));
     const write = [{ ...entry, value, expiresAt: (day + 3) * DAY }];
     await this.store.commit({ expect: [{ ...entry, value: text }], write });
     return this.#ensure(day);

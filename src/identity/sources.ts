@@ -1,7 +1,7 @@
 import type { AccountSettings } from '../config/schema/accounts.js';
 import type { Attributes } from './person.js';
 
-/** Who a login server said someone is. */
+/** A person's identity as a login server reported it. */
 export interface Claimant {
   /** The server's URL or issuer. */
   readonly provider: string;
@@ -12,10 +12,10 @@ export interface Claimant {
   readonly name?: string;
 }
 
-/** What a session remembers of its account. It stops resolving once the account is disabled or removed. */
+/** A session's reference to its account. It stops resolving once the account is disabled or removed. */
 export interface AccountLink {
   readonly id: string;
-  /** Rises whenever the account is disabled, so that enabling it again revives no session. */
+  /** Rises whenever the account is disabled, so that enabling it again restores no session. */
   readonly epoch: number;
 }
 
@@ -27,16 +27,17 @@ export interface AccountFacts {
   readonly properties: Attributes;
 }
 
+/** The result of finding, linking or creating the account for a sign-in. */
 export type Admission =
   | { readonly kind: 'admitted'; readonly link: AccountLink; readonly how: 'found' | 'linked' | 'created' }
   | { readonly kind: 'refused'; readonly reason: string };
 
 export interface AccountSource {
-  admit(claimant: Claimant, settings: AccountSettings): Promise<Admission>;
+  admit(identity: Claimant, settings: AccountSettings): Promise<Admission>;
   resolve(link: AccountLink): Promise<AccountFacts | undefined>;
 }
 
-/** Announced through the store when one account changes or, with no id, when any may have. */
+/** The invalidation that is announced when one account changes or, with no id, when any may have. */
 export const accountNote = (id = ''): string => `account ${id}`;
 
 export interface ListedGroups {
@@ -45,12 +46,12 @@ export interface ListedGroups {
   readonly incomplete?: string;
 }
 
-/** Whether something holds of a person. Where that is unknown it counts as false, and satisfies no negation. */
+/** True, false, or unknown with the reason. An unknown result satisfies neither a condition nor its negation. */
 export type Truth = boolean | { readonly unknown: string };
 
 export const falseUnless = (unknown: string | undefined): Truth => (unknown === undefined ? false : { unknown });
 
 export interface GroupSource {
-  /** Good until `staleAt` on the monotonic clock. Rejects when the directory cannot answer. */
+  /** Valid until `staleAt` on the monotonic clock. Rejects when the lookup fails. */
   groupsOf(user: string): Promise<ListedGroups & { readonly staleAt: number }>;
 }

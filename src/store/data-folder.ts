@@ -5,9 +5,9 @@ import { open } from 'lmdb';
 import { DATA_FILE } from '../config/schema/server.js';
 import { errorCode } from '../text/describe-error.js';
 
-export const MOST_READERS = 1024;
+export const MAX_READERS = 1024;
 /** LMDB's table of readers takes 64 bytes for each, after a short header. */
-export const LOCK_BYTES = 64 * MOST_READERS + 4096;
+export const LOCK_BYTES = 64 * MAX_READERS + 4096;
 /** Two pages of the largest size. */
 const MAX_HEADER_BYTES = 2 * 65_536;
 const WRITABLE_BY_OTHERS = 0o022;
@@ -20,8 +20,8 @@ export const lockFileOf = (dataFile: string): string => `${dataFile}-lock`;
 const isRoot = (): boolean => process.geteuid?.() === 0;
 
 /**
- * Makes the folder and LMDB's two files, private to their owner, and gives the path of the data file. Whatever root
- * makes goes to the owner of what is around it, so that `sudo casgate accounts` does not lock the service out.
+ * Creates the folder and LMDB's two files, private to their owner, and returns the path of the data file. What root
+ * creates goes to the owner of the data file or parent folder, or `sudo casgate accounts` would lock the service out.
  */
 export function prepareDataFolder(folder: string): string {
   makeFolder(folder);
@@ -33,7 +33,7 @@ export function prepareDataFolder(folder: string): string {
   return data;
 }
 
-export const isOpenToOthers = (folder: string): boolean =>
+export const isWritableByOthers = (folder: string): boolean =>
   process.platform !== 'win32' && (fs.statSync(folder).mode & WRITABLE_BY_OTHERS) !== 0;
 
 function unlessItExists(create: () => void): void {
@@ -54,11 +54,11 @@ function makeFolder(folder: string, mode = 0o700): void {
   });
 }
 
-/** A folder that holds other things, or through which root lets a service in, is not ours to close. */
+/** Leaves the mode alone if the folder holds other files, or is root's and gives a service access by its mode. */
 function makePrivate(folder: string): void {
   const { uid, mode } = fs.statSync(folder);
-  const mayClose = isRoot() ? uid !== 0 || (mode & WRITABLE_BY_OTHERS) === 0 : uid === process.geteuid?.();
-  if ((mode & 0o077) === 0 || !mayClose) return;
+  const mayRestrict = isRoot() ? uid !== 0 || (mode & WRITABLE_BY_OTHERS) === 0 : uid === process.geteuid?.();
+  if ((mode & 0o077) === 0 || !mayRestrict) return;
   if (fs.readdirSync(folder).every((name) => name.startsWith(DATA_FILE) || name === 'lost+found')) {
     fs.chmodSync(folder, 0o700);
   }
@@ -70,11 +70,11 @@ const writeZeros = (file: string, bytes: number): void =>
 /** LMDB would map a sparse file, and the first write to that on a full disk kills the process. */
 const writeLockFile = (file: string): void => writeZeros(file, LOCK_BYTES);
 
-/** With LMDB's header, so that an empty data file is always one that was truncated. */
+/** Writes LMDB's header, so that an empty data file is always one that was truncated. */
 function writeDataFile(file: string): void {
   try {
     writeLockFile(lockFileOf(file));
-    // The lmdb package crashes if it cannot write the header, so make sure of the room first.
+    // The lmdb package crashes if it cannot write the header, so first make sure that the disk has room.
     writeZeros(file, MAX_HEADER_BYTES);
     fs.truncateSync(file);
     // With nothing to write, it closes at once.
@@ -87,7 +87,7 @@ function writeDataFile(file: string): void {
 }
 
 function prepareFile(file: string, write: Writer, owner: Owner): void {
-  if (!fs.lstatSync(file, { throwIfNoEntry: false })) createWhole(file, write, owner);
+  if (!fs.lstatSync(file, { throwIfNoEntry: false })) createAtomically(file, write, owner);
   const stats = fs.lstatSync(file);
   if (!stats.isFile()) throw new Error(`${file} is not a plain file`);
   try {
@@ -99,14 +99,14 @@ function prepareFile(file: string, write: Writer, owner: Owner): void {
   if ((stats.mode & 0o077) !== 0 && (isRoot() || stats.uid === process.geteuid?.())) fs.chmodSync(file, 0o600);
 }
 
-/** Under another name first, so that a process starting at the same moment sees the finished file or none. */
-function createWhole(file: string, write: Writer, { uid, gid }: Owner): void {
-  const draft = `${file}.${randomUUID()}`;
+/** Uses a temporary name first, so that a process starting at the same moment sees the finished file or none. */
+function createAtomically(file: string, write: Writer, { uid, gid }: Owner): void {
+  const temporary = `${file}.${randomUUID()}`;
   try {
-    write(draft);
-    if (isRoot()) fs.lchownSync(draft, uid, gid);
-    unlessItExists(() => fs.linkSync(draft, file));
+    write(temporary);
+    if (isRoot()) fs.lchownSync(temporary, uid, gid);
+    unlessItExists(() => fs.linkSync(temporary, file));
   } finally {
-    fs.rmSync(draft, { force: true });
+    fs.rmSync(temporary, { force: true });
   }
 }

@@ -29,7 +29,7 @@ export class EmbeddedStore implements Store {
   readonly #table: Environment['table'];
   readonly #meta: Environment['meta'];
   readonly #notes: Environment['notes'];
-  /** The store's own secret tells it from any other. */
+  /** The master secret distinguishes this store from any other. */
   #identity: { secret?: string; transaction?: number } = {};
   #hasAccounts: boolean;
   #replaced: StoreReplacedError | undefined;
@@ -45,7 +45,7 @@ export class EmbeddedStore implements Store {
     root.resetReadTxn();
   }
 
-  /** As of the last commit or `news`, and so still known after the files have gone. */
+  /** As of the last commit or poll for invalidations, and so still known after the files have gone. */
   get hasAccounts(): boolean {
     return this.#hasAccounts;
   }
@@ -130,7 +130,7 @@ export class EmbeddedStore implements Store {
       if (error instanceof StoreReplacedError) this.#replaced = error;
       throw error;
     } finally {
-      // Left to lmdb's timer, the snapshot would miss what others write, and be released with the lock file unchecked.
+      // Until lmdb's timer released it, the snapshot would miss others' writes. Nor would that check the lock file.
       this.#root.resetReadTxn();
     }
   }
@@ -168,7 +168,7 @@ export class EmbeddedStore implements Store {
     return row === undefined || this.#hasExpired(row) ? undefined : row.toString('utf8', EXPIRY_BYTES, row.length);
   }
 
-  /** Short reads with pauses between them, so that a large table stalls nobody. */
+  /** Short reads with pauses between them, so that a large table does not block the event loop. */
   async *#batches(table: Table): AsyncIterable<{ key: string; value: Buffer }[]> {
     let start: string | undefined;
     do {
@@ -195,7 +195,7 @@ export class EmbeddedStore implements Store {
         this.#files.checkBeforeWrite(this.#root);
         return work();
       });
-      // A write to a file that has gone meanwhile must not pass for saved.
+      // A write to a file that has gone meanwhile must not be reported as saved.
       if (!this.#closing || this.#replaced) this.#checkFiles();
       return result;
     } catch (error) {
@@ -203,7 +203,7 @@ export class EmbeddedStore implements Store {
         return sleep(STALE_LOCK_PAUSE).then(() => this.#write(work, attempt + 1));
       }
       if (error instanceof StoreReplacedError) throw (this.#replaced = error);
-      // lmdb gives the reason as a second rejected promise, which would end the process if nobody took it.
+      // lmdb gives the reason as a second rejected promise, which would end the process if unhandled.
       const commitError = error instanceof Error && 'commitError' in error ? error.commitError : undefined;
       const cause = await Promise.race([commitError, nextTurn()]).catch((reason: unknown) => reason);
       throw new StoreError(`cannot write to the embedded store${commitError ? '. Its disk may be full' : ''}`, {

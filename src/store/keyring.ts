@@ -14,7 +14,7 @@ type NonEmpty<Item> = readonly [Item, ...Item[]];
 export class Keyring {
   readonly #derived = new Map<string, NonEmpty<Buffer>>();
 
-  /** The first secret seals and signs; all of them open. */
+  /** The first secret seals (encrypts) and signs; all of them unseal. */
   constructor(private secrets: NonEmpty<string>) {}
 
   /** The configured secrets, if any, come before the one that the store keeps for itself. */
@@ -26,7 +26,7 @@ export class Keyring {
     return Keyring.open(store, configured);
   }
 
-  /** Takes up the secret of a store that has replaced the first, as a worker that starts later will. */
+  /** Switches to the secret of a replacement store, which a worker that starts later will also use. */
   async reload(store: Store, configured?: readonly string[]): Promise<void> {
     this.secrets = (await Keyring.open(store, configured)).secrets;
     this.#derived.clear();

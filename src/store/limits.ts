@@ -1,16 +1,16 @@
 import { FORMAT_VERSION, StoreError, type Change } from './store.js';
 
-/** A process that is further behind than this is told that it has missed some. */
+/** How many invalidation notes are kept. A process that is further behind is told that it has missed some. */
 export const KEPT_NOTES = 10_000;
 /** How many entries a scan or sweep handles at once. */
 export const BATCH = 500;
-const MOST_KEY_BYTES = 1000;
+const MAX_KEY_BYTES = 1000;
 
-export const isKey = (key: string): boolean => key !== '' && Buffer.byteLength(key) <= MOST_KEY_BYTES;
+export const isKey = (key: string): boolean => key !== '' && Buffer.byteLength(key) <= MAX_KEY_BYTES;
 
 export function checkKeys({ expect = [], write }: Change): void {
   if (![expect, write].every((entries) => entries.every(({ key }) => isKey(key)))) {
-    throw new StoreError(`a key in the store must have 1 to ${MOST_KEY_BYTES} bytes`);
+    throw new StoreError(`a key in the store must have 1 to ${MAX_KEY_BYTES} bytes`);
   }
 }
 

@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import { open, type Database, type RootDatabase } from 'lmdb';
 import { DATA_FILE } from '../config/schema/server.js';
-import { MOST_READERS, prepareDataFolder } from './data-folder.js';
+import { MAX_READERS, prepareDataFolder } from './data-folder.js';
 import { FormatError } from './limits.js';
 import { DamageError } from './lmdb-file.js';
 import { StaleLockError, StoreFiles } from './store-files.js';
@@ -9,9 +9,9 @@ import { FORMAT_VERSION, StoreError, TABLES, type Table } from './store.js';
 
 const OPTIONS = {
   maxDbs: 32,
-  // Only addresses are set aside. Each time that the file outgrows them, lmdb maps it anew and keeps the old map.
+  // This reserves only address space. Each time that the file outgrows it, lmdb maps it anew and keeps the old map.
   mapSize: 2 ** 30,
-  maxReaders: MOST_READERS,
+  maxReaders: MAX_READERS,
   // A commit is acknowledged only once it is on the disk.
   overlappingSync: false,
   // With this on, lmdb makes a promise of its own for each batch, which nobody can catch when the disk is full.
@@ -45,7 +45,7 @@ export function openEnvironment(folder: string): Environment {
       void root?.close();
       files?.close();
       // Opening again corrects the lock file.
-      if (!(error instanceof StaleLockError) || attempt === MAX_ATTEMPTS) throw explain(error, folder);
+      if (!(error instanceof StaleLockError) || attempt === MAX_ATTEMPTS) throw toOpenError(error, folder);
     }
   }
 }
@@ -70,7 +70,7 @@ function openDatabases(root: RootDatabase, files: StoreFiles, folder: string): D
   });
 }
 
-function explain(error: unknown, folder: string): StoreError {
+function toOpenError(error: unknown, folder: string): StoreError {
   if (error instanceof FormatError) return error;
   const advice = 'Restore it from a backup, or move it away to start with an empty store: no accounts, no sessions';
   const cause =

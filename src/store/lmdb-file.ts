@@ -41,20 +41,20 @@ export function readHeader(descriptor: number): Header {
   const second = readMeta(descriptor, pageSize);
   const meta = uint64(first, META.transaction) >= uint64(second, META.transaction) ? first : second;
   const [lastPage, transaction] = [uint64(meta, META.lastPage), uint64(meta, META.transaction)];
-  const isSound =
+  const isValid =
     second.readUInt32LE(META.freeTree + TREE.pageSize) === pageSize &&
     lastPage >= META_PAGES - 1 &&
     lastPage * pageSize < MAX_FILE_BYTES &&
     // Commits alternate between the two meta pages.
     transaction % 2 === (meta === first ? 0 : 1);
-  if (!isSound) throw new DamageError('its header is not valid');
+  if (!isValid) throw new DamageError('its header is not valid');
   const header = { pageSize, lastPage, transaction, meta, fileBytes: fstatSync(descriptor).size };
   const endsInsidePage = isShort(header) && header.fileBytes % pageSize !== 0;
   if (endsInsidePage) throw truncated(descriptor);
   return header;
 }
 
-/** No proof of damage, since LMDB does not write free pages at the end of the file. */
+/** Whether the file ends before its last page. That does not prove damage: LMDB leaves final free pages unwritten. */
 export const isShort = ({ fileBytes, lastPage, pageSize }: Header): boolean => fileBytes < (lastPage + 1) * pageSize;
 
 function readMeta(descriptor: number, position: number): Buffer {
@@ -92,11 +92,11 @@ export function checkPages(descriptor: number, header: Header, since = 0): void 
     if (!isInFile || readSync(descriptor, page, 0, page.length, number * pageSize) < page.length) {
       throw truncated(descriptor);
     }
-    const isSound =
+    const isValid =
       uint64(page, PAGE.number) === number &&
       uint64(page, PAGE.transaction) <= transaction &&
       (page.readUInt16LE(PAGE.flags) & 0xff) === type;
-    if (!isSound) throw invalid(number);
+    if (!isValid) throw invalid(number);
     return page;
   }
 

@@ -5,7 +5,7 @@ import type { Store, Table } from './store.js';
 export interface OneTimeLimits {
   table: Table;
   lifetime: number;
-  /** Anonymous visitors can cause these writes, so there is a ceiling. */
+  /** Anonymous visitors can cause these writes, so their number is limited. */
   most: number;
 }
 

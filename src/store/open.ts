@@ -13,7 +13,7 @@ const REMINDER_PAUSE = 30_000;
 export interface OpenOptions {
   readonly clock: Clock;
   readonly log: Log;
-  /** Wait for as long as Redis is away. Otherwise the store opens anyway, and its calls reject until Redis is back. */
+  /** Wait while Redis is unreachable. Otherwise the store opens anyway, and its calls reject until Redis is back. */
   readonly wait?: boolean;
   /** With this, an embedded store whose files are deleted or replaced opens what is in their place. */
   readonly onReplaced?: ReopenOptions['onReplaced'];
@@ -26,19 +26,19 @@ export async function openStore(
 ): Promise<Store> {
   if (store) {
     const { RedisStore } = await import('./redis/redis-store.js');
-    return whenChecked(await RedisStore.open(store, options.clock), options);
+    return checkFormat(await RedisStore.open(store, options.clock), options);
   }
   const { clock, log, onReplaced } = options;
   const embedded = onReplaced
     ? new (await import('./reopening.js')).ReopeningStore(data_dir, { clock, log, onReplaced })
     : new (await import('./embedded.js')).EmbeddedStore(data_dir, clock);
-  const { isOpenToOthers } = await import('./data-folder.js');
-  if (isOpenToOthers(data_dir))
+  const { isWritableByOthers } = await import('./data-folder.js');
+  if (isWritableByOthers(data_dir))
     log.warn({ data_dir }, 'other users can write to data_dir. Give casgate its own folder');
   return embedded;
 }
 
-async function whenChecked(store: Store, { clock, log, wait = false }: OpenOptions): Promise<Store> {
+async function checkFormat(store: Store, { clock, log, wait = false }: OpenOptions): Promise<Store> {
   let remindAt = -Infinity;
   for (;;) {
     const outcome: unknown = await store.count('keys').catch((error: unknown) => error);

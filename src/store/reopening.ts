@@ -8,15 +8,15 @@ import { EmbeddedStore } from './embedded.js';
 import { StoreReplacedError, statIfPresent } from './store-files.js';
 import { StoreError, type Change, type News, type Store, type Table } from './store.js';
 
-/** The data file must be unchanged for this long, so that a copy has finished and every worker has let go. */
+/** The data file must be unchanged for this long, so that a copy has finished and all workers closed it. */
 const SETTLE_TIME = 1000;
-/** Pauses after which a data file is opened although it keeps changing, as it does once another worker uses it. */
+/** After this many pauses the data file is opened even if it still changes, as when another worker uses it. */
 const MAX_SETTLE_PAUSES = 3;
 
 export interface ReopenOptions {
   readonly clock: Clock;
   readonly log: Log;
-  /** Runs before the store that took the old one's place is used for anything else. */
+  /** Runs before the replacement store is used for anything else. */
   readonly onReplaced: (store: Store, noticedAt: number) => Promise<void>;
 }
 
@@ -55,10 +55,10 @@ export class ReopeningStore implements Store {
     const prefix = `${this.#generation} `;
     const isKnown = cursor?.startsWith(prefix) === true;
     try {
-      const news = await this.#use((store) => store.news(isKnown ? cursor.slice(prefix.length) : undefined));
-      return { ...news, cursor: prefix + news.cursor };
+      const batch = await this.#use((store) => store.news(isKnown ? cursor.slice(prefix.length) : undefined));
+      return { ...batch, cursor: prefix + batch.cursor };
     } catch (error) {
-      // Caches outlast a store that is merely unreachable, but what came from a replaced one must go at once.
+      // Caches are kept while a store is only unreachable, but must be dropped at once when it is replaced.
       if (this.#store instanceof StoreError && cursor !== 'replaced') return { cursor: 'replaced', notes: undefined };
       throw error;
     }

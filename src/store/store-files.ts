@@ -5,7 +5,7 @@ import { LOCK_BYTES, lockFileOf } from './data-folder.js';
 import { checkPages, DamageError, IS_KNOWN_LAYOUT, isShort, readHeader, type Header } from './lmdb-file.js';
 import { StoreError } from './store.js';
 
-/** What LMDB's own tools make. */
+/** The size of the lock file that LMDB's own tools create. */
 const MIN_LOCK_BYTES = 8192;
 
 /** The files under `data_dir` are no longer the ones that this process opened. */
@@ -77,7 +77,7 @@ export class StoreFiles {
   }
 
   /**
-   * Comes first in each write transaction. A process that opens the store copies the number of the last commit into the
+   * Runs first in each write transaction. A process that opens the store copies the number of the last commit into the
    * lock file without taking the write lock, and may so put back an old one. A commit on that would damage the store.
    */
   checkBeforeWrite(root: RootDatabase): void {

@@ -1,3 +1,5 @@
+// The key-value store that workers and commands share. This file has its interface; LMDB and Redis implement it.
+
 /** The layout of what is stored. A store written in a later format is refused untouched. */
 export const FORMAT_VERSION = 1;
 
@@ -19,7 +21,7 @@ export interface Entry {
   readonly table: Table;
   /** At most 1,000 bytes. Hash anything whose length others choose. */
   readonly key: string;
-  /** `undefined` stands for "absent": expected to be, or to be made so. */
+  /** `undefined` means absent: in `expect` the entry must not exist, and in `write` it is removed. */
   readonly value: string | undefined;
 }
 
@@ -32,28 +34,28 @@ export interface Change {
   /** Nothing is written unless each of these holds. */
   readonly expect?: readonly Entry[];
   readonly write: readonly Write[];
-  /** Short notes for every process that shares the store, published with the writes. */
+  /** Notes: short invalidation messages for every process that shares the store, published with the writes. */
   readonly announce?: readonly string[];
 }
 
 export interface News {
   readonly cursor: string;
-  /** `undefined` when some were missed, or the cursor is unknown: forget whatever was cached. */
+  /** `undefined` when some were missed, or the cursor is unknown: drop everything that was cached. */
   readonly notes: readonly string[] | undefined;
 }
 
-/** Every method rejects with a `StoreError` when the store cannot answer. */
+/** Every method rejects with a `StoreError` when the store is unreachable or fails. */
 export interface Store {
   get(table: Table, key: string): Promise<string | undefined>;
   /** Each live entry once, in no particular order. */
   scan(table: Table): AsyncIterable<readonly [key: string, value: string]>;
   /** Cheap, and so includes expired entries that await a sweep. */
   count(table: Table): Promise<number>;
-  /** All or nothing, and safe from the death of this process once it resolves. False when an expectation failed. */
+  /** All or nothing, and safe from a crash of this process once it resolves. False when an expectation failed. */
   commit(change: Change): Promise<boolean>;
-  /** What was announced since the cursor. */
+  /** The notes that were announced after the cursor. */
   news(cursor: string | undefined): Promise<News>;
-  /** Removes expired entries and says how many. */
+  /** Removes expired entries and returns their number. */
   sweep(table: Table): Promise<number>;
   close(): Promise<void>;
 }

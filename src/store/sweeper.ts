@@ -2,8 +2,8 @@ import type { Log } from '../telemetry/log.js';
 import { describeError } from '../text/describe-error.js';
 import { TABLES, type Store, type Table } from './store.js';
 
-const LASTING: readonly Table[] = ['keys', 'accounts', 'account-index'];
-const EXPIRING = TABLES.filter((table) => !LASTING.includes(table));
+const PERMANENT: readonly Table[] = ['keys', 'accounts', 'account-index'];
+const EXPIRING = TABLES.filter((table) => !PERMANENT.includes(table));
 const FIRST_SWEEP = 10_000;
 const INTERVAL = 5 * 60_000;
 
@@ -18,7 +18,7 @@ export async function sweepStore(store: Store, log: Log): Promise<void> {
   }
 }
 
-/** Returns the function that stops it. */
+/** Removes expired entries periodically. Returns the function that stops it. */
 export function startSweeping(store: Store, log: Log): () => void {
   const sweep = (): void => {
     timer = setTimeout(sweep, INTERVAL).unref();

@@ -1,8 +1,8 @@
 import type { Writable } from 'node:stream';
 
-/** What may wait for a slow reader. Lines past it are dropped and counted. */
-const MAX_WAITING = 4 * 1024 * 1024;
-const LAST_WORDS_LIMIT = 2000;
+/** How much output may be buffered for a slow reader. Further lines are dropped and counted. */
+const MAX_BUFFERED = 4 * 1024 * 1024;
+const FINISH_TIMEOUT = 2000;
 
 const ignore = (): void => undefined;
 
@@ -28,7 +28,7 @@ export class LineOutput {
     if (!lines) return;
     // A closed pipe or a full disk must not stop the gateway.
     if (!stream.listeners('error').includes(ignore)) stream.on('error', ignore);
-    if (stream.writableLength < MAX_WAITING) return void stream.write(lines);
+    if (stream.writableLength < MAX_BUFFERED) return void stream.write(lines);
     if (this.#lost === 0) stream.once('drain', () => this.#reportLoss());
     this.#lost += lines.split('\n').length - 1;
   }
@@ -37,7 +37,7 @@ export class LineOutput {
     this.flush();
     return new Promise((resolve) => {
       if (this.stream.writableLength === 0) return resolve();
-      setTimeout(resolve, LAST_WORDS_LIMIT).unref();
+      setTimeout(resolve, FINISH_TIMEOUT).unref();
       this.stream.write('', () => resolve());
     });
   }

@@ -1,3 +1,4 @@
+// Logs, audit events and Prometheus metrics, and the clock that the other folders are given.
 import { pino } from 'pino';
 import { isRecord } from '../text/is-record.js';
 import { LineOutput } from './log-output.js';
@@ -16,7 +17,7 @@ export interface LogOptions {
 export interface ProcessLog extends Log {
   /** Writes what is still buffered. */
   flush(): void;
-  /** Resolves when the reader has taken every line, or has had its time. */
+  /** Resolves when the reader has taken every line, or after a time limit. */
   finish(): Promise<void>;
   configure(options: LogOptions): void;
   /** Passes on whole lines that another process has formatted. */

@@ -10,9 +10,9 @@ export interface Meter {
   upstreamLatency(site: string, seconds: number): void;
 }
 
-/** What is read, not counted, when metrics are asked for. */
+/** The values of the gauges, sampled when metrics are requested. */
 export interface Readings {
   readonly connections: number;
-  /** Absent while the store is away. */
+  /** Absent while the store is unreachable. */
   readonly sessions: number | undefined;
 }

@@ -1,7 +1,7 @@
 import { AggregatorRegistry, Counter, Gauge, type PrometheusContentType, type Registry } from 'prom-client';
 import type { Snapshot } from './metrics.js';
 
-/** Each worker's snapshot by an id that is never used again. `undefined` stands for one that did not answer. */
+/** Each worker's snapshot by an id that is never used again. `undefined` stands for one that did not respond. */
 export type Snapshots = ReadonlyMap<number, Snapshot | undefined>;
 
 export interface Reloads {
@@ -10,10 +10,10 @@ export interface Reloads {
   readonly lastFailed: boolean;
 }
 
-/** Adds up the workers. What a dead one had counted stays in, or Prometheus would read the drop as a restart. */
+/** Sums the workers' metrics. The counts of exited workers stay in, or Prometheus would read the drop as a restart. */
 export class MetricsSum {
   readonly #latest = new Map<number, Snapshot>();
-  #ofTheDead: Snapshot = [];
+  #exitedWorkers: Snapshot = [];
 
   /** Calls must not overlap. */
   async render(snapshots: Snapshots, reloads: Reloads): Promise<{ type: string; text: string }> {
@@ -22,9 +22,12 @@ export class MetricsSum {
       if (snapshots.has(id)) continue;
       this.#latest.delete(id);
       const counts = snapshot.filter(({ type }) => String(type) !== 'gauge');
-      this.#ofTheDead = await AggregatorRegistry.aggregate([this.#ofTheDead, counts]).getMetricsAsJSON();
+      this.#exitedWorkers = await AggregatorRegistry.aggregate([this.#exitedWorkers, counts]).getMetricsAsJSON();
     }
-    const registry = AggregatorRegistry.aggregate<PrometheusContentType>([...this.#latest.values(), this.#ofTheDead]);
+    const registry = AggregatorRegistry.aggregate<PrometheusContentType>([
+      ...this.#latest.values(),
+      this.#exitedWorkers,
+    ]);
     addReloads(registry, reloads);
     return { type: registry.contentType, text: await registry.metrics() };
   }

@@ -9,7 +9,7 @@ const SECONDS = [0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5
 /** What one worker counts. Labels come from the configuration and never from a request, so they are few. */
 export class Metrics implements Meter {
   readonly #registry = new Registry();
-  readonly #decisions = this.#counter('decisions_total', 'Requests judged by the rules.', 'decision');
+  readonly #decisions = this.#counter('decisions_total', 'Requests evaluated by the rules.', 'decision');
   readonly #logins = this.#counter('logins_total', 'Attempts to sign in.', 'outcome');
   readonly #cas = this.#histogram('cas_duration_seconds', 'Time taken to validate a ticket.');
   readonly #upstream = this.#histogram('upstream_duration_seconds', "Time until an upstream's headers arrived.");

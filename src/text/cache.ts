@@ -1,7 +1,7 @@
 import { LRUCache } from 'lru-cache';
 import { detached } from './memoise.js';
 
-/** What the two maps and the lists of the LRU take for an item. */
+/** The overhead of one item in the two maps and the LRU's lists. */
 const ITEM_BYTES = 250;
 
 interface Item<V> {
@@ -10,7 +10,7 @@ interface Item<V> {
   readonly value: V;
 }
 
-/** Enough for a string in either of V8's encodings. */
+/** An upper bound on the memory of a string, in either of V8's encodings. */
 export const bytesOf = (text: string): number => 48 + text.length * 2;
 
 /** One size limit for any number of caches. The least recently used item of them all is evicted first. */
@@ -24,7 +24,7 @@ export class CachePool {
       sizeCalculation: (bytes) => bytes,
       noDisposeOnSet: true,
       dispose(bytes, item) {
-        item.cache.forget(item);
+        item.cache.evict(item);
         onRemoved?.(bytes);
       },
     });
@@ -62,7 +62,7 @@ export class Cache<V> {
     return item?.value;
   }
 
-  /** `bytes` is what the value keeps alive. The key is copied and counted here. */
+  /** `bytes` is the memory that the value retains. The key is copied and counted here. */
   set(key: string, value: V, bytes: number): void {
     this.delete(key);
     const item = { cache: this, key: detached(key), value };
@@ -80,12 +80,12 @@ export class Cache<V> {
     if (item) this.pool.sizes.delete(item);
   }
 
-  /** For the pool. */
-  forget({ key, value }: Item<V>): void {
+  /** Called only by the pool. */
+  evict({ key, value }: Item<V>): void {
     if (this.#items.delete(key)) this.hooks.onRemoved?.(value);
   }
 
-  /** For the pool. */
+  /** Called only by the pool. */
   isObsolete({ value }: Item<V>): boolean {
     return this.hooks.isObsolete?.(value) ?? false;
   }
@@ -93,6 +93,6 @@ export class Cache<V> {
   #resize(item: Item<V>, bytes: number): void {
     const { sizes } = this.pool;
     if (bytes <= sizes.maxSize) sizes.set(item, Math.ceil(bytes));
-    else if (!sizes.delete(item)) this.forget(item);
+    else if (!sizes.delete(item)) this.evict(item);
   }
 }

@@ -1,3 +1,5 @@
+// Small text utilities that the other folders share: decoding files (here), globs, caches, secrets and error messages.
+
 export class EncodingError extends Error {}
 
 export interface DecodeOptions {
@@ -5,12 +7,12 @@ export interface DecodeOptions {
   latin1?: boolean;
 }
 
-/** Text as editors save it: UTF-8 or UTF-16, with or without a byte-order mark. Line ends become `\n`. */
+/** Decodes text as editors save it: UTF-8 or UTF-16, with or without a byte-order mark. Line ends become `\n`. */
 export function decodeFile(bytes: Uint8Array, options: DecodeOptions = {}): string {
   const text = decodeBytes(bytes, options).replace(/\r\n?/g, '\n');
   const nul = text.indexOf('\0');
   if (nul >= 0) throw new EncodingError(`line ${lineAt(text, nul)} holds a NUL byte. Save the file as UTF-8.`);
-  // Files joined with `cat`, or saved twice by some editors, carry further marks at the start of a line.
+  // Files joined with `cat`, or saved twice by some editors, carry further byte-order marks at the start of a line.
   return text.replace(/^\uFEFF+/gm, '');
 }
 

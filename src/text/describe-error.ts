@@ -1,4 +1,4 @@
-/** Of OpenSSL's thread, code, library, function, reason and source file, only the reason tells an operator anything. */
+/** Of OpenSSL's thread, code, library, function, reason and source file, only the reason is of use to an operator. */
 const OPENSSL_RECORD = /\b[\dA-F]{8,16}:error:[\dA-F]{8}:SSL routines:\w*:([^:\n]+):.*\n?/g;
 
 /** An error and its causes on one line, for a log or a terminal. */

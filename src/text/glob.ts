@@ -18,7 +18,7 @@ export const hasWildcard = (text: string): boolean => /[*?[{\\]/.test(text);
 
 export type Glob = (segments: readonly string[]) => boolean;
 
-/** The pattern with its braces written out. */
+/** The pattern with its braces expanded. */
 export function alternativesOf(pattern: string): string[] {
   // Brace expansion would give quotes and parentheses a meaning.
   const escaped = pattern.replace(/\\.|(["'`()$])/gs, (whole, mark?: string) => (mark ? `\\${mark}` : whole));
@@ -29,23 +29,23 @@ export function alternativesOf(pattern: string): string[] {
   return alternatives;
 }
 
-/** `*`, `?`, `[a-z]`, `{a,b}`, and `**` for any number of segments. `\` makes the next character plain. */
+/** `*`, `?`, `[a-z]`, `{a,b}`, and `**` for any number of segments. `\` escapes the next character. */
 export function compileGlob(pattern: string): Glob {
   const compiled = alternativesOf(pattern).map((alternative) => ({
     steps: segmentsOf(alternative).map(segmentStep),
     required: requiredText(alternative),
   }));
   return (segments) => {
-    // A long path may be held against a thousand patterns, and a native search rules most of them out.
+    // A long path may be tested against a thousand patterns, and a native search rules most of them out.
     const text = segments.length > LONG_PATH || segments.some(isLong) ? joined(segments) : undefined;
-    return compiled.some(({ steps, required }) => (text?.includes(required) ?? true) && follows(steps, segments));
+    return compiled.some(({ steps, required }) => (text?.includes(required) ?? true) && matchesSteps(steps, segments));
   };
 }
 
 const isLong = (segment: string): boolean => segment.length > LONG_SEGMENT;
 const joined = memoiseWeakly((segments: readonly string[]) => segments.join('/'));
 
-/** The longest plain text before any class or escape. Every path that matches contains it. */
+/** The longest literal text before any class or escape. Every path that matches contains it. */
 const requiredText = (pattern: string): string =>
   pattern
     .replace(/[[\\].*/s, '')
@@ -63,7 +63,7 @@ function segmentStep(segment: string): Step {
   if (segment === '**') return ANY;
   if (!hasWildcard(segment)) return (name) => name === segment;
   const steps = (segment.match(/\\.|\[[!^]?\]?(?:\\.|[^\]\\])*\]|./gsu) ?? []).map(characterStep);
-  return (name) => follows(steps, /[\ud800-\udfff]/.test(name) ? [...name] : name);
+  return (name) => matchesSteps(steps, /[\ud800-\udfff]/.test(name) ? [...name] : name);
 }
 
 function characterStep(token: string): Step {
@@ -78,13 +78,13 @@ function characterStep(token: string): Step {
   return (character) => character === plain;
 }
 
-/** Only the latest `ANY` is ever stretched, so the cost is at most the steps times the items. */
-function follows(steps: readonly Step[], items: ArrayLike<string>): boolean {
+/** Backtracks only to the latest `ANY`, so the cost is at most the steps times the items. */
+function matchesSteps(steps: readonly Step[], items: ArrayLike<string>): boolean {
   const lastAny = steps.lastIndexOf(ANY);
   let next = 0;
   let at = 0;
   let afterAny = -1;
-  let stretchedTo = 0;
+  let anyEnd = 0;
   while (at < items.length) {
     const step = steps[next];
     const item = items[at];
@@ -92,7 +92,7 @@ function follows(steps: readonly Step[], items: ArrayLike<string>): boolean {
       // What follows the last `ANY` can match only at the end.
       if (next === lastAny) at = Math.max(at, items.length - (steps.length - next - 1));
       afterAny = next === lastAny ? -1 : next + 1;
-      stretchedTo = at;
+      anyEnd = at;
       next++;
     } else if (item !== undefined && step?.(item)) {
       next++;
@@ -100,7 +100,7 @@ function follows(steps: readonly Step[], items: ArrayLike<string>): boolean {
     } else if (afterAny < 0) return false;
     else {
       next = afterAny;
-      at = ++stretchedTo;
+      at = ++anyEnd;
     }
   }
   while (steps[next] === ANY) next++;

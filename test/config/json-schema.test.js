@@ -28,7 +28,7 @@ t.test('the schema accepts what casgate accepts', async (t) => {
   }
 });
 
-t.test('the schema refuses unknown keys, unknown words and missing parts, as casgate does', async (t) => {
+t.test('the schema refuses unknown keys, unknown choices and missing parts, as casgate does', async (t) => {
   for (const [parts, error] of [
     [{ top: 'wokers: 2' }, /additional properties wokers/],
     [{ cas: `${CAS}, protocl: 2.0` }, /^\/cas .* protocl/m],
@@ -46,7 +46,7 @@ t.test('the schema refuses unknown keys, unknown words and missing parts, as cas
   t.match(schemaErrors({ sites: [{ root: 'www' }] }), [/required property 'url'/]);
 });
 
-t.test('editors get the words to offer, and the descriptions', async (t) => {
+t.test('editors get the choices to offer, and the descriptions', async (t) => {
   const { protocol, url } = SCHEMA.properties.cas.properties;
   t.strictSame(protocol.anyOf[0], { enum: ['1.0', '2.0', '3.0', 'saml1.1'] });
   t.match(url.description, /The CAS server/);

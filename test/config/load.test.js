@@ -1,3 +1,4 @@
+// Tests of reading casgate.yaml, and of the JSON Schema for editors.
 import { join } from 'node:path';
 import t from 'tap';
 import { loadSettings, parseSettings } from '../../dist/config/load.js';
@@ -46,7 +47,7 @@ wrokers: 1
   ]);
 });
 
-t.test('D5: a rule that is empty, ambiguous or could never match is an error', async (t) => {
+t.test('a rule that is empty, ambiguous or could never match is an error', async (t) => {
   const rules = {
     'path: /a, allow: {}': /is empty/,
     'path: /a, allow: admins': /To name people, write/,
@@ -72,7 +73,7 @@ t.test('D5: a rule that is empty, ambiguous or could never match is an error', a
     t.match(errorsIn(`${FIVE_LINES}    rules: [{${rule}}]`), message, rule);
 });
 
-t.test('a key at the wrong level is told where it belongs', async (t) => {
+t.test('the error for a key at the wrong level says where it belongs', async (t) => {
   t.equal(errorsIn(`${FIVE_LINES}rules: []`), 'casgate.yaml:6:1: rules belongs in an entry of "sites".');
   t.equal(
     errorsIn(`${FIVE_LINES}    workers: 1`),
@@ -113,14 +114,14 @@ sites:
   t.match(sites[1], { mounts: [{ root: '/x' }], cas: { protocol: '2.0', basic_auth: undefined } });
 });
 
-t.test("a client secret does not follow a site to another server's endpoints", async (t) => {
+t.test("a site with another server's endpoints does not inherit the client secret", async (t) => {
   const { sites } = parse(`oauth2: {issuer: "https://id", client_id: a, client_secret: s}
 sites:
 - {url: "https://one", root: /x, oauth2: {endpoints: {authorize: "https://b/a", token: "https://b/t"}, public_key: "https://b/k"}}`);
   t.match(sites[0].oauth2, { client_id: 'a', client_secret: undefined, issuer: undefined });
 });
 
-t.test('secrets come from the environment or a file, and paths start at the file', async (t) => {
+t.test('secrets come from the environment or a file, and paths are relative to the configuration', async (t) => {
   const withPassword = (password) =>
     FIVE_LINES.replace('sites', () => `  basic_auth: {user: "$\${u}", password: ${password}}\nsites`);
   t.same(parse(withPassword('"${P}"'), { P: 'a: #${b}' }).sites[0].cas.basic_auth, {
@@ -156,7 +157,7 @@ const withUsers = (users) =>
   `${FIVE_LINES}    rules:\n    - path: /**\n      allow:\n        not:\n          users: ${users}\n`;
 const usersIn = (users) => parse(withUsers(users)).sites[0].rules[0].allow.not.users;
 
-t.test('what pasting leaves behind is refused, since the rule would name nobody', async (t) => {
+t.test('characters left by copy and paste are refused, since the rule would match nobody', async (t) => {
   t.match(errorsIn(withUsers('[alice,\u00a0bob]')), /^casgate.yaml:10:25: .*no-break/);
   t.match(errorsIn(withUsers('bob\u200b')), /:10:21: .*invisible/);
   t.match(errorsIn(withUsers('[“bob”]')), /curly/);
@@ -175,11 +176,11 @@ t.test('quotes, blocks and comments may hold anything', async (t) => {
   t.strictSame(usersIn('uid=a,dc=edu'), ['uid=a,dc=edu']);
 });
 
-t.test('a name saved with a separate accent still names its owner', async (t) => {
+t.test('a name saved with a combining accent also matches its composed form', async (t) => {
   t.strictSame(usersIn('zoe\u0308'), ['zoe\u0308', 'zoë']);
 });
 
-t.test('own keys beat merged ones, and an earlier map beats a later', async (t) => {
+t.test('own keys override merged ones, and an earlier map overrides a later', async (t) => {
   const { sites } = parse(`cas: {url: "https://c"}
 sites:
 - &a {url: "https://a", root: /a}

@@ -1,3 +1,4 @@
+// Tests of what apps and rules learn about a person: signed assertions, and groups that may be incomplete.
 import fc from 'fast-check';
 import { createLocalJWKSet, decodeJwt, decodeProtectedHeader, jwtVerify } from 'jose';
 import t from 'tap';
@@ -90,7 +91,7 @@ t.test('while the secret is being changed, each node signs with a key that all p
   t.equal(kidOf(await tokenOf(old)), kidOf(tokens[0]));
 });
 
-t.test('a store that has lost its keys gets new ones, which every worker takes up', async (t) => {
+t.test('a store that has lost its keys gets new ones, which every worker then uses', async (t) => {
   const { clock, store, worker, verify } = setUp(t);
   const running = worker();
   const lost = await tokenOf(running);
@@ -103,7 +104,7 @@ t.test('a store that has lost its keys gets new ones, which every worker takes u
   await t.rejects(verify(lost, jwks));
 });
 
-t.test('with the store away, a worker goes on with the keys it has, and invents none', async (t) => {
+t.test('with the store unreachable, a worker uses the keys it has, and generates none', async (t) => {
   const { clock, store, worker, verify } = setUp(t);
   const running = worker();
   const jwks = await running.jwks();
@@ -117,17 +118,17 @@ t.test('with the store away, a worker goes on with the keys it has, and invents 
 
 t.test('a token stays under 8,000 bytes, and says what it left out', async (t) => {
   const assertions = setUp(t).worker();
-  const text = (most) =>
-    fc.tuple(fc.constantFrom('a', 'é', '😀', '"', '\u0001'), fc.nat(most)).map(([unit, n]) => unit.repeat(n));
+  const text = (maxLength) =>
+    fc.tuple(fc.constantFrom('a', 'é', '😀', '"', '\u0001'), fc.nat(maxLength)).map(([unit, n]) => unit.repeat(n));
   const people = fc.record({ user: text(256), email: text(900), name: text(900), stem: text(20), count: fc.nat(3000) });
   const fits = async ({ stem, count, ...person }) => {
     const groups = Array.from({ length: count }, (_, index) => stem + index);
     const token = await tokenOf(assertions, { ...person, groups: new Set(groups) });
     const { truncated = [], ...claims } = decodeJwt(token);
-    const isHonest = ['email', 'name'].every(
+    const reportsOmissions = ['email', 'name'].every(
       (claim) => truncated.includes(claim) !== (claims[claim] === person[claim]),
     );
-    return token.length < 8000 && isHonest && truncated.includes('groups') === claims.groups.length < count;
+    return token.length < 8000 && reportsOmissions && truncated.includes('groups') === claims.groups.length < count;
   };
   await t.resolves(fc.assert(fc.asyncProperty(people, fits), { seed: 1, numRuns: 150 }));
   await t.rejects(tokenOf(assertions, { ...ALICE, user: 'a'.repeat(6000) }), /too long/);

@@ -1,4 +1,5 @@
-// What every store must do. `prepare(t, clock)` gives a function that opens one more handle on the same, empty data.
+// Tests of the stores. This file is the contract that every store must meet.
+// `prepare(t, clock)` gives a function that opens one more handle on the same, empty data.
 import { StoreError, TABLES } from '../../dist/store/store.js';
 import { entriesOf, errorOf, stoppedClock, put } from './support.js';
 
@@ -44,7 +45,7 @@ export function storeContract(root, prepare) {
     t.equal(await store.count('sessions'), 0);
   });
 
-  test('of several writes to one key, the last counts', async (t, { store }) => {
+  test('of several writes to one key, the last wins', async (t, { store }) => {
     await store.commit({ write: [put('a', '1'), put('a', undefined), put('b', undefined), put('b', '2')] });
     t.strictSame(await entriesOf(store, 'sessions'), [['b', '2']]);
   });
@@ -60,7 +61,7 @@ export function storeContract(root, prepare) {
     t.strictSame((await store.news(cursor)).notes, []);
   });
 
-  test('of many who expect the same, one wins', async (t, { store, other }) => {
+  test('of many commits with the same expectation, one succeeds', async (t, { store, other }) => {
     const change = (index) => ({ expect: [put('a', undefined)], write: [put('a', String(index))] });
     const results = await Promise.all(many(40, (index) => [store, other][index % 2].commit(change(index))));
     t.equal(results.filter(Boolean).length, 1);
@@ -107,7 +108,7 @@ export function storeContract(root, prepare) {
     t.strictSame(await other.news(next.cursor), { cursor: next.cursor, notes: [] });
   });
 
-  test('whoever is too far behind, or has an unknown cursor, is told so', async (t, { store }) => {
+  test('a cursor that is too old or unknown is reported as having missed notes', async (t, { store }) => {
     const { cursor } = await store.news(undefined);
     await store.commit({ write: [], announce: many(10_000, String) });
     t.equal((await store.news(cursor)).notes.length, 10_000);

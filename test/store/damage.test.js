@@ -89,7 +89,7 @@ t.test("another program's LMDB file is refused untouched", async (t) => {
   t.equal(await outcomeWith(fs.readFileSync(path), filled), 'refused');
 });
 
-t.test('a sound store is never refused, even where LMDB has left the end of the file unwritten', async (t) => {
+t.test('a valid store is never refused, even where LMDB has left the end of the file unwritten', async (t) => {
   const folder = join(temporaryFolder(t), 'data');
   const write = fc.record({ key: fc.nat(30), size: fc.constantFrom(undefined, undefined, 10, 1500, 5000, 60_000) });
   const commits = fc.sample(fc.array(write, { minLength: 1, maxLength: 60, size: 'max' }), { seed: 1, numRuns: 80 });
@@ -143,7 +143,7 @@ t.test('no commit is lost when a process that opens the store puts an old commit
   t.strictSame(values, ['1', '2', '1']);
 });
 
-t.test('serve and every command that opens the store exit 1 with the file and the cure', async (t) => {
+t.test('serve and every command that opens the store exit 1 and name the file and the fix', async (t) => {
   const { home, file, bytes } = await filledStore(t);
   const config = (workers) => `
     { listen: "127.0.0.1:0", workers: ${workers}, accounts: { unknown_user: refuse }, cas: { url: "https://127.0.0.1:1/cas" },

@@ -33,9 +33,9 @@ async function startOn(t, home, now, reply) {
     assertion: true,
   };
   const gateway = await startGateway(t, site, { cas, home, clock: stoppedClock(now) });
-  const ask = (path, { headers, ...options } = {}) =>
+  const sendToSite = (path, { headers, ...options } = {}) =>
     send(gateway.url + path, { ...options, headers: { host: new URL(SITE).host, ...headers } });
-  return { ...gateway, ask };
+  return { ...gateway, sendToSite };
 }
 
 async function openCopy(t, { after = MINUTE, reply, entries } = {}) {
@@ -50,50 +50,53 @@ async function openCopy(t, { after = MINUTE, reply, entries } = {}) {
   return startOn(t, home, Date.parse(writtenAt) + after, reply);
 }
 
-t.test('a cookie session of format 1 holds until single logout names its ticket', async (t) => {
-  const { ask } = await openCopy(t);
-  const { headers } = seen(await ask('/', AS_ALICE));
+t.test('a cookie session of format 1 is valid until single logout names its ticket', async (t) => {
+  const { sendToSite } = await openCopy(t);
+  const { headers } = seen(await sendToSite('/', AS_ALICE));
   t.has(headers, { 'x-remote-user': 'alice', 'x-remote-email': 'alice@example.edu' });
   t.strictSame(headers['x-remote-groups'].split(',').sort(), ['editors', 'payroll']);
   const body = `logoutRequest=<LogoutRequest><SessionIndex>${alice.ticket}</SessionIndex></LogoutRequest>`;
-  await ask('/', { method: 'POST', headers: FORM, body });
-  t.equal((await ask('/_casgate/whoami', AS_ALICE)).status, 401);
+  await sendToSite('/', { method: 'POST', headers: FORM, body });
+  t.equal((await sendToSite('/_casgate/whoami', AS_ALICE)).status, 401);
 });
 
 t.test('logout links lead from further tickets to those sessions', async (t) => {
-  const { ask } = await openCopy(t, { entries: JSON.parse(fixture('logout-links.json')) });
+  const { sendToSite } = await openCopy(t, { entries: JSON.parse(fixture('logout-links.json')) });
   for (const [ticket, visitor] of Object.entries({ 'ST-unneeded': AS_ALICE, 'ST-shared': AS_BOB })) {
-    t.equal((await ask('/_casgate/whoami', visitor)).status, 200);
+    t.equal((await sendToSite('/_casgate/whoami', visitor)).status, 200);
     const body = `logoutRequest=<LogoutRequest><SessionIndex>${ticket}</SessionIndex></LogoutRequest>`;
-    await ask('/', { method: 'POST', headers: FORM, body });
-    t.equal((await ask('/_casgate/whoami', visitor)).status, 401, ticket);
+    await sendToSite('/', { method: 'POST', headers: FORM, body });
+    t.equal((await sendToSite('/_casgate/whoami', visitor)).status, 401, ticket);
   }
 });
 
-t.test('a bearer session holds, with its device', async (t) => {
-  const { ask } = await openCopy(t);
-  t.equal(seen(await ask('/', AS_BOB)).headers['x-remote-user'], 'bob');
-  t.same(seen(await ask('/_casgate/client/account/whoami', AS_BOB)), { user_id: 'bob', device_id: bob.deviceId });
+t.test('a bearer session is valid, with its device', async (t) => {
+  const { sendToSite } = await openCopy(t);
+  t.equal(seen(await sendToSite('/', AS_BOB)).headers['x-remote-user'], 'bob');
+  t.same(seen(await sendToSite('/_casgate/client/account/whoami', AS_BOB)), {
+    user_id: 'bob',
+    device_id: bob.deviceId,
+  });
 });
 
 t.test('the sessions still end on time', async (t) => {
-  const { ask } = await openCopy(t, { after: 2 * HOUR });
-  for (const visitor of [AS_ALICE, AS_BOB]) t.equal((await ask('/_casgate/whoami', visitor)).status, 401);
+  const { sendToSite } = await openCopy(t, { after: 2 * HOUR });
+  for (const visitor of [AS_ALICE, AS_BOB]) t.equal((await sendToSite('/_casgate/whoami', visitor)).status, 401);
 });
 
 t.test("the master key checks an app's grant and unseals the proxy-granting ticket", async (t) => {
   const reply = () => '<serviceResponse><proxySuccess><proxyTicket>PT-1</proxyTicket></proxySuccess></serviceResponse>';
-  const { ask, cas } = await openCopy(t, { reply });
+  const { sendToSite, cas } = await openCopy(t, { reply });
   const request = { method: 'POST', headers: { authorization: `Bearer ${carol.grant}` } };
-  const answer = await ask('/_casgate/proxy-ticket?targetService=https://mail.localhost/inbox', request);
-  t.same(seen(answer), { ticket: 'PT-1' });
+  const response = await sendToSite('/_casgate/proxy-ticket?targetService=https://mail.localhost/inbox', request);
+  t.same(seen(response), { ticket: 'PT-1' });
   t.equal(cas.validations[0].pgt, carol.grantingTicket);
 });
 
 t.test('the signing key is still published, and still signs', async (t) => {
-  const { ask } = await openCopy(t, { after: 0 });
-  const keys = createLocalJWKSet(seen(await ask('/_casgate/jwks.json')));
-  const fresh = seen(await ask('/', AS_ALICE)).headers['x-remote-assertion'];
+  const { sendToSite } = await openCopy(t, { after: 0 });
+  const keys = createLocalJWKSet(seen(await sendToSite('/_casgate/jwks.json')));
+  const fresh = seen(await sendToSite('/', AS_ALICE)).headers['x-remote-assertion'];
   t.equal(decodeProtectedHeader(fresh).kid, decodeProtectedHeader(alice.assertion).kid);
   for (const token of [alice.assertion, fresh]) {
     t.equal((await jwtVerify(token, keys, { currentDate: new Date(writtenAt) })).payload.sub, 'alice');
@@ -101,25 +104,27 @@ t.test('the signing key is still published, and still signs', async (t) => {
 });
 
 t.test('a kept form is sent, once', async (t) => {
-  const { ask } = await openCopy(t);
+  const { sendToSite } = await openCopy(t);
   const headers = { ...FORM, ...AS_ALICE.headers, origin: SITE };
-  const confirm = () => ask('/save?page=1', { method: 'POST', headers, body: `_casgate_form=${alice.formId}` });
+  const confirm = () => sendToSite('/save?page=1', { method: 'POST', headers, body: `_casgate_form=${alice.formId}` });
   t.has(seen(await confirm()), { method: 'POST', url: '/save?page=1', body: 'text=caf%E9' });
   t.equal((await confirm()).status, 410);
 });
 
 t.test('the accounts keep their fields, their links and their unique values', async (t) => {
   let user;
-  const { ask, configFile, log } = await openCopy(t, { reply: () => success(user) });
+  const { sendToSite, configFile, log } = await openCopy(t, { reply: () => success(user) });
   const command = (...args) => runCasgate(['accounts', ...args, '--config', configFile]);
   t.has(JSON.parse((await command('list', '--json')).stdout), accounts);
   const twin = await command('add', 'erin', '--email', 'erin@example.edu', '--property', 'staff_number=007');
   t.match(twin, { status: 1, stderr: /staff_number/ });
 
   user = 'a1001';
-  const cookie = (await ask('/?ticket=ST-new-1')).headers['set-cookie'].map((line) => line.split(';')[0]).join('; ');
-  t.equal(seen(await ask('/', { headers: { cookie } })).headers['x-remote-user'], 'alice');
+  const cookie = (await sendToSite('/?ticket=ST-new-1')).headers['set-cookie']
+    .map((line) => line.split(';')[0])
+    .join('; ');
+  t.equal(seen(await sendToSite('/', { headers: { cookie } })).headers['x-remote-user'], 'alice');
   user = 'd1004';
-  t.equal((await ask('/?ticket=ST-new-2')).status, 403);
+  t.equal((await sendToSite('/?ticket=ST-new-2')).status, 403);
   t.match(log.text(), /dave.* is disabled/);
 });

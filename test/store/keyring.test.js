@@ -2,7 +2,7 @@ import t from 'tap';
 import { Keyring } from '../../dist/store/keyring.js';
 import { temporaryStore } from './support.js';
 
-t.test('sealed text opens only for its purpose, with its secret, and unchanged', async (t) => {
+t.test('sealed text is unsealed only for its purpose, with its secret, and unchanged', async (t) => {
   const keyring = new Keyring(['one']);
   const sealed = keyring.seal('token', 'päss');
   t.equal(keyring.unseal('token', sealed), 'päss');
@@ -15,7 +15,7 @@ t.test('sealed text opens only for its purpose, with its secret, and unchanged',
   t.ok(damaged.every((other) => keyring.unseal('token', other.toString('base64url')) === undefined));
 });
 
-t.test('the first secret seals, and all of them open', async (t) => {
+t.test('the first secret seals, and all of them unseal', async (t) => {
   const [old, both, fresh] = [['old'], ['new', 'old'], ['new']].map((secrets) => new Keyring(secrets));
   t.equal(both.unseal('token', old.seal('token', 'a')), 'a');
   t.equal(fresh.unseal('token', both.seal('token', 'a')), 'a');

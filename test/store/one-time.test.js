@@ -8,7 +8,7 @@ function setUp(t) {
   return { clock, store, values: new OneTimeValues(store, clock, { table: 'login-tokens', lifetime: 5000, most: 3 }) };
 }
 
-t.test('a value can be looked at often, and taken once however many try', async (t) => {
+t.test('a value can be read often, and taken once however many try', async (t) => {
   const { values } = setUp(t);
   await values.put('secret', 'value');
   t.equal(await values.peek('secret'), 'value');

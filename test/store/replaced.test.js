@@ -108,24 +108,24 @@ async function servicesIn(t) {
   const [folder, log] = [join(temporaryFolder(t), 'data'), memoryLog()];
   const services = await openServices(settingsWith({ data_dir: folder }), { clock: systemClock, log });
   t.teardown(() => services.close());
-  const hears = (message) => waitFor(() => log.lines.find(({ msg }) => message.test(msg)));
-  return { ...services, folder, hears };
+  const waitForLog = (message) => waitFor(() => log.lines.find(({ msg }) => message.test(msg)));
+  return { ...services, folder, waitForLog };
 }
 
 t.test('an empty store never takes the place of one with accounts', async (t) => {
-  const { accounts, folder, hears } = await servicesIn(t);
+  const { accounts, folder, waitForLog } = await servicesIn(t);
   await accounts.add({ username: 'kim', email: 'kim@example.edu', disabled: true }, {});
   fs.renameSync(folder, `${folder}.away`);
-  t.match((await hears(NOT_YET)).reason, /held accounts.*Restore a backup or import the accounts/);
+  t.match((await waitForLog(NOT_YET)).reason, /held accounts.*Restore a backup or import the accounts/);
   t.notOk(fs.existsSync(folder));
   t.match((await errorOf(accounts.find('kim'))).message, /was deleted or moved/);
   fs.renameSync(`${folder}.away`, folder);
-  await hears(REOPENED);
+  await waitForLog(REOPENED);
   t.equal((await accounts.find('kim')).disabled, true);
 });
 
-t.test("a busier store copied over the file is noticed, and its secret becomes the worker's", async (t) => {
-  const { keyring, folder, hears } = await servicesIn(t);
+t.test("a store with more commits copied over the file is noticed, and its secret becomes the worker's", async (t) => {
+  const { keyring, folder, waitForLog } = await servicesIn(t);
   const otherFolder = join(temporaryFolder(t), 'data');
   const other = new EmbeddedStore(otherFolder, systemClock);
   const sealed = (await Keyring.open(other)).seal('test', 'text');
@@ -134,8 +134,8 @@ t.test("a busier store copied over the file is noticed, and its secret becomes t
   await other.close();
   t.equal(keyring.unseal('test', sealed), undefined);
   fs.copyFileSync(join(otherFolder, 'casgate.mdb'), join(folder, 'casgate.mdb'));
-  t.match((await hears(LOST)).reason, /overwritten with another store/);
-  await hears(REOPENED);
+  t.match((await waitForLog(LOST)).reason, /overwritten with another store/);
+  await waitForLog(REOPENED);
   t.equal(keyring.unseal('test', sealed), 'text');
 });
 

@@ -1,3 +1,4 @@
+// Tests of log output to a slow reader.
 import { PassThrough } from 'node:stream';
 import t from 'tap';
 import { LineOutput } from '../../dist/telemetry/log-output.js';

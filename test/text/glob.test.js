@@ -1,3 +1,4 @@
+// Tests of the text utilities: globs (here), memoising and error messages.
 import fc from 'fast-check';
 import micromatch from 'micromatch';
 import t from 'tap';
@@ -24,7 +25,7 @@ t.test('each kind of wildcard matches something and misses something', async (t)
     t.same([matches(pattern, hit), matches(pattern, miss)], [true, false], pattern);
 });
 
-t.test('many wildcards meet a long path without backtracking', async (t) => {
+t.test('many wildcards are matched against a long path without backtracking', async (t) => {
   t.notOk(matches('/**/a/**/a/**/a/**/a/**/b', '/a'.repeat(8000)));
   t.notOk(matches('/*a*a*a*a*a*b', `/${'a'.repeat(16_000)}`));
 });
@@ -45,8 +46,11 @@ t.test('property: it agrees with micromatch below a first segment', async (t) =>
   const path = (...names) =>
     fc.array(fc.constantFrom(...names), { minLength: 1, maxLength: 4 }).map((parts) => `/${parts.join('/')}`);
   const patterns = path('a', 'b', '*', '**', 'a*', '*b', '?', '[ab]', '{a,ab}', 'a*b*');
-  const agrees = fc.property(patterns, path('a', 'b', 'ab', '.a', 'aab', 'c'), (pattern, asked) => {
-    return matches(`${pattern}/z`, `${asked}/z`) === micromatch.isMatch(`x${asked}/z`, `x${pattern}/z`, { dot: true });
+  const agrees = fc.property(patterns, path('a', 'b', 'ab', '.a', 'aab', 'c'), (pattern, requested) => {
+    return (
+      matches(`${pattern}/z`, `${requested}/z`) ===
+      micromatch.isMatch(`x${requested}/z`, `x${pattern}/z`, { dot: true })
+    );
   });
   t.doesNotThrow(() => fc.assert(agrees, PROPERTY));
 });

@@ -16,7 +16,7 @@ const upstreamAddress = (files: FileValues) =>
     return { origin: url.origin, basePath: url.pathname.replace(/\/+$/, '') };
   });
 
-/** What stands behind a site or a mount. */
+/** The keys that describe the back end of a site or a mount. */
 export const backendKeys = (files: FileValues) => ({
   upstream: v.someOf(upstreamAddress(files)).optional().describe('The app: a URL, unix:PATH, or a list of them.'),
   root: files.path.optional().describe('A folder to serve.'),

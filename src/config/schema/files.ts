@@ -13,7 +13,7 @@ export interface KeyPair {
   readonly key: string;
 }
 
-/** Settings that name files, which are found from the configuration's own folder and read while it is checked. */
+/** Schemas for settings that name files. Names are resolved against `folder`, and files are read during validation. */
 export function fileValues(folder: string) {
   const locate = (name: string): string => (name === '' ? fail('is empty.') : resolve(folder, name));
   const read = (name: string): string => {

@@ -1,11 +1,11 @@
 import { z } from 'zod';
 import * as v from './values.js';
 
-const NOT_FOR_IDENTITY =
+const RESERVED_HEADERS =
   /^(host|connection|keep-alive|upgrade|te|trailer|transfer-encoding|expect|cookie|content-.*|x-forwarded-(for|host|proto)|x-request-id|x-remote-(user|groups|truncated|assertion|proxy-grant|proxies))$/i;
 
 export const identityHeaderName = v.headerName.refine(
-  (name) => !NOT_FOR_IDENTITY.test(name.replace(/[_.]/g, '-')),
+  (name) => !RESERVED_HEADERS.test(name.replace(/[_.]/g, '-')),
   'is a header that HTTP or casgate itself needs. Choose another name.',
 );
 

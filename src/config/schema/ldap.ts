@@ -49,7 +49,7 @@ export const ldapSchema = (files: FileValues) =>
     })
     .superRefine((ldap, context) => {
       const add = (key: string, message: string): void => context.addIssue({ code: 'custom', path: [key], message });
-      // A bind with a name and no password succeeds on many servers, as nobody (RFC 4513, section 5.1.2).
+      // A bind with a name and no password succeeds on many servers, as anonymous (RFC 4513, section 5.1.2).
       if (ldap.bind_dn && !ldap.bind_password) add('bind_dn', 'needs bind_password.');
       if (ldap.bind_password && !ldap.bind_dn) add('bind_password', 'needs bind_dn.');
       if (!(ldap.url instanceof URL) || ldap.url.protocol === 'ldaps:') return;

@@ -4,17 +4,17 @@ import type { FileValues } from './files.js';
 import { ALWAYS, outboundKeys, refusePlainHttp } from './outbound.js';
 import * as v from './values.js';
 
-const OWN_PARAMETERS =
+const RESERVED_PARAMETERS =
   /^(client_id|redirect_uri|response_(type|mode)|state|nonce|scope|code_challenge(_method)?|prompt|max_age|request(_uri)?)$/;
 
-/** A key or certificate in PEM form, or the bare base64 of a key, as PEM. Nothing if it is unfit for RS512. */
+/** Converts a PEM key or certificate, or a key in bare base64, to a PEM key. `undefined` if RS512 cannot use it. */
 export function readRsaKey(text: string): string | undefined {
   try {
     const key = text.includes('-----BEGIN')
       ? createPublicKey(text)
       : createPublicKey({ key: Buffer.from(text, 'base64'), format: 'der', type: 'spki' });
-    const isFit = key.asymmetricKeyType === 'rsa' && (key.asymmetricKeyDetails?.modulusLength ?? 0) >= 2048;
-    return isFit ? key.export({ type: 'spki', format: 'pem' }).toString() : undefined;
+    const isUsable = key.asymmetricKeyType === 'rsa' && (key.asymmetricKeyDetails?.modulusLength ?? 0) >= 2048;
+    return isUsable ? key.export({ type: 'spki', format: 'pem' }).toString() : undefined;
   } catch {
     return undefined;
   }
@@ -54,7 +54,7 @@ export const oauth2Schema = (files: FileValues) =>
       lang: v.text.optional().describe('The language of the login page.'),
       login_parameters: z
         .record(
-          v.text.refine((name) => !OWN_PARAMETERS.test(name), 'is a parameter that casgate sets itself.'),
+          v.text.refine((name) => !RESERVED_PARAMETERS.test(name), 'is a parameter that casgate sets itself.'),
           v.text,
         )
         .default({}),

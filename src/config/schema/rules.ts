@@ -47,10 +47,10 @@ const condition: z.ZodType<Condition> = v
 const signedIn = v.oneOf(['authenticated']).transform((): Condition => ({ signedIn: true }));
 const conditions = z.array(z.union([condition, signedIn])).min(1, 'is an empty list.');
 
-const NAME_PEOPLE = ' To name people, write { users: [...] } or { groups: [...] }.';
+const USERS_OR_GROUPS_HINT = ' To name people, write { users: [...] } or { groups: [...] }.';
 export const allowSchema = z.union([
   condition,
-  v.oneOf(['anyone', 'optional', 'authenticated', 'nobody'], NAME_PEOPLE),
+  v.oneOf(['anyone', 'optional', 'authenticated', 'nobody'], USERS_OR_GROUPS_HINT),
 ]);
 export type Allow = z.output<typeof allowSchema>;
 
@@ -77,7 +77,7 @@ const method = v.parsed((value) =>
     : v.fail(`is not an HTTP method: "${value}".${suggestion(value, METHODS)}`),
 );
 
-/** How old the typed password may be, in milliseconds. `true` is "at any time in this session". */
+/** The maximum time since the password was entered, in milliseconds. `true` is "at any time in this session". */
 const renew = v.parsed((value) => {
   const on = v.readFlag(value);
   if (on !== undefined) return on ? Infinity : undefined;

@@ -1,3 +1,4 @@
+// The zod schemas of casgate.yaml, one file for each section. This file assembles those of a site.
 import { z } from 'zod';
 import { accountsSchema } from './accounts.js';
 import { assertionSchema } from './assertion.js';
@@ -23,7 +24,7 @@ const mountPath = v.parsed((value) => {
   return /^\/_casgate(\/|$)/.test(value) ? v.fail("is casgate's own path.") : value;
 });
 
-/** The keys that may stand at the top of the file as a default for every site. */
+/** The keys that may be set at the top of the file as a default for every site. */
 export const inheritedKeys = (files: FileValues) => ({
   cas: casSchema(files).optional(),
   oauth2: oauth2Schema(files).optional(),

@@ -9,12 +9,12 @@ export interface ClientPlace {
   readonly anyPort: boolean;
 }
 
-const NO_APP = /^(javascript|vbscript|data|blob|file|about|ftp|wss?):$/;
+const NON_APP_SCHEMES = /^(javascript|vbscript|data|blob|file|about|ftp|wss?):$/;
 
-const clientPlace = v.parsed((value): ClientPlace => {
+const redirectTarget = v.parsed((value): ClientPlace => {
   const written = value.replace(/^(https?:\/\/[^/]+):\*(?=\/|$)/i, '$1');
   const url = URL.canParse(written) ? new URL(written) : undefined;
-  if (!url || NO_APP.test(url.protocol) || !/^[^:]+:\//.test(written))
+  if (!url || NON_APP_SCHEMES.test(url.protocol) || !/^[^:]+:\//.test(written))
     v.fail("must be a URL such as https://chat.example.org/, or one with an app's own scheme.");
   if (/[?#*\\\s]/.test(written) || url.username || url.password)
     v.fail('must have no query, fragment, wildcard or user name.');
@@ -23,7 +23,7 @@ const clientPlace = v.parsed((value): ClientPlace => {
 });
 
 export const tokenLoginSchema = v.section({
-  redirect_urls: v.someOf(clientPlace).describe('Login tokens go only to these URLs, and to paths below them.'),
+  redirect_urls: v.someOf(redirectTarget).describe('Login tokens go only to these URLs, and to paths below them.'),
   required_attributes: z
     .record(v.text, v.listOf(v.text))
     .default({})

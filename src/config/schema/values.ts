@@ -2,7 +2,7 @@ import { z } from 'zod';
 import { isLoopback, parseNetwork } from '../../http/address.js';
 import { suggestion } from '../../text/suggest.js';
 
-/** A map with fixed keys. */
+/** A map with fixed keys. The message for an unknown key lists the known ones, for `validate` to suggest one. */
 export const section = <Shape extends z.ZodRawShape>(shape: Shape) =>
   z.strictObject(shape, {
     error: (issue) => (issue.code === 'unrecognized_keys' ? Object.keys(shape).join(' ') : undefined),
@@ -11,7 +11,7 @@ export const section = <Shape extends z.ZodRawShape>(shape: Shape) =>
 // Every scalar arrives as text. The `type` tells editors what else may be written without quotes.
 const scalar = z.string().meta({ type: ['string', 'number', 'boolean'] });
 
-/** Text that `read` turns into a value. It throws the rest of a sentence that starts with the key's name. */
+/** A scalar that `read` parses. The message of an error that `read` throws is shown after the key's name. */
 export const parsed = <T>(read: (text: string) => T, base: z.ZodString = scalar) =>
   base.transform((input, context) => {
     try {
@@ -49,11 +49,11 @@ export const flag = parsed(
   z.string().meta({ type: ['boolean', 'string'] }),
 );
 
-export const wholeNumber = (least: number, most: number) =>
+export const wholeNumber = (min: number, max: number) =>
   parsed((value) =>
-    /^\d+$/.test(value) && Number(value) >= least && Number(value) <= most
+    /^\d+$/.test(value) && Number(value) >= min && Number(value) <= max
       ? Number(value)
-      : fail(`must be a whole number from ${least} to ${most}, not "${value}".`),
+      : fail(`must be a whole number from ${min} to ${max}, not "${value}".`),
   );
 
 export const [SECOND, MINUTE, HOUR, DAY] = [1000, 60_000, 3_600_000, 86_400_000];
@@ -85,16 +85,17 @@ export const size = parsed((value) => {
 export const listOf = <Item extends z.ZodType>(item: Item) =>
   z.union([z.array(item), item.transform((only): z.output<Item>[] => [only])]);
 
+/** Like `listOf`, but not empty. */
 export const someOf = <Item extends z.ZodType>(item: Item) =>
   listOf(item).refine((items) => items.length > 0, 'is an empty list.');
 
-// The commas of a DN belong to it.
+// A comma in a DN is not a separator.
 const oneName = text.refine(
   (name) => !name.includes(',') || name.includes('='),
   'holds a comma. Write several names as [a, b], and one name as ["a, b"].',
 );
 
-/** Of users or groups. Some editors save `ë` as two code points, which no account is spelled with. */
+/** User or group names, each also in NFC: some editors save `ë` as two code points, which would match no account. */
 export const names = z
   .union([z.array(text), oneName.transform((only) => [only])])
   .transform((written) => [...new Set(written.flatMap((name) => [name, name.normalize()]))]);

@@ -23,14 +23,14 @@ export interface Account {
 /** What to set. Lists are replaced and `properties` are merged. An empty name or property value removes it. */
 export type AccountFields = Partial<Account>;
 
-/** An act that was refused, in words for the administrator. Nothing was changed. */
+/** An operation that was refused, with a message for the administrator. Nothing was changed. */
 export class AccountError extends Error {}
 
-const MOST_SHOWN = 80;
+const MAX_QUOTED_LENGTH = 80;
 
-/** Someone's text in a message: short, and with nothing that a terminal or log would act on. */
+/** Quotes untrusted text for a message: shortened, and with control characters escaped for terminals and logs. */
 export const quoted = (text: string): string =>
-  JSON.stringify(text.length > MOST_SHOWN ? `${text.slice(0, MOST_SHOWN)}…` : text).replace(
+  JSON.stringify(text.length > MAX_QUOTED_LENGTH ? `${text.slice(0, MAX_QUOTED_LENGTH)}…` : text).replace(
     /[\p{Cc}\p{Cf}]/gu,
     encodeURIComponent,
   );

@@ -1,14 +1,15 @@
+// Local accounts in the store: administering them, and finding, linking or creating one at sign-in.
 import type { AccountSettings } from '../../config/schema/accounts.js';
 import type { Store } from '../../store/store.js';
 import type { Clock } from '../../telemetry/clock.js';
 import type { AccountFacts, AccountLink, AccountSource, Admission, Claimant } from '../sources.js';
 import { AccountError, propertyOf, quoted, type Account, type AccountFields } from './account.js';
 import { resolveAccount } from './resolve-account.js';
-import { Holders, indexedClaims, nameClaim } from './claims.js';
+import { KeyOwners, indexedKeys, usernameKey } from './claims.js';
 import type { ImportOptions, ImportSummary } from './import/import-accounts.js';
 import { declared, type PropertyRules } from './property-rules.js';
-import { AccountRecords, recordOf, untilSettled, type AccountRecord } from './records.js';
-import { revise } from './revise.js';
+import { AccountRecords, recordOf, retryOnConflict, type AccountRecord } from './records.js';
+import { applyFields } from './revise.js';
 
 export interface AccountQuery {
   /** Part of a user name, address, name, group, property value or linked id, in any letter case. */
@@ -17,7 +18,7 @@ export interface AccountQuery {
   readonly limit?: number;
 }
 
-/** The accounts that all sites share. An administrative act that is refused rejects with an `AccountError`. */
+/** The accounts that all sites share. An administrative operation that is refused rejects with an `AccountError`. */
 export class Accounts implements AccountSource {
   readonly #records: AccountRecords;
 
@@ -28,8 +29,8 @@ export class Accounts implements AccountSource {
     this.#records = new AccountRecords(store);
   }
 
-  admit(claimant: Claimant, settings: AccountSettings): Promise<Admission> {
-    return untilSettled(() => resolveAccount(this.#records, claimant, settings, this.clock()));
+  admit(identity: Claimant, settings: AccountSettings): Promise<Admission> {
+    return retryOnConflict(() => resolveAccount(this.#records, identity, settings, this.clock()));
   }
 
   async resolve({ id, epoch }: AccountLink): Promise<AccountFacts | undefined> {
@@ -41,7 +42,7 @@ export class Accounts implements AccountSource {
   }
 
   async find(username: string): Promise<Account | undefined> {
-    return (await this.#records.holderOf(nameClaim(username)))?.account;
+    return (await this.#records.findByKey(usernameKey(username)))?.account;
   }
 
   /** In the order of their user names. `total` counts all that match. */
@@ -50,29 +51,29 @@ export class Accounts implements AccountSource {
     const wanted = search.trim().toLowerCase();
     const found: (readonly [order: string, account: Account])[] = [];
     for await (const { account } of this.#records.all()) {
-      if (wanted === '' || mentions(account, wanted)) found.push([account.username.toLowerCase(), account]);
+      if (wanted === '' || matchesSearch(account, wanted)) found.push([account.username.toLowerCase(), account]);
     }
     found.sort(([one], [other]) => (one < other ? -1 : 1));
     return { accounts: found.slice(offset, offset + limit).map(([, account]) => account), total: found.length };
   }
 
   add(fields: AccountFields, rules: PropertyRules): Promise<Account> {
-    return untilSettled(() => this.#save(undefined, fields, rules));
+    return retryOnConflict(() => this.#save(undefined, fields, rules));
   }
 
-  /** Give a function where the fields depend on the account, so that no one else's change is lost. */
+  /** Pass a function where the fields depend on the account, so that no concurrent change is lost. */
   edit(
     username: string,
     change: AccountFields | ((account: Account) => AccountFields),
     rules: PropertyRules,
   ): Promise<Account> {
-    return untilSettled(async () => {
+    return retryOnConflict(async () => {
       const before = await this.#existing(username);
       return this.#save(before, typeof change === 'function' ? change(before.account) : change, rules);
     });
   }
 
-  /** Ends the account's sessions for good. */
+  /** Ends the account's sessions permanently. */
   disable(username: string): Promise<Account> {
     return this.edit(username, { disabled: true }, {});
   }
@@ -82,7 +83,7 @@ export class Accounts implements AccountSource {
   }
 
   remove(username: string): Promise<Account> {
-    return untilSettled(async () => {
+    return retryOnConflict(async () => {
       const before = await this.#existing(username);
       const [verified] = before.account.verified;
       if (verified) {
@@ -101,7 +102,7 @@ export class Accounts implements AccountSource {
   }
 
   async #existing(username: string): Promise<AccountRecord> {
-    const record = await this.#records.holderOf(nameClaim(username));
+    const record = await this.#records.findByKey(usernameKey(username));
     if (!record) throw new AccountError(`There is no account ${quoted(username)}.`);
     return record;
   }
@@ -111,23 +112,23 @@ export class Accounts implements AccountSource {
     fields: AccountFields,
     rules: PropertyRules,
   ): Promise<Account | undefined> {
-    const account = revise(before?.account, fields, rules, this.clock());
+    const account = applyFields(before?.account, fields, rules, this.clock());
     const unique = declared(rules, 'unique').filter(
       (key) => propertyOf(account, key) !== propertyOf(before?.account, key),
     );
-    const guard = unique.length > 0 ? await this.#records.guard() : undefined;
-    const others = guard
+    const version = unique.length > 0 ? await this.#records.uniquenessVersion() : undefined;
+    const others = version
       ? this.#records.all()
-      : await Promise.all(indexedClaims(account).map((claim) => this.#records.holderOf(claim)));
-    const holders = new Holders(unique);
-    for await (const other of others) if (other && other.id !== before?.id) holders.keep(other.account);
-    const clash = holders.take(before?.account, account);
-    if (clash) throw new AccountError(clash);
-    return (await this.#records.save([{ before, after: recordOf(account, before) }], guard)) ? account : undefined;
+      : await Promise.all(indexedKeys(account).map((key) => this.#records.findByKey(key)));
+    const owners = new KeyOwners(unique);
+    for await (const other of others) if (other && other.id !== before?.id) owners.retain(other.account);
+    const conflict = owners.acquire(before?.account, account);
+    if (conflict) throw new AccountError(conflict);
+    return (await this.#records.save([{ before, after: recordOf(account, before) }], version)) ? account : undefined;
   }
 }
 
-function mentions({ username, email, name = '', groups, properties, links }: Account, wanted: string): boolean {
+function matchesSearch({ username, email, name = '', groups, properties, links }: Account, wanted: string): boolean {
   const texts = [username, email, name, ...groups, ...Object.values(properties), ...links.map((link) => link.id)];
   return texts.some((text) => text.toLowerCase().includes(wanted));
 }

@@ -1,45 +1,45 @@
 import { propertyOf, quoted, type Account, type Link } from './account.js';
-import { linkKey } from './revise.js';
+import { canonicalLink } from './revise.js';
 
-// A claim is something that only one account may hold, as text.
+// A unique key is a string that only one account may have: for its name, address, a link or a unique property.
 
 /** Names that merely look alike count as one, since many apps would take them for one. */
-export const nameClaim = (username: string): string => `name ${username.normalize('NFKC').toLowerCase()}`;
+export const usernameKey = (username: string): string => `name ${username.normalize('NFKC').toLowerCase()}`;
 
-/** ASCII folding only: an address opens an account, and Unicode would fold the Kelvin sign into "k". */
-export const addressClaim = (email: string): string =>
+/** ASCII folding only: an address gives access to an account, and Unicode would fold the Kelvin sign into "k". */
+export const emailKey = (email: string): string =>
   `email ${email.replace(/[A-Z]+/g, (letters) => letters.toLowerCase())}`;
 
-export const linkClaim = (link: Link): string => `link ${linkKey(link)}`;
+export const linkKey = (link: Link): string => `link ${canonicalLink(link)}`;
 
-/** The claims that the store keeps an index of. */
-export const indexedClaims = ({ username, email, links }: Account): string[] => [
-  nameClaim(username),
-  addressClaim(email),
-  ...links.map(linkClaim),
+/** The unique keys that the store keeps an index of. */
+export const indexedKeys = ({ username, email, links }: Account): string[] => [
+  usernameKey(username),
+  emailKey(email),
+  ...links.map(linkKey),
 ];
 
-/** Who holds which claim. */
-export class Holders {
-  readonly #holders = new Map<string, string>();
+/** Tracks which account has each unique key, to find conflicts. */
+export class KeyOwners {
+  readonly #owners = new Map<string, string>();
 
   constructor(private readonly uniqueProperties: readonly string[]) {}
 
-  /** Notes what the account had before and still has. Call it for every account before the first `take`. */
-  keep(before: Account, after = before): void {
-    const has = this.#claimsOf(after);
-    const kept = after === before ? has : this.#claimsOf(before).filter((claim) => has.includes(claim));
-    for (const claim of kept) this.#holders.set(claim, after.username);
+  /** Records the keys that the account had and still has. Call it for every account before the first `acquire`. */
+  retain(before: Account, after = before): void {
+    const has = this.#keysOf(after);
+    const kept = after === before ? has : this.#keysOf(before).filter((key) => has.includes(key));
+    for (const key of kept) this.#owners.set(key, after.username);
   }
 
-  /** Notes what the account gains, and says what is wrong if another has it. */
-  take(before: Account | undefined, after: Account): string | undefined {
-    const had = before ? this.#claimsOf(before) : [];
-    for (const [position, claim] of this.#claimsOf(after).entries()) {
-      if (had.includes(claim)) continue;
-      const other = this.#holders.get(claim);
+  /** Records the keys that the account gains. Returns an error message if another account has one of them. */
+  acquire(before: Account | undefined, after: Account): string | undefined {
+    const had = before ? this.#keysOf(before) : [];
+    for (const [position, key] of this.#keysOf(after).entries()) {
+      if (had.includes(key)) continue;
+      const other = this.#owners.get(key);
       if (other !== undefined) return `The ${this.#describe(after)[position]} belongs to ${quoted(other)}.`;
-      this.#holders.set(claim, after.username);
+      this.#owners.set(key, after.username);
     }
     return undefined;
   }
@@ -51,12 +51,12 @@ export class Holders {
     });
   }
 
-  #claimsOf(account: Account): string[] {
+  #keysOf(account: Account): string[] {
     const values = this.#uniqueValues(account).map(([name, value]) => `property ${name} ${value.toLowerCase()}`);
-    return [...indexedClaims(account), ...values];
+    return [...indexedKeys(account), ...values];
   }
 
-  /** In the order of the claims. */
+  /** Describes each key for a message, in the order of `#keysOf`. */
   #describe(account: Account): string[] {
     return [
       `user name ${quoted(account.username)}`,

@@ -15,9 +15,9 @@ export function propertyRules(sites: readonly { readonly accounts?: AccountSetti
 export const declared = (rules: PropertyRules, rule: 'required' | 'unique'): string[] =>
   Object.keys(rules).filter((name) => rules[name]?.[rule]);
 
-/** A name without what people vary: letter case, spaces, hyphens and underscores. */
-export const plainName = (name: string): string => name.toLowerCase().replace(/[\s_\p{Pd}\p{Cf}]/gu, '');
+/** A name for comparing: in lower case, without spaces, hyphens and underscores. */
+export const normaliseName = (name: string): string => name.toLowerCase().replace(/[\s_\p{Pd}\p{Cf}]/gu, '');
 
-/** The known spelling, so that another one escapes no rule and makes no second property. */
+/** The existing spelling of a property name, so that a variant neither evades a rule nor adds a second property. */
 export const knownSpelling = (written: string, known: readonly string[]): string =>
-  known.includes(written) ? written : (known.find((name) => plainName(name) === plainName(written)) ?? written);
+  known.includes(written) ? written : (known.find((name) => normaliseName(name) === normaliseName(written)) ?? written);

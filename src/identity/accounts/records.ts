@@ -4,16 +4,16 @@ import type { Entry, Store } from '../../store/store.js';
 import { digest } from '../../text/secrets.js';
 import { accountNote, type AccountLink } from '../sources.js';
 import type { Account } from './account.js';
-import { indexedClaims } from './claims.js';
-import { linkKey } from './revise.js';
+import { indexedKeys } from './claims.js';
+import { canonicalLink } from './revise.js';
 
 /** How many accounts are handled between two turns of the event loop. */
-export const ACCOUNTS_AT_ONCE = 1000;
-const MOST_ATTEMPTS = 10;
+export const ACCOUNTS_PER_BATCH = 1000;
+const MAX_ATTEMPTS = 10;
 
 export interface AccountRecord extends AccountLink {
   readonly account: Account;
-  /** As stored, to expect when writing. */
+  /** The stored JSON, which a write expects to find unchanged. */
   readonly text: string;
 }
 
@@ -22,9 +22,9 @@ export type Revision =
   | { readonly before?: AccountRecord; readonly after: AccountRecord }
   | { readonly before: AccountRecord; readonly after?: undefined };
 
-const indexEntry = (claim: string, value: string | undefined): Entry => ({
+const indexEntry = (uniqueKey: string, value: string | undefined): Entry => ({
   table: 'account-index',
-  key: digest(claim),
+  key: digest(uniqueKey),
   value,
 });
 
@@ -35,24 +35,26 @@ const parse = (id: string, text: string): AccountRecord => ({
   text,
 });
 
-/** Disabling an account, or taking a link from it, raises the epoch and so ends its sessions. */
+/** Disabling an account, or removing a link from it, raises the epoch and so ends its sessions. */
 export function recordOf(account: Account, before?: AccountRecord): AccountRecord {
-  const keepsLinks = before?.account.links.every((old) => account.links.some((link) => linkKey(link) === linkKey(old)));
+  const keepsLinks = before?.account.links.every((old) =>
+    account.links.some((link) => canonicalLink(link) === canonicalLink(old)),
+  );
   const endsSessions = before !== undefined && (!keepsLinks || (account.disabled && !before.account.disabled));
   const epoch = (before?.epoch ?? 0) + Number(endsSessions);
   return { id: before?.id ?? randomUUID(), epoch, account, text: JSON.stringify({ epoch, account }) };
 }
 
-/** Runs an attempt again for as long as it gives `undefined`, which means that another writer came first. */
-export async function untilSettled<T>(attempt: () => Promise<T | undefined>): Promise<T> {
-  for (let count = 0; count < MOST_ATTEMPTS; count += 1) {
+/** Runs an attempt again for as long as it returns `undefined`, which means that another writer came first. */
+export async function retryOnConflict<T>(attempt: () => Promise<T | undefined>): Promise<T> {
+  for (let count = 0; count < MAX_ATTEMPTS; count += 1) {
     const result = await attempt();
     if (result !== undefined) return result;
   }
   throw new Error('others kept changing the same accounts, so nothing was saved. Try again.');
 }
 
-/** Accounts by a random id that is never used again, and an index from each claim to that id. */
+/** Accounts by a random id that is never used again, and an index from each unique key to that id. */
 export class AccountRecords {
   constructor(private readonly store: Store) {}
 
@@ -61,11 +63,11 @@ export class AccountRecords {
     return text === undefined ? undefined : parse(id, text);
   }
 
-  async holderOf(claim: string): Promise<AccountRecord | undefined> {
-    const id = await this.store.get('account-index', digest(claim));
+  async findByKey(uniqueKey: string): Promise<AccountRecord | undefined> {
+    const id = await this.store.get('account-index', digest(uniqueKey));
     const record = id === undefined ? undefined : await this.get(id);
     // The account may have changed between the two reads.
-    return record && indexedClaims(record.account).includes(claim) ? record : undefined;
+    return record && indexedKeys(record.account).includes(uniqueKey) ? record : undefined;
   }
 
   async *all(): AsyncIterable<AccountRecord> {
@@ -73,35 +75,35 @@ export class AccountRecords {
   }
 
   /**
-   * Unique properties have no index, since they can be declared at any time. Whoever sets one reads this guard, then
-   * checks every account, then passes the guard to `save`.
+   * Unique properties have no index, since they can be declared at any time. To set one, read this version, check
+   * every account, then pass the version to `save`, which fails if another writer has done the same meanwhile.
    */
-  async guard(): Promise<Entry> {
+  async uniquenessVersion(): Promise<Entry> {
     const entry = { table: 'account-index', key: 'unique-properties' } as const;
     return { ...entry, value: await this.store.get(entry.table, entry.key) };
   }
 
-  /** All or nothing. False when an account has changed since it was read, or a claim has been taken. */
-  async save(revisions: readonly Revision[], guard?: Entry): Promise<boolean> {
-    const expect: Entry[] = guard ? [guard] : [];
-    const write: Entry[] = guard ? [{ ...guard, value: randomUUID() }] : [];
-    const released = new Set(revisions.flatMap(({ before }) => (before ? indexedClaims(before.account) : [])));
+  /** All or nothing. False when an account has changed since it was read, or a unique key has been taken. */
+  async save(revisions: readonly Revision[], version?: Entry): Promise<boolean> {
+    const expect: Entry[] = version ? [version] : [];
+    const write: Entry[] = version ? [{ ...version, value: randomUUID() }] : [];
+    const released = new Set(revisions.flatMap(({ before }) => (before ? indexedKeys(before.account) : [])));
     let id: string | undefined;
     for (const [position, { before, after }] of revisions.entries()) {
-      if (position % ACCOUNTS_AT_ONCE === ACCOUNTS_AT_ONCE - 1) await nextTurn();
+      if (position % ACCOUNTS_PER_BATCH === ACCOUNTS_PER_BATCH - 1) await nextTurn();
       id = after === undefined ? before.id : (before ?? after).id;
       if (before) expect.push({ table: 'accounts', key: id, value: before.text });
       write.push({ table: 'accounts', key: id, value: after?.text });
-      const had = before ? indexedClaims(before.account) : [];
-      for (const claim of after ? indexedClaims(after.account) : []) {
-        const wasHeld = released.delete(claim);
-        if (had.includes(claim)) continue;
-        const entry = indexEntry(claim, id);
+      const had = before ? indexedKeys(before.account) : [];
+      for (const uniqueKey of after ? indexedKeys(after.account) : []) {
+        const wasHeld = released.delete(uniqueKey);
+        if (had.includes(uniqueKey)) continue;
+        const entry = indexEntry(uniqueKey, id);
         write.push(entry);
         if (!wasHeld) expect.push({ ...entry, value: undefined });
       }
     }
-    for (const claim of released) write.push(indexEntry(claim, undefined));
+    for (const uniqueKey of released) write.push(indexEntry(uniqueKey, undefined));
     return this.store.commit({ expect, write, announce: [accountNote(revisions.length === 1 ? id : undefined)] });
   }
 }

@@ -2,9 +2,9 @@ import { PROPERTY_NAME } from '../../config/schema/accounts.js';
 import { AccountError, propertyOf, quoted, type Account, type AccountFields, type Link } from './account.js';
 import { declared, knownSpelling, type PropertyRules } from './property-rules.js';
 
-const MOST_NAME_LENGTH = 256;
-const MOST_VALUE_LENGTH = 1024;
-const MOST_ITEMS = { groups: 1000, properties: 100, links: 20 };
+const MAX_NAME_LENGTH = 256;
+const MAX_VALUE_LENGTH = 1024;
+const MAX_ITEMS = { groups: 1000, properties: 100, links: 20 };
 
 function refuse(message: string): never {
   throw new AccountError(message);
@@ -14,22 +14,27 @@ function refuse(message: string): never {
 export const isAddress = (text: string): boolean =>
   text.length <= 320 && /^(?!\s)[^@<>\p{C}]+(?<!\s)@[^@<>,;.\s\p{C}]+(\.[^@<>,;.\s\p{C}]+)*$/u.test(text);
 
-export const isUsableName = (text: string): boolean => faultIn(text, MOST_NAME_LENGTH) === undefined;
+export const isUsableName = (text: string): boolean => problemIn(text, MAX_NAME_LENGTH) === undefined;
 
-function faultIn(text: string, most: number): string | undefined {
+function problemIn(text: string, maxLength: number): string | undefined {
   if (text === '') return 'is empty';
-  if (text.length > most) return `is over ${most} characters`;
+  if (text.length > maxLength) return `is over ${maxLength} characters`;
   if (text !== text.trim()) return 'starts or ends with a space';
   return /[\p{Cc}\p{Cs}\uFFFD]/u.test(text) ? 'holds a control character or a damaged one' : undefined;
 }
 
-function checked(what: string, text: string, most = MOST_VALUE_LENGTH): string {
-  const fault = faultIn(text, most);
-  return fault ? refuse(`The ${what} ${quoted(text)} ${fault}.`) : text;
+function checked(what: string, text: string, maxLength = MAX_VALUE_LENGTH): string {
+  const problem = problemIn(text, maxLength);
+  return problem ? refuse(`The ${what} ${quoted(text)} ${problem}.`) : text;
 }
 
 /** The account with these fields set, or a new one. Throws an `AccountError` for the first thing wrong with it. */
-export function revise(before: Account | undefined, fields: AccountFields, rules: PropertyRules, now: number): Account {
+export function applyFields(
+  before: Account | undefined,
+  fields: AccountFields,
+  rules: PropertyRules,
+  now: number,
+): Account {
   const name = fields.name ?? before?.name;
   const known = Object.keys({ ...rules, ...before?.properties });
   const given = Object.entries(fields.properties ?? {}).map(
@@ -41,30 +46,32 @@ export function revise(before: Account | undefined, fields: AccountFields, rules
   const after: Account = {
     username: checkedUsername(fields.username ?? before?.username),
     email: checkedAddress(fields.email ?? before?.email),
-    ...(name ? { name: checked('name', name, MOST_NAME_LENGTH) } : {}),
+    ...(name ? { name: checked('name', name, MAX_NAME_LENGTH) } : {}),
     groups: [...new Set(fields.groups ?? before?.groups)].map((group) => checked('group', group)),
     properties: Object.fromEntries(properties.map(checkedProperty)),
     verified: [...new Set(fields.verified?.map((key) => knownSpelling(key, known)) ?? before?.verified)],
-    links: [...new Map((fields.links ?? before?.links)?.map((link) => [linkKey(link), checkedLink(link)])).values()],
+    links: [
+      ...new Map((fields.links ?? before?.links)?.map((link) => [canonicalLink(link), checkedLink(link)])).values(),
+    ],
     disabled: fields.disabled ?? before?.disabled ?? false,
     created: before?.created ?? checkedTime(fields.created ?? now),
   };
   for (const list of ['groups', 'properties', 'links'] as const) {
-    const max = MOST_ITEMS[list];
+    const max = MAX_ITEMS[list];
     if (Object.keys(after[list]).length > max) refuse(`An account has at most ${max} ${list}.`);
   }
-  // An account with a date of its own is being restored, and may be older than a declaration.
+  // An account with its own `created` is being restored, and may be older than a required property.
   checkProperties(before, after, rules, !before && fields.created === undefined);
   return after;
 }
 
-/** A slash at the end of a server's URL makes no other server. */
-export const linkKey = ({ provider, id }: Link): string => JSON.stringify([provider.replace(/\/$/, ''), id]);
+/** A link as a string for comparing. A trailing slash in the server's URL is ignored. */
+export const canonicalLink = ({ provider, id }: Link): string => JSON.stringify([provider.replace(/\/$/, ''), id]);
 
 function checkedUsername(username: string | undefined): string {
   if (!username) refuse('The user name is missing.');
   if (/\p{Cf}/u.test(username)) refuse(`The user name ${quoted(username)} holds an invisible character.`);
-  return checked('user name', username, MOST_NAME_LENGTH);
+  return checked('user name', username, MAX_NAME_LENGTH);
 }
 
 function checkedAddress(email: string | undefined): string {

@@ -5,12 +5,12 @@ import type { LdapSettings } from '../../config/schema/ldap.js';
 import { isLoopback } from '../../http/address.js';
 import { CookieReader, NO_COOKIE, PageRequest } from './paging.js';
 
-/** The directory as a whole is out of reach, as opposed to one question having no answer. */
+/** The directory as a whole is unreachable, as opposed to one search failing. */
 export class DirectoryDownError extends Error {}
 
 /** One connection, for one lookup: servers keep the state of a paged search by connection. */
 export class Connection {
-  /** Where the server said that its searches go on. They are not followed. */
+  /** The referrals that searches have returned. They are not followed. */
   readonly referrals: string[] = [];
   readonly #client: Client;
   #cookies = new CookieReader();
@@ -18,7 +18,7 @@ export class Connection {
 
   constructor(private readonly settings: LdapSettings) {
     const { url, timeout } = settings;
-    // Given TLS options, ldapts speaks TLS from the first byte, whatever the scheme.
+    // Given TLS options, ldapts uses TLS from the first byte, whatever the scheme.
     const tlsOptions = url.protocol === 'ldaps:' ? tlsOptionsOf(settings) : undefined;
     this.#client = new Client({
       url: `${url.protocol}//${url.host}`,
@@ -54,24 +54,25 @@ export class Connection {
     }
   }
 
-  /** Rejects, rather than answer in part, when there are more than `most` entries or the server cuts the list. */
-  async search(base: string, options: SearchOptions, most: number): Promise<Entry[]> {
+  /** Returns no partial result: rejects when there are more than `maxEntries`, or the server truncates the list. */
+  async search(base: string, options: SearchOptions, maxEntries: number): Promise<Entry[]> {
     const entries: Entry[] = [];
     try {
       let cookie = NO_COOKIE;
       do {
         this.#refuseToReconnect();
-        // With a `sizeLimit`, ldapts would pass a list that the server had cut for a whole one.
+        // With a `sizeLimit`, ldapts would return a truncated list as if it were complete.
         const page = await this.#client.search(base, { attributes: ['1.1'], ...options }, new PageRequest(cookie));
         entries.push(...page.searchEntries);
         this.referrals.push(...page.searchReferences);
         cookie = this.#cookies.take();
-      } while (cookie.length > 0 && entries.length <= most);
+      } while (cookie.length > 0 && entries.length <= maxEntries);
     } catch (cause) {
       if (cause instanceof ResultCodeError) throw new Error(`the directory refused a search at ${base}`, { cause });
       throw new DirectoryDownError(`lost the directory at ${this.settings.url.host}`, { cause });
     }
-    if (entries.length > most) throw new Error(`more than ${most} found at ${base} for ${String(options.filter)}`);
+    if (entries.length > maxEntries)
+      throw new Error(`more than ${maxEntries} found at ${base} for ${String(options.filter)}`);
     return entries;
   }
 
@@ -85,7 +86,7 @@ export class Connection {
     return socket.on('data', (bytes: Buffer) => cookies.read(bytes));
   }
 
-  /** ldapts would do so by itself, without StartTLS and without the bind. */
+  /** ldapts would reconnect by itself, without StartTLS and without the bind. */
   #refuseToReconnect(): void {
     if (this.#closed || !this.#client.isConnected) throw new Error('the connection has closed');
   }

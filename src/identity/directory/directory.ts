@@ -1,3 +1,4 @@
+// Looks up people's groups and attributes in an LDAP directory, with caching and limits on time and connections.
 import { EqualityFilter, NoSuchObjectError, type Filter } from 'ldapts';
 import type { LdapSettings } from '../../config/schema/ldap.js';
 import type { Clock } from '../../telemetry/clock.js';
@@ -9,17 +10,17 @@ import { listsAny, parseFilter, userFilter } from './filters.js';
 import { Lookups } from './lookups.js';
 import { findMembership, inBatches, type Membership } from './membership.js';
 
-type Known = Membership & { readonly staleAt: number };
-type Question = (connection: Connection, dn: string, membership: Membership) => Promise<Truth>;
+type CachedMembership = Membership & { readonly staleAt: number };
+type Query = (connection: Connection, dn: string, membership: Membership) => Promise<Truth>;
 
 const matches = async (connection: Connection, dn: string, filter: Filter): Promise<boolean> =>
   (await connection.search(dn, { scope: 'base', filter }, 1)).length > 0;
 
-/** What an LDAP directory says about people. Every method rejects when it cannot know. */
+/** Queries an LDAP directory about people. Every method rejects when its lookup fails. */
 export class Directory implements GroupSource {
   readonly #lookups: Lookups;
-  readonly #people: LookupCache<Known>;
-  readonly #verdicts: LookupCache<{ readonly holds: Truth; readonly staleAt: number }>;
+  readonly #people: LookupCache<CachedMembership>;
+  readonly #results: LookupCache<{ readonly result: Truth; readonly staleAt: number }>;
 
   constructor(
     private readonly settings: LdapSettings,
@@ -27,7 +28,7 @@ export class Directory implements GroupSource {
   ) {
     this.#lookups = new Lookups(settings, services);
     this.#people = new LookupCache(services.clock);
-    this.#verdicts = new LookupCache(services.clock);
+    this.#results = new LookupCache(services.clock);
   }
 
   async groupsOf(user: string): Promise<ListedGroups & { readonly staleAt: number }> {
@@ -35,9 +36,9 @@ export class Directory implements GroupSource {
     return { groups, staleAt, ...(incomplete && { incomplete }) };
   }
 
-  /** The group's own entry is asked, so it may lie outside `group_base`, and its DN may be spelled in any way. */
+  /** Searches the group's own entry, so it may lie outside `group_base`, and its DN may be spelled in any way. */
   inGroup(user: string, groupDn: string): Promise<Truth> {
-    return this.#ask(user, ['group', groupDn], async (connection, dn, { groupDns, incomplete }) => {
+    return this.#cachedQuery(user, ['group', groupDn], async (connection, dn, { groupDns, incomplete }) => {
       try {
         for (const members of inBatches({ dns: this.settings.nested ? [dn, ...groupDns] : [dn], user })) {
           const filter = listsAny(this.settings, members);
@@ -53,13 +54,15 @@ export class Directory implements GroupSource {
   }
 
   hasAttribute(user: string, name: string, value: string): Promise<Truth> {
-    return this.#ask(user, ['attribute', name, value], (connection, dn) =>
+    return this.#cachedQuery(user, ['attribute', name, value], (connection, dn) =>
       matches(connection, dn, new EqualityFilter({ attribute: name, value })),
     );
   }
 
   matchesFilter(user: string, filter: string): Promise<Truth> {
-    return this.#ask(user, ['filter', filter], (connection, dn) => matches(connection, dn, parseFilter(filter)));
+    return this.#cachedQuery(user, ['filter', filter], (connection, dn) =>
+      matches(connection, dn, parseFilter(filter)),
+    );
   }
 
   /** Connects, binds and reads both bases. Rejects with what to fix. */
@@ -81,23 +84,23 @@ export class Directory implements GroupSource {
   /** Lookups under way finish, so that a reload fails no request. No connection outlives its lookup. */
   close(): void {
     this.#people.clear();
-    this.#verdicts.clear();
+    this.#results.clear();
   }
 
-  #person(user: string): Promise<Known> {
+  #person(user: string): Promise<CachedMembership> {
     return this.#people.get(user, async () => {
       const membership = await this.#lookups.run((connection) => findMembership(connection, this.settings, user));
       return { ...membership, staleAt: this.services.clock.monotonic() + this.settings.refresh };
     });
   }
 
-  async #ask(user: string, words: readonly string[], question: Question): Promise<Truth> {
-    const { holds } = await this.#verdicts.get(JSON.stringify([user, ...words]), async () => {
+  async #cachedQuery(user: string, cacheKey: readonly string[], query: Query): Promise<Truth> {
+    const { result } = await this.#results.get(JSON.stringify([user, ...cacheKey]), async () => {
       const person = await this.#person(user);
       const { dn, incomplete, staleAt } = person;
-      if (dn === undefined) return { holds: falseUnless(incomplete), staleAt };
-      return { holds: await this.#lookups.run((connection) => question(connection, dn, person)), staleAt };
+      if (dn === undefined) return { result: falseUnless(incomplete), staleAt };
+      return { result: await this.#lookups.run((connection) => query(connection, dn, person)), staleAt };
     });
-    return holds;
+    return result;
   }
 }

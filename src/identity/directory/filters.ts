@@ -1,11 +1,11 @@
 import { AndFilter, EqualityFilter, Filter, FilterParser, OrFilter } from 'ldapts';
 import type { LdapSettings } from '../../config/schema/ldap.js';
 
-const MOST_FILTER_LENGTH = 8192;
+const MAX_FILTER_LENGTH = 8192;
 
 /** RFC 4515 text as a filter. Throws when it is none. */
 export function parseFilter(text: string): Filter {
-  if (text.length > MOST_FILTER_LENGTH) throw new Error(`an LDAP filter is over ${MOST_FILTER_LENGTH} characters`);
+  if (text.length > MAX_FILTER_LENGTH) throw new Error(`an LDAP filter is over ${MAX_FILTER_LENGTH} characters`);
   try {
     // ldapts reads each escaped byte as a character, where the RFC means UTF-8.
     const decoded = text.replace(/(\\[89a-f][0-9a-f])+/gi, (bytes) => decodeURIComponent(bytes.replaceAll('\\', '%')));

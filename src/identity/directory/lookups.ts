@@ -4,8 +4,8 @@ import type { Log } from '../../telemetry/log.js';
 import { describeError } from '../../text/describe-error.js';
 import { Connection, DirectoryDownError } from './connection.js';
 
-const MOST_CONNECTIONS = 16;
-const MOST_WAITING = 2000;
+const MAX_CONNECTIONS = 16;
+const MAX_WAITING = 2000;
 const PAUSE_WHEN_DOWN = 2000;
 
 /** Runs lookups a few at a time, each within the time limit, and fails them at once while the directory is down. */
@@ -20,7 +20,7 @@ export class Lookups {
   ) {}
 
   async run<T>(work: (connection: Connection) => Promise<T>): Promise<T> {
-    await this.#takeTurn();
+    await this.#acquireSlot();
     try {
       return await this.#runUnlessDown(work);
     } finally {
@@ -30,11 +30,11 @@ export class Lookups {
     }
   }
 
-  #takeTurn(): Promise<void> {
+  #acquireSlot(): Promise<void> {
     return new Promise((resolve, reject) => {
       const refuse = (): void => reject(new Error('too many lookups are waiting for the directory'));
-      if (this.#waiting.length >= MOST_WAITING) return refuse();
-      if (this.#running < MOST_CONNECTIONS) {
+      if (this.#waiting.length >= MAX_WAITING) return refuse();
+      if (this.#running < MAX_CONNECTIONS) {
         this.#running += 1;
         return resolve();
       }

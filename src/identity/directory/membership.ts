@@ -3,9 +3,9 @@ import type { LdapSettings } from '../../config/schema/ldap.js';
 import type { Connection } from './connection.js';
 import { groupFilter, listsAny, userFilter, type Members } from './filters.js';
 
-const MOST_GROUPS = 5000;
-const MOST_DEPTH = 20;
-const DNS_IN_ONE_FILTER = 100;
+const MAX_GROUPS = 5000;
+const MAX_DEPTH = 20;
+const DNS_PER_FILTER = 100;
 
 export interface Membership {
   /** Absent when the directory does not know the user. */
@@ -26,7 +26,7 @@ function whyIncomplete(referrals: readonly string[], key: string): string | unde
   );
 }
 
-/** Past a limit this rejects: a missing group could admit someone whom `not` refuses. */
+/** Past a limit this rejects: a missing group could allow someone whom `not` refuses. */
 export async function findMembership(
   connection: Connection,
   settings: LdapSettings,
@@ -40,11 +40,11 @@ export async function findMembership(
   const found = new Map<string, Entry>();
   let members: Members = { dns: [person.dn], user };
   for (let depth = 0; members.dns.length > 0; depth += 1) {
-    if (depth > MOST_DEPTH) throw new Error(`the groups of ${user} are nested more than ${MOST_DEPTH} deep`);
+    if (depth > MAX_DEPTH) throw new Error(`the groups of ${user} are nested more than ${MAX_DEPTH} deep`);
     const known = found.size;
     for (const batch of inBatches(members)) {
-      for (const group of await groupsListing(connection, settings, batch)) found.set(group.dn, group);
-      if (found.size > MOST_GROUPS) throw new Error(`${user} is in more than ${MOST_GROUPS} groups`);
+      for (const group of await groupsContaining(connection, settings, batch)) found.set(group.dn, group);
+      if (found.size > MAX_GROUPS) throw new Error(`${user} is in more than ${MAX_GROUPS} groups`);
     }
     members = { dns: settings.nested ? [...found.keys()].slice(known) : [] };
   }
@@ -55,16 +55,16 @@ export async function findMembership(
 
 /** Servers limit the size of a request. */
 export function* inBatches({ dns, user }: Members): Iterable<Members> {
-  for (let start = 0; start < dns.length; start += DNS_IN_ONE_FILTER) {
-    yield { dns: dns.slice(start, start + DNS_IN_ONE_FILTER), user };
+  for (let start = 0; start < dns.length; start += DNS_PER_FILTER) {
+    yield { dns: dns.slice(start, start + DNS_PER_FILTER), user };
   }
 }
 
-async function groupsListing(connection: Connection, settings: LdapSettings, members: Members): Promise<Entry[]> {
+async function groupsContaining(connection: Connection, settings: LdapSettings, members: Members): Promise<Entry[]> {
   const listing = listsAny(settings, members);
   if (!listing) return [];
   const options = { filter: groupFilter(settings, listing), attributes: [settings.group_name] };
-  return connection.search(settings.group_base ?? settings.base, options, MOST_GROUPS);
+  return connection.search(settings.group_base ?? settings.base, options, MAX_GROUPS);
 }
 
 function valuesOf(entry: Entry, attribute: string): string[] {

@@ -58,7 +58,7 @@ interface Element {
   readonly content: Buffer;
 }
 
-/** Nothing until the first element has arrived whole. */
+/** Splits off the first BER element. `undefined` until all of it has arrived. */
 function splitFirst(bytes: Buffer): (Element & { readonly rest: Buffer }) | undefined {
   const reader = new BerReader(bytes);
   const tag = reader.readSequence();

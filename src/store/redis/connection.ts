@@ -5,14 +5,14 @@ import type { RedisSettings } from '../../config/schema/store.js';
 import { describeError } from '../../text/describe-error.js';
 import { FormatError } from '../limits.js';
 import { StoreError } from '../store.js';
-import { clientOptions, CONNECT_LIMIT, RETRY_PAUSE } from './options.js';
+import { clientOptions, CONNECT_TIMEOUT, RETRY_PAUSE } from './options.js';
 import { FORMAT_REFUSAL, type ScriptName } from './scripts.js';
 
-const CALL_LIMIT = 900;
-/** A large commit gets a millisecond more for each so many characters. */
-const CHARACTERS_A_MILLISECOND = 2000;
-/** How long after its limit a call may still be answered before the connection is given up. */
-const PATIENCE = 3000;
+const CALL_TIMEOUT = 900;
+/** A large commit gets one more millisecond for this many characters. */
+const CHARACTERS_PER_MILLISECOND = 2000;
+/** How long after its timeout a call's reply may still arrive before the connection is closed. */
+const OVERDUE_TIMEOUT = 3000;
 
 type Argument = string | number;
 
@@ -26,15 +26,15 @@ declare module 'ioredis' {
   }
 }
 
-/** A connection that comes back by itself, and on which no call waits long. */
+/** A connection that reconnects by itself, and on which every call has a short timeout. */
 export class RedisConnection {
   /** Changes with each new connection, which may lead to a server that has lost writes. */
   id = randomUUID();
   /** Resolves once the first attempt to connect has succeeded or failed. */
-  readonly tried: Promise<void>;
+  readonly firstAttempt: Promise<void>;
   readonly #client: Redis;
   readonly #name: string;
-  #trouble = 'it does not answer';
+  #downReason = 'it does not answer';
   #overdue = 0;
   #isClosed = false;
 
@@ -44,25 +44,25 @@ export class RedisConnection {
     let handshake: NodeJS.Timeout | undefined;
     client.on('connect', () => {
       this.id = randomUUID();
-      // ioredis would wait for ever on a server that accepts and then says nothing.
-      handshake = setTimeout(() => client.stream.destroy(), CONNECT_LIMIT);
+      // ioredis would wait for ever on a server that accepts and then sends nothing.
+      handshake = setTimeout(() => client.stream.destroy(), CONNECT_TIMEOUT);
     });
     client.on('close', () => clearTimeout(handshake));
     // ioredis stops for good when a sentinel announces a new master while it is asking them for one.
     client.on('end', () => setTimeout(() => this.#reconnect(), RETRY_PAUSE).unref());
     client.on('ready', () => {
       clearTimeout(handshake);
-      if (client.stream.writable) this.#trouble = 'the connection was lost';
+      if (client.stream.writable) this.#downReason = 'the connection was lost';
     });
     client.on('error', (error: Error & { command?: { name: string } }) => {
-      // Only the words are kept: the error itself holds the arguments of AUTH.
-      this.#trouble = describeError(error);
+      // Only the message is kept: the error itself holds the arguments of AUTH.
+      this.#downReason = describeError(error);
       // ioredis would go on in database 0.
       if (error.command?.name === 'select') client.stream.destroy();
     });
-    this.tried = new Promise((resolve) => {
+    this.firstAttempt = new Promise((resolve) => {
       for (const event of ['ready', 'error', 'close']) client.once(event, () => resolve());
-      setTimeout(resolve, CONNECT_LIMIT).unref();
+      setTimeout(resolve, CONNECT_TIMEOUT).unref();
     });
   }
 
@@ -73,13 +73,13 @@ export class RedisConnection {
     replySchema: z.ZodType<Reply>,
   ): Promise<Reply> {
     const isUp = this.#client.status === 'ready' && this.#client.stream.writable;
-    if (!isUp) throw new StoreError(`cannot reach ${this.#name}: ${this.#trouble}`);
-    // Nothing piles up behind a late call, to be carried out long after its caller gave up.
+    if (!isUp) throw new StoreError(`cannot reach ${this.#name}: ${this.#downReason}`);
+    // Calls must not queue behind an overdue one, or they would run long after their callers gave up.
     if (this.#overdue > 0) throw new StoreError(`${this.#name} does not answer`);
     const size = args.reduce<number>((sum, argument) => sum + String(argument).length, 0);
     const reply = this.#client[script]([keys.length + 1, 'meta', ...keys, ...args]);
     try {
-      return replySchema.parse(await this.#inTime(reply, CALL_LIMIT + size / CHARACTERS_A_MILLISECOND));
+      return replySchema.parse(await this.#withTimeout(reply, CALL_TIMEOUT + size / CHARACTERS_PER_MILLISECOND));
     } catch (error) {
       const { name, message } = error instanceof Error ? error : new Error(String(error));
       if (message.startsWith(FORMAT_REFUSAL)) throw new FormatError(this.#name, message.split(' ')[1] ?? '');
@@ -91,8 +91,8 @@ export class RedisConnection {
   /** Lets the calls under way finish first. */
   async close(): Promise<void> {
     this.#isClosed = true;
-    if (this.#overdue === 0) await this.#inTime(this.#client.quit(), CALL_LIMIT).catch(() => undefined);
-    this.#trouble = 'the store is closed';
+    if (this.#overdue === 0) await this.#withTimeout(this.#client.quit(), CALL_TIMEOUT).catch(() => undefined);
+    this.#downReason = 'the store is closed';
     this.#client.disconnect();
   }
 
@@ -101,7 +101,7 @@ export class RedisConnection {
     if (!this.#isClosed) this.#client.connect().catch(() => undefined);
   }
 
-  #inTime(reply: Promise<unknown>, limit: number): Promise<unknown> {
+  #withTimeout(reply: Promise<unknown>, limit: number): Promise<unknown> {
     const { stream } = this.#client;
     return new Promise((resolve, reject) => {
       let state: 'waiting' | 'overdue' | 'settled' = 'waiting';
@@ -109,7 +109,7 @@ export class RedisConnection {
         if (state !== 'waiting') return;
         state = 'overdue';
         this.#overdue += 1;
-        timer = setTimeout(() => stream.destroy(), PATIENCE).unref();
+        timer = setTimeout(() => stream.destroy(), OVERDUE_TIMEOUT).unref();
         reject(new Error('it did not answer in time'));
       };
       // If this process was the busy one, the reply is waiting in the socket, which is read before an immediate runs.

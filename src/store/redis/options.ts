@@ -3,7 +3,7 @@ import type { RedisOptions } from 'ioredis';
 import type { RedisSettings } from '../../config/schema/store.js';
 import { SCRIPTS } from './scripts.js';
 
-export const CONNECT_LIMIT = 3000;
+export const CONNECT_TIMEOUT = 3000;
 export const RETRY_PAUSE = 250;
 
 export function clientOptions(settings: RedisSettings): RedisOptions {
@@ -13,7 +13,7 @@ export function clientOptions(settings: RedisSettings): RedisOptions {
   const servername = sentinels || isIP(host) ? undefined : host;
   const tls =
     url.protocol === 'rediss:' ? { ca, servername, rejectUnauthorized: true, ...client_certificate } : undefined;
-  const throughSentinels: RedisOptions = {
+  const sentinelOptions: RedisOptions = {
     sentinels,
     name: host,
     sentinelPassword: settings.sentinel_password,
@@ -25,14 +25,14 @@ export function clientOptions(settings: RedisSettings): RedisOptions {
     failoverDetector: true,
   };
   return {
-    ...(sentinels ? throughSentinels : { host, port: Number(url.port || 6379) }),
+    ...(sentinels ? sentinelOptions : { host, port: Number(url.port || 6379) }),
     db: Number(url.pathname.slice(1)),
     username: decodeURIComponent(url.username) || undefined,
     password: settings.password ?? (decodeURIComponent(url.password) || undefined),
     tls,
     keyPrefix: settings.prefix,
     scripts: SCRIPTS,
-    connectTimeout: CONNECT_LIMIT,
+    connectTimeout: CONNECT_TIMEOUT,
     disconnectTimeout: 100,
     disableClientInfo: true,
     retryStrategy: () => RETRY_PAUSE,

@@ -1,3 +1,4 @@
+// The store on Redis or Valkey. Every operation is a Lua script, so that it is atomic and checks the format first.
 import { z } from 'zod';
 import type { RedisSettings } from '../../config/schema/store.js';
 import type { Clock } from '../../telemetry/clock.js';
@@ -18,7 +19,7 @@ const REPLIES = {
   sweep: z.tuple([z.string(), z.number()]),
 };
 
-/** Later than any note. */
+/** A stream id that is later than that of any note. */
 const NO_NOTE = '99999999999999999-0';
 
 /** Redis or Valkey, shared by several machines. The layout is described in scripts.ts. */
@@ -28,10 +29,10 @@ export class RedisStore implements Store {
     private readonly clock: Clock,
   ) {}
 
-  /** Resolves after the first attempt to connect, whatever came of it. */
+  /** Resolves after the first attempt to connect, even if it failed. */
   static async open(settings: RedisSettings, clock: Clock): Promise<RedisStore> {
     const store = new RedisStore(new RedisConnection(settings), clock);
-    await store.connection.tried;
+    await store.connection.firstAttempt;
     return store;
   }
 
@@ -69,11 +70,11 @@ export class RedisStore implements Store {
     );
   }
 
-  /** A cursor names the connection, the moment at which the data began, and the last note seen. */
+  /** A cursor holds the connection's id, the time at which the data was created, and the id of the last note seen. */
   async news(cursor: string | undefined): Promise<News> {
     const [, seen = NO_NOTE] = / (\d{1,17}-\d{1,17})$/.exec(cursor ?? '') ?? [];
-    const [born, notes] = await this.connection.run('readNotes', ['notes'], [seen], REPLIES.notes);
-    const cursorAt = (note: Note | undefined): string => `${this.connection.id} ${born} ${note?.[0]}`;
+    const [createdAt, notes] = await this.connection.run('readNotes', ['notes'], [seen], REPLIES.notes);
+    const cursorAt = (note: Note | undefined): string => `${this.connection.id} ${createdAt} ${note?.[0]}`;
     const missedNone = cursorAt(notes[0]) === cursor;
     return {
       cursor: cursorAt(notes.at(-1)),

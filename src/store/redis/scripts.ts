@@ -2,7 +2,7 @@ import { KEPT_NOTES } from '../limits.js';
 import { FORMAT_VERSION } from '../store.js';
 
 // Each table is a hash. A row is its expiry time in decimal, or nothing for "never", then a space, then its value.
-// Every script has the `meta` hash as KEYS[1], and runs whole before any other command.
+// Every script has the `meta` hash as KEYS[1], and runs atomically.
 
 /** Starts the error with which a script refuses another format. */
 export const FORMAT_REFUSAL = 'CASGATEFORMAT';
@@ -49,7 +49,7 @@ for at = 2, #ARGV, 4 do
 end
 return 1`,
 
-  /** KEYS[2] is the notes. ARGV: the id of the last note seen. Gives that note and all later ones, or just the last. */
+  /** KEYS[2] is the notes. ARGV: the id of the last note seen. Returns it and all later ones, or just the last. */
   readNotes: `
 local notes = redis.call('XRANGE', KEYS[2], ARGV[1], '+')
 if not notes[1] or notes[1][1] ~= ARGV[1] then
@@ -58,7 +58,7 @@ if not notes[1] or notes[1][1] ~= ARGV[1] then
 end
 return { redis.call('HGET', KEYS[1], 'born'), notes }`,
 
-  /** KEYS[2] is a table. ARGV: the time, a scan's cursor and a count. Gives the next cursor and the number removed. */
+  /** KEYS[2] is a table. ARGV: the time, a scan cursor and a count. Returns the next cursor and the number removed. */
   sweep: `
 local page, removed = redis.call('HSCAN', KEYS[2], ARGV[2], 'COUNT', ARGV[3]), 0
 for item = 1, #page[2], 2 do

@@ -1,7 +1,7 @@
 import { TABLES, type Change, type Entry, type Table, type Write } from '../store.js';
 
 /** Lua can pass only some thousands of values to one call. */
-const ENTRIES_IN_A_STEP = 1000;
+const ENTRIES_PER_STEP = 1000;
 
 export const COMMIT_KEYS = ['notes', ...TABLES] as const;
 
@@ -23,21 +23,21 @@ const rowOf = ({ value, expiresAt }: Write): string => `${Number.isFinite(expire
 export function stepsOf({ expect = [], write, announce = [] }: Change): string[] {
   const steps: string[] = [];
   const keysOf = (entries: readonly Entry[]): string => pack(entries.map(({ key }) => key));
-  for (const [table, some] of inSteps(expect)) {
-    steps.push('expect', indexOf(table), keysOf(some), pack(some.map(({ value }) => value)));
+  for (const [table, batch] of inSteps(expect)) {
+    steps.push('expect', indexOf(table), keysOf(batch), pack(batch.map(({ value }) => value)));
   }
   // Removals precede additions, because a full Redis lets a script that has begun to write go on.
-  const { removals, additions } = sortOut(write);
-  for (const [table, some] of inSteps(removals)) steps.push('HDEL', indexOf(table), keysOf(some), '');
-  for (const [table, some] of inSteps(additions)) {
-    steps.push('HSET', indexOf(table), pack(some.flatMap((entry) => [entry.key, rowOf(entry)])), '');
+  const { removals, additions } = partition(write);
+  for (const [table, batch] of inSteps(removals)) steps.push('HDEL', indexOf(table), keysOf(batch), '');
+  for (const [table, batch] of inSteps(additions)) {
+    steps.push('HSET', indexOf(table), pack(batch.flatMap((entry) => [entry.key, rowOf(entry)])), '');
   }
   if (announce.length > 0) steps.push('announce', indexOf('notes'), pack(announce), '');
   return steps;
 }
 
-/** An addition is dropped if its key is removed later in the same change. */
-function sortOut(writes: readonly Write[]): { removals: Write[]; additions: Write[] } {
+/** Separates removals from additions. An addition is dropped if its key is removed later in the same change. */
+function partition(writes: readonly Write[]): { removals: Write[]; additions: Write[] } {
   const removed = new Set<string>();
   const [removals, additions]: [Write[], Write[]] = [[], []];
   for (const write of writes.toReversed()) {
@@ -54,8 +54,8 @@ function sortOut(writes: readonly Write[]): { removals: Write[]; additions: Writ
 function* inSteps<Item extends Entry>(entries: readonly Item[]): Iterable<[Table, Item[]]> {
   for (const table of new Set(entries.map((entry) => entry.table))) {
     const all = entries.filter((entry) => entry.table === table);
-    for (let start = 0; start < all.length; start += ENTRIES_IN_A_STEP) {
-      yield [table, all.slice(start, start + ENTRIES_IN_A_STEP)];
+    for (let start = 0; start < all.length; start += ENTRIES_PER_STEP) {
+      yield [table, all.slice(start, start + ENTRIES_PER_STEP)];
     }
   }
 }

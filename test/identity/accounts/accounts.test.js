@@ -1,3 +1,4 @@
+// Tests of local accounts: administering them, resolving them at sign-in, and importing them.
 import t from 'tap';
 import { AccountError } from '../../../dist/identity/accounts/account.js';
 import { propertyRules } from '../../../dist/identity/accounts/property-rules.js';
@@ -9,7 +10,7 @@ import { accountSettings, CAS, setUp } from './support.js';
 const rulesOf = (...declarations) =>
   propertyRules(declarations.map((properties) => ({ accounts: accountSettings({ properties }) })));
 
-t.test('disabling, unlinking and removing end sessions for good; other edits reach them', async (t) => {
+t.test('disabling, unlinking and removing end sessions permanently; other edits apply to them', async (t) => {
   const { accounts, signIn } = setUp(t);
   const { link } = await signIn('alice');
   await accounts.edit('alice', { username: 'ali', groups: ['staff'] }, {});
@@ -37,7 +38,7 @@ t.test('each change is announced', async (t) => {
   t.strictSame((await store.news(cursor)).notes, [accountNote(link.id), accountNote(), accountNote(link.id)]);
 });
 
-t.test('a name, address or link has one holder, and is free again once given up', async (t) => {
+t.test('a name, address or link belongs to one account, and is free again once released', async (t) => {
   const { accounts, add, store } = setUp(t);
   const links = [{ provider: CAS, id: 'a1' }];
   await Promise.all([add('alice', { links }), add('bob')]);
@@ -82,7 +83,7 @@ t.test('a required property must be given and cannot be taken away', async (t) =
   await t.resolves(accounts.edit('older', { disabled: true }, rules), 'an older account can still be changed');
 });
 
-t.test('a unique property has one holder, even in a race, and cannot be changed', async (t) => {
+t.test('a unique property belongs to one account, even in a race, and cannot be changed', async (t) => {
   const { accounts, add } = setUp(t);
   await add('older', { properties: { tin: 'A1' } });
   const rules = rulesOf({ tin: { unique: true } });
@@ -101,7 +102,7 @@ t.test('an account with a verified property can be disabled but not removed', as
   t.equal((await accounts.disable('alice')).disabled, true);
 });
 
-t.test('edits at the same moment all count', async (t) => {
+t.test('concurrent edits are all applied', async (t) => {
   const { accounts, add } = setUp(t);
   await add('alice');
   await Promise.all(

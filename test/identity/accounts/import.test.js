@@ -8,7 +8,7 @@ import { CAS, setUp } from './support.js';
 const RULES = { staff_number: { required: false, unique: true } };
 const CLEAN =
   'username,email,name,groups,staff_number\n007,b@example.edu,"Bond, Zoë","a;b",01\nalice,a@example.edu,,c,\n';
-const MEANING = [
+const EXPECTED = [
   {
     username: '007',
     email: 'b@example.edu',
@@ -37,17 +37,17 @@ const VARIANTS = {
     .replace(' Zoë', '\u00a0Zoë'),
   'empty columns at both sides': CLEAN.replace(/^.+$/gm, ',$&,,'),
   'short rows': CLEAN.replace('c,\n', 'c'),
-  JSON: JSON.stringify(MEANING),
-  'JSON with a no-break space': JSON.stringify(MEANING).replace(' Zoë', '\u00a0Zoë'),
+  JSON: JSON.stringify(EXPECTED),
+  'JSON with a no-break space': JSON.stringify(EXPECTED).replace(' Zoë', '\u00a0Zoë'),
   'JSON in UTF-16, with keys in capitals': utf16(
-    JSON.stringify(MEANING).replace(/"\w+":/g, (key) => key.toUpperCase()),
+    JSON.stringify(EXPECTED).replace(/"\w+":/g, (key) => key.toUpperCase()),
   ),
 };
 
 function setUpImport(t) {
   const tools = setUp(t);
   const load = (file, options) => tools.accounts.import(Buffer.from(file), RULES, options);
-  const meaning = async () =>
+  const imported = async () =>
     (await tools.all()).map(({ username, email, name, groups, properties }) => ({
       username,
       email,
@@ -55,24 +55,24 @@ function setUpImport(t) {
       groups,
       properties,
     }));
-  return { ...tools, load, meaning };
+  return { ...tools, load, imported };
 }
 
 for (const [name, file] of Object.entries(VARIANTS)) {
   t.test(`${name}: the same accounts`, async (t) => {
-    const { load, meaning } = setUpImport(t);
+    const { load, imported } = setUpImport(t);
     t.strictSame(await load(file), { added: 2, updated: 0, unchanged: 0 });
-    t.strictSame(await meaning(), MEANING);
+    t.strictSame(await imported(), EXPECTED);
   });
 }
 
 t.test('a code page is not guessed, and is read once it is named', async (t) => {
-  const { load, meaning } = setUpImport(t);
+  const { load, imported } = setUpImport(t);
   const file = Buffer.from(CLEAN, 'latin1');
   await t.rejects(load(file), /line 2 is not valid UTF-8.*name its encoding/);
   await t.rejects(load(file, { encoding: 'klingon' }), /cannot be read as klingon/);
   await load(file, { encoding: 'windows-1252' });
-  t.strictSame(await meaning(), MEANING);
+  t.strictSame(await imported(), EXPECTED);
   t.equal((await load(CLEAN, { encoding: 'windows-1252' })).unchanged, 2, 'UTF-8 stays UTF-8');
 });
 
@@ -107,7 +107,7 @@ t.test('a file that cannot be understood is refused with its cause', async (t) =
   t.strictSame(await all(), []);
 });
 
-t.test('bad rows are all named, and keep the good ones out', async (t) => {
+t.test('bad rows are all named, and the good ones are not imported', async (t) => {
   const { load, add, all } = setUpImport(t);
   await add('old', { properties: { staff_number: '9' } });
   const rows = [
@@ -155,7 +155,7 @@ t.test('a row for an existing account changes only what the file has a column fo
   t.equal(await accounts.resolve(link), undefined);
 });
 
-t.test('two accounts can trade addresses in one file', async (t) => {
+t.test('two accounts can swap addresses in one file', async (t) => {
   const { accounts, add, load, signIn } = setUpImport(t);
   await Promise.all([add('a'), add('b')]);
   await load('username,email\na,b@example.edu\nb,a@example.edu');
@@ -210,7 +210,7 @@ t.test('the list can be imported elsewhere, whole, even under newer declarations
   t.equal((await to.load(file)).unchanged, 2);
 });
 
-t.test('whatever the file holds, it is imported or refused in words', async (t) => {
+t.test('whatever the file holds, it is imported or refused with an AccountError', async (t) => {
   const { load } = setUpImport(t);
   const keys = fc.constantFrom(
     'username',

@@ -26,7 +26,7 @@ t.test('the address is the id, or the id at email_domain, or at the login server
   );
 });
 
-t.test('an id that makes no plain name or address is refused', async (t) => {
+t.test('an id that makes no valid name or address is refused', async (t) => {
   const { all, signIn } = setUp(t);
   for (const id of [
     '',
@@ -68,14 +68,14 @@ t.test('a user name never matches, and one that is taken or looks so is not give
   await add('admin', { email: 'ken@example.edu' });
   for (const id of ['admin', 'ADMIN', 'ａｄｍｉｎ'])
     t.match(await signIn(id), { kind: 'refused', reason: /user name/ });
-  t.equal((await signIn('\u212Aen', { unknown_user: 'refuse' })).kind, 'refused', 'the Kelvin sign is no k');
+  t.equal((await signIn('\u212Aen', { unknown_user: 'refuse' })).kind, 'refused', 'the Kelvin sign does not match k');
 });
 
-t.test('a released address matches only where the site believes it, and after the id', async (t) => {
+t.test('a released address matches only where the site trusts it, and after the id', async (t) => {
   const { accounts, add, signIn } = setUp(t);
   await Promise.all([add('boss'), add('own', { email: 'carol@example.edu' })]);
   const released = { email: 'boss@example.edu' };
-  const nameOf = async (admission) => (await accounts.resolve((await admission).link)).username;
+  const nameOf = async (match) => (await accounts.resolve((await match).link)).username;
   t.equal(await nameOf(signIn('mallory', {}, released)), 'mallory');
   t.equal(await nameOf(signIn('carol', { match_released_email: true }, released)), 'own');
   t.equal(await nameOf(signIn('b123', { match_released_email: true }, released)), 'boss');
@@ -101,7 +101,7 @@ t.test('allowed and banned domains limit new accounts, unless they are bypassed'
   t.strictSame(await kinds({ ...allowing, ...banning, bypass_domains: true }, ['d@spam.org']), ['admitted']);
 });
 
-t.test('a disabled account is neither entered nor linked', async (t) => {
+t.test('a disabled account is neither signed in to nor linked', async (t) => {
   const { accounts, add, signIn } = setUp(t);
   await add('bob', { disabled: true });
   await signIn('alice');
@@ -114,22 +114,22 @@ t.test('first sign-ins of one person at the same moment all get the one account'
   const { all, add, signIn } = setUp(t);
   await add('legacy', { email: 'bob@example.edu' });
   for (const id of ['alice', 'bob']) {
-    const admissions = await Promise.all(Array.from({ length: 20 }, () => signIn(id)));
-    t.equal(new Set(admissions.map(({ link }) => link.id)).size, 1);
-    t.equal(admissions.filter(({ how }) => how !== 'found').length, 1);
+    const matches = await Promise.all(Array.from({ length: 20 }, () => signIn(id)));
+    t.equal(new Set(matches.map(({ link }) => link.id)).size, 1);
+    t.equal(matches.filter(({ how }) => how !== 'found').length, 1);
   }
   t.equal((await all()).length, 2);
 });
 
-t.test('of two people who reach for one account at the same moment, one gets it', async (t) => {
+t.test('of two people who match one account at the same moment, one gets it', async (t) => {
   const { add, signIn } = setUp(t);
   await add('legacy', { email: 'bob@example.edu' });
   for (const ids of [
     ['bob', 'bob@example.edu'],
     ['carol', 'Carol'],
   ]) {
-    const admissions = await Promise.all(ids.map((id) => signIn(id)));
-    t.strictSame(admissions.map(({ kind }) => kind).sort(), ['admitted', 'refused']);
+    const matches = await Promise.all(ids.map((id) => signIn(id)));
+    t.strictSame(matches.map(({ kind }) => kind).sort(), ['admitted', 'refused']);
   }
 });
 

@@ -15,8 +15,8 @@ export function setUp(t) {
     accounts,
     add: (username, fields = {}, rules = {}) =>
       accounts.add({ username, email: `${username}@example.edu`, ...fields }, rules),
-    signIn: (id, settings = {}, claimant = {}) =>
-      accounts.admit({ provider: CAS, id, ...claimant }, accountSettings({ ...base, ...settings })),
+    signIn: (id, settings = {}, identity = {}) =>
+      accounts.admit({ provider: CAS, id, ...identity }, accountSettings({ ...base, ...settings })),
     all: async () => (await accounts.list()).accounts,
   };
 }

@@ -1,4 +1,4 @@
-// Servers that misbehave. test/interop/ldap.test.js has a real one.
+// Tests of LDAP lookups against mock servers that misbehave. test/interop/ldap.test.js has a real one.
 import { once } from 'node:events';
 import { createServer } from 'node:net';
 import t from 'tap';
@@ -9,11 +9,11 @@ import { waitFor } from '../../support/ports.js';
 
 const base = 'dc=example,dc=edu';
 
-/** An LDAPMessage that answers the request with success, as the operation with this tag. */
+/** An LDAPMessage that responds to the request with success, as the operation with this tag. */
 const success = (request, tag) => Buffer.from([0x30, 12, 2, 1, request[4], tag, 7, 0x0a, 1, 0, 4, 0, 4, 0]);
 const [BIND_RESPONSE, EXTENDED_RESPONSE] = [0x61, 0x78];
 
-async function directoryBefore(t, onFirstRequest, more = {}) {
+async function directoryWithMock(t, onFirstRequest, more = {}) {
   const sockets = [];
   const server = createServer((socket) => {
     sockets.push(socket);
@@ -31,13 +31,13 @@ async function directoryBefore(t, onFirstRequest, more = {}) {
 }
 
 const FAULTS = {
-  'says nothing': [() => {}],
+  'sends nothing': [() => {}],
   'hangs up': [(socket) => socket.destroy()],
   'speaks HTTP': [(socket) => socket.write('HTTP/1.1 400 Bad Request\r\n\r\n')],
   'sends a broken message': [(socket) => socket.write(Buffer.from([0x30, 0x85, 1, 2, 3, 4, 5, 6, 7]))],
   'hangs up after the bind': [(socket, request) => socket.end(success(request, BIND_RESPONSE))],
-  'falls silent after the bind': [(socket, request) => socket.write(success(request, BIND_RESPONSE))],
-  'falls silent in StartTLS': [
+  'stops responding after the bind': [(socket, request) => socket.write(success(request, BIND_RESPONSE))],
+  'stops responding in StartTLS': [
     (socket, request) => socket.write(success(request, EXTENDED_RESPONSE)),
     { start_tls: true },
   ],
@@ -45,7 +45,7 @@ const FAULTS = {
 
 for (const [fault, [behave, more]] of Object.entries(FAULTS)) {
   t.test(`a server that ${fault} fails the lookup, and no connection is left or made again`, async (t) => {
-    const { directory, sockets } = await directoryBefore(t, behave, more);
+    const { directory, sockets } = await directoryWithMock(t, behave, more);
     await t.rejects(directory.groupsOf('alice'), /directory at 127\.0\.0\.1/);
     await waitFor(() => sockets.length > 0 && sockets.every((socket) => socket.destroyed));
     t.equal(sockets.length, 1);
@@ -53,14 +53,15 @@ for (const [fault, [behave, more]] of Object.entries(FAULTS)) {
 }
 
 t.test('while it is down lookups fail without a connection, and then one at a time tries again', async (t) => {
-  const { directory, sockets, clock } = await directoryBefore(t, (socket) => socket.destroy(), { timeout: '60s' });
-  const crowd = () => Promise.allSettled(Array.from({ length: 100 }, (_, index) => directory.groupsOf(`user${index}`)));
-  t.ok((await crowd()).every(({ status }) => status === 'rejected'));
+  const { directory, sockets, clock } = await directoryWithMock(t, (socket) => socket.destroy(), { timeout: '60s' });
+  const lookUpMany = () =>
+    Promise.allSettled(Array.from({ length: 100 }, (_, index) => directory.groupsOf(`user${index}`)));
+  t.ok((await lookUpMany()).every(({ status }) => status === 'rejected'));
   t.equal(sockets.length, 16);
-  await crowd();
+  await lookUpMany();
   t.equal(sockets.length, 16);
   clock.advance(2000);
-  await crowd();
+  await lookUpMany();
   t.equal(sockets.length, 17);
 });
 

@@ -59,7 +59,7 @@ t.test("Active Directory's referrals to its own partitions leave the list comple
   t.equal((await groupsIn(t, [['staff', referral]])).incomplete, undefined);
 });
 
-t.test('after another referral, or for a group that cannot be seen, no negation admits the person', async (t) => {
+t.test('after another referral, or for a group that cannot be seen, no negation allows the person', async (t) => {
   const ldap = await startDirectory(t, [['staff', `ldap://lab.example.edu/dc=lab,${base}`]]);
   const htaccess = writeFiles(t, {
     'gone/.htaccess': `<RequireAll>\nRequire valid-user\nRequire not ldap-group cn=gone,${base}\n</RequireAll>`,
@@ -87,15 +87,18 @@ t.test('the cookie is found wherever the bytes are split', async (t) => {
   t.doesNotThrow(() => fc.assert(property, PROPERTY));
 });
 
-t.test('damaged bytes never throw into the socket, and a result that is cut short is no last page', async (t) => {
-  const whole = message(1, result(0x65), pageControl('more'));
-  const property = fc.property(fc.array(fc.tuple(fc.nat(whole.length - 1), fc.nat(255))), (changes) => {
-    const bytes = Buffer.from(whole);
-    for (const [at, byte] of changes) bytes[at] = byte;
-    new CookieReader().read(bytes);
-  });
-  t.doesNotThrow(() => fc.assert(property, PROPERTY));
-  const reader = new CookieReader();
-  reader.read(whole.subarray(0, -1));
-  t.throws(() => reader.take(), /did not end its search result/);
-});
+t.test(
+  'damaged bytes never throw into the socket, and a result that is cut short is not taken for the last page',
+  async (t) => {
+    const whole = message(1, result(0x65), pageControl('more'));
+    const property = fc.property(fc.array(fc.tuple(fc.nat(whole.length - 1), fc.nat(255))), (changes) => {
+      const bytes = Buffer.from(whole);
+      for (const [at, byte] of changes) bytes[at] = byte;
+      new CookieReader().read(bytes);
+    });
+    t.doesNotThrow(() => fc.assert(property, PROPERTY));
+    const reader = new CookieReader();
+    reader.read(whole.subarray(0, -1));
+    t.throws(() => reader.take(), /did not end its search result/);
+  },
+);

@@ -1,6 +1,6 @@
 import { suggestion } from '../../../text/suggest.js';
 import { AccountError, quoted, type AccountFields } from '../account.js';
-import { plainName } from '../property-rules.js';
+import { normaliseName } from '../property-rules.js';
 
 type Field = keyof AccountFields;
 
@@ -28,16 +28,16 @@ export class Columns {
     private readonly properties: readonly string[],
     ignored: readonly string[],
   ) {
-    for (const property of properties) this.#known.set(plainName(property), { property });
+    for (const property of properties) this.#known.set(normaliseName(property), { property });
     for (const spellings of Object.values(SPELLINGS)) {
       for (const spelling of spellings) this.#known.set(spelling, { field: spellings[0] });
     }
-    for (const heading of ignored) this.#known.set(plainName(heading), 'ignored');
+    for (const heading of ignored) this.#known.set(normaliseName(heading), 'ignored');
   }
 
   find(heading: string): Column | undefined {
     const [, property] = /^property\s*:\s*(.+)$/i.exec(heading.trim()) ?? [];
-    return this.#known.get(plainName(heading)) ?? (property ? { property } : undefined);
+    return this.#known.get(normaliseName(heading)) ?? (property ? { property } : undefined);
   }
 
   /** For the headings of one header or object. An unknown one is refused, since it may be a misspelt "disabled". */
@@ -51,7 +51,7 @@ export class Columns {
         throw new AccountError(`${quoted(heading)} is not a field of an account.${hint} ${advice}`);
       }
       if (column === 'ignored') return column;
-      const meaning = 'field' in column ? column.field : `property ${plainName(column.property)}`;
+      const meaning = 'field' in column ? column.field : `property ${normaliseName(column.property)}`;
       const earlier = seen.get(meaning);
       if (earlier) throw new AccountError(`${quoted(earlier)} and ${quoted(heading)} mean the same. Keep one.`);
       seen.set(meaning, heading);

@@ -3,7 +3,7 @@ import { isRecord } from '../../../text/is-record.js';
 import { AccountError, quoted, type AccountFields, type Link } from '../account.js';
 import type { Column } from './columns.js';
 
-/** One account of a file. `read` throws an `AccountError` if its values make no sense. */
+/** One account of a file. `read` throws an `AccountError` if its values are invalid. */
 export interface Row {
   /** Such as "line 7". */
   readonly place: string;
@@ -27,7 +27,7 @@ function listIn(value: unknown, what: string): string[] {
   if (Array.isArray(value)) return value.map((item) => textIn(item, what)).filter(Boolean);
   const text = textIn(value, what);
   if (text.startsWith('[')) throw new AccountError(`Write the ${what} ${quoted(text)} with only ";" between them.`);
-  // The commas of a DN belong to it.
+  // A comma in a DN is not a separator.
   const items = text.split(/[;|\n]/).flatMap((item) => (item.includes('=') ? item : item.split(',')));
   return items.map((item) => item.trim()).filter(Boolean);
 }
@@ -50,10 +50,10 @@ function linksIn(value: unknown): Link[] {
 }
 
 /** Takes the cells of a CSV row, or the values of a JSON object. */
-export function readFields(meanings: readonly Column[], values: readonly unknown[]): AccountFields {
+export function readFields(columns: readonly Column[], values: readonly unknown[]): AccountFields {
   const properties = new Map<string, string>();
   const fields: { -readonly [Key in keyof AccountFields]: AccountFields[Key] } = {};
-  for (const [position, column] of meanings.entries()) {
+  for (const [position, column] of columns.entries()) {
     const value = values[position];
     if (column === 'ignored') continue;
     if ('property' in column) {

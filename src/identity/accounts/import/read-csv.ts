@@ -7,9 +7,9 @@ import type { Column, Columns } from './columns.js';
 import { readFields, type Row } from './fields.js';
 
 const SEPARATORS = [',', ';', '\t', '|'];
-const MOST_TITLE_LINES = 50;
-const MOST_HEADER_LENGTH = 16 * 1024;
-const MOST_ROW_BYTES = 1024 * 1024;
+const MAX_TITLE_LINES = 50;
+const MAX_HEADER_LENGTH = 16 * 1024;
+const MAX_ROW_BYTES = 1024 * 1024;
 const CHUNK_BYTES = 64 * 1024;
 
 /** What csv-parse emits with its `info` option. */
@@ -19,41 +19,42 @@ interface Header {
   readonly line: number;
   readonly delimiter: string;
   readonly headings: readonly string[];
-  /** How many of the headings mean something. */
+  /** How many of the headings are recognised. */
   readonly score: number;
 }
 
-const topOf = (text: string): string[] => text.split('\n', MOST_TITLE_LINES + 1);
+const firstLines = (text: string): string[] => text.split('\n', MAX_TITLE_LINES + 1);
 
-export const hasHeader = (text: string, columns: Columns): boolean => findHeader(topOf(text), columns) !== undefined;
+export const hasHeader = (text: string, columns: Columns): boolean =>
+  findHeader(firstLines(text), columns) !== undefined;
 
 export async function* readCsv(text: string, columns: Columns): AsyncIterable<Row> {
-  const top = topOf(text);
+  const top = firstLines(text);
   const header = findHeader(top, columns);
   if (!header) {
     throw new AccountError(
-      `The first ${MOST_TITLE_LINES} lines hold no header with a "username" column. ` +
+      `The first ${MAX_TITLE_LINES} lines hold no header with a "username" column. ` +
         'Add one, such as username,email,groups, with commas, semicolons, tabs or bars between the names.',
     );
   }
   const { line, delimiter, headings } = header;
-  const meanings = readHeadings(header, columns);
+  const rowColumns = readHeadings(header, columns);
 
   const body = Buffer.from(text.slice(top.slice(0, line).join('\n').length + 1));
-  const options = { delimiter, info: true, skip_empty_lines: true, max_record_size: MOST_ROW_BYTES };
+  const options = { delimiter, info: true, skip_empty_lines: true, max_record_size: MAX_ROW_BYTES };
   const parser = Readable.from(chunksOf(body)).pipe(parse({ ...options, trim: true, relax_column_count: true }));
   try {
     for await (const row of parser) {
       const { record, info } = parsedRow.parse(row);
       if (record.every((cell) => cell.trim() === '')) continue;
-      const read: Row['read'] = () => readFields(meanings, checkedCells(record, headings));
+      const read: Row['read'] = () => readFields(rowColumns, checkedCells(record, headings));
       yield { place: `line ${line + info.lines}`, read };
     }
   } catch (error) {
     if (!(error instanceof CsvError)) throw error;
     const fault = error.code === 'CSV_MAX_RECORD_SIZE' ? 'a row of over 1 MiB' : 'a quotation mark out of place';
     const isUnclosed = error.code === 'CSV_QUOTE_NOT_CLOSED';
-    // The parser notices these two far below the cell that began them.
+    // The parser reports these two far below the cell that caused them.
     const isLate = isUnclosed || error.code === 'CSV_MAX_RECORD_SIZE';
     const where = `in line ${line + (isLate ? lineOfNextCell(body, Number(error.bytes)) : Number(error.lines))}`;
     throw new AccountError(
@@ -80,7 +81,7 @@ function* chunksOf(bytes: Buffer): Iterable<Buffer> {
   for (let start = 0; start < bytes.length; start += CHUNK_BYTES) yield bytes.subarray(start, start + CHUNK_BYTES);
 }
 
-/** The first line that names the user name and another field, with the separator that makes the most of it. */
+/** The first line that names the user name and another field, split so that the most headings are recognised. */
 function findHeader(lines: readonly string[], columns: Columns): Header | undefined {
   const candidates = lines.flatMap((text, index) =>
     SEPARATORS.flatMap((delimiter): Header[] => {
@@ -98,7 +99,7 @@ function findHeader(lines: readonly string[], columns: Columns): Header | undefi
 
 function splitLine(text: string, delimiter: string): string[] {
   try {
-    const [cells = []] = text.length > MOST_HEADER_LENGTH ? [] : parseAtOnce(text, { delimiter, trim: true });
+    const [cells = []] = text.length > MAX_HEADER_LENGTH ? [] : parseAtOnce(text, { delimiter, trim: true });
     return cells.map((cell) => cell.trim());
   } catch {
     // A title, or the wrong separator.

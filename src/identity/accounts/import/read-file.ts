@@ -10,7 +10,7 @@ export const MOST_IMPORT_BYTES = 64 * 1024 * 1024;
 /** ZIP (xlsx, ods) and OLE (xls). */
 const WORKBOOK = /^(504b0304|d0cf11e0)/;
 
-/** The content says which kind of file it is, since names mislead and an upload may have none. */
+/** Detects the format from the content, since file names mislead and an upload may have none. */
 export function readRows(bytes: Uint8Array, columns: Columns, encoding?: string): Iterable<Row> | AsyncIterable<Row> {
   if (bytes.length > MOST_IMPORT_BYTES) throw new AccountError('The file is over 64 MiB. Split it.');
   if (WORKBOOK.test(Buffer.from(bytes.subarray(0, 4)).toString('hex'))) {
@@ -21,7 +21,7 @@ export function readRows(bytes: Uint8Array, columns: Columns, encoding?: string)
   return isMeantAsJson(text, columns) ? readJson(text, columns) : readCsv(text, columns);
 }
 
-/** Looks past comments and a Markdown fence, so that they are blamed rather than a missing CSV header. */
+/** Looks past comments and a Markdown fence, so that the error names them rather than a missing CSV header. */
 function isMeantAsJson(text: string, columns: Columns): boolean {
   const start = text
     .trimStart()
@@ -32,7 +32,7 @@ function isMeantAsJson(text: string, columns: Columns): boolean {
   return /^\s*\[|\{\s*["']|^\s*"\w+"\s*:/.test(start) && !hasHeader(text, columns);
 }
 
-/** A code page cannot be told from the bytes, so it counts only when named, and only for what is not Unicode. */
+/** A code page cannot be detected, so one is used only when it is named and the file is not valid Unicode. */
 function decode(bytes: Uint8Array, encoding: string | undefined): string {
   try {
     return decodeFile(bytes);
