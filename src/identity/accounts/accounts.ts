@@ -5,11 +5,11 @@ import type { Clock } from '../../telemetry/clock.js';
 import type { AccountFacts, AccountLink, AccountSource, Admission, Claimant } from '../sources.js';
 import { AccountError, propertyOf, quoted, type Account, type AccountFields } from './account.js';
 import { resolveAccount } from './resolve-account.js';
-import { KeyOwners, indexedKeys, usernameKey } from './claims.js';
+import { KeyOwners, indexedKeys, usernameKey } from './unique-keys.js';
 import type { ImportOptions, ImportSummary } from './import/import-accounts.js';
 import { declared, type PropertyRules } from './property-rules.js';
 import { AccountRecords, recordOf, retryOnConflict, type AccountRecord } from './records.js';
-import { applyFields } from './revise.js';
+import { applyFields } from './apply-fields.js';
 
 export interface AccountQuery {
   /** Part of a user name, address, name, group, property value or linked id, in any letter case. */

@@ -4,8 +4,8 @@ import type { Entry, Store } from '../../store/store.js';
 import { digest } from '../../text/secrets.js';
 import { accountNote, type AccountLink } from '../sources.js';
 import type { Account } from './account.js';
-import { indexedKeys } from './claims.js';
-import { canonicalLink } from './revise.js';
+import { indexedKeys } from './unique-keys.js';
+import { canonicalLink } from './apply-fields.js';
 
 /** How many accounts are handled between two turns of the event loop. */
 export const ACCOUNTS_PER_BATCH = 1000;

@@ -2,9 +2,9 @@ import { domainToASCII } from 'node:url';
 import type { AccountSettings } from '../../config/schema/accounts.js';
 import type { Admission, Claimant } from '../sources.js';
 import { AccountError, quoted } from './account.js';
-import { emailKey, linkKey, usernameKey } from './claims.js';
+import { emailKey, linkKey, usernameKey } from './unique-keys.js';
 import { recordOf, type AccountRecord, type AccountRecords } from './records.js';
-import { isAddress, isUsableName, applyFields } from './revise.js';
+import { isAddress, isUsableName, applyFields } from './apply-fields.js';
 
 const refused = (reason: string): Admission => ({ kind: 'refused', reason });
 

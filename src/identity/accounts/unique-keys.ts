@@ -1,5 +1,5 @@
 import { propertyOf, quoted, type Account, type Link } from './account.js';
-import { canonicalLink } from './revise.js';
+import { canonicalLink } from './apply-fields.js';
 
 // A unique key is a string that only one account may have: for its name, address, a link or a unique property.
 

@@ -1,10 +1,10 @@
 // Imports accounts from a CSV or JSON file: reads every row, checks them all, then saves all or none.
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { AccountError, quoted, type AccountFields } from '../account.js';
-import { KeyOwners, usernameKey } from '../claims.js';
+import { KeyOwners, usernameKey } from '../unique-keys.js';
 import { declared, type PropertyRules } from '../property-rules.js';
 import { ACCOUNTS_PER_BATCH, recordOf, retryOnConflict, type AccountRecord, type AccountRecords } from '../records.js';
-import { applyFields } from '../revise.js';
+import { applyFields } from '../apply-fields.js';
 import { Columns } from './columns.js';
 import { readRows } from './read-file.js';
 
