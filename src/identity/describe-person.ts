@@ -1,7 +1,7 @@
 import type { SiteSettings } from '../config/settings.js';
 import { whyOmitted } from './omitted-claims.js';
 import type { Attributes, Person } from './person.js';
-import type { AccountFacts, ListedGroups } from './sources.js';
+import type { AccountFacts, DirectoryGroups } from './sources.js';
 
 const EMAIL_ATTRIBUTES = ['mail', 'email', 'emailAddress'];
 const NAME_ATTRIBUTES = ['displayName', 'name', 'cn'];
@@ -18,7 +18,7 @@ export interface PersonInputs {
   readonly attributes: Attributes;
   readonly account?: AccountFacts;
   /** From the directory. */
-  readonly listed?: ListedGroups;
+  readonly listed?: DirectoryGroups;
 }
 
 export type DescribePerson = (inputs: PersonInputs) => Person;

@@ -2,7 +2,7 @@ import type { AccountSettings } from '../config/schema/accounts.js';
 import type { Attributes } from './person.js';
 
 /** A person's identity as a login server reported it. */
-export interface Claimant {
+export interface ExternalIdentity {
   /** The server's URL or issuer. */
   readonly provider: string;
   /** Their id there. */
@@ -28,19 +28,19 @@ export interface AccountFacts {
 }
 
 /** The result of finding, linking or creating the account for a sign-in. */
-export type Admission =
+export type AccountMatch =
   | { readonly kind: 'admitted'; readonly link: AccountLink; readonly how: 'found' | 'linked' | 'created' }
   | { readonly kind: 'refused'; readonly reason: string };
 
 export interface AccountSource {
-  admit(identity: Claimant, settings: AccountSettings): Promise<Admission>;
+  admit(identity: ExternalIdentity, settings: AccountSettings): Promise<AccountMatch>;
   resolve(link: AccountLink): Promise<AccountFacts | undefined>;
 }
 
-/** The invalidation that is announced when one account changes or, with no id, when any may have. */
+/** The invalidation note that is announced when one account changes or, with no id, when any may have. */
 export const accountNote = (id = ''): string => `account ${id}`;
 
-export interface ListedGroups {
+export interface DirectoryGroups {
   readonly groups: readonly string[];
   /** Why there may be further groups. */
   readonly incomplete?: string;
@@ -53,5 +53,5 @@ export const falseUnless = (unknown: string | undefined): Truth => (unknown === 
 
 export interface GroupSource {
   /** Valid until `staleAt` on the monotonic clock. Rejects when the lookup fails. */
-  groupsOf(user: string): Promise<ListedGroups & { readonly staleAt: number }>;
+  groupsOf(user: string): Promise<DirectoryGroups & { readonly staleAt: number }>;
 }

@@ -5,7 +5,7 @@ import { MASTER_SECRET } from './keyring.js';
 import { BATCH, checkKeys, isKey, KEPT_NOTES } from './limits.js';
 import { openEnvironment, type Environment } from './lmdb-environment.js';
 import { StaleLockError, StoreReplacedError, type StoreFiles } from './store-files.js';
-import { StoreError, type Change, type News, type Store, type Table } from './store.js';
+import { StoreError, type Change, type InvalidationBatch, type Store, type Table } from './store.js';
 
 /** How a write waits for a process that is opening the store to correct the lock file. */
 const [STALE_LOCK_PAUSE, STALE_LOCK_ATTEMPTS] = [20, 150];
@@ -88,7 +88,7 @@ export class EmbeddedStore implements Store {
     });
   }
 
-  news(cursor: string | undefined): Promise<News> {
+  news(cursor: string | undefined): Promise<InvalidationBatch> {
     return this.#read(() => {
       this.#hasAccounts = this.#count('accounts') > 0;
       const [seen, last] = [Number(cursor), this.#lastNote()];

@@ -6,7 +6,7 @@ import type { Log } from '../telemetry/log.js';
 import { describeError } from '../text/describe-error.js';
 import { EmbeddedStore } from './embedded.js';
 import { StoreReplacedError, statIfPresent } from './store-files.js';
-import { StoreError, type Change, type News, type Store, type Table } from './store.js';
+import { StoreError, type Change, type InvalidationBatch, type Store, type Table } from './store.js';
 
 /** The data file must be unchanged for this long, so that a copy has finished and all workers closed it. */
 const SETTLE_TIME = 1000;
@@ -51,7 +51,7 @@ export class ReopeningStore implements Store {
     return this.#use((store) => store.commit(change));
   }
 
-  async news(cursor: string | undefined): Promise<News> {
+  async news(cursor: string | undefined): Promise<InvalidationBatch> {
     const prefix = `${this.#generation} `;
     const isKnown = cursor?.startsWith(prefix) === true;
     try {

@@ -38,7 +38,7 @@ export interface Change {
   readonly announce?: readonly string[];
 }
 
-export interface News {
+export interface InvalidationBatch {
   readonly cursor: string;
   /** `undefined` when some were missed, or the cursor is unknown: drop everything that was cached. */
   readonly notes: readonly string[] | undefined;
@@ -54,7 +54,7 @@ export interface Store {
   /** All or nothing, and safe from a crash of this process once it resolves. False when an expectation failed. */
   commit(change: Change): Promise<boolean>;
   /** The notes that were announced after the cursor. */
-  news(cursor: string | undefined): Promise<News>;
+  news(cursor: string | undefined): Promise<InvalidationBatch>;
   /** Removes expired entries and returns their number. */
   sweep(table: Table): Promise<number>;
   close(): Promise<void>;

@@ -2,7 +2,7 @@
 import type { AccountSettings } from '../../config/schema/accounts.js';
 import type { Store } from '../../store/store.js';
 import type { Clock } from '../../telemetry/clock.js';
-import type { AccountFacts, AccountLink, AccountSource, Admission, Claimant } from '../sources.js';
+import type { AccountFacts, AccountLink, AccountSource, AccountMatch, ExternalIdentity } from '../sources.js';
 import { AccountError, propertyOf, quoted, type Account, type AccountFields } from './account.js';
 import { resolveAccount } from './resolve-account.js';
 import { KeyOwners, indexedKeys, usernameKey } from './unique-keys.js';
@@ -29,7 +29,7 @@ export class Accounts implements AccountSource {
     this.#records = new AccountRecords(store);
   }
 
-  admit(identity: Claimant, settings: AccountSettings): Promise<Admission> {
+  admit(identity: ExternalIdentity, settings: AccountSettings): Promise<AccountMatch> {
     return retryOnConflict(() => resolveAccount(this.#records, identity, settings, this.clock()));
   }
 

@@ -1,14 +1,14 @@
 import { domainToASCII } from 'node:url';
 import type { AccountSettings } from '../../config/schema/accounts.js';
-import type { Admission, Claimant } from '../sources.js';
+import type { AccountMatch, ExternalIdentity } from '../sources.js';
 import { AccountError, quoted } from './account.js';
 import { emailKey, linkKey, usernameKey } from './unique-keys.js';
 import { recordOf, type AccountRecord, type AccountRecords } from './records.js';
 import { isAddress, isUsableName, applyFields } from './apply-fields.js';
 
-const refused = (reason: string): Admission => ({ kind: 'refused', reason });
+const refused = (reason: string): AccountMatch => ({ kind: 'refused', reason });
 
-const matched = ({ id, epoch, account }: AccountRecord, how: 'found' | 'linked' | 'created'): Admission =>
+const matched = ({ id, epoch, account }: AccountRecord, how: 'found' | 'linked' | 'created'): AccountMatch =>
   account.disabled
     ? refused(`The account ${quoted(account.username)} is disabled.`)
     : { kind: 'admitted', link: { id, epoch }, how };
@@ -16,10 +16,10 @@ const matched = ({ id, epoch, account }: AccountRecord, how: 'found' | 'linked' 
 /** One attempt to find, link or create the identity's account. `undefined` when another writer came first. */
 export async function resolveAccount(
   records: AccountRecords,
-  identity: Claimant,
+  identity: ExternalIdentity,
   settings: AccountSettings,
   now: number,
-): Promise<Admission | undefined> {
+): Promise<AccountMatch | undefined> {
   const linked = await records.findByKey(linkKey(identity));
   if (linked) return matched(linked, 'found');
   try {
@@ -35,10 +35,10 @@ export async function resolveAccount(
 
 async function linkOrCreate(
   records: AccountRecords,
-  identity: Claimant,
+  identity: ExternalIdentity,
   settings: AccountSettings,
   now: number,
-): Promise<Admission | undefined> {
+): Promise<AccountMatch | undefined> {
   const { provider, id, name } = identity;
   const links = [{ provider, id }];
   const addresses = addressesOf(identity, settings);
@@ -68,7 +68,7 @@ async function linkOrCreate(
 }
 
 /** The address derived from the id, which users cannot choose, and then the released one if the site trusts it. */
-function addressesOf({ provider, id, email }: Claimant, settings: AccountSettings): string[] {
+function addressesOf({ provider, id, email }: ExternalIdentity, settings: AccountSettings): string[] {
   const own = id.includes('@') ? id : `${id}@${settings.email_domain ?? `noreply.${new URL(provider).hostname}`}`;
   return (settings.match_released_email && email ? [own, email] : [own]).filter(isAddress);
 }

@@ -3,7 +3,7 @@ import { EqualityFilter, NoSuchObjectError, type Filter } from 'ldapts';
 import type { LdapSettings } from '../../config/schema/ldap.js';
 import type { Clock } from '../../telemetry/clock.js';
 import type { Log } from '../../telemetry/log.js';
-import { falseUnless, type GroupSource, type ListedGroups, type Truth } from '../sources.js';
+import { falseUnless, type GroupSource, type DirectoryGroups, type Truth } from '../sources.js';
 import { LookupCache } from './lookup-cache.js';
 import type { Connection } from './connection.js';
 import { listsAny, parseFilter, userFilter } from './filters.js';
@@ -31,7 +31,7 @@ export class Directory implements GroupSource {
     this.#results = new LookupCache(services.clock);
   }
 
-  async groupsOf(user: string): Promise<ListedGroups & { readonly staleAt: number }> {
+  async groupsOf(user: string): Promise<DirectoryGroups & { readonly staleAt: number }> {
     const { groups, incomplete, staleAt } = await this.#person(user);
     return { groups, staleAt, ...(incomplete && { incomplete }) };
   }

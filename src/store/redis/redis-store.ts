@@ -3,7 +3,7 @@ import { z } from 'zod';
 import type { RedisSettings } from '../../config/schema/store.js';
 import type { Clock } from '../../telemetry/clock.js';
 import { BATCH, checkKeys } from '../limits.js';
-import { StoreError, type Change, type News, type Store, type Table } from '../store.js';
+import { StoreError, type Change, type InvalidationBatch, type Store, type Table } from '../store.js';
 import { RedisConnection } from './connection.js';
 import { COMMIT_KEYS, stepsOf } from './steps.js';
 
@@ -71,7 +71,7 @@ export class RedisStore implements Store {
   }
 
   /** A cursor holds the connection's id, the time at which the data was created, and the id of the last note seen. */
-  async news(cursor: string | undefined): Promise<News> {
+  async news(cursor: string | undefined): Promise<InvalidationBatch> {
     const [, seen = NO_NOTE] = / (\d{1,17}-\d{1,17})$/.exec(cursor ?? '') ?? [];
     const [createdAt, notes] = await this.connection.run('readNotes', ['notes'], [seen], REPLIES.notes);
     const cursorAt = (note: Note | undefined): string => `${this.connection.id} ${createdAt} ${note?.[0]}`;
