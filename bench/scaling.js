@@ -173,12 +173,12 @@ const PARSERS = {
 };
 
 function parseHtaccess(text) {
-  const { fault } = parseFile(
+  const { error } = parseFile(
     text,
     { root: '/www', urlPrefix: '', dialect: 'apache', remap: {}, readable: [], headers: [], defines: [] },
     {},
   );
-  if (fault) throw new Error(fault.text);
+  if (error) throw new Error(error.text);
 }
 
 /** Processor time, which other work on the machine disturbs less than it does the clock. */

@@ -1,11 +1,11 @@
 import type { Condition } from '../config/schema/rules.js';
 import { whyOmitted } from '../identity/omitted-claims.js';
 import type { Person } from '../identity/person.js';
-import { falseUnless, type Truth } from '../identity/sources.js';
+import { falseOrUnknown, type TriState } from '../identity/sources.js';
 import { inNetworks } from '../http/address.js';
 
 /** Undefined if the identity or address that it needs is missing. `not` never turns undefined or unknown into true. */
-export type ConditionTest = (person: Person | undefined, address: string) => Truth | undefined;
+export type ConditionTest = (person: Person | undefined, address: string) => TriState | undefined;
 
 export const isSignedIn: ConditionTest = (person) => (person ? true : undefined);
 
@@ -30,7 +30,7 @@ export function compileCondition({
     (person) =>
       names.has(person.user) ||
       (groups !== undefined &&
-        (groups.some((group) => person.groups.has(group)) || falseUnless(person.groupsIncomplete))),
+        (groups.some((group) => person.groups.has(group)) || falseOrUnknown(person.groupsIncomplete))),
   );
 }
 
@@ -38,13 +38,13 @@ function hasAttribute([name, wanted]: [string, readonly string[]]): ConditionTes
   const values = new Set(wanted);
   return memoiseByPerson(
     ({ attributes }) =>
-      attributes.get(name)?.some((value) => values.has(value)) || falseUnless(whyOmitted(attributes, name)),
+      attributes.get(name)?.some((value) => values.has(value)) || falseOrUnknown(whyOmitted(attributes, name)),
   );
 }
 
 /** A person never changes, so each is tested once however long the lists are. */
-function memoiseByPerson(test: (person: Person) => Truth): ConditionTest {
-  const cache = new WeakMap<Person, Truth>();
+function memoiseByPerson(test: (person: Person) => TriState): ConditionTest {
+  const cache = new WeakMap<Person, TriState>();
   return (person) => {
     if (!person) return undefined;
     let result = cache.get(person);
@@ -64,7 +64,7 @@ const negate =
 const combine =
   (tests: readonly ConditionTest[], decisive: boolean): ConditionTest =>
   (person, address) => {
-    let combined: Truth | undefined = !decisive;
+    let combined: TriState | undefined = !decisive;
     for (const test of tests) {
       const result = test(person, address);
       if (result === decisive) return decisive;

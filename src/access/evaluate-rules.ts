@@ -20,7 +20,7 @@ function evaluateRule(
   methodAttribute: string,
 ): Denied | undefined {
   const { source: because, renew, authnMethod } = rule;
-  const allowed = rule.admits(person, address);
+  const allowed = rule.allows(person, address);
   if (typeof allowed === 'object') {
     const text = `${because.text} cannot be decided: ${allowed.unknown}`;
     return { kind: 'refuse', status: 403, because: { ...because, text } };

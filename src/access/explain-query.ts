@@ -80,8 +80,8 @@ export async function simulateLogin(
   const properties = new Map(Object.entries(stored?.properties ?? {}).map(([name, value]) => [name, [value]]));
   const account = stored && { ...stored, properties };
   const found = await directory?.groupsOf(account?.username ?? user);
-  const listed = { ...found, groups: [...groups, ...(found?.groups ?? [])] };
-  const person = personDescriber(site)({ subject: user, attributes, account, listed });
+  const directoryGroups = { ...found, groups: [...groups, ...(found?.groups ?? [])] };
+  const person = personDescriber(site)({ subject: user, attributes, account, directoryGroups });
 
   const isUnknown = !stored && site.accounts?.unknown_user === 'refuse';
   if (!isUnknown && !stored?.disabled) return { person };

@@ -5,7 +5,7 @@ import type { Source } from '../text/source.js';
 
 export interface Rule {
   readonly source: Source;
-  readonly admits: ConditionTest;
+  readonly allows: ConditionTest;
   /** `anyone`: the decision is the same for every visitor. */
   readonly isPublic: boolean;
   readonly isOptional: boolean;
@@ -34,7 +34,7 @@ export function compileRule(
 ): Rule {
   return {
     source: { file, line, text },
-    admits: typeof allow === 'string' ? KEYWORDS[allow] : compileCondition(allow),
+    allows: typeof allow === 'string' ? KEYWORDS[allow] : compileCondition(allow),
     isPublic: allow === 'anyone',
     isOptional: allow === 'optional',
     renew,

@@ -3,7 +3,7 @@
 import type { IncomingHttpHeaders } from 'node:http';
 import type { HtaccessOptions } from '../config/schema/htaccess.js';
 import type { Person } from '../identity/person.js';
-import type { Truth } from '../identity/sources.js';
+import type { TriState } from '../identity/sources.js';
 import type { Clock } from '../telemetry/clock.js';
 import type { Log } from '../telemetry/log.js';
 import type { Source } from '../text/source.js';
@@ -30,9 +30,9 @@ export interface TreeSettings extends HtaccessOptions {
 
 /** The cached look-ups behind `Require ldap-group`, `ldap-attribute` and `ldap-filter`. Each rejects on failure. */
 export interface DirectoryLookups {
-  inGroup(user: string, groupDn: string): Promise<Truth>;
-  hasAttribute(user: string, name: string, value: string): Promise<Truth>;
-  matchesFilter(user: string, filter: string): Promise<Truth>;
+  inGroup(user: string, groupDn: string): Promise<TriState>;
+  hasAttribute(user: string, name: string, value: string): Promise<TriState>;
+  matchesFilter(user: string, filter: string): Promise<TriState>;
 }
 
 export interface TreeServices {

@@ -2,7 +2,7 @@ import { detached } from '../text/memoise.js';
 import type { Source } from '../text/source.js';
 import { AwaitedResults, type ResultKind } from './awaited-results.js';
 import type { TreeRequest, TreeServices, TreeSettings } from './contract.js';
-import { Budget, fail, Fault, Suspended } from './fault.js';
+import { Budget, fail, EngineError, Suspended } from './fault.js';
 import type { Disk } from './htaccess/disk/disk.js';
 import type { Entry } from './htaccess/disk/entry.js';
 import type { FileKind, Parsed, Parser } from './htaccess/disk/file-kind.js';
@@ -132,7 +132,7 @@ export class EvaluationContext {
     this.countedEntries.add(entry);
     if (this.bytesRead > MAX_BYTES_PER_REQUEST) fail('The files that this request needs are too large together.');
     const parsed = this.loader.read(entry, kind, parser, cost);
-    if (parsed instanceof Fault) throw parsed;
+    if (parsed instanceof EngineError) throw parsed;
     this.usedFiles.add(parsed);
     return parsed.value;
   }
@@ -154,6 +154,6 @@ export class EvaluationContext {
   /** Denies the request with an error that names a file but no line. */
   failAt(file: string, message: string, status?: number): never {
     this.at = { file, text: '' };
-    throw new Fault(message, status);
+    throw new EngineError(message, status);
   }
 }

@@ -1,7 +1,7 @@
 import { MAX_EXPANSION_LENGTH, MAX_LOOKUPS, MAX_STEPS } from './limits.js';
 
 /** Something that cannot be read, is invalid or exceeds a limit. The catcher knows the line, and denies the request. */
-export class Fault extends Error {
+export class EngineError extends Error {
   constructor(
     message: string,
     readonly status = 403,
@@ -20,7 +20,7 @@ export class Suspended extends Error {
 }
 
 export function fail(message: string): never {
-  throw new Fault(message);
+  throw new EngineError(message);
 }
 
 /**

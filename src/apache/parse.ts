@@ -8,7 +8,7 @@ import { FILES_SECTIONS } from './core-settings.js';
 import type { DirectiveScope } from './directive-scope.js';
 import { parserOf } from './directives.js';
 import { parseCondition } from './expr/parse.js';
-import { fail, Fault } from './fault.js';
+import { fail, EngineError } from './fault.js';
 import { bytesOfDirective } from './footprint.js';
 import { MAX_PARSED_BYTES } from './limits.js';
 import { Pattern, wildcard } from './pcre/pattern.js';
@@ -60,10 +60,10 @@ export function* parseInSlices(
     });
     return { value: { section }, bytes };
   } catch (error) {
-    if (!(error instanceof Fault)) throw error;
+    if (!(error instanceof EngineError)) throw error;
     const invalid = { line: cursor.at.line, text: error.message };
     return {
-      value: { section: new Section(), fault: invalid },
+      value: { section: new Section(), error: invalid },
       bytes: FILE_BYTES + bytesOf(text) + bytesOf(invalid.text),
     };
   }

@@ -55,7 +55,7 @@ export class Section {
 export interface ParsedFile {
   readonly section: Section;
   /** Why the file is invalid: the line's number, with the message as its text. */
-  readonly fault?: Line;
+  readonly error?: Line;
 }
 
 /** A section with the file that it came from. Files with the same text share their sections, but not their layers. */

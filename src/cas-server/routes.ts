@@ -12,7 +12,7 @@ import { proxy } from './proxy.js';
 import type { Realm } from './realm.js';
 import { appLogout } from './sfu.js';
 import { signUp } from './sign-up.js';
-import { plainValidation, validation } from './validate.js';
+import { validateCas1, validationHandler } from './validate.js';
 
 export const BASE_PATH = '/cas';
 const METHODS = ['GET', 'HEAD', 'POST'];
@@ -21,17 +21,17 @@ const STANDARD: Record<string, Handler> = {
   login,
   logout,
   proxy,
-  validate: plainValidation,
-  serviceValidate: validation({}),
-  proxyValidate: validation({ proxyTickets: true }),
-  'p3/serviceValidate': validation({ attributes: true }),
-  'p3/proxyValidate': validation({ attributes: true, proxyTickets: true }),
+  validate: validateCas1,
+  serviceValidate: validationHandler({}),
+  proxyValidate: validationHandler({ proxyTickets: true }),
+  'p3/serviceValidate': validationHandler({ attributes: true }),
+  'p3/proxyValidate': validationHandler({ attributes: true, proxyTickets: true }),
 };
 
 const SFU: Record<string, Handler> = {
-  validate: validation({ attributes: true }),
-  servicevalidate: validation({ attributes: true }),
-  proxyvalidate: validation({ attributes: true, proxyTickets: true }),
+  validate: validationHandler({ attributes: true }),
+  servicevalidate: validationHandler({ attributes: true }),
+  proxyvalidate: validationHandler({ attributes: true, proxyTickets: true }),
   applogout: appLogout,
 };
 

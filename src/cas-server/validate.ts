@@ -43,7 +43,7 @@ function attributesOf({ session, fromNewLogin }: Ticket, { authtype }: SfuFields
 }
 
 /** Ticket validation in CAS 2.0 and 3.0. */
-export const validation = (endpoint: Endpoint): Handler =>
+export const validationHandler = (endpoint: Endpoint): Handler =>
   serviceResponseHandler('authentication', async (exchange) => {
     const { sfuFields, ...ticket } = validateTicket(exchange, endpoint);
     return {
@@ -56,7 +56,7 @@ export const validation = (endpoint: Endpoint): Handler =>
   });
 
 /** Ticket validation in CAS 1.0, whose response is plain text. */
-export function plainValidation(exchange: Exchange): void {
+export function validateCas1(exchange: Exchange): void {
   let body = 'no\n\n';
   try {
     body = `yes\n${validateTicket(exchange, {}).session.user.name}\n`;

@@ -2,7 +2,7 @@ import type { Command } from 'commander';
 import { explain, type Explanation } from '../access/explain.js';
 import { findSite, ExplainQueryError, OUTSIDE_ADDRESS, type ExplainQuery } from '../access/explain-query.js';
 import { compilePolicy } from '../access/policy.js';
-import { whereIs } from '../text/source.js';
+import { formatLocation } from '../text/source.js';
 import { loadSettings } from '../config/load.js';
 import type { Settings } from '../config/settings.js';
 import { Accounts } from '../identity/accounts/accounts.js';
@@ -59,8 +59,8 @@ function format({ url, method, address, user, groups, summary, because, trace }:
     '',
     `Request  ${method} ${url} from ${address}`,
     ...(user === undefined ? [] : [`Groups   ${groups.join(', ') || '(none)'}`]),
-    `Because  ${whereIs(because)}: ${because.text}`,
-    ...others.map((source, index) => `${index === 0 ? 'Also' : '    '}     ${whereIs(source)}: ${source.text}`),
+    `Because  ${formatLocation(because)}: ${because.text}`,
+    ...others.map((source, index) => `${index === 0 ? 'Also' : '    '}     ${formatLocation(source)}: ${source.text}`),
   ];
   return lines.map(printable).join('\n');
 }

@@ -3,7 +3,7 @@ import { InvalidArgumentError, Option, type Command } from 'commander';
 import { loadSettings } from '../config/load.js';
 import { SessionRepository, type StoredSession } from '../session/repository.js';
 import { POLL_INTERVAL } from '../session/invalidation-feed.js';
-import { beginRevocation, endInSteps, searchSessions, summarise, type SessionQuery } from '../session/search.js';
+import { beginRevocation, endInBatches, searchSessions, summarise, type SessionQuery } from '../session/search.js';
 import { configOption, jsonOption } from './options.js';
 import { pluralise, formatTable, printableJson } from './terminal.js';
 import { auditCommand, withStore } from './with-store.js';
@@ -84,7 +84,7 @@ async function revoke(
   const { length: revoked } = found;
   if (id !== undefined && revoked > 1)
     throw new Error(`${revoked} ids start with ${id}, so none was revoked. Give more.`);
-  await endInSteps(found, repository);
+  await endInBatches(found, repository);
   auditCommand('sessions-revoked', { id, user, site, all, revoked });
   // Gives running workers time to poll the invalidation feed before success is reported.
   await sleep(POLL_INTERVAL * 1.5);

@@ -41,13 +41,13 @@ const ENDPOINTS = new Map<string, Endpoint>([
     PROXY_CALLBACK_PATH,
     only(
       [...READ, 'POST'],
-      (exchange, { cas }) => (cas?.verifier.proxying ?? notFound()).receiveTicket(exchange),
+      (exchange, { cas }) => (cas?.validator.proxying ?? notFound()).receiveTicket(exchange),
       true,
     ),
   ],
   [
     '/_casgate/proxy-ticket',
-    only(['POST'], (exchange, { cas }) => (cas?.verifier.proxying ?? notFound()).answerTicketRequest(exchange), true),
+    only(['POST'], (exchange, { cas }) => (cas?.validator.proxying ?? notFound()).handleTicketRequest(exchange), true),
   ],
 ]);
 

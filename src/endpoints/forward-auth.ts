@@ -9,8 +9,8 @@ import type { Exchange } from '../http/exchange.js';
 import { queryValues } from '../http/query.js';
 import { filterHeaders, withoutHeaders, type RawHeaders } from '../http/raw-headers.js';
 import { STATE_PARAMETER } from '../login/attempt-state.js';
-import { hasTriedSilently, keepsCookies } from '../login/browser-cookies.js';
-import { readReturn } from '../login/cas/service-url.js';
+import { hasTriedGatewayLogin, keepsCookies } from '../login/browser-cookies.js';
+import { readCasReturn } from '../login/cas/service-url.js';
 import { sendText } from '../pages/layout.js';
 import { readOriginalRequest } from './forward-auth-request.js';
 
@@ -49,18 +49,18 @@ const carriesAttempt = ({ target }: Exchange): boolean => queryValues(target.sea
 
 /** Whether a request that the rules allow is a return from CAS, or its logout message, and so not the app's. */
 function comesFromCas(exchange: Exchange, { settings: { cas } }: Site): boolean {
-  const found = cas && readReturn(exchange, undefined);
+  const found = cas && readCasReturn(exchange, undefined);
   if (!found) return false;
   if (found.from !== 'own') return found.from === 'link' && exchange.isRead && !cas.preserve_ticket;
   // A browser's own POST brings cookies. One that keeps none has had its gateway login, and is shown the page.
   if (!exchange.isRead) return exchange.method === 'POST' && !keepsCookies(exchange);
-  return !found.attempt.mode.gateway || hasTriedSilently(exchange);
+  return !found.attempt.mode.gateway || hasTriedGatewayLogin(exchange);
 }
 
 /** Single logout may name a ticket that is left to the app. False if the session had to end. */
 async function recordTicket(exchange: Exchange, { cas }: Site, visitor: Visitor): Promise<boolean> {
   const session = visitor.session ?? visitor.outageSession;
-  const found = cas && session && readReturn(exchange, undefined);
+  const found = cas && session && readCasReturn(exchange, undefined);
   return !found || cas.recordTicket(exchange, found, session);
 }
 

@@ -1,5 +1,5 @@
-import { cookiesAreOff } from '../login/failures.js';
-import { FORM_FIELD, formIsGone } from '../login/kept-forms.js';
+import { cookiesNeededError } from '../login/failures.js';
+import { FORM_FIELD, formGoneError } from '../login/kept-forms.js';
 import { sendPage, sendRedirect } from '../pages/layout.js';
 import { keptFormPage } from '../pages/messages.js';
 import type { Exchange } from '../http/exchange.js';
@@ -37,7 +37,7 @@ export async function login(exchange: Exchange, site: Site, visitor: Visitor): P
 export function continueLogin(exchange: Exchange, _site: Site, { person, outage }: Visitor): void {
   if (outage) throw outage;
   const returnTo = returnTarget(exchange);
-  if (!person) throw cookiesAreOff(exchange, returnTo);
+  if (!person) throw cookiesNeededError(exchange, returnTo);
   sendRedirect(exchange.response, exchange.urlOf(returnTo));
 }
 
@@ -53,8 +53,8 @@ export async function offerKeptForm(exchange: Exchange, site: Site, { person, ou
   const id = parametersOf(exchange).get('id') ?? '';
   const target = returnTarget(exchange);
   const action = exchange.urlOf(target);
-  if (!(await site.keptForms.isWaiting(exchange, id, target))) throw formIsGone(action);
-  if (!person) throw cookiesAreOff(exchange, target);
+  if (!(await site.keptForms.isWaiting(exchange, id, target))) throw formGoneError(action);
+  if (!person) throw cookiesNeededError(exchange, target);
   const offer = {
     user: person.user,
     path: target.path,

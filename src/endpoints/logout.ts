@@ -1,4 +1,4 @@
-import { markTriedSilently, sessionCookie } from '../login/browser-cookies.js';
+import { markGatewayLoginTried, sessionCookie } from '../login/browser-cookies.js';
 import { sendPage, sendRedirect } from '../pages/layout.js';
 import { signedOutPage } from '../pages/messages.js';
 import type { Exchange } from '../http/exchange.js';
@@ -30,7 +30,7 @@ export async function logout(exchange: Exchange, site: Site): Promise<void> {
   await endOwnSessions(exchange, site);
   exchange.clearCookie(sessionCookie(exchange.origin));
   // Or the next optional page would sign them straight back in.
-  markTriedSilently(exchange);
+  markGatewayLoginTried(exchange);
 
   const serverLogout = provider.logoutUrl(exchange);
   // SFU's logout page itself asks whether to end the single sign-on.

@@ -1,4 +1,4 @@
-import { whereIs } from '../text/source.js';
+import { formatLocation } from '../text/source.js';
 import type { Outcome } from '../http/exchange.js';
 import type { IncomingRequest } from '../http/request.js';
 import type { Log } from '../telemetry/log.js';
@@ -27,7 +27,7 @@ export function logWhenDone({ request, response, id, outcome, client, origin }: 
       ms: Math.round((performance.now() - startedAt) * 10) / 10,
       user: outcome.user,
       decision: outcome.decision,
-      rule: outcome.rule && whereIs(outcome.rule),
+      rule: outcome.rule && formatLocation(outcome.rule),
       reason: outcome.reason,
     };
     log.info(fields, 'request');

@@ -1,7 +1,7 @@
 import { ADMIN_PATH } from '../access/admin-rule.js';
 import type { Denied, Refused } from '../access/decision.js';
 import type { ErrorDocument } from '../apache/contract.js';
-import { whereIs } from '../text/source.js';
+import { formatLocation } from '../text/source.js';
 import { sendFile } from '../backend/static/send-file.js';
 import { sendRedirect, sendText } from '../pages/layout.js';
 import { refusedMessage } from '../pages/messages.js';
@@ -85,7 +85,7 @@ function reportRefusal(exchange: Exchange, site: Site, { person }: Visitor, { st
     method: exchange.method,
     path: exchange.target.path,
     status,
-    rule: whereIs(because),
+    rule: formatLocation(because),
     reason: because.text,
   };
   // The usual cause of a puzzling refusal is an attribute that the server did not release.

@@ -11,14 +11,14 @@ export async function describeVisitor(session: Session, site: Site): Promise<Vis
   const account = settings.accounts && session.account;
 
   // Without their groups a rule such as `not: { groups: … }` would let them in, so a failed lookup denies the request.
-  const listed = await extras.directory?.groupsOf(account?.username ?? subject).catch((cause: unknown) => {
+  const directoryGroups = await extras.directory?.groupsOf(account?.username ?? subject).catch((cause: unknown) => {
     throw new HttpError(503, 'Your groups cannot be looked up just now. Try again in a few minutes.', { cause });
   });
   const person = site.describePerson({
     subject,
     attributes: new Map(attributes),
     account,
-    listed,
+    directoryGroups,
   });
   const assertion = settings.assertion && (await extras.assertions?.sign(person, settings.id, settings.assertion));
   const renewAt = Math.min(assertion?.renewAt ?? Infinity, refreshAt ?? Infinity);
@@ -37,7 +37,7 @@ export async function describeVisitor(session: Session, site: Site): Promise<Vis
       ...(provider.headersFor?.(session) ?? []),
     ],
     renewAt,
-    staleAt: Math.min(listed?.staleAt ?? Infinity, services.clock.monotonic() + renewAt - services.clock()),
+    staleAt: Math.min(directoryGroups?.staleAt ?? Infinity, services.clock.monotonic() + renewAt - services.clock()),
   };
   site.visitors.set(session, visitor);
   return visitor;

@@ -2,7 +2,7 @@ import type { Settings } from '../config/settings.js';
 import { Accounts } from '../identity/accounts/accounts.js';
 import type { LoginServices } from '../login/provider.js';
 import { SessionRepository } from '../session/repository.js';
-import { endInSteps, searchSessions } from '../session/search.js';
+import { endInBatches, searchSessions } from '../session/search.js';
 import { Sessions } from '../session/sessions.js';
 import { Keyring } from '../store/keyring.js';
 import { openStore } from '../store/open.js';
@@ -45,7 +45,7 @@ export async function openServices(settings: Settings, options: ServiceOptions):
 /** A backup holds sessions that have been ended since. Later ones come from a worker that recovered sooner. */
 async function endSessionsBefore(time: number, repository: SessionRepository): Promise<void> {
   const sessions = await searchSessions(repository, {});
-  await endInSteps(
+  await endInBatches(
     sessions.filter(({ record }) => record.createdAt <= time),
     repository,
   );

@@ -1,5 +1,5 @@
 import type { LoginMode } from '../access/decision.js';
-import { hasTriedSilently, markTriedSilently } from '../login/browser-cookies.js';
+import { hasTriedGatewayLogin, markGatewayLoginTried } from '../login/browser-cookies.js';
 import { sendJson, sendPage } from '../pages/layout.js';
 import { signInPage } from '../pages/messages.js';
 import { bearerToken } from '../http/bearer.js';
@@ -62,13 +62,13 @@ const nothingWasSaved = (href: string): HttpError =>
 
 /** On a page where login is optional: whether this is a browser that may be signed in at the login server. */
 export function needsGatewayLogin(exchange: Exchange, visitor: Visitor): boolean {
-  if (visitor.person || visitor.outage || exchange.method !== 'GET' || hasTriedSilently(exchange)) return false;
+  if (visitor.person || visitor.outage || exchange.method !== 'GET' || hasTriedGatewayLogin(exchange)) return false;
   return wantsPage(exchange) && !CRAWLER.test(exchange.request.headers['user-agent'] ?? '');
 }
 
 /** Redirects to the login server with `gateway`, which signs in whoever is known there and asks nobody else. */
 export function beginGatewayLogin(exchange: Exchange, { provider }: Pick<Site, 'provider'>): void | Promise<void> {
-  markTriedSilently(exchange);
+  markGatewayLoginTried(exchange);
   exchange.outcome.decision = 'try-sign-in';
   return provider.begin(exchange, { returnTo: exchange.target, mode: { gateway: true } });
 }

@@ -1,7 +1,7 @@
 import type { SiteSettings } from '../config/settings.js';
 import { whyOmitted } from './omitted-claims.js';
 import type { Attributes, Person } from './person.js';
-import type { AccountFacts, DirectoryGroups } from './sources.js';
+import type { AccountProfile, DirectoryGroups } from './sources.js';
 
 const EMAIL_ATTRIBUTES = ['mail', 'email', 'emailAddress'];
 const NAME_ATTRIBUTES = ['displayName', 'name', 'cn'];
@@ -16,9 +16,9 @@ export interface PersonInputs {
   /** The id that the login server gave. */
   readonly subject: string;
   readonly attributes: Attributes;
-  readonly account?: AccountFacts;
+  readonly account?: AccountProfile;
   /** From the directory. */
-  readonly listed?: DirectoryGroups;
+  readonly directoryGroups?: DirectoryGroups;
 }
 
 export type DescribePerson = (inputs: PersonInputs) => Person;
@@ -31,10 +31,13 @@ export function personDescriber({ groups: settings, oauth2 }: Pick<SiteSettings,
     for (const member of members) configuredGroups.set(member, [...(configuredGroups.get(member) ?? []), group]);
   }
 
-  return ({ subject, attributes: released, account, listed }) => {
+  return ({ subject, attributes: released, account, directoryGroups }) => {
     const user = account?.username ?? subject;
     const attributes = account?.properties.size ? new Map([...released, ...account.properties]) : released;
-    const named = [...groupAttributes.flatMap((name) => attributes.get(name) ?? []), ...(listed?.groups ?? [])];
+    const named = [
+      ...groupAttributes.flatMap((name) => attributes.get(name) ?? []),
+      ...(directoryGroups?.groups ?? []),
+    ];
     const groups = new Set([
       ...(configuredGroups.get(user) ?? []),
       ...(account?.groups ?? []),
@@ -44,7 +47,7 @@ export function personDescriber({ groups: settings, oauth2 }: Pick<SiteSettings,
     groups.delete('');
     const email = account?.email ?? releasedEmail(attributes);
     const groupsIncomplete =
-      groupAttributes.map((name) => whyOmitted(released, name)).find(Boolean) ?? listed?.incomplete;
+      groupAttributes.map((name) => whyOmitted(released, name)).find(Boolean) ?? directoryGroups?.incomplete;
     return { user, groups, groupsIncomplete, attributes, email, name: account?.name ?? releasedName(attributes) };
   };
 }

@@ -19,7 +19,7 @@ export interface AccountLink {
   readonly epoch: number;
 }
 
-export interface AccountFacts {
+export interface AccountProfile {
   readonly username: string;
   readonly email: string;
   readonly name?: string;
@@ -33,8 +33,8 @@ export type AccountMatch =
   | { readonly kind: 'refused'; readonly reason: string };
 
 export interface AccountSource {
-  admit(identity: ExternalIdentity, settings: AccountSettings): Promise<AccountMatch>;
-  resolve(link: AccountLink): Promise<AccountFacts | undefined>;
+  findOrCreate(identity: ExternalIdentity, settings: AccountSettings): Promise<AccountMatch>;
+  resolve(link: AccountLink): Promise<AccountProfile | undefined>;
 }
 
 /** The invalidation note that is announced when one account changes or, with no id, when any may have. */
@@ -47,9 +47,9 @@ export interface DirectoryGroups {
 }
 
 /** True, false, or unknown with the reason. An unknown result satisfies neither a condition nor its negation. */
-export type Truth = boolean | { readonly unknown: string };
+export type TriState = boolean | { readonly unknown: string };
 
-export const falseUnless = (unknown: string | undefined): Truth => (unknown === undefined ? false : { unknown });
+export const falseOrUnknown = (unknown: string | undefined): TriState => (unknown === undefined ? false : { unknown });
 
 export interface GroupSource {
   /** Valid until `staleAt` on the monotonic clock. Rejects when the lookup fails. */

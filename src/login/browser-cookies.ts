@@ -51,8 +51,8 @@ export function isLoginLoop(exchange: Exchange): boolean {
 }
 
 // This cookie records that a gateway login (`prompt=none` in OpenID Connect) was tried, so that it is not repeated.
-export const hasTriedSilently = (exchange: Exchange): boolean => exchange.cookies(TRIED_COOKIE).length > 0;
-export const markTriedSilently = (exchange: Exchange): void => exchange.setCookie(TRIED_COOKIE, '1', TRIED_SECONDS);
+export const hasTriedGatewayLogin = (exchange: Exchange): boolean => exchange.cookies(TRIED_COOKIE).length > 0;
+export const markGatewayLoginTried = (exchange: Exchange): void => exchange.setCookie(TRIED_COOKIE, '1', TRIED_SECONDS);
 export const clearGatewayLoginTried = (exchange: Exchange): void => exchange.clearCookie(TRIED_COOKIE);
 
 /** One of 16 cookies, so that tabs rarely share one and no number of them can overflow the headers. */

@@ -52,7 +52,7 @@ async function storeSession(exchange: Exchange, login: FinishedLogin, context: L
   const watch = { ...login.watch, keys: watched };
 
   // If the server accepted this ticket twice, `change` would take its index entry from the session that has it.
-  if (earlier && startedWithoutSession && (await sessions.ledger.findAll(record.logoutKeys)).length === 0) {
+  if (earlier && startedWithoutSession && (await sessions.repository.findAll(record.logoutKeys)).length === 0) {
     // Replacing the other tab's session would make that tab sign in again.
     await sessions.change(earlier.id, (stored) => ({ ...stored, logoutKeys: keysWith(stored) }));
     return confirmLogin(

@@ -26,7 +26,7 @@ export async function confirmLogin(
 ): Promise<void> {
   const { sessions } = context.services;
   const { id, record } = session;
-  const found = await sessions.ledger.logouts.since(cursor, [
+  const found = await sessions.repository.logouts.since(cursor, [
     ...keys,
     ...record.logoutKeys,
     ...revocationKeysOf(record),
@@ -40,7 +40,7 @@ export async function confirmLogin(
   }
   // The logout may have come before this ticket was linked to the browser's earlier sessions.
   const ticketKeys = record.logoutKeys.slice(-1);
-  if ((await sessions.ledger.logouts.since(cursor, ticketKeys)) === 'announced')
+  if ((await sessions.repository.logouts.since(cursor, ticketKeys)) === 'announced')
     await sessions.logOutTickets(ticketKeys, exchange.id);
   const error = new LoggedOutError();
   reportRefusedLogin(exchange, record.subject, error.reason, context);

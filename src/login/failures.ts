@@ -2,9 +2,9 @@ import type { Exchange } from '../http/exchange.js';
 import { HttpError } from '../http/http-error.js';
 import type { Target } from '../http/target.js';
 
-export const BEGUN_ELSEWHERE = 'the sign-in was begun by another browser';
+export const BEGUN_BY_ANOTHER_BROWSER = 'the sign-in was begun by another browser';
 
-export const cookiesAreOff = (exchange: Exchange, returnTo: Target): HttpError =>
+export const cookiesNeededError = (exchange: Exchange, returnTo: Target): HttpError =>
   new HttpError(
     403,
     'Your browser did not keep the cookie that says you signed in. Allow cookies for this site, then try again.',

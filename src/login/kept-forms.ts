@@ -13,7 +13,7 @@ import type { LoginContext } from './provider.js';
 export const FORM_PATH = '/_casgate/form';
 export const FORM_FIELD = '_casgate_form';
 const MAX_FORM_BYTES = 256 * 1024;
-const LIMITS = { table: 'kept-forms', lifetime: 30 * 60_000, most: 500 } as const;
+const LIMITS = { table: 'kept-forms', lifetime: 30 * 60_000, maxEntries: 500 } as const;
 /** Few enough that one address cannot fill the table for everyone. */
 const FORMS_PER_MINUTE = 10;
 const FORM_TYPE = /^(application\/x-www-form-urlencoded|multipart\/form-data|text\/plain)/i;
@@ -81,7 +81,7 @@ export class KeptForms {
     if (name !== FORM_FIELD) return;
     const found = isSameOrigin(exchange) ? await this.#find(exchange, id, exchange.target) : undefined;
     if (!found || (await this.#forms.take(found.secret)) === undefined)
-      throw formIsGone(exchange.urlOf(exchange.target));
+      throw formGoneError(exchange.urlOf(exchange.target));
     exchange.body = { bytes: Buffer.from(found.form.base64, 'base64'), whole: true, type: found.form.type };
   }
 
@@ -95,7 +95,7 @@ export class KeptForms {
   }
 }
 
-export const formIsGone = (href: string): HttpError =>
+export const formGoneError = (href: string): HttpError =>
   new HttpError(
     410,
     'It was sent already, waited too long or belongs to another browser. Nothing was saved just now.',

@@ -1,5 +1,5 @@
 import { releasedEmail, releasedName } from '../identity/describe-person.js';
-import type { AccountFacts, AccountLink } from '../identity/sources.js';
+import type { AccountProfile, AccountLink } from '../identity/sources.js';
 import type { Exchange } from '../http/exchange.js';
 import { HttpError } from '../http/http-error.js';
 import type { SessionRecord } from '../session/record.js';
@@ -10,7 +10,7 @@ const MAX_USER_BYTES = 1000;
 
 export interface PreparedSession {
   readonly record: SessionRecord;
-  readonly account: AccountFacts | undefined;
+  readonly account: AccountProfile | undefined;
   readonly watch: LogoutWatch;
 }
 
@@ -38,10 +38,10 @@ export async function prepareSession(
   if (Buffer.byteLength(subject) > MAX_USER_BYTES) refuse(`the user name is over ${MAX_USER_BYTES} bytes`);
 
   let link: AccountLink | undefined;
-  let account: AccountFacts | undefined;
+  let account: AccountProfile | undefined;
   if (site.accounts) {
     const email = authentication.emailUnverified ? undefined : releasedEmail(attributes);
-    const result = await services.accounts.admit(
+    const result = await services.accounts.findOrCreate(
       { provider, id: subject, email, name: releasedName(attributes) },
       site.accounts,
     );

@@ -4,7 +4,7 @@ import { openEndpoints } from '../endpoints/endpoints.js';
 import { Gateway } from '../gateway/gateway.js';
 import { openServices, type ServiceOptions, type Services } from '../gateway/services.js';
 import { startSweeping } from '../store/sweeper.js';
-import type { Readings } from '../telemetry/meter.js';
+import type { GaugeValues } from '../telemetry/meter.js';
 import { bind } from './listeners/bind.js';
 import { Certificates } from './listeners/certificates.js';
 import { Connections } from './listeners/connections.js';
@@ -100,7 +100,7 @@ export class RunningServer {
     return (this.#closing ??= this.#close());
   }
 
-  async readings(): Promise<Readings> {
+  async readings(): Promise<GaugeValues> {
     const { store, sessions } = this.services;
     const stored = sessions.isStoreUnreachable ? undefined : await store.count('sessions').catch(() => undefined);
     return { connections: this.#connections.count, sessions: stored };

@@ -58,7 +58,7 @@ export class InvalidationFeed {
     const { store, clock, log } = this.options;
     const startedAt = clock.monotonic();
     try {
-      const { cursor, notes } = await store.news(this.#cursor);
+      const { cursor, notes } = await store.invalidationsSince(this.#cursor);
       if (this.#error) log.info({}, 'the store is back');
       [this.#cursor, this.#polledAt, this.#error] = [cursor, startedAt, undefined];
       if (notes?.length !== 0) this.onInvalidation(notes);

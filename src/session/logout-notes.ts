@@ -29,12 +29,12 @@ export class LogoutNotes {
   }
 
   async cursor(): Promise<string> {
-    return (await this.store.news(undefined)).cursor;
+    return (await this.store.invalidationsSince(undefined)).cursor;
   }
 
   /** Whether any of the keys has been announced since the cursor. */
   async since(cursor: string, keys: readonly string[]): Promise<'announced' | 'not announced' | 'unknown'> {
-    const { notes } = await this.store.news(cursor);
+    const { notes } = await this.store.invalidationsSince(cursor);
     if (!notes) return 'unknown';
     const wanted = new Set(keys.map(shortKey));
     return loggedOutKeys(notes).some((key) => wanted.has(key)) ? 'announced' : 'not announced';

@@ -75,7 +75,7 @@ export async function beginRevocation(
 }
 
 /** Ends sessions in batches, so that no single write holds up the store. */
-export async function endInSteps(
+export async function endInBatches(
   sessions: readonly StoredSession[],
   repository: Pick<SessionRepository, 'end'>,
 ): Promise<void> {

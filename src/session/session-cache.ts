@@ -1,5 +1,5 @@
 import { LRUCache } from 'lru-cache';
-import { accountNote, type AccountFacts, type AccountSource } from '../identity/sources.js';
+import { accountNote, type AccountProfile, type AccountSource } from '../identity/sources.js';
 import type { SessionRepository, StoredSession } from './repository.js';
 import { sessionNote, type SessionRecord } from './record.js';
 
@@ -10,7 +10,7 @@ const BASE_SIZE = 900;
 
 /** A session that this worker has in memory. It is replaced whole when its record or account changes. */
 export interface Session extends StoredSession {
-  readonly account: AccountFacts | undefined;
+  readonly account: AccountProfile | undefined;
   /** The last request that this worker knows of. */
   seenAt: number;
   /** The last activity that has been saved to the store, or is being saved. */

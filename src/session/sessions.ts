@@ -32,7 +32,7 @@ export type LifetimeOf = (session: Session) => Lifetime | undefined;
 
 /** One worker's view of the sessions: cached lookups touch neither disk nor network. */
 export class Sessions {
-  readonly ledger: SessionRepository;
+  readonly repository: SessionRepository;
   readonly #cache: SessionCache;
   readonly #feed: InvalidationFeed;
   readonly #streams = new Set<Stream>();
@@ -41,8 +41,8 @@ export class Sessions {
   #lifetimeOf: LifetimeOf = ({ record }) => record.lifetime;
 
   constructor(private readonly options: SessionOptions) {
-    this.ledger = new SessionRepository(options.store);
-    this.#cache = new SessionCache(this.ledger, options.accounts);
+    this.repository = new SessionRepository(options.store);
+    this.#cache = new SessionCache(this.repository, options.accounts);
     this.#feed = new InvalidationFeed(options, (notes) => this.#invalidate(notes));
     this.#timer = setInterval(() => this.#checkStreams(), STREAM_CHECK_INTERVAL).unref();
   }
@@ -77,28 +77,28 @@ export class Sessions {
   async create(record: SessionRecord, replaced: readonly StoredSession[] = []): Promise<{ id: string; token: string }> {
     const ticketKey = record.logoutKeys.at(-1);
     const isReused = ticketKey !== undefined && (await this.#linkCurrentHolder(ticketKey));
-    const created = await this.ledger.create(record, replaced);
+    const created = await this.repository.create(record, replaced);
     if (isReused) await this.link(ticketKey, { id: created.id, record });
     if (replaced.length > 0) this.#invalidate(replaced.map(({ id }) => sessionNote(id)));
     return created;
   }
 
   async change(id: string, edit: (record: SessionRecord) => SessionRecord): Promise<void> {
-    await this.ledger.change(id, edit);
+    await this.repository.change(id, edit);
     this.#invalidate([sessionNote(id)]);
   }
 
   /** Makes a logout of the key end this session too. If the key has too many, the oldest ends now. */
   async link(key: string, { id, record }: StoredSession): Promise<void> {
-    const displaced = await this.ledger.links.addSession(key, id, record.createdAt + record.lifetime.max);
+    const displaced = await this.repository.links.addSession(key, id, record.createdAt + record.lifetime.max);
     const reason = `over ${MAX_LINKED_SESSIONS} sessions share one logout`;
-    await this.endBySingleLogout(await this.ledger.readAll(displaced), { reason });
+    await this.endBySingleLogout(await this.repository.readAll(displaced), { reason });
   }
 
   /** Resolves once other workers have had time to invalidate it, so that "signed out" is true when it is shown. */
   async end(sessions: readonly StoredSession[]): Promise<void> {
     if (sessions.length === 0) return;
-    await this.ledger.end(sessions);
+    await this.repository.end(sessions);
     await this.#propagateEnd(sessions);
   }
 
@@ -110,7 +110,7 @@ export class Sessions {
     if (sessions.length === 0) return;
     await Promise.all(
       sessions.map(async ({ id, record: { site, user } }) => {
-        if (await this.ledger.endOnce(id))
+        if (await this.repository.endOnce(id))
           audit(this.options.log, 'logout', { ...fields, site, user, by: 'single logout' });
       }),
     );
@@ -119,9 +119,9 @@ export class Sessions {
 
   /** Ends and returns the sessions that these tickets are linked to, and stops the logins that are under way. */
   async logOutTickets(ticketKeys: readonly string[], request: string): Promise<StoredSession[]> {
-    const ended = await this.ledger.beginLogout(ticketKeys);
+    const ended = await this.repository.beginLogout(ticketKeys);
     await this.endBySingleLogout(ended, { request });
-    if (ended.length > 0) await this.ledger.links.remove(ticketKeys);
+    if (ended.length > 0) await this.repository.links.remove(ticketKeys);
     return ended;
   }
 
@@ -159,9 +159,9 @@ export class Sessions {
    * is linked, and a logout still ends it. True if the ticket is in use.
    */
   async #linkCurrentHolder(ticketKey: string): Promise<boolean> {
-    const holder = await this.ledger.findByLogoutKey(ticketKey);
+    const holder = await this.repository.findByLogoutKey(ticketKey);
     if (holder) await this.link(ticketKey, holder);
-    return holder !== undefined || this.ledger.hasSessions(ticketKey);
+    return holder !== undefined || this.repository.hasSessions(ticketKey);
   }
 
   #save(session: Session, lifetime: Lifetime): void {
@@ -172,7 +172,7 @@ export class Sessions {
       lifetime,
       seenAt: Math.max(record.seenAt, session.seenAt),
     });
-    const saving = this.ledger
+    const saving = this.repository
       .change(session.id, edit, { quiet: true })
       .then((saved) => {
         const isAsCached =

@@ -88,7 +88,7 @@ export class EmbeddedStore implements Store {
     });
   }
 
-  news(cursor: string | undefined): Promise<InvalidationBatch> {
+  invalidationsSince(cursor: string | undefined): Promise<InvalidationBatch> {
     return this.#read(() => {
       this.#hasAccounts = this.#count('accounts') > 0;
       const [seen, last] = [Number(cursor), this.#lastNote()];

@@ -6,7 +6,7 @@ export interface OneTimeLimits {
   table: Table;
   lifetime: number;
   /** Anonymous visitors can cause these writes, so their number is limited. */
-  most: number;
+  maxEntries: number;
 }
 
 const SWEEP_PAUSE = 1000;
@@ -42,8 +42,8 @@ export class OneTimeValues {
   }
 
   async #hasRoom(): Promise<boolean> {
-    const { table, most } = this.limits;
-    if ((await this.store.count(table)) < most) return true;
+    const { table, maxEntries } = this.limits;
+    if ((await this.store.count(table)) < maxEntries) return true;
     if (this.clock.monotonic() - this.#sweptAt < SWEEP_PAUSE) return false;
     this.#sweptAt = this.clock.monotonic();
     return (await this.store.sweep(table)) > 0;

@@ -51,11 +51,13 @@ export class ReopeningStore implements Store {
     return this.#use((store) => store.commit(change));
   }
 
-  async news(cursor: string | undefined): Promise<InvalidationBatch> {
+  async invalidationsSince(cursor: string | undefined): Promise<InvalidationBatch> {
     const prefix = `${this.#generation} `;
     const isKnown = cursor?.startsWith(prefix) === true;
     try {
-      const batch = await this.#use((store) => store.news(isKnown ? cursor.slice(prefix.length) : undefined));
+      const batch = await this.#use((store) =>
+        store.invalidationsSince(isKnown ? cursor.slice(prefix.length) : undefined),
+      );
       return { ...batch, cursor: prefix + batch.cursor };
     } catch (error) {
       // Caches are kept while a store is only unreachable, but must be dropped at once when it is replaced.

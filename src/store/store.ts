@@ -54,7 +54,7 @@ export interface Store {
   /** All or nothing, and safe from a crash of this process once it resolves. False when an expectation failed. */
   commit(change: Change): Promise<boolean>;
   /** The notes that were announced after the cursor. */
-  news(cursor: string | undefined): Promise<InvalidationBatch>;
+  invalidationsSince(cursor: string | undefined): Promise<InvalidationBatch>;
   /** Removes expired entries and returns their number. */
   sweep(table: Table): Promise<number>;
   close(): Promise<void>;

@@ -24,12 +24,12 @@ export interface ProcessLog extends Log {
   relay(lines: string): void;
 }
 
-export const isReadable = (format: LogOptions['format']): boolean =>
+export const usesTextFormat = (format: LogOptions['format']): boolean =>
   format === 'text' || (format === 'auto' && process.stdout.isTTY);
 
 /** JSON lines on standard output, or readable ones where that is a terminal. */
 export function createLog({ level, format }: LogOptions): ProcessLog {
-  let readable = isReadable(format);
+  let readable = usesTextFormat(format);
   const output = new LineOutput(process.stdout, (count) =>
     logger.error({ count }, 'log lines were lost: their reader is too slow'),
   );
@@ -46,7 +46,7 @@ export function createLog({ level, format }: LogOptions): ProcessLog {
     relay: (lines) => output.write(lines),
     configure(options) {
       logger.level = options.level;
-      readable = isReadable(options.format);
+      readable = usesTextFormat(options.format);
     },
   };
 }

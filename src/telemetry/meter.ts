@@ -11,7 +11,7 @@ export interface Meter {
 }
 
 /** The values of the gauges, sampled when metrics are requested. */
-export interface Readings {
+export interface GaugeValues {
   readonly connections: number;
   /** Absent while the store is unreachable. */
   readonly sessions: number | undefined;

@@ -1,5 +1,5 @@
 import { Counter, Gauge, Histogram, Registry } from 'prom-client';
-import type { LoginOutcome, Meter, Readings } from './meter.js';
+import type { LoginOutcome, Meter, GaugeValues } from './meter.js';
 
 /** One process's metrics, as plain data that can be sent to another. */
 export type Snapshot = Awaited<ReturnType<Registry['getMetricsAsJSON']>>;
@@ -35,7 +35,7 @@ export class Metrics implements Meter {
     this.#upstream.observe({ site }, seconds);
   }
 
-  snapshot({ connections, sessions }: Readings): Promise<Snapshot> {
+  snapshot({ connections, sessions }: GaugeValues): Promise<Snapshot> {
     this.#workers.set(1);
     this.#connections.set(connections);
     this.#memory.set(process.memoryUsage.rss());

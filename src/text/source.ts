@@ -7,4 +7,4 @@ export interface Source {
   readonly text: string;
 }
 
-export const whereIs = ({ file, line }: Source): string => (line === undefined ? file : `${file}:${line}`);
+export const formatLocation = ({ file, line }: Source): string => (line === undefined ? file : `${file}:${line}`);

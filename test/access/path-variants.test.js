@@ -3,12 +3,12 @@ import t from 'tap';
 import { foldCase } from '../../dist/http/path-variants.js';
 import { Browser } from '../support/browser.js';
 import { seen, startGateway, writeFiles } from '../support/gateway.js';
-import { expectAnswers, plant } from '../apache/support.js';
+import { expectOutcomes, createTree } from '../apache/support.js';
 
 const DENY = 'Require all denied';
 const OPEN = [{ path: '/**', allow: 'anyone' }];
 const all = (expected, ...targets) => targets.map((target) => [target, {}, expected]);
-const treeInFrontOfApp = (t, files, options) => plant(t, files, { app: true, bare: true, ...options });
+const treeInFrontOfApp = (t, files, options) => createTree(t, files, { app: true, bare: true, ...options });
 
 async function start(t, site) {
   const gateway = await startGateway(t, (servers) => ({ rules: OPEN, ...site(servers.app.url) }));
@@ -74,7 +74,7 @@ t.test('%2F is evaluated both as a slash and as part of a name', async (t) => {
 });
 
 t.test('the directory walk tries every variant of a folder name', (t) =>
-  expectAnswers(
+  expectOutcomes(
     t,
     treeInFrontOfApp(t, { 'admin/.htaccess': DENY, 'cafe\u0301/.htaccess': DENY, 'a/Straße/.htaccess': DENY }),
     [
@@ -90,13 +90,13 @@ t.test('where two folders differ only in letter case, a third spelling must pass
     ['team', 'Team'],
   ]) {
     const site = treeInFrontOfApp(t, { [`${denied}/.htaccess`]: DENY, [`${open}/page.html`]: '' });
-    await expectAnswers(t, site, [...all(403, '/TEAM/page.html'), ...all('allow', `/${open}/page.html`)]);
+    await expectOutcomes(t, site, [...all(403, '/TEAM/page.html'), ...all('allow', `/${open}/page.html`)]);
   }
 });
 
 t.test('a path cut at its first semicolon is evaluated too, and no variant is redirected to add a slash', (t) => {
   const files = { 'app/.htaccess': DENY, 'app/open/.htaccess': 'Require all granted', 'sub/page.html': '' };
-  return expectAnswers(t, treeInFrontOfApp(t, files), [
+  return expectOutcomes(t, treeInFrontOfApp(t, files), [
     ...all(403, '/app;x/open/y'),
     ...all('allow', '/sub;x/page.html'),
   ]);
@@ -109,7 +109,7 @@ t.test("a rewrite's target and a folder that may not be listed have variants too
     'uploads/.htaccess': 'DirectoryIndex disabled',
     'uploads/a.txt': '',
   };
-  return expectAnswers(t, treeInFrontOfApp(t, files), [
+  return expectOutcomes(t, treeInFrontOfApp(t, files), [
     ...all(403, '/go/ADMIN/x', '/UPLOADS/'),
     ...all('allow', '/go/x'),
   ]);
@@ -117,18 +117,18 @@ t.test("a rewrite's target and a folder that may not be listed have variants too
 
 t.test('<Files> applies to a file that only the app has, in any letter case and folder', async (t) => {
   const text = `<FilesMatch "\\.sql$|^Tag$">\n${DENY}\n</FilesMatch>\n<Files Secret.txt>\n${DENY}\n</Files>`;
-  await expectAnswers(t, treeInFrontOfApp(t, text), [
+  await expectOutcomes(t, treeInFrontOfApp(t, text), [
     ...all(403, '/DUMP.SQL', '/dump.sql.', '/sECRET.txt', '/a/b/dump.sql', '/a/Secret.txt/x'),
     ...all('allow', '/tag', '/a/b/page.html'),
   ]);
   // The tree shows that the app has no such folder, so Apache would not apply the section either.
-  await expectAnswers(t, treeInFrontOfApp(t, text, { bare: false }), all('allow', '/a/b/dump.sql'));
+  await expectOutcomes(t, treeInFrontOfApp(t, text, { bare: false }), all('allow', '/a/b/dump.sql'));
 });
 
 t.test('a link whose target is missing is denied in front of an app', async (t) => {
   const site = treeInFrontOfApp(t, '');
   symlinkSync('/nowhere/private', `${site.root}/private`);
-  await expectAnswers(t, site, all(403, '/private/x'));
+  await expectOutcomes(t, site, all(403, '/private/x'));
   t.match(site.check(), [{ severity: 'warning', file: `${site.root}/private`, text: /target is missing/ }]);
 });
 
@@ -139,7 +139,7 @@ t.test('variants are found for every name in a large folder', async (t) => {
     ...pages,
     ...Object.fromEntries(folders.map((name) => [`${name}/.htaccess`, DENY])),
   });
-  await expectAnswers(t, site, all(403, ...folders.map((name) => `/${name.toUpperCase()}/x`)));
+  await expectOutcomes(t, site, all(403, ...folders.map((name) => `/${name.toUpperCase()}/x`)));
   t.hasStrict(await site.evaluate('/big/gone'), { kind: 'allow', restricted: false });
 });
 
@@ -169,18 +169,18 @@ t.test('a mount that does not get the request does not hide the one around it', 
 
 t.test("<Files> covers the index of a folder that only the app has, and MultiViews' match in any case", async (t) => {
   const text = `Options +MultiViews\n<FilesMatch "\\.php$">\n${DENY}\n</FilesMatch>`;
-  await expectAnswers(t, treeInFrontOfApp(t, text), [...all(403, '/2024/'), ...all('allow', '/2024/a.jpg')]);
-  await expectAnswers(t, treeInFrontOfApp(t, { '.htaccess': text, 'secret.php': '' }), all(403, '/SECRET'));
+  await expectOutcomes(t, treeInFrontOfApp(t, text), [...all(403, '/2024/'), ...all('allow', '/2024/a.jpg')]);
+  await expectOutcomes(t, treeInFrontOfApp(t, { '.htaccess': text, 'secret.php': '' }), all(403, '/SECRET'));
 });
 
 t.test("a rule that adds or drops a slash does not redirect the client to a variant's path", async (t) => {
   const withRule = (rule) =>
     treeInFrontOfApp(t, { '.htaccess': `RewriteEngine On\n${rule}\nRewriteRule ^secret/?$ - [F]` });
   const adding = withRule('RewriteRule ^([^.]*[^./])$ /$1/ [R=301,L]');
-  await expectAnswers(t, adding, [...all('allow', '/wiki/Acme_Inc.', '/a;x=1/b.css'), ...all(403, '/secret.')]);
+  await expectOutcomes(t, adding, [...all('allow', '/wiki/Acme_Inc.', '/a;x=1/b.css'), ...all(403, '/secret.')]);
   const dropping = withRule('RewriteRule ^(.+)/$ /$1 [R=301,L]');
-  await expectAnswers(t, dropping, [...all('allow', '/search/...'), ...all(403, '/secret/...')]);
-  await expectAnswers(t, withRule('RewriteRule ^moved$ /elsewhere [R,L]'), all('redirect', '/moved.'));
+  await expectOutcomes(t, dropping, [...all('allow', '/search/...'), ...all(403, '/secret/...')]);
+  await expectOutcomes(t, withRule('RewriteRule ^moved$ /elsewhere [R,L]'), all('redirect', '/moved.'));
 });
 
 t.test('a variant with no final slash is subject to the rules for a request that has it', async (t) => {

@@ -24,7 +24,7 @@ const PAGES = ['index.html', 'page.html', 'notes.txt', 'sub/index.html', 'sub/pa
  * A tree on disk with a few pages. `files` is the root's .htaccess, or a map from names to contents, in which `@DIR@`
  * stands for the root. With `app: true` it stands in front of an app, and with `bare: true` it has no pages.
  */
-export function plant(t, files, { app = false, bare = false, serving, services: extra, ...options } = {}) {
+export function createTree(t, files, { app = false, bare = false, serving, services: extra, ...options } = {}) {
   const root = temporaryFolder(t);
   const write = (name, contents) => {
     mkdirSync(dirname(join(root, name)), { recursive: true });
@@ -69,7 +69,7 @@ export function plant(t, files, { app = false, bare = false, serving, services: 
 }
 
 /** Each case is `[target, request, outcome]`. All are evaluated twice, since the second decision comes from the cache. */
-export async function expectAnswers(t, site, cases) {
+export async function expectOutcomes(t, site, cases) {
   const outcomes = [];
   for (const [target, request] of [...cases, ...cases]) outcomes.push(await site.outcome(target, request));
   t.same(

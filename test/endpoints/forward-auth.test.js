@@ -88,7 +88,7 @@ t.test('forward-auth', async (t) => {
     });
   });
 
-  await t.test('D10: only a trusted proxy is answered, and only by one convention', async (t) => {
+  await t.test('only a trusted proxy is answered, and only by one convention', async (t) => {
     t.equal(await status(bob, '/public/', { from: '127.0.0.2' }), 403);
     t.equal(await status(bob, ['/public/', '/admin/']), 400);
     t.equal(await status(bob, '/x', { method: 'delete' }), 400);
@@ -104,7 +104,7 @@ t.test('forward-auth', async (t) => {
     );
   });
 
-  await t.test('D1: a path that is not canonical is refused', async (t) => {
+  await t.test('a path that is not canonical is refused', async (t) => {
     for (const uri of [
       '/a/../public/',
       '/public/.',
@@ -120,7 +120,7 @@ t.test('forward-auth', async (t) => {
     for (const uri of ['/', '/public', '/public/caf%C3%A9/?next=//a/../b']) t.equal(await status(bob, uri), 200, uri);
   });
 
-  await t.test('D7: an identity header that the proxy would not replace closes the door', async (t) => {
+  await t.test('an identity header that the proxy would not replace closes the door', async (t) => {
     for (const name of ['X_Remote_User', 'X.Remote.User', 'X-Remote-Role', 'CAS-User']) {
       t.equal(await status(bob, '/x', { headers: { [name]: 'alice' } }), 400, name);
     }

@@ -15,7 +15,7 @@ const rules = [
 ];
 const serviceOf = ({ headers }) => new URL(headers.location).searchParams.get('service');
 
-t.test('D1: the app gets the path that was judged, with the escapes and query as written', async (t) => {
+t.test('the app gets the path that was judged, with the escapes and query as written', async (t) => {
   const { url, port } = await startGateway(t, { rules });
   t.equal(seen(await send(`${url}/admin/..//public/%41%20b/?q=%2f+..`)).url, '/public/%41%20b/?q=%2f+..');
   t.equal((await send(`${url}/public/%2e%2e/admin`)).status, 302);
@@ -23,7 +23,7 @@ t.test('D1: the app gets the path that was judged, with the escapes and query as
   t.match(await sendRaw(port, `GET ${url}/admin HTTP/1.0\r\nHost: x\r\n\r\n`), /^HTTP\/1.1 302/);
 });
 
-t.test('D4, D14: an unknown Host is never served and never enters a URL; an alias stays itself', async (t) => {
+t.test('an unknown Host is never served and never enters a URL; an alias stays itself', async (t) => {
   const { url, app } = await startGateway(t, { url: 'https://app.example', aliases: ['https://b.example'], rules });
   const ask = (host, path = '/x') => send(url + path, { headers: { host, 'x-forwarded-host': 'app.example' } });
   for (const host of [
@@ -49,7 +49,7 @@ t.test('behind a load balancer the cookie follows the public URL', async (t) => 
   t.match(headers['set-cookie'][0], /^__Host-casgate_session=[\w-]{43}; Path=\/; HttpOnly; SameSite=Lax; Secure$/);
 });
 
-t.test('D6: no header is a short cut, and health answers on any host', async (t) => {
+t.test('no header is a short cut, and health answers on any host', async (t) => {
   const { url, app } = await startGateway(t);
   const headers = {
     'user-agent': 'GoogleHC/1.0',
@@ -64,7 +64,7 @@ t.test('D6: no header is a short cut, and health answers on any host', async (t)
   t.same(app.requests, []);
 });
 
-t.test('D7, D8: identity headers are removed in every spelling, on every request', async (t) => {
+t.test('identity headers are removed in every spelling, on every request', async (t) => {
   const site = {
     rules,
     headers: { 'X-Department': 'ou' },
@@ -101,7 +101,7 @@ t.test('D7, D8: identity headers are removed in every spelling, on every request
   });
 });
 
-t.test("D8: a client's own identity header satisfies no .htaccess rule", async (t) => {
+t.test("a client's own identity header satisfies no .htaccess rule", async (t) => {
   const root = writeFiles(t, { '.htaccess': 'SetEnvIf X-(Department|Key) pay open\nRequire env open\n', a: '' });
   const { url } = await startGateway(t, {
     root,
@@ -112,7 +112,7 @@ t.test("D8: a client's own identity header satisfies no .htaccess rule", async (
   t.equal((await send(`${url}/a`, { headers: { 'x-department': 'pay' } })).status, 403);
 });
 
-t.test('D1: a method named in an override header must pass .htaccess too', async (t) => {
+t.test('a method named in an override header must pass .htaccess too', async (t) => {
   const htaccess = writeFiles(t, { '.htaccess': '<Limit DELETE>\nRequire all denied\n</Limit>\n' });
   const { url } = await startGateway(t, { htaccess, rules: [{ path: '/**', allow: 'anyone' }] });
   const post = async (method) =>
@@ -122,7 +122,7 @@ t.test('D1: a method named in an override header must pass .htaccess too', async
   t.notMatch(disguised.text, 'DELETE');
 });
 
-t.test('D1: sign-in state cannot swap one path for another', async (t) => {
+t.test('sign-in state cannot swap one path for another', async (t) => {
   const { url, app } = await startGateway(t, { rules });
   const state = Buffer.from('{"t":"/public/x","gateway":1}').toString('base64url');
   t.match((await send(`${url}/admin?_casgate=${state}`)).headers.location, `${url}/public/x?`);
@@ -130,7 +130,7 @@ t.test('D1: sign-in state cannot swap one path for another', async (t) => {
   t.same(app.requests, []);
 });
 
-t.test('D9: Connection cannot take our headers away, and hop-by-hop headers stop here both ways', async (t) => {
+t.test('Connection cannot take our headers away, and hop-by-hop headers stop here both ways', async (t) => {
   const app = await startApp(t, (request, response) => {
     response
       .writeHead(200, { connection: 'x-hop', 'x-hop': '1', 'proxy-authenticate': 'Basic' })
@@ -151,7 +151,7 @@ t.test('D9: Connection cannot take our headers away, and hop-by-hop headers stop
   t.notOk(response.headers['x-hop'] ?? response.headers['proxy-authenticate']);
 });
 
-t.test('D10: forwarded headers are believed only from trusted proxies, and read from the right', async (t) => {
+t.test('forwarded headers are believed only from trusted proxies, and read from the right', async (t) => {
   const { url, port } = await startGateway(t, { rules }, { top: { trusted_proxies: ['127.0.0.2', '172.16.0.0/12'] } });
   const ask = (from, chain, path = '/campus') => send(url + path, { from, headers: { 'x-forwarded-for': chain } });
   t.equal((await ask('127.0.0.1', '10.0.0.1')).status, 403);
@@ -180,7 +180,7 @@ t.test('D10: forwarded headers are believed only from trusted proxies, and read 
   t.match(headers, { 'x-forwarded-host': `localhost:${port}`, 'x-forwarded-proto': 'http', 'x-request-id': /^\w+$/ });
 });
 
-t.test('D11: attributes cannot break out of a header, a list or a page', async (t) => {
+t.test('attributes cannot break out of a header, a list or a page', async (t) => {
   const released =
     '<displayName>Zoë 李, Jr&#13;&#10;X-Evil: 1</displayName><memberOf>a,admins</memberOf><memberOf>100%</memberOf><User>root</User>';
   const cas = await startMockCas(t, { reply: () => success('&lt;b&gt;x', released) });
@@ -194,7 +194,7 @@ t.test('D11: attributes cannot break out of a header, a list or a page', async (
   t.match(refusal, { status: 403, text: '&#60;b&#62;x' });
 });
 
-t.test('D16: a user name that could not reach the app exactly is refused', async (t) => {
+t.test('a user name that could not reach the app exactly is refused', async (t) => {
   for (const user of ['ali&#10;ce', 'alice&#0;', 'x'.repeat(2000)]) {
     const { url } = await startGateway(t, {}, { cas: await startMockCas(t, { reply: () => success(user) }) });
     t.equal((await new Browser().visit(url)).status, 403);
@@ -216,7 +216,7 @@ t.test('no identity header passes 8,000 bytes, and rules still see every group',
   t.equal(headers['x-remote-truncated'], 'X-Remote-Groups');
 });
 
-t.test('D12: ambiguous lengths are refused, and nothing is tunnelled without a 101', async (t) => {
+t.test('ambiguous lengths are refused, and nothing is tunnelled without a 101', async (t) => {
   const app = await startApp(t, undefined, { webSockets: false });
   const { port } = await startGateway(t, { rules }, { app });
   const host = `Host: localhost:${port}\r\n`;
@@ -237,7 +237,7 @@ t.test('D12: ambiguous lengths are refused, and nothing is tunnelled without a 1
   );
 });
 
-t.test('D12: a transfer coding that would be lost is refused', async (t) => {
+t.test('a transfer coding that would be lost is refused', async (t) => {
   const { url } = await startGateway(t, { rules });
   t.equal(
     (await send(`${url}/public/`, { method: 'PUT', headers: { 'transfer-encoding': 'gzip, chunked' }, body: 'x' }))
@@ -246,14 +246,14 @@ t.test('D12: a transfer coding that would be lost is refused', async (t) => {
   );
 });
 
-t.test('D12: an upgrade to HTTP/2 is an ordinary request, since a tunnel would pass every rule', async (t) => {
+t.test('an upgrade to HTTP/2 is an ordinary request, since a tunnel would pass every rule', async (t) => {
   const { url } = await startGateway(t, { rules });
   const headers = { connection: 'Upgrade, HTTP2-Settings', upgrade: 'h2c', 'http2-settings': 'AAMAAABk' };
   t.match(seen(await send(`${url}/public/`, { headers })).headers, { upgrade: undefined, 'http2-settings': undefined });
   t.equal(seen(await send(`${url}/public/`, { headers, method: 'POST', body: 'hello' })).body, 'hello');
 });
 
-t.test('D13: login and logout send nobody off the site', async (t) => {
+t.test('login and logout send nobody off the site', async (t) => {
   const { url, signedIn } = await startGateway(t);
   const browser = await signedIn('alice');
   for (const route of ['login', 'continue'])
@@ -263,7 +263,7 @@ t.test('D13: login and logout send nobody off the site', async (t) => {
   t.notMatch((await browser.request(`${url}/_casgate/logout?return=https://evil.example`)).text, 'evil');
 });
 
-t.test('D20: one person’s answer is not another’s, and no shared cache may keep it', async (t) => {
+t.test('one person’s answer is not another’s, and no shared cache may keep it', async (t) => {
   const cacheable = {
     'cache-control': 'public, s-maxage=600, max-age=60',
     'cdn-cache-control': 'max-age=600',
@@ -281,7 +281,7 @@ t.test('D20: one person’s answer is not another’s, and no shared cache may k
   t.match((await send(`${url}/public/`)).headers, cacheable);
 });
 
-t.test('D21: a bad cookie means anonymous, and each of several is tried', async (t) => {
+t.test('a bad cookie means anonymous, and each of several is tried', async (t) => {
   const { url, signedIn } = await startGateway(t);
   const [good, name] = (await signedIn('alice')).cookiesFor(url).match(/(casgate_session\w*)=[^;]*/);
   for (const cookie of [name, `${name}=`, `${name}=${'\xff'.repeat(5000)}`, `x${good}`, `${good}x`]) {
@@ -303,7 +303,7 @@ t.test("the app never sees casgate's tokens, and cannot set its cookies", async 
   t.same([own.text, own.headers['set-cookie']], ['Bearer the-apps', ['mine=1', 'also=2']]);
 });
 
-t.test('D22: a refusal ends the request, and says who was refused', async (t) => {
+t.test('a refusal ends the request, and says who was refused', async (t) => {
   const { url, app, log, signedIn } = await startGateway(t, { rules });
   const bob = await signedIn('bob');
   const page = await bob.request(`${url}/admin/x`);
@@ -320,7 +320,7 @@ t.test('D22: a refusal ends the request, and says who was refused', async (t) =>
   t.match(seen(switched), { url: '/admin/x', headers: { 'x-remote-user': exactly('alice') } });
 });
 
-t.test('D19, D23: neither the log nor the store holds a ticket or a cookie', async (t) => {
+t.test('neither the log nor the store holds a ticket or a cookie', async (t) => {
   const { url, log, home, stop } = await startGateway(t, {}, { cas: await startMockCas(t) });
   const browser = new Browser();
   await browser.visit(`${url}/p?token=secret`);

@@ -3,7 +3,7 @@ import t from 'tap';
 import { cookieValues, withoutOwnCookies } from '../../dist/http/cookies.js';
 import { PROPERTY } from '../support/property.js';
 
-t.test('D21: cookies are found by their exact name, within a bound', async (t) => {
+t.test('cookies are found by their exact name, within a bound', async (t) => {
   t.same(cookieValues('xa=0; a=1;a=2 ; ab=3; a; =a=4; b=a=5', 'a'), ['1', '2']);
   t.equal(cookieValues('a=1;'.repeat(1000), 'a').length, 8);
 });

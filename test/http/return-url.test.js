@@ -9,13 +9,13 @@ const read = (text) => {
   return target && target.rawPath + target.search;
 };
 
-t.test('D13: a return address on this site is kept', async (t) => {
+t.test('a return address on this site is kept', async (t) => {
   t.equal(read('/a%20b?c=%2F&d'), '/a%20b?c=%2F&d');
   t.equal(read('HTTPS://APP.example:443?x'), '/?x');
   t.equal(read('/Ö x#part'), '/%C3%96%20x');
 });
 
-t.test('D13: any other is refused', async (t) => {
+t.test('any other is refused', async (t) => {
   const others = [
     ...['//evil.example', '/\\evil.example', '\\/evil.example', '/\t/evil.example', ' //evil.example', 'evil.example'],
     ...[

@@ -5,7 +5,7 @@ import { HttpError } from '../../dist/http/http-error.js';
 import { readTarget } from '../../dist/http/target.js';
 import { PROPERTY } from '../support/property.js';
 
-t.test('D1: the target is decoded once, and keeps its escapes and trailing slash', async (t) => {
+t.test('the target is decoded once, and keeps its escapes and trailing slash', async (t) => {
   const cases = [
     ['/', '/', '/'],
     ['/a//b/./c/../d/', '/a/b/d/', '/a/b/d/'],
@@ -25,7 +25,7 @@ t.test('D1: the target is decoded once, and keeps its escapes and trailing slash
   }
 });
 
-t.test('D1, D2: what could be read two ways is refused', async (t) => {
+t.test('what could be read two ways is refused', async (t) => {
   const refused = [
     '',
     '*',

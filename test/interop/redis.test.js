@@ -19,14 +19,14 @@ async function open(t, store, clock = systemClock) {
   return opened;
 }
 
-const whenReachable = (store, cursor) => waitFor(() => store.news(cursor).catch(() => false));
+const whenReachable = (store, cursor) => waitFor(() => store.invalidationsSince(cursor).catch(() => false));
 const failureOf = (promise) => errorOf(promise).then(describeError);
 
 async function rejectsEveryCall(t, store) {
   const calls = [
     store.get('sessions', 'a'),
     store.count('sessions'),
-    store.news(undefined),
+    store.invalidationsSince(undefined),
     store.sweep('sessions'),
     entriesOf(store, 'sessions'),
     store.commit({ expect: [put('never', 'so')], write: [] }),
@@ -70,25 +70,25 @@ t.test('after a restart the data is there, and caches are invalidated', async (t
   const redis = await startRedis(t);
   const store = await open(t, redis.url);
   await store.commit({ write: [put('a', '1')], announce: ['note'] });
-  const { cursor } = await store.news(undefined);
+  const { cursor } = await store.invalidationsSince(undefined);
   await redis.stop();
   await rejectsEveryCall(t, store);
   await redis.start();
   const news = await whenReachable(store, cursor);
   t.equal(news.notes, undefined);
-  t.strictSame((await store.news(news.cursor)).notes, []);
+  t.strictSame((await store.invalidationsSince(news.cursor)).notes, []);
   t.equal(await store.get('sessions', 'a'), '1');
 });
 
 t.test('a flush invalidates caches, and the loss of the scripts is not noticed', async (t) => {
   const redis = await startRedis(t);
   const store = await open(t, redis.url);
-  const { cursor } = await store.news(undefined);
+  const { cursor } = await store.invalidationsSince(undefined);
   await redis.call('SCRIPT', 'FLUSH');
-  t.strictSame((await store.news(cursor)).notes, []);
+  t.strictSame((await store.invalidationsSince(cursor)).notes, []);
   await redis.call('FLUSHALL');
   await store.commit({ write: [], announce: ['note'] });
-  t.equal((await store.news(cursor)).notes, undefined);
+  t.equal((await store.invalidationsSince(cursor)).notes, undefined);
 });
 
 t.test('a hung Redis fails every call, and what is refused meanwhile is never carried out', async (t) => {
@@ -128,12 +128,12 @@ t.test('a full Redis refuses additions whole, and still reads and ends sessions'
   const redis = await startRedis(t);
   const store = await open(t, redis.url);
   await store.commit({ write: [put('a', '1')] });
-  const { cursor } = await store.news(undefined);
+  const { cursor } = await store.invalidationsSince(undefined);
   await redis.call('CONFIG', 'SET', 'maxmemory', '1');
   await t.rejects(store.commit({ write: [put('b', '2')], announce: ['added'] }), /OOM/);
   t.strictSame(await entriesOf(store, 'sessions'), [['a', '1']]);
   t.equal(await store.commit({ write: [put('a', undefined)], announce: ['ended'] }), true);
-  t.strictSame((await store.news(cursor)).notes, ['ended']);
+  t.strictSame((await store.invalidationsSince(cursor)).notes, ['ended']);
 });
 
 t.test('a newer format is refused untouched, at the start and later', async (t) => {
@@ -169,9 +169,9 @@ t.test('the user that the manual describes may do all that is needed', async (t)
   const user = 'user casgate on >secret ~casgate:* +@hash +@stream +eval +evalsha +time +info +select +quit';
   const { port } = await startRedis(t, { lines: [user] });
   const store = await open(t, `redis://casgate:secret@127.0.0.1:${port}/1`);
-  const { cursor } = await store.news(undefined);
+  const { cursor } = await store.invalidationsSince(undefined);
   t.equal(await store.commit({ expect: [put('a', undefined)], write: [put('a', '1', 1)], announce: ['x'] }), true);
-  t.strictSame((await store.news(cursor)).notes, ['x']);
+  t.strictSame((await store.invalidationsSince(cursor)).notes, ['x']);
   t.equal(await store.sweep('sessions'), 1);
 });
 
@@ -211,7 +211,7 @@ t.test('through Sentinel, over TLS, the store follows a failover and invalidates
     ca_file: certificates.caFile,
   });
   await store.commit({ write: [put('a', '1')] });
-  const { cursor } = await store.news(undefined);
+  const { cursor } = await store.invalidationsSince(undefined);
   await waitFor(() => replica.call('EXISTS', 'casgate:notes'));
   await master.stop();
   t.equal((await whenReachable(store, cursor)).notes, undefined);

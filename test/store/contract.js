@@ -52,13 +52,13 @@ export function storeContract(root, prepare) {
 
   test('one failed expectation stops every write and note', async (t, { store }) => {
     await store.commit({ write: [put('a', '1')] });
-    const { cursor } = await store.news(undefined);
+    const { cursor } = await store.invalidationsSince(undefined);
     for (const wrong of [put('a', '2'), put('a', undefined), put('b', '1')]) {
       const change = { expect: [put('a', '1'), wrong], write: [put('a', undefined), put('c', '3')], announce: ['no'] };
       t.equal(await store.commit(change), false);
     }
     t.strictSame(await entriesOf(store, 'sessions'), [['a', '1']]);
-    t.strictSame((await store.news(cursor)).notes, []);
+    t.strictSame((await store.invalidationsSince(cursor)).notes, []);
   });
 
   test('of many commits with the same expectation, one succeeds', async (t, { store, other }) => {
@@ -99,24 +99,25 @@ export function storeContract(root, prepare) {
   });
 
   test('notes reach every handle once, in order', async (t, { store, other }) => {
-    const start = await other.news(undefined);
+    const start = await other.invalidationsSince(undefined);
     t.equal(start.notes, undefined);
     await store.commit({ write: [], announce: ['one', 'two'] });
     await store.commit({ write: [put('a', '1')], announce: ['three ü'] });
-    const next = await other.news(start.cursor);
+    const next = await other.invalidationsSince(start.cursor);
     t.strictSame(next.notes, ['one', 'two', 'three ü']);
-    t.strictSame(await other.news(next.cursor), { cursor: next.cursor, notes: [] });
+    t.strictSame(await other.invalidationsSince(next.cursor), { cursor: next.cursor, notes: [] });
   });
 
   test('a cursor that is too old or unknown is reported as having missed notes', async (t, { store }) => {
-    const { cursor } = await store.news(undefined);
+    const { cursor } = await store.invalidationsSince(undefined);
     await store.commit({ write: [], announce: many(10_000, String) });
-    t.equal((await store.news(cursor)).notes.length, 10_000);
+    t.equal((await store.invalidationsSince(cursor)).notes.length, 10_000);
     await store.commit({ write: [], announce: ['one more'] });
-    const late = await store.news(cursor);
+    const late = await store.invalidationsSince(cursor);
     t.equal(late.notes, undefined);
-    t.strictSame((await store.news(late.cursor)).notes, []);
-    for (const unknown of ['nonsense', '99999999', 'a b 1-1']) t.equal((await store.news(unknown)).notes, undefined);
+    t.strictSame((await store.invalidationsSince(late.cursor)).notes, []);
+    for (const unknown of ['nonsense', '99999999', 'a b 1-1'])
+      t.equal((await store.invalidationsSince(unknown)).notes, undefined);
   });
 
   test('closing finishes the commits under way, and later calls reject', async (t, { store, other }) => {
@@ -126,6 +127,6 @@ export function storeContract(root, prepare) {
     t.equal(await other.get('sessions', 'a'), '1');
     t.type(await errorOf(store.get('sessions', 'a')), StoreError);
     t.type(await errorOf(store.commit({ write: [put('b', '1')] })), StoreError);
-    t.type(await errorOf(store.news(undefined)), StoreError);
+    t.type(await errorOf(store.invalidationsSince(undefined)), StoreError);
   });
 }

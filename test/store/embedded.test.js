@@ -37,7 +37,7 @@ t.test('processes that start together on a new folder lose no update', async (t)
   await Promise.all([1, 2, 3, 4].map(() => run(process.execPath, [WRITER, 'count', home, '50'])));
   const store = open();
   t.equal(await store.get('sessions', 'counter'), '200');
-  t.equal((await store.news('0')).notes.length, 200);
+  t.equal((await store.invalidationsSince('0')).notes.length, 200);
 });
 
 t.test('every acknowledged commit survives kill -9, whole, while another process has the store open', async (t) => {

@@ -5,7 +5,11 @@ import { entriesOf, stoppedClock, temporaryStore } from './support.js';
 function setUp(t) {
   const clock = stoppedClock();
   const store = temporaryStore(t, clock);
-  return { clock, store, values: new OneTimeValues(store, clock, { table: 'login-tokens', lifetime: 5000, most: 3 }) };
+  return {
+    clock,
+    store,
+    values: new OneTimeValues(store, clock, { table: 'login-tokens', lifetime: 5000, maxEntries: 3 }),
+  };
 }
 
 t.test('a value can be read often, and taken once however many try', async (t) => {

@@ -1,6 +1,6 @@
 import { whyOmitted } from '../../identity/omitted-claims.js';
 import type { Person } from '../../identity/person.js';
-import { falseUnless, type Truth } from '../../identity/sources.js';
+import { falseOrUnknown, type TriState } from '../../identity/sources.js';
 import { bytesOf } from '../../text/cache.js';
 import { memoiseWeakly } from '../../text/memoise.js';
 import type { TreeRequest } from '../contract.js';
@@ -75,11 +75,14 @@ function readSpec(spec: string, scope: DirectiveScope): Spec[] {
   });
 }
 
-export function readAttributeSpecs(specs: readonly string[], scope: DirectiveScope): (record: RequestRecord) => Truth {
+export function readAttributeSpecs(
+  specs: readonly string[],
+  scope: DirectiveScope,
+): (record: RequestRecord) => TriState {
   const tests = specs.flatMap((spec) => readSpec(spec, scope));
   const holds = memoisePerPerson((person, budget) => tests.some(({ test }) => test(person, budget)));
   const whyUnknown = ({ person }: TreeRequest): string | undefined =>
     person && tests.map(({ name }) => whyOmitted(person.attributes, name)).find(Boolean);
   return (record) =>
-    holds(record) || (record.user === 'session' && falseUnless(record.context.selectPersonal(whyUnknown)));
+    holds(record) || (record.user === 'session' && falseOrUnknown(record.context.selectPersonal(whyUnknown)));
 }

@@ -4,7 +4,7 @@ import { canonicalAddress } from '../../http/address.js';
 import type { Clock } from '../../telemetry/clock.js';
 import { describeError, errorCode } from '../../text/describe-error.js';
 import { detached } from '../../text/memoise.js';
-import { Fault } from '../fault.js';
+import { EngineError } from '../fault.js';
 
 const TTL = 60_000;
 const ERROR_TTL = 5000;
@@ -35,7 +35,7 @@ const SYSTEM_RESOLVER: Resolver = {
 
 interface CachedResult {
   readonly until: number;
-  readonly result: readonly string[] | Fault;
+  readonly result: readonly string[] | EngineError;
 }
 
 /** A bounded cache of DNS results. A failed look-up denies the request, since a `Deny from` may depend on it. */
@@ -60,7 +60,7 @@ export class DnsCache {
     const key = `${query} ${subject}`;
     let pending = this.inFlight.get(key);
     if (!pending) {
-      if (this.inFlight.size >= MAX_IN_FLIGHT) throw new Fault('Too many DNS look-ups are under way.', 503);
+      if (this.inFlight.size >= MAX_IN_FLIGHT) throw new EngineError('Too many DNS look-ups are under way.', 503);
       const found = query === 'names' ? this.confirmedNames(subject) : this.addressesOf(subject);
       pending = found.finally(() => this.inFlight.delete(key));
       this.inFlight.set(key, pending);
@@ -72,7 +72,7 @@ export class DnsCache {
       this.cache.set(detached(key), { result, until: this.clock.monotonic() + TTL });
       return result;
     } catch (error) {
-      const result = new Fault(`A DNS look-up failed: ${errorCode(error) ?? describeError(error)}.`, 503);
+      const result = new EngineError(`A DNS look-up failed: ${errorCode(error) ?? describeError(error)}.`, 503);
       this.cache.set(detached(key), { result, until: this.clock.monotonic() + ERROR_TTL });
       throw result;
     } finally {

@@ -1,6 +1,6 @@
 import { ResultKind } from '../awaited-results.js';
 import type { EvaluationContext, Selector } from '../evaluation-context.js';
-import { Fault } from '../fault.js';
+import { EngineError } from '../fault.js';
 import type { DnsCache, DnsQuery } from './dns-cache.js';
 
 /** One test of the client against DNS. A cached decision keeps it, so it must not capture the context. */
@@ -31,7 +31,7 @@ function runTest(context: EvaluationContext, test: DnsTest): boolean {
   return context.selectOrCompute(cachedResult(dns, test), ({ address }) => {
     const subject = subjectOf(address);
     const cached = dns.getCached(query, subject);
-    if (cached instanceof Fault) throw cached;
+    if (cached instanceof EngineError) throw cached;
     const found = context.awaitLookup(DNS_LOOKUP, `${query} ${subject}`, () => dns.resolve(query, subject));
     return holds(found, address);
   });
@@ -41,5 +41,5 @@ const cachedResult =
   (dns: DnsCache, { query, subjectOf, holds }: DnsTest): Selector<boolean | undefined> =>
   ({ address }) => {
     const result = dns.getCached(query, subjectOf(address));
-    return result === undefined || result instanceof Fault ? undefined : holds(result, address);
+    return result === undefined || result instanceof EngineError ? undefined : holds(result, address);
   };

@@ -4,7 +4,7 @@ import ipaddr from 'ipaddr.js';
 import { LRUCache } from 'lru-cache';
 import type { Clock } from '../../telemetry/clock.js';
 import { digest, randomToken } from '../../text/secrets.js';
-import { Fault } from '../fault.js';
+import { EngineError } from '../fault.js';
 
 const MAX_FAILURES = 10;
 const FAILURE_WINDOW = 60_000;
@@ -51,7 +51,7 @@ export class PasswordChecker {
     const key = `${this.keyOf(attempt)} ${attempt.address}`;
     let checking = this.queued.get(key);
     if (!checking) {
-      if (this.queued.size >= MAX_QUEUED) throw new Fault('Too many passwords are waiting to be checked.', 429);
+      if (this.queued.size >= MAX_QUEUED) throw new EngineError('Too many passwords are waiting to be checked.', 429);
       checking = this.last.then(() => this.checkOnThread(attempt)).finally(() => this.queued.delete(key));
       this.queued.set(key, checking);
       this.last = checking.catch(() => false);
@@ -98,7 +98,7 @@ export class PasswordChecker {
   }
 
   private refuseIfLockedOut(attempt: PasswordAttempt): void {
-    if (this.isLockedOut(attempt)) throw new Fault('Too many wrong passwords came from one address.', 429);
+    if (this.isLockedOut(attempt)) throw new EngineError('Too many wrong passwords came from one address.', 429);
   }
 
   private countFailure(attempt: PasswordAttempt): false {

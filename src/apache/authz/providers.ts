@@ -1,4 +1,4 @@
-import { falseUnless, type Truth } from '../../identity/sources.js';
+import { falseOrUnknown, type TriState } from '../../identity/sources.js';
 import { describeError } from '../../text/describe-error.js';
 import { ResultKind } from '../awaited-results.js';
 import type { DirectoryLookups, TreeRequest } from '../contract.js';
@@ -6,7 +6,7 @@ import type { DirectiveScope } from '../directive-scope.js';
 import { parseCondition } from '../expr/parse.js';
 import { evaluateMetered, parseTemplate } from '../expr/text.js';
 import { envVariable, userName } from '../expr/variables.js';
-import { fail, Fault } from '../fault.js';
+import { fail, EngineError } from '../fault.js';
 import type { RequestRecord } from '../request-record.js';
 import { methodBit, readMethods } from '../syntax/methods.js';
 import { COMMA_WARNING, isCommaList, keyword, listedWords, spellingsOf, splitWords } from '../syntax/words.js';
@@ -38,12 +38,12 @@ function readNames(args: string, scope: DirectiveScope): (record: RequestRecord)
 
 const whyGroupsIncomplete = ({ person }: TreeRequest): string | undefined => person?.groupsIncomplete;
 
-export function isInGroups(record: RequestRecord, groups: ReadonlySet<string>): Truth {
+export function isInGroups(record: RequestRecord, groups: ReadonlySet<string>): TriState {
   record.context.budget.spend(groups.size * 15);
   const named = record.find(AUTH_GROUP_FILE);
   if (!named) {
     if (record.userIs((person) => [...groups].some((group) => person.groups.has(group)))) return true;
-    return record.user === 'session' && falseUnless(record.context.selectPersonal(whyGroupsIncomplete));
+    return record.user === 'session' && falseOrUnknown(record.context.selectPersonal(whyGroupsIncomplete));
   }
   const file = readGroupFile(record.context, named);
   return record.userIs(({ user }) => [...groups].some((group) => file.includes(group.toLowerCase(), user)));
@@ -59,17 +59,17 @@ function readHosts(args: string): string[] {
   return hosts.length > 0 ? hosts : fail('This rule needs a host name.');
 }
 
-const DIRECTORY_LOOKUP = new ResultKind<Truth>();
+const DIRECTORY_LOOKUP = new ResultKind<TriState>();
 
 /** Applies to signed-in people only: an account of a password file is not the LDAP user of the same name. */
 function fromDirectory(
   { services: { directory } }: DirectiveScope,
   key: string,
-  lookUp: (directory: DirectoryLookups, user: string) => Promise<Truth>,
+  lookUp: (directory: DirectoryLookups, user: string) => Promise<TriState>,
 ): AuthzProvider {
   if (!directory) return fail('Require ldap-… needs the ldap settings in the configuration.');
   const unavailable = (error: unknown): never => {
-    throw new Fault(`The directory cannot answer: ${describeError(error)}`, 503);
+    throw new EngineError(`The directory cannot answer: ${describeError(error)}`, 503);
   };
   return requiringUser(
     (record) =>
@@ -145,7 +145,7 @@ export const PROVIDERS: AuthzProviders = {
       return fromDirectory(scope, `attribute ${pair}`, (directory, user) => directory.hasAttribute(user, name, value));
     });
     return requiringUser((record) =>
-      providers.reduce<Truth>((truth, { holds }) => truth === true || holds(record) || truth, false),
+      providers.reduce<TriState>((truth, { holds }) => truth === true || holds(record) || truth, false),
     );
   },
 };

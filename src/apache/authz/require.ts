@@ -1,7 +1,7 @@
 import type { Source } from '../../text/source.js';
 import { suggestion } from '../../text/suggest.js';
 import type { DirectiveScope } from '../directive-scope.js';
-import { fail, Fault } from '../fault.js';
+import { fail, EngineError } from '../fault.js';
 import type { RequestRecord } from '../request-record.js';
 import type { Layer } from '../section.js';
 import { ALL_METHODS, methodBit, type Methods } from '../syntax/methods.js';
@@ -116,14 +116,14 @@ function applyLine(
 function applyGroup(rules: readonly Rule[], record: RequestRecord, enclosing: Enclosing): AuthzResult {
   const { needs } = enclosing;
   let outcome: AuthzResult = { result: 'neutral' };
-  let unknown: { error: Fault; at: Source } | undefined;
+  let unknown: { error: EngineError; at: Source } | undefined;
   for (const rule of rules) {
     let next: AuthzResult;
     try {
       next = applyRule(rule, record, enclosing);
     } catch (error) {
       // A missing group file or an unreachable directory does not matter if another alternative grants access.
-      if (!(error instanceof Fault) || needs === 'all') throw error;
+      if (!(error instanceof EngineError) || needs === 'all') throw error;
       unknown ??= { error, at: record.context.at };
       record.context.budget.spend(STEPS_PER_ERROR);
       continue;

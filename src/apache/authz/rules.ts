@@ -1,4 +1,4 @@
-import type { Truth } from '../../identity/sources.js';
+import type { TriState } from '../../identity/sources.js';
 import type { RequestRecord } from '../request-record.js';
 import type { Layer } from '../section.js';
 import type { Methods } from '../syntax/methods.js';
@@ -7,7 +7,7 @@ import { Key } from '../typed-map.js';
 
 /** What one `Require` line tests, compiled with its arguments. */
 export interface AuthzProvider {
-  readonly holds: (record: RequestRecord) => Truth;
+  readonly holds: (record: RequestRecord) => TriState;
   /** `always`: it cannot hold without a user. `to-deny`: it may hold without one, but denying needs one. */
   readonly needsUser?: 'always' | 'to-deny';
   /** For `casgate check`: whom it always allows. */

@@ -1,6 +1,6 @@
 import { readdirSync } from 'node:fs';
 import { describeError } from '../../text/describe-error.js';
-import { whereIs } from '../../text/source.js';
+import { formatLocation } from '../../text/source.js';
 import { readGroupFile, readPasswordFile } from '../authz/auth-files.js';
 import { hashProblem } from '../authz/hashes.js';
 import { REQUIRE_RULES } from '../authz/rules.js';
@@ -8,7 +8,7 @@ import { AUTH_GROUP_FILE, AUTH_MERGING, AUTH_USER_FILE } from '../authz/settings
 import type { Finding, TreeRequest, TreeServices, TreeSettings } from '../contract.js';
 import { FILES_SECTIONS } from '../core-settings.js';
 import { EvaluationContext, type TreeContext } from '../evaluation-context.js';
-import { Fault } from '../fault.js';
+import { EngineError } from '../fault.js';
 import { MAX_FOLDER_DEPTH } from '../limits.js';
 import { IF_SECTIONS } from '../section-walks.js';
 import type { Layer, Section } from '../section.js';
@@ -52,7 +52,7 @@ class Checker {
     try {
       return work(context);
     } catch (error) {
-      if (!(error instanceof Fault)) throw error;
+      if (!(error instanceof EngineError)) throw error;
       this.report({ severity: 'error', ...context.at, text: error.message });
       return undefined;
     }
@@ -139,6 +139,6 @@ class Checker {
   }
 
   private report(finding: Finding): void {
-    this.findings.set(`${whereIs(finding)} ${finding.text}`, finding);
+    this.findings.set(`${formatLocation(finding)} ${finding.text}`, finding);
   }
 }

@@ -1,6 +1,6 @@
 import { setting, type Directives } from '../directive-scope.js';
 import type { EvaluationContext } from '../evaluation-context.js';
-import { fail, Fault } from '../fault.js';
+import { fail, EngineError } from '../fault.js';
 import { OPTION } from '../options.js';
 import { wildcard, type Pattern } from '../pcre/pattern.js';
 import { RequestRecord, type EarlyResult, type RequestTarget } from '../request-record.js';
@@ -60,7 +60,7 @@ function getsSlashRedirect(record: RequestRecord): boolean {
   if (record.value(DIRECTORY_SLASH) === false || context.isVariant) return false;
   if (context.tree.settings.serving) return true;
   const names = tryListing(context, mapped.folderEntry);
-  return !(names instanceof Fault) && names.holdsFiles;
+  return !(names instanceof EngineError) && names.holdsFiles;
 }
 
 const missingTargets = new WeakMap<EvaluationContext, Set<string>>();

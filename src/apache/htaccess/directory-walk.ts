@@ -1,6 +1,6 @@
 import { ResultKind } from '../awaited-results.js';
 import type { EvaluationContext } from '../evaluation-context.js';
-import { fail, Fault } from '../fault.js';
+import { fail, EngineError } from '../fault.js';
 import { MAX_FOLDER_DEPTH, MAX_HTACCESS_BYTES } from '../limits.js';
 import { OPTION, OPTION_CHANGES, rootOptions, withOptionsOf } from '../options.js';
 import type { Layer, ParsedFile } from '../section.js';
@@ -28,15 +28,15 @@ export interface MappedPath {
 /** Linux's PATH_MAX. */
 const MAX_PATH_BYTES = 4096;
 const HTACCESS_FILE = new FileKind<ParsedFile>(MAX_HTACCESS_BYTES, 4);
-const LARGE_LISTING = new ResultKind<FolderNames | Fault>();
+const LARGE_LISTING = new ResultKind<FolderNames | EngineError>();
 
 /** Denies the request if the folder cannot be listed, since any name might be in it. */
 export function namesIn(context: EvaluationContext, folder: Entry): FolderNames {
   const names = tryListing(context, folder);
-  return names instanceof Fault ? context.failAt(folder.path, names.message, names.status) : names;
+  return names instanceof EngineError ? context.failAt(folder.path, names.message, names.status) : names;
 }
 
-export function tryListing(context: EvaluationContext, folder: Entry): FolderNames | Fault {
+export function tryListing(context: EvaluationContext, folder: Entry): FolderNames | EngineError {
   const { disk } = context.tree;
   context.usedEntries.add(folder);
   const few = context.loader.list(folder);
@@ -72,7 +72,7 @@ export function readLayer(context: EvaluationContext, folder: string): Layer | u
   const parsed = context.read(entry, HTACCESS_FILE, context.tree.parse);
   const { section } = parsed;
   const layer = { section, file, folder, inner: false };
-  if (parsed.fault) fail(context.enterLine(layer, parsed.fault).text);
+  if (parsed.error) fail(context.enterLine(layer, parsed.error).text);
   context.budget.spend(section.list(OPTION_CHANGES).length);
   return layer;
 }

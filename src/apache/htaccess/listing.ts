@@ -1,6 +1,6 @@
 import type { Resource } from '../contract.js';
 import { EvaluationContext } from '../evaluation-context.js';
-import { Budget, Fault, Suspended } from '../fault.js';
+import { Budget, EngineError, Suspended } from '../fault.js';
 import { MAX_STEPS } from '../limits.js';
 import { RequestRecord } from '../request-record.js';
 import { INDEX_IGNORE, INDEX_IGNORE_RESET } from './directory-index.js';
@@ -45,7 +45,7 @@ export function listingOf(record: RequestRecord): Resource {
       return !(outcome instanceof RequestRecord) && outcome.kind !== 'redirect';
     } catch (error) {
       if (error instanceof SuspendedForLoad) return error.settled.then(() => hides(name, loader));
-      if (error instanceof Fault || error instanceof Suspended) return true;
+      if (error instanceof EngineError || error instanceof Suspended) return true;
       throw error;
     } finally {
       stepsLeft -= allowed - budget.left;

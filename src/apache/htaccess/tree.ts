@@ -2,11 +2,11 @@
 // and the checks of `casgate check`.
 import { Cache } from '../../text/cache.js';
 import { describeError } from '../../text/describe-error.js';
-import { whereIs, type Source } from '../../text/source.js';
+import { formatLocation, type Source } from '../../text/source.js';
 import { AwaitedResults } from '../awaited-results.js';
 import type { Tree, TreeDecision, TreeRequest, TreeServices, TreeSettings } from '../contract.js';
 import { EvaluationContext } from '../evaluation-context.js';
-import { Budget, Fault, Suspended } from '../fault.js';
+import { Budget, EngineError, Suspended } from '../fault.js';
 import { MAX_LOOKUPS } from '../limits.js';
 import { DecisionCache } from './decision-cache.js';
 import { Loader, SuspendedForLoad } from './disk/loader.js';
@@ -21,9 +21,9 @@ export function openTree(settings: TreeSettings, services: TreeServices): Tree {
   const logged = new Cache<boolean>(tree.shared.logged);
 
   function deny(context: EvaluationContext, error: unknown): TreeDecision {
-    const status = error instanceof Fault ? error.status : 403;
+    const status = error instanceof EngineError ? error.status : 403;
     const because = { ...context.at, text: describeError(error) };
-    const key = `${whereIs(because)} ${because.text}`;
+    const key = `${formatLocation(because)} ${because.text}`;
     if (!logged.get(key)) log.error({ file: because.file, line: because.line }, `Access is closed. ${because.text}`);
     logged.set(key, true, 0);
     return { kind: 'refuse', status, because, alsoReached: [] };
@@ -67,4 +67,4 @@ export function openTree(settings: TreeSettings, services: TreeServices): Tree {
 }
 
 const withoutRepeats = (sources: readonly Source[]): Iterable<Source> =>
-  new Map(sources.map((source) => [`${whereIs(source)} ${source.text}`, source])).values();
+  new Map(sources.map((source) => [`${formatLocation(source)} ${source.text}`, source])).values();

@@ -1,4 +1,4 @@
-import { whereIs, type Source } from '../../text/source.js';
+import { formatLocation, type Source } from '../../text/source.js';
 
 /** What became of a line that was not carried over, most severe first. */
 export const EFFECTS = ['closed', 'narrowed', 'left-out', 'not-needed'] as const;
@@ -21,9 +21,9 @@ export class Notes {
     const directive = source.text.replace(/^(<?)([^\s>]*).*/s, (_, tag: string, name: string) =>
       tag ? `<${name}>` : name,
     );
-    const earlier = this.#byLine.get(whereIs(source));
+    const earlier = this.#byLine.get(formatLocation(source));
     if (earlier && EFFECTS.indexOf(earlier.effect) <= EFFECTS.indexOf(effect)) return;
-    this.#byLine.set(whereIs(source), { file: source.file, line: source.line, directive, effect, why });
+    this.#byLine.set(formatLocation(source), { file: source.file, line: source.line, directive, effect, why });
   }
 
   list(): Note[] {

@@ -1,5 +1,5 @@
 import { Document, isScalar, visit, type Node } from 'yaml';
-import { whereIs, type Source } from '../../text/source.js';
+import { formatLocation, type Source } from '../../text/source.js';
 import { needsQuotes } from '../../config/yaml-marks.js';
 import { writeAllow } from './access/write-allow.js';
 import { describeNotes, type Note } from './notes.js';
@@ -19,8 +19,8 @@ const withoutVariables = (text: string): string => text.replace(/\$\{\w+\}/g, '$
 
 function describeSource(source: Source, notes: readonly Note[]): string {
   const note = notes.find(({ file, line }) => file === source.file && line === source.line);
-  if (note) return `${whereIs(source)}: ${note.directive}: ${note.why}`;
-  return `${whereIs(source)}: ${source.text.slice(0, MAX_QUOTE)}${source.text.length > MAX_QUOTE ? '…' : ''}`;
+  if (note) return `${formatLocation(source)}: ${note.directive}: ${note.why}`;
+  return `${formatLocation(source)}: ${source.text.slice(0, MAX_QUOTE)}${source.text.length > MAX_QUOTE ? '…' : ''}`;
 }
 
 function ruleNode(rule: Rule, document: Document, notes: readonly Note[]): Node {
@@ -52,7 +52,7 @@ export function writeYaml(
     const own = Object.entries(settings).filter(([key]) => !sharedKeys.includes(key));
     const ruleNodes = rules.map((rule) => ruleNode(rule, document, notes));
     const node = document.createNode({ ...Object.fromEntries(own), rules: ruleNodes });
-    node.commentBefore = asComment([whereIs(host.source)]);
+    node.commentBefore = asComment([formatLocation(host.source)]);
     return node;
   });
   const shared = Object.fromEntries(sharedKeys.map((key) => [key, sites[0]?.settings[key]]));

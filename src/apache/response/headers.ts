@@ -5,7 +5,7 @@ import type { Directives, DirectiveScope } from '../directive-scope.js';
 import { parseCondition, type Condition } from '../expr/parse.js';
 import { asText, joinTemplates, parseTemplate, type Template } from '../expr/text.js';
 import { envVariable, type Text } from '../expr/variables.js';
-import { Budget, fail, Fault } from '../fault.js';
+import { Budget, fail, EngineError } from '../fault.js';
 import { toBytes } from '../pcre/bytes.js';
 import { Pattern } from '../pcre/pattern.js';
 import type { RequestRecord } from '../request-record.js';
@@ -133,7 +133,7 @@ export function applyHeaderChanges(usual: HeaderList, changes: readonly HeaderCh
       if (item.always || status < 400) fields = change(fields, item, budget);
     } catch (error) {
       // It is too late to refuse the request, so an edit that exceeds the budget is skipped.
-      if (!(error instanceof Fault)) throw error;
+      if (!(error instanceof EngineError)) throw error;
     }
   }
   const headers = fields.map(([name, value]) => [name, value] as const);

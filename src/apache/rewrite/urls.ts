@@ -1,7 +1,7 @@
 import { HttpError } from '../../http/http-error.js';
 import { encodePath, readTarget } from '../../http/target.js';
 import type { Source } from '../../text/source.js';
-import { fail, Fault } from '../fault.js';
+import { fail, EngineError } from '../fault.js';
 import { isWithin } from '../htaccess/disk/confinement.js';
 import type { EarlyResult, RequestRecord } from '../request-record.js';
 
@@ -34,7 +34,7 @@ export function readInternalPath(target: string): string {
     return read.path;
   } catch (error) {
     if (error instanceof HttpError)
-      throw new Fault(`The line's target is not a valid path. ${error.message}`, error.status);
+      throw new EngineError(`The line's target is not a valid path. ${error.message}`, error.status);
     throw error;
   }
 }

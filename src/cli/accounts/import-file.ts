@@ -1,6 +1,6 @@
 import { createReadStream } from 'node:fs';
 import type { ImportOptions } from '../../identity/accounts/import/import-accounts.js';
-import { MOST_IMPORT_BYTES } from '../../identity/accounts/import/read-file.js';
+import { MAX_IMPORT_BYTES } from '../../identity/accounts/import/read-file.js';
 import type { CommonOptions, AccountsContext } from './with-accounts.js';
 
 export type ImportFileOptions = CommonOptions & Omit<ImportOptions, 'onProgress'>;
@@ -35,7 +35,7 @@ async function readUpToLimit(file: string): Promise<Buffer> {
       if (!Buffer.isBuffer(chunk)) throw new TypeError('the stream gave text instead of bytes');
       chunks.push(chunk);
       size += chunk.length;
-      if (size > MOST_IMPORT_BYTES) break;
+      if (size > MAX_IMPORT_BYTES) break;
     }
   } catch (cause) {
     throw new Error(`Cannot read ${file}`, { cause });

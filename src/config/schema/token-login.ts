@@ -3,7 +3,7 @@ import { isLoopback } from '../../http/address.js';
 import * as v from './values.js';
 
 /** Where a client may have its login token sent. */
-export interface ClientPlace {
+export interface RedirectTarget {
   readonly url: URL;
   /** A command-line client listens on whatever loopback port is free. */
   readonly anyPort: boolean;
@@ -11,7 +11,7 @@ export interface ClientPlace {
 
 const NON_APP_SCHEMES = /^(javascript|vbscript|data|blob|file|about|ftp|wss?):$/;
 
-const redirectTarget = v.parsed((value): ClientPlace => {
+const redirectTarget = v.parsed((value): RedirectTarget => {
   const written = value.replace(/^(https?:\/\/[^/]+):\*(?=\/|$)/i, '$1');
   const url = URL.canParse(written) ? new URL(written) : undefined;
   if (!url || NON_APP_SCHEMES.test(url.protocol) || !/^[^:]+:\//.test(written))

@@ -1,6 +1,6 @@
 import { explain, type Explanation } from '../../access/explain.js';
 import { findSite, ExplainQueryError, OUTSIDE_ADDRESS } from '../../access/explain-query.js';
-import { whereIs } from '../../text/source.js';
+import { formatLocation } from '../../text/source.js';
 import { explainView } from '../../pages/admin/explain.js';
 import { linesOf, textOf, type AdminPage, type AdminContext } from './context.js';
 
@@ -11,7 +11,11 @@ export const explainPage: AdminPage = {
       const found = textOf(query, 'url') ? await explainQuery(context) : undefined;
       const result = found && {
         ...found,
-        lines: found.trace.map((line) => ({ place: whereIs(line), text: line.text, decides: line === found.because })),
+        lines: found.trace.map((line) => ({
+          place: formatLocation(line),
+          text: line.text,
+          decides: line === found.because,
+        })),
       };
       context.show('Explain', explainView(query, OUTSIDE_ADDRESS, result));
     } catch (error) {

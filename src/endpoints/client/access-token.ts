@@ -34,7 +34,7 @@ export async function redeemLoginToken(exchange: Exchange, _site: Site, tokens: 
   if (data.type !== 'm.login.token')
     throw new MatrixError(400, 'M_UNKNOWN', 'The only login type here is m.login.token.');
   if (data.token === undefined) throw new MatrixError(400, 'M_MISSING_PARAM', 'The "token" is missing.');
-  sendJson(exchange.response, 200, await tokens.trade(exchange, data.token, data.device_id ?? undefined));
+  sendJson(exchange.response, 200, await tokens.redeem(exchange, data.token, data.device_id ?? undefined));
 }
 
 export function whoami(exchange: Exchange, _site: Site, tokens: TokenLogin, visitor: Visitor): void {
@@ -54,9 +54,9 @@ export async function logOut(exchange: Exchange, site: Site, _tokens: TokenLogin
 export async function logOutAll(exchange: Exchange, site: Site, _tokens: TokenLogin, visitor: Visitor): Promise<void> {
   const own = bearerSession(exchange, visitor);
   const { sessions, log } = site.services;
-  await sessions.ledger.logouts.announce([allTokensKey(own.record)]);
+  await sessions.repository.logouts.announce([allTokensKey(own.record)]);
   const ended: StoredSession[] = [];
-  for await (const other of sessions.ledger.all()) {
+  for await (const other of sessions.repository.all()) {
     const fields = ['site', 'kind', 'provider', 'subject'] as const;
     if (fields.every((field) => other.record[field] === own.record[field])) ended.push(other);
   }

@@ -2,7 +2,7 @@ import { STATE_PARAMETER } from '../../login/attempt-state.js';
 import { bindToBrowser, isBoundBrowser } from '../../login/browser-cookies.js';
 import { acknowledgeLogout, endNamedSessions, peekAtPost } from '../../login/cas/single-logout.js';
 import { recordTicket } from '../../login/cas/ticket-records.js';
-import { BEGUN_ELSEWHERE } from '../../login/failures.js';
+import { BEGUN_BY_ANOTHER_BROWSER } from '../../login/failures.js';
 import { markClientBrowser, sentClientsCookie } from '../../login/token/client-browser.js';
 import { MatrixError } from '../../login/token/matrix.js';
 import type { TokenLogin } from '../../login/token/token-login.js';
@@ -27,7 +27,7 @@ export async function redirectToLogin(exchange: Exchange, site: Site, tokens: To
   if (settings.cas?.single_logout) markClientBrowser(exchange, site);
   sendRedirect(
     exchange.response,
-    cas.verifier.client.loginUrl(siblingUrl(exchange, 'cas/ticket', client, binding), {}),
+    cas.validator.client.loginUrl(siblingUrl(exchange, 'cas/ticket', client, binding), {}),
   );
 }
 
@@ -61,10 +61,10 @@ export async function receiveTicket(exchange: Exchange, site: Site, tokens: Toke
   };
   if (isUnbound) {
     const message = 'This sign-in was begun in another browser or too long ago, or this browser keeps no cookies.';
-    throw new MatrixError(401, 'M_UNAUTHORIZED', message, { ...details, reason: BEGUN_ELSEWHERE });
+    throw new MatrixError(401, 'M_UNAUTHORIZED', message, { ...details, reason: BEGUN_BY_ANOTHER_BROWSER });
   }
-  const verified = await cas.verifier.verify(exchange, { service, ticket, mode: {} });
+  const verified = await cas.validator.validate(exchange, { service, ticket, mode: {} });
   if ('rejected' in verified)
     throw new MatrixError(401, 'M_UNAUTHORIZED', 'The sign-in service did not confirm your sign-in.', details);
-  await tokens.sendBack(exchange, verified, client, cas.logoutUrl(exchange), browserKey);
+  await tokens.redirectToClient(exchange, verified, client, cas.logoutUrl(exchange), browserKey);
 }

@@ -2,7 +2,7 @@
 import type { AccountSettings } from '../../config/schema/accounts.js';
 import type { Store } from '../../store/store.js';
 import type { Clock } from '../../telemetry/clock.js';
-import type { AccountFacts, AccountLink, AccountSource, AccountMatch, ExternalIdentity } from '../sources.js';
+import type { AccountProfile, AccountLink, AccountSource, AccountMatch, ExternalIdentity } from '../sources.js';
 import { AccountError, propertyOf, quoted, type Account, type AccountFields } from './account.js';
 import { resolveAccount } from './resolve-account.js';
 import { KeyOwners, indexedKeys, usernameKey } from './unique-keys.js';
@@ -29,11 +29,11 @@ export class Accounts implements AccountSource {
     this.#records = new AccountRecords(store);
   }
 
-  admit(identity: ExternalIdentity, settings: AccountSettings): Promise<AccountMatch> {
+  findOrCreate(identity: ExternalIdentity, settings: AccountSettings): Promise<AccountMatch> {
     return retryOnConflict(() => resolveAccount(this.#records, identity, settings, this.clock()));
   }
 
-  async resolve({ id, epoch }: AccountLink): Promise<AccountFacts | undefined> {
+  async resolve({ id, epoch }: AccountLink): Promise<AccountProfile | undefined> {
     const record = await this.#records.get(id);
     if (record?.epoch !== epoch || record.account.disabled) return undefined;
     const { username, email, name, groups } = record.account;

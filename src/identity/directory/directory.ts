@@ -3,7 +3,7 @@ import { EqualityFilter, NoSuchObjectError, type Filter } from 'ldapts';
 import type { LdapSettings } from '../../config/schema/ldap.js';
 import type { Clock } from '../../telemetry/clock.js';
 import type { Log } from '../../telemetry/log.js';
-import { falseUnless, type GroupSource, type DirectoryGroups, type Truth } from '../sources.js';
+import { falseOrUnknown, type GroupSource, type DirectoryGroups, type TriState } from '../sources.js';
 import { LookupCache } from './lookup-cache.js';
 import type { Connection } from './connection.js';
 import { listsAny, parseFilter, userFilter } from './filters.js';
@@ -11,7 +11,7 @@ import { Lookups } from './lookups.js';
 import { findMembership, inBatches, type Membership } from './membership.js';
 
 type CachedMembership = Membership & { readonly staleAt: number };
-type Query = (connection: Connection, dn: string, membership: Membership) => Promise<Truth>;
+type Query = (connection: Connection, dn: string, membership: Membership) => Promise<TriState>;
 
 const matches = async (connection: Connection, dn: string, filter: Filter): Promise<boolean> =>
   (await connection.search(dn, { scope: 'base', filter }, 1)).length > 0;
@@ -20,7 +20,7 @@ const matches = async (connection: Connection, dn: string, filter: Filter): Prom
 export class Directory implements GroupSource {
   readonly #lookups: Lookups;
   readonly #people: LookupCache<CachedMembership>;
-  readonly #results: LookupCache<{ readonly result: Truth; readonly staleAt: number }>;
+  readonly #results: LookupCache<{ readonly result: TriState; readonly staleAt: number }>;
 
   constructor(
     private readonly settings: LdapSettings,
@@ -37,7 +37,7 @@ export class Directory implements GroupSource {
   }
 
   /** Searches the group's own entry, so it may lie outside `group_base`, and its DN may be spelled in any way. */
-  inGroup(user: string, groupDn: string): Promise<Truth> {
+  inGroup(user: string, groupDn: string): Promise<TriState> {
     return this.#cachedQuery(user, ['group', groupDn], async (connection, dn, { groupDns, incomplete }) => {
       try {
         for (const members of inBatches({ dns: this.settings.nested ? [dn, ...groupDns] : [dn], user })) {
@@ -49,17 +49,17 @@ export class Directory implements GroupSource {
         this.services.log.warn({ group: groupDn }, 'the directory has no such group');
         return { unknown: `the directory has no group ${groupDn}, or hides it from ldap.bind_dn` };
       }
-      return this.settings.nested && falseUnless(incomplete);
+      return this.settings.nested && falseOrUnknown(incomplete);
     });
   }
 
-  hasAttribute(user: string, name: string, value: string): Promise<Truth> {
+  hasAttribute(user: string, name: string, value: string): Promise<TriState> {
     return this.#cachedQuery(user, ['attribute', name, value], (connection, dn) =>
       matches(connection, dn, new EqualityFilter({ attribute: name, value })),
     );
   }
 
-  matchesFilter(user: string, filter: string): Promise<Truth> {
+  matchesFilter(user: string, filter: string): Promise<TriState> {
     return this.#cachedQuery(user, ['filter', filter], (connection, dn) =>
       matches(connection, dn, parseFilter(filter)),
     );
@@ -94,11 +94,11 @@ export class Directory implements GroupSource {
     });
   }
 
-  async #cachedQuery(user: string, cacheKey: readonly string[], query: Query): Promise<Truth> {
+  async #cachedQuery(user: string, cacheKey: readonly string[], query: Query): Promise<TriState> {
     const { result } = await this.#results.get(JSON.stringify([user, ...cacheKey]), async () => {
       const person = await this.#person(user);
       const { dn, incomplete, staleAt } = person;
-      if (dn === undefined) return { result: falseUnless(incomplete), staleAt };
+      if (dn === undefined) return { result: falseOrUnknown(incomplete), staleAt };
       return { result: await this.#lookups.run((connection) => query(connection, dn, person)), staleAt };
     });
     return result;

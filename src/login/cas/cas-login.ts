@@ -8,9 +8,9 @@ import { queryValues, withParameters } from '../../http/query.js';
 import { isOwnPath, targetText } from '../../http/target.js';
 import type { Session } from '../../session/session-cache.js';
 import { prepareSession } from '../prepare-session.js';
-import { bindToBrowser, hasTriedSilently, isBoundBrowser, keepsCookies, markPending } from '../browser-cookies.js';
+import { bindToBrowser, hasTriedGatewayLogin, isBoundBrowser, keepsCookies, markPending } from '../browser-cookies.js';
 import { LoggedOutError } from '../confirm-login.js';
-import { BEGUN_ELSEWHERE, cookiesAreOff, signInFailedError, withRetryLink } from '../failures.js';
+import { BEGUN_BY_ANOTHER_BROWSER, cookiesNeededError, signInFailedError, withRetryLink } from '../failures.js';
 import {
   RESPONDED,
   CALLBACK_PATH,
@@ -21,7 +21,7 @@ import {
 } from '../provider.js';
 import { completeLogin } from '../complete-login.js';
 import { directSession } from './direct.js';
-import { gatewayReturnUrl, readReturn, serviceFor, type CasReturn } from './service-url.js';
+import { gatewayReturnUrl, readCasReturn, serviceFor, type CasReturn } from './service-url.js';
 import { acknowledgeLogout, endNamedSessions, isLogoutField, mayBeBrowserForm, peekAtPost } from './single-logout.js';
 import { linkTabs, recordTicket } from './ticket-records.js';
 import { TicketValidator } from './ticket-validator.js';
@@ -30,24 +30,24 @@ const FROM_CAS = /[?&](ticket|_casgate|logoutRequest)=/;
 
 /** Redirects browsers to CAS, and handles the tickets and logout messages that come back. */
 export class CasLogin implements Provider {
-  readonly verifier: TicketValidator;
+  readonly validator: TicketValidator;
 
   constructor(
     private readonly settings: CasSettings,
     private readonly context: LoginContext,
   ) {
-    this.verifier = new TicketValidator(settings, context);
+    this.validator = new TicketValidator(settings, context);
   }
 
   get name(): string {
-    return this.verifier.provider;
+    return this.validator.provider;
   }
 
   begin(exchange: Exchange, attempt: Attempt): void {
     const bound = this.settings.service === 'callback' ? bindToBrowser(exchange) : undefined;
     const service = serviceFor(exchange, attempt, bound);
     markPending(exchange, service);
-    const url = this.verifier.client.loginUrl(service, attempt.mode, attempt.hints);
+    const url = this.validator.client.loginUrl(service, attempt.mode, attempt.hints);
     sendRedirect(exchange.response, url, exchange.isRead ? 302 : 303);
   }
 
@@ -61,11 +61,11 @@ export class CasLogin implements Provider {
   }
 
   logoutUrl(exchange: Exchange): string {
-    return this.verifier.client.logoutUrl(exchange.origin);
+    return this.validator.client.logoutUrl(exchange.origin);
   }
 
   headersFor(session: Session): string[] {
-    const grant = this.verifier.proxying?.grantFor(session);
+    const grant = this.validator.proxying?.grantFor(session);
     return grant ? ['X-Remote-Proxy-Grant', grant] : [];
   }
 
@@ -81,7 +81,7 @@ export class CasLogin implements Provider {
   }
 
   close(): Promise<void> {
-    return this.verifier.client.close();
+    return this.validator.client.close();
   }
 
   async #receive(
@@ -102,7 +102,7 @@ export class CasLogin implements Provider {
     // CAS's own form holds nothing but the ticket.
     const isCasForm = this.settings.method === 'post' && /^ticket=[^&]+$/.test(posted ?? '');
     const postedTicket = isCasForm ? queryValues(`?${posted}`, 'ticket')[0] : undefined;
-    const casReturn = readReturn(exchange, postedTicket);
+    const casReturn = readCasReturn(exchange, postedTicket);
     if (!casReturn) return undefined;
     if (!(await this.recordTicket(exchange, casReturn, session))) return repeatRequest(exchange);
     const isNavigation = exchange.isRead || postedTicket !== undefined;
@@ -160,7 +160,7 @@ export class CasLogin implements Provider {
     session: Session | undefined,
   ): Promise<ReceiveResult | undefined> {
     const { service, attempt, ticket = '' } = casReturn;
-    const result = await this.verifier.verify(exchange, { service, ticket, mode: {}, acceptsProxyTicket: true });
+    const result = await this.validator.validate(exchange, { service, ticket, mode: {}, acceptsProxyTicket: true });
     const isScript =
       ticket.startsWith('PT-') || !exchange.isRead || (this.settings.direct_tickets && !wantsPage(exchange));
     if ('rejected' in result) {
@@ -170,7 +170,7 @@ export class CasLogin implements Provider {
     }
     const isDirect = result.proxies !== undefined || (isScript && this.settings.direct_tickets);
     if (!isDirect && exchange.isRead && this.settings.service === 'callback') {
-      return this.#recover(exchange, casReturn, session, BEGUN_ELSEWHERE);
+      return this.#recover(exchange, casReturn, session, BEGUN_BY_ANOTHER_BROWSER);
     }
     const prepared = await prepareSession(
       exchange,
@@ -196,18 +196,18 @@ export class CasLogin implements Provider {
   ): Promise<ReceiveResult | undefined> {
     const { ticket, service, attempt } = casReturn;
     const { mode } = attempt;
-    if (mode.gateway && exchange.isRead && !session && !hasTriedSilently(exchange)) {
+    if (mode.gateway && exchange.isRead && !session && !hasTriedGatewayLogin(exchange)) {
       return showWithoutCookies(exchange, attempt);
     }
     if (ticket === undefined)
       return this.#recover(exchange, casReturn, session, 'CAS sent the visitor back with no ticket');
     if (this.settings.service === 'callback' && !isBoundBrowser(exchange, attempt.bound)) {
       if (casReturn.from === 'unsure') return undefined;
-      if (attempt.retried && !keepsCookies(exchange)) throw cookiesAreOff(exchange, attempt.returnTo);
-      return this.#recover(exchange, casReturn, session, BEGUN_ELSEWHERE);
+      if (attempt.retried && !keepsCookies(exchange)) throw cookiesNeededError(exchange, attempt.returnTo);
+      return this.#recover(exchange, casReturn, session, BEGUN_BY_ANOTHER_BROWSER);
     }
 
-    const result = await this.verifier.verify(exchange, { service, ticket, mode }).catch((error: unknown) => {
+    const result = await this.validator.validate(exchange, { service, ticket, mode }).catch((error: unknown) => {
       if (!(error instanceof HttpError) || error.status < 500) throw error;
       const isTicketOptional = session ? !isStepUp(attempt) : mode.gateway;
       if (!isTicketOptional) throw withRetryLink(error, exchange, attempt.returnTo);
@@ -247,7 +247,7 @@ export class CasLogin implements Provider {
   ): Promise<ReceiveResult> {
     const { returnTo, mode, retried } = attempt;
     exchange.outcome.reason = reason;
-    if (reason === BEGUN_ELSEWHERE)
+    if (reason === BEGUN_BY_ANOTHER_BROWSER)
       this.context.services.log.warn({ request: exchange.id, reason }, 'a ticket was not accepted');
     const needsTicket = session
       ? isStepUp(attempt)

@@ -26,8 +26,8 @@ export async function directSession(
     JSON.stringify([site.id, record.provider, record.subject, exchange.target.path]),
   );
   const [ticketKey] = record.logoutKeys;
-  if (ticketKey && (await sessions.ledger.hasSessions(streamsKey)))
-    await sessions.ledger.links.addValidated(ticketKey, [streamsKey], record.createdAt + site.session.max);
+  if (ticketKey && (await sessions.repository.hasSessions(streamsKey)))
+    await sessions.repository.links.addValidated(ticketKey, [streamsKey], record.createdAt + site.session.max);
 
   const id = record.sealed || mayStream ? (await sessions.create(record)).id : '';
   if (mayStream) await sessions.link(streamsKey, { id, record });

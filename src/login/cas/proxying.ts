@@ -25,7 +25,7 @@ export class Proxying {
     private readonly context: LoginContext,
   ) {
     const { store, clock } = context.services;
-    this.#delivered = new OneTimeValues(store, clock, { table: 'proxy-tickets', lifetime: 60_000, most: 50_000 });
+    this.#delivered = new OneTimeValues(store, clock, { table: 'proxy-tickets', lifetime: 60_000, maxEntries: 50_000 });
     this.#targets = settings.targets.map(compileUrlPattern);
   }
 
@@ -61,7 +61,7 @@ export class Proxying {
     return record.sealed && `${id}.${this.context.services.keyring.sign('proxy grant', id)}`;
   }
 
-  async answerTicketRequest(exchange: Exchange): Promise<void> {
+  async handleTicketRequest(exchange: Exchange): Promise<void> {
     const sendError = (status: number, error: string, message: string): void =>
       sendJson(exchange.response, status, { error, message }, status === 401 ? { 'WWW-Authenticate': 'Bearer' } : {});
 

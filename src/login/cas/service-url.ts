@@ -51,7 +51,7 @@ export interface CasReturn {
 }
 
 /** Reads a request that may be coming back from CAS. */
-export function readReturn(exchange: Exchange, postedTicket: string | undefined): CasReturn | undefined {
+export function readCasReturn(exchange: Exchange, postedTicket: string | undefined): CasReturn | undefined {
   const { target } = exchange;
   const ticket = postedTicket ?? queryValues(target.search, 'ticket').at(-1);
   const packed = queryValues(target.search, STATE_PARAMETER).at(-1);

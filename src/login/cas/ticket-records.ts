@@ -28,7 +28,7 @@ export async function recordTicket(
   key: string,
   { settings: site, services: { sessions, clock } }: LoginContext,
 ): Promise<boolean> {
-  const repository = sessions.ledger;
+  const repository = sessions.repository;
   const ticketKey = logoutKey(provider, ticket);
   // The ticket was validated before, and is already indexed to the session that it created.
   if (await repository.findByLogoutKey(ticketKey)) return true;
@@ -54,6 +54,6 @@ export async function linkTabs(
 ): Promise<string> {
   const keyOf = (tab: string): string => logoutKey('tab', JSON.stringify([site, provider, subject, tab]));
   const keys = sentBindings(exchange).map(keyOf);
-  if (ticketKey) await sessions.ledger.links.addValidated(ticketKey, keys, createdAt + lifetime.max);
+  if (ticketKey) await sessions.repository.links.addValidated(ticketKey, keys, createdAt + lifetime.max);
   return keyOf(binding);
 }

@@ -42,7 +42,7 @@ export class TicketValidator {
     this.#chains = settings.accept_proxies.map((chain) => chain.map(compileUrlPattern));
   }
 
-  async verify(exchange: Exchange, presented: PresentedTicket): Promise<ValidationResult> {
+  async validate(exchange: Exchange, presented: PresentedTicket): Promise<ValidationResult> {
     const { settings: site, services, attempts } = this.context;
     attempts.count(exchange.client.address);
     try {
@@ -72,7 +72,7 @@ export class TicketValidator {
     const isProxyTicket = ticket.startsWith('PT-');
     if (isProxyTicket && !mayBeProxied)
       return { rejected: 'it is a proxy ticket, and cas.accept_proxies does not apply' };
-    const watch = { cursor: await services.sessions.ledger.logouts.cursor(), keys: [] };
+    const watch = { cursor: await services.sessions.repository.logouts.cursor(), keys: [] };
     const startedAt = performance.now();
     const proxyCallback = this.proxying?.callbackUrl(exchange);
     const reply = await this.client

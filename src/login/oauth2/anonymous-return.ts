@@ -2,7 +2,7 @@ import { sendRedirect } from '../../pages/layout.js';
 import type { Exchange } from '../../http/exchange.js';
 import type { Target } from '../../http/target.js';
 import { STATE_PARAMETER } from '../attempt-state.js';
-import { hasTriedSilently } from '../browser-cookies.js';
+import { hasTriedGatewayLogin } from '../browser-cookies.js';
 import { RESPONDED, type ReceiveResult } from '../provider.js';
 
 const MARKER = `${STATE_PARAMETER}=anonymous`;
@@ -12,7 +12,7 @@ const MARKER = `${STATE_PARAMETER}=anonymous`;
  * server again, so its URL gets a marker.
  */
 export function returnAnonymously(exchange: Exchange, page: Target): ReceiveResult {
-  const marker = hasTriedSilently(exchange) ? '' : `${page.search ? '&' : '?'}${MARKER}`;
+  const marker = hasTriedGatewayLogin(exchange) ? '' : `${page.search ? '&' : '?'}${MARKER}`;
   sendRedirect(exchange.response, exchange.urlOf(page) + marker);
   return RESPONDED;
 }
@@ -23,5 +23,5 @@ export const isAnonymousReturn = ({ target: { search } }: Exchange): boolean =>
 export function receiveAnonymously(exchange: Exchange): ReceiveResult {
   const page = { ...exchange.target, search: exchange.target.search.slice(0, -MARKER.length - 1) };
   exchange.replaceQuery(page.search);
-  return exchange.isRead && hasTriedSilently(exchange) ? returnAnonymously(exchange, page) : { kind: 'anonymous' };
+  return exchange.isRead && hasTriedGatewayLogin(exchange) ? returnAnonymously(exchange, page) : { kind: 'anonymous' };
 }

@@ -48,11 +48,11 @@ async function endSessions(
   // The time is stored first, so that a login that misses the announcement finds it. A full store refuses only this
   // write, and the sessions must still end, so its error is thrown later.
   const [timeStored] = await Promise.allSettled([storeLogoutTime(keys, services)]);
-  await sessions.ledger.logouts.announce(keys);
+  await sessions.repository.logouts.announce(keys);
 
   // The index of logout keys holds one session for each, and a `sid` or `sub` may have many.
   const ended: StoredSession[] = [];
-  for await (const session of sessions.ledger.all()) {
+  for await (const session of sessions.repository.all()) {
     const { record } = session;
     if (record.provider !== provider) continue;
     const ownSid = storedClaim(record, 'sid');

@@ -38,7 +38,7 @@ export class Grants {
   async redeem(request: AuthorisationRequest, response: URLSearchParams): Promise<Authentication> {
     const { provider } = this.dialect;
     const { services } = this.context;
-    const cursor = await services.sessions.ledger.logouts.cursor();
+    const cursor = await services.sessions.repository.logouts.cursor();
     const tokens = await this.dialect.redeem(request, response);
     const { claims, expiresAt, subject, attributes } = await this.#verify(tokens);
     if (request.mode.renew && !(timeOf(claims.auth_time) >= request.startedAt - this.settings.clock_allowance - 1000))

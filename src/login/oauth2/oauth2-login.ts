@@ -9,7 +9,7 @@ import type { Session } from '../../session/session-cache.js';
 import { describeError } from '../../text/describe-error.js';
 import { prepareSession } from '../prepare-session.js';
 import { keepsCookies } from '../browser-cookies.js';
-import { cookiesAreOff, signInFailedError, withRetryLink } from '../failures.js';
+import { cookiesNeededError, signInFailedError, withRetryLink } from '../failures.js';
 import {
   RESPONDED,
   type Attempt,
@@ -128,7 +128,7 @@ export class OAuth2Login implements Provider {
     try {
       const authentication = await this.#redeem(exchange, request, response);
       if (this.#tokenLogin && client) {
-        await this.#tokenLogin.sendBack(exchange, authentication, client, this.logoutUrl());
+        await this.#tokenLogin.redirectToClient(exchange, authentication, client, this.logoutUrl());
       } else {
         const prepared = await prepareSession(exchange, authentication, 'cookie', this.context, this.logoutUrl());
         await completeLogin(exchange, { ...prepared, attempt, current: session }, this.context);
@@ -160,7 +160,9 @@ export class OAuth2Login implements Provider {
     const { mode, retried, returnTo } = attempt;
     if (mode.gateway) return this.#fail(exchange, attempt, signInFailedError(exchange, returnTo, reason));
     if (retried)
-      throw keepsCookies(exchange) ? signInFailedError(exchange, returnTo, reason) : cookiesAreOff(exchange, returnTo);
+      throw keepsCookies(exchange)
+        ? signInFailedError(exchange, returnTo, reason)
+        : cookiesNeededError(exchange, returnTo);
     this.context.services.log.warn({ request: exchange.id, reason }, 'a sign-in is tried again');
     await this.begin(exchange, { ...attempt, retried: true });
     return RESPONDED;

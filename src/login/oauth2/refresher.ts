@@ -43,7 +43,7 @@ export class Refresher {
   async #refreshIfDue(id: string): Promise<SessionRecord | undefined> {
     const { sessions, clock } = this.services;
     for (let hasTried = false; ;) {
-      const record = await sessions.ledger.read(id);
+      const record = await sessions.repository.read(id);
       if (!record || clock() < (record.refreshAt ?? Infinity)) return record;
       const grant = this.grants.unseal(record);
       const refreshToken = grant?.tokens.refresh;
@@ -70,7 +70,7 @@ export class Refresher {
     if (!(await store.commit({ expect: [free], write: [{ ...held, expiresAt }] }))) return false;
     try {
       // The last holder may have finished since the record was read.
-      if ((await sessions.ledger.read(id))?.sealed === record.sealed) await work();
+      if ((await sessions.repository.read(id))?.sealed === record.sealed) await work();
       return true;
     } finally {
       await store.commit({ expect: [held], write: [free] });

@@ -1,11 +1,11 @@
-import type { ClientPlace } from '../../config/schema/token-login.js';
+import type { RedirectTarget } from '../../config/schema/token-login.js';
 import { withParameters } from '../../http/query.js';
 import { readReturnUrl } from '../../http/return-url.js';
 
 export const MAX_CLIENT_URL_LENGTH = 4096;
 
 /** Does not compare `origin`, which is "null" for every custom scheme. */
-const isAt = (url: URL, { url: permitted, anyPort }: ClientPlace): boolean =>
+const isAt = (url: URL, { url: permitted, anyPort }: RedirectTarget): boolean =>
   url.protocol === permitted.protocol &&
   url.hostname === permitted.hostname &&
   (anyPort || url.port === permitted.port);
@@ -14,7 +14,7 @@ const isAtOrBelow = (path: string, top: string): boolean =>
   (path || '/') === (top || '/') || path.startsWith(top.endsWith('/') ? top : `${top}/`);
 
 /** A client's `redirectUrl`, if a login token may be sent there. */
-export function readClientUrl(text: string, permittedUrls: readonly ClientPlace[]): URL | undefined {
+export function readClientUrl(text: string, permittedUrls: readonly RedirectTarget[]): URL | undefined {
   if (!URL.canParse(text) || /\p{Cc}|^[^?#]*\\/u.test(text)) return undefined;
   const url = new URL(text);
   if (url.href.length > MAX_CLIENT_URL_LENGTH || url.username || url.password) return undefined;
@@ -26,7 +26,7 @@ export function readClientUrl(text: string, permittedUrls: readonly ClientPlace[
     : undefined;
 }
 
-export function isClientOrigin(origin: string, permittedUrls: readonly ClientPlace[]): boolean {
+export function isClientOrigin(origin: string, permittedUrls: readonly RedirectTarget[]): boolean {
   const url = URL.canParse(origin) ? new URL(origin) : undefined;
   return (
     url !== undefined &&

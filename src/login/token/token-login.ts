@@ -18,7 +18,7 @@ import { MatrixError, matrixUserId, MAX_USER_ID_LENGTH } from './matrix.js';
 export const OWN_PREFIX = '/_casgate/client/';
 const MATRIX_PREFIXES = ['/_matrix/client/v3/', '/_matrix/client/r0/'];
 
-const LIMITS = { table: 'login-tokens', lifetime: 5000, most: 10_000 } as const;
+const LIMITS = { table: 'login-tokens', lifetime: 5000, maxEntries: 10_000 } as const;
 /** A session that no client has claimed expires soon after its login token. */
 const UNCLAIMED = { idle: 2 * LIMITS.lifetime, max: 2 * LIMITS.lifetime };
 const SEALED_AS = 'unclaimed session';
@@ -78,7 +78,7 @@ export class TokenLogin {
    * Sends the browser to the client with a login token. The session exists from now on, so a logout can find it.
    * `browserKey` is from `markClientBrowser`.
    */
-  async sendBack(
+  async redirectToClient(
     exchange: Exchange,
     authentication: Authentication,
     client: URL,
@@ -98,7 +98,7 @@ export class TokenLogin {
     const keys = [...watch.keys, allTokensKey(record)];
     if (browserKey && authentication.logoutKey) {
       await sessions.link(browserKey, { id, record });
-      await sessions.ledger.links.addValidated(
+      await sessions.repository.links.addValidated(
         authentication.logoutKey,
         [browserKey],
         record.createdAt + site.session.max,
@@ -114,7 +114,7 @@ export class TokenLogin {
   }
 
   /** Exchanges a login token for an access token. */
-  async trade(exchange: Exchange, loginToken: string, namedDevice: string | undefined): Promise<LoginResponse> {
+  async redeem(exchange: Exchange, loginToken: string, namedDevice: string | undefined): Promise<LoginResponse> {
     const { settings: site, services } = this.context;
     const token = services.keyring.unseal(SEALED_AS, (await this.#loginTokens.take(`${site.id}${loginToken}`)) ?? '');
     const deviceId = namedDevice ?? randomBytes(8).toString('hex').toUpperCase();
@@ -133,7 +133,7 @@ export class TokenLogin {
     if (!unclaimed) return undefined;
     const { provider, subject, logoutKeys } = unclaimed.record;
     const deviceKey = logoutKey('device', JSON.stringify([site.id, provider, subject, deviceId]));
-    const earlier = await sessions.ledger.findByLogoutKey(deviceKey);
+    const earlier = await sessions.repository.findByLogoutKey(deviceKey);
     if (earlier) await sessions.end([earlier]);
     const claimed = { deviceId, lifetime: site.session, logoutKeys: [...logoutKeys, deviceKey] };
     await sessions.change(id, (stored) => ({ ...stored, ...claimed }));

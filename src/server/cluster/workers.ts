@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Settings } from '../../config/settings.js';
-import { isReadable, type ProcessLog } from '../../telemetry/log.js';
+import { usesTextFormat, type ProcessLog } from '../../telemetry/log.js';
 import type { Snapshots } from '../../telemetry/metrics-sum.js';
 import { describeError } from '../../text/describe-error.js';
 import type { WorkerPool } from './worker-pool.js';
@@ -129,4 +129,7 @@ export class Workers implements WorkerPool {
 
 /** A worker cannot see whether the log ends on a terminal. */
 const pack = (settings: Settings): unknown =>
-  packSettings({ ...settings, log: { ...settings.log, format: isReadable(settings.log.format) ? 'text' : 'json' } });
+  packSettings({
+    ...settings,
+    log: { ...settings.log, format: usesTextFormat(settings.log.format) ? 'text' : 'json' },
+  });

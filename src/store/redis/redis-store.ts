@@ -71,7 +71,7 @@ export class RedisStore implements Store {
   }
 
   /** A cursor holds the connection's id, the time at which the data was created, and the id of the last note seen. */
-  async news(cursor: string | undefined): Promise<InvalidationBatch> {
+  async invalidationsSince(cursor: string | undefined): Promise<InvalidationBatch> {
     const [, seen = NO_NOTE] = / (\d{1,17}-\d{1,17})$/.exec(cursor ?? '') ?? [];
     const [createdAt, notes] = await this.connection.run('readNotes', ['notes'], [seen], REPLIES.notes);
     const cursorAt = (note: Note | undefined): string => `${this.connection.id} ${createdAt} ${note?.[0]}`;

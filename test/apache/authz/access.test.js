@@ -1,5 +1,5 @@
 import t from 'tap';
-import { alice, bob, expectAnswers, person, plant } from '../support.js';
+import { alice, bob, expectOutcomes, person, createTree } from '../support.js';
 
 const [A, B, ANON] = [{ person: alice }, { person: bob }, {}];
 const CAMPUS = { address: '10.1.2.3' };
@@ -40,7 +40,7 @@ const RULES = [
 ];
 for (const [text, allowed, other, outcome] of RULES) {
   t.test(`one visitor passes and another does not: ${JSON.stringify(text)}`, (t) =>
-    expectAnswers(t, plant(t, text), [
+    expectOutcomes(t, createTree(t, text), [
       ['/page.html', allowed, 'allow'],
       ['/page.html', other, outcome],
     ]),
@@ -48,17 +48,18 @@ for (const [text, allowed, other, outcome] of RULES) {
 }
 
 t.test("a child's Require replaces its parent's, unless AuthMerging joins them", async (t) => {
-  const child = (text) => plant(t, { '.htaccess': 'Require user alice', 'sub/.htaccess': `${text}\nRequire user bob` });
-  await expectAnswers(t, child(''), [
+  const child = (text) =>
+    createTree(t, { '.htaccess': 'Require user alice', 'sub/.htaccess': `${text}\nRequire user bob` });
+  await expectOutcomes(t, child(''), [
     ['/sub/', A, 403],
     ['/sub/', B, 'allow'],
     ['/', B, 403],
   ]);
-  await expectAnswers(t, child('AuthMerging Or'), [
+  await expectOutcomes(t, child('AuthMerging Or'), [
     ['/sub/', A, 'allow'],
     ['/sub/', B, 'allow'],
   ]);
-  await expectAnswers(t, child('AuthMerging And'), [
+  await expectOutcomes(t, child('AuthMerging And'), [
     ['/sub/', A, 403],
     ['/sub/', B, 403],
   ]);
@@ -72,15 +73,15 @@ t.test("a parent's <Files> beats a child's Require, and protects index files and
     ['/page.html/x', B, 403],
     ['/notes.txt', B, 'allow'],
   ];
-  await expectAnswers(t, plant(t, files, { app: true }), cases);
+  await expectOutcomes(t, createTree(t, files, { app: true }), cases);
 });
 
 t.test('a group file takes the place of the groups that a person has', (t) => {
-  const site = plant(t, {
+  const site = createTree(t, {
     '.htaccess': 'AuthGroupFile @DIR@/.htgroup\nRequire group editors',
     '.htgroup': 'Editors: "bob"',
   });
-  return expectAnswers(t, site, [
+  return expectOutcomes(t, site, [
     ['/', B, 'allow'],
     ['/', A, 403],
   ]);
@@ -88,7 +89,7 @@ t.test('a group file takes the place of the groups that a person has', (t) => {
 
 t.test('a missing group file does not let anyone past a negated rule', async (t) => {
   const rules = '<RequireAll>\nRequire valid-user\n<RequireNone>\nRequire group banned\n</RequireNone>\n</RequireAll>';
-  t.equal(await plant(t, `AuthGroupFile @DIR@/.missing\n${rules}`).outcome('/', A), 403);
+  t.equal(await createTree(t, `AuthGroupFile @DIR@/.missing\n${rules}`).outcome('/', A), 403);
 });
 
 t.test("a client's own identity and forwarding headers satisfy no rule", async (t) => {
@@ -102,41 +103,41 @@ t.test("a client's own identity and forwarding headers satisfy no rule", async (
     'x-forwarded-for',
     'host',
   ]) {
-    const site = plant(t, `Require expr req('${name}') == 'admin'`, options);
+    const site = createTree(t, `Require expr req('${name}') == 'admin'`, options);
     t.equal(await site.outcome('/', { headers: { [name]: 'admin' } }), 403, name);
   }
 });
 
 t.test("a folder's owner cannot read casgate's cookies or tokens", async (t) => {
-  const site = plant(t, 'RewriteEngine On\nRewriteRule ^ http://other.test/?%{HTTP_COOKIE}%{HTTP:Authorization}');
+  const site = createTree(t, 'RewriteEngine On\nRewriteRule ^ http://other.test/?%{HTTP_COOKIE}%{HTTP:Authorization}');
   const headers = { cookie: 'casgate_session=secret; theme=dark', authorization: 'Bearer secret' };
   t.equal(site.evaluate('/', { headers }).location, 'http://other.test/?theme=dark');
 });
 
 t.test('CASRenew covers its prefix, and the whole folder where the value could match nothing', async (t) => {
-  const renews = (value, path) => plant(t, `CASRenew ${value}\nRequire valid-user`).evaluate(path, A).renew;
+  const renews = (value, path) => createTree(t, `CASRenew ${value}\nRequire valid-user`).evaluate(path, A).renew;
   t.same(
     [renews('/sub/', '/sub/'), renews('/sub/', '/'), renews('On', '/'), renews('Off', '/')],
     [true, false, true, false],
   );
-  t.match(plant(t, 'CASRenew On\nRequire valid-user').evaluate(), { kind: 'sign-in', renew: true });
+  t.match(createTree(t, 'CASRenew On\nRequire valid-user').evaluate(), { kind: 'sign-in', renew: true });
 });
 
 t.test('CASGateway allows anonymous visitors only under its prefix, and only past valid-user', async (t) => {
-  const site = plant(t, 'CASGateway /sub/\nRequire valid-user');
+  const site = createTree(t, 'CASGateway /sub/\nRequire valid-user');
   t.match(site.evaluate('/sub/'), { kind: 'allow', optional: true, restricted: true });
   t.equal(await site.outcome('/'), 'sign-in');
-  t.equal(await plant(t, 'CASGateway /\nRequire user alice').outcome('/'), 'sign-in');
+  t.equal(await createTree(t, 'CASGateway /\nRequire user alice').outcome('/'), 'sign-in');
 });
 
 t.test('CASAuthNHeader names only a permitted header', async (t) => {
   const header = (name) =>
-    plant(t, `CASAuthNHeader ${name}`, { app: true, headers: ['X-Login'] }).evaluate().userHeader;
+    createTree(t, `CASAuthNHeader ${name}`, { app: true, headers: ['X-Login'] }).evaluate().userHeader;
   t.same([header('x-login'), header('Host')], ['X-Login', undefined]);
 });
 
 t.test('a decision is restricted when it depends on the visitor', async (t) => {
-  const restricted = (text) => plant(t, text).evaluate('/', { ...A, ...CAMPUS }).restricted;
+  const restricted = (text) => createTree(t, text).evaluate('/', { ...A, ...CAMPUS }).restricted;
   t.same(['Require ip 10', 'Require valid-user', 'SetEnvIf X-Probe . a\nDeny from env=a'].map(restricted), [
     true,
     true,
@@ -146,7 +147,7 @@ t.test('a decision is restricted when it depends on the visitor', async (t) => {
 });
 
 t.test('a trace lists the lines that led to the decision', async (t) => {
-  const site = plant(t, 'Require user carol\n<Files *.txt>\nRequire ip 10\nRequire user alice\n</Files>');
+  const site = createTree(t, 'Require user carol\n<Files *.txt>\nRequire ip 10\nRequire user alice\n</Files>');
   site.evaluate('/notes.txt', A);
   const trace = [];
   t.same(site.evaluate('/notes.txt', { ...A, trace }).because, {

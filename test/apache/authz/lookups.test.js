@@ -1,6 +1,6 @@
 import { hashSync } from 'bcryptjs';
 import t from 'tap';
-import { alice, basic, bob, expectAnswers, plant } from '../support.js';
+import { alice, basic, bob, expectOutcomes, createTree } from '../support.js';
 
 const BASIC = 'AuthType Basic\nAuthName "Guests"\nAuthUserFile @DIR@/.htpasswd\n';
 // Made by htpasswd. Each password is "pässword, and long".
@@ -10,11 +10,11 @@ apr:$apr1$DXJjMPPW$/kdFeJnlcAEQv4O/1Y8WO0
 sha:{SHA}s8f3Xa/VmmWV82Eog2JfinZrpp0=`;
 const as = (user, password = PASSWORD, address = '192.0.2.1') => ({ headers: basic(user, password), address });
 const withBasicAuth = (t, rule = 'Require valid-user', options) =>
-  plant(t, { '.htaccess': BASIC + rule, '.htpasswd': ACCOUNTS }, options);
+  createTree(t, { '.htaccess': BASIC + rule, '.htpasswd': ACCOUNTS }, options);
 
 t.test('bcrypt, apr1 and SHA-1 accounts pass with their password and no other', async (t) => {
   for (const user of ['bcrypt', 'apr', 'sha']) {
-    await expectAnswers(t, withBasicAuth(t), [
+    await expectOutcomes(t, withBasicAuth(t), [
       ['/', as(user), 'allow'],
       ['/', as(user, 'wrong'), 'ask-password'],
     ]);
@@ -25,7 +25,7 @@ t.test('a CAS session, an unknown name, a plain password and an expensive hash a
   const site = withBasicAuth(t);
   site.write('.htpasswd', `plain:secret\ncostly:${hashSync('x', 4).replace('$04$', '$31$')}\n`);
   t.match(site.evaluate('/', { person: alice }), { kind: 'ask-password', realm: 'Guests' });
-  await expectAnswers(
+  await expectOutcomes(
     t,
     site,
     [as('nobody'), as('plain', 'secret'), as('costly', 'x')].map((request) => ['/', request, 'ask-password']),
@@ -51,7 +51,7 @@ t.test('ten wrong passwords, even at once, lock their address out for a minute',
   await site.evaluate('/', as('sha'));
   const outcomes = await Promise.all(Array.from({ length: 15 }, (_, guess) => site.outcome('/', as('sha', guess))));
   t.same(outcomes, [...Array(10).fill('ask-password'), ...Array(5).fill(429)]);
-  await expectAnswers(t, site, [
+  await expectOutcomes(t, site, [
     ['/', as('sha'), 429],
     ['/', as('sha', PASSWORD, '192.0.2.2'), 'allow'],
   ]);
@@ -78,17 +78,17 @@ const from = (last, outcome) => ['/', { address: `10.0.0.${last}` }, outcome];
 
 t.test('Require host needs a name in the domain that leads back to the address', async (t) => {
   const options = dns();
-  const site = plant(t, 'Require host example.edu', options);
-  await expectAnswers(t, site, [from(1, 'allow'), from(2, 403), from(3, 403), from(4, 403)]);
+  const site = createTree(t, 'Require host example.edu', options);
+  await expectOutcomes(t, site, [from(1, 'allow'), from(2, 403), from(3, 403), from(4, 403)]);
   t.equal(options.services.resolver.lookups, 4, 'each address was looked up once');
   site.advanceClock(60_000);
   await site.evaluate('/', { address: '10.0.0.1' });
   t.equal(options.services.resolver.lookups, 5);
-  await expectAnswers(t, plant(t, 'Require forward-dns pc.example.edu', dns()), [from(1, 'allow'), from(3, 403)]);
+  await expectOutcomes(t, createTree(t, 'Require forward-dns pc.example.edu', dns()), [from(1, 'allow'), from(3, 403)]);
 });
 
 t.test('a failing DNS does not let anyone past Deny from', (t) =>
-  expectAnswers(t, plant(t, 'Deny from .example.edu', dns()), [from(1, 403), from(4, 'allow'), from(9, 503)]),
+  expectOutcomes(t, createTree(t, 'Deny from .example.edu', dns()), [from(1, 403), from(4, 'allow'), from(9, 503)]),
 );
 
 t.test('ldap rules query the directory, and deny without one or when it is unreachable', async (t) => {
@@ -102,15 +102,15 @@ t.test('ldap rules query the directory, and deny without one or when it is unrea
     'ldap-attribute a=b city="San Jose"',
     'ldap-filter &(a=b)(c=*)',
   ]) {
-    const site = plant(t, `Require ${rule}`, { services: { directory } });
-    await expectAnswers(t, site, [
+    const site = createTree(t, `Require ${rule}`, { services: { directory } });
+    await expectOutcomes(t, site, [
       ['/', { person: alice }, 'allow'],
       ['/', { person: bob }, 403],
       ['/', {}, 'sign-in'],
     ]);
-    t.equal(await plant(t, `Require ${rule}`).outcome('/', { person: alice }), 403);
+    t.equal(await createTree(t, `Require ${rule}`).outcome('/', { person: alice }), 403);
   }
   const down = { services: { directory: { inGroup: () => Promise.reject(new Error('down')) } } };
-  const site = plant(t, '<RequireAll>\nRequire valid-user\nRequire not ldap-group cn=x\n</RequireAll>', down);
+  const site = createTree(t, '<RequireAll>\nRequire valid-user\nRequire not ldap-group cn=x\n</RequireAll>', down);
   t.equal(await site.outcome('/', { person: alice }), 503);
 });

@@ -1,8 +1,8 @@
 import t from 'tap';
-import { basic, expectAnswers, person, plant } from '../support.js';
+import { basic, expectOutcomes, person, createTree } from '../support.js';
 
 const as = (user, authtype, more) => ({ person: person(user, { authtype, ...more }) });
-const sfu = (t, files) => plant(t, files, { dialect: 'sfu' });
+const sfu = (t, files) => createTree(t, files, { dialect: 'sfu' });
 const GUEST = 'guest:{SHA}NWdeaPS1r3uZXZIFrQ/EOELxZFA=';
 
 const RULES = [
@@ -18,7 +18,7 @@ const RULES = [
 ];
 for (const [rule, allowed, refused] of RULES) {
   t.test(`Require ${rule} allows one and refuses another`, (t) =>
-    expectAnswers(t, sfu(t, `AuthType Basic\nRequire ${rule}`), [
+    expectOutcomes(t, sfu(t, `AuthType Basic\nRequire ${rule}`), [
       ['/', allowed, 'allow'],
       ['/', refused, 403],
       ['/', {}, 'sign-in'],
@@ -31,7 +31,7 @@ t.test('with a password file, valid-user means the people in it', (t) => {
     '.htaccess': 'AuthUserFile @DIR@/.htpasswd\nRequire valid-user',
     '.htpasswd': `+kim\n+!TAs\n+lee:x\n${GUEST}`,
   });
-  return expectAnswers(t, site, [
+  return expectOutcomes(t, site, [
     ['/', as('kim', 'sfu'), 'allow'],
     ['/', as('pat', 'sfu', { maillist: 'tas' }), 'allow'],
     ['/', { headers: basic('guest', 'guest') }, 'allow'],
@@ -45,7 +45,7 @@ t.test("a local account's name does not allow the SFU user of that name", async 
   for (const rule of ['user guest', 'group helpers']) {
     const text = `AuthUserFile @DIR@/.htpasswd\nAuthGroupFile @DIR@/.htgroup\nRequire ${rule}`;
     const site = sfu(t, { '.htaccess': text, '.htpasswd': GUEST, '.htgroup': 'helpers: guest' });
-    await expectAnswers(t, site, [
+    await expectOutcomes(t, site, [
       ['/', as('guest', 'sfu'), 403],
       ['/', { headers: basic('guest', 'guest') }, 'allow'],
     ]);
@@ -60,7 +60,7 @@ t.test('the handlers for allow= follow the lines, then the password file', async
 });
 
 t.test('without the setting, the dialect denies all requests under its folder and names the setting', async (t) => {
-  t.match(plant(t, 'Require valid-sfu-user').evaluate('/', as('kim', 'sfu')), {
+  t.match(createTree(t, 'Require valid-sfu-user').evaluate('/', as('kim', 'sfu')), {
     status: 403,
     because: { text: /dialect: sfu/ },
   });

@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import t from 'tap';
 import { damaged, PROPERTY } from '../../support/property.js';
-import { plant } from '../support.js';
+import { createTree } from '../support.js';
 
 /** Each is `[text, value]`, for a GET of /page.html from 192.0.2.1. */
 const FACTS = [
@@ -36,7 +36,7 @@ const { either: expressions } = fc.letrec((tie) => ({
 }));
 
 function evaluatorFor(t) {
-  const site = plant(t, {});
+  const site = createTree(t, {});
   return (expression) => {
     site.write('.htaccess', `Require expr ${expression}`);
     site.advanceClock(60_000);

@@ -1,6 +1,6 @@
 import { realpathSync, symlinkSync } from 'node:fs';
 import t from 'tap';
-import { plant } from '../support.js';
+import { createTree } from '../support.js';
 
 const MISTAKES = [
   ['Require all granted\nRequire valid-user', 1, /opens the folder to everyone/],
@@ -20,14 +20,14 @@ const MISTAKES = [
 ];
 for (const [text, line, message] of MISTAKES) {
   t.test(`it warns of ${JSON.stringify(text)}`, async (t) => {
-    const findings = plant(t, text).check();
+    const findings = createTree(t, text).check();
     t.match(findings, [{ severity: 'warning', line, text: message }]);
     t.equal(findings.length, 1);
   });
 }
 
 t.test('it warns of a grant below a login rule, and names that rule', async (t) => {
-  const site = plant(t, {
+  const site = createTree(t, {
     '.htaccess': 'Require valid-user',
     'a/b/.htaccess': '<Files *.js>\nRequire all granted\n</Files>',
   });
@@ -37,12 +37,12 @@ t.test('it warns of a grant below a login rule, and names that rule', async (t) 
 });
 
 t.test('a comma in a DN or a quoted name gets no warning', async (t) => {
-  t.same(plant(t, 'Require group cn=staff,dc=example "Doe, Jane"').check(), []);
+  t.same(createTree(t, 'Require group cn=staff,dc=example "Doe, Jane"').check(), []);
 });
 
 t.test('it warns of a group that the group file lacks, and of commas in that file', async (t) => {
   const check = (groups, rule) =>
-    plant(t, { '.htaccess': `AuthGroupFile @DIR@/.groups\nRequire group ${rule}`, '.groups': groups }).check();
+    createTree(t, { '.htaccess': `AuthGroupFile @DIR@/.groups\nRequire group ${rule}`, '.groups': groups }).check();
   t.match(check('staff: alice', 'staff stafff'), [{ severity: 'warning', line: 2, text: 'no group "stafff"' }]);
   t.match(check('staff: alice, bob', 'staff'), [{ severity: 'warning', line: 1, text: 'holds a comma' }]);
   t.same(check('Staff: alice bob', 'STAFF'), []);
@@ -50,13 +50,15 @@ t.test('it warns of a group that the group file lacks, and of commas in that fil
 });
 
 t.test('an unknown directive is quoted as it was written', async (t) => {
-  t.match(plant(t, 'AuthGruopFile x').check(), [{ text: /^"AuthGruopFile" is not .* Did you mean "AuthGroupFile"/ }]);
+  t.match(createTree(t, 'AuthGruopFile x').check(), [
+    { text: /^"AuthGruopFile" is not .* Did you mean "AuthGroupFile"/ },
+  ]);
 });
 
 t.test(
   'it reports every broken file, missing group file and unusable account, and survives a loop of links',
   async (t) => {
-    const site = plant(t, {
+    const site = createTree(t, {
       'a/.htaccess': 'Bogus',
       'a/b/.htaccess': 'AuthGroupFile @DIR@/.missing',
       'c/.htaccess': 'AuthUserFile @DIR@/.htpasswd',
@@ -71,9 +73,9 @@ t.test(
 );
 
 t.test('it warns of a link to a folder outside the tree, and names the folder to list', async (t) => {
-  const outside = realpathSync(plant(t, { 'plugin/.htaccess': 'Require all granted' }).root);
+  const outside = realpathSync(createTree(t, { 'plugin/.htaccess': 'Require all granted' }).root);
   const linked = (options) => {
-    const site = plant(t, {}, options);
+    const site = createTree(t, {}, options);
     symlinkSync(outside, `${site.root}/lib`);
     symlinkSync(`${outside}/page.html`, `${site.root}/linked.html`);
     return site;
@@ -88,8 +90,8 @@ t.test('it warns of a link to a folder outside the tree, and names the folder to
 
 t.test('a valid tree has no findings, and an empty one in front of an app is an error', async (t) => {
   t.same(
-    plant(t, 'Require ip 10\nRequire user alice\n<LimitExcept GET>\nRequire user bob\n</LimitExcept>').check(),
+    createTree(t, 'Require ip 10\nRequire user alice\n<LimitExcept GET>\nRequire user bob\n</LimitExcept>').check(),
     [],
   );
-  t.match(plant(t, {}, { app: true, bare: true }).check(), [{ severity: 'error', text: /empty/ }]);
+  t.match(createTree(t, {}, { app: true, bare: true }).check(), [{ severity: 'error', text: /empty/ }]);
 });

@@ -1,6 +1,6 @@
 import t from 'tap';
 import { fill } from './heap.js';
-import { alice, basic, bob, expectAnswers, person, plant } from '../support.js';
+import { alice, basic, bob, expectOutcomes, person, createTree } from '../support.js';
 
 const TOO_EXPENSIVE = { status: 403, because: { text: /too many steps/ } };
 
@@ -43,7 +43,7 @@ const BLOCKLIST = [
 t.test('a blocklist serves harmless requests up to the limits, and still refuses what it names', async (t) => {
   const text = (size) => fill(size, (id) => `k${id}=%3Cb+description+of+a+selection+or+so`, '&');
   const [query, long] = [text(16_000), text(30_000)];
-  await expectAnswers(t, plant(t, BLOCKLIST), [
+  await expectOutcomes(t, createTree(t, BLOCKLIST), [
     [`/article?${text(1300)}`, {}, 'allow'],
     [`/article?${query}`, { headers: { cookie: query } }, 'allow'],
     ['/article', { headers: { cookie: long } }, 'allow'],
@@ -52,14 +52,14 @@ t.test('a blocklist serves harmless requests up to the limits, and still refuses
     ['/article', { headers: { cookie: `${long}+%73Elect+` } }, 403],
     ['/article', { headers: { 'user-agent': `${long} Scraper` } }, 403],
   ]);
-  const { because } = await plant(t, BLOCKLIST).evaluate(`/article?${query}%3E`);
+  const { because } = await createTree(t, BLOCKLIST).evaluate(`/article?${query}%3E`);
   t.equal(because.text, 'RewriteRule .* - [F]');
 });
 
 t.test('thousands of lines may test one long user agent', async (t) => {
-  const site = plant(t, `${fill(150_000, (id) => `BrowserMatchNoCase \\bbot-${id}\\b bad`)}Deny from env=bad`);
+  const site = createTree(t, `${fill(150_000, (id) => `BrowserMatchNoCase \\bbot-${id}\\b bad`)}Deny from env=bad`);
   const agent = 'Mozilla/5.0 (X11; Linux) '.repeat(1000);
-  await expectAnswers(t, site, [
+  await expectOutcomes(t, site, [
     ['/page.html', { headers: { 'user-agent': agent } }, 'allow'],
     ['/page.html', { headers: { 'user-agent': `${agent}BOT-2zz` } }, 403],
   ]);
@@ -67,10 +67,10 @@ t.test('thousands of lines may test one long user agent', async (t) => {
 
 t.test('patterns share one budget, so neither one with back-references nor many others can stall', async (t) => {
   const path = `/${'a'.repeat(60)}!`;
-  t.equal(await plant(t, 'RedirectMatch 410 ^/(a+)+$').outcome(path), 404);
-  t.match(await plant(t, 'RedirectMatch 410 ^/(a+)+\\1\\B!').evaluate(path), TOO_EXPENSIVE);
-  t.match(await plant(t, 'RedirectMatch 410 ^/(a+)+\\B!\n'.repeat(2000)).evaluate(path), TOO_EXPENSIVE);
-  t.match(await plant(t, 'RewriteEngine On\nRewriteRule .* $0$0 [N]').evaluate(), {
+  t.equal(await createTree(t, 'RedirectMatch 410 ^/(a+)+$').outcome(path), 404);
+  t.match(await createTree(t, 'RedirectMatch 410 ^/(a+)+\\1\\B!').evaluate(path), TOO_EXPENSIVE);
+  t.match(await createTree(t, 'RedirectMatch 410 ^/(a+)+\\B!\n'.repeat(2000)).evaluate(path), TOO_EXPENSIVE);
+  t.match(await createTree(t, 'RewriteEngine On\nRewriteRule .* $0$0 [N]').evaluate(), {
     status: 403,
     because: { text: /grows past/ },
   });
@@ -81,12 +81,12 @@ t.test('flags and skipped rules count against the budget in each round of a loop
     `RewriteRule ^ - [${'E=,'.repeat(2000)}NC]`,
     `${'RewriteRule ^x - [C]\n'.repeat(5000)}RewriteRule ^ -`,
   ]) {
-    t.match(await plant(t, `RewriteEngine On\n${expensive}\nRewriteRule ^ - [N=1000]`).evaluate(), TOO_EXPENSIVE);
+    t.match(await createTree(t, `RewriteEngine On\n${expensive}\nRewriteRule ^ - [N=1000]`).evaluate(), TOO_EXPENSIVE);
   }
 });
 
 t.test('other requests are served while a large file is parsed', async (t) => {
-  const site = plant(t, {
+  const site = createTree(t, {
     'rules/.htaccess': `${fill(250_000, (id) => `RedirectMatch ^/old/[^/]+/${id}$ /new`)}Require user alice`,
     'group/.htaccess': 'AuthGroupFile @DIR@/.htgroup\nRequire group staff',
     'password/.htaccess': 'AuthType Basic\nAuthName x\nAuthUserFile @DIR@/.htpasswd\nRequire valid-user',
@@ -112,13 +112,13 @@ t.test('other requests are served while a large file is parsed', async (t) => {
 t.test('a listing waits for the large file of a subfolder', async (t) => {
   const padding = fill(200_000, (id) => `RedirectMatch ^/old/${id}$ /new`);
   const files = { 'list/open/.htaccess': padding, 'list/closed/.htaccess': `${padding}Require all denied` };
-  const { resource } = await plant(t, files, { serving: { listing: true } }).evaluate('/list/');
+  const { resource } = await createTree(t, files, { serving: { listing: true } }).evaluate('/list/');
   t.same([await resource.hides('open'), await resource.hides('closed')], [false, true]);
 });
 
 t.test('a path through many folders that must be listed is still denied in another letter case', async (t) => {
   const files = { [`${'d/'.repeat(12)}.htaccess`]: 'Require all denied', 'big/.htaccess': '#\n'.repeat(120_000) };
-  const site = plant(t, files, { app: true });
+  const site = createTree(t, files, { app: true });
   // While that file is being parsed, the folders past the first few wait their turn.
   const outcomes = [site.outcome('/big/'), site.outcome(`/${'D/'.repeat(12)}`), site.outcome(`/${'D/'.repeat(11)}`)];
   t.same(await Promise.all(outcomes), ['allow', 403, 'allow']);
@@ -126,7 +126,7 @@ t.test('a path through many folders that must be listed is still denied in anoth
 
 t.test('expensive evaluations of one request do not follow each other in one turn', async (t) => {
   const files = { '.htaccess': 'RewriteEngine On\nRewriteRule a$ - [N]', 'list/b': '' };
-  const site = plant(t, files, { serving: { listing: true } });
+  const site = createTree(t, files, { serving: { listing: true } });
   const { resource } = site.evaluate('/list/');
   for (const evaluate of [(name) => site.outcome(`/${name}`), resource.hides]) {
     const { turns } = await withTurns(async () => {
@@ -138,12 +138,12 @@ t.test('expensive evaluations of one request do not follow each other in one tur
 });
 
 t.test('many lines may test a person with thousands of values', async (t) => {
-  const site = plant(
+  const site = createTree(
     t,
     fill(20_000, (id) => `Require cas-attribute "memberOf:cn=lab ${id}"`),
   );
   const groups = Array.from({ length: 2000 }, (_, index) => `cn=course ${index},ou=groups,dc=example,dc=edu`);
-  await expectAnswers(t, site, [
+  await expectOutcomes(t, site, [
     ['/', { person: person('kim', { memberOf: [...groups, 'cn = lab b0'] }) }, 'allow'],
     ['/', { person: person('lee', { memberOf: groups }) }, 403],
   ]);

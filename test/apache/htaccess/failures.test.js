@@ -2,7 +2,7 @@
 import fs from 'node:fs';
 import { syncBuiltinESMExports } from 'node:module';
 import t from 'tap';
-import { expectAnswers, plant } from '../support.js';
+import { expectOutcomes, createTree } from '../support.js';
 
 const DENY = 'Require all denied';
 
@@ -22,7 +22,7 @@ function breakFs(t, name, ending, code) {
 }
 
 t.test('a folder that cannot be listed denies the names that it seems to lack, until it can be', async (t) => {
-  const site = plant(t, { 'sub/admin/.htaccess': DENY }, { app: true });
+  const site = createTree(t, { 'sub/admin/.htaccess': DENY }, { app: true });
   const repair = breakFs(t, 'opendirSync', '/sub', 'EMFILE');
   t.equal(await site.outcome('/sub/ADMIN/x'), 503);
   t.match(site.logged, [{ file: `${site.root}/sub`, message: /cannot be listed \(EMFILE\)/ }]);
@@ -33,9 +33,9 @@ t.test('a folder that cannot be listed denies the names that it seems to lack, u
 });
 
 t.test('in folders that may only be passed through, what exists is still decided', async (t) => {
-  const site = plant(t, { 'admin/.htaccess': DENY }, { app: true });
+  const site = createTree(t, { 'admin/.htaccess': DENY }, { app: true });
   breakFs(t, 'opendirSync', '', 'EACCES');
-  await expectAnswers(t, site, [
+  await expectOutcomes(t, site, [
     ...['/', '/sub', '/sub/page.html'].map((path) => [path, {}, 'allow']),
     ['/ADMIN/x', {}, 403],
   ]);
@@ -44,13 +44,16 @@ t.test('in folders that may only be passed through, what exists is still decided
 
 t.test('an index file or a MultiViews match is not guessed', async (t) => {
   const files = { 'cgi/.htaccess': `<Files index.cgi>\n${DENY}\n</Files>`, 'cgi/index.cgi': '' };
-  const [app, served] = [plant(t, files, { app: true }), plant(t, 'Options +MultiViews\nFallbackResource /notes.txt')];
+  const [app, served] = [
+    createTree(t, files, { app: true }),
+    createTree(t, 'Options +MultiViews\nFallbackResource /notes.txt'),
+  ];
   breakFs(t, 'opendirSync', '', 'EMFILE');
   t.strictSame([await app.outcome('/cgi/'), await served.outcome('/page')], [503, 503]);
 });
 
 t.test('a file test that fails is not taken for false', async (t) => {
-  const site = plant(t, 'RewriteEngine On\nRewriteCond @DIR@/closed -f\nRewriteRule ^ - [F]');
+  const site = createTree(t, 'RewriteEngine On\nRewriteCond @DIR@/closed -f\nRewriteRule ^ - [F]');
   t.equal(await site.outcome(), 'allow');
   breakFs(t, 'lstatSync', '/closed', 'EIO');
   site.advanceClock(1000);
@@ -59,7 +62,7 @@ t.test('a file test that fails is not taken for false', async (t) => {
 });
 
 t.test('a folder whose path leaves no room for the name .htaccess is denied', async (t) => {
-  const site = plant(t, {});
+  const site = createTree(t, {});
   let folder = '';
   for (let room = 4090 - site.root.length; room > 0; room -= 200) folder += `/${'a'.repeat(Math.min(room, 200) - 1)}`;
   site.write(`${folder}/x`, '');

@@ -2,7 +2,7 @@ import t from 'tap';
 import { SharedByTrees } from '../../../dist/apache/htaccess/shared.js';
 import { SHAPES } from './file-shapes.js';
 import { fill, liveBytes } from './heap.js';
-import { basic, bob, person, plant } from '../support.js';
+import { basic, bob, person, createTree } from '../support.js';
 
 t.setTimeout(180_000);
 const MIB = 2 ** 20;
@@ -18,14 +18,14 @@ function sharedCaches() {
 }
 
 t.test('a file that would take too much memory denies its folder', async (t) => {
-  const site = plant(t, fill(250_000, SHAPES['ignored names']));
+  const site = createTree(t, fill(250_000, SHAPES['ignored names']));
   t.match(await site.evaluate(), { status: 403, because: { text: /40 MiB of memory/ } });
 });
 
 t.test('trees share one limit, and cached decisions keep no evicted file', async (t) => {
   const { shared } = sharedCaches();
   const sites = Array.from({ length: 16 }, (_, index) =>
-    plant(t, `RewriteEngine On\n${fill(200_000, SHAPES['short conditions'])}RewriteRule ^ - [F]\n#${index}`, {
+    createTree(t, `RewriteEngine On\n${fill(200_000, SHAPES['short conditions'])}RewriteRule ^ - [F]\n#${index}`, {
       services: { shared },
     }),
   );
@@ -53,7 +53,7 @@ t.test('cached decisions keep nothing of a request but what they count', async (
   for (const [name, text] of Object.entries(rules)) {
     const { shared, counted } = sharedCaches();
     const pages = Array.from({ length: 300 }, (_, index) => `a-page-with-a-long-name-${index}`);
-    const site = plant(
+    const site = createTree(
       t,
       { '.htaccess': text, '.htpasswd': 'a:{SHA}6dcfXufJLW3J6S/9rRe4vUlBj5g=' },
       { services: { shared } },
@@ -91,7 +91,7 @@ t.test('group and password files take no more memory than they are counted as', 
   for (const [name, [kind, list]] of Object.entries(lists)) {
     const { shared, counted } = sharedCaches();
     const login = kind === 'User' ? 'AuthType Basic\nAuthName x\n' : '';
-    const site = plant(
+    const site = createTree(
       t,
       { '.htaccess': `${login}Auth${kind}File @DIR@/list\nRequire group z`, list },
       { services: { shared } },

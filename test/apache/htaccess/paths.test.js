@@ -1,44 +1,48 @@
 import { rmSync, symlinkSync } from 'node:fs';
 import t from 'tap';
-import { alice, expectAnswers, plant } from '../support.js';
+import { alice, expectOutcomes, createTree } from '../support.js';
 
 const ON = 'RewriteEngine On\n';
 const served = (site, target) => site.evaluate(target).resource?.path;
 const anonymous = (...pairs) => pairs.map(([target, outcome]) => [target, {}, outcome]);
 
 t.test('a tree without .htaccess files has index files, the slash redirect and 404', async (t) => {
-  const site = plant(t, { 'empty/a b.txt': '' }, { urlPrefix: '/manual' });
+  const site = createTree(t, { 'empty/a b.txt': '' }, { urlPrefix: '/manual' });
   t.match(site.evaluate('/manual/sub/'), {
     resource: { file: `${site.root}/sub/index.html` },
     alsoReached: ['/manual/sub/index.html'],
   });
   t.equal(site.evaluate('/manual?a=1', { headers: { host: 'evil.test' } }).location, 'http://site.test/manual/?a=1');
-  await expectAnswers(t, site, anonymous(['/manual/empty/', 403], ['/manual/gone', 404], ['/manual/page.html/x', 404]));
+  await expectOutcomes(
+    t,
+    site,
+    anonymous(['/manual/empty/', 403], ['/manual/gone', 404], ['/manual/page.html/x', 404]),
+  );
 });
 
 t.test('a visitor who is not allowed does not learn what exists', (t) =>
-  expectAnswers(t, plant(t, 'Require valid-user'), [
+  expectOutcomes(t, createTree(t, 'Require valid-user'), [
     ...anonymous(['/gone', 'sign-in'], ['/sub', 'sign-in']),
     ['/gone', { person: alice }, 404],
   ]),
 );
 
 t.test('DirectoryIndex and FallbackResource change the file that is served and authorised', async (t) => {
-  t.equal(served(plant(t, 'DirectoryIndex none.html notes.txt'), '/'), '/notes.txt');
-  t.equal(served(plant(t, {}, { serving: { fallback: '/page.html' } }), '/a/b'), '/page.html');
+  t.equal(served(createTree(t, 'DirectoryIndex none.html notes.txt'), '/'), '/notes.txt');
+  t.equal(served(createTree(t, {}, { serving: { fallback: '/page.html' } }), '/a/b'), '/page.html');
   const files = { '.htaccess': 'FallbackResource /sub/page.html', 'sub/.htaccess': 'Require valid-user' };
-  for (const app of [false, true]) t.equal(await plant(t, files, { app }).outcome('/gone'), 'sign-in');
+  for (const app of [false, true]) t.equal(await createTree(t, files, { app }).outcome('/gone'), 'sign-in');
 });
 
 t.test('a listing hides what IndexIgnore names and what the visitor could not open', async (t) => {
   const text = 'Options +Indexes\nDirectoryIndex disabled\nIndexIgnore *.txt';
-  const { resource } = plant(t, { '.htaccess': text, 'sub/.htaccess': 'Require all denied' }).evaluate('/');
+  const { resource } = createTree(t, { '.htaccess': text, 'sub/.htaccess': 'Require all denied' }).evaluate('/');
   t.same(
     ['page.html', 'notes.txt', 'sub', '.htaccess'].filter((name) => !resource.hides(name)),
     ['page.html'],
   );
   t.equal(
-    await plant(t, 'Options -Indexes\nDirectoryIndex disabled', { serving: { listing: true } }).outcome('/'),
+    await createTree(t, 'Options -Indexes\nDirectoryIndex disabled', { serving: { listing: true } }).outcome('/'),
     403,
   );
 });
@@ -46,11 +50,11 @@ t.test('a listing hides what IndexIgnore names and what the visitor could not op
 t.test('rewrite and redirect rules refuse', async (t) => {
   const rules = `${ON}RewriteCond %{QUERY_STRING} debug [NC]\nRewriteRule ^page - [F]\nRewriteRule ^notes - [G]\nRedirectMatch 404 ^/sub/`;
   const cases = anonymous(['/page.html', 'allow'], ['/page.html?DEBUG', 403], ['/notes.txt', 410], ['/sub/', 404]);
-  for (const app of [false, true]) await expectAnswers(t, plant(t, rules, { app }), cases);
+  for (const app of [false, true]) await expectOutcomes(t, createTree(t, rules, { app }), cases);
 });
 
 t.test('the target of a rewrite is authorised, served, and reported for the YAML rules', async (t) => {
-  const site = plant(t, {
+  const site = createTree(t, {
     '.htaccess': `${ON}RewriteRule ^(\\w+)$ sub/$1.html [L]`,
     'sub/.htaccess': 'Require user alice',
   });
@@ -63,7 +67,7 @@ t.test('the target of a rewrite is authorised, served, and reported for the YAML
 
 t.test('[END] stops later rewrites, but does not shield an index file', (t) => {
   const rules = `${ON}RewriteRule ^$ - [END]\nRewriteRule ^old$ page.html [END]\nRewriteRule html$ - [F]`;
-  return expectAnswers(t, plant(t, rules), anonymous(['/old', 'allow'], ['/', 403]));
+  return expectOutcomes(t, createTree(t, rules), anonymous(['/old', 'allow'], ['/', 403]));
 });
 
 t.test('a rewrite never proxies, leaves the tree, reaches .ht files or loops', async (t) => {
@@ -78,13 +82,14 @@ t.test('a rewrite never proxies, leaves the tree, reaches .ht files or loops', a
     'a\\%2fb',
   ];
   for (const target of targets) {
-    const site = plant(t, `${ON}RewriteRule .+ ${target}`, { urlPrefix: '/manual', app: true });
+    const site = createTree(t, `${ON}RewriteRule .+ ${target}`, { urlPrefix: '/manual', app: true });
     t.equal(site.evaluate('/manual/page.html').kind, 'refuse', target);
   }
 });
 
 t.test("a redirect is valid header text, built on the site's own origin", async (t) => {
-  const location = (rule, target) => plant(t, ON + rule).evaluate(target, { headers: { host: 'evil.test' } }).location;
+  const location = (rule, target) =>
+    createTree(t, ON + rule).evaluate(target, { headers: { host: 'evil.test' } }).location;
   t.equal(
     location('RewriteRule ^ https://%{HTTP_HOST}%{REQUEST_URI} [R=301]', '/a%20%C3%A9?q=%20'),
     'https://site.test/a%20%C3%A9?q=%20',
@@ -108,12 +113,12 @@ t.test('in front of an app, missing files pass but the stricter path variant win
     ['/ADMIN/x', 403],
     ['/.htpasswd', 403],
   );
-  return expectAnswers(t, plant(t, files, { app: true, bare: true }), cases);
+  return expectOutcomes(t, createTree(t, files, { app: true, bare: true }), cases);
 });
 
 t.test('a missing tree denies every request, and so does an empty one in front of an app', async (t) => {
-  t.equal(await plant(t, {}, { app: true, bare: true }).outcome(), 503);
-  const site = plant(t, {});
+  t.equal(await createTree(t, {}, { app: true, bare: true }).outcome(), 503);
+  const site = createTree(t, {});
   rmSync(site.root, { recursive: true });
   t.equal(await site.outcome(), 503);
   site.write('page.html', 'back');
@@ -122,7 +127,7 @@ t.test('a missing tree denies every request, and so does an empty one in front o
 });
 
 t.test('Options -FollowSymLinks refuses links', async (t) => {
-  const site = plant(t, 'Options -FollowSymLinks');
+  const site = createTree(t, 'Options -FollowSymLinks');
   symlinkSync('sub', `${site.root}/link`);
-  await expectAnswers(t, site, anonymous(['/link/page.html', 403], ['/sub/page.html', 'allow']));
+  await expectOutcomes(t, site, anonymous(['/link/page.html', 403], ['/sub/page.html', 'allow']));
 });

@@ -6,8 +6,7 @@ import t from 'tap';
 import { parseFile } from '../../../dist/apache/parse.js';
 import { randomTrees, randomVariations, PATHS } from '../../interop/htaccess-trees.js';
 import { damaged, PROPERTY } from '../../support/property.js';
-import { alice, basic, bob, expectAnswers, person, plant } from '../support.js';
-
+import { alice, basic, bob, expectOutcomes, person, createTree } from '../support.js';
 
 const INVALID = [
   ['Requier user alice', /Did you mean "Require"/],
@@ -33,8 +32,8 @@ t.test(
   'what is not understood denies all requests under its folder, and is logged once with file and line',
   async (t) => {
     for (const [text, message] of INVALID) {
-      const site = plant(t, { 'sub/.htaccess': `# first\n${text}`, 'sub/deep/.htaccess': 'Require all granted' });
-      await expectAnswers(t, site, [
+      const site = createTree(t, { 'sub/.htaccess': `# first\n${text}`, 'sub/deep/.htaccess': 'Require all granted' });
+      await expectOutcomes(t, site, [
         ['/sub/', {}, 403],
         ['/sub/deep/x', { person: alice }, 403],
         ['/', {}, 'allow'],
@@ -56,9 +55,9 @@ t.test('a file means the same however it was saved', async (t) => {
     (clean) => Buffer.concat([Buffer.from('# café\n', 'latin1'), Buffer.from(clean)]),
   ];
   for (const encode of encoders) {
-    const site = plant(t, { '.htgroup': encode('équipe: zoë\n') });
+    const site = createTree(t, { '.htgroup': encode('équipe: zoë\n') });
     site.write('.htaccess', encode(text.replace('@DIR@', site.root)));
-    await expectAnswers(t, site, [
+    await expectOutcomes(t, site, [
       ['/', { person: person('zoë') }, 'allow'],
       ['/', { person: bob }, 403],
     ]);
@@ -66,7 +65,7 @@ t.test('a file means the same however it was saved', async (t) => {
 });
 
 t.test('an edit, a new file and a removal take effect within a second', async (t) => {
-  const site = plant(t, 'Require user alice');
+  const site = createTree(t, 'Require user alice');
   const outcomeAfter = (change) => {
     change();
     site.advanceClock(1000);
@@ -80,14 +79,14 @@ t.test('an edit, a new file and a removal take effect within a second', async (t
 });
 
 t.test('a file caught empty while it is saved is read again at once', async (t) => {
-  const site = plant(t, '');
+  const site = createTree(t, '');
   site.evaluate();
   site.write('.htaccess', 'Require all denied');
   t.equal(await site.outcome(), 403);
 });
 
 t.test('a warm request makes no system call, and gets the same resource', async (t) => {
-  const site = plant(t, { '.htaccess': 'Require valid-user', 'sub/.htaccess': 'Require user alice' });
+  const site = createTree(t, { '.htaccess': 'Require valid-user', 'sub/.htaccess': 'Require user alice' });
   const { resource } = site.evaluate('/sub/', { person: alice });
   const calls = t.capture(fs, 'lstatSync', fs.lstatSync);
   syncBuiltinESMExports();
@@ -99,7 +98,7 @@ t.test('a warm request makes no system call, and gets the same resource', async 
 });
 
 t.test('pipes, oversized files and links out of the tree deny the request and reveal nothing', async (t) => {
-  const outside = plant(t, { secret: 'Require all granted' });
+  const outside = createTree(t, { secret: 'Require all granted' });
   const makers = [
     [(file) => execFileSync('mkfifo', [file]), /not a regular file/],
     [(file) => symlinkSync(`${outside.root}/secret`, file), /leads out of the tree/],
@@ -107,20 +106,20 @@ t.test('pipes, oversized files and links out of the tree deny the request and re
     [(file) => fs.writeFileSync(file, '#\n'.repeat(1_100_000)), /larger than/],
   ];
   for (const [make, text] of makers) {
-    const site = plant(t, 'AuthType Basic\nAuthName x\nAuthUserFile @DIR@/.htpasswd\nRequire valid-user');
+    const site = createTree(t, 'AuthType Basic\nAuthName x\nAuthUserFile @DIR@/.htpasswd\nRequire valid-user');
     for (const name of ['.htpasswd', 'sub/.htaccess']) make(`${site.root}/${name}`);
     for (const path of ['/', '/sub/'])
       t.match(await site.evaluate(path, { headers: basic('a', 'b') }), { status: 403, because: { text } });
   }
-  const site = plant(t, { '.htpasswd': 'guest:{SHA}secret' });
+  const site = createTree(t, { '.htpasswd': 'guest:{SHA}secret' });
   symlinkSync('.htpasswd', `${site.root}/.htaccess`);
   t.notMatch(JSON.stringify([await site.evaluate(), site.logged, site.check()]), /guest|secret/);
 });
 
 t.test('a file outside the tree is read only from a readable folder, by its old or new path', async (t) => {
-  const { root } = plant(t, { groups: 'staff: alice' });
+  const { root } = createTree(t, { groups: 'staff: alice' });
   const outcome = (name, options) =>
-    plant(t, `AuthGroupFile ${name}\nRequire group staff`, options).outcome('/', { person: alice });
+    createTree(t, `AuthGroupFile ${name}\nRequire group staff`, options).outcome('/', { person: alice });
   t.equal(await outcome(`${root}/groups`), 403);
   t.equal(await outcome(`@DIR@/../${root.split('/').at(-1)}/groups`), 403);
   t.equal(await outcome('/old/groups', { remap: { '/old': root } }), 403);
@@ -128,7 +127,7 @@ t.test('a file outside the tree is read only from a readable folder, by its old 
 });
 
 t.test('damaged files are read or refused, and never crash the parser', async (t) => {
-  const { settings } = plant(t, {});
+  const { settings } = createTree(t, {});
   const texts = randomTrees(PROPERTY.seed, 200).map((tree) => tree['.htaccess']);
   const reads = fc.property(damaged(fc.constantFrom(...texts)), (text) => 'section' in parseFile(text, settings, {}));
   t.doesNotThrow(() => fc.assert(reads, PROPERTY));
@@ -144,7 +143,7 @@ t.test('a cached decision equals the one that a new evaluation gives', async (t)
       name,
       text.replaceAll('@URL@', '').replace('AuthType Basic', '') || '#',
     ]);
-    const site = plant(t, Object.fromEntries(texts), { app: index % 2 === 0 });
+    const site = createTree(t, Object.fromEntries(texts), { app: index % 2 === 0 });
     const requests = randomVariations(PROPERTY.seed + index, 120).map(({ user, from, method, query, headers }, at) => [
       `/${PATHS[at % PATHS.length]}${query}`,
       { person: people[user], address: from, method, headers },

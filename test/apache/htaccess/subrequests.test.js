@@ -2,10 +2,10 @@
 import t from 'tap';
 import { Browser } from '../../support/browser.js';
 import { startGateway, writeFiles } from '../../support/gateway.js';
-import { expectAnswers, plant } from '../support.js';
+import { expectOutcomes, createTree } from '../support.js';
 
 const DENY = 'Require all denied';
-const inFrontOfApp = (t, files) => plant(t, files, { app: true, bare: true });
+const inFrontOfApp = (t, files) => createTree(t, files, { app: true, bare: true });
 const expecting = (outcomes) => Object.entries(outcomes).map(([path, outcome]) => [path, {}, outcome]);
 
 t.test('a fallback or an index URL that is not in the tree must be allowed too', async (t) => {
@@ -49,7 +49,7 @@ t.test('the ErrorDocument must be allowed for path info that the file does not t
   });
   const refused = { '/x.html/more': 403, '/x.html/': 403, '/off/x.php/more': 403 };
   const allowed = { '/x.html': 'allow', '/x.php/more': 'allow', '/on/x.html/more': 'allow' };
-  await expectAnswers(t, site, expecting({ ...refused, ...allowed }));
+  await expectOutcomes(t, site, expecting({ ...refused, ...allowed }));
 });
 
 t.test('the ErrorDocument must be allowed in a folder without pages, unless the tree shows none', async (t) => {
@@ -62,5 +62,5 @@ t.test('the ErrorDocument must be allowed in a folder without pages, unless the 
 t.test('the ErrorDocument is followed with its own query', async (t) => {
   const rewrite = 'RewriteEngine On\nRewriteCond %{QUERY_STRING} go\nRewriteRule ^x.html$ /private/pay.html?';
   const files = { '.htaccess': `ErrorDocument 404 /x.html?go\n${rewrite}`, 'x.html': '', 'private/.htaccess': DENY };
-  await expectAnswers(t, inFrontOfApp(t, files), expecting({ '/gone': 403, '/x.html': 'allow' }));
+  await expectOutcomes(t, inFrontOfApp(t, files), expecting({ '/gone': 403, '/x.html': 'allow' }));
 });

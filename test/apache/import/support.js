@@ -38,7 +38,7 @@ export function importFrom(home, options) {
   const settings = parseSettings(yaml, join(home, 'casgate.yaml'), {});
   const tables = settings.sites.map((site) => new RuleTable(site));
   const who = (path, { method = 'GET', from = '192.0.2.1', site = 0 } = {}) => {
-    const isAllowed = (visitor) => tables[site].rulesFor(method, path).every((rule) => rule.admits(visitor, from));
+    const isAllowed = (visitor) => tables[site].rulesFor(method, path).every((rule) => rule.allows(visitor, from));
     if (isAllowed(undefined)) return 'anyone';
     return (
       PEOPLE.filter(isAllowed)

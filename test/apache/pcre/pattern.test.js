@@ -1,7 +1,7 @@
 // Tests of the PCRE engine: its syntax, its agreement with JavaScript's engine, and its linear time.
 import fc from 'fast-check';
 import t from 'tap';
-import { Budget, Fault } from '../../../dist/apache/fault.js';
+import { Budget, EngineError } from '../../../dist/apache/fault.js';
 import { Pattern, wildcard } from '../../../dist/apache/pcre/pattern.js';
 import { PROPERTY } from '../../support/property.js';
 import { matchBy, patterns, subjects } from './random-patterns.js';
@@ -92,7 +92,7 @@ t.test('any text is matched or refused', async (t) => {
       match(source, subject);
       wildcard(source).match(subject, new Budget());
     } catch (error) {
-      if (!(error instanceof Fault)) throw error;
+      if (!(error instanceof EngineError)) throw error;
     }
   });
   t.doesNotThrow(() => fc.assert(survives, PROPERTY));

@@ -1,8 +1,8 @@
 import t from 'tap';
-import { alice, plant } from '../support.js';
+import { alice, createTree } from '../support.js';
 
 const headersOf = (t, text, usual = [], status = 200) =>
-  plant(t, text).evaluate().responseDirectives.headers(usual, status, 0);
+  createTree(t, text).evaluate().responseDirectives.headers(usual, status, 0);
 
 t.test('a file that Apache would have run or parsed is not served as source', async (t) => {
   const runs = [
@@ -13,15 +13,15 @@ t.test('a file that Apache would have run or parsed is not served as source', as
     'AddOutputFilterByType INCLUDES text/html',
     'RewriteEngine On\nRewriteRule ^ - [H=cgi-script]',
   ];
-  for (const text of runs) t.equal(await plant(t, text).outcome('/'), 403, text);
-  t.equal(await plant(t, { '.htaccess': 'AddHandler cgi-script .x', 'a.x.txt': '' }).outcome('/a.x.txt'), 403);
+  for (const text of runs) t.equal(await createTree(t, text).outcome('/'), 403, text);
+  t.equal(await createTree(t, { '.htaccess': 'AddHandler cgi-script .x', 'a.x.txt': '' }).outcome('/a.x.txt'), 403);
   for (const text of ['SetHandler default-handler', 'SetOutputFilter DEFLATE'])
-    t.equal(await plant(t, text).outcome(), 'allow');
-  t.equal(await plant(t, runs[0], { app: true }).outcome(), 'allow');
+    t.equal(await createTree(t, text).outcome(), 'allow');
+  t.equal(await createTree(t, runs[0], { app: true }).outcome(), 'allow');
 });
 
 t.test('types and charsets follow the files', async (t) => {
-  const typeOf = (text) => plant(t, text).evaluate().responseDirectives.contentType('text/html; charset=utf-8');
+  const typeOf = (text) => createTree(t, text).evaluate().responseDirectives.contentType('text/html; charset=utf-8');
   t.equal(typeOf('AddType text/x-page .html'), 'text/x-page');
   t.equal(typeOf('AddDefaultCharset On'), 'text/html; charset=iso-8859-1');
   t.equal(typeOf('ForceType text/css\nAddCharset KOI8-R html'), 'text/css; charset=koi8-r');
@@ -55,7 +55,7 @@ t.test('Expires lines set the lifetime by type', async (t) => {
 });
 
 t.test('ErrorDocument goes with the status that Apache would give', async (t) => {
-  const site = plant(
+  const site = createTree(
     t,
     'ErrorDocument 404 /page.html\nErrorDocument 401 "Not you"\n<Files notes.txt>\nRequire user bob\n</Files>',
   );

@@ -23,7 +23,7 @@ t.test('connections to the app are used again', async (t) => {
   t.ok(app.sockets.size <= 2);
 });
 
-t.test('D12: chunked and sized bodies arrive on any method', async (t) => {
+t.test('chunked and sized bodies arrive on any method', async (t) => {
   const { url } = await start(t);
   for (const method of ['GET', 'DELETE', 'OPTIONS', 'PUT', 'POST', 'REPORT']) {
     for (const headers of [{ 'transfer-encoding': 'chunked' }, { 'content-length': 5 }]) {

@@ -84,7 +84,7 @@ t.test("casgate's own files are never served, even from its own folder", async (
   t.equal((await send(`${url}/keys.html`)).text, 'page');
 });
 
-t.test('D3: dot files, script source and links that leave the root are never served', async (t) => {
+t.test('dot files, script source and links that leave the root are never served', async (t) => {
   const hidden = [
     '.htpasswd',
     '.env',
@@ -126,7 +126,7 @@ t.test('D3: dot files, script source and links that leave the root are never ser
   for (const name of [...shown, 'fine.txt']) t.equal((await get(`/${name}`)).text, 'content', name);
 });
 
-t.test('D3: the file actually served is the one judged', async (t) => {
+t.test('the file actually served is the one judged', async (t) => {
   const files = {
     'docs/index.html': 'x',
     'admin/a.txt': 'x',

@@ -31,11 +31,15 @@ t.test('disabling, unlinking and removing end sessions permanently; other edits 
 t.test('each change is announced', async (t) => {
   const { accounts, signIn, store } = setUp(t);
   const { link } = await signIn('alice');
-  const { cursor } = await store.news(undefined);
+  const { cursor } = await store.invalidationsSince(undefined);
   await accounts.disable('alice');
   await accounts.import(Buffer.from('username,email\na,a@example.edu\nb,b@example.edu'), {});
   await accounts.remove('alice');
-  t.strictSame((await store.news(cursor)).notes, [accountNote(link.id), accountNote(), accountNote(link.id)]);
+  t.strictSame((await store.invalidationsSince(cursor)).notes, [
+    accountNote(link.id),
+    accountNote(),
+    accountNote(link.id),
+  ]);
 });
 
 t.test('a name, address or link belongs to one account, and is free again once released', async (t) => {

@@ -166,9 +166,9 @@ t.test('two accounts can swap addresses in one file', async (t) => {
 t.test('a dry run counts and writes nothing', async (t) => {
   const { load, add, store } = setUpImport(t);
   await add('alice');
-  const { cursor } = await store.news(undefined);
+  const { cursor } = await store.invalidationsSince(undefined);
   t.strictSame(await load(CLEAN, { dryRun: true }), { added: 1, updated: 1, unchanged: 0 });
-  t.strictSame([await store.count('accounts'), (await store.news(cursor)).notes], [1, []]);
+  t.strictSame([await store.count('accounts'), (await store.invalidationsSince(cursor)).notes], [1, []]);
 });
 
 t.test('a sign-in during an import is not overwritten', async (t) => {

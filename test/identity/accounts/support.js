@@ -16,7 +16,7 @@ export function setUp(t) {
     add: (username, fields = {}, rules = {}) =>
       accounts.add({ username, email: `${username}@example.edu`, ...fields }, rules),
     signIn: (id, settings = {}, identity = {}) =>
-      accounts.admit({ provider: CAS, id, ...identity }, accountSettings({ ...base, ...settings })),
+      accounts.findOrCreate({ provider: CAS, id, ...identity }, accountSettings({ ...base, ...settings })),
     all: async () => (await accounts.list()).accounts,
   };
 }

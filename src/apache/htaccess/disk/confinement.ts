@@ -4,7 +4,7 @@ import { decodeRuleFile } from '../../../text/decode-rule-file.js';
 import { EncodingError } from '../../../text/decode.js';
 import { errorCode } from '../../../text/describe-error.js';
 import type { TreeSettings } from '../../contract.js';
-import { fail, Fault } from '../../fault.js';
+import { fail, EngineError } from '../../fault.js';
 import { isSameFile } from './file-status.js';
 
 export const withoutEndSlash = (path: string): string => (path.endsWith('/') ? path.slice(0, -1) : path);
@@ -57,7 +57,7 @@ export class Confinement {
     try {
       return decodeRuleFile(this.readBytes(path, limit));
     } catch (error) {
-      if (error instanceof Fault) throw error;
+      if (error instanceof EngineError) throw error;
       if (error instanceof EncodingError) fail(`${path}: ${error.message}`);
       return fail(`${path} cannot be read (${errorCode(error) ?? 'unknown error'}).`);
     }

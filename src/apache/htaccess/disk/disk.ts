@@ -3,7 +3,7 @@ import { bytesOf, Cache, type CachePool } from '../../../text/cache.js';
 import { detached } from '../../../text/memoise.js';
 import { digest } from '../../../text/secrets.js';
 import type { TreeSettings } from '../../contract.js';
-import { Fault } from '../../fault.js';
+import { EngineError } from '../../fault.js';
 import { FRESH_FOR } from '../../limits.js';
 import type { Job } from '../../scheduler.js';
 import { Key, TypedMap } from '../../typed-map.js';
@@ -20,9 +20,9 @@ const DERIVED_BYTES = 250;
 const TIMESTAMP_RESOLUTION = 2000;
 
 /** No `names` for a folder that is too large to list at once. */
-const LISTING = new Key<{ readonly names: FolderNames | Fault | undefined }>();
-const LARGE_LISTING = new Key<Promise<FolderNames | Fault>>();
-const LARGE_LISTING_RESULT = new Key<FolderNames | Fault>();
+const LISTING = new Key<{ readonly names: FolderNames | EngineError | undefined }>();
+const LARGE_LISTING = new Key<Promise<FolderNames | EngineError>>();
+const LARGE_LISTING_RESULT = new Key<FolderNames | EngineError>();
 
 const entryCache = (pool: CachePool): Cache<Entry> => new Cache(pool, { onRemoved: (entry) => entry.invalidate() });
 
@@ -59,20 +59,20 @@ export class Disk {
   }
 
   /** The result of `load`, while it is cached. */
-  getCached<T>(entry: Entry, kind: FileKind<T>): Parsed<T> | Fault | undefined {
+  getCached<T>(entry: Entry, kind: FileKind<T>): Parsed<T> | EngineError | undefined {
     const known = entry.derived?.get(kind.digest);
-    if (known instanceof Fault) return known;
+    if (known instanceof EngineError) return known;
     return typeof known === 'string' ? this.cacheOf(kind).get(known) : undefined;
   }
 
-  *load<T>(entry: Entry, kind: FileKind<T>, parser: Parser<T>): Job<Parsed<T> | Fault> {
+  *load<T>(entry: Entry, kind: FileKind<T>, parser: Parser<T>): Job<Parsed<T> | EngineError> {
     const known = this.getCached(entry, kind);
     if (known) return known;
     let text: string;
     try {
       text = this.confinement.readText(entry.path, kind.maxBytes);
     } catch (error) {
-      if (!(error instanceof Fault)) throw error;
+      if (!(error instanceof EngineError)) throw error;
       entry.mustReread = true;
       checkForRecentEdit(entry);
       this.store(entry, kind.digest, error, bytesOf(error.message));
@@ -96,7 +96,7 @@ export class Disk {
   }
 
   /** Nothing for a large folder, which needs `listMany`. */
-  list(entry: Entry): FolderNames | Fault | undefined {
+  list(entry: Entry): FolderNames | EngineError | undefined {
     const known = entry.derived?.get(LISTING);
     if (known) return known.names;
     const names = readNames(entry.path);
@@ -104,7 +104,7 @@ export class Disk {
     return names;
   }
 
-  listMany(entry: Entry): Promise<FolderNames | Fault> {
+  listMany(entry: Entry): Promise<FolderNames | EngineError> {
     const known = entry.derived?.get(LARGE_LISTING);
     if (known) return known;
     const listing = readManyNames(entry.path).then((names) => {
@@ -115,9 +115,14 @@ export class Disk {
     return listing;
   }
 
-  private storeListing<T>(entry: Entry, key: Key<T>, value: NoInfer<T>, names: FolderNames | Fault | undefined): void {
+  private storeListing<T>(
+    entry: Entry,
+    key: Key<T>,
+    value: NoInfer<T>,
+    names: FolderNames | EngineError | undefined,
+  ): void {
     checkForRecentEdit(entry);
-    entry.mustReread ||= names instanceof Fault;
+    entry.mustReread ||= names instanceof EngineError;
     this.store(entry, key, value, names instanceof FolderNames ? names.bytes : 0);
   }
 

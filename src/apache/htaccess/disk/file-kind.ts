@@ -1,6 +1,6 @@
 import type { Cache } from '../../../text/cache.js';
 import { ResultKind } from '../../awaited-results.js';
-import type { Fault } from '../../fault.js';
+import type { EngineError } from '../../fault.js';
 import type { Job } from '../../scheduler.js';
 import { Key } from '../../typed-map.js';
 
@@ -17,11 +17,11 @@ export interface Parsed<T> {
 /** A kind of file, such as a group file: its limits, and the keys under which it is cached. A Disk uses one parser for each. */
 export class FileKind<T> {
   /** On an Entry: the digest of the file's text, or why it cannot be read. */
-  readonly digest = new Key<string | Fault>();
+  readonly digest = new Key<string | EngineError>();
   /** On a Disk: the parsed files, by digest. */
   readonly cache = new Key<Cache<Parsed<T>>>();
   /** On a Loader: the files that its request has waited for. */
-  readonly awaited = new ResultKind<Parsed<T> | Fault>();
+  readonly awaited = new ResultKind<Parsed<T> | EngineError>();
 
   constructor(
     readonly maxBytes: number,

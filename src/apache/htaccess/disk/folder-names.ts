@@ -2,7 +2,7 @@ import { opendirSync, type Dirent } from 'node:fs';
 import { opendir } from 'node:fs/promises';
 import { foldCase } from '../../../http/path-variants.js';
 import { errorCode } from '../../../text/describe-error.js';
-import { Fault } from '../../fault.js';
+import { EngineError } from '../../fault.js';
 
 /** More would block the event loop too long, so a larger folder is read in the background. */
 const MAX_NAMES_AT_ONCE = 5000;
@@ -79,15 +79,15 @@ class Collector {
   }
 }
 
-function unlistable(error: unknown): Fault {
+function unlistable(error: unknown): EngineError {
   const code = errorCode(error) ?? 'unknown error';
   return code === 'EACCES'
-    ? new Fault("The folder cannot be listed (EACCES). Let casgate's user read it.")
-    : new Fault(`The folder cannot be listed (${code}).`, 503);
+    ? new EngineError("The folder cannot be listed (EACCES). Let casgate's user read it.")
+    : new EngineError(`The folder cannot be listed (${code}).`, 503);
 }
 
 /** Nothing for a large folder, which needs `readManyNames`. */
-export function readNames(folder: string): FolderNames | Fault | undefined {
+export function readNames(folder: string): FolderNames | EngineError | undefined {
   const found = new Collector();
   try {
     const listing = opendirSync(folder, { bufferSize: 256 });
@@ -105,12 +105,14 @@ export function readNames(folder: string): FolderNames | Fault | undefined {
   return new FolderNames(found);
 }
 
-export async function readManyNames(folder: string): Promise<FolderNames | Fault> {
+export async function readManyNames(folder: string): Promise<FolderNames | EngineError> {
   const found = new Collector();
   try {
     for await (const item of await opendir(folder, { bufferSize: 1024 })) {
       if (found.names.length === MAX_NAMES || found.bytes > MAX_BYTES) {
-        return new Fault(`The folder holds over ${MAX_NAMES} names, or ${MAX_BYTES >> 20} MiB of them. Split it up.`);
+        return new EngineError(
+          `The folder holds over ${MAX_NAMES} names, or ${MAX_BYTES >> 20} MiB of them. Split it up.`,
+        );
       }
       found.add(item);
     }

@@ -1,6 +1,6 @@
 import { describeError } from '../../../text/describe-error.js';
 import { AwaitedResults, ResultKind } from '../../awaited-results.js';
-import { Fault, Suspended } from '../../fault.js';
+import { EngineError, Suspended } from '../../fault.js';
 import { advance, finish, TIME_SLICE, type Job, type Scheduler } from '../../scheduler.js';
 import type { Disk } from './disk.js';
 import type { Entry } from './entry.js';
@@ -13,7 +13,7 @@ const MAX_UNTIMED_BYTES = 32 * 1024;
 const BYTES_PER_FILE = 1024;
 /** Not every file system gives a folder's size. */
 const MIN_FOLDER_BYTES = 4096;
-const LISTING = new ResultKind<FolderNames | Fault | undefined>();
+const LISTING = new ResultKind<FolderNames | EngineError | undefined>();
 
 /** The evaluation is run again when the file has been parsed. That does not count as a look-up. */
 export class SuspendedForLoad extends Suspended {}
@@ -36,19 +36,19 @@ export class Loader {
   }
 
   /** `cost` is the file's size, weighted by how slow its kind is to parse. Throws SuspendedForLoad. */
-  read<T>(entry: Entry, kind: FileKind<T>, parser: Parser<T>, cost: number): Parsed<T> | Fault {
+  read<T>(entry: Entry, kind: FileKind<T>, parser: Parser<T>, cost: number): Parsed<T> | EngineError {
     const { disk } = this;
     return disk.getCached(entry, kind) ?? this.run(entry.path, kind.awaited, disk.load(entry, kind, parser), cost);
   }
 
   /** As `Disk.list`. Throws SuspendedForLoad, since one path can lead through a hundred large folders. */
-  list(entry: Entry): FolderNames | Fault | undefined {
+  list(entry: Entry): FolderNames | EngineError | undefined {
     const { disk } = this;
     if (disk.hasListed(entry)) return disk.list(entry);
     return this.run(entry.path, LISTING, listing(disk, entry), Math.max(MIN_FOLDER_BYTES, entry.stats?.size ?? 0));
   }
 
-  private run<T>(path: string, kind: ResultKind<T | Fault>, job: Job<T>, cost: number): T | Fault {
+  private run<T>(path: string, kind: ResultKind<T | EngineError>, job: Job<T>, cost: number): T | EngineError {
     const { scheduler, awaited } = this;
     const known = awaited.find(kind, path);
     if (known) return known();
@@ -64,12 +64,12 @@ export class Loader {
     this.deadline = undefined;
     // A request that holds files already goes first, so that few requests do so at a time.
     const loading = scheduler.run(job, this.hasWaited);
-    const failed = (error: unknown): Fault => new Fault(`${path} cannot be read: ${describeError(error)}`);
+    const failed = (error: unknown): EngineError => new EngineError(`${path} cannot be read: ${describeError(error)}`);
     throw new SuspendedForLoad(awaited.add(kind, path, loading.catch(failed)));
   }
 }
 
-function* listing(disk: Disk, folder: Entry): Job<FolderNames | Fault | undefined> {
+function* listing(disk: Disk, folder: Entry): Job<FolderNames | EngineError | undefined> {
   yield;
   return disk.list(folder);
 }

@@ -1,5 +1,5 @@
 import { readSubnet } from '../../authz/subnets.js';
-import { Fault } from '../../fault.js';
+import { EngineError } from '../../fault.js';
 
 /** An address or network in any of Apache's spellings, as casgate writes it. Not every netmask is a prefix. */
 export function networkText(word: string): string | undefined {
@@ -11,7 +11,7 @@ export function networkText(word: string): string | undefined {
     if (bits === 32) return address;
     return subnet.mask << bits === 0 ? `${address}/${bits}` : undefined;
   } catch (error) {
-    if (error instanceof Fault) return undefined;
+    if (error instanceof EngineError) return undefined;
     throw error;
   }
 }

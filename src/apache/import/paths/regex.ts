@@ -1,4 +1,4 @@
-import { Fault } from '../../fault.js';
+import { EngineError } from '../../fault.js';
 import { fromBytes, toBytes, type ByteSet } from '../../pcre/bytes.js';
 import { parsePattern, type Node } from '../../pcre/parse.js';
 import * as paths from './path-pattern.js';
@@ -32,7 +32,7 @@ export function regexMatch(regex: string, { ignoreCase = false, within = ANYTHIN
     const whole = (chosen: readonly Branch[]): PathPattern[] => paths.intersect(chosen.map(wholeText), [[within]]);
     return { sure: whole(branches.filter((branch) => branch.exact)), possible: whole(branches) };
   } catch (error) {
-    if (error instanceof Fault || error instanceof TooComplex) return { sure: [], possible: [[within]] };
+    if (error instanceof EngineError || error instanceof TooComplex) return { sure: [], possible: [[within]] };
     throw error;
   }
 }

@@ -1,4 +1,4 @@
-import { whereIs, type Source } from '../../../text/source.js';
+import { formatLocation, type Source } from '../../../text/source.js';
 
 /** A line or a section of the configuration, after includes, variables and conditions. */
 export interface Directive {
@@ -30,5 +30,5 @@ export const withUndecided = (directives: readonly Directive[]): Directive[] =>
 
 /** Throws an error that names the line, for a configuration that Apache would not start with either. */
 export function reject(source: Source, sentence: string): never {
-  throw new Error(`${whereIs(source)}: ${sentence}`);
+  throw new Error(`${formatLocation(source)}: ${sentence}`);
 }

@@ -1,7 +1,7 @@
 // Reads Apache's configuration files and .htaccess files from disk into trees of directives.
 import { existsSync, realpathSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
-import { Fault } from '../../fault.js';
+import { EngineError } from '../../fault.js';
 import { readOutline, type Directive as RawDirective } from '../../syntax/outline.js';
 import { splitWords } from '../../syntax/words.js';
 import type { Source } from '../../../text/source.js';
@@ -67,7 +67,7 @@ class Reader {
     try {
       outline = readOutline(readText(file), cursor);
     } catch (error) {
-      if (error instanceof Fault) reject({ file, ...cursor.at }, error.message);
+      if (error instanceof EngineError) reject({ file, ...cursor.at }, error.message);
       throw error;
     }
     const chain = [...within, realpathSync(file)];

@@ -5,14 +5,14 @@ import type { Row } from './fields.js';
 import { hasHeader, readCsv } from './read-csv.js';
 import { readJson } from './read-json.js';
 
-export const MOST_IMPORT_BYTES = 64 * 1024 * 1024;
+export const MAX_IMPORT_BYTES = 64 * 1024 * 1024;
 
 /** ZIP (xlsx, ods) and OLE (xls). */
 const WORKBOOK = /^(504b0304|d0cf11e0)/;
 
 /** Detects the format from the content, since file names mislead and an upload may have none. */
 export function readRows(bytes: Uint8Array, columns: Columns, encoding?: string): Iterable<Row> | AsyncIterable<Row> {
-  if (bytes.length > MOST_IMPORT_BYTES) throw new AccountError('The file is over 64 MiB. Split it.');
+  if (bytes.length > MAX_IMPORT_BYTES) throw new AccountError('The file is over 64 MiB. Split it.');
   if (WORKBOOK.test(Buffer.from(bytes.subarray(0, 4)).toString('hex'))) {
     throw new AccountError('The file is a workbook. Save it as "CSV UTF-8".');
   }
