@@ -1,7 +1,7 @@
 import type { DirectiveScope } from './directive-scope.js';
 import { isDirective } from './directives.js';
 import { APACHE_VERSION } from './expr/variables.js';
-import { Budget, fail } from './fault.js';
+import { Budget, fail } from './errors.js';
 import { Pattern } from './pcre/pattern.js';
 import type { Directive } from './syntax/outline.js';
 import { firstWord, takeWords } from './syntax/words.js';

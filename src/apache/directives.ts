@@ -3,7 +3,7 @@ import { accessCompatDirectives } from './authz/access-compat.js';
 import { authDirectives } from './authz/directives.js';
 import type { DirectiveParser, Directives } from './directive-scope.js';
 import { environmentDirectives } from './environment.js';
-import { fail } from './fault.js';
+import { fail } from './errors.js';
 import { directoryIndexDirectives } from './htaccess/directory-index.js';
 import { optionDirectives } from './options-directive.js';
 import { errorDocumentDirectives } from './response/error-documents.js';

@@ -2,7 +2,7 @@ import type { TreeRequest } from './contract.js';
 import type { Directives, DirectiveScope } from './directive-scope.js';
 import { parseCondition } from './expr/parse.js';
 import { envVariable, requestHeader, VARIABLES } from './expr/variables.js';
-import { fail } from './fault.js';
+import { fail } from './errors.js';
 import { fillCaptures, Pattern, type Captures } from './pcre/pattern.js';
 import type { RequestRecord } from './request-record.js';
 import { ListSetting } from './section.js';

@@ -2,7 +2,7 @@ import { detached } from '../text/memoise.js';
 import type { Source } from '../text/source.js';
 import { AwaitedResults, type ResultKind } from './awaited-results.js';
 import type { TreeRequest, TreeServices, TreeSettings } from './contract.js';
-import { Budget, fail, EngineError, Suspended } from './fault.js';
+import { Budget, fail, EngineError, Suspended } from './errors.js';
 import type { Disk } from './htaccess/disk/disk.js';
 import type { Entry } from './htaccess/disk/entry.js';
 import type { FileKind, Parsed, Parser } from './htaccess/disk/file-kind.js';

@@ -1,5 +1,5 @@
 import type { Directives } from './directive-scope.js';
-import { fail } from './fault.js';
+import { fail } from './errors.js';
 import { OPTION, OPTION_CHANGES } from './options.js';
 import { keyword, listedWords } from './syntax/words.js';
 

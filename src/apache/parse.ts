@@ -8,7 +8,7 @@ import { FILES_SECTIONS } from './core-settings.js';
 import type { DirectiveScope } from './directive-scope.js';
 import { parserOf } from './directives.js';
 import { parseCondition } from './expr/parse.js';
-import { fail, EngineError } from './fault.js';
+import { fail, EngineError } from './errors.js';
 import { bytesOfDirective } from './footprint.js';
 import { MAX_PARSED_BYTES } from './limits.js';
 import { Pattern, wildcard } from './pcre/pattern.js';

@@ -1,4 +1,4 @@
-import { fail } from './fault.js';
+import { fail } from './errors.js';
 import { MAX_LIST_ITEMS } from './limits.js';
 import type { Line } from './syntax/outline.js';
 import { Key, TypedMap } from './typed-map.js';

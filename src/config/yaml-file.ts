@@ -4,7 +4,7 @@ import { isMap, isScalar, isSeq, LineCounter, parseDocument, type YAMLError } fr
 import { decodeFile } from '../text/decode.js';
 import { describeError, errorCode } from '../text/describe-error.js';
 import { ConfigError, type KeyPath, type Place, type Problem } from './problem.js';
-import { precheckYaml, type YamlProblem } from './yaml-marks.js';
+import { precheckYaml, type YamlProblem } from './yaml-precheck.js';
 import { offsetOf, YamlTree } from './yaml-tree.js';
 
 const MAX_FILE_BYTES = 4 * 1024 * 1024;

@@ -11,7 +11,7 @@ import {
   type YAMLMap,
 } from 'yaml';
 import { detached } from '../text/memoise.js';
-import { MAX_DEPTH, type YamlProblem } from './yaml-marks.js';
+import { MAX_DEPTH, type YamlProblem } from './yaml-precheck.js';
 
 /** Counted with every alias expanded. */
 const MAX_VALUES = 1_000_000;

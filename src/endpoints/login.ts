@@ -1,4 +1,4 @@
-import { cookiesNeededError } from '../login/failures.js';
+import { cookiesNeededError } from '../login/errors.js';
 import { FORM_FIELD, formGoneError } from '../login/kept-forms.js';
 import { sendPage, sendRedirect } from '../pages/layout.js';
 import { keptFormPage } from '../pages/messages.js';

@@ -2,7 +2,7 @@ import type { Source } from '../../text/source.js';
 import type { Directives, DirectiveScope } from '../directive-scope.js';
 import type { Selector } from '../evaluation-context.js';
 import { envVariable } from '../expr/variables.js';
-import { fail } from '../fault.js';
+import { fail } from '../errors.js';
 import type { RequestRecord } from '../request-record.js';
 import type { Layer } from '../section.js';
 import type { Methods } from '../syntax/methods.js';

@@ -5,7 +5,7 @@ import { bytesOf } from '../../text/cache.js';
 import { memoiseWeakly } from '../../text/memoise.js';
 import type { TreeRequest } from '../contract.js';
 import type { DirectiveScope } from '../directive-scope.js';
-import type { Budget } from '../fault.js';
+import type { Budget } from '../errors.js';
 import { Pattern } from '../pcre/pattern.js';
 import type { RequestRecord } from '../request-record.js';
 

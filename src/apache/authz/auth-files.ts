@@ -1,6 +1,6 @@
 import { bytesOf } from '../../text/cache.js';
 import type { EvaluationContext } from '../evaluation-context.js';
-import { fail } from '../fault.js';
+import { fail } from '../errors.js';
 import { FileKind, type Parser } from '../htaccess/disk/file-kind.js';
 import { MAX_AUTH_FILE_BYTES, MAX_LINE_LENGTH } from '../limits.js';
 import type { Found } from '../request-record.js';

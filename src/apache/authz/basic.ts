@@ -4,7 +4,7 @@ import { decodeWindows1252 } from '../../text/decode.js';
 import { ResultKind } from '../awaited-results.js';
 import type { TreeRequest } from '../contract.js';
 import type { Selector } from '../evaluation-context.js';
-import { fail } from '../fault.js';
+import { fail } from '../errors.js';
 import type { RequestRecord } from '../request-record.js';
 import { readPasswordFile, type PasswordFile } from './auth-files.js';
 import { hashProblem } from './hashes.js';

@@ -2,7 +2,7 @@
 import type { Source } from '../../text/source.js';
 import type { TreeRequest } from '../contract.js';
 import { isSecure } from '../expr/variables.js';
-import { fail } from '../fault.js';
+import { fail } from '../errors.js';
 import { urlPathOf } from '../htaccess/directory-walk.js';
 import type { EarlyResult, RequestRecord } from '../request-record.js';
 import { checkAccessCompat } from './access-compat.js';

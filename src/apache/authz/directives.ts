@@ -1,5 +1,5 @@
 import { setting, type Directives } from '../directive-scope.js';
-import { fail } from '../fault.js';
+import { fail } from '../errors.js';
 import { keyword, oneWord, onOrOff, takeWords, unlessKeyword } from '../syntax/words.js';
 import { readRequire } from './require.js';
 import {

@@ -4,7 +4,7 @@ import { canonicalAddress } from '../../http/address.js';
 import type { Clock } from '../../telemetry/clock.js';
 import { describeError, errorCode } from '../../text/describe-error.js';
 import { detached } from '../../text/memoise.js';
-import { EngineError } from '../fault.js';
+import { EngineError } from '../errors.js';
 
 const TTL = 60_000;
 const ERROR_TTL = 5000;

@@ -1,6 +1,6 @@
 import { ResultKind } from '../awaited-results.js';
 import type { EvaluationContext, Selector } from '../evaluation-context.js';
-import { EngineError } from '../fault.js';
+import { EngineError } from '../errors.js';
 import type { DnsCache, DnsQuery } from './dns-cache.js';
 
 /** One test of the client against DNS. A cached decision keeps it, so it must not capture the context. */

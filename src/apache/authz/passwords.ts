@@ -4,7 +4,7 @@ import ipaddr from 'ipaddr.js';
 import { LRUCache } from 'lru-cache';
 import type { Clock } from '../../telemetry/clock.js';
 import { digest, randomToken } from '../../text/secrets.js';
-import { EngineError } from '../fault.js';
+import { EngineError } from '../errors.js';
 
 const MAX_FAILURES = 10;
 const FAILURE_WINDOW = 60_000;

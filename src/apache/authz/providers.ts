@@ -6,7 +6,7 @@ import type { DirectiveScope } from '../directive-scope.js';
 import { parseCondition } from '../expr/parse.js';
 import { evaluateMetered, parseTemplate } from '../expr/text.js';
 import { envVariable, userName } from '../expr/variables.js';
-import { fail, EngineError } from '../fault.js';
+import { fail, EngineError } from '../errors.js';
 import type { RequestRecord } from '../request-record.js';
 import { methodBit, readMethods } from '../syntax/methods.js';
 import { COMMA_WARNING, isCommaList, keyword, listedWords, spellingsOf, splitWords } from '../syntax/words.js';

@@ -1,7 +1,7 @@
 import type { Source } from '../../text/source.js';
 import { suggestion } from '../../text/suggest.js';
 import type { DirectiveScope } from '../directive-scope.js';
-import { fail, EngineError } from '../fault.js';
+import { fail, EngineError } from '../errors.js';
 import type { RequestRecord } from '../request-record.js';
 import type { Layer } from '../section.js';
 import { ALL_METHODS, methodBit, type Methods } from '../syntax/methods.js';

@@ -1,6 +1,6 @@
 import { isIPv4 } from 'node:net';
 import { inNetworks, parseNetwork, type Network } from '../../http/address.js';
-import { fail } from '../fault.js';
+import { fail } from '../errors.js';
 
 /** IPv4 is kept as numbers, because old files list thousands of them and a netmask need not be a prefix. */
 export type Subnet = { readonly base: number; readonly mask: number } | { readonly network: Network };

@@ -1,7 +1,7 @@
 import { hash } from 'node:crypto';
 import { unescape } from 'node:querystring';
 import { encodePath } from '../../http/target.js';
-import { fail } from '../fault.js';
+import { fail } from '../errors.js';
 import type { FileStatus } from '../htaccess/disk/file-status.js';
 import { lowerAscii } from '../pcre/bytes.js';
 import { wildcard } from '../pcre/pattern.js';

@@ -2,7 +2,7 @@
 import { canonicalAddress } from '../../http/address.js';
 import { inSubnets, readSubnet } from '../authz/subnets.js';
 import type { DirectiveScope } from '../directive-scope.js';
-import { fail } from '../fault.js';
+import { fail } from '../errors.js';
 import { Confinement } from '../htaccess/disk/confinement.js';
 import { Pattern } from '../pcre/pattern.js';
 import type { RequestRecord } from '../request-record.js';

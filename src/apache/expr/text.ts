@@ -1,5 +1,5 @@
 import { suggestion } from '../../text/suggest.js';
-import { fail } from '../fault.js';
+import { fail } from '../errors.js';
 import type { RequestRecord } from '../request-record.js';
 import { Scanner } from '../syntax/scanner.js';
 import { FUNCTIONS } from './operators.js';

@@ -8,7 +8,7 @@ import { AUTH_GROUP_FILE, AUTH_MERGING, AUTH_USER_FILE } from '../authz/settings
 import type { Finding, TreeRequest, TreeServices, TreeSettings } from '../contract.js';
 import { FILES_SECTIONS } from '../core-settings.js';
 import { EvaluationContext, type TreeContext } from '../evaluation-context.js';
-import { EngineError } from '../fault.js';
+import { EngineError } from '../errors.js';
 import { MAX_FOLDER_DEPTH } from '../limits.js';
 import { IF_SECTIONS } from '../section-walks.js';
 import type { Layer, Section } from '../section.js';

@@ -1,6 +1,6 @@
 import { setting, type Directives } from '../directive-scope.js';
 import type { EvaluationContext } from '../evaluation-context.js';
-import { fail, EngineError } from '../fault.js';
+import { fail, EngineError } from '../errors.js';
 import { OPTION } from '../options.js';
 import { wildcard, type Pattern } from '../pcre/pattern.js';
 import { RequestRecord, type EarlyResult, type RequestTarget } from '../request-record.js';

@@ -1,6 +1,6 @@
 import { ResultKind } from '../awaited-results.js';
 import type { EvaluationContext } from '../evaluation-context.js';
-import { fail, EngineError } from '../fault.js';
+import { fail, EngineError } from '../errors.js';
 import { MAX_FOLDER_DEPTH, MAX_HTACCESS_BYTES } from '../limits.js';
 import { OPTION, OPTION_CHANGES, rootOptions, withOptionsOf } from '../options.js';
 import type { Layer, ParsedFile } from '../section.js';

@@ -1,6 +1,6 @@
 import type { Resource } from '../contract.js';
 import { EvaluationContext } from '../evaluation-context.js';
-import { Budget, EngineError, Suspended } from '../fault.js';
+import { Budget, EngineError, Suspended } from '../errors.js';
 import { MAX_STEPS } from '../limits.js';
 import { RequestRecord } from '../request-record.js';
 import { INDEX_IGNORE, INDEX_IGNORE_RESET } from './directory-index.js';

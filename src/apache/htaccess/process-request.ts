@@ -1,7 +1,7 @@
 import { checkAccess } from '../authz/check-access.js';
 import { applyEnvRules, applySetEnv, inheritEnvironment } from '../environment.js';
 import type { EvaluationContext } from '../evaluation-context.js';
-import { fail } from '../fault.js';
+import { fail } from '../errors.js';
 import { MAX_INTERNAL_REDIRECTS } from '../limits.js';
 import { RequestRecord, type RequestTarget } from '../request-record.js';
 import { applyRedirects } from '../rewrite/redirect.js';

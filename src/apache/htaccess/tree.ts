@@ -6,7 +6,7 @@ import { formatLocation, type Source } from '../../text/source.js';
 import { AwaitedResults } from '../awaited-results.js';
 import type { Tree, TreeDecision, TreeRequest, TreeServices, TreeSettings } from '../contract.js';
 import { EvaluationContext } from '../evaluation-context.js';
-import { Budget, EngineError, Suspended } from '../fault.js';
+import { Budget, EngineError, Suspended } from '../errors.js';
 import { MAX_LOOKUPS } from '../limits.js';
 import { DecisionCache } from './decision-cache.js';
 import { Loader, SuspendedForLoad } from './disk/loader.js';

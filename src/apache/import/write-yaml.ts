@@ -1,6 +1,6 @@
 import { Document, isScalar, visit, type Node } from 'yaml';
 import { formatLocation, type Source } from '../../text/source.js';
-import { needsQuotes } from '../../config/yaml-marks.js';
+import { needsQuotes } from '../../config/yaml-precheck.js';
 import { writeAllow } from './access/write-allow.js';
 import { describeNotes, type Note } from './notes.js';
 import { globsOf } from './paths/globs.js';

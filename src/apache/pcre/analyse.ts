@@ -1,4 +1,4 @@
-import { fail } from '../fault.js';
+import { fail } from '../errors.js';
 import { addAll, ANY_BYTE, type ByteSet } from './bytes.js';
 import type { Node } from './parse.js';
 

@@ -1,4 +1,4 @@
-import type { Budget } from '../fault.js';
+import type { Budget } from '../errors.js';
 import { accepts, ANCHORS, ANY, MATCH_PC, Op, opAt, read, type Program } from './program.js';
 
 /** A byte repeat is counted up to here. An NFA thread is a pc, times COUNTS, plus that count. */

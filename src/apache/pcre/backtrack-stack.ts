@@ -1,4 +1,4 @@
-import { fail } from '../fault.js';
+import { fail } from '../errors.js';
 
 /** The number of integers in one frame. */
 export const FRAME_SIZE = 5;

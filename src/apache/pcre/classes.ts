@@ -1,4 +1,4 @@
-import { fail } from '../fault.js';
+import { fail } from '../errors.js';
 import type { Scanner } from '../syntax/scanner.js';
 import { addAll, addOtherCase, categorySet, ESCAPED_SETS, inverted, POSIX_SETS, type ByteSet } from './bytes.js';
 

@@ -1,4 +1,4 @@
-import { fail } from '../fault.js';
+import { fail } from '../errors.js';
 import { fixedLength, isAnchored, consumesByte } from './analyse.js';
 import { ANY_BYTE, type ByteSet } from './bytes.js';
 import type { Node, Syntax } from './parse.js';

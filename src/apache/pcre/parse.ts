@@ -1,4 +1,4 @@
-import { fail } from '../fault.js';
+import { fail } from '../errors.js';
 import { Scanner } from '../syntax/scanner.js';
 import { ANY_BYTE, isLetter, NOT_NEWLINE, oneByte, type ByteSet } from './bytes.js';
 import { readClass, readEscape } from './classes.js';

@@ -1,6 +1,6 @@
 // A PCRE engine for the patterns in Apache directives. It charges its steps to a budget, and takes linear time unless
 // the pattern has back-references.
-import type { Budget } from '../fault.js';
+import type { Budget } from '../errors.js';
 import { requiredText } from './analyse.js';
 import { earliestStart } from './automaton.js';
 import { fromBytes, toBytes } from './bytes.js';

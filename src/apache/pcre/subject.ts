@@ -1,5 +1,5 @@
 import { memoiseWeakly } from '../../text/memoise.js';
-import type { Budget } from '../fault.js';
+import type { Budget } from '../errors.js';
 import { toBytes } from './bytes.js';
 
 /**

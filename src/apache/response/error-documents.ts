@@ -1,7 +1,7 @@
 import { STATUS_CODES } from 'node:http';
 import { ERROR_DOCUMENTS } from '../core-settings.js';
 import type { Directives } from '../directive-scope.js';
-import { fail } from '../fault.js';
+import { fail } from '../errors.js';
 import { printable } from '../rewrite/urls.js';
 import { isUrl, takeWords } from '../syntax/words.js';
 

@@ -1,6 +1,6 @@
 import type { HeaderList } from '../contract.js';
 import { setting, type Directives } from '../directive-scope.js';
-import { fail } from '../fault.js';
+import { fail } from '../errors.js';
 import { Setting, TableSetting } from '../section.js';
 import { oneWord, onOrOff, takeWords } from '../syntax/words.js';
 

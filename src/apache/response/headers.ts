@@ -5,7 +5,7 @@ import type { Directives, DirectiveScope } from '../directive-scope.js';
 import { parseCondition, type Condition } from '../expr/parse.js';
 import { asText, joinTemplates, parseTemplate, type Template } from '../expr/text.js';
 import { envVariable, type Text } from '../expr/variables.js';
-import { Budget, fail, EngineError } from '../fault.js';
+import { Budget, fail, EngineError } from '../errors.js';
 import { toBytes } from '../pcre/bytes.js';
 import { Pattern } from '../pcre/pattern.js';
 import type { RequestRecord } from '../request-record.js';

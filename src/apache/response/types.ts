@@ -1,6 +1,6 @@
 import { lookup } from 'mime-types';
 import { setting, type Directives, type DirectiveScope } from '../directive-scope.js';
-import { fail } from '../fault.js';
+import { fail } from '../errors.js';
 import type { Found, RequestRecord } from '../request-record.js';
 import { Setting, TableSetting } from '../section.js';
 import { oneWord, takeWords, unlessKeyword } from '../syntax/words.js';

@@ -1,7 +1,7 @@
 import type { DirectiveScope } from '../directive-scope.js';
 import { byteOrder, FILE_TESTS, numberOrder, ORDERINGS } from '../expr/operators.js';
 import { checkTestedPath, parseCondition } from '../expr/parse.js';
-import { fail } from '../fault.js';
+import { fail } from '../errors.js';
 import { lowerAscii } from '../pcre/bytes.js';
 import { Pattern } from '../pcre/pattern.js';
 import type { Line } from '../syntax/outline.js';

@@ -1,6 +1,6 @@
 import type { Directives, DirectiveScope } from '../directive-scope.js';
 import { asText, parseTemplate } from '../expr/text.js';
-import { fail } from '../fault.js';
+import { fail } from '../errors.js';
 import { fillCaptures, Pattern } from '../pcre/pattern.js';
 import type { EarlyResult, RequestRecord } from '../request-record.js';
 import { ListSetting, Setting } from '../section.js';

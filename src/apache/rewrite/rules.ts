@@ -1,6 +1,6 @@
 import { STATUS_CODES } from 'node:http';
 import type { Directives, DirectiveScope } from '../directive-scope.js';
-import { fail } from '../fault.js';
+import { fail } from '../errors.js';
 import { Pattern } from '../pcre/pattern.js';
 import type { Line } from '../syntax/outline.js';
 import { keyword, oneWord, onOrOff, takeWords } from '../syntax/words.js';

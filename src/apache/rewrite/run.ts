@@ -2,7 +2,7 @@
 import { detached } from '../../text/memoise.js';
 import type { Source } from '../../text/source.js';
 import { setVariable } from '../environment.js';
-import { fail } from '../fault.js';
+import { fail } from '../errors.js';
 import { urlPathOf } from '../htaccess/directory-walk.js';
 import { isWithin, withoutEndSlash } from '../htaccess/disk/confinement.js';
 import { OPTION } from '../options.js';

@@ -1,6 +1,6 @@
 import type { DirectiveScope } from '../directive-scope.js';
 import { envVariable, isSecure, requestHeader, VARIABLES } from '../expr/variables.js';
-import { fail } from '../fault.js';
+import { fail } from '../errors.js';
 import type { Captures } from '../pcre/pattern.js';
 import type { RequestRecord } from '../request-record.js';
 import { Scanner } from '../syntax/scanner.js';

@@ -1,7 +1,7 @@
 import { HttpError } from '../../http/http-error.js';
 import { encodePath, readTarget } from '../../http/target.js';
 import type { Source } from '../../text/source.js';
-import { fail, EngineError } from '../fault.js';
+import { fail, EngineError } from '../errors.js';
 import { isWithin } from '../htaccess/disk/confinement.js';
 import type { EarlyResult, RequestRecord } from '../request-record.js';
 

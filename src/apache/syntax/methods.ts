@@ -1,4 +1,4 @@
-import { fail } from '../fault.js';
+import { fail } from '../errors.js';
 
 /** The methods that Apache knows, and so the only ones that an .htaccess file may name. */
 const METHODS = `GET PUT POST DELETE CONNECT OPTIONS TRACE PATCH PROPFIND PROPPATCH MKCOL COPY MOVE LOCK UNLOCK

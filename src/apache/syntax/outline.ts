@@ -1,5 +1,5 @@
 // The syntax of Apache's configuration files: lines, sections, words and method names. It knows no directive.
-import { fail } from '../fault.js';
+import { fail } from '../errors.js';
 import { MAX_LINE_LENGTH, MAX_NESTING } from '../limits.js';
 import { finish, type Job } from '../scheduler.js';
 import { firstWord } from './words.js';

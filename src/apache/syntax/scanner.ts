@@ -1,4 +1,4 @@
-import { fail } from '../fault.js';
+import { fail } from '../errors.js';
 import { MAX_NESTING } from '../limits.js';
 
 /** A position in a text, for the recursive parsers. Patterns passed to it must be sticky. */

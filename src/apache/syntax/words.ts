@@ -1,5 +1,5 @@
 import { suggestion } from '../../text/suggest.js';
-import { fail } from '../fault.js';
+import { fail } from '../errors.js';
 import { MAX_LINE_LENGTH } from '../limits.js';
 
 const MAX_NAME_LENGTH = 512;

@@ -2,7 +2,7 @@ import { STATE_PARAMETER } from '../../login/attempt-state.js';
 import { bindToBrowser, isBoundBrowser } from '../../login/browser-cookies.js';
 import { acknowledgeLogout, endNamedSessions, peekAtPost } from '../../login/cas/single-logout.js';
 import { recordTicket } from '../../login/cas/ticket-records.js';
-import { BEGUN_BY_ANOTHER_BROWSER } from '../../login/failures.js';
+import { BEGUN_BY_ANOTHER_BROWSER } from '../../login/errors.js';
 import { markClientBrowser, sentClientsCookie } from '../../login/token/client-browser.js';
 import { MatrixError } from '../../login/token/matrix.js';
 import type { TokenLogin } from '../../login/token/token-login.js';

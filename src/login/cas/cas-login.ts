@@ -10,7 +10,7 @@ import type { Session } from '../../session/session-cache.js';
 import { prepareSession } from '../prepare-session.js';
 import { bindToBrowser, hasTriedGatewayLogin, isBoundBrowser, keepsCookies, markPending } from '../browser-cookies.js';
 import { LoggedOutError } from '../confirm-login.js';
-import { BEGUN_BY_ANOTHER_BROWSER, cookiesNeededError, signInFailedError, withRetryLink } from '../failures.js';
+import { BEGUN_BY_ANOTHER_BROWSER, cookiesNeededError, signInFailedError, withRetryLink } from '../errors.js';
 import {
   RESPONDED,
   CALLBACK_PATH,

@@ -9,7 +9,7 @@ import type { Session } from '../../session/session-cache.js';
 import { describeError } from '../../text/describe-error.js';
 import { prepareSession } from '../prepare-session.js';
 import { keepsCookies } from '../browser-cookies.js';
-import { cookiesNeededError, signInFailedError, withRetryLink } from '../failures.js';
+import { cookiesNeededError, signInFailedError, withRetryLink } from '../errors.js';
 import {
   RESPONDED,
   type Attempt,

@@ -1,7 +1,7 @@
 // Tests of the PCRE engine: its syntax, its agreement with JavaScript's engine, and its linear time.
 import fc from 'fast-check';
 import t from 'tap';
-import { Budget, EngineError } from '../../../dist/apache/fault.js';
+import { Budget, EngineError } from '../../../dist/apache/errors.js';
 import { Pattern, wildcard } from '../../../dist/apache/pcre/pattern.js';
 import { PROPERTY } from '../../support/property.js';
 import { matchBy, patterns, subjects } from './random-patterns.js';

@@ -1,5 +1,5 @@
 import fc from 'fast-check';
-import { Budget } from '../../../dist/apache/fault.js';
+import { Budget } from '../../../dist/apache/errors.js';
 import { earliestStart } from '../../../dist/apache/pcre/automaton.js';
 import { compilePattern } from '../../../dist/apache/pcre/compile.js';
 import { Matcher } from '../../../dist/apache/pcre/matcher.js';

@@ -4,7 +4,7 @@ import { decodeRuleFile } from '../../../text/decode-rule-file.js';
 import { EncodingError } from '../../../text/decode.js';
 import { errorCode } from '../../../text/describe-error.js';
 import type { TreeSettings } from '../../contract.js';
-import { fail, EngineError } from '../../fault.js';
+import { fail, EngineError } from '../../errors.js';
 import { isSameFile } from './file-status.js';
 
 export const withoutEndSlash = (path: string): string => (path.endsWith('/') ? path.slice(0, -1) : path);

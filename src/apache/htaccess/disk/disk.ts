@@ -3,7 +3,7 @@ import { bytesOf, Cache, type CachePool } from '../../../text/cache.js';
 import { detached } from '../../../text/memoise.js';
 import { digest } from '../../../text/secrets.js';
 import type { TreeSettings } from '../../contract.js';
-import { EngineError } from '../../fault.js';
+import { EngineError } from '../../errors.js';
 import { FRESH_FOR } from '../../limits.js';
 import type { Job } from '../../scheduler.js';
 import { Key, TypedMap } from '../../typed-map.js';

@@ -1,6 +1,6 @@
 import type { Cache } from '../../../text/cache.js';
 import { ResultKind } from '../../awaited-results.js';
-import type { EngineError } from '../../fault.js';
+import type { EngineError } from '../../errors.js';
 import type { Job } from '../../scheduler.js';
 import { Key } from '../../typed-map.js';
 

@@ -2,7 +2,7 @@ import { opendirSync, type Dirent } from 'node:fs';
 import { opendir } from 'node:fs/promises';
 import { foldCase } from '../../../http/path-variants.js';
 import { errorCode } from '../../../text/describe-error.js';
-import { EngineError } from '../../fault.js';
+import { EngineError } from '../../errors.js';
 
 /** More would block the event loop too long, so a larger folder is read in the background. */
 const MAX_NAMES_AT_ONCE = 5000;

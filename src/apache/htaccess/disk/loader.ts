@@ -1,6 +1,6 @@
 import { describeError } from '../../../text/describe-error.js';
 import { AwaitedResults, ResultKind } from '../../awaited-results.js';
-import { EngineError, Suspended } from '../../fault.js';
+import { EngineError, Suspended } from '../../errors.js';
 import { advance, finish, TIME_SLICE, type Job, type Scheduler } from '../../scheduler.js';
 import type { Disk } from './disk.js';
 import type { Entry } from './entry.js';

@@ -1,4 +1,4 @@
-import { EngineError } from '../../fault.js';
+import { EngineError } from '../../errors.js';
 import { fromBytes, toBytes, type ByteSet } from '../../pcre/bytes.js';
 import { parsePattern, type Node } from '../../pcre/parse.js';
 import * as paths from './path-pattern.js';

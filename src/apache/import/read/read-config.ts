@@ -1,7 +1,7 @@
 // Reads Apache's configuration files and .htaccess files from disk into trees of directives.
 import { existsSync, realpathSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
-import { EngineError } from '../../fault.js';
+import { EngineError } from '../../errors.js';
 import { readOutline, type Directive as RawDirective } from '../../syntax/outline.js';
 import { splitWords } from '../../syntax/words.js';
 import type { Source } from '../../../text/source.js';
