@@ -74,13 +74,13 @@ t.test('a running gateway', async (t) => {
     TIME_CAP,
     async (t) => {
       const entities = Array.from({ length: 30 }, (_, n) => `<!ENTITY e${n + 1} "${`&e${n};`.repeat(10)}">`).join('');
-      for (const [answer, cause] of [
+      for (const [sent, cause] of [
         [pour, /over the limit of 4194304 bytes/],
         [() => success('alice', '<a>'.repeat(10_000) + '</a>'.repeat(10_000)), /nested more than 32 deep/],
         [() => success('alice', '<a/>'.repeat(500_000)), /over 100000 tags/],
         [() => `<!DOCTYPE a [<!ENTITY e0 "a">${entities}]>${success('&e30;')}`, /document type declaration/],
       ]) {
-        reply = answer;
+        reply = sent;
         t.equal((await new Browser().visit(url)).status, 502);
         await logs(cause);
       }
@@ -103,7 +103,7 @@ t.test('a running gateway', async (t) => {
     t.equal(await statusWith(leaver.cookiesFor(url)), 401);
   });
 
-  await t.test('closes a folder whose .htaccess or group file is past a limit', TIME_CAP, async (t) => {
+  await t.test('denies a folder whose .htaccess or group file is past a limit', TIME_CAP, async (t) => {
     for (const [folder, cause] of Object.entries({
       huge: /larger than 256 KiB/,
       long: /longer than 8190 characters/,

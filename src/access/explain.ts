@@ -84,7 +84,7 @@ async function evaluate(policy: Policy, accessRequest: AccessRequest & { readonl
     return { kind: 'allow', because };
   }
   if (isOwnPath(target.path))
-    throw new ExplainQueryError('casgate answers that path itself, and no rule applies to it.');
+    throw new ExplainQueryError('casgate handles that path itself, and no rule applies to it.');
   const decision = await decide(policy, accessRequest);
   // The YAML rules stop an anonymous visitor before the .htaccess files are read, so add those files to the trace.
   if (decision.kind === 'sign-in') await mountFor(policy, target.path)?.tree?.evaluate({ ...accessRequest, ...target });

@@ -30,7 +30,7 @@ export async function grantProxy(
   const outcome = await callbacks
     .send(withParameters(callback, { [speaksSfu ? 'pgtID' : 'pgtId']: id, pgtIou }))
     .catch(describeError);
-  if (outcome !== 200) throw new CasFailure('INVALID_PROXY_CALLBACK', `The callback did not answer 200: ${outcome}.`);
+  if (outcome !== 200) throw new CasFailure('INVALID_PROXY_CALLBACK', `The callback did not respond 200: ${outcome}.`);
   tickets.proxyGrants.set(id, { session, proxies: [callback, ...proxies] });
   return pgtIou;
 }

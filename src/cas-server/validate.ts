@@ -27,7 +27,7 @@ function validateTicket(exchange: Exchange, { proxyTickets }: Endpoint): Ticket 
     throw new CasFailure('INVALID_TICKET', 'The ticket came from single sign-on, and renew was asked for.');
   }
   const sfuFields = sfuAuthorisation(exchange, ticket.session.user);
-  if (!sfuFields) throw new CasFailure('INVALID_TICKET_SPEC', 'Nothing in allow admits this person.');
+  if (!sfuFields) throw new CasFailure('INVALID_TICKET_SPEC', 'Nothing in allow matches this person.');
   tickets.recordLogin(id, ticket);
   return { ...ticket, sfuFields };
 }

@@ -34,7 +34,7 @@ class OriginalRequest extends Exchange {
 
 export function readOriginalRequest(asking: Exchange, site: Site): Exchange {
   if (!asking.client.viaTrustedProxy) {
-    throw new HttpError(403, 'This address answers only a front proxy.', {
+    throw new HttpError(403, 'This address is only for a front proxy.', {
       reason: `${asking.client.address} asked /_casgate/auth, and is not in trusted_proxies`,
     });
   }

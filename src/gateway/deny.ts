@@ -63,7 +63,7 @@ async function refuse(exchange: Exchange, site: Site, visitor: Visitor, decision
   if (document && (await sendErrorDocument(exchange, site, visitor, document, status))) return;
 
   const otherwise =
-    status < 500 ? 'This page is not open to you.' : 'This page is closed until a fault on the server is mended.';
+    status < 500 ? 'This page is not open to you.' : 'This page cannot be opened until a fault on the server is fixed.';
   const actions = [
     { label: 'Switch account', href: loginUrl(exchange, exchange.target, { renew: true }) },
     { label: 'Sign out', href: exchange.urlOf('/_casgate/logout') },

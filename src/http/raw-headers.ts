@@ -1,11 +1,11 @@
 /** Names and values in turn, as in Node's `rawHeaders`. The form keeps case, order and repeats, and is cheap to copy. */
 export type RawHeaders = readonly string[];
 
-export function forEachHeader(headers: RawHeaders, visit: (name: string, value: string) => void): void {
+export function forEachHeader(headers: RawHeaders, callback: (name: string, value: string) => void): void {
   for (let index = 0; index < headers.length; index += 2) {
     const name = headers[index];
     const value = headers[index + 1];
-    if (name !== undefined && value !== undefined) visit(name, value);
+    if (name !== undefined && value !== undefined) callback(name, value);
   }
 }
 

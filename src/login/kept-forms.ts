@@ -62,7 +62,8 @@ export class KeptForms {
       id + browserId(exchange),
       services.keyring.seal(SEALED_AS, JSON.stringify(form)),
     );
-    if (!isKept) services.log.warn({ request: exchange.id }, `a form was not kept: ${LIMITS.most} are waiting already`);
+    if (!isKept)
+      services.log.warn({ request: exchange.id }, `a form was not kept: ${LIMITS.maxEntries} are waiting already`);
     return isKept ? id : undefined;
   }
 

@@ -17,7 +17,7 @@ const TITLES: Readonly<Record<number, string>> = {
   414: 'This address is too long',
   421: 'Unknown site',
   429: 'Too many attempts',
-  502: 'The site is not answering',
+  502: 'The site is not responding',
   503: 'Temporarily unavailable',
   504: 'The site is taking too long',
 };

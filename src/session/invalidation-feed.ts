@@ -63,8 +63,9 @@ export class InvalidationFeed {
       [this.#cursor, this.#polledAt, this.#error] = [cursor, startedAt, undefined];
       if (notes?.length !== 0) this.onInvalidation(notes);
     } catch (cause) {
-      if (!this.#error) log.error({ reason: describeError(cause) }, 'the store is away: protected pages get 503');
-      this.#error = cause instanceof StoreError ? cause : new StoreError('the store is away', { cause });
+      if (!this.#error)
+        log.error({ reason: describeError(cause) }, 'the store is unreachable: protected pages get 503');
+      this.#error = cause instanceof StoreError ? cause : new StoreError('the store is unreachable', { cause });
     }
   }
 }

@@ -51,7 +51,7 @@ t.test('forward-auth', async (t) => {
     t.equal((await jwtVerify((await ask(bob, '/x')).headers['x-remote-assertion'], keys)).payload.sub, 'bob');
   });
 
-  await t.test('a whole sign-in works with only its answers passed on, as Traefik does', async (t) => {
+  await t.test('a whole sign-in works with only its responses passed on, as Traefik does', async (t) => {
     const browser = new Browser();
     const service = new URL((await ask(browser, '/x')).headers.location).searchParams.get('service');
     t.equal(service, `${url}/x`);
@@ -66,7 +66,7 @@ t.test('forward-auth', async (t) => {
     for (const browser of [bob, new Browser()]) t.not(await status(browser, `/admin/x?_casgate=${state}`), 200);
   });
 
-  await t.test('status_only answers 200, 401 or 403, and sets no cookie', async (t) => {
+  await t.test('status_only gives 200, 401 or 403, and sets no cookie', async (t) => {
     const expected = {
       '/x': 401,
       '/news/': 401,
@@ -88,7 +88,7 @@ t.test('forward-auth', async (t) => {
     });
   });
 
-  await t.test('only a trusted proxy is answered, and only by one convention', async (t) => {
+  await t.test('only a trusted proxy may ask, and only by one convention', async (t) => {
     t.equal(await status(bob, '/public/', { from: '127.0.0.2' }), 403);
     t.equal(await status(bob, ['/public/', '/admin/']), 400);
     t.equal(await status(bob, '/x', { method: 'delete' }), 400);
@@ -120,7 +120,7 @@ t.test('forward-auth', async (t) => {
     for (const uri of ['/', '/public', '/public/caf%C3%A9/?next=//a/../b']) t.equal(await status(bob, uri), 200, uri);
   });
 
-  await t.test('an identity header that the proxy would not replace closes the door', async (t) => {
+  await t.test('an identity header that the proxy would not replace denies the request', async (t) => {
     for (const name of ['X_Remote_User', 'X.Remote.User', 'X-Remote-Role', 'CAS-User']) {
       t.equal(await status(bob, '/x', { headers: { [name]: 'alice' } }), 400, name);
     }
@@ -128,7 +128,7 @@ t.test('forward-auth', async (t) => {
   });
 });
 
-t.test("a script's ticket admits its one request", async (t) => {
+t.test("a script's ticket allows its one request", async (t) => {
   const { ask, cas, url } = await start(t, { forward_auth: true, cas: { direct_tickets: true } });
   const uri = `/x?ticket=${await cas.ticketFor(new Browser(), `${url}/x`, 'bob')}`;
   const asScript = () => ask(new Browser(), uri, { headers: { accept: 'application/json' } });
@@ -136,7 +136,7 @@ t.test("a script's ticket admits its one request", async (t) => {
   t.equal((await asScript()).status, 403);
 });
 
-t.test('an ordinary site answers too, but with nothing that a visitor may not see', async (t) => {
+t.test('an ordinary site responds too, but with nothing that a visitor may not see', async (t) => {
   const { ask, signedIn, url } = await start(t, { root: writeFiles(t, { x: '' }) });
   const bob = await signedIn('bob');
   const { headers } = await ask(bob, '/x', { headers: { cookie: `app=secret; ${bob.cookiesFor(url)}` } });

@@ -15,7 +15,7 @@ const rules = [
 ];
 const serviceOf = ({ headers }) => new URL(headers.location).searchParams.get('service');
 
-t.test('the app gets the path that was judged, with the escapes and query as written', async (t) => {
+t.test('the app gets the path that was authorised, with the escapes and query as written', async (t) => {
   const { url, port } = await startGateway(t, { rules });
   t.equal(seen(await send(`${url}/admin/..//public/%41%20b/?q=%2f+..`)).url, '/public/%41%20b/?q=%2f+..');
   t.equal((await send(`${url}/public/%2e%2e/admin`)).status, 302);
@@ -49,7 +49,7 @@ t.test('behind a load balancer the cookie follows the public URL', async (t) => 
   t.match(headers['set-cookie'][0], /^__Host-casgate_session=[\w-]{43}; Path=\/; HttpOnly; SameSite=Lax; Secure$/);
 });
 
-t.test('no header is a short cut, and health answers on any host', async (t) => {
+t.test('no header is a short cut, and health responds on any host', async (t) => {
   const { url, app } = await startGateway(t);
   const headers = {
     'user-agent': 'GoogleHC/1.0',
@@ -263,7 +263,7 @@ t.test('login and logout send nobody off the site', async (t) => {
   t.notMatch((await browser.request(`${url}/_casgate/logout?return=https://evil.example`)).text, 'evil');
 });
 
-t.test('one person’s answer is not another’s, and no shared cache may keep it', async (t) => {
+t.test('one person’s response is not another’s, and no shared cache may keep it', async (t) => {
   const cacheable = {
     'cache-control': 'public, s-maxage=600, max-age=60',
     'cdn-cache-control': 'max-age=600',

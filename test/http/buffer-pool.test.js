@@ -17,12 +17,12 @@ import { openWebSocket, startGateway, writeFiles } from '../support/gateway.js';
 import { getOverHttp2 } from '../support/http2-frames.js';
 import { waitFor } from '../support/ports.js';
 
-t.test('a buffer is lent again only after it is given back, and then once', async (t) => {
+t.test('a buffer is used again only after it is released, and then once', async (t) => {
   const first = acquireBuffer(50_000);
   t.not(acquireBuffer(50_000).buffer, first.buffer);
-  const loan = pooledBufferOf(first);
-  releaseBuffer(loan);
-  releaseBuffer(loan);
+  const pooled = pooledBufferOf(first);
+  releaseBuffer(pooled);
+  releaseBuffer(pooled);
   t.equal(acquireBuffer(40_000).buffer, first.buffer);
   t.not(acquireBuffer(40_000).buffer, first.buffer);
 });
@@ -30,7 +30,7 @@ t.test('a buffer is lent again only after it is given back, and then once', asyn
 const SIZES = [3000, 9000, 70_000, 300_000, 6_000_000];
 const bodyOf = (visitor) => Buffer.alloc(SIZES[visitor % SIZES.length], visitor);
 
-function answer({ url }, response) {
+function respond({ url }, response) {
   const visitor = Number(url.slice(1));
   const body = bodyOf(visitor);
   if (visitor % 2 === 0) return response.end(body);
@@ -38,8 +38,8 @@ function answer({ url }, response) {
   response.end();
 }
 
-/** Some read at once, some leave their answer waiting in the gateway, and some hang up. */
-async function visit(open, visitor) {
+/** Some read at once, some leave their response waiting in the gateway, and some hang up. */
+async function download(open, visitor) {
   const stream = await open(`/${visitor}`);
   if (visitor % 7 === 0) return Boolean(stream.destroy());
   if (visitor % 3 === 0) await sleep(300);
@@ -50,8 +50,8 @@ async function visit(open, visitor) {
   return Buffer.concat(chunks).equals(bodyOf(visitor));
 }
 
-t.test("nobody gets a byte of another's answer", async (t) => {
-  const [app, certificates] = [await startApp(t, answer), makeCertificates(t)];
+t.test("nobody gets a byte of another's response", async (t) => {
+  const [app, certificates] = [await startApp(t, respond), makeCertificates(t)];
   const { ca } = certificates;
   const plain = await startGateway(t, { rules: PUBLIC }, { app });
   const secure = await startSecure(t, certificates, {}, { app });
@@ -67,7 +67,7 @@ t.test("nobody gets a byte of another's answer", async (t) => {
     },
   };
   for (const [name, open] of Object.entries(ways)) {
-    const results = await Promise.all(Array.from({ length: 70 }, (_, visitor) => visit(open, visitor)));
+    const results = await Promise.all(Array.from({ length: 70 }, (_, visitor) => download(open, visitor)));
     t.equal(results.filter(Boolean).length, 70, name);
   }
 });
@@ -88,11 +88,11 @@ t.test("nor of another's WebSocket", async (t) => {
 
 t.test('a long response from an https app arrives whole, and leaves its connection fit for the next', async (t) => {
   const certificates = makeCertificates(t);
-  const app = await startApp(t, answer, { tls: certificates.server });
+  const app = await startApp(t, respond, { tls: certificates.server });
   const site = { rules: PUBLIC, upstream_options: { ca_file: certificates.caFile } };
   const { url } = await startGateway(t, site, { app });
   const open = async (path) => (await once(get(url + path, { family: 4 }), 'response'))[0];
-  for (const visitor of [9, 4, 24, 3, 1, 2]) t.ok(await visit(open, visitor));
+  for (const visitor of [9, 4, 24, 3, 1, 2]) t.ok(await download(open, visitor));
   t.equal(new Set(app.requests.map(({ socket }) => socket)).size, 1);
 });
 
@@ -112,7 +112,7 @@ t.test("idle_timeout counts the app's pauses, and not the client's", async (t) =
 t.test('reads get smaller while many downloads are not read, and large again when their clients leave', async (t) => {
   const certificates = makeCertificates(t);
   const site = { mounts: { '/files': { root: writeFiles(t, { large: bodyOf(4) }) } } };
-  const { port } = await startSecure(t, certificates, site, { app: await startApp(t, answer) });
+  const { port } = await startSecure(t, certificates, site, { app: await startApp(t, respond) });
   const paths = [...Array(100).fill('/files/large'), ...Array(20).fill('/4')];
   await t.test('while they stay', async (t) => {
     await getOverHttp2(t, port, certificates.ca, paths, { window: 0 });

@@ -49,7 +49,7 @@ t.test('what could be read two ways is refused', async (t) => {
   t.throws(() => readTarget(`/${'a'.repeat(20_000)}`), { status: 414 });
 });
 
-t.test('property: what is forwarded reads back as what was judged, here and in a URL parser', async (t) => {
+t.test('property: what is forwarded reads back as what was authorised, here and in a URL parser', async (t) => {
   const piece = fc.constantFrom(...'/ / / . .. %2e %2F %25 % ; a B %41 %20 %C3%96 ? \\ # \xe9 ~'.split(' '));
   const agrees = fc.property(fc.array(piece, { maxLength: 14 }), (pieces) => {
     let target;

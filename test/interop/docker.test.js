@@ -6,7 +6,7 @@ import { fileURLToPath } from 'node:url';
 import t from 'tap';
 import { loadSettings } from '../../dist/config/load.js';
 import { startApp } from '../support/app.js';
-import { answers, Browser } from '../support/browser.js';
+import { responds, Browser } from '../support/browser.js';
 import { startCas } from '../support/cas-server.js';
 import { seen } from '../support/gateway.js';
 import { freePort } from '../support/ports.js';
@@ -71,7 +71,11 @@ t.test("the Dockerfile's steps give a gateway that signs people in", async (t) =
   t.throws(checkHealth, 'the health check fails while nothing listens');
 
   const command = [...JSON.parse(ENTRYPOINT), ...JSON.parse(CMD)];
-  const gateway = await startProgram(t, command, { home: folder, env, ready: () => answers(`${url}/_casgate/health`) });
+  const gateway = await startProgram(t, command, {
+    home: folder,
+    env,
+    ready: () => responds(`${url}/_casgate/health`),
+  });
   t.doesNotThrow(checkHealth);
   t.equal(seen(await new Browser().signIn(url, 'alice')).headers['x-remote-user'], 'alice');
   t.ok(statSync(join(root, 'var/lib/casgate/casgate.mdb')).size > 0, 'the data is in the volume');

@@ -26,7 +26,13 @@ t.test('a full disk fails commits and new stores, damages nothing, and recovers 
     'fill',
   ]);
   const report = JSON.parse(stdout);
-  t.match(report, { first: 'kept', news: 'done', outcomes: [/No space left/], fresh: /ENOSPC/, afterwards: 'done' });
+  t.match(report, {
+    first: 'kept',
+    invalidations: 'done',
+    outcomes: [/No space left/],
+    fresh: /ENOSPC/,
+    afterwards: 'done',
+  });
   t.strictSame(report.wrong, []);
 });
 

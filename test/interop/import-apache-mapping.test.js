@@ -5,7 +5,7 @@ import { dirname, join } from 'node:path';
 import t from 'tap';
 import { importApache } from '../../dist/apache/import/import-apache.js';
 import { assertWho, importFrom, section, SIGN_IN } from '../apache/import/support.js';
-import { answers, send } from '../support/browser.js';
+import { responds, send } from '../support/browser.js';
 import { CASGATE, runCasgate } from '../support/cli.js';
 import { freePort } from '../support/ports.js';
 import { startProgram, temporaryFolder } from '../support/processes.js';
@@ -176,7 +176,7 @@ await t.test('no URL leads through the Apache behind casgate to a protected file
   writeFileSync(join(gateway, 'casgate.yaml'), `workers: 1\n${yaml}`);
   const checked = await runCasgate(['check'], { cwd: gateway });
   t.equal(checked.status, 0, 'the import passes check', checked);
-  const ready = () => answers(`http://${hostOf(0)}/_casgate/health`);
+  const ready = () => responds(`http://${hostOf(0)}/_casgate/health`);
   await startProgram(t, [process.execPath, CASGATE, 'serve'], { home: gateway, ready });
   t.strictSame(await pathsWithSecret(port), [], 'behind casgate, none does');
 

@@ -2,7 +2,7 @@
 import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import t from 'tap';
-import { answers, Browser, send } from '../support/browser.js';
+import { responds, Browser, send } from '../support/browser.js';
 import { CASGATE, runCasgate } from '../support/cli.js';
 import { exactly } from '../support/exactly.js';
 import { freePort } from '../support/ports.js';
@@ -56,7 +56,7 @@ await t.test('scripts get the same user from an Apache behind casgate', async (t
     const modules = MODULES.map((name) => `LoadModule ${name}_module /usr/lib/apache2/modules/mod_${name}.so`);
     const basics = `ServerName localhost\nListen 127.0.0.1:${at}\nUser www-data\nGroup www-data\nPidFile pid\nErrorLog log\nTypesConfig /etc/mime.types`;
     writeFileSync(join(home, 'httpd.conf'), [...modules, `ServerRoot ${home}`, basics, directives].join('\n'));
-    const ready = () => answers(`http://127.0.0.1:${at}/`);
+    const ready = () => responds(`http://127.0.0.1:${at}/`);
     return startProgram(t, ['/usr/sbin/apache2', '-DFOREGROUND', '-f', join(home, 'httpd.conf')], { home, ready });
   };
   const unchanged = await startInner(innerPort, site);
@@ -70,7 +70,10 @@ await t.test('scripts get the same user from an Apache behind casgate', async (t
   const flags = ['--upstream', `http://127.0.0.1:${innerPort}`];
   const { stdout } = await runCasgate(['import-apache', join(before.home, 'httpd.conf'), ...flags]);
   writeFileSync(join(home, 'casgate.yaml'), `workers: 1\n${stdout}`);
-  await startProgram(t, [process.execPath, CASGATE, 'serve'], { home, ready: () => answers(`${url}/_casgate/health`) });
+  await startProgram(t, [process.execPath, CASGATE, 'serve'], {
+    home,
+    ready: () => responds(`${url}/_casgate/health`),
+  });
 
   const underCasgate = await collectResponses();
   t.same(

@@ -5,7 +5,7 @@ import { mkdirSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:http';
 import { dirname, join } from 'node:path';
 import t from 'tap';
-import { answers, Browser, send } from '../support/browser.js';
+import { responds, Browser, send } from '../support/browser.js';
 import { CASGATE, runCasgate } from '../support/cli.js';
 import { exactly } from '../support/exactly.js';
 import { freePort } from '../support/ports.js';
@@ -79,7 +79,7 @@ async function underBoth(t, { django }, mainServer, hosts, collect) {
   t.equal(checked.status, 0, 'its output passes check', checked);
   await startProgram(t, [process.execPath, CASGATE, 'serve'], {
     home,
-    ready: () => answers(`${loginOrigin}/_casgate/health`),
+    ready: () => responds(`${loginOrigin}/_casgate/health`),
   });
   for (const [index, url] of urls.entries()) {
     results[index].casgate = await collect(url, await signIn(`${url}/_casgate/login?return=/_casgate/whoami`));

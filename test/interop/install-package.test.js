@@ -5,7 +5,7 @@ import { delimiter, dirname, join } from 'node:path';
 import { promisify } from 'node:util';
 import t from 'tap';
 import { startApp } from '../support/app.js';
-import { answers, Browser } from '../support/browser.js';
+import { responds, Browser } from '../support/browser.js';
 import { startCas } from '../support/cas-server.js';
 import { seen, writeFiles } from '../support/gateway.js';
 import { SCHEMA } from '../support/json-schema.js';
@@ -92,7 +92,7 @@ async function serveWorks(t, casgate, PATH) {
     sites: [{ url, upstream: app.url }],
   };
   const home = writeFiles(t, { 'casgate.yaml': JSON.stringify(settings) });
-  const ready = () => answers(`${url}/_casgate/health`);
+  const ready = () => responds(`${url}/_casgate/health`);
   const gateway = await startProgram(t, [casgate, 'serve'], { home, env: { PATH }, ready });
   t.equal(seen(await new Browser().signIn(url, 'alice')).headers['x-remote-user'], 'alice');
   t.has(await gateway.kill('SIGTERM'), { code: 0 });

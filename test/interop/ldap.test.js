@@ -139,7 +139,7 @@ t.test('while the directory is down nothing stale is served, and the client reco
   t.equal(await directory.inGroup('alice', groupDn('editors')), true);
   t.strictSame(
     directory.log.lines.map(({ msg }) => msg),
-    ['the directory is away', 'the directory is back'],
+    ['the directory is unreachable', 'the directory is back'],
   );
 });
 

@@ -74,9 +74,9 @@ t.test('after a restart the data is there, and caches are invalidated', async (t
   await redis.stop();
   await rejectsEveryCall(t, store);
   await redis.start();
-  const news = await whenReachable(store, cursor);
-  t.equal(news.notes, undefined);
-  t.strictSame((await store.invalidationsSince(news.cursor)).notes, []);
+  const invalidations = await whenReachable(store, cursor);
+  t.equal(invalidations.notes, undefined);
+  t.strictSame((await store.invalidationsSince(invalidations.cursor)).notes, []);
   t.equal(await store.get('sessions', 'a'), '1');
 });
 
@@ -96,7 +96,7 @@ t.test('a hung Redis fails every call, and what is refused meanwhile is never ca
   const store = await open(t, redis.url);
   redis.pause();
   await rejectsEveryCall(t, store);
-  await t.rejects(store.commit({ write: [put('late', '1')] }), /does not answer/);
+  await t.rejects(store.commit({ write: [put('late', '1')] }), /does not respond/);
   const openedMeanwhile = await open(t, redis.url);
   await rejectsEveryCall(t, openedMeanwhile);
   await waitFor(async () => /cannot reach/.test(await failureOf(store.count('keys'))));

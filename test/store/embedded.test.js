@@ -68,7 +68,7 @@ t.test('when the file cannot grow, commits fail, nothing is damaged and reads go
   const { home, open } = opener(t);
   const limited = ['-c', 'ulimit -f 2048; exec "$@"', 'sh', process.execPath, WRITER, 'fill', home];
   const report = JSON.parse((await run('sh', limited)).stdout);
-  t.match(report, { first: 'kept', news: 'done', outcomes: ['done', /cannot write .* disk may be full/] });
+  t.match(report, { first: 'kept', invalidations: 'done', outcomes: ['done', /cannot write .* disk may be full/] });
   t.strictSame(report.wrong, []);
   t.equal(await open().commit({ write: [{ table: 'sessions', key: 'later', value: 'v'.repeat(99_999) }] }), true);
 });

@@ -56,7 +56,7 @@ const TASKS = {
     const second = open();
     const report = {
       first: await second.get('sessions', 'first'),
-      news: await outcomeOf(() => store.invalidationsSince()),
+      invalidations: await outcomeOf(() => store.invalidationsSince()),
       wrong: [],
     };
     for (const [key, outcome] of outcomes) {

@@ -4,7 +4,7 @@ import http from 'node:http';
 import https from 'node:https';
 import { WebSocketServer } from 'ws';
 
-/** Answers with what it was sent: `{ method, url, headers, body, sha256 }`. */
+/** Responds with what it was sent: `{ method, url, headers, body, sha256 }`. */
 export async function echo(request, response) {
   const bytes = Buffer.concat(await request.toArray().catch(() => []));
   const { method, url, headers } = request;

@@ -33,13 +33,13 @@ export function send(url, { method = 'GET', headers = {}, body, from, ca, cert, 
         resolve({ url, status: response.statusCode, headers: response.headers, bytes, text: bytes.toString() });
       }, reject);
     });
-    request.setTimeout(60_000, () => request.destroy(new Error(`no answer from ${url}`)));
+    request.setTimeout(60_000, () => request.destroy(new Error(`no response from ${url}`)));
     request.on('error', reject).end(body);
   });
 }
 
-/** Whether anything at the URL answers with a status below 500. */
-export const answers = (url, options) =>
+/** Whether anything at the URL responds with a status below 500. */
+export const responds = (url, options) =>
   send(url, options).then(
     ({ status }) => status < 500,
     () => false,

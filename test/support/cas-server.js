@@ -38,7 +38,7 @@ export async function startCas(t, { users = USERS, certificates, ...options } = 
   return { ...running, cas, requests, ticketFor };
 }
 
-/** Fills in the login form if the URL shows one, and gives the answer without following it. */
+/** Fills in the login form if the URL shows one, and gives the response without following it. */
 export async function signInAt(browser, url, username, password = username) {
   const page = await browser.request(url);
   if (!isLoginForm(page)) return page;

@@ -3,7 +3,7 @@ import { execFile } from 'node:child_process';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { answers } from './browser.js';
+import { responds } from './browser.js';
 import { freePort } from './ports.js';
 import { startProgram, temporaryFolder, withoutLoaders } from './processes.js';
 
@@ -40,6 +40,6 @@ export async function startCasgate(t, settings, options = {}) {
   configure(settings);
 
   const command = [...prefix, process.execPath, ...nodeArgs, CASGATE, 'serve', '--config', configFile];
-  const ready = () => answers(`${url}/_casgate/health`, { ca });
+  const ready = () => responds(`${url}/_casgate/health`, { ca });
   return { ...(await startProgram(t, command, { home, env, ready })), port, url, configFile, configure };
 }

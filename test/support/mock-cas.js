@@ -8,7 +8,7 @@ export const failure = (code, text = '') =>
 
 /**
  * A CAS server that signs everyone in at once, and misbehaves on request. `ticket()` makes each ticket, `mangle` rewrites
- * the URL that the browser returns to, and `reply(query, response, request)` gives the validation's body or answers it.
+ * the URL that the browser returns to, and `reply(query, response, request)` gives the validation's body or responds itself.
  */
 export async function startMockCas(t, { ticket, mangle = (url) => url, reply, tls } = {}) {
   const [logins, validations] = [[], []];

@@ -79,7 +79,7 @@ export async function startProgram(t, [command, ...args], { home, env, ready }) 
     if (child.exitCode !== null || child.signalCode !== null) throw new Error('it has exited');
     return ready(log);
   };
-  await waitFor(isReady, { what: 'it to answer', timeout: 120_000 }).catch(async (error) => {
+  await waitFor(isReady, { what: 'it to be ready', timeout: 120_000 }).catch(async (error) => {
     await stop();
     throw new Error(`${[command, ...args].join(' ')} did not start: ${error.message}\n${log().slice(-2000)}`);
   });

@@ -66,7 +66,7 @@ export class DnsCache {
       this.inFlight.set(key, pending);
     }
     let timer: NodeJS.Timeout | undefined;
-    const timeout = new Promise<never>((_, reject) => (timer = setTimeout(reject, TIMEOUT, 'no answer in time')));
+    const timeout = new Promise<never>((_, reject) => (timer = setTimeout(reject, TIMEOUT, 'no response in time')));
     try {
       const result = await Promise.race([pending, timeout]);
       this.cache.set(detached(key), { result, until: this.clock.monotonic() + TTL });

@@ -69,7 +69,7 @@ function fromDirectory(
 ): AuthzProvider {
   if (!directory) return fail('Require ldap-… needs the ldap settings in the configuration.');
   const unavailable = (error: unknown): never => {
-    throw new EngineError(`The directory cannot answer: ${describeError(error)}`, 503);
+    throw new EngineError(`The directory lookup failed: ${describeError(error)}`, 503);
   };
   return requiringUser(
     (record) =>

@@ -24,7 +24,7 @@ function* overriddenByWiderRule({ needs, rules }: RuleGroup): Generator<Line> {
     } else if (others.some((other) => asksForUser(other) && !wide.some((line) => line === other))) {
       yield warning(
         rule.at,
-        'Any one Require line is enough, so this one admits everyone who can sign in, despite the narrower rule beside it.',
+        'Any one Require line is enough, so this one allows everyone who can sign in, despite the narrower rule beside it.',
       );
     }
   }

@@ -8,6 +8,6 @@ export function upstreamError({ kind, cause }: TransportError, upstream: string)
   const details = { reason: `upstream ${upstream}`, cause };
   if (kind === 'invalid-request') return new HttpError(400, 'This request cannot be passed on.', details);
   return kind === 'timeout'
-    ? new HttpError(504, 'The site took too long to answer. Try again in a moment.', details)
-    : new HttpError(502, 'The site is not answering. Try again in a moment.', details);
+    ? new HttpError(504, 'The site took too long to respond. Try again in a moment.', details)
+    : new HttpError(502, 'The site is not responding. Try again in a moment.', details);
 }

@@ -23,8 +23,8 @@ export const backendKeys = (files: FileValues) => ({
   htaccess: files.path.optional().describe("The tree of .htaccess files that mirrors the upstream's paths."),
   upstream_options: v
     .section({
-      timeout: v.timeLimit.default(v.MINUTE).describe('How long the app may take to start its answer.'),
-      idle_timeout: v.timeLimit.optional().describe('How long an answer may pause.'),
+      timeout: v.timeLimit.default(v.MINUTE).describe('How long the app may take to start its response.'),
+      idle_timeout: v.timeLimit.optional().describe('How long a response may pause.'),
       ca_file: files.certificates.optional(),
       preserve_host: v.flag.default(true).describe("Send the site's host name, not the upstream's."),
       strip_prefix: v.flag.default(false).describe("Take the mount's path off before forwarding."),
@@ -35,7 +35,7 @@ export const backendKeys = (files: FileValues) => ({
   fallback: v.text
     .transform((name) => (name.startsWith('/') ? name : `/${name}`))
     .optional()
-    .describe('The file below root that answers for missing ones, as single-page apps need.'),
+    .describe('The file below root that is served for missing ones, as single-page apps need.'),
 });
 
 export type BackendSettings = z.output<z.ZodObject<ReturnType<typeof backendKeys>>>;

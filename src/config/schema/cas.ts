@@ -37,7 +37,7 @@ export const casSchema = (files: FileValues) =>
       authn_method_attribute: v.text.default('authnContextClass'),
       single_logout: v.flag.default(true),
       preserve_ticket: v.flag.default(false).describe('Pass tickets on to an app that speaks CAS itself.'),
-      direct_tickets: v.flag.default(false).describe('Answer a script that brings a ticket at once.'),
+      direct_tickets: v.flag.default(false).describe('Serve a script that brings a ticket at once.'),
       proxy: v.section({ targets: v.someOf(urlPattern), callback_url: v.webUrl.optional() }).optional(),
       accept_proxies: z.array(v.someOf(urlPattern)).default([]),
       allow: v.someOf(v.text).optional().describe(`SFU's handlers, or "htaccess" to build them from the rules.`),

@@ -44,7 +44,7 @@ export const ldapSchema = (files: FileValues) =>
       member_attributes: v.someOf(attribute).default(['member', 'uniqueMember', 'memberUid']),
       group_name: attribute.default('cn').describe('The attribute that names a group in rules, or "dn".'),
       nested: v.flag.default(true),
-      refresh: v.duration.default(5 * v.MINUTE).describe('How long an answer is believed.'),
+      refresh: v.duration.default(5 * v.MINUTE).describe('How long a result is cached.'),
       timeout: v.timeLimit.default(5 * v.SECOND).describe('For one whole lookup.'),
     })
     .superRefine((ldap, context) => {

@@ -33,7 +33,7 @@ export function storeSchema(files: FileValues) {
       sentinels: v.someOf(hostAndPort).optional(),
       sentinel_password: files.secret.optional(),
       prefix: v.matching(/^[\w.:-]{1,100}$/, 'letters, digits and . : _ -').default('casgate:'),
-      grace: v.delay.default(0).describe('How long sessions already seen outlast a silent store.'),
+      grace: v.delay.default(0).describe('How long sessions already seen outlast an unreachable store.'),
     })
     .superRefine((store, context) => {
       const add = (key: string, message: string): void => context.addIssue({ code: 'custom', path: [key], message });

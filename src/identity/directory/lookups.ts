@@ -65,7 +65,8 @@ export class Lookups {
       if (error instanceof DirectoryDownError) failure = error;
       throw error;
     } finally {
-      if (failure && !this.#outage) log.error({ directory, error: describeError(failure) }, 'the directory is away');
+      if (failure && !this.#outage)
+        log.error({ directory, error: describeError(failure) }, 'the directory is unreachable');
       if (!failure && this.#outage) log.info({ directory }, 'the directory is back');
       this.#outage = failure && { error: failure, retryAt: clock.monotonic() + PAUSE_WHEN_DOWN };
     }
@@ -76,7 +77,7 @@ export class Lookups {
     const connection = new Connection(this.settings);
     let timer: NodeJS.Timeout | undefined;
     const deadline = new Promise<never>((_, reject) => {
-      const message = `the directory at ${url.host} did not answer within ldap.timeout (${timeout} ms)`;
+      const message = `the directory at ${url.host} did not respond within ldap.timeout (${timeout} ms)`;
       timer = setTimeout(() => reject(new DirectoryDownError(message)), timeout);
     });
     try {

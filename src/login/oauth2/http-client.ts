@@ -74,7 +74,7 @@ export class OAuth2HttpClient {
         throw loginServerError(503, `${nameOf(url)} gave no whole answer within ${timeout} ms (timeout)`);
       throw loginServerError(503, `${nameOf(url)} cannot be reached`, cause);
     }
-    throw loginServerError(502, `the answer of ${nameOf(url)} is over the limit of ${MAX_REPLY_BYTES} bytes`);
+    throw loginServerError(502, `the response of ${nameOf(url)} is over the limit of ${MAX_REPLY_BYTES} bytes`);
   }
 
   /** URLs from discovery are not in the configuration, so its check for plain http has not seen them. */

@@ -121,7 +121,7 @@ export class OAuth2Login implements Provider {
     const code = response.get('code');
     if (!code || code.length > MAX_CODE_LENGTH || response.has('error')) {
       if (mode.gateway) return returnAnonymously(exchange, attempt.returnTo);
-      const reason = `the server answered ${loggableCode(response.get('error')) ?? 'with no usable code'}`;
+      const reason = `the server sent ${loggableCode(response.get('error')) ?? 'with no usable code'}`;
       throw signInFailedError(exchange, attempt.returnTo, reason);
     }
 
@@ -172,7 +172,7 @@ export class OAuth2Login implements Provider {
   #fail(exchange: Exchange, { mode, returnTo }: Attempt, error: unknown): ReceiveResult {
     if (!(error instanceof HttpError)) throw error;
     if (!mode.gateway) throw error.details.actions ? error : withRetryLink(error, exchange, returnTo);
-    this.context.services.log.warn({ request: exchange.id, reason: error.reason }, 'a silent sign-in failed');
+    this.context.services.log.warn({ request: exchange.id, reason: error.reason }, 'a login with prompt=none failed');
     return returnAnonymously(exchange, returnTo);
   }
 }

@@ -80,14 +80,14 @@ export class OpenIdConnect implements Dialect {
     const callbackUrl = new URL(`?${response.toString()}`, redirectUri);
     return openid
       .authorizationCodeGrant(configuration, callbackUrl, checks)
-      .then(tokensOf, rethrowAsServerError("the issuer's answer"));
+      .then(tokensOf, rethrowAsServerError("the issuer's response"));
   }
 
   async refresh(refreshToken: string): Promise<Tokens> {
     const { configuration } = await this.#discovery.get();
     return openid
       .refreshTokenGrant(configuration, refreshToken)
-      .then(tokensOf, rethrowAsServerError("the issuer's answer"));
+      .then(tokensOf, rethrowAsServerError("the issuer's response"));
   }
 
   async verify({ id, access, lifetime }: Tokens, earlier?: Tokens): Promise<VerifiedClaims> {

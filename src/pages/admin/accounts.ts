@@ -2,7 +2,7 @@ import { withParameters } from '../../http/query.js';
 import { html, type Content, type Html } from '../html.js';
 import { lineField, listField, pager, searchForm, table, tokenField, type Frame, type Paging } from './frame.js';
 
-const MOST_GROUPS_SHOWN = 8;
+const MAX_GROUPS_SHOWN = 8;
 
 export interface ShownAccount {
   readonly username: string;
@@ -27,7 +27,7 @@ export function accountsView(
     html`<a href="${withParameters(`${base}/account`, { name: account.username })}"><strong>${account.username}</strong></a>`,
     account.name,
     account.email,
-    account.groups.slice(0, MOST_GROUPS_SHOWN).join(', ') + (account.groups.length > MOST_GROUPS_SHOWN ? ', …' : ''),
+    account.groups.slice(0, MAX_GROUPS_SHOWN).join(', ') + (account.groups.length > MAX_GROUPS_SHOWN ? ', …' : ''),
     stateTag(account),
   ];
   return html`${!isUsed && html`<p class="note">No site sets <code>accounts</code>, so these have no effect yet.</p>`}

@@ -1,7 +1,7 @@
 import { html, type Content, type Html } from '../html.js';
 import { lineField, listField, table } from './frame.js';
 
-interface Answer {
+interface ExplainResult {
   readonly decision: string;
   readonly summary: string;
   readonly groups: readonly string[];
@@ -10,7 +10,7 @@ interface Answer {
 
 const TONES: Readonly<Record<string, string>> = { allow: 'good', refuse: 'bad' };
 
-function answerView({ decision, summary, groups, lines }: Answer): Html {
+function resultView({ decision, summary, groups, lines }: ExplainResult): Html {
   const rows = lines.map(({ place, text, decides }): Content[] => [
     html`<code>${place}</code>`,
     html`<code>${text}</code>${decides && html` <span class="tag">decides</span>`}`,
@@ -20,11 +20,11 @@ ${groups.length > 0 && html`<p class="quiet">Groups: ${groups.join(', ')}</p>`}
 ${table(['Where', 'Line'], rows, '')}`;
 }
 
-export function explainView(typed: URLSearchParams, usualAddress: string, answer?: Answer): Html {
+export function explainView(typed: URLSearchParams, usualAddress: string, result?: ExplainResult): Html {
   const field = (name: string, label: string, hint?: string): Parameters<typeof lineField>[0] => {
     return { name, label, hint, value: typed.get(name) ?? '' };
   };
-  return html`${answer && answerView(answer)}
+  return html`${result && resultView(result)}
 <h2>Who may open a page?</h2>
 <form>
 ${lineField({ ...field('url', 'URL'), required: true })}

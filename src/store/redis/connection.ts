@@ -34,7 +34,7 @@ export class RedisConnection {
   readonly firstAttempt: Promise<void>;
   readonly #client: Redis;
   readonly #name: string;
-  #downReason = 'it does not answer';
+  #downReason = 'it does not respond';
   #overdue = 0;
   #isClosed = false;
 
@@ -75,7 +75,7 @@ export class RedisConnection {
     const isUp = this.#client.status === 'ready' && this.#client.stream.writable;
     if (!isUp) throw new StoreError(`cannot reach ${this.#name}: ${this.#downReason}`);
     // Calls must not queue behind an overdue one, or they would run long after their callers gave up.
-    if (this.#overdue > 0) throw new StoreError(`${this.#name} does not answer`);
+    if (this.#overdue > 0) throw new StoreError(`${this.#name} does not respond`);
     const size = args.reduce<number>((sum, argument) => sum + String(argument).length, 0);
     const reply = this.#client[script]([keys.length + 1, 'meta', ...keys, ...args]);
     try {
@@ -110,7 +110,7 @@ export class RedisConnection {
         state = 'overdue';
         this.#overdue += 1;
         timer = setTimeout(() => stream.destroy(), OVERDUE_TIMEOUT).unref();
-        reject(new Error('it did not answer in time'));
+        reject(new Error('it did not respond in time'));
       };
       // If this process was the busy one, the reply is waiting in the socket, which is read before an immediate runs.
       let timer = setTimeout(() => setImmediate(giveUp), limit);

@@ -32,7 +32,7 @@ t.test('chunked and sized bodies arrive on any method', async (t) => {
   }
 });
 
-t.test('Expect is answered only once the request is allowed', async (t) => {
+t.test('100 Continue is sent only once the request is allowed', async (t) => {
   const { url } = await start(t);
   const ask = async (path) => {
     const request = open(url + path, { method: 'PUT', headers: { expect: '100-continue', 'content-length': 5 } });
@@ -122,8 +122,8 @@ t.test('an app that knows only its inner address is translated', async (t) => {
 });
 
 t.test('a client that leaves frees the upstream connection', async (t) => {
-  const { url, app } = await start(t, (request, response) => request.url === '/answering' && response.write('x'));
-  for (const path of ['/waiting', '/answering', '/uploading']) {
+  const { url, app } = await start(t, (request, response) => request.url === '/responding' && response.write('x'));
+  for (const path of ['/waiting', '/responding', '/uploading']) {
     const request = open(url + path, { method: 'POST' });
     request[path === '/uploading' ? 'write' : 'end']('x');
     const { socket } = await waitFor(() => app.requests.find(({ url }) => url === path));
@@ -132,7 +132,7 @@ t.test('a client that leaves frees the upstream connection', async (t) => {
   }
 });
 
-t.test('an app that answers before the upload ends is heard', async (t) => {
+t.test("an app's response before the upload ends is relayed", async (t) => {
   const { url } = await start(t, (_, response) => response.writeHead(413).end('too much'));
   const request = open(url, { method: 'PUT', headers: { connection: 'keep-alive' } });
   request.write('x');
@@ -157,7 +157,7 @@ t.test('an upstream that dies gives 502, 504 or a cut connection', async (t) => 
   t.equal((await send(`${impatient.url}/silent`)).status, 504);
 });
 
-t.test('an answer that turns to nonsense at once is begun and cut, so that no browser posts again', async (t) => {
+t.test('a response that is malformed right after its head is begun and aborted, so that no browser posts again', async (t) => {
   const broken = 'HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\n\r\n4\r\nhalf\r\nnonsense';
   const { port } = await start(t, ({ socket }) => socket.write(broken));
   const text = await sendRaw(port, `POST / HTTP/1.1\r\nHost: localhost:${port}\r\nContent-Length: 0\r\n\r\n`);
@@ -165,7 +165,7 @@ t.test('an answer that turns to nonsense at once is begun and cut, so that no br
 });
 
 t.test(
-  'many clients at once each get their own answer, whatever its size and wherever its headers break',
+  'many clients at once each get their own response, whatever its size and wherever its headers break',
   async (t) => {
     const bodyFor = (path) => path.repeat(7 ** (Number(path.slice(1)) % 7));
     const { url } = await start(t, ({ url, socket }) => {
@@ -185,9 +185,9 @@ t.test(
   },
 );
 
-t.test('bytes that an app sends after its answer never become the next one', async (t) => {
-  const answer = (text) => `HTTP/1.1 200 OK\r\nContent-Length: ${text.length}\r\n\r\n${text}`;
-  const { url } = await start(t, ({ url, socket }) => socket.write(answer(url) + answer('stray')));
+t.test('bytes that an app sends after its response never become the next one', async (t) => {
+  const responseWith = (text) => `HTTP/1.1 200 OK\r\nContent-Length: ${text.length}\r\n\r\n${text}`;
+  const { url } = await start(t, ({ url, socket }) => socket.write(responseWith(url) + responseWith('stray')));
   const visit = async (visitor) => {
     for (let count = 0; count < 5; count++) t.equal((await send(`${url}/${visitor}`)).text, `/${visitor}`);
   };

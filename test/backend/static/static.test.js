@@ -23,7 +23,7 @@ t.test('files are served with their type, and folders by their index', async (t)
   });
   t.match(await get('/'), { text: 'top', headers: { 'content-type': 'text/html; charset=utf-8' } });
   t.match(await get('/x.css'), { status: 200, headers: { 'content-type': /text\/css/, 'content-length': '0' } });
-  t.equal((await get('/%C3%96%2541.bin')).text, 'odd', 'D3: the path is decoded once');
+  t.equal((await get('/%C3%96%2541.bin')).text, 'odd', 'the path is decoded once');
   t.match(await get('/a%20b?q=1'), { status: 301, headers: { location: `${url}/a%20b/?q=1` } });
   t.match(await get('/', {}, 'HEAD'), { text: /^$/, headers: { 'content-length': '3' } });
   t.same(
@@ -126,7 +126,7 @@ t.test('dot files, script source and links that leave the root are never served'
   for (const name of [...shown, 'fine.txt']) t.equal((await get(`/${name}`)).text, 'content', name);
 });
 
-t.test('the file actually served is the one judged', async (t) => {
+t.test('the file actually served is the one authorised', async (t) => {
   const files = {
     'docs/index.html': 'x',
     'admin/a.txt': 'x',

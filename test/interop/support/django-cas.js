@@ -2,7 +2,7 @@ import { execFile } from 'node:child_process';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
-import { answers } from '../../support/browser.js';
+import { responds } from '../../support/browser.js';
 import { makeCertificates } from '../../support/certificates.js';
 import { freePort } from '../../support/ports.js';
 import { startProgram, temporaryFolder } from '../../support/processes.js';
@@ -26,7 +26,7 @@ export async function startDjangoCas(t, { certificates = makeCertificates(t), us
   const flags = { bind: `127.0.0.1:${port}`, threads: 4, timeout: 120, pythonpath: import.meta.dirname };
   const tls = { certfile: server.certFile, keyfile: server.keyFile };
   const args = Object.entries({ ...flags, ...tls, 'access-logfile': '-' }).map(([name, value]) => `--${name}=${value}`);
-  const ready = () => answers(`${url}/login`, { ca });
+  const ready = () => responds(`${url}/login`, { ca });
   const program = await startProgram(t, ['/usr/bin/gunicorn', ...args, 'django_cas'], { home, env, ready });
   return { ...program, port, url, ca, caFile, certificates, users, cas: { url, ca_file: caFile } };
 }

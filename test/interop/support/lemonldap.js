@@ -1,6 +1,6 @@
 import { generateKeyPairSync } from 'node:crypto';
 import { mkdirSync, writeFileSync } from 'node:fs';
-import { answers } from '../../support/browser.js';
+import { responds } from '../../support/browser.js';
 import { freePort } from '../../support/ports.js';
 import { startProgram, temporaryFolder } from '../../support/processes.js';
 
@@ -91,6 +91,6 @@ languages = en
 
   const command = ['plackup', '--env=deployment', '--host=127.0.0.1', `--port=${port}`, `${PORTAL}/htdocs/index.psgi`];
   const env = { LLNG_DEFAULTCONFFILE: `${home}/lemonldap-ng.ini` };
-  const program = await startProgram(t, command, { home, env, ready: () => answers(url) });
+  const program = await startProgram(t, command, { home, env, ready: () => responds(url) });
   return { ...program, port, url, cas: { url: `${url}/cas` }, oauth2: { issuer: `${url}/`, ...CLIENT } };
 }
