@@ -32,7 +32,7 @@ export async function runPipeline(incoming: Exchange, site: Site, endpoints: End
   exchange.outcome.user = visitor.person?.user;
 
   if (endpoint?.handle) return endpoint.handle(exchange, site, visitor);
-  if (exchange.hasBody && site.keptForms.mayBeConfirmation(exchange)) await site.keptForms.restore(exchange);
+  if (site.keptForms.mayBeConfirmation(exchange) && exchange.hasBody) await site.keptForms.restore(exchange);
 
   // Authorise: the YAML rules, then .htaccess.
   const deciding = site.decide(exchange, visitor);

@@ -23,3 +23,12 @@ export function headerValues(headers: RawHeaders, lowerName: string): string[] {
   forEachHeader(headers, (name, value) => name.toLowerCase() === lowerName && values.push(value));
   return values;
 }
+
+/** The index of the name, or -1. */
+export function lastIndexOfHeader(headers: RawHeaders, lowerName: string): number {
+  for (let index = headers.length - 2; index >= 0; index -= 2) {
+    const name = headers[index];
+    if (name?.length === lowerName.length && name.toLowerCase() === lowerName) return index;
+  }
+  return -1;
+}

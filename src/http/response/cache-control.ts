@@ -6,24 +6,24 @@ import { forEachHeader, type RawHeaders } from '../raw-headers.js';
  */
 export type CacheScope = 'private' | 'private-by-default' | 'public';
 
+const CACHE_CONTROL = /^cache-control$/i;
 /** Each of these would let some shared cache keep a response, whatever `Cache-Control` says. */
-const isSharedCacheHeader = (lowerName: string): boolean =>
-  lowerName === 'surrogate-control' ||
-  lowerName === 'x-accel-expires' ||
-  lowerName === 'edge-control' ||
-  lowerName.endsWith('cdn-cache-control');
+const FOR_SHARED_CACHES = /^(surrogate-control|x-accel-expires|edge-control)$|cdn-cache-control$/i;
 
-/** Of the names that matter here. Most headers are then passed over without folding their case. */
-const SHORTEST_NAME = 'edge-control'.length;
+/** All of those names end in `l` or `s`. Looking at that first saves matching most headers of every response. */
+function mayConcernCaches(name: string): boolean {
+  const last = name.charCodeAt(name.length - 1) | 0x20;
+  return last === 0x6c || last === 0x73;
+}
 
 export function protectFromCaches(headers: RawHeaders, scope: CacheScope): RawHeaders {
   if (scope === 'public') return headers;
   const kept: string[] = [];
   let stated = '';
   forEachHeader(headers, (name, value) => {
-    const lowerName = name.length < SHORTEST_NAME ? '' : name.toLowerCase();
-    if (lowerName === 'cache-control') stated = stated ? `${stated}, ${value}` : value;
-    else if (scope !== 'private' || !isSharedCacheHeader(lowerName)) kept.push(name, value);
+    if (!mayConcernCaches(name)) kept.push(name, value);
+    else if (CACHE_CONTROL.test(name)) stated = stated ? `${stated}, ${value}` : value;
+    else if (scope !== 'private' || !FOR_SHARED_CACHES.test(name)) kept.push(name, value);
   });
   kept.push('Cache-Control', scope === 'private' || !stated ? asPrivate(stated) : stated);
   return kept;

@@ -1,12 +1,10 @@
 import type { ServerResponse } from 'node:http';
-import { forEachHeader, type RawHeaders } from '../raw-headers.js';
+import { forEachHeader, lastIndexOfHeader, type RawHeaders } from '../raw-headers.js';
 import { WriteAllowance } from './write-allowance.js';
 import { ResponseWriter } from './writer.js';
 
 /** A longer body is not worth copying into a string. */
 export const SHORT_BODY = 4096;
-
-const CONTENT_LENGTH = 'content-length';
 
 export class Http1Writer extends ResponseWriter {
   #hasLength = false;
@@ -47,16 +45,13 @@ export class Http1Writer extends ResponseWriter {
 
   protected sendHead(status: number, headers: RawHeaders): boolean {
     if (status === 101) return this.#switchProtocols(headers);
-    const ordered: string[] = [];
-    let length: string | undefined;
-    forEachHeader(headers, (name, value) => {
-      if (name.length === CONTENT_LENGTH.length && name.toLowerCase() === CONTENT_LENGTH) length = value;
-      else ordered.push(name, value);
-    });
-    // Last, because Node garbles a Content-Disposition that follows it.
-    if (length !== undefined) ordered.push('Content-Length', length);
-    this.#hasLength = length !== undefined;
-    this.response.writeHead(status, ordered);
+    const lengthAt = lastIndexOfHeader(headers, 'content-length');
+    this.#hasLength = lengthAt >= 0;
+    const list = headers.slice();
+    // Node garbles a Content-Disposition that follows the length.
+    if (this.#hasLength && lastIndexOfHeader(headers, 'content-disposition') > lengthAt)
+      list.push(...list.splice(lengthAt, 2));
+    this.response.writeHead(status, list);
     return true;
   }
 
