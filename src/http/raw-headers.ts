@@ -20,15 +20,10 @@ export const withoutHeaders = (headers: RawHeaders, lowerNames: readonly string[
 
 export function headerValues(headers: RawHeaders, lowerName: string): string[] {
   const values: string[] = [];
-  forEachHeader(headers, (name, value) => name.toLowerCase() === lowerName && values.push(value));
+  forEachHeader(headers, (name, value) => isNamed(name, lowerName) && values.push(value));
   return values;
 }
 
-/** The index of the name, or -1. */
-export function lastIndexOfHeader(headers: RawHeaders, lowerName: string): number {
-  for (let index = headers.length - 2; index >= 0; index -= 2) {
-    const name = headers[index];
-    if (name?.length === lowerName.length && name.toLowerCase() === lowerName) return index;
-  }
-  return -1;
-}
+/** Compares the lengths first, since folding the case of every name is costly. */
+export const isNamed = (name: string, lowerName: string): boolean =>
+  name.length === lowerName.length && name.toLowerCase() === lowerName;

@@ -6,13 +6,13 @@ const FEATURES = ['admin', 'assertion', 'ldap', 'oauth2', 'token_login'] as cons
 /** Node reads all that a module imports at once. */
 const DESCRIPTORS_TO_LOAD = 64;
 
-/** Node 20 never again tries an import that has failed for want of file descriptors, so none may fail. */
+/** Node 20 never again tries an import that has failed for lack of file descriptors, so none may fail. */
 export class OptionalModules {
   readonly #loaded = new Set<string>();
 
   constructor(private readonly descriptors: Descriptors | undefined) {}
 
-  /** Comes just before the settings are compiled. Rejects if they need code that cannot be loaded now. */
+  /** Call this just before the settings are compiled. Rejects if they need code that cannot be loaded now. */
   async prepare({ sites }: Settings): Promise<void> {
     const added = FEATURES.filter((feature) => !this.#loaded.has(feature) && sites.some((site) => site[feature]));
     if (added.length > 0 && this.descriptors?.hasFree(DESCRIPTORS_TO_LOAD) === false) {
@@ -20,7 +20,7 @@ export class OptionalModules {
         `too few file descriptors are free to turn on ${added.join(', ')}. Raise the limit, or try under less load`,
       );
     }
-    // These two would wait for the first request that needs them.
+    // These two would otherwise be loaded by the first request that needs them.
     if (added.includes('admin')) {
       await import('../endpoints/admin/admin.js');
       await import('../identity/accounts/import/import-accounts.js');

@@ -1,4 +1,6 @@
+// The running server: listeners/ accepts connections for the gateway, and cluster/ runs it in one or more processes.
 import { setTimeout as sleep } from 'node:timers/promises';
+import type { ListenAddress } from '../config/schema/server.js';
 import type { Settings } from '../config/settings.js';
 import { openEndpoints } from '../endpoints/endpoints.js';
 import { Gateway } from '../gateway/gateway.js';
@@ -8,7 +10,7 @@ import type { GaugeValues } from '../telemetry/meter.js';
 import { bind } from './listeners/bind.js';
 import { Certificates } from './listeners/certificates.js';
 import { Connections } from './listeners/connections.js';
-import type { ListenerContext } from './listeners/client-connection.js';
+import type { ListenerContext } from './listeners/protocol.js';
 import type { Descriptors } from './listeners/descriptors.js';
 import { Listener } from './listeners/listener.js';
 import { OptionalModules } from './optional-modules.js';
@@ -16,11 +18,11 @@ import { OptionalModules } from './optional-modules.js';
 export interface ServerOptions extends ServiceOptions {
   /** False where another worker removes what has expired from the store. */
   readonly sweeps?: boolean;
-  /** Absent where the process is not the gateway's alone. */
+  /** Absent where the gateway shares its process, as in the demo. */
   readonly descriptors?: Descriptors;
 }
 
-/** The gateway in this process. */
+/** Starts the gateway in this process. */
 export async function startServer(settings: Settings, options: ServerOptions): Promise<RunningServer> {
   const server = new RunningServer(settings, await openServices(settings, options), options);
   try {
@@ -55,15 +57,18 @@ export class RunningServer {
 
   async listen(): Promise<void> {
     const { listen } = this.settings;
-    for (const [index, { tls }] of listen.entries()) {
-      this.#listeners.push(await Listener.create(this.#receptionAt(index), this.#connections, tls !== undefined));
+    const unbound = new Map<Listener, ListenAddress>();
+    for (const [index, { address, tls }] of listen.entries()) {
+      const listener = await Listener.create(this.#listenerContext(index), this.#connections, tls !== undefined);
+      this.#listeners.push(listener);
+      unbound.set(listener, address);
     }
     await this.reload(this.settings);
-    for (const [index, { address }] of listen.entries()) {
+    for (const [listener, address] of unbound) {
       // `[::]` takes IPv4 as well, unless another listener has that port.
       const sharesPort = listen.some((other) => other.address !== address && other.address.port === address.port);
       const ipv6Only = sharesPort && address.host === '::';
-      this.ports.push(await bind(this.#listeners[index]!.server, { ...address, ipv6Only }, this.services.log));
+      this.ports.push(await bind(listener.server, { ...address, ipv6Only }, this.services.log));
     }
   }
 
@@ -77,7 +82,7 @@ export class RunningServer {
     this.#listeners.forEach((listener, index) => listener.configure(certificates[index]));
   }
 
-  /** Fails `ready`, and after `shutdown.delay` takes no more connections. The open ones go on. */
+  /** Makes `/_casgate/ready` fail, and after `shutdown.delay` accepts no more connections. Open ones go on. */
   closePorts(): Promise<void> {
     return (this.#closingPorts ??= this.#closePorts());
   }
@@ -95,31 +100,33 @@ export class RunningServer {
     await this.close();
   }
 
-  /** Cuts whatever is open. */
+  /** Closes every connection at once. */
   close(): Promise<void> {
     return (this.#closing ??= this.#close());
   }
 
-  async readings(): Promise<GaugeValues> {
+  async gauges(): Promise<GaugeValues> {
     const { store, sessions } = this.services;
     const stored = sessions.isStoreUnreachable ? undefined : await store.count('sessions').catch(() => undefined);
     return { connections: this.#connections.count, sessions: stored };
   }
 
-  #receptionAt(index: number): ListenerContext {
+  #listenerContext(index: number): ListenerContext {
     return {
       log: this.services.log,
       limits: () => this.settings.limits,
-      receive: (arrival, refusal) => {
-        if (refusal) this.#gateway!.refuse(arrival, refusal);
-        else this.#gateway!.handle(arrival, this.settings.listen[index]!.redirect_to_https);
+      receive: (incoming, refusal) => {
+        // No port is bound before there is a gateway.
+        if (!this.#gateway) incoming.response.abort();
+        else if (refusal) this.#gateway.refuse(incoming, refusal);
+        else this.#gateway.handle(incoming, this.settings.listen[index]?.redirect_to_https);
       },
     };
   }
 
   async #closePorts(): Promise<void> {
     const { delay } = this.settings.shutdown;
-    this.#gateway!.isReady = false;
+    if (this.#gateway) this.#gateway.isReady = false;
     if (delay > 0) await sleep(delay);
     for (const listener of this.#listeners) listener.stopAccepting();
   }

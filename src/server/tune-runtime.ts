@@ -1,3 +1,4 @@
+// V8's flags are not a documented interface, and no option of Node's does the same. Each has a test of its effect.
 import { executionAsyncResource } from 'node:async_hooks';
 import { setFlagsFromString } from 'node:v8';
 
@@ -15,7 +16,7 @@ export function tuneRuntime(): void {
   setFlagsFromString('--heap-growing-percent=40');
   // Node 24's. Other versions of V8 may not know the flags.
   if (process.versions.v8.startsWith('13.')) {
-    // It lets spent buffers pile up twice as high as Node 20 does.
+    // Otherwise twice as many unused buffers wait to be collected as on Node 20.
     setFlagsFromString('--scavenger-max-new-space-capacity-mb=8');
     growYoungGenerationOnlyWhenBusy();
   }
@@ -23,7 +24,10 @@ export function tuneRuntime(): void {
   process.nextTick(() => kept.push(executionAsyncResource()));
 }
 
-/** V8 enlarges it, up to 128 MB, whenever many new objects survive. Requests that merely stay open have that effect. */
+/**
+ * V8 enlarges it, up to 128 MB, whenever many new objects survive. Requests that merely stay open have that effect.
+ * Node's `--max-semi-space-size` would also keep it small under load, which costs a fifth of the speed.
+ */
 function growYoungGenerationOnlyWhenBusy(): void {
   let factor = 0;
   const adjust = (): void => {

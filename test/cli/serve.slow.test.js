@@ -4,7 +4,7 @@ import { once } from 'node:events';
 import { copyFileSync } from 'node:fs';
 import { join } from 'node:path';
 import t from 'tap';
-import { serve, SHUT, statuses } from '../server/serving.js';
+import { serve, DENY_ALL, statuses } from '../server/serving.js';
 import { certificateFor, linesOf, reload, scrape, startAppWith } from '../server/support.js';
 import { Browser, send } from '../support/browser.js';
 import { makeCertificates } from '../support/certificates.js';
@@ -16,7 +16,7 @@ for (const workers of [1, 2]) {
   t.test(`with ${workers} worker(s)`, async (t) => {
     await t.test('SIGHUP applies a valid file, names what needs a restart, and refuses a bad file', async (t) => {
       const casgate = await serve(t, { workers, metrics: { listen: '127.0.0.1:0' } });
-      casgate.change({ workers: 3, listen: '127.0.0.1:0' }, SHUT);
+      casgate.change({ workers: 3, listen: '127.0.0.1:0' }, DENY_ALL);
       t.equal((await reload(casgate)).msg, 'reloaded');
       t.strictSame(linesOf(casgate, /need a restart/)[0].keys, ['workers', 'listen']);
       t.strictSame(await statuses(casgate.url), [403]);

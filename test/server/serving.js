@@ -40,4 +40,4 @@ export async function statuses(url, count = 6) {
   return [...new Set(all)];
 }
 
-export const SHUT = { rules: [{ path: '/**', allow: 'nobody' }] };
+export const DENY_ALL = { rules: [{ path: '/**', allow: 'nobody' }] };

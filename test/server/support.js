@@ -12,7 +12,7 @@ export const PUBLIC = [{ path: '/**', allow: 'anyone' }];
 
 export const filesOf = ({ certFile, keyFile }) => ({ cert: certFile, key: keyFile });
 
-/** The echo app, with these paths answered otherwise. */
+/** The echo app, with these paths handled otherwise. */
 export const startAppWith = (t, routes) =>
   startApp(t, (request, response) => (routes[request.url] ?? echo)(request, response));
 
@@ -37,7 +37,7 @@ export async function startSecure(t, certificates, site = {}, { top, ...options 
   return { ...gateway, url: `https://localhost:${gateway.port}` };
 }
 
-/** `ask` gives a whole answer, and `open` the stream. */
+/** `ask` gives a whole response, and `open` the stream. */
 export function connectHttp2(t, url, ca) {
   const session = http2
     .connect(url, { ca, family: 4, maxSendHeaderBlockLength: 1 << 20, maxSessionMemory: 100 })
@@ -48,12 +48,12 @@ export function connectHttp2(t, url, ca) {
   const ask = async (path, headers, body) => {
     const stream = open(path, headers, { endStream: body === undefined });
     if (body !== undefined) stream.end(body);
-    return answerOf(stream);
+    return responseOf(stream);
   };
   return { session, open, ask };
 }
 
-export async function answerOf(stream) {
+export async function responseOf(stream) {
   const [headers] = await once(stream, 'response');
   const chunks = [];
   await once(
@@ -67,7 +67,7 @@ export async function answerOf(stream) {
 export const closed = (emitter) => new Promise((resolve) => emitter.once('close', resolve));
 
 /** A bare connection that collects what it is sent. */
-export async function dial(t, port, from) {
+export async function openConnection(t, port, from) {
   const socket = connect({ port, host: '127.0.0.1', localAddress: from }).on('error', () => {});
   t.teardown(() => socket.destroy());
   let text = '';
@@ -75,7 +75,7 @@ export async function dial(t, port, from) {
   const ended = closed(socket).then(() => text);
   await once(socket, 'connect');
   const get = (path, more = '') => socket.write(`GET ${path} HTTP/1.1\r\nHost: localhost:${port}\r\n${more}\r\n`);
-  return { socket, ended, get, heard: () => text, hears: (pattern) => waitFor(() => pattern.test(text) && text) };
+  return { socket, ended, get, received: () => text, receives: (pattern) => waitFor(() => pattern.test(text) && text) };
 }
 
 /** The certificate that a client gets for this name. */

@@ -1,12 +1,19 @@
 import type { ServerResponse } from 'node:http';
-import { forEachHeader, lastIndexOfHeader, type RawHeaders } from '../raw-headers.js';
+import { forEachHeader, isNamed, type RawHeaders } from '../raw-headers.js';
 import { WriteAllowance } from './write-allowance.js';
 import { ResponseWriter } from './writer.js';
 
 /** A longer body is not worth copying into a string. */
 export const SHORT_BODY = 4096;
 
+const KEEP_ALIVE = /keep-alive/i;
+const keepAliveValue = (timeout: number): string => `timeout=${Math.floor(timeout / 1000)}`;
+
 export class Http1Writer extends ResponseWriter {
+  /** Sends `Connection: close`, after which Node closes the connection. */
+  isLastOnConnection = false;
+  /** How many milliseconds the connection may stay idle, which the client is told in `Keep-Alive`. */
+  keepAliveTimeout: number | undefined;
   #hasLength = false;
 
   constructor(private readonly response: ServerResponse) {
@@ -45,14 +52,27 @@ export class Http1Writer extends ResponseWriter {
 
   protected sendHead(status: number, headers: RawHeaders): boolean {
     if (status === 101) return this.#switchProtocols(headers);
-    const lengthAt = lastIndexOfHeader(headers, 'content-length');
-    this.#hasLength = lengthAt >= 0;
-    const list = headers.slice();
-    // Node garbles a Content-Disposition that follows the length.
-    if (this.#hasLength && lastIndexOfHeader(headers, 'content-disposition') > lengthAt)
-      list.push(...list.splice(lengthAt, 2));
+    const list: string[] = [];
+    let length: string | undefined;
+    let closes = this.isLastOnConnection;
+    forEachHeader(headers, (name, value) => {
+      if (isNamed(name, 'content-length')) length = value;
+      else if (isNamed(name, 'connection')) closes ||= value === 'close';
+      else list.push(name, value);
+    });
+    // Last, because Node garbles a Content-Disposition that follows it.
+    if (length !== undefined) list.push('Content-Length', length);
+    this.#hasLength = length !== undefined;
+    if (closes) list.push('Connection', 'close');
+    else if (this.keepAliveTimeout && this.#clientKeepsAlive)
+      list.push('Keep-Alive', keepAliveValue(this.keepAliveTimeout));
     this.response.writeHead(status, list);
     return true;
+  }
+
+  get #clientKeepsAlive(): boolean {
+    const { headers, httpVersion } = this.response.req;
+    return headers.connection === undefined ? httpVersion === '1.1' : KEEP_ALIVE.test(headers.connection);
   }
 
   /** Written to the socket, since Node would end the connection with the response. */

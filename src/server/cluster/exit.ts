@@ -6,7 +6,7 @@ export async function flushAndExit(log: ProcessLog, code: number): Promise<never
   process.exit(code);
 }
 
-/** After a stray exception nothing in this process can be trusted to decide who gets in. */
+/** After an uncaught exception nothing in this process can be trusted to decide who gets in. */
 export function exitOnUncaughtException(log: ProcessLog): void {
   process.on('exit', () => log.flush());
   process.on('uncaughtException', (error: unknown) => {

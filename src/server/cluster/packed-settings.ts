@@ -2,7 +2,7 @@ import ipaddr from 'ipaddr.js';
 import type { Settings } from '../../config/settings.js';
 
 // Workers get checked settings and never read the file, which may be broken by the time one is replaced.
-// A structured clone carries everything in them but these classes. Each travels as a Map of one entry.
+// A structured clone carries everything in them but these classes. Each is packed as a Map of one entry.
 
 type Convert = (value: object) => unknown;
 
@@ -15,16 +15,18 @@ export const packSettings = (settings: Settings): unknown =>
   });
 
 export const unpackSettings = (packed: unknown): Settings =>
-  copy(packed, (value) => {
-    if (!(value instanceof Map)) return value;
-    const [kind, text] = [...(value as Map<string, string>)][0]!;
-    return kind === 'url' ? new URL(text) : ipaddr.parse(text);
-  }) as Settings;
+  // eslint-disable-next-line @typescript-eslint/consistent-type-assertions -- the primary checked them before packing
+  copy(packed, unpackValue) as Settings;
+
+function unpackValue(value: object): unknown {
+  if (!(value instanceof Map)) return value;
+  return value.has('url') ? new URL(String(value.get('url'))) : ipaddr.parse(String(value.get('address')));
+}
 
 function copy(value: unknown, convert: Convert): unknown {
-  if (Object(value) !== value) return value;
+  if (value === null || (typeof value !== 'object' && typeof value !== 'function')) return value;
   if (Array.isArray(value)) return value.map((item) => copy(item, convert));
   const prototype: unknown = Object.getPrototypeOf(value);
-  if (prototype !== Object.prototype && prototype !== null) return convert(value as object);
-  return Object.fromEntries(Object.entries(value as object).map(([key, item]) => [key, copy(item, convert)]));
+  if (prototype !== Object.prototype && prototype !== null) return convert(value);
+  return Object.fromEntries(Object.entries(value).map(([key, item]) => [key, copy(item, convert)]));
 }

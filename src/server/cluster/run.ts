@@ -1,3 +1,4 @@
+// The life of `casgate serve`: start, reload and shutdown, in a single process or with workers.
 import type { Settings } from '../../config/settings.js';
 import { audit } from '../../telemetry/audit.js';
 import { createLog, type ProcessLog } from '../../telemetry/log.js';
@@ -29,8 +30,8 @@ class Service {
   readonly started: Promise<WorkerPool>;
   readonly #reloads = { success: 0, failure: 0, lastFailed: false };
   readonly #descriptors: Descriptors;
-  /** Starting, reloading and stopping take turns. */
-  #turn: Promise<unknown>;
+  /** Starting, reloading and stopping run one after another. */
+  #queue: Promise<unknown>;
   #isReloadWaiting = false;
   #isStopping = false;
 
@@ -41,14 +42,14 @@ class Service {
   ) {
     this.#descriptors = new Descriptors(log);
     this.started = this.#start();
-    // After a failed start no turn ever comes.
-    this.#turn = new Promise((resolve) => void this.started.then(resolve, () => undefined));
+    // After a failed start, nothing that is queued runs.
+    this.#queue = new Promise((resolve) => void this.started.then(resolve, () => undefined));
   }
 
   reload(): void {
     if (this.#isReloadWaiting || this.#isStopping) return;
     this.#isReloadWaiting = true;
-    this.#turn = this.#turn.then(() => this.#descriptors.withSpare(() => this.#reload()));
+    this.#queue = this.#queue.then(() => this.#descriptors.withSpare(() => this.#reload()));
   }
 
   stop(signal: string): void {
@@ -63,7 +64,7 @@ class Service {
       },
       settings.shutdown.delay + settings.shutdown.timeout + CLOSING_TIME,
     );
-    void this.#turn.then(async () => {
+    void this.#queue.then(async () => {
       await (await this.started).stop();
       log.info({}, 'stopped');
       await flushAndExit(log, 0);
@@ -73,30 +74,30 @@ class Service {
   async #start(): Promise<WorkerPool> {
     const { settings, log } = this;
     const workers = settings.workers ?? usableCores();
-    const crew = await (workers === 1
+    const pool = await (workers === 1
       ? (await import('./single-process.js')).startSingleProcess(settings, { log, descriptors: this.#descriptors })
       : (await import('./workers.js')).Workers.start(workers, settings, log, this.#descriptors));
     const metrics =
       settings.metrics &&
       (await (
         await import('../listeners/metrics-listener.js')
-      ).serveMetrics(settings.metrics.listen, crew, this.#reloads, log));
+      ).serveMetrics(settings.metrics.listen, pool, this.#reloads, log));
     // Workers inherit this process's limit.
     this.#descriptors.warnIfTooFew(settings.limits.connections);
     const sites = settings.sites.map(({ id }) => id);
-    log.info({ pid: process.pid, ports: crew.ports, metrics, workers, sites }, 'listening');
-    return crew;
+    log.info({ pid: process.pid, ports: pool.ports, metrics, workers, sites }, 'listening');
+    return pool;
   }
 
   async #reload(): Promise<void> {
     const { log } = this;
     this.#isReloadWaiting = false;
     try {
-      const { settings, waiting } = withoutRestart(this.settings, this.load());
+      const { settings, needRestart } = withoutRestart(this.settings, this.load());
       await (await this.started).reload(settings);
       this.settings = settings;
       log.configure(settings.log);
-      if (waiting.length > 0) log.warn({ keys: waiting }, 'these changes need a restart');
+      if (needRestart.length > 0) log.warn({ keys: needRestart }, 'these changes need a restart');
       this.#descriptors.warnIfTooFew(settings.limits.connections);
       this.#reloads.success++;
       this.#reloads.lastFailed = false;

@@ -4,7 +4,7 @@ import type { WorkerPool } from './worker-pool.js';
 import { startServer, type ServerOptions } from '../start.js';
 import { tuneRuntime } from '../tune-runtime.js';
 
-/** This process as a crew of one. */
+/** Serves requests in this process: the primary when there is one worker, and otherwise each worker. */
 export async function startSingleProcess(
   settings: Settings,
   options: Omit<ServerOptions, 'clock' | 'meter'>,
@@ -15,7 +15,7 @@ export async function startSingleProcess(
   return {
     ports: server.ports,
     reload: (next) => server.reload(next),
-    snapshots: async () => new Map([[0, await meter?.snapshot(await server.readings())]]),
+    snapshots: async () => new Map([[0, await meter?.snapshot(await server.gauges())]]),
     closePorts: () => server.closePorts(),
     stop: () => server.stop(),
   };

@@ -12,16 +12,16 @@ export function usableCores(root = '/', allowed = availableParallelism()): numbe
     }
   };
   const memberships = read('proc/self/cgroup');
-  const version2 = lineage(/^0::(\/.*)$/m.exec(memberships)?.[1]).map((group) =>
+  const version2 = withAncestors(/^0::(\/.*)$/m.exec(memberships)?.[1]).map((group) =>
     read('sys/fs/cgroup', group, 'cpu.max').split(' '),
   );
-  const version1 = lineage(/^\d+:(?:\w+,)*cpu(?:,\w+)*:(\/.*)$/m.exec(memberships)?.[1]).map((group) =>
+  const version1 = withAncestors(/^\d+:(?:\w+,)*cpu(?:,\w+)*:(\/.*)$/m.exec(memberships)?.[1]).map((group) =>
     ['cpu.cfs_quota_us', 'cpu.cfs_period_us'].map((name) => read('sys/fs/cgroup/cpu', group, name)),
   );
-  // No quota reads "max" or -1.
+  // Without a quota, the file holds "max" or -1.
   const quotas = [...version2, ...version1].map(([quota, period]) => Math.ceil(Number(quota) / Number(period)));
   return Math.min(allowed, ...quotas.filter((cores) => cores > 0));
 }
 
 /** A group and those above it, any of which may set the quota. */
-const lineage = (group = '/'): string[] => (group === '/' ? [group] : [group, ...lineage(dirname(group))]);
+const withAncestors = (group = '/'): string[] => (group === '/' ? [group] : [group, ...withAncestors(dirname(group))]);

@@ -3,31 +3,30 @@ import { fileURLToPath } from 'node:url';
 import type { ProcessLog } from '../../telemetry/log.js';
 import { describeError } from '../../text/describe-error.js';
 import type { Descriptors } from '../listeners/descriptors.js';
-import { watchOffers } from './handoff.js';
+import { closeUnclaimedConnections } from './handoff.js';
 import {
-  AWAKE,
+  READY,
   SIGNALLED,
-  type Message,
-  type WorkerCommand,
-  type WorkerCommands,
+  type CommandResult,
+  type PrimaryMessage,
   type Reply,
+  type WorkerCommand,
+  type WorkerMessage,
 } from './worker-commands.js';
 
 const PROGRAM = fileURLToPath(new URL('worker.js', import.meta.url));
 
-type Result<Name extends keyof WorkerCommands> = Awaited<ReturnType<WorkerCommands[Name]>>;
-
-/** The primary's end of one worker. */
+/** One worker process, as the primary sees it. */
 export class WorkerHandle {
   readonly id: number;
   readonly pid: number | undefined;
   /** Says how it ended, once its last log line has been passed on. */
   readonly ended: Promise<string>;
   readonly #worker;
-  readonly #awake: Promise<void>;
+  readonly #ready: Promise<void>;
   readonly #waiting = new Map<number, (reply: Reply) => void>();
-  #orders = 0;
-  #isOver = false;
+  #lastId = 0;
+  #hasEnded = false;
 
   constructor(log: ProcessLog, descriptors: Descriptors, onSignal: () => void) {
     cluster.setupPrimary({
@@ -39,11 +38,11 @@ export class WorkerHandle {
     const worker = (this.#worker = cluster.fork());
     [this.id, this.pid] = [worker.id, worker.process.pid];
     this.#relayLines(log);
-    // One that could not be started, as for want of file descriptors, has no channel.
-    if (worker.isConnected()) watchOffers(worker.process, () => descriptors.sample());
-    this.#awake = new Promise((resolve) => {
-      worker.on('message', (message: Message) => {
-        if (message === AWAKE) resolve();
+    // One that could not be started, as for lack of file descriptors, has no channel.
+    if (worker.isConnected()) closeUnclaimedConnections(worker.process, () => descriptors.sample());
+    this.#ready = new Promise((resolve) => {
+      worker.on('message', (message: WorkerMessage) => {
+        if (message === READY) resolve();
         else if (message === SIGNALLED) onSignal();
         else this.#settle(message);
       });
@@ -54,22 +53,19 @@ export class WorkerHandle {
       worker.on('error', (error) => this.pid === undefined && resolve(describeError(error)));
     });
     void this.ended.then(() => {
-      this.#isOver = true;
+      this.#hasEnded = true;
       for (const id of this.#waiting.keys()) this.#settle({ id });
     });
   }
 
-  /** Orders arrive in the order given. Gives `undefined` if the worker ends first. */
-  ask<Name extends keyof WorkerCommands>(
-    name: Name,
-    argument: Parameters<WorkerCommands[Name]>[0],
-  ): Promise<Result<Name> | undefined> {
-    if (this.#isOver) return Promise.resolve(undefined);
-    const order: WorkerCommand = { id: ++this.#orders, name, argument };
-    void this.#awake.then(() => this.#worker.send(order));
+  /** Commands arrive in the order sent. The result is empty if the worker ends first. */
+  send(command: WorkerCommand): Promise<CommandResult> {
+    if (this.#hasEnded) return Promise.resolve({});
+    const message: PrimaryMessage = { id: ++this.#lastId, command };
+    void this.#ready.then(() => this.#worker.send(message));
     return new Promise((resolve, reject) => {
-      this.#waiting.set(order.id, ({ result, error }) =>
-        error === undefined ? resolve(result as Result<Name>) : reject(new Error(error)),
+      this.#waiting.set(message.id, ({ result = {}, error }) =>
+        error === undefined ? resolve(result) : reject(new Error(error)),
       );
     });
   }

@@ -1,7 +1,7 @@
 import type { Settings } from '../../config/settings.js';
 import type { Snapshots } from '../../telemetry/metrics-sum.js';
 
-/** Whoever serves the requests: this process, or its workers. */
+/** The processes that serve requests: this one, or its workers. */
 export interface WorkerPool {
   readonly ports: readonly number[];
   /** All or nothing. Calls must not overlap each other or `stop`. */

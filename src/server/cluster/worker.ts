@@ -3,35 +3,48 @@ import { createLog } from '../../telemetry/log.js';
 import { describeError } from '../../text/describe-error.js';
 import type { WorkerPool } from './worker-pool.js';
 import { Descriptors } from '../listeners/descriptors.js';
-import { replyToLostOffers } from './handoff.js';
+import { acknowledgeLostConnections } from './handoff.js';
 import { flushAndExit, exitOnUncaughtException } from './exit.js';
-import { AWAKE, SIGNALLED, type Message, type WorkerCommand, type WorkerCommands } from './worker-commands.js';
-import { unpackSettings } from './portable-settings.js';
+import {
+  READY,
+  SIGNALLED,
+  type CommandResult,
+  type PrimaryMessage,
+  type WorkerCommand,
+  type WorkerMessage,
+} from './worker-commands.js';
+import { unpackSettings } from './packed-settings.js';
 import { startSingleProcess } from './single-process.js';
 
 const log = createLog({ level: 'info', format: 'json' });
 exitOnUncaughtException(log);
 const descriptors = new Descriptors(log);
-replyToLostOffers(() => descriptors.countDropped());
+acknowledgeLostConnections(() => descriptors.countDropped());
 
 let starting: Promise<WorkerPool> | undefined;
 let stopping: Promise<void> | undefined;
 
-const orders: WorkerCommands = {
-  async start({ settings: packed, sweeps }) {
-    const settings = unpackSettings(packed);
-    log.configure(settings.log);
-    return (await (starting = startSingleProcess(settings, { log, descriptors, sweeps, hasSiblings: true }))).ports;
-  },
-  async reload(packed) {
-    const settings = unpackSettings(packed);
-    if (!stopping) await descriptors.withSpare(async () => (await starting)?.reload(settings));
-    log.configure(settings.log);
-  },
-  snapshot: async () => (await (await starting)?.snapshots())?.get(0),
-  closePorts: async () => (await starting?.catch(() => undefined))?.closePorts(),
-  stop: () => (stopping ??= stop()),
-};
+async function execute(command: WorkerCommand): Promise<CommandResult | undefined> {
+  switch (command.name) {
+    case 'start': {
+      const settings = unpackSettings(command.settings);
+      log.configure(settings.log);
+      starting = startSingleProcess(settings, { log, descriptors, sweeps: command.sweeps, hasSiblings: true });
+      return { ports: (await starting).ports };
+    }
+    case 'reload': {
+      const settings = unpackSettings(command.settings);
+      if (!stopping) await descriptors.withSpare(async () => (await starting)?.reload(settings));
+      return void log.configure(settings.log);
+    }
+    case 'snapshot':
+      return { snapshot: (await (await starting)?.snapshots())?.get(0) };
+    case 'closePorts':
+      return void (await (await starting?.catch(() => undefined))?.closePorts());
+    case 'stop':
+      return void (await (stopping ??= stop()));
+  }
+}
 
 async function stop(): Promise<void> {
   await (await starting?.catch(() => undefined))?.stop();
@@ -39,17 +52,17 @@ async function stop(): Promise<void> {
 }
 
 // If it cannot be sent, the primary is gone.
-const tell = (message: Message): void => void process.send!(message, () => undefined);
+const sendToPrimary = (message: WorkerMessage): void => void process.send?.(message, () => undefined);
 
-process.on('message', ({ id, name, argument }: WorkerCommand) => {
-  (orders[name] as (argument: unknown) => Promise<unknown>)(argument).then(
-    (result) => tell({ id, result }),
-    (error) => tell({ id, error: describeError(error) }),
+process.on('message', ({ id, command }: PrimaryMessage) => {
+  execute(command).then(
+    (result) => sendToPrimary({ id, result }),
+    (error) => sendToPrimary({ id, error: describeError(error) }),
   );
 });
-// The store is safe from this at any moment, and an orderly exit could wait on a thread.
+// The primary has died. SIGKILL cannot harm the store, and an orderly exit could wait on a thread.
 process.prependListener('disconnect', () => process.kill(process.pid, 'SIGKILL'));
 // Terminals and service managers signal the whole group.
 process.on('SIGHUP', () => undefined);
-for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => tell(SIGNALLED));
-tell(AWAKE);
+for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => sendToPrimary(SIGNALLED));
+sendToPrimary(READY);

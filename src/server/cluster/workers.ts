@@ -5,7 +5,7 @@ import type { Snapshots } from '../../telemetry/metrics-sum.js';
 import { describeError } from '../../text/describe-error.js';
 import type { WorkerPool } from './worker-pool.js';
 import type { Descriptors } from '../listeners/descriptors.js';
-import { packSettings } from './portable-settings.js';
+import { packSettings } from './packed-settings.js';
 import { WorkerHandle } from './worker-handle.js';
 
 /** A worker that ends sooner than this counts towards a crash loop. */
@@ -35,66 +35,66 @@ export class Workers implements WorkerPool {
     const workers = new Workers(settings, log, descriptors);
     process.on('exit', () => workers.#alive.forEach((worker) => worker.kill()));
     const first = Array.from({ length: count }, () => workers.#fork());
-    // One worker's seat is also the sweeper's.
-    const ports = await Promise.all(first.map((worker, seat) => workers.#start(worker, seat === 0)));
-    workers.ports = ports[0]!;
-    first.forEach((worker, seat) => void workers.#keepSeat(worker, seat === 0));
+    // The first worker, and each that replaces it, also removes what has expired from the store.
+    const [ports = []] = await Promise.all(first.map((worker, index) => workers.#start(worker, index === 0)));
+    workers.ports = ports;
+    first.forEach((worker, index) => void workers.#replaceWhenEnded(worker, index === 0));
     return workers;
   }
 
   async reload(settings: Settings): Promise<void> {
     const before = this.#settings;
     try {
-      await this.#spread(pack(settings));
+      await this.#reloadAll(pack(settings));
       this.#delay = settings.shutdown.delay;
     } catch (error) {
-      await this.#spread(before);
+      await this.#reloadAll(before);
       throw error;
     }
   }
 
   async snapshots(): Promise<Snapshots> {
-    const late = sleep(SNAPSHOT_LIMIT, undefined);
+    const timeout = sleep(SNAPSHOT_LIMIT, undefined);
     const entries = [...this.#alive].map(async (worker) => {
-      const snapshot = worker.ask('snapshot', undefined).catch(() => undefined);
-      return [worker.id, await Promise.race([snapshot, late])] as const;
+      const result = worker.send({ name: 'snapshot' }).catch(() => undefined);
+      return [worker.id, (await Promise.race([result, timeout]))?.snapshot] as const;
     });
     return new Map(await Promise.all(entries));
   }
 
   async closePorts(): Promise<void> {
     this.#isStopping = true;
-    // A port is open until the last worker lets go of it, so one that hangs must not hold up the rest.
-    const closing = [...this.#alive].map((worker) => worker.ask('closePorts', undefined));
+    // A port is open until the last worker closes it, so one that hangs must not hold up the rest.
+    const closing = [...this.#alive].map((worker) => worker.send({ name: 'closePorts' }));
     await Promise.race([Promise.all(closing), sleep(this.#delay + CLOSE_PORTS_LIMIT)]);
   }
 
   async stop(): Promise<void> {
-    // Clients that were sent away any sooner would come back to a port that is closing, and be reset.
+    // A client whose connection was closed any sooner would reconnect to a port that is closing, and be reset.
     await this.closePorts();
-    await Promise.all([...this.#alive].map((worker) => worker.ask('stop', undefined)));
+    await Promise.all([...this.#alive].map((worker) => worker.send({ name: 'stop' })));
   }
 
   #fork(): WorkerHandle {
-    const worker: WorkerHandle = new WorkerHandle(this.log, this.descriptors, () => void this.#dismiss(worker));
+    const worker: WorkerHandle = new WorkerHandle(this.log, this.descriptors, () => void this.#stopSignalled(worker));
     this.#alive.add(worker);
     void worker.ended.then(() => this.#alive.delete(worker));
     return worker;
   }
 
-  /** The same signal may be on its way to this process, and then `stop` sees all workers out together. */
-  async #dismiss(worker: WorkerHandle): Promise<void> {
-    await worker.ask('closePorts', undefined);
-    if (!this.#isStopping) await worker.ask('stop', undefined).catch(() => worker.kill());
+  /** The same signal may be on its way to this process, and then `stop` ends all workers together. */
+  async #stopSignalled(worker: WorkerHandle): Promise<void> {
+    await worker.send({ name: 'closePorts' });
+    if (!this.#isStopping) await worker.send({ name: 'stop' }).catch(() => worker.kill());
   }
 
   async #start(worker: WorkerHandle, sweeps: boolean): Promise<readonly number[]> {
-    const ports = await worker.ask('start', { settings: this.#settings, sweeps });
+    const { ports } = await worker.send({ name: 'start', settings: this.#settings, sweeps });
     if (!ports) throw new Error(`a worker ended as it started: ${await worker.ended}`);
     return ports;
   }
 
-  async #keepSeat(worker: WorkerHandle, sweeps: boolean): Promise<void> {
+  async #replaceWhenEnded(worker: WorkerHandle, sweeps: boolean): Promise<void> {
     for (let pause = 0; ; pause = Math.min(pause * 2 || FIRST_PAUSE, LONGEST_PAUSE)) {
       const since = performance.now();
       const how = await worker.ended;
@@ -114,13 +114,13 @@ export class Workers implements WorkerPool {
     }
   }
 
-  async #spread(settings: unknown): Promise<void> {
+  async #reloadAll(settings: unknown): Promise<void> {
     this.#settings = settings;
     const results = await Promise.allSettled(
       [...this.#alive].map((worker) => {
-        // One that hangs must not wake up later under rules that are gone.
+        // One that hangs must not resume later with the old rules.
         const limit = setTimeout(() => worker.kill(), RELOAD_LIMIT);
-        return worker.ask('reload', settings).finally(() => clearTimeout(limit));
+        return worker.send({ name: 'reload', settings }).finally(() => clearTimeout(limit));
       }),
     );
     for (const result of results) if (result.status === 'rejected') throw result.reason;

@@ -1,6 +1,7 @@
 import { once } from 'node:events';
-import type { AddressInfo, Server } from 'node:net';
+import type { Server } from 'node:net';
 import type { ListenAddress } from '../../config/schema/server.js';
+import { listeningPort } from '../../http/listening-port.js';
 import type { Log } from '../../telemetry/log.js';
 import { describeError, errorCode } from '../../text/describe-error.js';
 
@@ -13,7 +14,7 @@ const CAUSES: Readonly<Record<string, string>> = {
   EADDRNOTAVAIL: 'this machine has no such address',
 };
 
-/** Gives the port, or throws a sentence for the operator. */
+/** Returns the port. Its error is worded for the operator. */
 export async function bind(server: Server, address: ListenAddress & { ipv6Only?: boolean }, log: Log): Promise<number> {
   const { host = '', port } = address;
   try {
@@ -24,5 +25,5 @@ export async function bind(server: Server, address: ListenAddress & { ipv6Only?:
     throw new Error(`cannot listen on ${where}: ${cause ? `${cause} (${errorCode(error)})` : describeError(error)}`);
   }
   server.on('error', (error) => log.error({ reason: describeError(error) }, 'a connection was not accepted'));
-  return (server.address() as AddressInfo).port;
+  return listeningPort(server);
 }

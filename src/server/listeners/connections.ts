@@ -3,28 +3,28 @@ import type { Settings } from '../../config/settings.js';
 import { canonicalAddress, inNetworks } from '../../http/address.js';
 import { HttpError } from '../../http/http-error.js';
 import type { Log } from '../../telemetry/log.js';
-import type { ClientConnection } from './client-connection.js';
+import type { ClientConnection } from './protocol.js';
 import type { Descriptors } from './descriptors.js';
-import { noteNewcomer } from './accepted-connections.js';
+import { noteAcceptedConnection } from './accepted-connections.js';
 
 const [CHECK_INTERVAL, DRAIN_INTERVAL] = [1000, 100];
 /** So many connections over a limit may stay for so long, to be told why. Further ones are dropped. */
 const [MAX_REFUSED, REFUSED_FOR] = [200, 3000];
 /** At shutdown, a client that has been silent this long is not about to send. */
-const SETTLED = 1000;
+const IDLE_AT_SHUTDOWN = 1000;
 
-export interface Connection {
+export interface AcceptedConnection {
   /** Beneath any TLS. */
   readonly socket: Socket;
   readonly refusal: HttpError | undefined;
   age: number;
   /** Absent during a TLS handshake. */
-  conversation?: ClientConnection;
+  http?: ClientConnection;
 }
 
-/** Every client connection of this process: counts them, keeps their time, and sees them out. */
+/** Every client connection of this process: counts them, applies the limits and timeouts, and drains them at shutdown. */
 export class Connections {
-  readonly #all = new Set<Connection>();
+  readonly #all = new Set<AcceptedConnection>();
   readonly #byAddress = new Map<string, number>();
   #refused = 0;
   #dropped = 0;
@@ -41,47 +41,48 @@ export class Connections {
     return this.#all.size - this.#refused;
   }
 
-  /** How many have a request that is not answered yet. */
+  /** How many have a request that still waits for its response. */
   get busy(): number {
-    return [...this.#all].filter(({ conversation }) => conversation?.state === 'busy').length;
+    return [...this.#all].filter(({ http }) => http?.state === 'busy').length;
   }
 
-  admit(socket: Socket): Connection | undefined {
-    noteNewcomer();
-    const admission = this.descriptors?.admit();
-    if (admission === 'drop') return void socket.destroy();
+  /** Returns nothing if the connection was dropped. */
+  add(socket: Socket): AcceptedConnection | undefined {
+    noteAcceptedConnection();
+    const action = this.descriptors?.checkNewConnection();
+    if (action === 'drop') return void socket.destroy();
     const address = canonicalAddress(socket.remoteAddress ?? '') ?? '';
-    const refusal = this.#refusalFor(address, admission === 'refuse');
+    const refusal = this.#refusalFor(address, action === 'refuse');
     if (refusal && this.#refused >= MAX_REFUSED) {
       this.#dropped++;
       return void socket.destroy();
     }
     const connection = { socket, refusal, age: 0 };
-    const tally = (step: number): void => {
+    const addToCount = (step: number): void => {
       const count = (this.#byAddress.get(address) ?? 0) + step;
       if (refusal) this.#refused += step;
       else if (count > 0) this.#byAddress.set(address, count);
       else this.#byAddress.delete(address);
     };
     this.#all.add(connection);
-    tally(1);
+    addToCount(1);
     socket.once('close', () => {
       this.#all.delete(connection);
-      tally(-1);
+      addToCount(-1);
     });
     return connection;
   }
 
-  begin(connection: Connection, conversation: ClientConnection): void {
-    connection.conversation = conversation;
-    if (this.#onDrained) conversation.wrapUp();
+  setProtocol(connection: AcceptedConnection, http: ClientConnection): void {
+    connection.http = http;
+    if (this.#onDrained) http.drain();
   }
 
   /** Resolves when nothing is left but WebSockets and event streams. */
   drain(): Promise<void> {
     clearInterval(this.#timer);
     this.#timer = setInterval(() => this.#check(DRAIN_INTERVAL), DRAIN_INTERVAL);
-    for (const { conversation } of this.#all) conversation?.wrapUp();
+    for (const { http } of this.#all) http?.drain();
     return new Promise((resolve) => (this.#onDrained = resolve));
   }
 
@@ -106,16 +107,16 @@ export class Connections {
 
   #check(elapsed: number): void {
     for (const connection of this.#all) {
-      const { socket, refusal, conversation } = connection;
+      const { socket, refusal, http } = connection;
       connection.age += elapsed;
-      conversation?.check(elapsed);
-      const patience = refusal ? REFUSED_FOR : conversation ? Infinity : this.settings.limits.header_timeout;
-      const hasSettled = this.#onDrained && (conversation?.idleFor ?? connection.age) >= SETTLED;
-      if (connection.age > patience || hasSettled) socket.destroy();
+      http?.check(elapsed);
+      const maxAge = refusal ? REFUSED_FOR : http ? Infinity : this.settings.limits.header_timeout;
+      const isIdleAtShutdown = this.#onDrained && (http?.idleFor ?? connection.age) >= IDLE_AT_SHUTDOWN;
+      if (connection.age > maxAge || isIdleAtShutdown) socket.destroy();
     }
     if (this.#dropped > 0) this.log.error({ count: this.#dropped }, 'connections far over the limits were dropped');
     this.#dropped = 0;
-    if (this.#onDrained && [...this.#all].every(({ conversation }) => conversation?.state === 'streaming')) {
+    if (this.#onDrained && [...this.#all].every(({ http }) => http?.state === 'streaming')) {
       this.#onDrained();
     }
   }

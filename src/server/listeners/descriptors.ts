@@ -13,7 +13,7 @@ const [CHECK_INTERVAL, LOG_INTERVAL] = [1000, 10_000];
 const WHERE_TO_RAISE = 'LimitNOFILE= in systemd, --ulimit nofile= in Docker, ulimit -n in a shell';
 
 /** What becomes of a new connection: it is served, gets a 503, or is closed at once. */
-export type Admission = 'serve' | 'refuse' | 'drop';
+export type ConnectionAction = 'serve' | 'refuse' | 'drop';
 
 /** This process's file descriptors: says when connections must be shed, and logs that they are. */
 export class Descriptors {
@@ -35,10 +35,10 @@ export class Descriptors {
   }
 
   /** For a connection that has just been accepted. */
-  admit(): Admission {
-    const admission = this.#admission();
-    if (admission !== 'serve') this.#shed[admission === 'refuse' ? 'refused' : 'dropped']++;
-    return admission;
+  checkNewConnection(): ConnectionAction {
+    const action = this.#action();
+    if (action !== 'serve') this.#shed[action === 'refuse' ? 'refused' : 'dropped']++;
+    return action;
   }
 
   /** For a connection that this process had no descriptor to receive. */
@@ -48,7 +48,7 @@ export class Descriptors {
 
   /** With no descriptor left, Node closes new connections and tells nobody. This gets that into the log. */
   sample(): void {
-    this.#ranOut ||= this.#admission() === 'drop';
+    this.#ranOut ||= this.#action() === 'drop';
   }
 
   hasFree(count: number): boolean {
@@ -69,7 +69,7 @@ export class Descriptors {
     );
   }
 
-  /** Frees the spare descriptors for the work, and takes up a limit that was changed meanwhile. */
+  /** Frees the spare descriptors for the work, and reads a limit that was changed meanwhile. */
   async withSpare<T>(work: () => Promise<T>): Promise<T> {
     this.#spareUsers++;
     for (const descriptor of this.#spare.splice(0)) closeSync(descriptor);
@@ -87,7 +87,7 @@ export class Descriptors {
   }
 
   /** The system hands out the lowest free number, so a high one shows that all below it are taken. */
-  #admission(): Admission {
+  #action(): ConnectionAction {
     if (this.#limit === Infinity) return 'serve';
     const lowestFree = tryOpen();
     if (lowestFree === 'none left') return 'drop';
@@ -104,7 +104,7 @@ export class Descriptors {
         /^Max open files +(\d+)/m.exec(readFileSync('/proc/self/limits', 'latin1'))?.[1] ?? Infinity,
       );
     } catch {
-      // The last known limit stands.
+      // The last known limit is kept.
     }
   }
 

@@ -8,29 +8,9 @@ const ASKS_FOR_UPGRADE = Symbol('asks for upgrade');
 /** A tunnel that carries HTTP would take further requests past every rule. */
 const CARRIES_HTTP = /h2|http\/|tls\/|spdy/i;
 
-const dumpBody = (IncomingMessage.prototype as unknown as { _dump: (this: IncomingMessage) => void })._dump;
-
+/** Node 20 lacks the `shouldUpgradeCallback` option, and decides by the request's `upgrade` property. */
 export class Request extends IncomingMessage {
   declare [ASKS_FOR_UPGRADE]: boolean | null;
-  /** Most requests have no body and no reader. Their stream is left at rest, since ending it takes several ticks. */
-  #stream: 'at rest' | 'end owed' | 'in use' = 'at rest';
-
-  override push(chunk: unknown): boolean {
-    this.#stream = chunk === null && this.#stream === 'at rest' ? 'end owed' : 'in use';
-    return this.#stream === 'in use' && super.push(chunk);
-  }
-
-  override _read(size: number): void {
-    const isEndOwed = this.#stream === 'end owed';
-    this.#stream = 'in use';
-    if (isEndOwed) super.push(null);
-    else super._read(size);
-  }
-
-  /** Node calls this after the response, to discard what nobody read. */
-  _dump(): void {
-    if (this.#stream !== 'end owed') dumpBody.call(this);
-  }
 
   set upgrade(asks: boolean | null) {
     this[ASKS_FOR_UPGRADE] = asks;
@@ -48,28 +28,30 @@ export class Request extends IncomingMessage {
 /** Has Node's own objects too, which the connection needs for its state. */
 export interface Http1Request extends IncomingRequest {
   readonly request: IncomingMessage;
+  readonly response: Http1Writer;
   readonly output: ServerResponse;
 }
 
 /** Brings a server's three kinds of request to one handler. */
-export function onArrival(server: Server, handle: (arrival: Http1Request) => void): void {
+export function onRequest(server: Server, handle: (incoming: Http1Request) => void): void {
   server.on('request', (request, output) => handle({ request, output, response: new Http1Writer(output) }));
   server.on('checkContinue', (request, output) =>
     handle({ request, output, response: new Http1Writer(output), awaitsContinue: true }),
   );
   server.on('upgrade', (request, socket: Socket, head) => {
     socket.on('error', () => socket.destroy());
-    // Any answer but a 101 is an ordinary response, and the last on its connection.
-    const response = new ServerResponse(request);
-    response.shouldKeepAlive = false;
+    // Node makes no response for an upgrade. Any but a 101 is an ordinary one, and the last on its connection.
+    const output = new ServerResponse(request);
     try {
-      response.assignSocket(socket);
+      output.assignSocket(socket);
     } catch {
-      // Pipelined behind a request that is still being answered.
+      // Pipelined behind a request whose response is not finished.
       return void socket.destroy();
     }
-    socket.on('drain', () => response.emit('drain'));
-    response.on('finish', () => socket.destroySoon());
-    handle({ request, output: response, response: new Http1Writer(response), upgrade: { socket, head } });
+    socket.on('drain', () => output.emit('drain'));
+    output.on('finish', () => socket.destroySoon());
+    const response = new Http1Writer(output);
+    response.isLastOnConnection = true;
+    handle({ request, output, response, upgrade: { socket, head } });
   });
 }

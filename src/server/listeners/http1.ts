@@ -5,7 +5,7 @@ import type { Limits } from '../../config/schema/server.js';
 import { batched } from '../../http/batch.js';
 import { HttpError } from '../../http/http-error.js';
 import { errorCode } from '../../text/describe-error.js';
-import { onArrival, Request, type Http1Request } from './http1-request.js';
+import { onRequest, Request, type Http1Request } from './http1-request.js';
 import {
   bodyStalled,
   headersTooLarge,
@@ -15,48 +15,53 @@ import {
   type ClientConnection,
   type Protocol,
   type ListenerContext,
-} from './client-connection.js';
-import { moreMayBeWaiting } from './accepted-connections.js';
+} from './protocol.js';
+import { hasAcceptedSinceLastCall } from './accepted-connections.js';
 import { countRequest } from '../tune-runtime.js';
 
 const MAX_PIPELINED = 100;
 /** Closing on unread bytes resets the connection, and the client would lose the refusal. */
 const LINGER = 1000;
 
-export function http1(reception: ListenerContext): Protocol {
-  const conversations = new WeakMap<Duplex, Http1Conversation>();
+const SERVER_OPTIONS = {
+  IncomingMessage: Request,
   // No limit on a whole request: a large upload may take hours.
-  const server = createServer({ IncomingMessage: Request, requestTimeout: 0, connectionsCheckingInterval: 1000 });
+  requestTimeout: 0,
+  // Node would make a timer for each request. `check` keeps the idle time without one.
+  keepAliveTimeout: 0,
+  connectionsCheckingInterval: 1000,
+  // A request without a body gets no stream events, which saves several ticks. Node 20 ignores this.
+  optimizeEmptyRequests: true,
+};
+
+export function http1(context: ListenerContext): Protocol {
+  const connections = new WeakMap<Duplex, Http1Connection>();
+  const server = createServer(SERVER_OPTIONS);
   // Node would drop the headers past its count without a word.
   server.maxHeadersCount = 0;
-  onArrival(server, (arrival) => conversations.get(arrival.request.socket)!.receive(arrival));
-  server.on('clientError', (error, socket) => conversations.get(socket)!.end(explain(error, reception.limits())));
-  // It gets its connections from the listener, and keeps their time only once it has heard this.
+  onRequest(server, (incoming) => connections.get(incoming.request.socket)?.receive(incoming));
+  server.on('clientError', (error, socket) => connections.get(socket)?.end(responseTo(error, context.limits())));
+  // This server gets its connections from the listener. Node applies `headersTimeout` only after this event.
   server.emit('listening');
 
   return {
     configure() {
-      const { header_size, header_timeout, keep_alive } = reception.limits();
-      Object.assign(server, {
-        maxHeaderSize: header_size,
-        headersTimeout: header_timeout,
-        keepAliveTimeout: keep_alive,
-      });
+      const { header_size, header_timeout } = context.limits();
+      // `maxHeaderSize` is documented only as an option, but a reload must change it. Node reads it for each connection.
+      Object.assign(server, { maxHeaderSize: header_size, headersTimeout: header_timeout });
     },
-    converse(socket, refusal) {
-      const conversation = new Http1Conversation(socket, reception, refusal);
-      conversations.set(socket, conversation);
-      // Node would make a timer for each request to keep the idle time, which `check` keeps for nothing.
-      socket.setTimeout = () => socket;
+    serve(socket, refusal) {
+      const connection = new Http1Connection(socket, context, refusal);
+      connections.set(socket, connection);
       server.emit('connection', socket);
-      return conversation;
+      return connection;
     },
     close: () => void server.close(),
   };
 }
 
-/** Nothing, where the connection itself has failed. */
-function explain(error: Error, limits: Limits): HttpError | undefined {
+/** Returns nothing where the connection itself has failed. */
+function responseTo(error: Error, limits: Limits): HttpError | undefined {
   const code = errorCode(error) ?? '';
   if (code === 'HPE_HEADER_OVERFLOW') return headersTooLarge(limits);
   if (code === 'ERR_HTTP_REQUEST_TIMEOUT') {
@@ -68,9 +73,9 @@ function explain(error: Error, limits: Limits): HttpError | undefined {
   return isMalformed ? new HttpError(400, 'This request is not valid HTTP.', { cause: error }) : undefined;
 }
 
-const handOver = batched((conversation: Http1Conversation) => conversation.handOver(), moreMayBeWaiting);
+const dispatchLater = batched((connection: Http1Connection) => connection.dispatch(), hasAcceptedSinceLastCall);
 
-class Http1Conversation implements ClientConnection {
+class Http1Connection implements ClientConnection {
   idleFor = 0;
   #current: Http1Request | undefined;
   #pipelined = 0;
@@ -82,7 +87,7 @@ class Http1Conversation implements ClientConnection {
 
   constructor(
     private readonly socket: Socket,
-    private readonly reception: ListenerContext,
+    private readonly context: ListenerContext,
     private readonly refusal: HttpError | undefined,
   ) {
     this.#isLast = refusal !== undefined;
@@ -94,57 +99,57 @@ class Http1Conversation implements ClientConnection {
     return current.response.isEndless ? 'streaming' : 'busy';
   }
 
-  receive(arrival: Http1Request): void {
-    const { output } = arrival;
+  receive(incoming: Http1Request): void {
     if (this.#hasEnded) return void this.socket.destroy();
-    if (!output.socket) return this.#awaitTurn(arrival);
-    this.#current = arrival;
+    if (!incoming.output.socket) return this.#queuePipelined(incoming);
+    this.#current = incoming;
     this.#isUsed = true;
-    if (this.#isLast) output.shouldKeepAlive = false;
-    handOver(this);
+    if (this.#isLast) incoming.response.isLastOnConnection = true;
+    incoming.response.keepAliveTimeout = this.context.limits().keep_alive;
+    dispatchLater(this);
   }
 
-  handOver(): void {
-    const arrival = this.#current;
-    if (!arrival || this.socket.destroyed) return;
-    const refusal = arrival.request.rawHeaders.length > 2 * MAX_HEADER_COUNT ? tooManyHeaders() : this.refusal;
+  dispatch(): void {
+    const incoming = this.#current;
+    if (!incoming || this.socket.destroyed) return;
+    const refusal = incoming.request.rawHeaders.length > 2 * MAX_HEADER_COUNT ? tooManyHeaders() : this.refusal;
     countRequest();
-    this.reception.receive(arrival, refusal);
+    this.context.receive(incoming, refusal);
   }
 
   check(elapsed: number): void {
-    const { socket, reception } = this;
+    const { socket, context } = this;
     const isIdle = this.state === 'idle';
     if (isIdle) this.#current = undefined;
     const bytesMoved = socket.bytesRead + socket.bytesWritten - socket.writableLength;
     const isStill = bytesMoved === this.#bytesMoved;
     this.#bytesMoved = bytesMoved;
     this.idleFor = isStill && isIdle ? this.idleFor + elapsed : 0;
-    if (this.#isUsed && this.idleFor > reception.limits().keep_alive) return void socket.destroy();
+    if (this.#isUsed && this.idleFor > context.limits().keep_alive) return void socket.destroy();
 
-    // A pause counts only while the next move is the client's.
+    // A pause is a stall only while it is the client that should send or read.
     const { request, response } = this.#current ?? {};
     const awaitsBody = request !== undefined && !request.complete && request.readableLength === 0;
     const awaitsReader = socket.writableLength > 0 && response?.status !== 101;
     this.#stalledFor = isStill && (awaitsBody || awaitsReader) ? this.#stalledFor + elapsed : 0;
-    if (this.#stalledFor < reception.limits().stall_timeout) return;
+    if (this.#stalledFor < context.limits().stall_timeout) return;
     this.end(awaitsReader ? new HttpError(408, READER_STALLED) : bodyStalled());
   }
 
-  wrapUp(): void {
+  drain(): void {
     this.#isLast = true;
-    if (this.#current?.response.headersSent === false) this.#current.output.shouldKeepAlive = false;
+    if (this.#current) this.#current.response.isLastOnConnection = true;
   }
 
-  /** Ends a connection on which no request can be answered in the usual way. */
+  /** Ends a connection on which no response can be sent in the usual way. */
   end(failure: HttpError | undefined): void {
     const { socket } = this;
     if (this.#hasEnded) return;
     this.#hasEnded = true;
-    // Browsers open connections that they never use, and would take a refusal for the answer to their next request.
+    // Browsers open connections that they never use, and would take a refusal for the response to their next request.
     if (!failure || socket.bytesRead === 0) return void socket.destroy();
     const { status, message, reason } = failure;
-    this.reception.log.warn({ address: socket.remoteAddress, status, reason }, 'connection closed');
+    this.context.log.warn({ address: socket.remoteAddress, status, reason }, 'connection closed');
 
     const open = this.state === 'idle' ? undefined : this.#current;
     if (socket.writable && !open?.response.headersSent) {
@@ -155,12 +160,13 @@ class Http1Conversation implements ClientConnection {
     else setTimeout(() => socket.destroy(), LINGER).unref();
   }
 
-  /** One at a time, or a single connection could set thousands of requests going. */
-  #awaitTurn(arrival: Http1Request): void {
+  /** One at a time, or a single connection could start thousands of requests. */
+  #queuePipelined(incoming: Http1Request): void {
     if (++this.#pipelined > MAX_PIPELINED) return this.end(new HttpError(429, 'Too many requests were pipelined.'));
-    arrival.output.once('socket', () => {
+    // Node gives a response the socket when the one before it has finished.
+    incoming.output.once('socket', () => {
       this.#pipelined--;
-      process.nextTick(() => this.socket.destroyed || this.receive(arrival));
+      process.nextTick(() => this.socket.destroyed || this.receive(incoming));
     });
   }
 }

@@ -2,7 +2,7 @@ import type { Http2Session, Http2Stream } from 'node:http2';
 
 /** The protocol's 64 KiB for each round trip would slow every distant upload. */
 export const [STREAM_WINDOW, CONNECTION_WINDOW] = [256 * 1024, 1024 * 1024];
-const MOST_IN_ALL = 4 * CONNECTION_WINDOW;
+const MAX_TOTAL = 4 * CONNECTION_WINDOW;
 
 /**
  * Node renews the connection's window as soon as data arrives, so each upload that the app does not read holds a whole
@@ -27,7 +27,7 @@ export class UploadWindow {
     const uploads = (this.#uploads += step);
     if (session.destroyed || session.pendingSettingsAck) return;
     let size = this.#size;
-    while (uploads * size > MOST_IN_ALL) size /= 2;
+    while (uploads * size > MAX_TOTAL) size /= 2;
     while (uploads * size < CONNECTION_WINDOW && size < STREAM_WINDOW) size *= 2;
     if (size !== this.#size) session.settings({ initialWindowSize: (this.#size = size) });
   }

@@ -11,11 +11,11 @@ import type { WorkerPool } from '../cluster/worker-pool.js';
 const MAX_CONNECTIONS = 100;
 const TIME_LIMIT = 10_000;
 
-/** Serves `/metrics` until the process ends, and gives the port. */
-export function serveMetrics(address: ListenAddress, crew: WorkerPool, reloads: Reloads, log: Log): Promise<number> {
+/** Serves `/metrics` until the process ends, and returns the port. */
+export function serveMetrics(address: ListenAddress, pool: WorkerPool, reloads: Reloads, log: Log): Promise<number> {
   const sum = new MetricsSum();
   let rendering: ReturnType<MetricsSum['render']> | undefined;
-  const render = async (): ReturnType<MetricsSum['render']> => sum.render(await crew.snapshots(), reloads);
+  const render = async (): ReturnType<MetricsSum['render']> => sum.render(await pool.snapshots(), reloads);
 
   const server = createServer({ requestTimeout: TIME_LIMIT, connectionsCheckingInterval: 1000 }, (request, output) => {
     const response = new Http1Writer(output);

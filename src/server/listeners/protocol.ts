@@ -9,29 +9,30 @@ export const MAX_HEADER_COUNT = 500;
 /** What a protocol needs of its listener. */
 export interface ListenerContext {
   readonly log: Log;
-  /** The ones in force. */
+  /** The limits in force. */
   readonly limits: () => Limits;
-  /** With a refusal, that is the request's answer. */
-  receive(arrival: IncomingRequest, refusal: HttpError | undefined): void;
+  /** Hands a request to the gateway. With a refusal, that is its response. */
+  receive(incoming: IncomingRequest, refusal: HttpError | undefined): void;
 }
 
-/** The HTTP on one connection. */
+/** One client's connection, over HTTP/1.1 or HTTP/2. */
 export interface ClientConnection {
-  /** `streaming` has nothing open but answers that never end by themselves. */
+  /** `streaming` has nothing open but responses that never end by themselves, such as event streams. */
   readonly state: 'busy' | 'streaming' | 'idle';
   /** For how many milliseconds it has been idle. */
   readonly idleFor: number;
   /** Called at intervals, which spares each request a timer of its own. */
   check(elapsed: number): void;
-  /** Tells the client, with its next answer, to send no more here. */
-  wrapUp(): void;
+  /** Tells the client, with the next response, to send no more requests on this connection. */
+  drain(): void;
 }
 
+/** HTTP/1.1 or HTTP/2, on one listener. */
 export interface Protocol {
-  /** Applies the reception's limits anew. */
+  /** Applies the limits in force. */
   configure(): void;
-  /** With a refusal, every request gets that. */
-  converse(socket: Socket, refusal: HttpError | undefined): ClientConnection;
+  /** Reads requests from the socket. With a refusal, that is the response to each. */
+  serve(socket: Socket, refusal: HttpError | undefined): ClientConnection;
   close(): void;
 }
 

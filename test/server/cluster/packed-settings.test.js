@@ -1,7 +1,7 @@
 import { deepStrictEqual } from 'node:assert';
 import t from 'tap';
 import { parseSettings } from '../../../dist/config/load.js';
-import { packSettings, unpackSettings } from '../../../dist/server/cluster/portable-settings.js';
+import { packSettings, unpackSettings } from '../../../dist/server/cluster/packed-settings.js';
 
 const TEXT = `
 trusted_proxies: [10.0.0.0/8, "2001:db8::/32"]

@@ -6,7 +6,7 @@ import { Browser, send } from '../../support/browser.js';
 import { MINUTE, openWebSocket, seen, startGateway } from '../../support/gateway.js';
 import { startMockCas, success } from '../../support/mock-cas.js';
 import { isListening, waitFor } from '../../support/ports.js';
-import { dial, eventStream, PUBLIC, startAppWith } from '../support.js';
+import { openConnection, eventStream, PUBLIC, startAppWith } from '../support.js';
 
 function reloadWith({ server, configFile }, site, top) {
   const data = JSON.parse(readFileSync(configFile, 'utf8'));
@@ -25,8 +25,8 @@ t.test('a reload changes rules and limits, and keeps sessions and WebSockets', a
   const { url } = gateway;
   const alice = await gateway.signedIn('alice');
   const { socket } = await openWebSocket(t, url, { cookie: alice.cookiesFor(url) });
-  await reloadWith(gateway, { rules: [{ path: '/shut', allow: 'nobody' }] }, { limits: { header_size: '2KiB' } });
-  t.equal((await alice.request(`${url}/shut`)).status, 403);
+  await reloadWith(gateway, { rules: [{ path: '/denied', allow: 'nobody' }] }, { limits: { header_size: '2KiB' } });
+  t.equal((await alice.request(`${url}/denied`)).status, 403);
   t.equal((await alice.request(url, { headers: { a: 'x'.repeat(3000) } })).status, 431);
   t.equal(seen(await alice.request(url)).headers['x-remote-user'], 'alice');
   socket.send('still here');
@@ -50,12 +50,12 @@ t.test('a request from before a reload can still be retried, and then the old po
   const gateway = await startHolding(t);
   const { held, url, app } = gateway;
   app.server.keepAliveTimeout = 600_000;
-  const asking = send(`${url}/held`);
+  const pending = send(`${url}/held`);
   await waitFor(() => held[0]);
   await reloadWith(gateway);
   held[0].destroy();
   (await waitFor(() => held[1])).end('retried');
-  t.equal((await asking).text, 'retried');
+  t.equal((await pending).text, 'retried');
   await waitFor(() => app.sockets.size === 0);
 });
 
@@ -73,24 +73,28 @@ t.test('a ticket that is being validated during a reload still signs in', async 
 t.test('stopping closes the port, finishes requests, and does not wait for streams', async (t) => {
   const { url, port, held, server, log } = await startHolding(t, { shutdown: { timeout: '1h' } });
   const { closed } = await openWebSocket(t, url);
-  const [busy, events, idle] = [await dial(t, port), await dial(t, port), await dial(t, port)];
+  const [busy, events, idle] = [
+    await openConnection(t, port),
+    await openConnection(t, port),
+    await openConnection(t, port),
+  ];
   busy.get('/held');
   events.get('/events');
-  await Promise.all([waitFor(() => held[0]), events.hears(/first/)]);
+  await Promise.all([waitFor(() => held[0]), events.receives(/first/)]);
   const stopping = server.stop();
   t.notOk(await isListening(port));
   await idle.ended;
   held[0].end('finished');
   t.match(await busy.ended, /Connection: close[^]*finished$/);
   await Promise.all([stopping, closed, events.ended]);
-  t.notMatch(log.text(), /shutdown.timeout/);
+  t.notMatch(log.text(), /denieddown.timeout/);
 });
 
-t.test('a request on a kept connection is answered while stopping, and is its last', async (t) => {
+t.test('a request on a kept connection is served while stopping, and is its last', async (t) => {
   const { port, server } = await startHolding(t);
-  const client = await dial(t, port);
+  const client = await openConnection(t, port);
   client.get('/');
-  await client.hears(/sha256/);
+  await client.receives(/sha256/);
   const stopping = server.stop();
   client.get('/_casgate/ready');
   t.match(await client.ended, /503[^]*Connection: close[^]*stopping/);
@@ -100,9 +104,9 @@ t.test('a request on a kept connection is answered while stopping, and is its la
 t.test('for shutdown.delay, ready fails and all else goes on', async (t) => {
   const { url, server } = await startHolding(t, { shutdown: { delay: '3s' } });
   const stopping = server.stop();
-  const answers = await Promise.all(['/_casgate/ready', '/_casgate/health', '/'].map((path) => send(url + path)));
+  const responses = await Promise.all(['/_casgate/ready', '/_casgate/health', '/'].map((path) => send(url + path)));
   t.strictSame(
-    answers.map(({ status }) => status),
+    responses.map(({ status }) => status),
     [503, 200, 200],
   );
   await stopping;
@@ -110,9 +114,9 @@ t.test('for shutdown.delay, ready fails and all else goes on', async (t) => {
 
 t.test('a request that outlasts shutdown.timeout is cut, and the log says so', async (t) => {
   const { url, held, server, log } = await startHolding(t, { shutdown: { timeout: '200ms' } });
-  const asking = send(`${url}/held`);
+  const pending = send(`${url}/held`);
   await waitFor(() => held[0]);
-  await Promise.all([server.stop(), t.rejects(asking)]);
+  await Promise.all([server.stop(), t.rejects(pending)]);
   t.match(
     log.lines.find(({ level }) => level === 'warn'),
     { unfinished: 1 },

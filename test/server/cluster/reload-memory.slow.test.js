@@ -10,7 +10,16 @@ import { parseSettings } from '../../../dist/config/load.js';
 import { makeCertificates } from '../../support/certificates.js';
 import { openWebSocket, startGateway, writeFiles } from '../../support/gateway.js';
 import { freePort, waitFor } from '../../support/ports.js';
-import { answerOf, closed, connectHttp2, dial, eventStream, filesOf, flood, startAppWith } from '../support.js';
+import {
+  responseOf,
+  closed,
+  connectHttp2,
+  openConnection,
+  eventStream,
+  filesOf,
+  flood,
+  startAppWith,
+} from '../support.js';
 
 setFlagsFromString('--expose-gc');
 const gc = runInNewContext('gc');
@@ -58,7 +67,7 @@ async function start(t) {
     return [settings, site, site.rules, ...site.mounts].map((part) => new WeakRef(part));
   }
   async function http1(path, awaited, more = '') {
-    const client = await dial(t, gateway.port);
+    const client = await openConnection(t, gateway.port);
     client.get(path, `Cookie: ${cookie}\r\n${more}`);
     await awaited(client);
     return client;
@@ -77,12 +86,12 @@ t.test('what stays open across a reload keeps nothing of the old configuration',
   const [tunnels, streams] = [[], []];
   const OPENINGS = {
     'a WebSocket': async () => tunnels.push(await openWebSocket(t, `${url}/mounted-at-a-long-path/`, { cookie })),
-    'an event stream': async () => streams.push(await http1('/events', ({ hears }) => hears(/first/))),
+    'an event stream': async () => streams.push(await http1('/events', ({ receives }) => receives(/first/))),
     'a download from the app': () => http1('/flood', stopsReading),
     'a download of a file': () => http1('/files/large', stopsReading),
     'an upload': () => http1('/held', () => waitFor(() => held.pop()), 'Content-Length: 9\r\n\r\nhalf'),
-    'an idle connection': () => http1('/', ({ hears }) => hears(/sha256/)),
-    'an idle HTTP/2 connection': () => answerOf(http2('/')),
+    'an idle connection': () => http1('/', ({ receives }) => receives(/sha256/)),
+    'an idle HTTP/2 connection': () => responseOf(http2('/')),
     'a download over HTTP/2': () => once(http2('/files/large'), 'response'),
   };
   for (const [name, open] of Object.entries(OPENINGS)) {

@@ -1,14 +1,14 @@
 import { renameSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import t from 'tap';
-import { answers, send } from '../../support/browser.js';
+import { responds, send } from '../../support/browser.js';
 import { isListening, waitFor } from '../../support/ports.js';
-import { serve, SHUT, statuses } from '../serving.js';
-import { dial, linesOf, logged, reload, scrape } from '../support.js';
+import { serve, DENY_ALL, statuses } from '../serving.js';
+import { openConnection, linesOf, logged, reload, scrape } from '../support.js';
 
 t.test('a dead worker is replaced under the settings in force, and its counts stay', async (t) => {
   const casgate = await serve(t, { workers: 2, metrics: { listen: '127.0.0.1:0' } });
-  casgate.change({}, SHUT);
+  casgate.change({}, DENY_ALL);
   await reload(casgate);
   writeFileSync(casgate.configFile, 'broken: [');
   await statuses(casgate.url);
@@ -26,26 +26,26 @@ t.test('a dead worker is replaced under the settings in force, and its counts st
 t.test('a worker that cannot start is tried at longer and longer intervals, until it can', async (t) => {
   const casgate = await serve(t, { workers: 2 });
   const data = join(casgate.home, 'data');
-  renameSync(data, `${data}.away`);
+  renameSync(data, `${data}.moved`);
   writeFileSync(data, 'not a folder');
   process.kill(casgate.pids()[0], 'SIGKILL');
   await logged(casgate, /will be replaced/, 3);
   t.match(linesOf(casgate, /will be replaced/).slice(1, 3), [{ pause_ms: 100 }, { pause_ms: 200 }]);
-  t.ok(await answers(casgate.url), 'the other one serves');
+  t.ok(await responds(casgate.url), 'the other one serves');
   rmSync(data);
-  renameSync(`${data}.away`, data);
+  renameSync(`${data}.moved`, data);
   await logged(casgate, /new worker is serving/);
 });
 
 t.test('a connection that was on its way to a killed worker does not hang', async (t) => {
   const casgate = await serve(t, { workers: 2 });
-  const [doomed] = casgate.pids();
-  process.kill(doomed, 'SIGSTOP');
-  const answered = [];
-  const asking = [1, 2, 3].map(() => send(casgate.url).then(({ status }) => answered.push(status)));
-  const settled = Promise.allSettled(asking);
-  await waitFor(() => answered.length === 2);
-  process.kill(doomed, 'SIGKILL');
+  const [killed] = casgate.pids();
+  process.kill(killed, 'SIGSTOP');
+  const finished = [];
+  const pending = [1, 2, 3].map(() => send(casgate.url).then(({ status }) => finished.push(status)));
+  const settled = Promise.allSettled(pending);
+  await waitFor(() => finished.length === 2);
+  process.kill(killed, 'SIGKILL');
   t.match(
     (await settled).filter(({ reason }) => reason),
     [{ reason: { code: 'ECONNRESET' } }],
@@ -54,27 +54,27 @@ t.test('a connection that was on its way to a killed worker does not hang', asyn
 
 t.test('no worker outlives kill -9 of the primary', async (t) => {
   const casgate = await serve(t, { workers: 2 });
-  const clients = [await dial(t, casgate.port), await dial(t, casgate.port)];
+  const clients = [await openConnection(t, casgate.port), await openConnection(t, casgate.port)];
   for (const client of clients) client.get('/');
-  await Promise.all(clients.map((client) => client.hears(/sha256/)));
+  await Promise.all(clients.map((client) => client.receives(/sha256/)));
   await casgate.kill('SIGKILL');
   await waitFor(() => clients.every(({ socket }) => socket.destroyed), { timeout: 20_000 });
   t.notOk(await isListening(casgate.port));
 });
 
-t.test('no client is sent away while another worker still holds the port', async (t) => {
+t.test('no connection is closed while another worker still holds the port', async (t) => {
   const casgate = await serve(t, { workers: 2 });
   const [slow] = casgate.pids();
   process.kill(slow, 'SIGSTOP');
   // The first connection that is offered to the stopped worker stays with it.
-  const clients = [await dial(t, casgate.port), await dial(t, casgate.port)];
+  const clients = [await openConnection(t, casgate.port), await openConnection(t, casgate.port)];
   for (const client of clients) client.get('/');
   const served = await waitFor(() => clients.find(({ socket }) => socket.bytesRead > 0));
 
   const exited = casgate.kill();
   const notReady = await waitFor(() => {
     served.get('/_casgate/ready');
-    return /HTTP\/1.1 503.*?\r\n\r\n/s.exec(served.heard());
+    return /HTTP\/1.1 503.*?\r\n\r\n/s.exec(served.received());
   });
   t.notMatch(notReady[0], /connection: close/i);
   process.kill(slow, 'SIGCONT');
@@ -84,11 +84,11 @@ t.test('no client is sent away while another worker still holds the port', async
 t.test('a signal to one worker lets its request finish, and it is replaced', async (t) => {
   const held = [];
   const casgate = await serve(t, { workers: 2 }, { routes: { '/held': (_request, response) => held.push(response) } });
-  const asking = [send(`${casgate.url}/held`), send(`${casgate.url}/held`)];
+  const pending = [send(`${casgate.url}/held`), send(`${casgate.url}/held`)];
   await waitFor(() => held.length === 2);
   process.kill(casgate.pids()[0], 'SIGTERM');
   for (const response of held) response.end();
-  t.match(await Promise.all(asking), [{ status: 200 }, { status: 200 }]);
+  t.match(await Promise.all(pending), [{ status: 200 }, { status: 200 }]);
   await logged(casgate, /new worker is serving/);
   t.match(linesOf(casgate, /will be replaced/), [{ how: 'exit status 0' }]);
 });
@@ -96,12 +96,12 @@ t.test('a signal to one worker lets its request finish, and it is replaced', asy
 t.test('a signal to the whole process group is one orderly stop', async (t) => {
   const held = [];
   const casgate = await serve(t, { workers: 2 }, { routes: { '/held': (_request, response) => held.push(response) } });
-  const asking = send(`${casgate.url}/held`);
+  const pending = send(`${casgate.url}/held`);
   await waitFor(() => held.length === 1);
   process.kill(-casgate.pid, 'SIGTERM');
   await waitFor(async () => !(await isListening(casgate.port)));
   held[0].end();
-  t.equal((await asking).status, 200);
+  t.equal((await pending).status, 200);
   t.equal((await casgate.exited).code, 0);
   t.strictSame(linesOf(casgate, /will be replaced/), []);
 });

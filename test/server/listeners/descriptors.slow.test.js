@@ -5,8 +5,8 @@ import { send } from '../../support/browser.js';
 import { makeCertificates } from '../../support/certificates.js';
 import { writeFiles } from '../../support/gateway.js';
 import { waitFor } from '../../support/ports.js';
-import { serve, SHUT } from '../serving.js';
-import { connectHttp2, dial, filesOf, linesOf, logged, PUBLIC, reload, scrape } from '../support.js';
+import { serve, DENY_ALL } from '../serving.js';
+import { connectHttp2, openConnection, filesOf, linesOf, logged, PUBLIC, reload, scrape } from '../support.js';
 
 const LIMIT = 300;
 const prefix = ['sh', '-c', `ulimit -n ${LIMIT}; exec "$@"`, 'sh'];
@@ -28,7 +28,7 @@ async function recovers(url, expected, options) {
 
 async function hold(t, port, count) {
   const clients = [];
-  while (clients.length < count) clients.push(await dial(t, port));
+  while (clients.length < count) clients.push(await openConnection(t, port));
   return clients;
 }
 
@@ -36,7 +36,7 @@ async function hold(t, port, count) {
 async function holdInTurn(t, port, count) {
   const clients = [];
   while (clients.length < count) {
-    const client = await dial(t, port);
+    const client = await openConnection(t, port);
     client.get('/_casgate/health');
     await Promise.race([new Promise((resolve) => client.socket.once('data', resolve)), client.ended]);
     clients.push(client);
@@ -62,10 +62,10 @@ for (const workers of [1, 2]) {
     t.hasStrict(await logged(casgate, SHORTAGE), { level: 'error', limit: LIMIT });
 
     clients[0].get('/');
-    t.match(await clients[0].hears(/HTTP.*HTTP\/1.1 \d+/s), /^HTTP\/1.1 200.*HTTP\/1.1 200/s);
+    t.match(await clients[0].receives(/HTTP.*HTTP\/1.1 \d+/s), /^HTTP\/1.1 200.*HTTP\/1.1 200/s);
     t.equal((await scrape(casgate)).casgate_workers, workers);
-    t.match(clients.at(-1).heard(), /^HTTP\/1.1 503.*Retry-After: 5/s);
-    casgate.change({}, SHUT);
+    t.match(clients.at(-1).received(), /^HTTP\/1.1 503.*Retry-After: 5/s);
+    casgate.change({}, DENY_ALL);
     t.equal((await reload(casgate)).msg, 'reloaded');
 
     for (const { socket } of clients) socket.destroy();
@@ -92,7 +92,7 @@ for (const workers of [1, 2]) {
     for (let count = 0; count < 4; count++) t.equal(await statusOf(casgate.url, { ca }), 'closed');
     await logged(casgate, SHORTAGE, workers);
 
-    casgate.change({}, SHUT);
+    casgate.change({}, DENY_ALL);
     t.equal((await reload(casgate)).msg, 'reloaded');
     t.equal((await clients[0].ask('/')).status, 403);
     // The assertion needs a library that is not loaded yet.
@@ -108,7 +108,7 @@ for (const workers of [1, 2]) {
   });
 }
 
-t.test('downloads that nobody reads take every descriptor, and give them back', async (t) => {
+t.test('downloads that nobody reads take every descriptor, and release them', async (t) => {
   const root = writeFiles(t, { 'large.bin': Buffer.alloc(32 << 20), 'small.txt': 'text' });
   const casgate = await serve(t, ({ url }) => ({ workers: 2, sites: [{ url, root, rules: PUBLIC }] }), { prefix });
   const clients = await holdInTurn(t, casgate.port, 280);
@@ -125,12 +125,12 @@ t.test('downloads that nobody reads take every descriptor, and give them back', 
 
 t.test('a worker that ends while the primary has no descriptor left is replaced once it has', async (t) => {
   const casgate = await serve(t, { workers: 2 }, { prefix });
-  const [doomed, stalled] = casgate.pids();
+  const [killed, stalled] = casgate.pids();
   // Connections now queue in the primary.
-  for (const pid of [doomed, stalled]) process.kill(pid, 'SIGSTOP');
+  for (const pid of [killed, stalled]) process.kill(pid, 'SIGSTOP');
   const clients = await hold(t, casgate.port, 400);
   t.equal((await logged(casgate, SHORTAGE)).pid, casgate.pid);
-  process.kill(doomed, 'SIGKILL');
+  process.kill(killed, 'SIGKILL');
   t.match((await logged(casgate, /new worker could not start/)).reason, /EMFILE/);
   process.kill(stalled, 'SIGCONT');
   for (const { socket } of clients) socket.destroy();

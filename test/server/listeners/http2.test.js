@@ -10,7 +10,7 @@ import { seen, writeFiles } from '../../support/gateway.js';
 import { getOverHttp2 } from '../../support/http2-frames.js';
 import { startMockCas, success } from '../../support/mock-cas.js';
 import { waitFor } from '../../support/ports.js';
-import { answerOf, closed, connectHttp2, eventStream, flood, startAppWith, startSecure } from '../support.js';
+import { responseOf, closed, connectHttp2, eventStream, flood, startAppWith, startSecure } from '../support.js';
 
 const POST = { ':method': 'POST' };
 const LARGE = randomBytes(3 << 20);
@@ -41,7 +41,7 @@ t.test('over HTTP/2', async (t) => {
     t.equal(seen(await ask('/', POST, '')).body, '');
     const waiting = open('/', { ...POST, expect: '100-Continue' });
     await Promise.race([once(waiting, 'continue'), closed(waiting)]);
-    t.equal(seen(await answerOf(waiting.end('now'))).body, 'now');
+    t.equal(seen(await responseOf(waiting.end('now'))).body, 'now');
     t.equal((await ask('/', { expect: 'other' })).status, 417);
   });
 
@@ -69,7 +69,7 @@ t.test('over HTTP/2', async (t) => {
     t.equal(request.complete, false);
   });
 
-  await t.test('repeated headers and empty answers pass', async (t) => {
+  await t.test('repeated headers and empty responses pass', async (t) => {
     const repeats = {
       'set-cookie': ['a=1', 'b=2'],
       'x-content-type-options': ['nosniff', 'nosniff'],
@@ -146,7 +146,7 @@ t.test('over HTTP/2', async (t) => {
     await waitFor(() => app.requests[0].socket.destroyed);
   });
 
-  await t.test('an answer that breaks off resets its stream and no other', async (t) => {
+  await t.test('a response that breaks off resets its stream and no other', async (t) => {
     const { open, ask, app } = await start(t, { routes: { '/cut': (_request, response) => response.write('half') } });
     const stream = open('/cut');
     await once(stream, 'data');
@@ -182,9 +182,9 @@ t.test('over HTTP/2', async (t) => {
     const { ask, cas, url } = await start(t, { site: { rules: [] } });
     const jar = ['other=1'];
     const visit = async (path) => {
-      const answer = await ask(path, { accept: 'text/html', cookie: jar });
-      jar.push(...(answer.headers['set-cookie'] ?? []).map((line) => line.split(';')[0]));
-      return answer.headers.location?.startsWith(url) ? visit(answer.headers.location.slice(url.length)) : answer;
+      const response = await ask(path, { accept: 'text/html', cookie: jar });
+      jar.push(...(response.headers['set-cookie'] ?? []).map((line) => line.split(';')[0]));
+      return response.headers.location?.startsWith(url) ? visit(response.headers.location.slice(url.length)) : response;
     };
     const service = new URL((await visit('/page')).headers.location).searchParams.get('service');
     const ticket = await cas.ticketFor(new Browser(), service, 'alice');
@@ -246,12 +246,12 @@ t.test('over HTTP/2', async (t) => {
     const upload = open('/', POST);
     upload.write('half');
     open('/flood');
-    t.equal((await answerOf(upload)).status, 408);
+    t.equal((await responseOf(upload)).status, 408);
     await waitFor(() => /read nothing/.test(log.text()) && upload.closed);
     t.notOk(events.closed);
   });
 
-  await t.test('an idle connection is told to go away', async (t) => {
+  await t.test('an idle connection gets a GOAWAY', async (t) => {
     const { ask, session } = await start(t, { top: { limits: { keep_alive: '1s' } } });
     await ask('/');
     t.equal((await once(session, 'goaway'))[0], constants.NGHTTP2_NO_ERROR);
@@ -260,12 +260,12 @@ t.test('over HTTP/2', async (t) => {
   await t.test('stopping sends GOAWAY and finishes what is open', async (t) => {
     const held = [];
     const { ask, session, server } = await start(t, { routes: { '/': (_request, response) => held.push(response) } });
-    const asking = ask('/');
+    const pending = ask('/');
     await waitFor(() => held[0]);
     const stopping = server.stop();
     await once(session, 'goaway');
     held[0].end(LARGE);
-    t.ok((await asking).bytes.equals(LARGE));
+    t.ok((await pending).bytes.equals(LARGE));
     await stopping;
   });
 });

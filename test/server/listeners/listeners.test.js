@@ -52,15 +52,15 @@ t.test('TLS', async (t) => {
     t.equal((await send(url, { ca })).status, 200);
   });
 
-  await t.test("hsts is on every answer of an https site, once, in place of the app's", async (t) => {
+  await t.test("hsts is on every response of an https site, once, in place of the app's", async (t) => {
     const headers = { 'strict-transport-security': 'max-age=1', 'set-cookie': ['a=1', 'b=2'] };
     const app = await startAppWith(t, { '/open': (_request, response) => response.writeHead(200, headers).end() });
     const rules = [
       { path: '/open', allow: 'anyone' },
-      { path: '/shut', allow: 'nobody' },
+      { path: '/denied', allow: 'nobody' },
     ];
     const { url } = await startSecure(t, certificates, { hsts: '1d', rules }, { app });
-    for (const path of ['/open', '/shut', '/needs-login', '/_casgate/whoami', '/%zz']) {
+    for (const path of ['/open', '/denied', '/needs-login', '/_casgate/whoami', '/%zz']) {
       t.equal((await send(url + path, { ca })).headers['strict-transport-security'], 'max-age=86400', path);
     }
     t.strictSame((await send(`${url}/open`, { ca })).headers['set-cookie'], ['a=1', 'b=2']);
