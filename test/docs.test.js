@@ -16,7 +16,7 @@ const filesIn = (folder, pattern) =>
     .filter((name) => pattern.test(name))
     .map((name) => join(folder, name));
 
-const PAGES = ['README.md', ...filesIn('docs', /\.md$/)];
+const PAGES = ['README.md', 'CONTRIBUTING.md', 'SECURITY.md', 'CHANGELOG.md', ...filesIn('docs', /\.md$/)];
 const FENCED = /^ *```(\w*).*\n([^]*?)^ *```/gm;
 const SECRET = 'a-stand-in-secret-of-32-characters';
 
