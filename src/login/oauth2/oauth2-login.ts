@@ -121,7 +121,7 @@ export class OAuth2Login implements Provider {
     const code = response.get('code');
     if (!code || code.length > MAX_CODE_LENGTH || response.has('error')) {
       if (mode.gateway) return returnAnonymously(exchange, attempt.returnTo);
-      const reason = `the server sent ${loggableCode(response.get('error')) ?? 'with no usable code'}`;
+      const reason = `the server sent ${loggableCode(response.get('error')) ?? 'no usable code'}`;
       throw signInFailedError(exchange, attempt.returnTo, reason);
     }
 
