@@ -28,8 +28,12 @@ export class Http2Writer extends ResponseWriter {
     this.response.writeContinue();
   }
 
+  override write(chunks: readonly Buffer[], isLast: boolean, onWritten: () => void): void {
+    if (!this.#dropIfReset()) super.write(chunks, isLast, onWritten);
+  }
+
   override end(body?: Buffer): void {
-    super.end(this.#mayHaveBody ? body : undefined);
+    if (!this.#dropIfReset()) super.end(this.#mayHaveBody ? body : undefined);
   }
 
   abort(): void {
@@ -38,8 +42,7 @@ export class Http2Writer extends ResponseWriter {
 
   protected sendHead(status: number, headers: RawHeaders): boolean {
     const { response } = this;
-    // Early releases of Node 20 throw once the client has reset the stream.
-    if (response.stream.closed) return false;
+    if (this.#dropIfReset()) return false;
     const fields = fieldsOf(headers);
     fields.delete('connection');
     if (WITHOUT_CONTENT.has(status)) fields.delete('content-length');
@@ -56,6 +59,14 @@ export class Http2Writer extends ResponseWriter {
   protected override writeChunk(chunk: Buffer, callback: (() => void) | undefined): void {
     if (this.#mayHaveBody) super.writeChunk(chunk, callback);
     else if (callback) process.nextTick(callback);
+  }
+
+  /** Early releases of Node 20 throw where a head is sent after the client's reset, and a first write sends one. */
+  #dropIfReset(): boolean {
+    const { stream } = this.response;
+    const wasReset = stream.closed && !stream.headersSent;
+    if (wasReset) stream.destroy();
+    return wasReset;
   }
 
   get #mayHaveBody(): boolean {

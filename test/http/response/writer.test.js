@@ -125,3 +125,23 @@ for (const [protocol, { createServer, Writer, request }] of Object.entries(PROTO
     );
   });
 }
+
+t.test('HTTP/2: nothing is written to a stream that was reset while its upload lay unread', async (t) => {
+  const server = http2.createServer();
+  await once(server.listen(0, '127.0.0.1'), 'listening');
+  const session = http2.connect(`http://127.0.0.1:${server.address().port}`);
+  t.teardown(() => [session.destroy(), server.close()]);
+  const writes = {
+    end: (writer) => writer.end(Buffer.from('body')),
+    write: (writer) => writer.write([Buffer.from('body')], true, () => t.fail('it was written')),
+  };
+  for (const [name, write] of Object.entries(writes)) {
+    session.request({ ':method': 'PUT' }).write('unread');
+    const [, response] = await once(server, 'request');
+    response.stream.close();
+    const writer = new Http2Writer(response);
+    writer.writeHead(200, []);
+    write(writer);
+    t.strictSame([writer.status, writer.isClientGone], [undefined, true], name);
+  }
+});
