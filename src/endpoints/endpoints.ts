@@ -4,6 +4,7 @@ import { PROXY_CALLBACK_PATH } from '../login/cas/proxying.js';
 import { FORM_PATH } from '../login/kept-forms.js';
 import { CALLBACK_PATH } from '../login/provider.js';
 import { CONTINUE_PATH } from '../login/complete-login.js';
+import type { Exchange } from '../http/exchange.js';
 import { HttpError } from '../http/http-error.js';
 import { isOwnPath } from '../http/target.js';
 import { readSubrequest } from './forward-auth.js';
@@ -25,6 +26,7 @@ const only = (methods: readonly string[], handle: HandlerEndpoint['handle'], rea
   },
 });
 
+const FORWARD_AUTH_PATH = '/_casgate/auth';
 const READ = ['GET', 'HEAD'];
 
 const ENDPOINTS = new Map<string, Endpoint>([
@@ -34,7 +36,7 @@ const ENDPOINTS = new Map<string, Endpoint>([
   [CONTINUE_PATH, only(READ, continueLogin)],
   [FORM_PATH, only(READ, offerKeptForm)],
   // With any method, since some proxies ask with the visitor's.
-  ['/_casgate/auth', { readSubrequest }],
+  [FORWARD_AUTH_PATH, { readSubrequest }],
   ['/_casgate/whoami', only(READ, whoami)],
   ['/_casgate/jwks.json', only(READ, (exchange, { extras }) => sendKeys(exchange, extras.assertions ?? notFound()))],
   [
@@ -65,11 +67,18 @@ function findEndpoint(path: string): Endpoint | undefined {
   return isOwnPath(path) ? (ENDPOINTS.get(path) ?? (isAdminPath(path) ? ADMIN : UNKNOWN)) : undefined;
 }
 
+/** A front proxy would take the 204 for a CORS preflight as an approval. */
+const isForwardAuthOptions = ({ method, target }: Exchange): boolean =>
+  method === 'OPTIONS' && target.path === FORWARD_AUTH_PATH;
+
 /** The client API's code is loaded only where a site has token login. */
 export async function openEndpoints(site: Site): Promise<EndpointTable> {
   const { token_login } = site.settings;
   if (!token_login) return { find: findEndpoint };
   const { ClientApi } = await import('./client/client-api.js');
   const api = new ClientApi(token_login, site);
-  return { find: (path) => api.find(path) ?? findEndpoint(path), applyCors: (exchange) => api.applyCors(exchange) };
+  return {
+    find: (path) => api.find(path) ?? findEndpoint(path),
+    applyCors: (exchange) => !isForwardAuthOptions(exchange) && api.applyCors(exchange),
+  };
 }

@@ -17,7 +17,9 @@ import { readOriginalRequest } from './forward-auth-request.js';
 const SECRETS = ['x-remote-assertion', 'x-remote-proxy-grant'];
 
 /** A front proxy asks whether to forward a request. To it, every 2xx means "yes". */
-export function readSubrequest(asking: Exchange, site: Site): AuthSubrequest {
+export function readSubrequest(asking: Exchange, site: Site, visitor: Visitor): AuthSubrequest {
+  // For the access log, in case the next step refuses the request.
+  asking.outcome.user = visitor.person?.user;
   const exchange = readOriginalRequest(asking, site);
   if (asking.target.search === '?status_only') return { exchange, mayLogIn: false, lastPhase: sendStatusOnly };
 

@@ -33,7 +33,7 @@ export interface HandlerEndpoint {
 }
 
 export interface ForwardAuthEndpoint {
-  readonly readSubrequest: (exchange: Exchange, site: Site) => AuthSubrequest;
+  readonly readSubrequest: (exchange: Exchange, site: Site, visitor: Visitor) => AuthSubrequest;
   readonly readsOwnQuery?: never;
   readonly handle?: never;
 }

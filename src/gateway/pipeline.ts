@@ -20,7 +20,7 @@ export async function runPipeline(incoming: Exchange, site: Site, endpoints: End
   let visitor = identifying instanceof Promise ? await identifying : identifying;
 
   // For forward-auth, the later phases work on the request that the front proxy asks about.
-  const subrequest = endpoint?.readSubrequest?.(incoming, site);
+  const subrequest = endpoint?.readSubrequest?.(incoming, site, visitor);
   const exchange = subrequest?.exchange ?? incoming;
 
   // Log in: by a ticket or code from the login server. Its logout messages end here too.

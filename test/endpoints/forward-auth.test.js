@@ -4,6 +4,7 @@ import { withIssuer } from '../login/oauth2/support.js';
 import { Browser, send } from '../support/browser.js';
 import { exactly } from '../support/exactly.js';
 import { startGateway, writeFiles } from '../support/gateway.js';
+import { waitFor } from '../support/ports.js';
 
 const rules = [
   { path: '/**', methods: ['DELETE'], allow: 'nobody' },
@@ -159,4 +160,27 @@ t.test("casgate's own parameter is authorised with the URL, since the proxy forw
   const browser = new Browser();
   t.match((await ask(browser, '/news/')).headers.location, 'prompt=none');
   t.equal((await ask(browser, '/news/?_casgate=anonymous')).headers.location, `${url}/news/`, 'a browser is rid of it');
+});
+
+t.test('a CORS preflight is authorised like any request, since the proxy would take its 204 for "yes"', async (t) => {
+  const token_login = { redirect_urls: ['https://client.example/'] };
+  const { url } = await start(t, { forward_auth: true, token_login });
+  const headers = {
+    'x-forwarded-method': 'OPTIONS',
+    'x-forwarded-uri': '/secret',
+    origin: 'https://client.example',
+    'access-control-request-method': 'GET',
+    'access-control-request-headers': 'authorization',
+  };
+  t.equal((await send(`${url}/_casgate/auth`, { method: 'OPTIONS', headers })).status, 401);
+});
+
+t.test('the access log names the user whose subrequest could not be read', async (t) => {
+  const { url, signedIn, log } = await start(t);
+  const alice = await signedIn('alice');
+  t.equal((await alice.request(`${url}/_casgate/auth`)).status, 400);
+  t.equal(
+    (await waitFor(() => log.lines.find(({ msg, status }) => msg === 'request' && status === 400))).user,
+    'alice',
+  );
 });
