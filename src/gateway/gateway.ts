@@ -6,7 +6,7 @@ import { Exchange } from '../http/exchange.js';
 import type { IncomingRequest } from '../http/request.js';
 import { HttpError } from '../http/http-error.js';
 import { readTarget } from '../http/target.js';
-import { logWhenDone } from './access-log.js';
+import { logWhenDone, type LoggedRequest } from './access-log.js';
 import type { OpenEndpoints } from './endpoint.js';
 import { acceptsSession } from './identify.js';
 import { InFlight } from './in-flight.js';
@@ -27,7 +27,8 @@ export class Gateway {
   readonly #nextId = requestIds();
   /** A pipeline ends when it has handed its request to a back end. Until then it needs the sites. */
   readonly #pipelines = new InFlight();
-  readonly #responses = new InFlight();
+  /** Responses whose access log line is still to be written. */
+  readonly #unlogged = new InFlight();
 
   private constructor(
     private readonly settings: Settings,
@@ -60,14 +61,12 @@ export class Gateway {
         (redirectsToHttps && this.#httpsHostNamed(host)) || this.#virtualHostOf(host, incoming, client);
       const { site, endpoints, origin } = virtualHost;
       const exchange = new Exchange(incoming, this.#nextId(), client, origin, target);
-      if (this.settings.log.access) logWhenDone(exchange, log);
+      if (this.settings.log.access) this.#logWhenDone(exchange);
       if (redirectsToHttps && origin.protocol === 'https:') {
         return sendRedirect(incoming.response, exchange.urlOf(target), exchange.isRead ? 301 : 308);
       }
       addHsts(incoming, virtualHost);
 
-      this.#responses.begin();
-      incoming.response.onClose(this.#responses.end);
       this.#pipelines.begin();
       runPipeline(exchange, site, endpoints).then(this.#pipelines.end, (error: unknown) => {
         this.#pipelines.end();
@@ -83,7 +82,7 @@ export class Gateway {
     const { log } = this.services;
     const client = readClient(incoming.request, this.settings.trusted_proxies);
     const unrouted = { ...incoming, id: this.#nextId(), client, outcome: {} };
-    if (this.settings.log.access) logWhenDone(unrouted, log);
+    if (this.settings.log.access) this.#logWhenDone(unrouted);
     const virtualHost = this.sites.find(incoming.request.headers.host);
     if (virtualHost) addHsts(incoming, virtualHost);
     failRequest(unrouted, error, log);
@@ -98,9 +97,15 @@ export class Gateway {
   /** For when the clients' connections have been closed. */
   async close(): Promise<void> {
     const timer = new AbortController();
-    const closing = Promise.all([this.retire(), this.#responses.finished()]);
+    const closing = Promise.all([this.retire(), this.#unlogged.finished()]);
     await Promise.race([closing, sleep(CLOSE_TIMEOUT, undefined, timer)]);
     timer.abort();
+  }
+
+  #logWhenDone(request: LoggedRequest): void {
+    logWhenDone(request, this.services.log);
+    this.#unlogged.begin();
+    request.response.onClose(this.#unlogged.end);
   }
 
   /** For a request to redirect to https, whose `Host` has the right name but another port. */

@@ -8,9 +8,29 @@ const ASKS_FOR_UPGRADE = Symbol('asks for upgrade');
 /** A tunnel that carries HTTP would take further requests past every rule. */
 const CARRIES_HTTP = /h2|http\/|tls\/|spdy/i;
 
-/** Node 20 lacks the `shouldUpgradeCallback` option, and decides by the request's `upgrade` property. */
+/** Does what the server options `optimizeEmptyRequests` and `shouldUpgradeCallback` do, which Node 20 lacks. */
 export class Request extends IncomingMessage {
   declare [ASKS_FOR_UPGRADE]: boolean | null;
+  /** Ending a stream takes five ticks. So an empty body's end is deferred until it is read, which is mostly never. */
+  #body: 'untouched' | 'end deferred' | 'in use' = 'untouched';
+
+  override push(chunk: unknown): boolean {
+    this.#body = chunk === null && this.#body === 'untouched' ? 'end deferred' : 'in use';
+    return this.#body === 'in use' && super.push(chunk);
+  }
+
+  override _read(size: number): void {
+    const isEndDeferred = this.#body === 'end deferred';
+    this.#body = 'in use';
+    if (isEndDeferred) super.push(null);
+    else super._read(size);
+  }
+
+  /** Without a listener this would only discard the body, and an empty one needs no discarding. */
+  override resume(): this {
+    const isNeedless = this.#body === 'end deferred' && this.listenerCount('data') + this.listenerCount('end') === 0;
+    return isNeedless ? this : super.resume();
+  }
 
   set upgrade(asks: boolean | null) {
     this[ASKS_FOR_UPGRADE] = asks;

@@ -30,8 +30,6 @@ const SERVER_OPTIONS = {
   // Node would make a timer for each request. `check` keeps the idle time without one.
   keepAliveTimeout: 0,
   connectionsCheckingInterval: 1000,
-  // A request without a body gets no stream events, which saves several ticks. Node 20 ignores this.
-  optimizeEmptyRequests: true,
 };
 
 export function http1(context: ListenerContext): Protocol {
