@@ -176,7 +176,7 @@ t.test('a CORS preflight is authorised like any request, since the proxy would t
 });
 
 t.test('the access log names the user whose subrequest could not be read', async (t) => {
-  const { url, signedIn, log } = await start(t);
+  const { url, signedIn, log } = await start(t, { forward_auth: true });
   const alice = await signedIn('alice');
   t.equal((await alice.request(`${url}/_casgate/auth`)).status, 400);
   t.equal(
