@@ -27,3 +27,9 @@ export function headerValues(headers: RawHeaders, lowerName: string): string[] {
 /** Compares the lengths first, since folding the case of every name is costly. */
 export const isNamed = (name: string, lowerName: string): boolean =>
   name.length === lowerName.length && name.toLowerCase() === lowerName;
+
+/** The index of the first such name, or -1. */
+export function indexOfHeader(headers: RawHeaders, lowerName: string): number {
+  for (let index = 0; index < headers.length; index += 2) if (isNamed(headers[index] ?? '', lowerName)) return index;
+  return -1;
+}

@@ -4,6 +4,8 @@ import { LRUCache } from 'lru-cache';
 import { FileStatus, isSameFile } from '../../apache/htaccess/disk/file-status.js';
 import { HttpError } from '../../http/http-error.js';
 import { errorCode } from '../../text/describe-error.js';
+import { SHORT_BODY } from '../../http/response/http1-writer.js';
+import type { Latin1 } from '../../http/response/writer.js';
 import { SMALLEST_WRITE } from '../../http/response/write-allowance.js';
 
 const MAX_CACHED_FILE = 256 * 1024;
@@ -13,14 +15,14 @@ const MAX_BYTES_IN_USE = 8 * 1024 * 1024;
 const BYTES_PER_ENTRY = 600;
 
 export type OpenedFile =
-  | { readonly stats: FileStatus; readonly bytes: Buffer; readonly handle?: undefined }
+  | { readonly stats: FileStatus; readonly bytes: Buffer; readonly text?: Latin1; readonly handle?: undefined }
   | { readonly stats: FileStatus; readonly bytes?: undefined; readonly handle: FileHandle };
 
 /** Opens served files, and keeps the small ones in memory. Paths are real ones, with no links in them. */
 export class FileCache {
   readonly #small = new LRUCache<string, OpenedFile>({
     maxSize: CACHE_BYTES,
-    sizeCalculation: ({ stats }) => stats.size + BYTES_PER_ENTRY,
+    sizeCalculation: ({ stats }) => stats.size * (stats.size > SHORT_BODY ? 1 : 2) + BYTES_PER_ENTRY,
   });
 
   readonly #users = new Map<Buffer, number>();
@@ -65,7 +67,9 @@ export class FileCache {
       const buffer = Buffer.allocUnsafeSlow(stats.size);
       release = this.use(buffer);
       const { bytesRead } = await handle.read(buffer, 0, stats.size, 0);
-      const small = { stats, bytes: buffer.subarray(0, bytesRead) };
+      const bytes = buffer.subarray(0, bytesRead);
+      // A short body is written as a string, which would otherwise be made for each response.
+      const small = { stats, bytes, text: bytesRead > SHORT_BODY ? undefined : bytes.toString('latin1') };
       if (bytesRead === stats.size) this.#small.set(file, small);
       return small;
     } finally {

@@ -7,7 +7,7 @@ import { batched } from '../../http/batch.js';
 import type { Exchange } from '../../http/exchange.js';
 import { BodyWriter } from '../../http/response/body-writer.js';
 import { evaluateConditions, type Validators } from './conditional.js';
-import type { ResponseWriter } from '../../http/response/writer.js';
+import type { Latin1, ResponseWriter } from '../../http/response/writer.js';
 import type { FileCache, OpenedFile } from './file-cache.js';
 import { streamFile } from './file-stream.js';
 import { fileHeaders } from './file-headers.js';
@@ -21,7 +21,7 @@ interface FileMetadata extends Validators {
   plain?: { readonly restricted: boolean; readonly headers: string[] };
 }
 
-const endLater = batched(([response, body]: [ResponseWriter, Buffer]) => response.end(body));
+const endLater = batched(([response, body]: [ResponseWriter, Buffer | Latin1]) => response.end(body));
 
 const metadataByFile = new WeakMap<OpenedFile, FileMetadata>();
 
@@ -95,6 +95,8 @@ function sendOpened(
 
   if (end < start || exchange.method === 'HEAD') {
     response.end();
+  } else if (opened.bytes && opened.text && status !== 206) {
+    endLater([response, opened.text]);
   } else if (opened.bytes) {
     sendBytes(response, opened.bytes, status === 206 ? opened.bytes.subarray(start, end + 1) : opened.bytes, files);
   } else {

@@ -1,4 +1,4 @@
-import { forEachHeader, type RawHeaders } from '../raw-headers.js';
+import { forEachHeader, isNamed, type RawHeaders } from '../raw-headers.js';
 
 /**
  * Which caches may keep a response. `private-by-default` is for a public page whose app was told who the user is:
@@ -6,23 +6,23 @@ import { forEachHeader, type RawHeaders } from '../raw-headers.js';
  */
 export type CacheScope = 'private' | 'private-by-default' | 'public';
 
-const CACHE_CONTROL = /^cache-control$/i;
 /** Each of these would let some shared cache keep a response, whatever `Cache-Control` says. */
 const FOR_SHARED_CACHES = /^(surrogate-control|x-accel-expires|edge-control)$|cdn-cache-control$/i;
 
-/** All of those names end in `l` or `s`. Looking at that first saves matching most headers of every response. */
+/** Those names end like `control` or `expires`. Looking at that first saves matching most headers of every response. */
 function mayConcernCaches(name: string): boolean {
   const last = name.charCodeAt(name.length - 1) | 0x20;
-  return last === 0x6c || last === 0x73;
+  return last === 0x6c || (last === 0x73 && (name.charCodeAt(name.length - 3) | 0x20) === 0x72);
 }
 
-export function protectFromCaches(headers: RawHeaders, scope: CacheScope): RawHeaders {
-  if (scope === 'public') return headers;
+/** Returns a new list. */
+export function protectFromCaches(headers: RawHeaders, scope: CacheScope): string[] {
+  if (scope === 'public') return headers.slice();
   const kept: string[] = [];
   let stated = '';
   forEachHeader(headers, (name, value) => {
     if (!mayConcernCaches(name)) kept.push(name, value);
-    else if (CACHE_CONTROL.test(name)) stated = stated ? `${stated}, ${value}` : value;
+    else if (isNamed(name, 'cache-control')) stated = stated ? `${stated}, ${value}` : value;
     else if (scope !== 'private' || !FOR_SHARED_CACHES.test(name)) kept.push(name, value);
   });
   kept.push('Cache-Control', scope === 'private' || !stated ? asPrivate(stated) : stated);

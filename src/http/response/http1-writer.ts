@@ -1,19 +1,16 @@
 import type { ServerResponse } from 'node:http';
-import { forEachHeader, isNamed, type RawHeaders } from '../raw-headers.js';
+import { forEachHeader, indexOfHeader, type RawHeaders } from '../raw-headers.js';
 import { WriteAllowance } from './write-allowance.js';
-import { ResponseWriter } from './writer.js';
+import { ResponseWriter, type Latin1 } from './writer.js';
 
 /** A longer body is not worth copying into a string. */
 export const SHORT_BODY = 4096;
 
-const KEEP_ALIVE = /keep-alive/i;
-const keepAliveValue = (timeout: number): string => `timeout=${Math.floor(timeout / 1000)}`;
-
 export class Http1Writer extends ResponseWriter {
   /** Sends `Connection: close`, after which Node closes the connection. */
   isLastOnConnection = false;
-  /** How many milliseconds the connection may stay idle, which the client is told in `Keep-Alive`. */
-  keepAliveTimeout: number | undefined;
+  /** The value of `Keep-Alive`, which tells the client how long the connection may stay idle. */
+  keepAlive: string | undefined;
   #hasLength = false;
 
   constructor(private readonly response: ServerResponse) {
@@ -33,12 +30,12 @@ export class Http1Writer extends ResponseWriter {
     this.response.writeContinue();
   }
 
-  override end(body?: Buffer): void {
+  override end(body?: Buffer | Latin1): void {
     const { response } = this;
     if (!body || body.length > SHORT_BODY || !this.#hasLength) return super.end(body);
     // Node joins the head and a string into one quick write, which `end(body)` would not do.
     response.cork();
-    response.write(body.toString('latin1'), 'latin1');
+    response.write(typeof body === 'string' ? body : body.toString('latin1'), 'latin1');
     response.uncork();
     response.end();
   }
@@ -50,29 +47,22 @@ export class Http1Writer extends ResponseWriter {
     else this.response.destroy();
   }
 
-  protected sendHead(status: number, headers: RawHeaders): boolean {
+  protected sendHead(status: number, headers: string[]): boolean {
     if (status === 101) return this.#switchProtocols(headers);
-    const list: string[] = [];
-    let length: string | undefined;
-    let closes = this.isLastOnConnection;
-    forEachHeader(headers, (name, value) => {
-      if (isNamed(name, 'content-length')) length = value;
-      else if (isNamed(name, 'connection')) closes ||= value === 'close';
-      else list.push(name, value);
-    });
-    // Last, because Node garbles a Content-Disposition that follows it.
-    if (length !== undefined) list.push('Content-Length', length);
-    this.#hasLength = length !== undefined;
-    if (closes) list.push('Connection', 'close');
-    else if (this.keepAliveTimeout && this.#clientKeepsAlive)
-      list.push('Keep-Alive', keepAliveValue(this.keepAliveTimeout));
-    this.response.writeHead(status, list);
+    const lengthAt = indexOfHeader(headers, 'content-length');
+    this.#hasLength = lengthAt >= 0;
+    // Node garbles a Content-Disposition that follows the length.
+    if (this.#hasLength && indexOfHeader(headers, 'content-disposition') >= 0) headers.push(...headers.splice(lengthAt, 2));
+    if (indexOfHeader(headers, 'connection') < 0) this.#addConnectionHeader(headers);
+    this.response.writeHead(status, headers);
     return true;
   }
 
-  get #clientKeepsAlive(): boolean {
-    const { headers, httpVersion } = this.response.req;
-    return headers.connection === undefined ? httpVersion === '1.1' : KEEP_ALIVE.test(headers.connection);
+  #addConnectionHeader(headers: string[]): void {
+    const { httpVersionMinor, headers: { connection } } = this.response.req;
+    const clientKeepsAlive = connection === undefined ? httpVersionMinor === 1 : /keep-alive/i.test(connection);
+    if (this.isLastOnConnection) headers.push('Connection', 'close');
+    else if (this.keepAlive && clientKeepsAlive) headers.push('Keep-Alive', this.keepAlive);
   }
 
   /** Written to the socket, since Node would end the connection with the response. */

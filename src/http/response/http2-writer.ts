@@ -2,7 +2,7 @@ import { validateHeaderValue } from 'node:http';
 import type { Http2ServerResponse } from 'node:http2';
 import { forEachHeader, type RawHeaders } from '../raw-headers.js';
 import { WriteAllowance } from './write-allowance.js';
-import { ResponseWriter } from './writer.js';
+import { ResponseWriter, type Latin1 } from './writer.js';
 
 /** These lose their meaning when joined with commas. */
 const KEPT_APART = new Set(['set-cookie', 'www-authenticate']);
@@ -32,7 +32,7 @@ export class Http2Writer extends ResponseWriter {
     if (!this.#dropIfReset()) super.write(chunks, isLast, onWritten);
   }
 
-  override end(body?: Buffer): void {
+  override end(body?: Buffer | Latin1): void {
     if (!this.#dropIfReset()) super.end(this.#mayHaveBody ? body : undefined);
   }
 

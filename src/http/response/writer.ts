@@ -9,6 +9,9 @@ export interface ResponseHead {
   readonly headers: RawHeaders;
 }
 
+/** Bytes as a string, one in each character. */
+export type Latin1 = string;
+
 export type HeadFilter = (head: ResponseHead) => ResponseHead;
 
 /** Writes one response. It applies what every response gets, and its subclasses hide HTTP/1.1 from HTTP/2. */
@@ -74,8 +77,8 @@ export abstract class ResponseWriter {
     else output.uncork();
   }
 
-  end(body?: Buffer): void {
-    this.output.end(body);
+  end(body?: Buffer | Latin1): void {
+    this.output.end(body, 'latin1');
   }
 
   /** The listener is called when the response is over, whether it was completed or not. */
@@ -94,8 +97,8 @@ export abstract class ResponseWriter {
   /** Breaks the response off so that the client cannot take a part of the body for the whole. */
   abstract abort(): void;
 
-  /** False if there is no client left to send it to. */
-  protected abstract sendHead(status: number, headers: RawHeaders): boolean;
+  /** May change `headers`, which is its own copy. False if there is no client left to send to. */
+  protected abstract sendHead(status: number, headers: string[]): boolean;
 
   protected writeChunk(chunk: Buffer, callback: ((error?: Error | null) => void) | undefined): void {
     this.output.write(chunk, callback);

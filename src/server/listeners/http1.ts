@@ -5,6 +5,7 @@ import type { Limits } from '../../config/schema/server.js';
 import { batched } from '../../http/batch.js';
 import { HttpError } from '../../http/http-error.js';
 import { errorCode } from '../../text/describe-error.js';
+import { memoiseWeakly } from '../../text/memoise.js';
 import { onRequest, Request, type Http1Request } from './http1-request.js';
 import {
   bodyStalled,
@@ -71,6 +72,8 @@ function responseTo(error: Error, limits: Limits): HttpError | undefined {
   return isMalformed ? new HttpError(400, 'This request is not valid HTTP.', { cause: error }) : undefined;
 }
 
+const keepAliveHeader = memoiseWeakly(({ keep_alive }: Limits) => `timeout=${Math.floor(keep_alive / 1000)}`);
+
 const dispatchLater = batched((connection: Http1Connection) => connection.dispatch(), hasAcceptedSinceLastCall);
 
 class Http1Connection implements ClientConnection {
@@ -103,7 +106,7 @@ class Http1Connection implements ClientConnection {
     this.#current = incoming;
     this.#isUsed = true;
     if (this.#isLast) incoming.response.isLastOnConnection = true;
-    incoming.response.keepAliveTimeout = this.context.limits().keep_alive;
+    incoming.response.keepAlive = keepAliveHeader(this.context.limits());
     dispatchLater(this);
   }
 
