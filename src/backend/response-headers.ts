@@ -2,6 +2,7 @@
 import { isOwnCookie } from '../http/cookies.js';
 import { HOP_BY_HOP, namedByConnection } from '../http/hop-by-hop.js';
 import { forEachHeader, withoutHeaders, type RawHeaders } from '../http/raw-headers.js';
+import { memoise } from '../text/memoise.js';
 
 /** Turns an app's own addresses into the site's, as Apache's `ProxyPassReverse` directives do. */
 export interface ReverseMapping {
@@ -14,6 +15,22 @@ export interface ClientHeaders {
   readonly isEventStream: boolean;
 }
 
+const INSPECTED = [
+  'cache-control',
+  'connection',
+  'content-length',
+  'content-location',
+  'content-type',
+  'location',
+  'set-cookie',
+] as const;
+const CACHED_NAMES = 2000;
+
+const roleOf = memoise(CACHED_NAMES, (name) => {
+  const lowerName = name.toLowerCase();
+  return INSPECTED.find((inspected) => inspected === lowerName) ?? (HOP_BY_HOP.has(lowerName) ? 'hop-by-hop' : 'other');
+});
+
 /** An app's or a folder's response headers, as the client may have them. */
 export function clientHeaders(raw: RawHeaders, site: URL, mapping?: ReverseMapping): ClientHeaders {
   let headers: string[] = [];
@@ -22,19 +39,19 @@ export function clientHeaders(raw: RawHeaders, site: URL, mapping?: ReverseMappi
   let named: string[] | undefined;
   let isEventStream = false;
   forEachHeader(raw, (name, value) => {
-    const lowerName = name.toLowerCase();
-    if (lowerName === 'content-length') {
+    const role = roleOf(name);
+    if (role === 'content-length') {
       length = value;
-    } else if (lowerName === 'cache-control') {
+    } else if (role === 'cache-control') {
       cacheControl = cacheControl === undefined ? value : `${cacheControl}, ${value}`;
-    } else if (lowerName === 'set-cookie') {
+    } else if (role === 'set-cookie') {
       if (!isOwnCookie(value)) headers.push(name, mapping?.toPublicCookie(value, site) ?? value);
-    } else if (lowerName === 'location' || lowerName === 'content-location') {
+    } else if (role === 'location' || role === 'content-location') {
       headers.push(name, mapping?.toPublicLocation(value, site) ?? value);
-    } else if (lowerName === 'connection') {
+    } else if (role === 'connection') {
       named = namedByConnection(value)?.concat(named ?? []) ?? named;
-    } else if (!HOP_BY_HOP.has(lowerName)) {
-      if (lowerName === 'content-type') isEventStream = /^text\/event-stream/i.test(value);
+    } else if (role !== 'hop-by-hop') {
+      if (role === 'content-type') isEventStream = /^text\/event-stream/i.test(value);
       headers.push(name, value);
     }
   });

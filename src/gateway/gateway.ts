@@ -47,7 +47,6 @@ export class Gateway {
   }
 
   handle(incoming: IncomingRequest, redirectsToHttps = false): void {
-    const { log } = this.services;
     try {
       const { url = '' } = incoming.request;
       const absolute = url.startsWith('/') ? null : ABSOLUTE_FORM.exec(url);
@@ -68,10 +67,7 @@ export class Gateway {
       addHsts(incoming, virtualHost);
 
       this.#pipelines.begin();
-      runPipeline(exchange, site, endpoints).then(this.#pipelines.end, (error: unknown) => {
-        this.#pipelines.end();
-        failRequest(exchange, error, log);
-      });
+      void runPipeline(exchange, site, endpoints, this.#pipelines.end);
     } catch (error) {
       this.refuse(incoming, error);
     }

@@ -6,6 +6,7 @@ import { headerText } from '../identity/header-values.js';
 import { withoutHeaders, type RawHeaders } from '../http/raw-headers.js';
 import type { Exchange } from '../http/exchange.js';
 import { HttpError } from '../http/http-error.js';
+import { originParts } from '../http/origin.js';
 import { readReturnUrl } from '../http/return-url.js';
 import { encodePath } from '../http/target.js';
 import type { Session } from '../session/session-cache.js';
@@ -58,8 +59,9 @@ function proxy(exchange: Exchange, site: Site, visitor: Visitor, allowed: Allowe
   // Copy and strip first, then add, so that nothing the client sent can take ours away.
   const headers = site.scrubber.copy(exchange, allowed.usedBasic ?? false);
   headers.push(...identityFor(visitor, allowed));
-  headers.push('X-Forwarded-For', client.forwardedFor, 'X-Forwarded-Host', origin.host);
-  headers.push('X-Forwarded-Proto', origin.protocol.slice(0, -1), 'X-Request-Id', id);
+  const { host, scheme } = originParts(origin);
+  headers.push('X-Forwarded-For', client.forwardedFor, 'X-Forwarded-Host', host);
+  headers.push('X-Forwarded-Proto', scheme, 'X-Request-Id', id);
 
   const { onEndless, onResponse, onError } = callbacks(exchange, services, settings.id, session);
   const cacheScope = allowed.restricted ? 'private' : session ? 'private-by-default' : 'public';

@@ -1,4 +1,5 @@
 import type { Exchange } from '../../http/exchange.js';
+import { originParts } from '../../http/origin.js';
 import type { RawHeaders } from '../../http/raw-headers.js';
 import type { UpstreamRequest } from '../transports/transport.js';
 import type { Upstream } from './upstreams.js';
@@ -16,7 +17,7 @@ export function upstreamRequest(
   observer: UploadObserver,
 ): UpstreamRequest {
   const { request, method, target, body, upgrade } = exchange;
-  const headers = ['Host', (options.preserve_host ? exchange.origin : mapping.url).host, ...forwardedHeaders];
+  const headers = ['Host', originParts(options.preserve_host ? exchange.origin : mapping.url).host, ...forwardedHeaders];
   if (mapping.hiddenPrefix) headers.push('X-Forwarded-Prefix', mapping.hiddenPrefix);
   const isStreamed = !body?.whole && exchange.hasBody;
   const length = request.headers['content-length'];

@@ -52,14 +52,18 @@ export class Http1Writer extends ResponseWriter {
     const lengthAt = indexOfHeader(headers, 'content-length');
     this.#hasLength = lengthAt >= 0;
     // Node garbles a Content-Disposition that follows the length.
-    if (this.#hasLength && indexOfHeader(headers, 'content-disposition') >= 0) headers.push(...headers.splice(lengthAt, 2));
+    if (this.#hasLength && indexOfHeader(headers, 'content-disposition') >= 0)
+      headers.push(...headers.splice(lengthAt, 2));
     if (indexOfHeader(headers, 'connection') < 0) this.#addConnectionHeader(headers);
     this.response.writeHead(status, headers);
     return true;
   }
 
   #addConnectionHeader(headers: string[]): void {
-    const { httpVersionMinor, headers: { connection } } = this.response.req;
+    const {
+      httpVersionMinor,
+      headers: { connection },
+    } = this.response.req;
     const clientKeepsAlive = connection === undefined ? httpVersionMinor === 1 : /keep-alive/i.test(connection);
     if (this.isLastOnConnection) headers.push('Connection', 'close');
     else if (this.keepAlive && clientKeepsAlive) headers.push('Keep-Alive', this.keepAlive);

@@ -157,12 +157,15 @@ t.test('an upstream that dies gives 502, 504 or a cut connection', async (t) => 
   t.equal((await send(`${impatient.url}/silent`)).status, 504);
 });
 
-t.test('a response that is malformed right after its head is begun and aborted, so that no browser posts again', async (t) => {
-  const broken = 'HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\n\r\n4\r\nhalf\r\nnonsense';
-  const { port } = await start(t, ({ socket }) => socket.write(broken));
-  const text = await sendRaw(port, `POST / HTTP/1.1\r\nHost: localhost:${port}\r\nContent-Length: 0\r\n\r\n`);
-  t.match(text, /^HTTP\/1.1 200[^]*half\r\n$/);
-});
+t.test(
+  'a response that is malformed right after its head is begun and aborted, so that no browser posts again',
+  async (t) => {
+    const broken = 'HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\n\r\n4\r\nhalf\r\nnonsense';
+    const { port } = await start(t, ({ socket }) => socket.write(broken));
+    const text = await sendRaw(port, `POST / HTTP/1.1\r\nHost: localhost:${port}\r\nContent-Length: 0\r\n\r\n`);
+    t.match(text, /^HTTP\/1.1 200[^]*half\r\n$/);
+  },
+);
 
 t.test(
   'many clients at once each get their own response, whatever its size and wherever its headers break',

@@ -1,17 +1,19 @@
 // HTTP/1.1 to upstreams, over TCP, TLS or a Unix socket. undici writes the requests and parses the responses.
+import type { IncomingHttpHeaders } from 'node:http';
 import type { Duplex } from 'node:stream';
 import type { Dispatcher } from 'undici';
 import { errorCode } from '../../../text/describe-error.js';
 import { Connector, type ConnectOptions } from '../connector.js';
 import type { ResponseHandler, Transfer, Transport, UpstreamRequest } from '../transport.js';
 import { ConnectionPool, type Connection } from './connection-pool.js';
-import { decodeHeaders } from './decode-headers.js';
+import { HeaderDecoder } from './decode-headers.js';
 import { asTransportError } from './errors.js';
 
 type Controller = Dispatcher.DispatchController;
 
 export class Http1Transport implements Transport {
   readonly #pool: ConnectionPool;
+  readonly #decoder = new HeaderDecoder();
 
   constructor(options: ConnectOptions) {
     this.#pool = new ConnectionPool(new Connector(options));
@@ -19,7 +21,7 @@ export class Http1Transport implements Transport {
 
   send({ method, target, headers, body, upgrade }: UpstreamRequest, handler: ResponseHandler): Transfer {
     const connection = this.#pool.acquire();
-    const transfer = new Http1Transfer(this.#pool, connection, handler);
+    const transfer = new Http1Transfer(this.#pool, this.#decoder, connection, handler);
     // `blocking` concerns only pipelining, and would cost a pass over the client's queue.
     const options = { method, path: target, headers, body, upgrade, blocking: false };
     // eslint-disable-next-line @typescript-eslint/consistent-type-assertions -- undici documents an async iterable as a body, but its types lack it.
@@ -38,6 +40,7 @@ class Http1Transfer implements Transfer, Dispatcher.DispatchHandler {
   /** Both `connection` and `handler` are cleared once this transfer is done with them. */
   constructor(
     private readonly pool: ConnectionPool,
+    private readonly decoder: HeaderDecoder,
     private connection: Connection | undefined,
     private handler: ResponseHandler | undefined,
   ) {}
@@ -61,9 +64,9 @@ class Http1Transfer implements Transfer, Dispatcher.DispatchHandler {
     else controller.abort(new Error('aborted'));
   }
 
-  onResponseStart({ rawHeaders }: Controller, status: number): void {
-    if (status < 200) return this.handler?.onInterim(status, decodeHeaders(rawHeaders));
-    this.handler?.onHead(status, decodeHeaders(rawHeaders));
+  onResponseStart({ rawHeaders }: Controller, status: number, parsed: IncomingHttpHeaders): void {
+    if (status < 200) return this.handler?.onInterim(status, this.decoder.decode(rawHeaders, parsed));
+    this.handler?.onHead(status, this.decoder.decode(rawHeaders, parsed));
     // These have no body, but undici takes a Content-Length on them for a body that broke off.
     if (status === 204 || status === 304) this.#takeHandler()?.onEnd();
   }
@@ -80,10 +83,10 @@ class Http1Transfer implements Transfer, Dispatcher.DispatchHandler {
     this.#takeHandler()?.onEnd();
   }
 
-  onRequestUpgrade({ rawHeaders }: Controller, _status: number, _headers: unknown, socket: Duplex): void {
+  onRequestUpgrade({ rawHeaders }: Controller, _status: number, parsed: IncomingHttpHeaders, socket: Duplex): void {
     this.#leaveConnection('discard');
     const handler = this.#takeHandler();
-    if (handler) handler.onUpgrade(decodeHeaders(rawHeaders), socket);
+    if (handler) handler.onUpgrade(this.decoder.decode(rawHeaders, parsed), socket);
     else socket.destroy();
   }
 
