@@ -2,6 +2,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { getHeapSpaceStatistics } from 'node:v8';
 import { countRequest, tuneRuntime } from '../../dist/server/tune-runtime.js';
+import { detached } from '../../dist/text/memoise.js';
 
 const MB = 1024 * 1024;
 const space = (name) => getHeapSpaceStatistics().find(({ space_name }) => space_name === name);
@@ -26,6 +27,16 @@ const WORKLOADS = {
     for (let count = 0; count < 5000; count++) countRequest();
     await sleep(1200);
     return youngGeneration();
+  },
+  detachedSlices() {
+    const slices = Array.from({ length: 400 }, (_, index) =>
+      detached(
+        Buffer.alloc(MB / 2, index % 128)
+          .toString()
+          .slice(0, 40),
+      ),
+    );
+    return slices.length && process.memoryUsage().heapUsed;
   },
   buffers() {
     let peak = 0;

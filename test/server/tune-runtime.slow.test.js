@@ -31,3 +31,8 @@ t.test('under load the young generation still grows', async (t) => {
   const peak = await peakMegabytes('youngGenerationWhenBusy');
   t.ok(peak >= 32, `${peak} MB`);
 });
+
+t.test('detached slices do not retain the 200 MB of strings that they were cut from', async (t) => {
+  const used = await peakMegabytes('detachedSlices');
+  t.ok(used > 0 && used < 100, `${used} MB`);
+});

@@ -1,3 +1,4 @@
+// The admin page's HTML, one file for each view. This file has what they share.
 import { withParameters } from '../../http/query.js';
 import { html, type Content, type Html } from '../html.js';
 import type { Page } from '../layout.js';

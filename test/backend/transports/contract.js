@@ -80,6 +80,21 @@ export function transportContract(t, { open, openUnreachable }) {
     t.same(headerValues(headers, 'x-bytes'), ['caf\xe9']);
   });
 
+  t.test('each response has its own headers, with their case and order', async (t) => {
+    const lists = [
+      ['X-One', '1', 'X-Two', '2'],
+      ['x-one', '3', 'X-Tww', '4'],
+      ['X-Two', '5', 'X-One', '6', 'x-two', '7'],
+      ['X-__proto__', '8', '__proto__', '9', 'constructor', '10', 'X-Empty', ''],
+      Array.from({ length: 100 }, (_, index) => [`X-${'n'.repeat(2 * index + 1)}`, String(index)]).flat(),
+    ];
+    const transport = await open(t, ({ url }, response) => response.writeHead(200, lists[Number(url.slice(1))]).end());
+    for (const index of [0, 1, 2, 3, 4, 4, 0]) {
+      const { headers } = await transfer(transport, { target: `/${index}` }).done;
+      t.same(headers.slice(0, lists[index].length), lists[index]);
+    }
+  });
+
   t.test('HEAD, 204 and 304 have no body, whatever length they state', async (t) => {
     const transport = await open(t, ({ url }, response) =>
       response.writeHead(Number(url.slice(1)), { 'Content-Length': 5 }).end('stray'),
