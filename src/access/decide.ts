@@ -3,7 +3,7 @@
 import { encodePath } from '../http/target.js';
 import { segmentsOf } from '../text/glob.js';
 import type { Allowed, Decision, Denied, Mount, AccessRequest, Refused } from './decision.js';
-import type { Tree, TreeRequest, TreeDecision } from '../apache/contract.js';
+import type { HtaccessTree, HtaccessRequest, HtaccessDecision } from '../apache/contract.js';
 import { evaluateRules } from './evaluate-rules.js';
 import type { TreePath } from './mount-variants.js';
 import { mountFor, type Policy } from './policy.js';
@@ -48,7 +48,7 @@ function decideMethod(policy: Policy, request: AccessRequest): Decision | Promis
   }
   const rules = rulesFor(policy, request);
   const denied = evaluateRules(rules, request, policy);
-  if (denied) return mount ? withHandlers(denied, policy, mount, request) : denied;
+  if (denied) return mount ? withSfuHandlers(denied, policy, mount, request) : denied;
   if (!mount) return refuse(policy, 404, 'nothing is mounted at this path');
 
   const firstRule = rules[0];
@@ -62,10 +62,10 @@ function decideMethod(policy: Policy, request: AccessRequest): Decision | Promis
   };
   const { tree } = mount;
   if (!tree) return authoriseVariants(allowed, [], policy, request);
-  const treeDecision = tree.evaluate(treeRequest(request));
-  return treeDecision instanceof Promise
-    ? treeDecision.then((settled) => applyTreeDecision(tree, settled, allowed, policy, request))
-    : applyTreeDecision(tree, treeDecision, allowed, policy, request);
+  const htaccess = tree.evaluate(htaccessRequest(request));
+  return htaccess instanceof Promise
+    ? htaccess.then((settled) => applyHtaccessDecision(tree, settled, allowed, policy, request))
+    : applyHtaccessDecision(tree, htaccess, allowed, policy, request);
 }
 
 function rulesFor({ rules }: Policy, { method, target }: AccessRequest): readonly Rule[] {
@@ -82,47 +82,47 @@ function permitsEncodedSlash(policy: Policy, { target }: AccessRequest, mount: M
   );
 }
 
-function treeRequest({ method, target, origin, headers, address, person, trace }: AccessRequest): TreeRequest {
+function htaccessRequest({ method, target, origin, headers, address, person, trace }: AccessRequest): HtaccessRequest {
   const { path, rawPath, search } = target;
   return { method, path, rawPath, search, origin, headers, address, person, trace };
 }
 
-function applyTreeDecision(
-  tree: Tree,
-  treeDecision: TreeDecision,
+function applyHtaccessDecision(
+  tree: HtaccessTree,
+  htaccess: HtaccessDecision,
   allowed: Allowed,
   policy: Policy,
   request: AccessRequest,
 ): Decision | Promise<Decision> {
-  const tightened = tighten(allowed, treeDecision, treeDecision.alsoReached, policy, request);
-  if (tightened.kind !== 'allow' || treeDecision.kind !== 'allow') return tightened;
+  const tightened = combineWithHtaccess(allowed, htaccess, htaccess.mappedPaths, policy, request);
+  if (tightened.kind !== 'allow' || htaccess.kind !== 'allow') return tightened;
 
-  const located = treeDecision.resource && allowed.mount.root?.locate(treeDecision.resource);
+  const located = htaccess.resource && allowed.mount.root?.locate(htaccess.resource);
   if (located?.why !== undefined) return refuse(policy, located.status ?? 404, located.why);
   const decision: Allowed = {
     kind: 'allow',
-    because: treeDecision.restricted ? treeDecision.because : allowed.because,
+    because: htaccess.restricted ? htaccess.because : allowed.because,
     mount: allowed.mount,
     restricted: tightened.restricted,
     optional: tightened.optional,
     resource: located?.resource,
-    responseDirectives: treeDecision.responseDirectives,
-    userHeader: treeDecision.userHeader,
-    usedBasic: treeDecision.usedBasic,
+    responseDirectives: htaccess.responseDirectives,
+    userHeader: htaccess.userHeader,
+    usedBasic: htaccess.usedBasic,
   };
   const realPath = located?.resource.path;
-  if (realPath === undefined || realPath === treeDecision.resource?.path) {
-    return authoriseVariants(decision, treeDecision.alsoReached, policy, request);
+  if (realPath === undefined || realPath === htaccess.resource?.path) {
+    return authoriseVariants(decision, htaccess.mappedPaths, policy, request);
   }
   return authoriseRealPath(tree, decision, realPath, policy, request).then((real) =>
-    real.kind === 'allow' ? authoriseVariants(real, [realPath, ...treeDecision.alsoReached], policy, request) : real,
+    real.kind === 'allow' ? authoriseVariants(real, [realPath, ...htaccess.mappedPaths], policy, request) : real,
   );
 }
 
 /** Adds what a tree decided, and what the YAML rules say of the other paths that the request reaches. */
-function tighten(
+function combineWithHtaccess(
   allowed: Allowed,
-  treeDecision: TreeDecision,
+  htaccess: HtaccessDecision,
   paths: readonly string[],
   policy: Policy,
   request: AccessRequest,
@@ -135,37 +135,37 @@ function tighten(
     restricted ||= rules.some((rule) => !rule.isPublic);
     optional ||= rules.some((rule) => rule.isOptional);
   }
-  if (treeDecision.kind !== 'allow') return denial(treeDecision, policy, request);
-  if (needsRenew(treeDecision, request)) return signInWithRenew(treeDecision);
-  restricted ||= treeDecision.restricted || treeDecision.optional;
-  optional ||= treeDecision.optional;
-  const usedBasic = allowed.usedBasic || treeDecision.usedBasic;
-  const isUnchanged = restricted === allowed.restricted && optional === allowed.optional && !treeDecision.usedBasic;
+  if (htaccess.kind !== 'allow') return denial(htaccess, policy, request);
+  if (needsRenew(htaccess, request)) return signInWithRenew(htaccess);
+  restricted ||= htaccess.restricted || htaccess.optional;
+  optional ||= htaccess.optional;
+  const usedBasic = allowed.usedBasic || htaccess.usedBasic;
+  const isUnchanged = restricted === allowed.restricted && optional === allowed.optional && !htaccess.usedBasic;
   return isUnchanged ? allowed : { ...allowed, restricted, optional, usedBasic };
 }
 
 /** A symbolic link inside the folder must not give access to a file that is denied under its real path. */
 async function authoriseRealPath(
-  tree: Tree,
+  tree: HtaccessTree,
   decision: Allowed,
   path: string,
   policy: Policy,
   request: AccessRequest,
 ): Promise<Decision> {
-  const treeDecision = await tree.evaluate({ ...treeRequest(request), path, rawPath: encodePath(path) });
-  return tighten(decision, treeDecision, [path], policy, request);
+  const htaccess = await tree.evaluate({ ...htaccessRequest(request), path, rawPath: encodePath(path) });
+  return combineWithHtaccess(decision, htaccess, [path], policy, request);
 }
 
 /** Two mounts may lead to one app, so each tree that a path variant falls under must allow it too. */
 function authoriseVariants(
   decision: Allowed,
-  reached: readonly string[],
+  mappedPaths: readonly string[],
   policy: Policy,
   request: AccessRequest,
 ): Decision | Promise<Decision> {
   const { target } = request;
   const { mountVariants } = policy;
-  const others = mountVariants.treesFor([target.path, ...reached], decision.mount, decision.mount);
+  const others = mountVariants.treesFor([target.path, ...mappedPaths], decision.mount, decision.mount);
   const encoded = target.hasEncodedSlash ? mountVariants.treesFor([withSlashesEncoded(target)], decision.mount) : [];
   return others.length + encoded.length === 0
     ? decision
@@ -184,15 +184,15 @@ async function evaluateOtherTrees(
     if (treePaths.length > MAX_OTHER_TREE_PATHS) {
       return refuse(policy, 403, `the path has over ${MAX_OTHER_TREE_PATHS} variants under other mounts`);
     }
-    const treeDecision = await tree.evaluate({
-      ...treeRequest(request),
+    const htaccess = await tree.evaluate({
+      ...htaccessRequest(request),
       path,
       rawPath: encodePath(path),
       isVariant: true,
     });
-    decision = tighten(decision, treeDecision, [path, ...treeDecision.alsoReached], policy, request);
+    decision = combineWithHtaccess(decision, htaccess, [path, ...htaccess.mappedPaths], policy, request);
     if (decision.kind !== 'allow') return decision;
-    const further = policy.mountVariants.treesFor(treeDecision.alsoReached, allowed.mount, mount);
+    const further = policy.mountVariants.treesFor(htaccess.mappedPaths, allowed.mount, mount);
     treePaths.push(
       ...further.filter(
         (next) => !treePaths.some((queued) => queued.mount === next.mount && queued.path === next.path),
@@ -205,31 +205,40 @@ async function evaluateOtherTrees(
 const needsRenew = ({ renew }: { renew: boolean }, { assurance }: AccessRequest): boolean =>
   renew && assurance.passwordAge === undefined;
 
-const signInWithRenew = ({ because }: TreeDecision): Denied => ({ kind: 'sign-in', because, mode: { renew: true } });
+const signInWithRenew = ({ because }: HtaccessDecision): Denied => ({
+  kind: 'sign-in',
+  because,
+  mode: { renew: true },
+});
 
-const asksForHandlers = ({ site }: Policy): boolean => site.cas?.allow?.includes('htaccess') ?? false;
+const asksForSfuHandlers = ({ site }: Policy): boolean => site.cas?.allow?.includes('htaccess') ?? false;
 
 function denial(
-  treeDecision: Exclude<TreeDecision, { kind: 'allow' }>,
+  htaccess: Exclude<HtaccessDecision, { kind: 'allow' }>,
   policy: Policy,
   request: AccessRequest,
 ): Denied {
-  const { because } = treeDecision;
-  if (treeDecision.kind === 'sign-in') {
-    if (request.person && !treeDecision.renew) return { kind: 'refuse', status: 403, because };
-    return { kind: 'sign-in', because, mode: { renew: treeDecision.renew, handlers: treeDecision.handlers } };
+  const { because } = htaccess;
+  if (htaccess.kind === 'sign-in') {
+    if (request.person && !htaccess.renew) return { kind: 'refuse', status: 403, because };
+    return { kind: 'sign-in', because, mode: { renew: htaccess.renew, handlers: htaccess.handlers } };
   }
   // SFU's CAS reports only on the handlers that the login asked for, so a folder that names others needs a new login.
-  const handlers = treeDecision.kind === 'refuse' && asksForHandlers(policy) ? treeDecision.handlers : undefined;
+  const handlers = htaccess.kind === 'refuse' && asksForSfuHandlers(policy) ? htaccess.handlers : undefined;
   const needsNewLogin = handlers?.length && handlers.join() !== request.assurance.askedHandlers?.join();
-  return needsNewLogin ? { kind: 'sign-in', because, mode: { handlers } } : treeDecision;
+  return needsNewLogin ? { kind: 'sign-in', because, mode: { handlers } } : htaccess;
 }
 
 /** Where the YAML demands the sign-in, the .htaccess files still say which of SFU's handlers to offer. */
-function withHandlers(denied: Denied, policy: Policy, mount: Mount, request: AccessRequest): Denied | Promise<Denied> {
-  if (denied.kind !== 'sign-in' || !mount.tree || !asksForHandlers(policy)) return denied;
-  return Promise.resolve(mount.tree.evaluate({ ...treeRequest(request), person: undefined })).then((treeDecision) =>
-    treeDecision.kind === 'sign-in' ? { ...denied, mode: { ...denied.mode, handlers: treeDecision.handlers } } : denied,
+function withSfuHandlers(
+  denied: Denied,
+  policy: Policy,
+  mount: Mount,
+  request: AccessRequest,
+): Denied | Promise<Denied> {
+  if (denied.kind !== 'sign-in' || !mount.tree || !asksForSfuHandlers(policy)) return denied;
+  return Promise.resolve(mount.tree.evaluate({ ...htaccessRequest(request), person: undefined })).then((htaccess) =>
+    htaccess.kind === 'sign-in' ? { ...denied, mode: { ...denied.mode, handlers: htaccess.handlers } } : denied,
   );
 }
 

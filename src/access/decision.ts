@@ -2,7 +2,7 @@ import type { IncomingHttpHeaders } from 'node:http';
 import type { MountSettings } from '../config/settings.js';
 import type { Person } from '../identity/person.js';
 import type { Target } from '../http/target.js';
-import type { ErrorDocument, ResponseDirectives, Resource, Tree } from '../apache/contract.js';
+import type { ErrorDocument, ResponseDirectives, Resource, HtaccessTree } from '../apache/contract.js';
 import type { ServedRoot } from './served-root.js';
 import type { Source } from '../text/source.js';
 
@@ -34,12 +34,13 @@ export interface LoginMode {
   /** Show no login form, and return with or without an identity: CAS's `gateway`, or `prompt=none`. */
   readonly gateway?: boolean;
   readonly authnMethod?: string;
+  /** The authentication handlers that SFU's CAS takes in its `allow=` parameter. */
   readonly handlers?: readonly string[];
 }
 
 export interface Mount {
   readonly settings: MountSettings;
-  readonly tree: Tree | undefined;
+  readonly tree: HtaccessTree | undefined;
   readonly root: ServedRoot | undefined;
 }
 
@@ -49,7 +50,7 @@ export interface Allowed {
   readonly mount: Mount;
   /** Another visitor might get a different response, so no shared cache may store this one. */
   readonly restricted: boolean;
-  /** A visitor with no session is first sent through one gateway login (`prompt=none`). */
+  /** By `allow: optional` or `CASGateway`: a visitor with no session first gets one gateway login (`prompt=none`). */
   readonly optional: boolean;
   /** For a served folder: what to send, with every symbolic link in its path resolved. */
   readonly resource?: Resource;

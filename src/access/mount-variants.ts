@@ -1,12 +1,12 @@
 import { segmentsOf } from '../text/glob.js';
 import type { Mount } from './decision.js';
-import type { Tree } from '../apache/contract.js';
+import type { HtaccessTree } from '../apache/contract.js';
 import { foldCase, pathVariantsOf } from '../http/path-variants.js';
 
 /** A path variant, spelt with the prefix of the mount that it falls under. */
 export interface TreePath {
   readonly mount: Mount;
-  readonly tree: Tree;
+  readonly tree: HtaccessTree;
   readonly path: string;
 }
 
@@ -28,14 +28,14 @@ export class MountVariants {
   }
 
   /**
-   * `handler` is the mount whose back end gets the request. `evaluated` is skipped: its tree has evaluated these
+   * `servingMount`'s back end gets the request. `evaluated` is skipped: its tree has evaluated these
    * paths already, and a tree tries the variants below its own prefix by itself.
    */
-  treesFor(paths: readonly string[], handler: Mount, evaluated?: Mount): readonly TreePath[] {
+  treesFor(paths: readonly string[], servingMount: Mount, evaluated?: Mount): readonly TreePath[] {
     if (this.#withTrees.every((mount) => mount === evaluated)) return NONE;
     const found: TreePath[] = [];
     for (const variant of paths.flatMap(pathVariantsOf)) {
-      for (const { mount, rest } of this.#mountsFor(variant, handler)) {
+      for (const { mount, rest } of this.#mountsFor(variant, servingMount)) {
         const { tree, settings } = mount;
         const path = settings.prefix + rest;
         if (!tree || mount === evaluated) continue;
@@ -48,15 +48,15 @@ export class MountVariants {
   }
 
   /**
-   * The longest prefix that matches as it is written, and the longest that match in any letter case. A mount inside the
-   * handler's does not get the request, so the mounts that enclose it still count.
+   * The longest prefix that matches as it is written, and the longest that match in any letter case. A mount nested
+   * below the serving mount does not get the request, so the .htaccess files of the enclosing mounts apply too.
    */
-  #mountsFor(path: string, handler: Mount): { mount: Mount; rest: string }[] {
+  #mountsFor(path: string, servingMount: Mount): { mount: Mount; rest: string }[] {
     const found: { mount: Mount; rest: string }[] = [];
-    const handlerDepth = handler.settings.prefix.split('/').length;
+    const servingDepth = servingMount.settings.prefix.split('/').length;
     for (const segments = path.split('/', this.#maxSegments + 1); segments.length > 0; segments.pop()) {
       const prefix = segments.join('/');
-      const isInside = segments.length > handlerDepth;
+      const isInside = segments.length > servingDepth;
       const mounts = this.#byFoldedPrefix.get(foldCase(prefix)) ?? [];
       const exact = mounts.filter(({ settings }) => settings.prefix === prefix);
       for (const mount of isInside || found.length === 0 ? mounts : exact)

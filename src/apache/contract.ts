@@ -45,7 +45,7 @@ export interface TreeServices {
   readonly shared?: SharedByTrees;
 }
 
-export interface TreeRequest {
+export interface HtaccessRequest {
   readonly method: string;
   /** The whole URL path, decoded and normalised, at or below `urlPrefix`. */
   readonly path: string;
@@ -81,7 +81,7 @@ export type Resource =
       readonly kind: 'file';
       readonly file: string;
       readonly path: string;
-      /** Under a second old, links followed. The same Resource comes back while the file is unchanged. */
+      /** From a `stat` in the last second, which follows links. An unchanged file gives the same Resource. */
       readonly stats?: FileStatus;
     }
   | {
@@ -98,10 +98,10 @@ export type ErrorDocument =
 interface DecisionBase {
   readonly because: Source;
   /** Other URL paths that the request was mapped to. The YAML rules must allow each of them too. */
-  readonly alsoReached: readonly string[];
+  readonly mappedPaths: readonly string[];
 }
 
-export type TreeDecision = DecisionBase &
+export type HtaccessDecision = DecisionBase &
   (
     | {
         readonly kind: 'allow';
@@ -123,7 +123,7 @@ export type TreeDecision = DecisionBase &
     | {
         readonly kind: 'sign-in';
         readonly renew: boolean;
-        /** SFU's `allow=` items. */
+        /** The authentication handlers that SFU's CAS takes in its `allow=` parameter. */
         readonly handlers?: readonly string[];
       }
     | { readonly kind: 'ask-password'; readonly realm: string }
@@ -139,9 +139,9 @@ export type TreeDecision = DecisionBase &
   );
 
 /** A folder with the .htaccess files in and below it. */
-export interface Tree {
+export interface HtaccessTree {
   /** Never throws. Returns a promise only to wait for a password hash, DNS, LDAP, a large file or the scheduler. */
-  evaluate(request: TreeRequest): TreeDecision | Promise<TreeDecision>;
+  evaluate(request: HtaccessRequest): HtaccessDecision | Promise<HtaccessDecision>;
 }
 
 /** Something that `casgate check` reports. */

@@ -1,4 +1,4 @@
-import type { TreeRequest } from './contract.js';
+import type { HtaccessRequest } from './contract.js';
 import type { Directives, DirectiveScope } from './directive-scope.js';
 import { parseCondition } from './expr/parse.js';
 import { envVariable, requestHeader, VARIABLES } from './expr/variables.js';
@@ -21,7 +21,7 @@ const SET_ENV = new ListSetting<readonly [name: string, value: string | undefine
 
 const SPECIAL = /^(remote_addr|remote_host|request_method|request_protocol|request_uri|server_addr)$/i;
 
-const headerNamesOf = ({ headers }: TreeRequest): string => Object.keys(headers).join(' ');
+const headerNamesOf = ({ headers }: HtaccessRequest): string => Object.keys(headers).join(' ');
 
 function subjectOf(attribute: string, scope: DirectiveScope): (record: RequestRecord) => string | undefined {
   if (SPECIAL.test(attribute)) {
@@ -97,9 +97,9 @@ export function inheritEnvironment(record: RequestRecord): void {
 /** mod_setenvif. */
 export function applyEnvRules(record: RequestRecord): void {
   const { context } = record;
-  const { personal } = context;
-  // What these rules read about the visitor makes the decision personal only if another rule reads a variable.
-  context.personal = false;
+  const { variesByVisitor } = context;
+  // What these rules read about the visitor makes the decision vary only if another rule reads a variable.
+  context.variesByVisitor = false;
   for (const rule of record.all(SET_ENV_IF)) {
     context.enterLine(rule.layer, rule.at);
     const captures = rule.value.match(record);
@@ -109,8 +109,8 @@ export function applyEnvRules(record: RequestRecord): void {
       setVariable(record, name, value && fillCaptures(value, captures, context.budget));
     }
   }
-  record.envIsPersonal ||= context.personal;
-  context.personal = personal;
+  record.envIsPersonal ||= context.variesByVisitor;
+  context.variesByVisitor = variesByVisitor;
 }
 
 /** `SetEnv` acts after the access check and the rewrite rules, so those do not see it. */

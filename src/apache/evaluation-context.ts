@@ -1,7 +1,7 @@
 import { detached } from '../text/memoise.js';
 import type { Source } from '../text/source.js';
 import { AwaitedResults, type ResultKind } from './awaited-results.js';
-import type { TreeRequest, TreeServices, TreeSettings } from './contract.js';
+import type { HtaccessRequest, TreeServices, TreeSettings } from './contract.js';
 import { Budget, fail, EngineError, Suspended } from './errors.js';
 import type { Disk } from './htaccess/disk/disk.js';
 import type { Entry } from './htaccess/disk/entry.js';
@@ -26,7 +26,7 @@ export type SelectedValue = string | number | boolean | undefined;
  * Reads one value from a request. It must be cheap and free of side effects. The decision cache keeps it, so its
  * closure must hold no context, record or request.
  */
-export type Selector<T extends SelectedValue = SelectedValue> = (request: TreeRequest) => T;
+export type Selector<T extends SelectedValue = SelectedValue> = (request: HtaccessRequest) => T;
 
 /**
  * One evaluation of one request. Rules read the request only through `select` and the disk only through `stat`, so the
@@ -41,8 +41,9 @@ export class EvaluationContext {
   /** Whether the decision depends on nothing but `selected` and `usedEntries`. */
   cacheable = true;
   /** Whether anything was read that differs between visitors. */
-  personal = false;
+  variesByVisitor = false;
   renew = false;
+  /** Whether `CASGateway` applies. */
   optional = false;
   usedBasic = false;
   /** Whether the path being evaluated is a variant: one that an app might take the client's for. */
@@ -57,7 +58,7 @@ export class EvaluationContext {
 
   constructor(
     readonly tree: TreeContext,
-    private readonly request: TreeRequest,
+    private readonly request: HtaccessRequest,
     readonly now: number,
     readonly budget = new Budget(),
     readonly lookups = new AwaitedResults(),
@@ -76,7 +77,7 @@ export class EvaluationContext {
 
   /** As `select`, for a value that differs between visitors. */
   selectPersonal<T extends SelectedValue>(selector: Selector<T>): T {
-    this.personal = true;
+    this.variesByVisitor = true;
     return this.select(selector);
   }
 
@@ -88,9 +89,9 @@ export class EvaluationContext {
   }
 
   /** The whole request, for work that no selector can express. The decision is then not cached. */
-  uncacheableRequest(): TreeRequest {
+  uncacheableRequest(): HtaccessRequest {
     this.cacheable = false;
-    this.personal = true;
+    this.variesByVisitor = true;
     return this.request;
   }
 
@@ -98,7 +99,10 @@ export class EvaluationContext {
    * For an expensive value. `compute` fills a cache of the caller's, and the selector `cached` reads from it. The
    * decision stays cacheable only if the selector then returns the same value.
    */
-  selectOrCompute<T extends SelectedValue>(cached: Selector<T | undefined>, compute: (request: TreeRequest) => T): T {
+  selectOrCompute<T extends SelectedValue>(
+    cached: Selector<T | undefined>,
+    compute: (request: HtaccessRequest) => T,
+  ): T {
     const { cacheable } = this;
     const request = this.uncacheableRequest();
     const value = cached(request) ?? compute(request);

@@ -1,6 +1,6 @@
 import type { Person } from '../identity/person.js';
 import type { Source } from '../text/source.js';
-import type { TreeDecision } from './contract.js';
+import type { HtaccessDecision } from './contract.js';
 import { ERROR_DOCUMENTS, type FilesSection } from './core-settings.js';
 import type { EvaluationContext } from './evaluation-context.js';
 import type { MappedPath } from './htaccess/directory-walk.js';
@@ -13,9 +13,9 @@ export interface Found<T> extends Located<T> {
   readonly layer: Layer;
 }
 
-type WithoutAlsoReached<V> = V extends unknown ? Omit<V, 'alsoReached'> : never;
+type WithoutMappedPaths<V> = V extends unknown ? Omit<V, 'mappedPaths'> : never;
 /** A decision that ends processing early: any but "allow". */
-export type EarlyResult = WithoutAlsoReached<Exclude<TreeDecision, { kind: 'allow' }>>;
+export type EarlyResult = WithoutMappedPaths<Exclude<HtaccessDecision, { kind: 'allow' }>>;
 
 export interface RequestTarget {
   /** A whole URL path, decoded. */

@@ -1,4 +1,4 @@
-// The back ends, which produce the response to an allowed request: proxy/ with its transports/, and static/ for files.
+// This folder has the back ends, which respond to an allowed request: proxy/ with its transports/, and static/.
 import { isOwnCookie } from '../http/cookies.js';
 import { HOP_BY_HOP, namedByConnection } from '../http/hop-by-hop.js';
 import { forEachHeader, withoutHeaders, type RawHeaders } from '../http/raw-headers.js';
@@ -10,7 +10,7 @@ export interface ReverseMapping {
   toPublicCookie(line: string, site: URL): string;
 }
 
-export interface ClientHeaders {
+export interface HeadersForClient {
   readonly headers: string[];
   readonly isEventStream: boolean;
 }
@@ -32,7 +32,7 @@ const roleOf = memoise(CACHED_NAMES, (name) => {
 });
 
 /** An app's or a folder's response headers, as the client may have them. */
-export function clientHeaders(raw: RawHeaders, site: URL, mapping?: ReverseMapping): ClientHeaders {
+export function responseHeadersForClient(raw: RawHeaders, site: URL, mapping?: ReverseMapping): HeadersForClient {
   let headers: string[] = [];
   let cacheControl: string | undefined;
   let length: string | undefined;

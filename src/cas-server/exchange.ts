@@ -7,7 +7,7 @@ import type { Realm } from './realm.js';
 
 const MAX_FORM_BYTES = 128 * 1024;
 
-type CookiePurpose = 'session' | 'form';
+type CookieBaseName = 'session' | 'form';
 
 /** One request and its response. */
 export class Exchange {
@@ -43,13 +43,13 @@ export class Exchange {
     return this.parameter(name) !== undefined;
   }
 
-  cookies(purpose: CookiePurpose): string[] {
-    return cookieValues(this.request.headers.cookie, cookieName(this.#qualify(purpose), this.#secure));
+  cookies(baseName: CookieBaseName): string[] {
+    return cookieValues(this.request.headers.cookie, cookieName(this.#qualify(baseName), this.#secure));
   }
 
   /** An empty value removes the cookie. */
-  setCookie(purpose: CookiePurpose, value: string): void {
-    const line = setCookieLine(this.#qualify(purpose), value, this.#secure, value === '' ? 0 : undefined);
+  setCookie(baseName: CookieBaseName, value: string): void {
+    const line = setCookieLine(this.#qualify(baseName), value, this.#secure, value === '' ? 0 : undefined);
     this.response.appendHeader('Set-Cookie', line);
   }
 
@@ -62,8 +62,8 @@ export class Exchange {
   }
 
   // Browsers share cookies between the ports of a host, where other servers of this kind may run.
-  #qualify(purpose: CookiePurpose): string {
-    return `cas_${purpose}_${this.request.socket.localPort}`;
+  #qualify(baseName: CookieBaseName): string {
+    return `cas_${baseName}_${this.request.socket.localPort}`;
   }
 }
 

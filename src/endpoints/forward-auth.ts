@@ -53,7 +53,8 @@ const carriesAttempt = ({ target }: Exchange): boolean => queryValues(target.sea
 function comesFromCas(exchange: Exchange, { settings: { cas } }: Site): boolean {
   const found = cas && readCasReturn(exchange, undefined);
   if (!found) return false;
-  if (found.from !== 'own') return found.from === 'link' && exchange.isRead && !cas.preserve_ticket;
+  if (found.startedBy !== 'casgate')
+    return found.startedBy === 'third-party' && exchange.isRead && !cas.preserve_ticket;
   // A browser's own POST brings cookies. One that keeps none has had its gateway login, and is shown the page.
   if (!exchange.isRead) return exchange.method === 'POST' && !keepsCookies(exchange);
   return !found.attempt.mode.gateway || hasTriedGatewayLogin(exchange);
@@ -61,7 +62,7 @@ function comesFromCas(exchange: Exchange, { settings: { cas } }: Site): boolean 
 
 /** Single logout may name a ticket that is left to the app. False if the session had to end. */
 async function recordTicket(exchange: Exchange, { cas }: Site, visitor: Visitor): Promise<boolean> {
-  const session = visitor.session ?? visitor.outageSession;
+  const session = visitor.session ?? visitor.sessionForLogoutOnly;
   const found = cas && session && readCasReturn(exchange, undefined);
   return !found || cas.recordTicket(exchange, found, session);
 }

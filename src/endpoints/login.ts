@@ -4,7 +4,7 @@ import { sendPage, sendRedirect } from '../pages/layout.js';
 import { keptFormPage } from '../pages/messages.js';
 import type { Exchange } from '../http/exchange.js';
 import { HttpError } from '../http/http-error.js';
-import { readReturnUrl } from '../http/return-url.js';
+import { parseSameOriginUrl } from '../http/return-url.js';
 import { isOwnPath, type Target } from '../http/target.js';
 import type { Site } from '../gateway/site.js';
 import type { Visitor } from '../gateway/visitor.js';
@@ -13,7 +13,7 @@ const parametersOf = ({ target }: Exchange): URLSearchParams => new URLSearchPar
 
 /** Where `?return=` leads; the site's front page without it. */
 function returnTarget(exchange: Exchange): Target {
-  const target = readReturnUrl(parametersOf(exchange).get('return') || '/', exchange.origin);
+  const target = parseSameOriginUrl(parametersOf(exchange).get('return') || '/', exchange.origin);
   if (target && target.path !== '/_casgate/login') return target;
   throw new HttpError(400, 'The address to return to is not a page of this site.', {
     actions: [{ label: 'Go to the site', href: '/' }],

@@ -1,8 +1,8 @@
-import { markGatewayLoginTried, sessionCookie } from '../login/browser-cookies.js';
+import { markGatewayLoginTried, sessionCookieBaseName } from '../login/browser-cookies.js';
 import { sendPage, sendRedirect } from '../pages/layout.js';
 import { signedOutPage } from '../pages/messages.js';
 import type { Exchange } from '../http/exchange.js';
-import { readReturnUrl } from '../http/return-url.js';
+import { parseSameOriginUrl } from '../http/return-url.js';
 import { readTarget } from '../http/target.js';
 import { audit } from '../telemetry/audit.js';
 import { credentialsOf, findSessions } from '../gateway/identify.js';
@@ -28,7 +28,7 @@ export async function endOwnSessions(exchange: Exchange, site: Site): Promise<vo
 export async function logout(exchange: Exchange, site: Site): Promise<void> {
   const { settings, provider } = site;
   await endOwnSessions(exchange, site);
-  exchange.clearCookie(sessionCookie(exchange.origin));
+  exchange.clearCookie(sessionCookieBaseName(exchange.origin));
   // Or the next optional page would sign them straight back in.
   markGatewayLoginTried(exchange);
 
@@ -39,6 +39,6 @@ export async function logout(exchange: Exchange, site: Site): Promise<void> {
     return sendRedirect(exchange.response, serverLogout, exchange.isRead ? 302 : 303);
   // A bad return address is no reason to leave someone signed in, or to tell them anything but that they are out.
   const asked = new URLSearchParams(exchange.target.search).get('return') ?? '/';
-  const returnTo = readReturnUrl(asked, exchange.origin) ?? readTarget('/');
+  const returnTo = parseSameOriginUrl(asked, exchange.origin) ?? readTarget('/');
   sendPage(exchange.response, 200, signedOutPage(loginUrl(exchange, returnTo), serverLogout));
 }

@@ -7,7 +7,7 @@ import { sendRedirect, sendText } from '../pages/layout.js';
 import { refusedMessage } from '../pages/messages.js';
 import type { Exchange } from '../http/exchange.js';
 import { wantsPage } from '../http/request-kind.js';
-import { readReturnUrl } from '../http/return-url.js';
+import { parseSameOriginUrl } from '../http/return-url.js';
 import { audit } from '../telemetry/audit.js';
 import { recordRefusal } from './refusal-log.js';
 import { sendFileOptions } from './serve.js';
@@ -110,7 +110,7 @@ async function sendErrorDocument(
   } else if ('text' in document) {
     sendText(exchange.response, status, 'text/html', document.text);
   } else {
-    const target = readReturnUrl(document.path, exchange.origin);
+    const target = parseSameOriginUrl(document.path, exchange.origin);
     const page = target && (await site.decide(exchange, visitor, target, 'GET'));
     if (page?.kind !== 'allow' || page.resource?.kind !== 'file') return false;
     await sendFile(

@@ -9,8 +9,8 @@ export interface DecidedRequest {
   readonly site: Site;
   readonly visitor: Visitor;
   readonly decision: Decision;
-  /** The visitor has just come back from the login server, and must not be sent there again. */
-  readonly isBackFromLogin: boolean;
+  /** The request has brought its own ticket, or is back from a gateway login with no cookies. */
+  readonly skipsGatewayLogin: boolean;
 }
 
 /** The pipeline's last phase, which acts on the decision. */

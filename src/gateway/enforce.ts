@@ -12,10 +12,10 @@ type OnAllowed = (exchange: Exchange, site: Site, visitor: Visitor, allowed: All
 /** Responds to every decision but "allow". Only that has the type that `onAllowed` and the back ends take. */
 export const enforceAnd =
   (onAllowed: OnAllowed): LastPhase =>
-  ({ exchange, site, visitor, decision, isBackFromLogin }) => {
+  ({ exchange, site, visitor, decision, skipsGatewayLogin }) => {
     site.services.meter?.decision(site.settings.id, decision.kind);
     if (decision.kind !== 'allow') return deny(exchange, site, visitor, decision);
-    if (decision.optional && !isBackFromLogin && needsGatewayLogin(exchange, visitor)) {
+    if (decision.optional && !skipsGatewayLogin && needsGatewayLogin(exchange, visitor)) {
       return beginGatewayLogin(exchange, site);
     }
     return onAllowed(exchange, site, visitor, decision);

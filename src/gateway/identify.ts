@@ -1,4 +1,4 @@
-import { sessionCookie } from '../login/browser-cookies.js';
+import { sessionCookieBaseName } from '../login/browser-cookies.js';
 import { bearerToken } from '../http/bearer.js';
 import { cookieName, cookieValues } from '../http/cookies.js';
 import type { Exchange } from '../http/exchange.js';
@@ -8,7 +8,7 @@ import { StoreError } from '../store/store.js';
 import { describeError } from '../text/describe-error.js';
 import { memoise, memoiseWeakly } from '../text/memoise.js';
 import { digest, isToken } from '../text/secrets.js';
-import { describeVisitor } from './describe-visitor.js';
+import { resolveVisitor } from './resolve-visitor.js';
 import type { Site } from './site.js';
 import { ANONYMOUS, isFresh, type Visitor } from './visitor.js';
 
@@ -20,7 +20,7 @@ export interface Credentials {
 const CACHED_TOKENS = 20_000;
 const sessionIdOf = memoise(CACHED_TOKENS, digest);
 const sessionCookieName = memoiseWeakly((origin: URL) =>
-  cookieName(sessionCookie(origin), origin.protocol === 'https:'),
+  cookieName(sessionCookieBaseName(origin), origin.protocol === 'https:'),
 );
 
 export function credentialsOf(exchange: Exchange, { settings }: Pick<Site, 'settings'>): Credentials {
@@ -48,7 +48,7 @@ export function identify(exchange: Exchange, site: Site): Visitor | Promise<Visi
   return lookUp(exchange, credentials, site).catch((error: Error) => duringOutage(exchange, site, error));
 }
 
-/** A public page is served all the same, so nothing else would say why the app got no identity. */
+/** When the store or LDAP fails, the visitor counts as anonymous. It is logged, since a public page shows no error. */
 function duringOutage({ id }: Exchange, { settings, services }: Site, error: Error, session?: Session): Visitor {
   const reason = error instanceof HttpError ? error.reason : describeError(error);
   const isExpected = error instanceof HttpError || error instanceof StoreError;
@@ -56,7 +56,7 @@ function duringOutage({ id }: Exchange, { settings, services }: Site, error: Err
   const message = 'the session could not be checked, so the request counts as anonymous';
   if (isExpected) services.log.warn(fields, message);
   else services.log.error({ ...fields, stack: error.stack }, message);
-  return { ...ANONYMOUS, outage: error, outageSession: session };
+  return { ...ANONYMOUS, outage: error, sessionForLogoutOnly: session };
 }
 
 async function lookUp(exchange: Exchange, credentials: Credentials, site: Site): Promise<Visitor> {
@@ -69,7 +69,7 @@ async function lookUp(exchange: Exchange, credentials: Credentials, site: Site):
   services.sessions.touch(session, settings.session, now);
   const cached = site.visitors.get(session);
   if (cached && isFresh(cached, now, services.clock)) return cached;
-  return describeVisitor(session, site).catch((error: Error) => duringOutage(exchange, site, error, session));
+  return resolveVisitor(session, site).catch((error: Error) => duringOutage(exchange, site, error, session));
 }
 
 /** Every live session of this site among the tokens: a browser may send several cookies of one name. */

@@ -5,7 +5,7 @@ import type { Site } from './site.js';
 import type { Visitor } from './visitor.js';
 
 /** Works out a session's groups and identity headers, and caches them for its later requests. */
-export async function describeVisitor(session: Session, site: Site): Promise<Visitor> {
+export async function resolveVisitor(session: Session, site: Site): Promise<Visitor> {
   const { settings, services, extras, provider } = site;
   const { subject, attributes, passwordAt, askedMethod, askedHandlers, proxies, refreshAt } = session.record;
   const account = settings.accounts && session.account;
@@ -21,7 +21,7 @@ export async function describeVisitor(session: Session, site: Site): Promise<Vis
     directoryGroups,
   });
   const assertion = settings.assertion && (await extras.assertions?.sign(person, settings.id, settings.assertion));
-  const renewAt = Math.min(assertion?.renewAt ?? Infinity, refreshAt ?? Infinity);
+  const tokenRefreshAt = Math.min(assertion?.renewAt ?? Infinity, refreshAt ?? Infinity);
 
   const visitor: Visitor = {
     session,
@@ -36,8 +36,11 @@ export async function describeVisitor(session: Session, site: Site): Promise<Vis
       ...(assertion ? ['X-Remote-Assertion', assertion.token] : []),
       ...(provider.headersFor?.(session) ?? []),
     ],
-    renewAt,
-    staleAt: Math.min(directoryGroups?.staleAt ?? Infinity, services.clock.monotonic() + renewAt - services.clock()),
+    tokenRefreshAt,
+    staleAt: Math.min(
+      directoryGroups?.staleAt ?? Infinity,
+      services.clock.monotonic() + tokenRefreshAt - services.clock(),
+    ),
   };
   site.visitors.set(session, visitor);
   return visitor;

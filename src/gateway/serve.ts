@@ -7,7 +7,7 @@ import { withoutHeaders, type RawHeaders } from '../http/raw-headers.js';
 import type { Exchange } from '../http/exchange.js';
 import { HttpError } from '../http/http-error.js';
 import { originParts } from '../http/origin.js';
-import { readReturnUrl } from '../http/return-url.js';
+import { parseSameOriginUrl } from '../http/return-url.js';
 import { encodePath } from '../http/target.js';
 import type { Session } from '../session/session-cache.js';
 import { failRequest } from './error-response.js';
@@ -18,12 +18,13 @@ import type { Visitor } from './visitor.js';
 /** Hands an allowed request to its back end. */
 export function serve(exchange: Exchange, site: Site, visitor: Visitor, allowed: Allowed): Promise<void> | void {
   const { resource } = allowed;
+  // Only a mount with a `root` has a file or a listing to send.
   if (!resource) return proxy(exchange, site, visitor, allowed);
   if (!exchange.isRead) throw new HttpError(405, 'Files here can only be read.', { headers: { Allow: 'GET, HEAD' } });
   if (resource.kind === 'file') return sendFile(exchange, allowed, resource, sendFileOptions(exchange, site.services));
 
   return sendListing(exchange, resource, async (name) => {
-    const target = readReturnUrl(encodePath(resource.path + name), exchange.origin);
+    const target = parseSameOriginUrl(encodePath(resource.path + name), exchange.origin);
     const decision = target && (await site.decide(exchange, visitor, target, 'GET'));
     return decision?.kind === 'allow';
   });

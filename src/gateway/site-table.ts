@@ -38,7 +38,7 @@ export class SiteTable {
   }
 
   static async open(settings: Settings, services: Services, openEndpoints: OpenEndpoints): Promise<SiteTable> {
-    const attempts = new RateLimit(settings.limits.logins_per_minute, services.clock);
+    const loginRateLimit = new RateLimit(settings.limits.logins_per_minute, services.clock);
     const assertions = settings.sites.some((site) => site.assertion) ? await openAssertions(services) : undefined;
     const directories = new Map<string, Directory>();
     const directoryFor = async (ldap: LdapSettings): Promise<Directory> => {
@@ -57,7 +57,9 @@ export class SiteTable {
         directory: site.ldap && (await directoryFor(site.ldap)),
         assertions: site.assertion && assertions,
       };
-      sites.push(new Site(site, services, attempts, extras, sites, transports, shared, await providerFactory(site)));
+      sites.push(
+        new Site(site, services, loginRateLimit, extras, sites, transports, shared, await providerFactory(site)),
+      );
     }
     const hosts: VirtualHost[] = [];
     for (const site of sites) {

@@ -38,7 +38,7 @@ export class Site implements LoginContext {
   constructor(
     readonly settings: SiteSettings,
     readonly services: Services,
-    readonly attempts: RateLimit,
+    readonly loginRateLimit: RateLimit,
     readonly extras: SiteExtras,
     /** Every site of this configuration, itself included. */
     readonly siblings: readonly Site[],

@@ -12,16 +12,16 @@ export interface Visitor {
   /** The identity, as the app gets it. */
   readonly headers: RawHeaders;
   /** When a token is due for renewal. */
-  readonly renewAt: number;
+  readonly tokenRefreshAt: number;
   /** On the monotonic clock, so that setting the clock back keeps no old groups in use. */
   readonly staleAt: number;
   /** Why their session could not be checked. They count as anonymous, and get this error where a sign-in is needed. */
   readonly outage?: Error;
   /** The session, if the outage came after it was found. It gives no access, but its logout must go on working. */
-  readonly outageSession?: Session;
+  readonly sessionForLogoutOnly?: Session;
 }
 
-export const ANONYMOUS: Visitor = { assurance: {}, headers: [], renewAt: Infinity, staleAt: Infinity };
+export const ANONYMOUS: Visitor = { assurance: {}, headers: [], tokenRefreshAt: Infinity, staleAt: Infinity };
 
-export const isFresh = ({ renewAt, staleAt }: Visitor, now: number, clock: Clock): boolean =>
-  now < renewAt && (staleAt === Infinity || clock.monotonic() < staleAt);
+export const isFresh = ({ tokenRefreshAt, staleAt }: Visitor, now: number, clock: Clock): boolean =>
+  now < tokenRefreshAt && (staleAt === Infinity || clock.monotonic() < staleAt);

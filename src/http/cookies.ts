@@ -28,10 +28,11 @@ export function withoutOwnCookies(header: string): string {
     .trim();
 }
 
-export const cookieName = (purpose: string, secure: boolean): string => `${secure ? '__Host-' : ''}casgate_${purpose}`;
+export const cookieName = (baseName: string, secure: boolean): string =>
+  `${secure ? '__Host-' : ''}casgate_${baseName}`;
 
 /** Without `seconds` the cookie lasts until the browser closes. The value must be URL-safe. */
-export function setCookieLine(purpose: string, value: string, secure: boolean, seconds?: number): string {
+export function setCookieLine(baseName: string, value: string, secure: boolean, seconds?: number): string {
   const lifetime = seconds === undefined ? '' : `; Max-Age=${seconds}`;
-  return `${cookieName(purpose, secure)}=${value}; Path=/; HttpOnly; SameSite=Lax${secure ? '; Secure' : ''}${lifetime}`;
+  return `${cookieName(baseName, secure)}=${value}; Path=/; HttpOnly; SameSite=Lax${secure ? '; Secure' : ''}${lifetime}`;
 }

@@ -1,4 +1,4 @@
-// HTTP itself, with no knowledge of sites or users: requests, the response writer, paths, cookies and addresses.
+// This folder is HTTP itself, with no sites or users: requests, the response writer, paths, cookies and addresses.
 import { readBodyStart, tooLarge, type BodyStart } from './body.js';
 import type { Client } from './client.js';
 import { cookieName, cookieValues, setCookieLine } from './cookies.js';
@@ -91,17 +91,17 @@ export class Exchange {
   }
 
   /** The values of one of casgate's cookies. */
-  cookies(purpose: string): string[] {
-    return cookieValues(this.request.headers.cookie, cookieName(purpose, this.origin.protocol === 'https:'));
+  cookies(baseName: string): string[] {
+    return cookieValues(this.request.headers.cookie, cookieName(baseName, this.origin.protocol === 'https:'));
   }
 
-  setCookie(purpose: string, value: string, seconds?: number): void {
-    const line = setCookieLine(purpose, value, this.origin.protocol === 'https:', seconds);
+  setCookie(baseName: string, value: string, seconds?: number): void {
+    const line = setCookieLine(baseName, value, this.origin.protocol === 'https:', seconds);
     this.response.appendHeader('Set-Cookie', line);
   }
 
-  clearCookie(purpose: string): void {
-    if (this.cookies(purpose).length > 0) this.setCookie(purpose, '', 0);
+  clearCookie(baseName: string): void {
+    if (this.cookies(baseName).length > 0) this.setCookie(baseName, '', 0);
   }
 
   /** A whole URL on this site. */

@@ -2,7 +2,7 @@ import { HttpError } from './http-error.js';
 import { readTarget, type Target } from './target.js';
 
 /** The one check of an address to send someone back to: a path, or a URL with exactly this origin. */
-export function readReturnUrl(text: string, origin: URL): Target | undefined {
+export function parseSameOriginUrl(text: string, origin: URL): Target | undefined {
   const [, written, rest = ''] = /^(https?:\/\/[^/?#]*)?([^#]*)/i.exec(text) ?? [];
   if (written !== undefined && !isOrigin(written, origin)) return undefined;
   const path = written !== undefined && !rest.startsWith('/') ? `/${rest}` : rest;

@@ -1,10 +1,10 @@
 import type { Exchange } from '../http/exchange.js';
 import { digest, randomToken } from '../text/secrets.js';
 
-// The strings here are cookie purposes, from which `http/cookies.ts` makes the full names.
+// The strings here are base names, from which `http/cookies.ts` makes the full names.
 
 /** Cookies ignore ports, so two sites on one host would otherwise overwrite each other's session. */
-export const sessionCookie = ({ port }: URL): string => (port ? `session_${port}` : 'session');
+export const sessionCookieBaseName = ({ port }: URL): string => (port ? `session_${port}` : 'session');
 const LOGINS_COOKIE = 'logins';
 const TRIED_COOKIE = 'tried';
 
@@ -56,7 +56,7 @@ export const markGatewayLoginTried = (exchange: Exchange): void => exchange.setC
 export const clearGatewayLoginTried = (exchange: Exchange): void => exchange.clearCookie(TRIED_COOKIE);
 
 /** One of 16 cookies, so that tabs rarely share one and no number of them can overflow the headers. */
-function pendingSlot(service: string): [purpose: string, value: string] {
+function pendingSlot(service: string): [baseName: string, value: string] {
   const hash = digest(service);
   return [`pending${Buffer.from(hash, 'base64url').readUInt8(0) % 16}`, hash.slice(2, 12)];
 }
@@ -67,8 +67,8 @@ export function markPending(exchange: Exchange, service: string): void {
 }
 
 export function takePending(exchange: Exchange, service: string): boolean {
-  const [purpose, value] = pendingSlot(service);
-  const isPending = exchange.cookies(purpose).includes(value);
-  if (isPending) exchange.clearCookie(purpose);
+  const [baseName, value] = pendingSlot(service);
+  const isPending = exchange.cookies(baseName).includes(value);
+  if (isPending) exchange.clearCookie(baseName);
   return isPending;
 }

@@ -5,22 +5,22 @@ import { targetText } from '../http/target.js';
 import type { SessionRecord } from '../session/record.js';
 import type { Session } from '../session/session-cache.js';
 import { reportLogin, type PreparedSession } from './prepare-session.js';
-import { clearGatewayLoginTried, isLoginLoop, keepsCookies, sessionCookie } from './browser-cookies.js';
-import { confirmLogin } from './confirm-login.js';
+import { clearGatewayLoginTried, isLoginLoop, keepsCookies, sessionCookieBaseName } from './browser-cookies.js';
+import { refuseIfLoggedOutMeanwhile } from './logout-during-login.js';
 import { confirmationPagePath } from './kept-forms.js';
 import type { Attempt, LoginContext } from './provider.js';
 
 export const CONTINUE_PATH = '/_casgate/continue';
 const MAX_LOGOUT_KEYS = 32;
 
-export interface FinishedLogin extends Pick<PreparedSession, 'record' | 'watch'> {
+export interface FinishedLogin extends Pick<PreparedSession, 'record' | 'checkpoint'> {
   readonly attempt: Attempt;
   /** The session that the browser has now. */
   readonly current: Session | undefined;
   /** This browser had no session when the login began, so another tab created `current`. */
   readonly startedWithoutSession?: boolean;
-  /** A logout of this key is to end the new session too. */
-  readonly sharedKey?: string;
+  /** Shared by the logins of one browser's tabs. A logout of this key ends the new session too. */
+  readonly tabsLogoutKey?: string;
 }
 
 /** Stores the session, sets its cookie, and redirects to the page that was requested. */
@@ -43,35 +43,38 @@ export async function completeLogin(exchange: Exchange, login: FinishedLogin, co
 async function storeSession(exchange: Exchange, login: FinishedLogin, context: LoginContext): Promise<void> {
   const { sessions } = context.services;
   const { record, current, startedWithoutSession } = login;
-  const earlier =
+  const sameUserSession =
     current?.record.subject === record.subject && current.record.provider === record.provider ? current : undefined;
   // CAS may name any of this person's tickets at logout.
   const keysWith = ({ logoutKeys }: SessionRecord): string[] =>
     [...logoutKeys, ...record.logoutKeys].slice(-MAX_LOGOUT_KEYS);
-  const watched = [...login.watch.keys, earlier?.id, login.sharedKey].filter((key) => key !== undefined);
-  const watch = { ...login.watch, keys: watched };
+  const cancellingKeys = [...login.checkpoint.keys, sameUserSession?.id, login.tabsLogoutKey].filter(
+    (key) => key !== undefined,
+  );
+  const checkpoint = { ...login.checkpoint, keys: cancellingKeys };
 
-  // If the server accepted this ticket twice, `change` would take its index entry from the session that has it.
-  if (earlier && startedWithoutSession && (await sessions.repository.findAll(record.logoutKeys)).length === 0) {
+  // Another tab has signed this user in meanwhile, so the ticket is added to that session. Not if the ticket belongs to
+  // a session already, which single logout would then no longer find.
+  if (sameUserSession && startedWithoutSession && (await sessions.repository.findAll(record.logoutKeys)).length === 0) {
     // Replacing the other tab's session would make that tab sign in again.
-    await sessions.change(earlier.id, (stored) => ({ ...stored, logoutKeys: keysWith(stored) }));
-    return confirmLogin(
+    await sessions.change(sameUserSession.id, (stored) => ({ ...stored, logoutKeys: keysWith(stored) }));
+    return refuseIfLoggedOutMeanwhile(
       exchange,
-      { id: earlier.id, record: { ...record, logoutKeys: keysWith(earlier.record) } },
-      watch,
+      { id: sameUserSession.id, record: { ...record, logoutKeys: keysWith(sameUserSession.record) } },
+      checkpoint,
       context,
     );
   }
-  const carried = earlier && {
-    logoutKeys: keysWith(earlier.record),
-    passwordAt: record.passwordAt ?? earlier.record.passwordAt,
+  const inherited = sameUserSession && {
+    logoutKeys: keysWith(sameUserSession.record),
+    passwordAt: record.passwordAt ?? sameUserSession.record.passwordAt,
   };
-  const stored = { ...record, ...carried };
+  const stored = { ...record, ...inherited };
   const { id, token } = await sessions.create(stored, current ? [current] : []);
   // Two tabs may replace one session at once. The browser may keep either cookie, so both are linked to this key.
-  const earlierKey = earlier?.record.logoutKeys.at(-1);
-  const keys = [earlierKey, login.sharedKey].filter((key) => key !== undefined);
+  const previousTicketKey = sameUserSession?.record.logoutKeys.at(-1);
+  const keys = [previousTicketKey, login.tabsLogoutKey].filter((key) => key !== undefined);
   await Promise.all(keys.map((key) => sessions.link(key, { id, record: stored })));
-  await confirmLogin(exchange, { id, record: stored }, watch, context);
-  exchange.setCookie(sessionCookie(exchange.origin), token);
+  await refuseIfLoggedOutMeanwhile(exchange, { id, record: stored }, checkpoint, context);
+  exchange.setCookie(sessionCookieBaseName(exchange.origin), token);
 }

@@ -71,7 +71,7 @@ export class KeptForms {
     return (await this.#find(exchange, id, target)) !== undefined;
   }
 
-  mayBeConfirmation({ method, request }: Exchange): boolean {
+  mayBeResubmission({ method, request }: Exchange): boolean {
     return method === 'POST' && request.headers['content-length'] === CONFIRMATION_LENGTH;
   }
 

@@ -3,7 +3,7 @@ import { HttpError } from '../http/http-error.js';
 import type { StoredSession } from '../session/repository.js';
 import { revocationKeysOf } from '../session/search.js';
 import { reportRefusedLogin } from './prepare-session.js';
-import type { LoginContext, LogoutWatch } from './provider.js';
+import type { LoginContext, LogoutCheckpoint } from './provider.js';
 
 export class LoggedOutError extends HttpError {
   constructor() {
@@ -18,10 +18,10 @@ export class LoggedOutError extends HttpError {
  * Refuses a login, and ends its session, if a logout or revocation arrived while it was in progress. Call it after the
  * session is stored and linked, and before anyone gets its token. A session that is not stored has an empty id.
  */
-export async function confirmLogin(
+export async function refuseIfLoggedOutMeanwhile(
   exchange: Exchange,
   session: StoredSession,
-  { cursor, keys }: LogoutWatch,
+  { cursor, keys }: LogoutCheckpoint,
   context: LoginContext,
 ): Promise<void> {
   const { sessions } = context.services;

@@ -4,14 +4,14 @@ import type { Exchange } from '../http/exchange.js';
 import { HttpError } from '../http/http-error.js';
 import type { SessionRecord } from '../session/record.js';
 import { audit } from '../telemetry/audit.js';
-import type { Authentication, LoginContext, LogoutWatch } from './provider.js';
+import type { Authentication, LoginContext, LogoutCheckpoint } from './provider.js';
 
 const MAX_USER_BYTES = 1000;
 
 export interface PreparedSession {
   readonly record: SessionRecord;
   readonly account: AccountProfile | undefined;
-  readonly watch: LogoutWatch;
+  readonly checkpoint: LogoutCheckpoint;
 }
 
 /** Shared by every login: checks the user name, finds the account, and builds the record without storing it. */
@@ -73,7 +73,7 @@ export async function prepareSession(
     sealed,
     refreshAt,
   };
-  return { record, account, watch: authentication.watch };
+  return { record, account, checkpoint: authentication.checkpoint };
 }
 
 /** Call once the login has taken effect. */

@@ -30,7 +30,7 @@ export interface LoginServices {
 export interface LoginContext {
   readonly settings: SiteSettings;
   readonly services: LoginServices;
-  readonly attempts: RateLimit;
+  readonly loginRateLimit: RateLimit;
   /** Whether an anonymous visitor would be asked to sign in at this target. */
   demandsSignIn(exchange: Exchange, target: Target): Promise<boolean>;
 }
@@ -47,9 +47,9 @@ export interface Attempt {
   readonly hints?: { readonly user?: string; readonly error?: string };
 }
 
-/** What `confirmLogin` needs to tell whether a logout arrived during a login. */
-export interface LogoutWatch {
-  /** The position in the store's notes from before the request to the login server. */
+/** What `refuseIfLoggedOutMeanwhile` needs to tell whether a logout arrived during a login. */
+export interface LogoutCheckpoint {
+  /** The position in the store's list of invalidations, from before the request to the login server. */
   readonly cursor: string;
   /** Logout keys that cancel this login, besides the keys in the session's record. */
   readonly keys: readonly string[];
@@ -66,7 +66,7 @@ export interface Authentication {
   readonly emailUnverified?: boolean;
   readonly logoutKey?: string;
   readonly hasBareTicket?: true;
-  readonly watch: LogoutWatch;
+  readonly checkpoint: LogoutCheckpoint;
   readonly proxies?: readonly string[];
   readonly sealed?: string;
   readonly refreshAt?: number;

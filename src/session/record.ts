@@ -43,7 +43,7 @@ export interface SessionRecord {
 
 export const logoutKey = (provider: string, ticket: string): string => digest(`${provider} ${ticket}`);
 
-/** The note that invalidates one cached session, or all of them if there is no id. */
+/** The message to all workers that invalidates one cached session, or all of them if there is no id. */
 export const sessionNote = (id = ''): string => `session ${id}`;
 
 export const endsAt = ({ createdAt }: SessionRecord, seenAt: number, { idle, max }: Lifetime): number =>

@@ -1,11 +1,11 @@
 import fc from 'fast-check';
 import t from 'tap';
-import { readReturnUrl } from '../../dist/http/return-url.js';
+import { parseSameOriginUrl } from '../../dist/http/return-url.js';
 import { PROPERTY } from '../support/property.js';
 
 const site = new URL('https://app.example');
 const read = (text) => {
-  const target = readReturnUrl(text, site);
+  const target = parseSameOriginUrl(text, site);
   return target && target.rawPath + target.search;
 };
 

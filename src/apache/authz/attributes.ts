@@ -3,7 +3,7 @@ import type { Person } from '../../identity/person.js';
 import { falseOrUnknown, type TriState } from '../../identity/sources.js';
 import { bytesOf } from '../../text/cache.js';
 import { memoiseWeakly } from '../../text/memoise.js';
-import type { TreeRequest } from '../contract.js';
+import type { HtaccessRequest } from '../contract.js';
 import type { DirectiveScope } from '../directive-scope.js';
 import type { Budget } from '../errors.js';
 import { Pattern } from '../pcre/pattern.js';
@@ -32,7 +32,7 @@ function cacheResult(person: Person, id: number, holds: boolean): void {
 /** Memoises a test for each person, since it may scan thousands of values. */
 export function memoisePerPerson(test: PersonTest): (record: RequestRecord) => boolean {
   const id = testCount++;
-  const cached = ({ person }: TreeRequest): boolean | undefined => (person ? results.get(person)?.get(id) : false);
+  const cached = ({ person }: HtaccessRequest): boolean | undefined => (person ? results.get(person)?.get(id) : false);
   return ({ user, context }) =>
     user === 'session' &&
     context.selectOrCompute(cached, ({ person }) => {
@@ -81,7 +81,7 @@ export function readAttributeSpecs(
 ): (record: RequestRecord) => TriState {
   const tests = specs.flatMap((spec) => readSpec(spec, scope));
   const holds = memoisePerPerson((person, budget) => tests.some(({ test }) => test(person, budget)));
-  const whyUnknown = ({ person }: TreeRequest): string | undefined =>
+  const whyUnknown = ({ person }: HtaccessRequest): string | undefined =>
     person && tests.map(({ name }) => whyOmitted(person.attributes, name)).find(Boolean);
   return (record) =>
     holds(record) || (record.user === 'session' && falseOrUnknown(record.context.selectPersonal(whyUnknown)));

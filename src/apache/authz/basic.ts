@@ -2,7 +2,7 @@ import { isUtf8 } from 'node:buffer';
 import type { Person } from '../../identity/person.js';
 import { decodeWindows1252 } from '../../text/decode.js';
 import { ResultKind } from '../awaited-results.js';
-import type { TreeRequest } from '../contract.js';
+import type { HtaccessRequest } from '../contract.js';
 import type { Selector } from '../evaluation-context.js';
 import { fail } from '../errors.js';
 import type { RequestRecord } from '../request-record.js';
@@ -18,16 +18,20 @@ const PASSWORD_CHECK = new ResultKind<boolean>();
 /** A person with no groups or attributes. */
 export const nameOnly = (user: string): Person => ({ user, groups: new Set(), attributes: new Map() });
 
-const hasBasicCredentials = ({ headers }: TreeRequest): boolean => /^basic /i.test(headers.authorization ?? '');
+const hasBasicCredentials = ({ headers }: HtaccessRequest): boolean => /^basic /i.test(headers.authorization ?? '');
 
-function credentialsOf({ headers }: TreeRequest): [user: string, password: string] {
+function credentialsOf({ headers }: HtaccessRequest): [user: string, password: string] {
   const bytes = Buffer.from(headers.authorization?.slice(6, MAX_CREDENTIALS_LENGTH) ?? '', 'base64');
   const colon = bytes.includes(':') ? bytes.indexOf(':') : bytes.length;
   const name = bytes.subarray(0, colon);
   return [isUtf8(name) ? name.toString() : decodeWindows1252(name), bytes.toString('latin1', colon + 1)];
 }
 
-function attemptOf(request: TreeRequest, file: string, { accounts }: PasswordFile): [user: string, PasswordAttempt] {
+function attemptOf(
+  request: HtaccessRequest,
+  file: string,
+  { accounts }: PasswordFile,
+): [user: string, PasswordAttempt] {
   const [user, password] = credentialsOf(request);
   const hash = user ? accounts.get(user)?.hash : undefined;
   const stored = hash === undefined || hashProblem(hash) ? undefined : hash;

@@ -1,6 +1,6 @@
 // Access control: `Require` and its authz providers, mod_access_compat, and authentication by CAS or a password file.
 import type { Source } from '../../text/source.js';
-import type { TreeRequest } from '../contract.js';
+import type { HtaccessRequest } from '../contract.js';
 import { isSecure } from '../expr/variables.js';
 import { fail } from '../errors.js';
 import { urlPathOf } from '../htaccess/directory-walk.js';
@@ -22,7 +22,7 @@ import {
 } from './settings.js';
 import { handlersFor, isCheckedByCas } from './sfu.js';
 
-const isSignedIn = ({ person }: TreeRequest): boolean => person !== undefined;
+const isSignedIn = ({ person }: HtaccessRequest): boolean => person !== undefined;
 const isSfu = ({ context }: RequestRecord): boolean => context.tree.settings.dialect === 'sfu';
 
 /**
@@ -108,7 +108,7 @@ function authenticateByCas(record: RequestRecord, rules: RuleGroup, because: Sou
     }
     return { ...record.refuse(403, record.because, record.value(FORBID_ON_FAILURE) ? 403 : 401), ...handlers() };
   }
-  // An anonymous visitor is allowed only where a user whom no rule names would be.
+  // `CASGateway` lets an anonymous visitor in only if the rules allow any user, as `Require valid-user` does.
   const gateway = record.find(CAS_GATEWAY);
   if (!renew && gateway?.value && record.path.startsWith(gateway.value) && authorise(record, rules, nameOnly(''))) {
     record.because = record.cite(gateway);
@@ -118,7 +118,7 @@ function authenticateByCas(record: RequestRecord, rules: RuleGroup, because: Sou
   return { kind: 'sign-in', renew, because, ...handlers() };
 }
 
-/** A value that could match nothing in its folder, such as `On`, covers all of it. */
+/** `CASRenew` takes a URL prefix. A value outside its folder, such as `On`, applies to the whole folder. */
 function needsRenewal(record: RequestRecord): boolean {
   const configured = record.find(CAS_RENEW);
   if (!configured?.value) return false;

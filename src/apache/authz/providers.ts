@@ -1,7 +1,7 @@
 import { falseOrUnknown, type TriState } from '../../identity/sources.js';
 import { describeError } from '../../text/describe-error.js';
 import { ResultKind } from '../awaited-results.js';
-import type { DirectoryLookups, TreeRequest } from '../contract.js';
+import type { DirectoryLookups, HtaccessRequest } from '../contract.js';
 import type { DirectiveScope } from '../directive-scope.js';
 import { parseCondition } from '../expr/parse.js';
 import { evaluateMetered, parseTemplate } from '../expr/text.js';
@@ -36,7 +36,7 @@ function readNames(args: string, scope: DirectiveScope): (record: RequestRecord)
   return () => names;
 }
 
-const whyGroupsIncomplete = ({ person }: TreeRequest): string | undefined => person?.groupsIncomplete;
+const whyGroupsIncomplete = ({ person }: HtaccessRequest): string | undefined => person?.groupsIncomplete;
 
 export function isInGroups(record: RequestRecord, groups: ReadonlySet<string>): TriState {
   record.context.budget.spend(groups.size * 15);

@@ -3,7 +3,7 @@ import { withoutOwnCookies } from '../../http/cookies.js';
 import { encodePath } from '../../http/target.js';
 import { detached } from '../../text/memoise.js';
 import { AUTH_TYPE } from '../authz/settings.js';
-import type { TreeRequest, TreeSettings } from '../contract.js';
+import type { HtaccessRequest, TreeSettings } from '../contract.js';
 import type { EvaluationContext, Selector } from '../evaluation-context.js';
 import { withoutEndSlash } from '../htaccess/disk/confinement.js';
 import { fromBytes } from '../pcre/bytes.js';
@@ -28,7 +28,7 @@ function isForgeable(name: string, settings: TreeSettings): boolean {
  */
 function visibleHeader(
   name: string,
-  { headers, address, origin }: TreeRequest,
+  { headers, address, origin }: HtaccessRequest,
   forgeable: boolean,
 ): string | undefined {
   const sent = Object.hasOwn(headers, name) ? headers[name] : undefined;
@@ -57,14 +57,15 @@ export function requestHeader(record: RequestRecord, written: string): string | 
 }
 
 export function envVariable(record: RequestRecord, name: string): string | undefined {
-  record.context.personal ||= record.envIsPersonal;
+  record.context.variesByVisitor ||= record.envIsPersonal;
   record.context.budget.spend(10 + name.length);
   return record.env.get(name.toLowerCase());
 }
 
-const addressOf = ({ address }: TreeRequest): string => address;
-const userOf = ({ person }: TreeRequest): string => person?.user ?? '';
-const requestLineOf = ({ method, rawPath, search }: TreeRequest): string => `${method} ${rawPath}${search} HTTP/1.1`;
+const addressOf = ({ address }: HtaccessRequest): string => address;
+const userOf = ({ person }: HtaccessRequest): string => person?.user ?? '';
+const requestLineOf = ({ method, rawPath, search }: HtaccessRequest): string =>
+  `${method} ${rawPath}${search} HTTP/1.1`;
 
 /** A path variant is evaluated as if the client had sent it. */
 function requestLine(record: RequestRecord): string {

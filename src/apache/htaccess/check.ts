@@ -5,7 +5,7 @@ import { readGroupFile, readPasswordFile } from '../authz/auth-files.js';
 import { hashProblem } from '../authz/hashes.js';
 import { REQUIRE_RULES } from '../authz/rules.js';
 import { AUTH_GROUP_FILE, AUTH_MERGING, AUTH_USER_FILE } from '../authz/settings.js';
-import type { Finding, TreeRequest, TreeServices, TreeSettings } from '../contract.js';
+import type { Finding, HtaccessRequest, TreeServices, TreeSettings } from '../contract.js';
 import { FILES_SECTIONS } from '../core-settings.js';
 import { EvaluationContext, type TreeContext } from '../evaluation-context.js';
 import { EngineError } from '../errors.js';
@@ -18,7 +18,7 @@ import { asksForUser, lintGroups, lintSection } from './lint-rules.js';
 import { openTreeContext } from './tree-context.js';
 
 /** Files are read as for a request, though no rule is run. */
-const PLACEHOLDER_REQUEST: TreeRequest = {
+const PLACEHOLDER_REQUEST: HtaccessRequest = {
   method: 'GET',
   path: '/',
   rawPath: '/',

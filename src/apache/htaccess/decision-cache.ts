@@ -1,6 +1,6 @@
 import { bytesOf, Cache, type CachePool } from '../../text/cache.js';
 import { detached } from '../../text/memoise.js';
-import type { TreeDecision, TreeRequest } from '../contract.js';
+import type { HtaccessDecision, HtaccessRequest } from '../contract.js';
 import type { EvaluationContext, SelectedValue, Selector } from '../evaluation-context.js';
 import type { AdmissionFilter } from './admission-filter.js';
 import { isFresh, type Entry } from './disk/entry.js';
@@ -27,7 +27,7 @@ class Branch {
     this.children = [node];
   }
 }
-type Node = Branch | TreeDecision;
+type Node = Branch | HtaccessDecision;
 
 interface CachedPath {
   readonly node: Node;
@@ -58,7 +58,7 @@ export class DecisionCache {
     this.paths = new Cache(pool, { isObsolete });
   }
 
-  get(request: TreeRequest, now: number): TreeDecision | undefined {
+  get(request: HtaccessRequest, now: number): HtaccessDecision | undefined {
     const known = this.paths.get(request.path);
     if (!known) return undefined;
     if (!isFresh(known.checkedAt, now)) {
@@ -73,7 +73,7 @@ export class DecisionCache {
     return node;
   }
 
-  store({ path, selected, usedEntries, usedFiles, headerBytes }: EvaluationContext, decision: TreeDecision): void {
+  store({ path, selected, usedEntries, usedFiles, headerBytes }: EvaluationContext, decision: HtaccessDecision): void {
     const earlier = this.paths.get(path);
     if (!earlier && this.paths.size >= MAX_UNFILTERED_PATHS && !this.admissionFilter.seenBefore(path)) return;
     // With other files, the same values may have led to other selectors.
@@ -91,7 +91,7 @@ export class DecisionCache {
     if (entries.some(isInvalidated) || files.some(isInvalidated)) return;
     const subtree = added.reduceRight<Node>(
       (node, [selector, value]) => new Branch(selector, typeof value === 'string' ? detached(value) : value, node),
-      decision.alsoReached.length > 0 ? { ...decision, alsoReached: decision.alsoReached.map(detached) } : decision,
+      decision.mappedPaths.length > 0 ? { ...decision, mappedPaths: decision.mappedPaths.map(detached) } : decision,
     );
     if (branch && subtree instanceof Branch) {
       branch.values.push(...subtree.values);
@@ -117,8 +117,8 @@ function findDivergence(
   return [undefined, 0];
 }
 
-function bytesOfDecision(decision: TreeDecision): number {
-  const texts = [...decision.alsoReached];
+function bytesOfDecision(decision: HtaccessDecision): number {
+  const texts = [...decision.mappedPaths];
   // The text of a line is part of its parsed file.
   if (decision.because.line === undefined || decision.kind === 'refuse') texts.push(decision.because.text);
   texts.push(decision.because.file);

@@ -41,9 +41,9 @@ export function tryListing(context: EvaluationContext, folder: Entry): FolderNam
   context.usedEntries.add(folder);
   const few = context.loader.list(folder);
   if (few) return few;
-  const { personal } = context;
+  const { variesByVisitor } = context;
   const many = context.awaitLookup(LARGE_LISTING, folder.path, () => disk.listMany(folder));
-  context.personal = personal;
+  context.variesByVisitor = variesByVisitor;
   return many;
 }
 

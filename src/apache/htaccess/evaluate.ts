@@ -1,6 +1,6 @@
 import { bytesOf } from '../../text/cache.js';
 import { CAS_AUTHN_HEADER } from '../authz/settings.js';
-import type { Resource, TreeDecision } from '../contract.js';
+import type { Resource, HtaccessDecision } from '../contract.js';
 import { ERROR_DOCUMENTS } from '../core-settings.js';
 import type { EvaluationContext } from '../evaluation-context.js';
 import { OPTION } from '../options.js';
@@ -22,7 +22,7 @@ const READ_METHODS = /^(GET|HEAD)$/;
 const SCRIPTS = /\.(php|cgi|pl)$/;
 
 /** Decides a request. Throws an EngineError where it must be denied, and Suspended where it must wait for a look-up. */
-export function evaluateRequest(context: EvaluationContext): TreeDecision {
+export function evaluateRequest(context: EvaluationContext): HtaccessDecision {
   const { serving } = context.tree.settings;
   const isServed = serving !== undefined && !context.isVariant;
   const outcome = (context.isVariant ? followVariant : followInternalRedirects)(context, {
@@ -31,19 +31,19 @@ export function evaluateRequest(context: EvaluationContext): TreeDecision {
   });
   if (!(outcome instanceof RequestRecord)) return toDecision(outcome);
   const finalRecords = [outcome];
-  const end = isServed ? runHandler(outcome) : refusalBeforeApp(outcome, finalRecords);
-  const alsoReached = pathsReached(context, finalRecords, isServed ? undefined : notFoundPage(outcome)?.path);
-  if (end && 'because' in end) return { ...toDecision(end), alsoReached };
+  const resourceOrDenial = isServed ? runHandler(outcome) : checkProxiedRequest(outcome, finalRecords);
+  const mappedPaths = pathsReached(context, finalRecords, isServed ? undefined : notFoundPage(outcome)?.path);
+  if (resourceOrDenial && 'because' in resourceOrDenial) return { ...toDecision(resourceOrDenial), mappedPaths };
 
-  const { personal: restricted, optional, renew, usedBasic } = context;
+  const { variesByVisitor: restricted, optional, renew, usedBasic } = context;
   const userHeader = outcome.value(CAS_AUTHN_HEADER);
   const responseDirectives = isServed && outcome.layers.length > 0 ? responseDirectivesOf(outcome) : undefined;
   const { because } = outcome;
   return {
     kind: 'allow',
     because,
-    alsoReached,
-    resource: end,
+    mappedPaths,
+    resource: resourceOrDenial,
     responseDirectives,
     restricted,
     optional,
@@ -53,7 +53,7 @@ export function evaluateRequest(context: EvaluationContext): TreeDecision {
   };
 }
 
-const toDecision = (result: EarlyResult): TreeDecision => ({ ...result, alsoReached: NO_PATHS });
+const toDecision = (result: EarlyResult): HtaccessDecision => ({ ...result, mappedPaths: NO_PATHS });
 
 function pathsReached(
   context: EvaluationContext,
@@ -78,7 +78,7 @@ const noIndex = (record: RequestRecord): EarlyResult =>
   refusal(record, 403, 'The folder has no index file, and may not be listed.');
 
 /** A missing file is left to the app, but every path variant must be allowed. Adds their records to `finalRecords`. */
-function refusalBeforeApp(record: RequestRecord, finalRecords: RequestRecord[]): EarlyResult | undefined {
+function checkProxiedRequest(record: RequestRecord, finalRecords: RequestRecord[]): EarlyResult | undefined {
   if (lacksIndex(record)) return noIndex(record);
   for (const outcome of followVariants(record)) {
     if (!(outcome instanceof RequestRecord)) return outcome;
@@ -93,7 +93,7 @@ function refusalBeforeApp(record: RequestRecord, finalRecords: RequestRecord[]):
   return undefined;
 }
 
-/** An Apache behind casgate sends the file of `ErrorDocument 404` unchecked, whoever owns it. */
+/** An Apache upstream would serve its `ErrorDocument 404` with no check by casgate, so that path is authorised now. */
 function notFoundPage(record: RequestRecord): RequestTarget | undefined {
   const configured = mayBeNotFound(record) ? record.findIn(ERROR_DOCUMENTS, 404) : undefined;
   if (!configured?.value || !('path' in configured.value)) return undefined;

@@ -14,9 +14,9 @@ const LISTING_STEPS = 10 * MAX_STEPS;
 /** As under Apache, a listing leaves out what `IndexIgnore` names and what this visitor could not open. */
 export function listingOf(record: RequestRecord): Resource {
   const { context, layers, mapped } = record;
-  const { personal } = context;
+  const { variesByVisitor } = context;
   const request = context.uncacheableRequest();
-  context.personal = personal || layers.length > 0;
+  context.variesByVisitor = variesByVisitor || layers.length > 0;
   const resetAt = layers.findLastIndex(({ section }) => section.get(INDEX_IGNORE_RESET)?.value);
   const ignored = record.all(INDEX_IGNORE, layers.slice(Math.max(0, resetAt)));
   const path = `${withoutEndSlash(record.path)}/`;

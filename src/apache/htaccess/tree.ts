@@ -4,7 +4,7 @@ import { Cache } from '../../text/cache.js';
 import { describeError } from '../../text/describe-error.js';
 import { formatLocation, type Source } from '../../text/source.js';
 import { AwaitedResults } from '../awaited-results.js';
-import type { Tree, TreeDecision, TreeRequest, TreeServices, TreeSettings } from '../contract.js';
+import type { HtaccessTree, HtaccessDecision, HtaccessRequest, TreeServices, TreeSettings } from '../contract.js';
 import { EvaluationContext } from '../evaluation-context.js';
 import { Budget, EngineError, Suspended } from '../errors.js';
 import { MAX_LOOKUPS } from '../limits.js';
@@ -13,33 +13,34 @@ import { Loader, SuspendedForLoad } from './disk/loader.js';
 import { evaluateRequest } from './evaluate.js';
 import { openTreeContext } from './tree-context.js';
 
-export function openTree(settings: TreeSettings, services: TreeServices): Tree {
+export function openTree(settings: TreeSettings, services: TreeServices): HtaccessTree {
   const { clock, log } = services;
   const tree = openTreeContext(settings, services);
   const { decisions, admissionFilter, scheduler } = tree.shared;
   const cache = new DecisionCache(decisions, admissionFilter);
   const logged = new Cache<boolean>(tree.shared.logged);
 
-  function deny(context: EvaluationContext, error: unknown): TreeDecision {
+  function deny(context: EvaluationContext, error: unknown): HtaccessDecision {
     const status = error instanceof EngineError ? error.status : 403;
     const because = { ...context.at, text: describeError(error) };
     const key = `${formatLocation(because)} ${because.text}`;
     if (!logged.get(key)) log.error({ file: because.file, line: because.line }, `Access is closed. ${because.text}`);
     logged.set(key, true, 0);
-    return { kind: 'refuse', status, because, alsoReached: [] };
+    return { kind: 'refuse', status, because, mappedPaths: [] };
   }
 
   function evaluateUncached(
-    request: TreeRequest,
+    request: HtaccessRequest,
     budget: Budget,
     lookups: AwaitedResults,
     loader: Loader,
-  ): TreeDecision | Promise<TreeDecision> {
-    const retry = (): TreeDecision | Promise<TreeDecision> => evaluateUncached(request, budget, lookups, loader);
+  ): HtaccessDecision | Promise<HtaccessDecision> {
+    const retry = (): HtaccessDecision | Promise<HtaccessDecision> =>
+      evaluateUncached(request, budget, lookups, loader);
     if (scheduler.pause) return scheduler.pause.then(retry);
     const context = new EvaluationContext(tree, request, clock.monotonic(), budget, lookups, loader);
     const { left } = budget;
-    let decision: TreeDecision;
+    let decision: HtaccessDecision;
     try {
       decision = evaluateRequest(context);
     } catch (error) {

@@ -4,7 +4,7 @@ import type { Exchange } from '../../http/exchange.js';
 import { headerValues, withoutHeaders, type RawHeaders } from '../../http/raw-headers.js';
 import { BodyWriter, type BodySource } from '../../http/response/body-writer.js';
 import type { CacheScope } from '../../http/response/cache-control.js';
-import { clientHeaders, type ClientHeaders } from '../response-headers.js';
+import { responseHeadersForClient, type HeadersForClient } from '../response-headers.js';
 import { TransportError, type ResponseHandler, type Transfer } from '../transports/transport.js';
 import { openTunnel } from './tunnel.js';
 import { upstreamError } from './upstream-error.js';
@@ -36,7 +36,7 @@ class ProxiedRequest implements ResponseHandler, BodySource, UploadObserver {
   #wasSent = false;
   #wasResent = false;
   #isClosed = false;
-  /** Keeps `timeout` until the head has come, and `idle_timeout` after it. */
+  /** Enforces `timeout` until the response's headers arrive, and then `idle_timeout`. */
   #timer: NodeJS.Timeout | undefined;
   #isWaitingForUpload = false;
   #body: BodyWriter | undefined;
@@ -124,7 +124,7 @@ class ProxiedRequest implements ResponseHandler, BodySource, UploadObserver {
     this.#setTimer(undefined);
     this.#body?.flush();
     const next = this.#nextUpstream(error);
-    // After what was flushed has left: a browser repeats a request whose connection broke before any response.
+    // In the next tick, so that the flushed bytes are sent first. A browser repeats a request that got no response.
     if (!next) return process.nextTick(this.forwarding.onError, upstreamError(error, this.upstream.name));
     this.upstream = next;
     // Not from inside the transport's own clean-up.
@@ -163,11 +163,11 @@ class ProxiedRequest implements ResponseHandler, BodySource, UploadObserver {
     return this.balancer.pick(this.#unreachable);
   }
 
-  #acceptHead(raw: RawHeaders): ClientHeaders {
+  #acceptHead(raw: RawHeaders): HeadersForClient {
     const { exchange, onResponse } = this.forwarding;
     this.upstream.downUntil = 0;
     onResponse?.();
-    return clientHeaders(raw, exchange.origin, this.upstream.mapping);
+    return responseHeadersForClient(raw, exchange.origin, this.upstream.mapping);
   }
 
   #watchEndless(): void {

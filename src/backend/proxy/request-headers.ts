@@ -28,9 +28,9 @@ export class HeaderScrubber {
     const isIdentity = identityHeaderTest(settings);
     this.passes = memoise(CACHED_NAMES, (name) => {
       const folded = foldHeaderName(name);
-      const isOurs =
+      const isStripped =
         HOP_BY_HOP.has(folded) || REWRITTEN.has(folded) || FORWARDING_HEADERS.test(folded) || isIdentity(folded);
-      return !isOurs && !name.startsWith(':') && !isDisguisedOverride(name);
+      return !isStripped && !name.startsWith(':') && !isDisguisedOverride(name);
     });
   }
 

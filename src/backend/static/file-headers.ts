@@ -3,7 +3,7 @@ import type { HeaderList } from '../../apache/contract.js';
 import type { Exchange } from '../../http/exchange.js';
 import type { Validators } from './conditional.js';
 import { withoutHeaders } from '../../http/raw-headers.js';
-import { clientHeaders } from '../response-headers.js';
+import { responseHeadersForClient } from '../response-headers.js';
 
 /** A file's headers, with the response directives of its .htaccess files applied, and without those that frame the body. */
 export function fileHeaders(
@@ -28,5 +28,5 @@ export function fileHeaders(
   // The browser must revalidate, so that after signing out it cannot show the pages that it has cached.
   const statesLifetime = wanted.some(([name]) => /^(cache-control|expires)$/i.test(name));
   if (restricted && !statesLifetime) flat.push('Cache-Control', 'no-cache');
-  return clientHeaders(flat, origin).headers;
+  return responseHeadersForClient(flat, origin).headers;
 }

@@ -18,7 +18,7 @@ type FileResource = Extract<Resource, { kind: 'file' }>;
 interface FileMetadata extends Validators {
   readonly type: string;
   /** The headers of the last plain 200, which the next one can use again. */
-  plain?: { readonly restricted: boolean; readonly headers: string[] };
+  last200?: { readonly restricted: boolean; readonly headers: string[] };
 }
 
 const endLater = batched(([response, body]: [ResponseWriter, Buffer | Latin1]) => response.end(body));
@@ -77,19 +77,19 @@ function sendOpened(
 ): boolean {
   const { request, response } = exchange;
   const { size } = metadata;
-  const selection = errorStatus ? { status: errorStatus } : evaluateConditions(request.headers, metadata);
-  const { status } = selection;
+  const statusAndRange = errorStatus ? { status: errorStatus } : evaluateConditions(request.headers, metadata);
+  const { status } = statusAndRange;
   const isEmpty = !errorStatus && status !== 200 && status !== 206;
-  const { start, end } = 'start' in selection ? selection : { start: 0, end: isEmpty ? -1 : size - 1 };
+  const { start, end } = 'start' in statusAndRange ? statusAndRange : { start: 0, end: isEmpty ? -1 : size - 1 };
 
   const reusable = status === 200 && !allowed.responseDirectives;
-  let headers = reusable && metadata.plain?.restricted === allowed.restricted && metadata.plain.headers;
+  let headers = reusable && metadata.last200?.restricted === allowed.restricted && metadata.last200.headers;
   if (!headers) {
     headers = fileHeaders(exchange, allowed, status, metadata, opened.stats.mtimeMs);
     if (status !== 304) headers.push('Content-Length', String(end - start + 1));
     if (status === 206) headers.push('Content-Range', `bytes ${start}-${end}/${size}`);
     if (status === 416) headers.push('Content-Range', `bytes */${size}`);
-    if (reusable) metadata.plain = { restricted: allowed.restricted, headers };
+    if (reusable) metadata.last200 = { restricted: allowed.restricted, headers };
   }
   response.writeHead(status, headers, allowed.restricted ? 'private' : 'public');
 

@@ -14,7 +14,7 @@ export type Latin1 = string;
 
 export type HeadFilter = (head: ResponseHead) => ResponseHead;
 
-/** Writes one response. It applies what every response gets, and its subclasses hide HTTP/1.1 from HTTP/2. */
+/** Writes one response. Its subclasses hide the differences between HTTP/1.1 and HTTP/2. */
 export abstract class ResponseWriter {
   /** An event stream or a tunnel, which a shutdown must not wait for. */
   isEndless = false;

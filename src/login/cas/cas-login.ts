@@ -9,7 +9,7 @@ import { isOwnPath, targetText } from '../../http/target.js';
 import type { Session } from '../../session/session-cache.js';
 import { prepareSession } from '../prepare-session.js';
 import { bindToBrowser, hasTriedGatewayLogin, isBoundBrowser, keepsCookies, markPending } from '../browser-cookies.js';
-import { LoggedOutError } from '../confirm-login.js';
+import { LoggedOutError } from '../logout-during-login.js';
 import { BEGUN_BY_ANOTHER_BROWSER, cookiesNeededError, signInFailedError, withRetryLink } from '../errors.js';
 import {
   RESPONDED,
@@ -44,8 +44,8 @@ export class CasLogin implements Provider {
   }
 
   begin(exchange: Exchange, attempt: Attempt): void {
-    const bound = this.settings.service === 'callback' ? bindToBrowser(exchange) : undefined;
-    const service = serviceFor(exchange, attempt, bound);
+    const browserBinding = this.settings.service === 'callback' ? bindToBrowser(exchange) : undefined;
+    const service = serviceFor(exchange, attempt, browserBinding);
     markPending(exchange, service);
     const url = this.validator.client.loginUrl(service, attempt.mode, attempt.hints);
     sendRedirect(exchange.response, url, exchange.isRead ? 302 : 303);
@@ -70,12 +70,17 @@ export class CasLogin implements Provider {
   }
 
   /** Lets single logout find the session by this ticket, validated or not. False if the session had to end. */
-  async recordTicket(exchange: Exchange, { ticket, from }: CasReturn, session: Session | undefined): Promise<boolean> {
-    // An access token's last logout key is that of its device, which later tokens share, so its first is used.
+  async recordTicket(
+    exchange: Exchange,
+    { ticket, startedBy }: CasReturn,
+    session: Session | undefined,
+  ): Promise<boolean> {
+    // The key that names only this session. A bearer token's last key names its device, which later tokens share.
     const key = session?.record.logoutKeys.at(session.record.kind === 'bearer' ? 0 : -1);
     if (!this.settings.single_logout || !key || !ticket || ticket.startsWith('PT-')) return true;
-    const mayBeShared = from === 'unsure';
-    // Anyone who can guess a recorded value can end the session.
+    const mayBeShared = startedBy === 'unknown';
+    // This may be the app's own `ticket` parameter, and whoever guesses a recorded value can end the session. So it is
+    // recorded only for a navigation, and only if this CAS server issues tickets with no prefix.
     if (mayBeShared && (!session?.record.hasBareTicket || isBackground(exchange))) return true;
     return recordTicket(exchange, { provider: this.name, ticket, mayBeShared }, key, this.context);
   }
@@ -84,6 +89,7 @@ export class CasLogin implements Provider {
     return this.validator.client.close();
   }
 
+  /** Tries in turn: a logout message, the app's own `ticket` parameter, a direct request, a browser's return from CAS. */
   async #receive(
     exchange: Exchange,
     session: Session | undefined,
@@ -106,9 +112,9 @@ export class CasLogin implements Provider {
     if (!casReturn) return undefined;
     if (!(await this.recordTicket(exchange, casReturn, session))) return repeatRequest(exchange);
     const isNavigation = exchange.isRead || postedTicket !== undefined;
-    if (casReturn.from !== 'own') {
+    if (casReturn.startedBy !== 'casgate') {
       if (await this.#belongsToApp(exchange, casReturn, session)) return undefined;
-      if (postedTicket === undefined && this.#isDirectRequest(exchange, casReturn))
+      if (postedTicket === undefined && this.#mayBeDirectRequest(exchange, casReturn))
         return this.#handleDirectRequest(exchange, casReturn, session);
     } else if (!isNavigation && casReturn.attempt.returnTo.path === exchange.target.path) {
       exchange.replaceQuery(casReturn.attempt.returnTo.search);
@@ -140,20 +146,22 @@ export class CasLogin implements Provider {
 
   async #belongsToApp(
     exchange: Exchange,
-    { from, attempt }: CasReturn,
+    { startedBy, attempt }: CasReturn,
     session: Session | undefined,
   ): Promise<boolean> {
-    if (from === 'link' && !this.settings.preserve_ticket) return false;
+    if (startedBy === 'third-party' && !this.settings.preserve_ticket) return false;
     return session !== undefined || !(await this.context.demandsSignIn(exchange, attempt.returnTo));
   }
 
-  #isDirectRequest(exchange: Exchange, { ticket }: CasReturn): boolean {
+  /** A direct request is authenticated by its own ticket, and gets no session cookie. */
+  #mayBeDirectRequest(exchange: Exchange, { ticket }: CasReturn): boolean {
     const { direct_tickets, accept_proxies } = this.settings;
     if (ticket?.startsWith('PT-')) return true;
     // Some servers give proxy tickets the prefix of service tickets, so only validation can tell.
     return accept_proxies.length > 0 || (direct_tickets && !wantsPage(exchange));
   }
 
+  /** Validation may show that it is a browser's login after all, which is then completed as usual. */
   async #handleDirectRequest(
     exchange: Exchange,
     casReturn: CasReturn,
@@ -164,7 +172,7 @@ export class CasLogin implements Provider {
     const isScript =
       ticket.startsWith('PT-') || !exchange.isRead || (this.settings.direct_tickets && !wantsPage(exchange));
     if ('rejected' in result) {
-      if (casReturn.from === 'unsure') return undefined;
+      if (casReturn.startedBy === 'unknown') return undefined;
       if (!isScript) return this.#recover(exchange, casReturn, session, result.rejected);
       throw new HttpError(403, 'This ticket was not accepted.', { reason: result.rejected });
     }
@@ -202,7 +210,7 @@ export class CasLogin implements Provider {
     if (ticket === undefined)
       return this.#recover(exchange, casReturn, session, 'CAS sent the visitor back with no ticket');
     if (this.settings.service === 'callback' && !isBoundBrowser(exchange, attempt.bound)) {
-      if (casReturn.from === 'unsure') return undefined;
+      if (casReturn.startedBy === 'unknown') return undefined;
       if (attempt.retried && !keepsCookies(exchange)) throw cookiesNeededError(exchange, attempt.returnTo);
       return this.#recover(exchange, casReturn, session, BEGUN_BY_ANOTHER_BROWSER);
     }
@@ -218,16 +226,18 @@ export class CasLogin implements Provider {
       return { rejected: error.reason };
     });
     if ('rejected' in result)
-      return casReturn.from === 'unsure' ? undefined : this.#recover(exchange, casReturn, session, result.rejected);
+      return casReturn.startedBy === 'unknown'
+        ? undefined
+        : this.#recover(exchange, casReturn, session, result.rejected);
 
     const prepared = await prepareSession(exchange, result, 'cookie', this.context, this.logoutUrl(exchange));
     const startedWithoutSession = casReturn.wasPending && !isStepUp(attempt);
     const binding = this.settings.service === 'callback' && this.settings.single_logout ? attempt.bound : undefined;
-    const sharedKey = binding && (await linkTabs(exchange, prepared.record, binding, this.context));
+    const tabsLogoutKey = binding && (await linkTabs(exchange, prepared.record, binding, this.context));
     try {
       await completeLogin(
         exchange,
-        { ...prepared, attempt, current: session, startedWithoutSession, sharedKey },
+        { ...prepared, attempt, current: session, startedWithoutSession, tabsLogoutKey },
         this.context,
       );
     } catch (error) {

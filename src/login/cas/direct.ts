@@ -2,7 +2,7 @@ import type { Exchange } from '../../http/exchange.js';
 import { logoutKey } from '../../session/record.js';
 import type { Session } from '../../session/session-cache.js';
 import { reportLogin, type PreparedSession } from '../prepare-session.js';
-import { confirmLogin } from '../confirm-login.js';
+import { refuseIfLoggedOutMeanwhile } from '../logout-during-login.js';
 import type { LoginContext } from '../provider.js';
 
 /** Long enough for the app to call its own back ends while it handles the request. */
@@ -31,7 +31,7 @@ export async function directSession(
 
   const id = record.sealed || mayStream ? (await sessions.create(record)).id : '';
   if (mayStream) await sessions.link(streamsKey, { id, record });
-  await confirmLogin(exchange, { id, record }, prepared.watch, context);
+  await refuseIfLoggedOutMeanwhile(exchange, { id, record }, prepared.checkpoint, context);
   reportLogin(exchange, record, context);
   return { id, record, account: prepared.account, seenAt: record.seenAt, savedAt: record.seenAt };
 }

@@ -42,7 +42,7 @@ export class Proxying {
     if (iou && ticket) {
       if (ticket.length > MAX_TICKET_LENGTH)
         throw new HttpError(400, `A ticket is at most ${MAX_TICKET_LENGTH} characters.`);
-      this.context.attempts.count(exchange.client.address);
+      this.context.loginRateLimit.count(exchange.client.address);
       const isKept = await this.#delivered.put(iou, this.context.services.keyring.seal(SEALED_AS, ticket));
       if (!isKept && (await this.#delivered.peek(iou)) === undefined) {
         throw new HttpError(503, 'Too many proxy-granting tickets are waiting.');

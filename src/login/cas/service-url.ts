@@ -29,10 +29,10 @@ function stablePath(rawPath: string): string {
 export const gatewayReturnUrl = (exchange: Exchange, attempt: Attempt): string =>
   exchange.urlOf(`${attempt.returnTo.rawPath}?${STATE_PARAMETER}=${packAttempt(attempt, attempt.returnTo.rawPath)}`);
 
-/** With `bound`, the service is the callback route; without, the page itself. */
-export function serviceFor(exchange: Exchange, attempt: Attempt, bound?: string): string {
-  const path = bound === undefined ? stablePath(attempt.returnTo.rawPath) : CALLBACK_PATH;
-  const state = packAttempt(attempt, path, bound);
+/** With `browserBinding`, the service is the callback route; without, the page itself. */
+export function serviceFor(exchange: Exchange, attempt: Attempt, browserBinding?: string): string {
+  const path = browserBinding === undefined ? stablePath(attempt.returnTo.rawPath) : CALLBACK_PATH;
+  const state = packAttempt(attempt, path, browserBinding);
   return exchange.urlOf(state === undefined ? path : `${path}?${STATE_PARAMETER}=${state}`);
 }
 
@@ -42,10 +42,10 @@ export interface CasReturn {
   readonly service: string;
   readonly attempt: Attempt & { readonly bound?: string };
   /**
-   * `own`: casgate began this attempt. `link`: a portal or a script brings a CAS ticket.
-   * `unsure`: the parameter may just as well be the app's.
+   * `casgate`: casgate began this attempt. `third-party`: a portal or a script brings a CAS ticket.
+   * `unknown`: the parameter may just as well be the app's.
    */
-  readonly from: 'own' | 'link' | 'unsure';
+  readonly startedBy: 'casgate' | 'third-party' | 'unknown';
   /** A cookie shows that casgate sent this browser to CAS for this service. */
   readonly wasPending: boolean;
 }
@@ -58,7 +58,13 @@ export function readCasReturn(exchange: Exchange, postedTicket: string | undefin
   if (packed !== undefined) {
     const attempt = unpackAttempt(packed, target);
     const service = exchange.urlOf(`${target.rawPath}?${STATE_PARAMETER}=${encodeURIComponent(packed)}`);
-    return { ticket: ticket || undefined, service, attempt, from: 'own', wasPending: takePending(exchange, service) };
+    return {
+      ticket: ticket || undefined,
+      service,
+      attempt,
+      startedBy: 'casgate',
+      wasPending: takePending(exchange, service),
+    };
   }
   if (!ticket) return undefined;
 
@@ -67,6 +73,8 @@ export function readCasReturn(exchange: Exchange, postedTicket: string | undefin
   const service = exchange.urlOf(attempt.returnTo);
   const wasPending = !/^\d{1,15}$/.test(ticket) && takePending(exchange, service);
   if (wasPending || hasCasPrefix(ticket))
-    return { ticket, service, attempt, from: wasPending ? 'own' : 'link', wasPending };
-  return ticket.length < MIN_BARE_TICKET_LENGTH ? undefined : { ticket, service, attempt, from: 'unsure', wasPending };
+    return { ticket, service, attempt, startedBy: wasPending ? 'casgate' : 'third-party', wasPending };
+  return ticket.length < MIN_BARE_TICKET_LENGTH
+    ? undefined
+    : { ticket, service, attempt, startedBy: 'unknown', wasPending };
 }

@@ -43,8 +43,8 @@ export class TicketValidator {
   }
 
   async validate(exchange: Exchange, presented: PresentedTicket): Promise<ValidationResult> {
-    const { settings: site, services, attempts } = this.context;
-    attempts.count(exchange.client.address);
+    const { settings: site, services, loginRateLimit } = this.context;
+    loginRateLimit.count(exchange.client.address);
     try {
       const result = await this.#validate(exchange, presented);
       if ('rejected' in result) {
@@ -68,11 +68,11 @@ export class TicketValidator {
     const { settings: site, services } = this.context;
     if (ticket.length > MAX_TICKET_LENGTH) return { rejected: `it is over ${MAX_TICKET_LENGTH} characters` };
     const mayBeProxied = Boolean(acceptsProxyTicket) && this.#chains.length > 0;
-    // Some servers validate one at any endpoint, and SAML and 1.0 replies would not say so.
+    // Some servers validate a proxy ticket at any endpoint, and SAML and 1.0 replies would not say so.
     const isProxyTicket = ticket.startsWith('PT-');
     if (isProxyTicket && !mayBeProxied)
       return { rejected: 'it is a proxy ticket, and cas.accept_proxies does not apply' };
-    const watch = { cursor: await services.sessions.repository.logouts.cursor(), keys: [] };
+    const checkpoint = { cursor: await services.sessions.repository.logouts.cursor(), keys: [] };
     const startedAt = performance.now();
     const proxyCallback = this.proxying?.callbackUrl(exchange);
     const reply = await this.client
@@ -112,7 +112,7 @@ export class TicketValidator {
       mode,
       logoutKey: logoutKey(provider, ticket),
       hasBareTicket: hasCasPrefix(ticket) ? undefined : true,
-      watch,
+      checkpoint,
       proxies,
       sealed,
     };

@@ -5,7 +5,7 @@ import { HttpError } from '../../http/http-error.js';
 import type { SessionRecord } from '../../session/record.js';
 import { parseStoredJson } from '../../session/stored-json.js';
 import { loginServerError } from '../cas/client.js';
-import { LoggedOutError } from '../confirm-login.js';
+import { LoggedOutError } from '../logout-during-login.js';
 import type { Authentication, LoginContext } from '../provider.js';
 import { attributesOf, textOf, timeOf, type Claims } from './claims.js';
 import { Rejection, type Dialect, type VerifiedClaims, type Tokens } from './dialect.js';
@@ -50,7 +50,7 @@ export class Grants {
       subject,
       attributes,
       mode: request.mode,
-      watch: { cursor, keys },
+      checkpoint: { cursor, keys },
       // `mail` would be preferred to `email`, and `email_verified` does not cover it.
       emailUnverified: !hasVerifiedEmail(claims) || attributes.has('mail'),
       ...this.seal({ tokens, expiresAt, redirectUri: request.redirectUri }),

@@ -141,8 +141,8 @@ export class OAuth2Login implements Provider {
   }
 
   async #redeem(exchange: Exchange, request: AuthorisationRequest, response: URLSearchParams): Promise<Authentication> {
-    const { settings: site, services, attempts } = this.context;
-    attempts.count(exchange.client.address);
+    const { settings: site, services, loginRateLimit } = this.context;
+    loginRateLimit.count(exchange.client.address);
     const startedAt = performance.now();
     try {
       return await this.#grants.redeem(request, response);

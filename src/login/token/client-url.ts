@@ -1,6 +1,6 @@
 import type { RedirectTarget } from '../../config/schema/token-login.js';
 import { withParameters } from '../../http/query.js';
-import { readReturnUrl } from '../../http/return-url.js';
+import { parseSameOriginUrl } from '../../http/return-url.js';
 
 export const MAX_CLIENT_URL_LENGTH = 4096;
 
@@ -19,7 +19,7 @@ export function readClientUrl(text: string, permittedUrls: readonly RedirectTarg
   const url = new URL(text);
   if (url.href.length > MAX_CLIENT_URL_LENGTH || url.username || url.password) return undefined;
   // The client's server might read `..%2F` or `..;` as a way out of the permitted path.
-  const target = readReturnUrl(url.pathname || '/', url);
+  const target = parseSameOriginUrl(url.pathname || '/', url);
   if (!target || target.hasEncodedSlash) return undefined;
   return permittedUrls.some((permitted) => isAt(url, permitted) && isAtOrBelow(url.pathname, permitted.url.pathname))
     ? url

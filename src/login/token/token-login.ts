@@ -10,7 +10,7 @@ import { logoutKey, type SessionRecord } from '../../session/record.js';
 import { OneTimeValues } from '../../store/one-time.js';
 import { digest, randomToken } from '../../text/secrets.js';
 import { prepareSession, reportRefusedLogin, reportLogin } from '../prepare-session.js';
-import { confirmLogin } from '../confirm-login.js';
+import { refuseIfLoggedOutMeanwhile } from '../logout-during-login.js';
 import type { Authentication, LoginContext } from '../provider.js';
 import { MAX_CLIENT_URL_LENGTH, readClientUrl, withLoginToken } from './client-url.js';
 import { MatrixError, matrixUserId, MAX_USER_ID_LENGTH } from './matrix.js';
@@ -89,13 +89,13 @@ export class TokenLogin {
     const lacking = this.#lackingAttribute(authentication.attributes);
     if (lacking !== undefined)
       this.#refuse(exchange, authentication, `token_login.required_attributes.${lacking} is not met`);
-    const { record, watch } = await prepareSession(exchange, authentication, 'bearer', this.context, serverLogout);
+    const { record, checkpoint } = await prepareSession(exchange, authentication, 'bearer', this.context, serverLogout);
     if (this.settings.matrix_server_name && this.userId(record.user).length > MAX_USER_ID_LENGTH)
       this.#refuse(exchange, authentication, `the Matrix id would be over ${MAX_USER_ID_LENGTH} characters`);
 
     const { sessions } = services;
     const { id, token } = await sessions.create({ ...record, lifetime: UNCLAIMED });
-    const keys = [...watch.keys, allTokensKey(record)];
+    const keys = [...checkpoint.keys, allTokensKey(record)];
     if (browserKey && authentication.logoutKey) {
       await sessions.link(browserKey, { id, record });
       await sessions.repository.links.addValidated(
@@ -105,7 +105,7 @@ export class TokenLogin {
       );
       keys.push(browserKey);
     }
-    await confirmLogin(exchange, { id, record }, { ...watch, keys }, this.context);
+    await refuseIfLoggedOutMeanwhile(exchange, { id, record }, { ...checkpoint, keys }, this.context);
     const loginToken = randomToken();
     if (!(await this.#loginTokens.put(site.id + loginToken, services.keyring.seal(SEALED_AS, token))))
       throw new MatrixError(503, 'M_UNKNOWN', 'Too many sign-ins are under way. Try again in a moment.');

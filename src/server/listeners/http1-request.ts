@@ -49,29 +49,31 @@ export class Request extends IncomingMessage {
 export interface Http1Request extends IncomingRequest {
   readonly request: IncomingMessage;
   readonly response: Http1Writer;
-  readonly output: ServerResponse;
+  readonly nodeResponse: ServerResponse;
 }
 
 /** Brings a server's three kinds of request to one handler. */
 export function onRequest(server: Server, handle: (incoming: Http1Request) => void): void {
-  server.on('request', (request, output) => handle({ request, output, response: new Http1Writer(output) }));
-  server.on('checkContinue', (request, output) =>
-    handle({ request, output, response: new Http1Writer(output), awaitsContinue: true }),
+  server.on('request', (request, nodeResponse) =>
+    handle({ request, nodeResponse, response: new Http1Writer(nodeResponse) }),
+  );
+  server.on('checkContinue', (request, nodeResponse) =>
+    handle({ request, nodeResponse, response: new Http1Writer(nodeResponse), awaitsContinue: true }),
   );
   server.on('upgrade', (request, socket: Socket, head) => {
     socket.on('error', () => socket.destroy());
     // Node makes no response for an upgrade. Any but a 101 is an ordinary one, and the last on its connection.
-    const output = new ServerResponse(request);
+    const nodeResponse = new ServerResponse(request);
     try {
-      output.assignSocket(socket);
+      nodeResponse.assignSocket(socket);
     } catch {
       // Pipelined behind a request whose response is not finished.
       return void socket.destroy();
     }
-    socket.on('drain', () => output.emit('drain'));
-    output.on('finish', () => socket.destroySoon());
-    const response = new Http1Writer(output);
+    socket.on('drain', () => nodeResponse.emit('drain'));
+    nodeResponse.on('finish', () => socket.destroySoon());
+    const response = new Http1Writer(nodeResponse);
     response.isLastOnConnection = true;
-    handle({ request, output, response, upgrade: { socket, head } });
+    handle({ request, nodeResponse, response, upgrade: { socket, head } });
   });
 }

@@ -96,13 +96,13 @@ class Http1Connection implements ClientConnection {
 
   get state(): ClientConnection['state'] {
     const current = this.#current;
-    if (!current || current.output.writableFinished) return 'idle';
+    if (!current || current.nodeResponse.writableFinished) return 'idle';
     return current.response.isEndless ? 'streaming' : 'busy';
   }
 
   receive(incoming: Http1Request): void {
     if (this.#hasEnded) return void this.socket.destroy();
-    if (!incoming.output.socket) return this.#queuePipelined(incoming);
+    if (!incoming.nodeResponse.socket) return this.#queuePipelined(incoming);
     this.#current = incoming;
     this.#isUsed = true;
     if (this.#isLast) incoming.response.isLastOnConnection = true;
@@ -165,7 +165,7 @@ class Http1Connection implements ClientConnection {
   #queuePipelined(incoming: Http1Request): void {
     if (++this.#pipelined > MAX_PIPELINED) return this.end(new HttpError(429, 'Too many requests were pipelined.'));
     // Node gives a response the socket when the one before it has finished.
-    incoming.output.once('socket', () => {
+    incoming.nodeResponse.once('socket', () => {
       this.#pipelined--;
       process.nextTick(() => this.socket.destroyed || this.receive(incoming));
     });

@@ -10,7 +10,7 @@ t.test('a tree without .htaccess files has index files, the slash redirect and 4
   const site = createTree(t, { 'empty/a b.txt': '' }, { urlPrefix: '/manual' });
   t.match(site.evaluate('/manual/sub/'), {
     resource: { file: `${site.root}/sub/index.html` },
-    alsoReached: ['/manual/sub/index.html'],
+    mappedPaths: ['/manual/sub/index.html'],
   });
   t.equal(site.evaluate('/manual?a=1', { headers: { host: 'evil.test' } }).location, 'http://site.test/manual/?a=1');
   await expectOutcomes(
@@ -61,7 +61,7 @@ t.test('the target of a rewrite is authorised, served, and reported for the YAML
   t.equal(await site.outcome('/page'), 'sign-in');
   t.match(site.evaluate('/page', { person: alice }), {
     resource: { path: '/sub/page.html' },
-    alsoReached: ['/sub/page.html'],
+    mappedPaths: ['/sub/page.html'],
   });
 });
 

@@ -1,4 +1,4 @@
-import type { TreeRequest } from '../../contract.js';
+import type { HtaccessRequest } from '../../contract.js';
 import { EvaluationContext, type TreeContext } from '../../evaluation-context.js';
 import { evaluateRequest } from '../../htaccess/evaluate.js';
 import { openTreeContext } from '../../htaccess/tree-context.js';
@@ -30,7 +30,7 @@ export class HtaccessMappings {
 
   /** The URL paths that rewrites, index files and fallbacks lead a plain GET to. `undefined` stands for an unknown one. */
   pathsFrom(path: string): readonly (string | undefined)[] {
-    const request: TreeRequest = {
+    const request: HtaccessRequest = {
       method: 'GET',
       path,
       rawPath: encodePath(path),
@@ -41,7 +41,7 @@ export class HtaccessMappings {
       person: undefined,
     };
     try {
-      return evaluateRequest(new EvaluationContext((this.#treeContext ??= this.#open()), request, 0)).alsoReached;
+      return evaluateRequest(new EvaluationContext((this.#treeContext ??= this.#open()), request, 0)).mappedPaths;
     } catch {
       return [undefined];
     }

@@ -4,7 +4,7 @@ import type { Connector } from '../connector.js';
 import { asTransportError } from './errors.js';
 
 const CLIENT_OPTIONS = {
-  // The proxy keeps these times.
+  // The proxy enforces these timeouts.
   headersTimeout: 0,
   bodyTimeout: 0,
   // Whatever the app's `Keep-Alive` offers, since idle connections hold file descriptors after a burst.
