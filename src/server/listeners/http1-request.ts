@@ -32,6 +32,11 @@ export class Request extends IncomingMessage {
     return isNeedless ? this : super.resume();
   }
 
+  /** Node's parser keeps a request, with all its headers, until it has ended. */
+  endIfDeferred(): void {
+    if (this.#body === 'end deferred') super.resume();
+  }
+
   set upgrade(asks: boolean | null) {
     this[ASKS_FOR_UPGRADE] = asks;
   }

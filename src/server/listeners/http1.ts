@@ -121,7 +121,7 @@ class Http1Connection implements ClientConnection {
   check(elapsed: number): void {
     const { socket, context } = this;
     const isIdle = this.state === 'idle';
-    if (isIdle) this.#current = undefined;
+    if (isIdle) this.#releaseRequest();
     const bytesMoved = socket.bytesRead + socket.bytesWritten - socket.writableLength;
     const isStill = bytesMoved === this.#bytesMoved;
     this.#bytesMoved = bytesMoved;
@@ -159,6 +159,12 @@ class Http1Connection implements ClientConnection {
     }
     if (open) socket.destroy();
     else setTimeout(() => socket.destroy(), LINGER).unref();
+  }
+
+  #releaseRequest(): void {
+    const request = this.#current?.request;
+    if (request instanceof Request) request.endIfDeferred();
+    this.#current = undefined;
   }
 
   /** One at a time, or a single connection could start thousands of requests. */

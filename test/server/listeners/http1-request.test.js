@@ -22,6 +22,17 @@ t.test('an empty body that nobody reads is never ended, and the connection goes 
   t.equal(requests[0].readableEnded, false);
 });
 
+t.test("a deferred end can be made up, so that Node's parser lets the request go", async (t) => {
+  const requests = [];
+  const client = await connectTo(t, (request, response) => response.end(`response ${requests.push(request)}`));
+  client.get('/');
+  await client.receives(/response 1/);
+  requests[0].endIfDeferred();
+  await t.resolves(once(requests[0], 'end'));
+  client.get('/');
+  await t.resolves(client.receives(/response 2/), 'the connection goes on');
+});
+
 t.test('an empty body ends for whoever reads it', async (t) => {
   const readers = {
     '/iterator': text,
