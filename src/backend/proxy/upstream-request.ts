@@ -17,7 +17,11 @@ export function upstreamRequest(
   observer: UploadObserver,
 ): UpstreamRequest {
   const { request, method, target, body, upgrade } = exchange;
-  const headers = ['Host', originParts(options.preserve_host ? exchange.origin : mapping.url).host, ...forwardedHeaders];
+  const headers = [
+    'Host',
+    originParts(options.preserve_host ? exchange.origin : mapping.url).host,
+    ...forwardedHeaders,
+  ];
   if (mapping.hiddenPrefix) headers.push('X-Forwarded-Prefix', mapping.hiddenPrefix);
   const isStreamed = !body?.whole && exchange.hasBody;
   const length = request.headers['content-length'];

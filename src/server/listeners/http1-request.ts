@@ -26,10 +26,18 @@ export class Request extends IncomingMessage {
     else super._read(size);
   }
 
-  /** Without a listener this would only discard the body, and an empty one needs no discarding. */
   override resume(): this {
-    const isNeedless = this.#body === 'end deferred' && this.listenerCount('data') + this.listenerCount('end') === 0;
-    return isNeedless ? this : super.resume();
+    return this.#hasNothingToDiscard() ? this : super.resume();
+  }
+
+  override read(size?: number): unknown {
+    return size === 0 && this.#hasNothingToDiscard() ? null : super.read(size);
+  }
+
+  /** With no listener, `resume()` and `read(0)` only discard the body. Node calls one of them after each response. */
+  #hasNothingToDiscard(): boolean {
+    if (this.#body !== 'end deferred') return false;
+    return this.listenerCount('data') + this.listenerCount('readable') + this.listenerCount('end') === 0;
   }
 
   /** Node's parser keeps a request, with all its headers, until it has ended. */

@@ -37,6 +37,11 @@ t.test('an empty body ends for whoever reads it', async (t) => {
   const readers = {
     '/iterator': text,
     '/data': (request) => once(request.on('data', t.fail), 'end'),
+    '/readable': (request) =>
+      once(
+        request.on('readable', () => request.read()),
+        'end',
+      ),
     '/end': (request) => Promise.all([once(request, 'end'), request.resume()]),
   };
   const client = await connectTo(t, (request, response) =>
