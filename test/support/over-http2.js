@@ -11,12 +11,14 @@ const CONNECTION_SPECIFIC = /^(connection|keep-alive|transfer-encoding|upgrade)$
 
 const twins = new Map();
 let certificates;
+let secureContext;
 let sent = 0;
 
 /** `t` is tap's root. The files are named from `test/`, without `.test.js`. */
 export async function runOverHttp2(t, files) {
   const cleanUps = [];
   certificates = makeCertificates({ teardown: (cleanUp) => cleanUps.push(cleanUp) });
+  secureContext = tls.createSecureContext({ ca: certificates.ca });
   for (const file of files) {
     const before = sent;
     await import(`../${file}.test.js`);
@@ -54,9 +56,8 @@ function fieldsOf(headers, body) {
 
 export async function sendOverHttp2(port, { url, authority, path, method, headers, body, from }) {
   sent++;
-  const { ca } = certificates;
   const createConnection = () =>
-    tls.connect({ host: '127.0.0.1', port, localAddress: from, ca, ALPNProtocols: ['h2'] });
+    tls.connect({ host: '127.0.0.1', port, localAddress: from, secureContext, ALPNProtocols: ['h2'] });
   const session = http2.connect(`https://${authority}`, { createConnection, maxSendHeaderBlockLength: 1 << 20 });
   try {
     const fields = { ':method': method, ':path': path || '/', ...fieldsOf(headers, body) };

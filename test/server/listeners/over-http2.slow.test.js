@@ -1,5 +1,8 @@
+// Runs the tests of the main features a second time, over HTTP/2.
 import t from 'tap';
-import { runOverHttp2 } from '../support/over-http2.js';
+import { runOverHttp2 } from '../../support/over-http2.js';
+
+t.setTimeout(300_000);
 
 await runOverHttp2(t, [
   'backend/static/static',

@@ -1,0 +1,4 @@
+import t from 'tap';
+import { runPart } from '../support/suite.js';
+
+runPart(t, 3);
