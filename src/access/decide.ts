@@ -59,6 +59,8 @@ function decideMethod(policy: Policy, request: AccessRequest): Decision | Promis
     mount,
     restricted: rules.some((rule) => !rule.isPublic),
     optional: rules.some((rule) => rule.isOptional),
+    // Stated, because on Node 20 a spread that adds a key is many times slower than one that replaces it.
+    usedBasic: false,
   };
   const { tree } = mount;
   if (!tree) return authoriseVariants(allowed, [], policy, request);

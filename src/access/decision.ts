@@ -56,7 +56,7 @@ export interface Allowed {
   readonly resource?: Resource;
   readonly responseDirectives?: ResponseDirectives;
   readonly userHeader?: string;
-  readonly usedBasic?: boolean;
+  readonly usedBasic: boolean;
 }
 
 export interface Refused {

@@ -78,6 +78,6 @@ function headersForApp(exchange: Exchange, site: Site, visitor: Visitor, allowed
   const identity = identityFor(visitor, allowed);
   // On any other site the trusted proxy may be a load balancer, through which a visitor can ask this too.
   if (!site.settings.forward_auth) return withoutHeaders(identity, SECRETS);
-  const scrubbed = site.scrubber.copy(exchange, allowed.usedBasic ?? false);
+  const scrubbed = site.scrubber.copy(exchange, allowed.usedBasic);
   return [...identity, ...filterHeaders(scrubbed, (name) => /^(cookie|authorization)$/i.test(name))];
 }

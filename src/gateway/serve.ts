@@ -58,7 +58,7 @@ function proxy(exchange: Exchange, site: Site, visitor: Visitor, allowed: Allowe
   const { session } = visitor;
 
   // Copy and strip first, then add, so that nothing the client sent can take ours away.
-  const headers = site.scrubber.copy(exchange, allowed.usedBasic ?? false);
+  const headers = site.scrubber.copy(exchange, allowed.usedBasic);
   headers.push(...identityFor(visitor, allowed));
   const { host, scheme } = originParts(origin);
   headers.push('X-Forwarded-For', client.forwardedFor, 'X-Forwarded-Host', host);
