@@ -11,8 +11,9 @@ const SWEEP_AFTER_BYTES = 4 * MIB;
 
 /** What the trees of all sites in a worker have in common, so that more trees do not mean more memory or threads. */
 export class SharedByTrees {
-  /** File statuses, folder listings and parsed files. */
-  readonly files = new CachePool(48 * MIB, (bytes) => this.countEvicted(bytes));
+  /** File statuses and folder listings. This pool and the next each hold 10,000 folders with a short .htaccess file. */
+  readonly statuses = new CachePool(48 * MIB, (bytes) => this.countEvicted(bytes));
+  readonly parsedFiles = new CachePool(48 * MIB, (bytes) => this.countEvicted(bytes));
   /** The statuses of missing files. A pool of their own, so that requests for made-up names cannot evict real files. */
   readonly misses = new CachePool(4 * MIB, (bytes) => this.countEvicted(bytes));
   readonly decisions = new CachePool(28 * MIB);

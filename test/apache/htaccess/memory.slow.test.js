@@ -13,7 +13,7 @@ function sharedCaches() {
     clock: Object.assign(() => 0, { monotonic: () => 0 }),
     resolver: { namesOf: async () => [] },
   });
-  const pools = [shared.files, shared.misses, shared.decisions];
+  const pools = [shared.statuses, shared.parsedFiles, shared.misses, shared.decisions];
   return { shared, counted: () => pools.reduce((sum, { sizes }) => sum + sizes.calculatedSize, 0) };
 }
 
@@ -39,6 +39,27 @@ t.test('trees share one limit, and cached decisions keep no evicted file', async
   const taken = (await liveBytes()) - before;
   t.ok(taken < 56 * MIB, `${taken} bytes`);
   t.equal(await sites[1].outcome('/sub/', { address: '::1' }), 403);
+});
+
+t.test('10,000 folders, each with an .htaccess file of its own, stay in the caches together', async (t) => {
+  const { shared } = sharedCaches();
+  const site = createTree(t, 'AuthType CAS\nRequire valid-user', { services: { shared } });
+  const folders = Array.from({ length: 10_000 }, (_, index) => `unit${Math.floor(index / 100)}/team${index}`);
+  for (const [index, folder] of folders.entries()) {
+    site.write(
+      `${folder}/.htaccess`,
+      `<RequireAll>\nRequire valid-user\nRequire not user former${index}\n</RequireAll>`,
+    );
+    site.write(`${folder}/page.html`, 'text');
+  }
+  const outcomes = new Set();
+  for (const folder of [...folders, ...folders])
+    outcomes.add(await site.outcome(`/${folder}/page.html`, { person: bob }));
+  t.same([...outcomes], ['allow']);
+  t.equal(shared.parsedFiles.sizes.size, 10_001);
+  t.ok(shared.statuses.sizes.size > 30_000, 'a status for each folder and its two files');
+  t.equal(shared.decisions.sizes.size, 10_000);
+  t.equal(await site.outcome(`/${folders[7]}/page.html`, { person: person('former7') }), 403);
 });
 
 t.test('cached decisions keep nothing of a request but what they count', async (t) => {

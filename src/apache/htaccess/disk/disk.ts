@@ -39,7 +39,7 @@ export class Disk {
     private readonly shared: SharedByTrees,
   ) {
     this.confinement = new Confinement(settings);
-    this.entries = entryCache(shared.files);
+    this.entries = entryCache(shared.statuses);
     this.misses = entryCache(shared.misses);
   }
 
@@ -136,7 +136,7 @@ export class Disk {
   private cacheOf<T>(kind: FileKind<T>): Cache<Parsed<T>> {
     return this.parsed.getOrCreate(
       kind.cache,
-      () => new Cache(this.shared.files, { onRemoved: (parsed) => (parsed.invalidated = true) }),
+      () => new Cache(this.shared.parsedFiles, { onRemoved: (parsed) => (parsed.invalidated = true) }),
     );
   }
 }
