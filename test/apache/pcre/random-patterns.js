@@ -46,7 +46,12 @@ export function matchBy(way, source, subject) {
   const isLinear = way === 'linear';
   const start = isLinear ? earliestStart(program, subject, new Budget()) : 0;
   if (start === undefined) return null;
-  const matcher = new Matcher(program, subject, isLinear ? 10_000_000 : 100_000, isLinear && !program.hasBackReferences);
+  const matcher = new Matcher(
+    program,
+    subject,
+    isLinear ? 10_000_000 : 100_000,
+    isLinear && !program.hasBackReferences,
+  );
   const end = matcher.search(start);
   if (end < 0) return end === -1 ? null : undefined;
   return Array.from({ length: program.captures + 1 }, (_, group) => {
