@@ -50,7 +50,11 @@ t.jobs = 3;
 t.test('after a burst of 600 held connections, two workers serve again', async (t) => {
   const casgate = await serve(t, { workers: 2 }, { prefix });
   const clients = await hold(t, casgate.port, 600);
-  await logged(casgate, SHORTAGE);
+  // If the primary is full for an instant, libuv closes the waiting connections, and too few are left for the workers.
+  await waitFor(async () => {
+    if (linesOf(casgate, SHORTAGE).length > 0) return true;
+    if (clients.length < 900) clients.push(...(await hold(t, casgate.port, 10)));
+  });
   for (const { socket } of clients) socket.destroy();
   await t.resolves(recovers(casgate.url, 200));
 });
