@@ -1,4 +1,4 @@
-// Run as a program: `WORKLOAD tuned|default`. Prints the most megabytes that the workload held in some part of memory.
+// Run as a program: `WORKLOAD tuned|default`. Prints the megabytes that the workload held in some part of memory.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { getHeapSpaceStatistics } from 'node:v8';
 import { countRequest, tuneRuntime } from '../../dist/server/tune-runtime.js';
@@ -7,21 +7,25 @@ import { detached } from '../../dist/text/memoise.js';
 const MB = 1024 * 1024;
 const space = (name) => getHeapSpaceStatistics().find(({ space_name }) => space_name === name);
 
-/** Replaces each of `count` live objects `rounds` times, and returns the highest reading. */
+/** Replaces each of `count` live objects `rounds` times, and returns the readings in rising order. */
 function replaceObjects(count, rounds, read) {
   const alive = [];
-  let peak = 0;
+  const readings = [];
   for (let step = 0; step < count * rounds; step++) {
     alive[step % count] = new Array(30).fill(step);
-    if (step % 5000 === 0) peak = Math.max(peak, read());
+    if (step % 5000 === 0) readings.push(read());
   }
-  return peak;
+  return readings.sort((a, b) => a - b);
 }
 
-const youngGeneration = () => replaceObjects(100_000, 20, () => space('new_space').space_size);
+/** The median, because V8 lets the young generation exceed its capacity while it marks the old one. */
+function youngGeneration() {
+  const sizes = replaceObjects(100_000, 20, () => space('new_space').space_size);
+  return sizes[sizes.length >> 1];
+}
 
 const WORKLOADS = {
-  oldGeneration: () => replaceObjects(400_000, 12, () => space('old_space').space_used_size),
+  oldGeneration: () => replaceObjects(400_000, 12, () => space('old_space').space_used_size).at(-1),
   youngGeneration,
   async youngGenerationWhenBusy() {
     for (let count = 0; count < 5000; count++) countRequest();
