@@ -83,12 +83,32 @@ t.test('a new signing key is picked up', async (t) => {
   t.ok(await waitFor(async () => (await new Browser().visit(url)).status === 200));
 });
 
+/** Each tab's random id picks one of 64 cookie names. About one time in 20 two tabs share one, so this tries again. */
+async function threeTabsWithOwnCookies(url) {
+  for (let tries = 0; tries < 10; tries++) {
+    const browser = new Browser();
+    const callbacks = await Promise.all([1, 2, 3].map((tab) => callbackFor(browser, `${url}/${tab}`)));
+    if (browser.cookiesFor(url).match(/casgate_browser/g).length === 3) return { browser, callbacks };
+  }
+  throw new Error("the tabs keep overwriting each other's cookies");
+}
+
 t.test('tabs that start a login at once all complete it, and Back redeems no code twice', async (t) => {
   const { url, issuer } = await withIssuer(t);
-  const browser = new Browser();
-  const callbacks = await Promise.all([1, 2, 3].map((tab) => callbackFor(browser, `${url}/${tab}`)));
+  const { browser, callbacks } = await threeTabsWithOwnCookies(url);
+  const started = issuer.authorisationRequests.length;
   for (const tab of [2, 3, 1, 2]) t.has(await browser.visit(callbacks[tab - 1]), { url: `${url}/${tab}`, status: 200 });
-  t.same([issuer.authorisationRequests.length, issuer.posts.length], [3, 1]);
+  t.same([issuer.authorisationRequests.length, issuer.posts.length], [started, 1]);
+});
+
+t.test('a tab whose cookie another tab overwrote completes its login with a second request', async (t) => {
+  const { url, issuer } = await withIssuer(t);
+  const browser = new Browser();
+  const callback = await callbackFor(browser, `${url}/1`);
+  const cookie = browser.cookiesFor(url).replace(/(casgate_browser(.)=)[^;]*/, `$1$2${'x'.repeat(42)}`);
+  await browser.request(`${url}/2`, { headers: { cookie } });
+  t.has(await browser.visit(callback), { url: `${url}/1`, status: 200 });
+  t.same([issuer.authorisationRequests.length, issuer.posts.length], [2, 1]);
 });
 
 t.test("another browser's code, or an old one, is never redeemed", async (t) => {
