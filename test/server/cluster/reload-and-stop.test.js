@@ -87,7 +87,7 @@ t.test('stopping closes the port, finishes requests, and does not wait for strea
   held[0].end('finished');
   t.match(await busy.ended, /Connection: close[^]*finished$/);
   await Promise.all([stopping, closed, events.ended]);
-  t.notMatch(log.text(), /denieddown.timeout/);
+  t.notMatch(log.text(), /shutdown.timeout/);
 });
 
 t.test('a request on a kept connection is served while stopping, and is its last', async (t) => {
