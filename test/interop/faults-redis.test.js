@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import t from 'tap';
+import { logged } from '../server/support.js';
 import { send } from '../support/browser.js';
 import { openWebSocket } from '../support/gateway.js';
 import { waitFor } from '../support/ports.js';
@@ -24,7 +25,8 @@ for (const [fault, recovery] of [
 ]) {
   t.test(`after a ${fault} of Redis protected pages get 503 and public ones work, until its ${recovery}`, async (t) => {
     const redis = await startRedis(t);
-    const { url } = await (await setUpServers(t)).start({ store: redis.url, secret });
+    const casgate = await (await setUpServers(t)).start({ store: redis.url, secret });
+    const { url } = casgate;
     const { cookie } = await signIn(url);
     const { closed } = await openWebSocket(t, url, { cookie });
     const signedIn = repeat(t, requests(t, url, { cookie, count: 3 }));
@@ -40,6 +42,7 @@ for (const [fault, recovery] of [
     await closed;
 
     await redis[recovery]();
+    await logged(casgate, /store is back/, 2);
     await waitFor(async () => (await statuses(url, { cookie })) === '200');
     t.equal((await signIn(url)).status, 200);
     t.strictSame(Object.keys(await signedIn.stop()), ['200', '503']);

@@ -15,7 +15,7 @@ function commandOn(t, store) {
 }
 
 t.test('100,000 accounts move to Redis and back with nothing lost', async (t) => {
-  const { url } = await startRedis(t);
+  const { url } = await startRedis(t, { persist: false });
   const [first, ...others] = ['embedded', url, 'embedded'].map((store) => commandOn(t, store));
   const accounts = Array.from({ length: 100_000 }, (_, index) => ({
     username: `zoë${index}`,

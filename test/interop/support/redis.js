@@ -19,7 +19,8 @@ export async function startRedis(t, { persist = true, password, certificates, li
     'tls-auth-clients optional',
     'tls-replication yes',
   ];
-  const storage = ['save ""', `appendonly ${persist ? 'yes' : 'no'}`, 'repl-diskless-sync-delay 0'];
+  // During an fsync Redis replies before it writes, so that killing it could lose the last command.
+  const storage = ['save ""', `appendonly ${persist ? 'yes' : 'no'}`, 'appendfsync no', 'repl-diskless-sync-delay 0'];
   const file = join(home, 'redis.conf');
   const all = [
     'bind 127.0.0.1',
