@@ -1,4 +1,5 @@
 import { execFile } from 'node:child_process';
+import { once } from 'node:events';
 import * as fs from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
@@ -135,10 +136,12 @@ t.test('no commit is lost when a process that opens the store puts an old commit
   await copyCommitNumber(`${file}-lock`, join(home, 'earlier'));
   await store.commit({ write: [put('first', '1')] });
   await copyCommitNumber(join(home, 'earlier'), `${file}-lock`);
-  await Promise.all([
-    store.commit({ write: [put('second', '2')] }),
-    run(process.execPath, [WRITER, 'count', home, '1']),
-  ]);
+  // The commit waits only three seconds for the repair, which may be less than a process takes to start.
+  const writer = run(process.execPath, [WRITER, 'count-when-told', home, '1']);
+  await once(writer.child.stdout, 'data');
+  const commit = store.commit({ write: [put('second', '2')] });
+  writer.child.stdin.end();
+  await Promise.all([commit, writer]);
   const values = await Promise.all(['first', 'second', 'counter'].map((key) => store.get('sessions', key)));
   t.strictSame(values, ['1', '2', '1']);
 });

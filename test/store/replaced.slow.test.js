@@ -1,4 +1,5 @@
-// The embedded store's files change under a running gateway.
+// The embedded store's files change under a running gateway. Its workers are blocked for that instant, because one that
+// is reading a file as it is truncated dies of a signal (docs/storage.md).
 import * as fs from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
@@ -74,7 +75,7 @@ for (const [name, [workers, reason, change]] of Object.entries(CHANGES)) {
   t.test(`${name}: old sessions end, and revoke acts on the store that the gateway uses`, async (t) => {
     const setup = await setUp(t, workers);
     const { casgate, cookie } = setup;
-    change(setup);
+    await casgate.whileBlocked(() => change(setup));
     await logged(casgate, LOST, workers);
     t.notOk((await statusesWith(cookie, casgate)).includes(200));
     for (const line of linesOf(casgate, LOST)) t.match(line.reason, reason);
@@ -92,7 +93,7 @@ for (const [name, [workers, reason, change]] of Object.entries(CHANGES)) {
 
 t.test('a truncated file gives 503 and is left alone, until a backup is restored', async (t) => {
   const { casgate, cookie, file, saved } = await setUp(t, 1);
-  fs.truncateSync(file);
+  await casgate.whileBlocked(() => fs.truncateSync(file));
   t.match((await logged(casgate, NOT_YET)).reason, /casgate.mdb is damaged.*truncated at 0 bytes. Restore it/);
   t.strictSame(await statusesWith(cookie, casgate), [503]);
   t.equal((await send(`${casgate.url}/_casgate/ready`)).status, 503);

@@ -27,6 +27,13 @@ const TASKS = {
     await store.close();
   },
 
+  /** Loads its modules, says so, and opens the store only when standard input ends. */
+  async 'count-when-told'() {
+    writeSync(1, 'ready\n');
+    await process.stdin.toArray();
+    await TASKS.count();
+  },
+
   /** Prints each key once its commit is acknowledged. */
   async 'write-until-killed'() {
     const store = open();
