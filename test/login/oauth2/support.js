@@ -1,4 +1,4 @@
-import { generateKeyPairSync, hash, randomUUID } from 'node:crypto';
+import { createPrivateKey, createPublicKey, generateKeyPairSync, hash, randomUUID } from 'node:crypto';
 import { CompactSign } from 'jose';
 import { startApp } from '../../support/app.js';
 import { Browser } from '../../support/browser.js';
@@ -6,7 +6,15 @@ import { afterAuthorizeScript, startCas } from '../../support/cas-server.js';
 import { movableClock, startGateway } from '../../support/gateway.js';
 import { freePort } from '../../support/ports.js';
 
-export const newKeys = () => generateKeyPairSync('ec', { namedCurve: 'P-256' });
+/** By way of PEM, because Node 20 can deadlock when it exports a key object from `generateKeyPairSync` as a JWK. */
+export function newKeys() {
+  const { privateKey } = generateKeyPairSync('ec', {
+    namedCurve: 'P-256',
+    publicKeyEncoding: { type: 'spki', format: 'pem' },
+    privateKeyEncoding: { type: 'pkcs8', format: 'pem' },
+  });
+  return { privateKey: createPrivateKey(privateKey), publicKey: createPublicKey(privateKey) };
+}
 
 /**
  * An OpenID Connect provider that signs `claims` in at once. Tests change its fields as they go: `idClaims` and
