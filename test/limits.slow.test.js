@@ -130,8 +130,8 @@ t.test('a running gateway', async (t) => {
   t.equal(seen(await browser.request(url)).headers['x-remote-user'], 'alice', 'and goes on serving');
 });
 
-async function refuses(t, cwd, args, cause) {
-  const { status, stdout, stderr } = await runCasgate(args, { cwd, env: { NODE_OPTIONS: HEAP_CAP }, ...TIME_CAP });
+async function refuses(t, cwd, args, cause, heapCap = HEAP_CAP) {
+  const { status, stdout, stderr } = await runCasgate(args, { cwd, env: { NODE_OPTIONS: heapCap }, ...TIME_CAP });
   t.equal(status, 1, String(cause));
   t.match((stdout + stderr).slice(0, 1000), cause);
 }
@@ -171,7 +171,8 @@ t.test('an import that is too large is refused, and adds nobody', async (t) => {
   for (const name of ['huge.csv', 'huge.conf']) growToGibibyte(join(home, name));
   await refuses(t, home, ['accounts', 'import', 'huge.csv'], /over 64 MiB/);
   await refuses(t, home, ['accounts', 'import', 'wide.csv'], /a row of over 1 MiB/);
-  await refuses(t, home, ['accounts', 'import', 'long.csv'], /over 200,000 accounts/);
+  // The 200,000 accounts within the limit take 100 MB, and V8 gives up at about 80% of its cap.
+  await refuses(t, home, ['accounts', 'import', 'long.csv'], /over 200,000 accounts/, '--max-old-space-size=160');
   t.strictSame(JSON.parse((await runCasgate(['accounts', 'list', '--json'], { cwd: home })).stdout), []);
   await refuses(t, home, ['import-apache', 'huge.conf'], /8 MiB/);
 });

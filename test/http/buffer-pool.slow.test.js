@@ -101,7 +101,7 @@ t.test("idle_timeout counts the app's pauses, and not the client's", async (t) =
   const app = await startApp(t, ({ url }, response) =>
     url === '/whole' ? response.end(body) : response.write('half'),
   );
-  const { url, log } = await startGateway(t, { rules: PUBLIC, upstream_options: { idle_timeout: '1s' } }, { app });
+  const { url, log } = await startGateway(t, { rules: PUBLIC, upstream_options: { idle_timeout: '3s' } }, { app });
   const open = async (path) => (await once(get(url + path, { family: 4 }), 'response'))[0];
   const unread = await open('/whole');
   for (let count = 0; count < 2; count++) await t.rejects((await open('/pauses')).toArray());

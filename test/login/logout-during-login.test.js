@@ -125,7 +125,8 @@ t.test('a logout during validation closes the stream that an earlier ticket open
 });
 
 t.test("an administrator's revocation stops the logins that it covers", async (t) => {
-  const { url, cas, configFile } = await withSlowCas(t);
+  // A whole command runs during each validation.
+  const { url, cas, configFile } = await withSlowCas(t, { cas: { timeout: '2m' } });
   for (const [status, ...flags] of [
     [403, '--user', 'ALICE'],
     [403, '--site', url],

@@ -45,6 +45,7 @@ t.test('a client that stalls is cut off; slow uploads, slow apps and quiet strea
   const held = [];
   const routes = { '/flood': flood, '/events': eventStream, '/busy': (...both) => held.push(both) };
   const { url, port, log } = await start(t, { stall_timeout: '2s', header_timeout: '2s', keep_alive: '1s' }, routes);
+  const upload = Buffer.from(post(port, '/busy', 32 << 20) + 'x'.repeat(32 << 20));
   const { socket: webSocket } = await openWebSocket(t, url);
   const [events, slow, blocked, stalled, notReading] = await Promise.all(
     [1, 2, 3, 4, 5].map(() => openConnection(t, port)),
@@ -54,7 +55,7 @@ t.test('a client that stalls is cut off; slow uploads, slow apps and quiet strea
   let sent = 0;
   const drip = setInterval(() => ++sent && slow.socket.write('a'), 200);
   t.teardown(() => clearInterval(drip));
-  blocked.socket.write(post(port, '/busy', 32 << 20) + 'x'.repeat(32 << 20));
+  blocked.socket.write(upload);
   stalled.socket.write(`${post(port, '/', 10)}half`);
   notReading.socket.pause();
   notReading.get('/flood');
