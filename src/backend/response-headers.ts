@@ -1,7 +1,7 @@
 // This folder has the back ends, which respond to an allowed request: proxy/ with its transports/, and static/.
 import { isOwnCookie } from '../http/cookies.js';
 import { HOP_BY_HOP, namedByConnection } from '../http/hop-by-hop.js';
-import { forEachHeader, withoutHeaders, type RawHeaders } from '../http/raw-headers.js';
+import { filterHeaders, forEachHeader, withoutHeaders, type RawHeaders } from '../http/raw-headers.js';
 import { memoise } from '../text/memoise.js';
 
 /** Turns an app's own addresses into the site's, as Apache's `ProxyPassReverse` directives do. */
@@ -61,3 +61,10 @@ export function responseHeadersForClient(raw: RawHeaders, site: URL, mapping?: R
   if (length !== undefined) headers.push('Content-Length', length);
   return { headers, isEventStream };
 }
+
+/** RFC 9110, section 6.5.1: these belong in the head, where casgate has checked or set them. */
+const NOT_IN_TRAILERS =
+  /^(content-(encoding|range|disposition|security-policy)|host|date|age|expires|pragma|vary|retry-after|authorization|www-authenticate|strict-transport-security|x-accel-.*|access-control-.*|.*-control)$/i;
+
+export const trailersForClient = (raw: RawHeaders): string[] =>
+  filterHeaders(raw, (name) => roleOf(name) === 'other' && !NOT_IN_TRAILERS.test(name));

@@ -40,6 +40,10 @@ function checkBackend(backend: Data, forwardAuth: boolean, report: Report): void
     if (key in backend) report([key], 'goes with "root".');
   }
   if ('upstream_options' in backend && !('upstream' in backend)) report(['upstream_options'], 'goes with "upstream".');
+  const hasServerName = isRecord(backend.upstream_options) && 'server_name' in backend.upstream_options;
+  if (hasServerName && ![backend.upstream].flat().some((url) => /^https:/i.test(String(url)))) {
+    report(['upstream_options', 'server_name'], 'goes with an https upstream. Use https, or remove it.');
+  }
 }
 
 function checkAdmin(admin: Data, sharesOrigin: boolean, report: Report): void {

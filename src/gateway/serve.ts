@@ -1,6 +1,7 @@
 import type { Allowed } from '../access/decision.js';
 import { sendListing } from '../backend/static/listing.js';
-import { forward, type Forwarding } from '../backend/proxy/proxy.js';
+import type { Forwarding } from '../backend/proxy/proxied-request.js';
+import { forward } from '../backend/proxy/proxy.js';
 import { sendFile, type SendFileOptions } from '../backend/static/send-file.js';
 import { headerText } from '../identity/header-values.js';
 import { withoutHeaders, type RawHeaders } from '../http/raw-headers.js';
@@ -46,7 +47,7 @@ export function identityFor({ headers, person }: Visitor, { userHeader }: Allowe
   return [...withoutHeaders(headers, [userHeader.toLowerCase()]), userHeader, headerText(person.user)];
 }
 
-function proxy(exchange: Exchange, site: Site, visitor: Visitor, allowed: Allowed): void {
+function proxy(exchange: Exchange, site: Site, visitor: Visitor, allowed: Allowed): Promise<void> | void {
   const balancer = site.balancers.get(allowed.mount);
   if (!balancer) throw new HttpError(404, 'There is nothing at this address.');
   const { client, origin, id, request } = exchange;
@@ -59,14 +60,18 @@ function proxy(exchange: Exchange, site: Site, visitor: Visitor, allowed: Allowe
 
   // Copy and strip first, then add, so that nothing the client sent can take ours away.
   const headers = site.scrubber.copy(exchange, allowed.usedBasic);
-  headers.push(...identityFor(visitor, allowed));
+  const identity = identityFor(visitor, allowed);
   const { host, scheme } = originParts(origin);
   headers.push('X-Forwarded-For', client.forwardedFor, 'X-Forwarded-Host', host);
   headers.push('X-Forwarded-Proto', scheme, 'X-Request-Id', id);
 
   const { onEndless, onResponse, onError } = callbacks(exchange, services, settings.id, session);
   const cacheScope = allowed.restricted ? 'private' : session ? 'private-by-default' : 'public';
-  forward({ exchange, headers, cacheScope, onEndless, onResponse, onError }, balancer);
+  const [user, sessionId] = [visitor.person?.user, session?.id];
+  return forward(
+    { exchange, headers, identity, user, sessionId, cacheScope, onEndless, onResponse, onError },
+    balancer,
+  );
 }
 
 /** Made where the site is out of scope: a closure keeps its scope alive, and a tunnel may outlive many reloads. */

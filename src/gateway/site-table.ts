@@ -77,7 +77,8 @@ export class SiteTable {
 
   /** Proxied requests in flight go on. */
   async close(): Promise<void> {
-    await Promise.allSettled([this.transports.close(), ...this.sites.map(({ provider }) => provider.close())]);
+    this.transports.close();
+    await Promise.allSettled(this.sites.map(({ provider }) => provider.close()));
     for (const directory of this.directories) directory.close();
   }
 }

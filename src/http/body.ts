@@ -7,16 +7,18 @@ export interface BodyStart {
   whole: boolean;
 }
 
-/** Reads until the body ends, passes `limit`, or `wantsMore` has seen enough. */
+/** Reads until the body ends, passes `limit`, `wantsMore` has seen enough, or `signal` ends the wait. */
 export function readBodyStart(
   stream: Readable,
   limit: number,
   wantsMore: (chunks: readonly Buffer[]) => boolean = () => true,
+  signal?: AbortSignal,
 ): Promise<BodyStart> {
   return new Promise((resolve, reject) => {
     const chunks: Buffer[] = [];
     let size = 0;
     const finish = (whole: boolean): void => {
+      signal?.removeEventListener('abort', onAbort);
       stream.off('data', onData).off('end', onEnd).off('close', onClose).pause();
       resolve({ bytes: Buffer.concat(chunks), whole });
     };
@@ -26,6 +28,8 @@ export function readBodyStart(
       if (size > limit || !wantsMore(chunks)) finish(false);
     };
     const onEnd = (): void => finish(true);
+    const onAbort = (): void => finish(false);
+    signal?.addEventListener('abort', onAbort);
     const onClose = (): void => reject(new HttpError(400, 'The request ended before its body did.'));
     // An earlier read may have stopped at the last chunk.
     if (stream.readableEnded) onEnd();

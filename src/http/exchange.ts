@@ -72,12 +72,16 @@ export class Exchange {
   }
 
   /** Reads the start of the body, and keeps it for the back end. */
-  async peekBody(limit: number, wantsMore?: (chunks: readonly Buffer[]) => boolean): Promise<BodyStart> {
+  async peekBody(
+    limit: number,
+    wantsMore?: (chunks: readonly Buffer[]) => boolean,
+    signal?: AbortSignal,
+  ): Promise<BodyStart> {
     const seen = this.body?.bytes ?? Buffer.alloc(0);
     if (this.body && (this.body.whole || seen.length > limit)) return this.body;
     if (!this.hasBody) return { bytes: seen, whole: true };
     this.sendContinue();
-    const { bytes, whole } = await readBodyStart(this.request, limit - seen.length, wantsMore);
+    const { bytes, whole } = await readBodyStart(this.request, limit - seen.length, wantsMore, signal);
     // A paused body would block the next request on this connection.
     if (!whole) this.response.onClose(() => this.request.resume());
     return (this.body = { bytes: Buffer.concat([seen, bytes]), whole });

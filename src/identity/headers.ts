@@ -4,7 +4,7 @@ import type { Person } from './person.js';
 
 export type HeaderSettings = Pick<SiteSettings, 'headers' | 'cas_headers' | 'htaccess_options'>;
 
-/** Alternating names and values, as Node and undici take them. */
+/** Alternating names and values, as Node takes them. */
 export type FlatHeaders = readonly string[];
 
 /** PHP, WSGI and CGI read `X_Remote.User` as `X-Remote-User`; some servers treat all other punctuation alike too. */

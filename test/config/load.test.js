@@ -29,6 +29,15 @@ t.test('five lines are a whole configuration', async (t) => {
   t.equal(parse(FIVE_LINES.replace('https://wiki.example.edu', 'http://localhost:3001')).listen[0].address.port, 3001);
 });
 
+t.test('`server_name` is a host name, for an https upstream', async (t) => {
+  const withName = (scheme, name) =>
+    `${FIVE_LINES.replace('http:', scheme)}    upstream_options: { server_name: "${name}" }`;
+  t.equal(errorsIn(withName('https:', 'api.internal')), '');
+  t.match(errorsIn(withName('http:', 'api.internal')), 'server_name goes with an https upstream');
+  for (const name of ['10.0.0.7', 'api.internal:443', 'https://api', ''])
+    t.match(errorsIn(withName('https:', name)), 'a host name');
+});
+
 t.test('all errors are reported together, by file, line and column', async (t) => {
   const text = `${FIVE_LINES.replace('https://cas', 'http://cas')}    rules:
       - { path: /a, alow: anyone }

@@ -20,8 +20,8 @@ export class Transports {
   }
 
   /** Requests in flight go on. */
-  async close(): Promise<void> {
-    await Promise.all(Array.from(this.#byOptions.values(), (transport) => transport.close()));
+  close(): void {
+    for (const transport of this.#byOptions.values()) transport.close();
   }
 }
 
@@ -43,7 +43,7 @@ export class Upstream {
 
 /** Picks among a mount's upstreams by round robin. */
 export class Balancer {
-  readonly #all: readonly Upstream[];
+  readonly upstreams: readonly Upstream[];
   #turn = 0;
 
   constructor(
@@ -51,12 +51,12 @@ export class Balancer {
     transports: Transports,
     private readonly clock: Clock,
   ) {
-    this.#all = (mount.upstream ?? []).map((address) => new Upstream(address, mount, transports));
+    this.upstreams = (mount.upstream ?? []).map((address) => new Upstream(address, mount, transports));
   }
 
   /** When all of the untried ones are down, one is tried anyway. */
   pick(tried: readonly Upstream[] = []): Upstream | undefined {
-    const all = this.#all;
+    const all = this.upstreams;
     if (all.length === 1) return tried.length === 0 ? all[0] : undefined;
     const now = this.clock.monotonic();
     const untried = all.filter((upstream) => !tried.includes(upstream));

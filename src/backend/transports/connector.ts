@@ -1,13 +1,15 @@
 import { connect, isIP, type Socket } from 'node:net';
 import { connect as connectTls, type SecureContextOptions } from 'node:tls';
 import { SMALLEST_READ } from '../../http/buffer-pool.js';
-import { withPooledReads } from './pooled-reads.js';
+import { withPooledReads, type OnRead } from './pooled-reads.js';
 
 export interface ConnectOptions {
   /** Gives the host and the port. `https:` means TLS. */
   readonly url: URL;
   readonly socketPath?: string;
   readonly ca?: SecureContextOptions['ca'];
+  /** The name that TLS asks for and that the certificate must have, in place of the URL's. */
+  readonly serverName?: string;
   /** In milliseconds, for the TLS handshake too. */
   readonly connectTimeout: number;
 }
@@ -21,11 +23,15 @@ export class Connector {
 
   constructor(private readonly options: ConnectOptions) {}
 
-  connect(): Promise<Socket> {
+  get isTcp(): boolean {
+    return this.options.socketPath === undefined;
+  }
+
+  connect(onRead: OnRead): Promise<Socket> {
     const { url, connectTimeout } = this.options;
     const isSecure = url.protocol === 'https:';
     return new Promise((resolve, reject) => {
-      const socket = this.#open(isSecure).setNoDelay(true).setKeepAlive(true, TCP_KEEP_ALIVE_DELAY);
+      const socket = this.#open(isSecure, onRead).setNoDelay(true).setKeepAlive(true, TCP_KEEP_ALIVE_DELAY);
       const giveUp = (): void => {
         const error = new Error(`no connection within ${connectTimeout} ms`);
         if (isPending) socket.destroy(Object.assign(error, { code: 'ETIMEDOUT' }));
@@ -43,17 +49,24 @@ export class Connector {
     });
   }
 
-  #open(isSecure: boolean): Socket {
-    const { url, socketPath, ca } = this.options;
+  #open(isSecure: boolean, onRead: OnRead): Socket {
+    const { url, socketPath, ca, serverName } = this.options;
     const host = url.hostname.replace(/^\[|\]$/g, '');
     const port = Number(url.port || (isSecure ? 443 : 80));
     // The high-water mark matters for tunnels, whose sockets read ahead up to it.
-    const common = { host, port, path: socketPath, autoSelectFamily: true, highWaterMark: SMALLEST_READ };
-    if (!isSecure) return withPooledReads((onread) => connect({ ...common, onread }));
+    const common = {
+      host,
+      port,
+      path: socketPath,
+      autoSelectFamily: true,
+      allowHalfOpen: true,
+      highWaterMark: SMALLEST_READ,
+    };
+    if (!isSecure) return withPooledReads((onread) => connect({ ...common, onread }), onRead);
     // RFC 6066, section 3: an address is no server name.
-    const servername = isIP(host) ? undefined : host;
+    const servername = serverName ?? (isIP(host) ? undefined : host);
     const secure = { ...common, ca, servername, session: this.#session, ALPNProtocols: ['http/1.1'] };
-    const socket = withPooledReads((onread) => connectTls(Object.assign(secure, { onread })));
+    const socket = withPooledReads((onread) => connectTls(Object.assign(secure, { onread })), onRead);
     return socket.on('session', (session) => (this.#session = session));
   }
 }

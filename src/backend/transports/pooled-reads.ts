@@ -12,15 +12,18 @@ import {
 /** All sockets read into this, and the bytes are copied out at once, so an idle connection holds no buffer. */
 const scratch = Buffer.allocUnsafeSlow(LARGEST_READ);
 
-/** Opens a socket whose chunks lie in pooled buffers. Its reads grow and shrink with the traffic and the budget. */
-export function withPooledReads<S extends Socket>(open: (onread: OnReadOpts) => S): S {
+/** Takes each read of a socket, in place of its `data` event. False stops the reading until the stream wants more. */
+export type OnRead = (bytes: Buffer, socket: Socket) => boolean;
+
+/** Opens a socket that reads into pooled buffers. Its reads grow and shrink with the traffic and the budget. */
+export function withPooledReads<S extends Socket>(open: (onread: OnReadOpts) => S, onRead: OnRead): S {
   let next = scratch.subarray(0, SMALLEST_READ);
   const socket: S = open({
     buffer: () => next,
     callback(length) {
       const chunk = length < SMALLEST_POOLED ? Buffer.allocUnsafe(length) : acquireBuffer(length);
       scratch.copy(chunk, 0, 0, length);
-      const wantsMore = socket.push(chunk);
+      const wantsMore = onRead(chunk, socket);
       if (!socket.destroyed) resize(length);
       return wantsMore;
     },

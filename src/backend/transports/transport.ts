@@ -2,16 +2,25 @@
 // rewriting are the proxy's. Every transport passes test/backend/transports/contract.js.
 import type { Duplex } from 'node:stream';
 import type { RawHeaders } from '../../http/raw-headers.js';
+import { errorCode } from '../../text/describe-error.js';
+
+/** It is not read before `onSend`, so a request that could not be sent can still go elsewhere. */
+export interface StreamedBody {
+  readonly chunks: AsyncIterable<Buffer>;
+  /** In bytes, if the client has stated it. */
+  readonly length: number | undefined;
+}
 
 /** A request that is ready to be sent as it is. */
 export interface UpstreamRequest {
   readonly method: string;
   /** The path and the query. */
   readonly target: string;
-  /** With `Host`, with `Content-Length` if a streamed body's is known, and with no hop-by-hop header. */
+  /** With `Host`, and with neither `Content-Length` nor a hop-by-hop header. */
   readonly headers: RawHeaders;
-  /** A stream is not read before `onSend`, so a request that could not be sent can still go elsewhere. */
-  readonly body?: Buffer | AsyncIterable<Buffer>;
+  /** Further headers. A session's list never changes, so a transport may keep its encoded form. */
+  readonly identity?: RawHeaders;
+  readonly body?: Buffer | StreamedBody;
   /** The protocol that the client asks to switch to. */
   readonly upgrade?: string;
 }
@@ -21,15 +30,18 @@ export interface ResponseHandler {
   /** A connection is ready. From now on the upstream may act on the request. */
   onSend(): void;
   /** A 1xx response other than 101. */
-  onInterim(status: number, headers: RawHeaders): void;
-  /** The headers are as they came, with each byte as a Latin-1 character. Throwing here leads to `onError`. */
-  onHead(status: number, headers: RawHeaders): void;
+  onInterim(status: number, headers: RawHeaders, reason: string): void;
+  /**
+   * The headers are valid HTTP, with each byte as a Latin-1 character, and a `Content-Length` among them is true.
+   * The reason phrase may be empty. Throwing here leads to `onError`.
+   */
+  onHead(status: number, headers: RawHeaders, reason: string): void;
   /** The chunk may lie in a pooled buffer, which the handler may release. */
   onData(chunk: Buffer): void;
   /** The body is whole. */
-  onEnd(): void;
+  onEnd(trailers: RawHeaders | undefined): void;
   /** The upstream has sent 101, and the connection is the handler's. */
-  onUpgrade(headers: RawHeaders, connection: Duplex): void;
+  onUpgrade(headers: RawHeaders, connection: Duplex, reason: string): void;
   onError(error: TransportError): void;
 }
 
@@ -44,8 +56,10 @@ export interface Transfer {
 export interface Transport {
   /** Never throws. The handler may be called before this returns. */
   send(request: UpstreamRequest, handler: ResponseHandler): Transfer;
+  /** Another transport to the same upstream, for one client alone. The two share no connection. */
+  openPrivate(): Transport;
   /** Keeps no idle connection from now on. Requests in flight go on, and new ones still work, for retries. */
-  close(): Promise<void>;
+  close(): void;
 }
 
 export type TransportErrorKind =
@@ -56,11 +70,21 @@ export type TransportErrorKind =
   | 'connection-lost'
   | 'other';
 
+const KINDS_BY_CODE = new Map<string | undefined, TransportErrorKind>([
+  ['ETIMEDOUT', 'timeout'],
+  ['ECONNRESET', 'connection-lost'],
+  ['EPIPE', 'connection-lost'],
+]);
+
 export class TransportError extends Error {
   constructor(
     readonly kind: TransportErrorKind,
     override readonly cause: Error,
   ) {
     super(cause.message);
+  }
+
+  static ofSocket(error: Error): TransportError {
+    return new TransportError(KINDS_BY_CODE.get(errorCode(error)) ?? 'other', error);
   }
 }

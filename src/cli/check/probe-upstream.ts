@@ -10,6 +10,7 @@ export const upstreamProbe = (address: UpstreamAddress, mount: MountSettings, si
   name: `The upstream ${address.socketPath ?? address.origin}`,
   place: mount.place,
   caKey: 'upstream_options.ca_file',
+  nameKey: 'upstream_options.server_name',
   advice: 'Check that the app is running, and speaks HTTP at that address.',
   async run() {
     const { preserve_host, strip_prefix, timeout } = mount.upstream_options;

@@ -9,15 +9,17 @@ export interface Probe {
   readonly advice: string;
   /** The configuration key that names the certificate authorities to trust. */
   readonly caKey: string;
+  /** The key that sets the name to expect in its certificate, if there is one. */
+  readonly nameKey?: string;
   /** Resolves to warnings, and rejects when the server cannot be used. */
   readonly run: () => Promise<string[] | void>;
 }
 
 /** What to fix, going by the words and codes of an error. */
-export function adviceFor(reason: string, { advice, caKey }: Probe): string {
+export function adviceFor(reason: string, { advice, caKey, nameKey }: Probe): string {
   const known: [RegExp, string][] = [
     [/CERT_HAS_EXPIRED|CERT_NOT_YET_VALID/, "Have its certificate renewed, or set this machine's clock."],
-    [/ALTNAME_INVALID/, 'Use a host name that its certificate holds.'],
+    [/ALTNAME_INVALID/, `${nameKey ? `Set ${nameKey} to` : 'Use'} a host name that its certificate holds.`],
     [/SELF_SIGNED|UNABLE_TO_(GET|VERIFY)/, `Set ${caKey} to the authority that signed its certificate.`],
     [/WRONG_VERSION_NUMBER|PACKET_LENGTH_TOO_LONG/i, "That port does not speak TLS. Check the URL's scheme and port."],
     [/ENOTFOUND|EAI_AGAIN/, 'Check the spelling of the host name, and DNS on this machine.'],

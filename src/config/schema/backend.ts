@@ -26,6 +26,10 @@ export const backendKeys = (files: FileValues) => ({
       timeout: v.timeLimit.default(v.MINUTE).describe('How long the app may take to start its response.'),
       idle_timeout: v.timeLimit.optional().describe('How long a response may pause.'),
       ca_file: files.certificates.optional(),
+      server_name: v
+        .matching(/^(?![\d.]+$)(?=.{1,253}$)[\w-]+(\.[\w-]+)*$/, 'a host name such as app.internal, with no port')
+        .optional()
+        .describe("For an https upstream: the name to ask for, which its certificate must have. Default: the URL's."),
       preserve_host: v.flag.default(true).describe("Send the site's host name, not the upstream's."),
       strip_prefix: v.flag.default(false).describe("Take the mount's path off before forwarding."),
     })

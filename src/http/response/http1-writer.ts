@@ -1,10 +1,13 @@
-import type { ServerResponse } from 'node:http';
+import { STATUS_CODES, type ServerResponse } from 'node:http';
+import type { Socket } from 'node:net';
 import { forEachHeader, indexOfHeader, type RawHeaders } from '../raw-headers.js';
 import { WriteAllowance } from './write-allowance.js';
 import { ResponseWriter, type Latin1 } from './writer.js';
 
 /** A longer body is not worth copying into a string. */
 export const SHORT_BODY = 4096;
+
+const usualReason = (status: number): string => STATUS_CODES[status] ?? '';
 
 export class Http1Writer extends ResponseWriter {
   /** Sends `Connection: close`, after which Node closes the connection. */
@@ -21,6 +24,10 @@ export class Http1Writer extends ResponseWriter {
     return this.response.req.socket.destroyed;
   }
 
+  get connection(): Socket {
+    return this.response.req.socket;
+  }
+
   get writeAllowance(): WriteAllowance | undefined {
     const { socket } = this.response.req;
     return 'encrypted' in socket ? WriteAllowance.of(socket) : undefined;
@@ -28,6 +35,16 @@ export class Http1Writer extends ResponseWriter {
 
   writeContinue(): void {
     this.response.writeContinue();
+  }
+
+  writeInterim(status: number, headers: RawHeaders, reason: string): void {
+    if (this.response.req.httpVersion === '1.1') this.#writeToSocket(status, headers, reason);
+  }
+
+  addTrailers(trailers: RawHeaders): void {
+    const pairs: [string, string][] = [];
+    forEachHeader(trailers, (name, value) => pairs.push([name, value]));
+    this.response.addTrailers(pairs);
   }
 
   override end(body?: Buffer | Latin1): void {
@@ -47,15 +64,15 @@ export class Http1Writer extends ResponseWriter {
     else this.response.destroy();
   }
 
-  protected sendHead(status: number, headers: string[]): boolean {
-    if (status === 101) return this.#switchProtocols(headers);
+  protected sendHead(status: number, headers: string[], reason: string): boolean {
+    if (status === 101) return this.#writeToSocket(status, headers, reason);
     const lengthAt = indexOfHeader(headers, 'content-length');
     this.#hasLength = lengthAt >= 0;
     // Node garbles a Content-Disposition that follows the length.
     if (this.#hasLength && indexOfHeader(headers, 'content-disposition') >= 0)
       headers.push(...headers.splice(lengthAt, 2));
     if (indexOfHeader(headers, 'connection') < 0) this.#addConnectionHeader(headers);
-    this.response.writeHead(status, headers);
+    this.response.writeHead(status, reason || usualReason(status), headers);
     return true;
   }
 
@@ -69,9 +86,9 @@ export class Http1Writer extends ResponseWriter {
     else if (this.keepAlive && clientKeepsAlive) headers.push('Keep-Alive', this.keepAlive);
   }
 
-  /** Written to the socket, since Node would end the connection with the response. */
-  #switchProtocols(headers: RawHeaders): boolean {
-    let head = 'HTTP/1.1 101 Switching Protocols\r\n';
+  /** Node would end the connection after a 101, and its `writeEarlyHints` refuses many a valid `Link`. */
+  #writeToSocket(status: number, headers: RawHeaders, reason: string): boolean {
+    let head = `HTTP/1.1 ${status} ${reason || usualReason(status)}\r\n`;
     forEachHeader(headers, (name, value) => (head += `${name}: ${value}\r\n`));
     this.response.req.socket.write(`${head}\r\n`, 'latin1');
     return true;

@@ -1,5 +1,7 @@
-import { validateHeaderValue } from 'node:http';
-import type { Http2ServerResponse } from 'node:http2';
+import type { EventEmitter } from 'node:events';
+import type { OutgoingHttpHeaders, ServerHttp2Stream } from 'node:http2';
+import { memoise } from '../../text/memoise.js';
+import { hasInvalidCharacter, isToken, trimWhitespace } from '../field-syntax.js';
 import { forEachHeader, type RawHeaders } from '../raw-headers.js';
 import { WriteAllowance } from './write-allowance.js';
 import { ResponseWriter, type Latin1 } from './writer.js';
@@ -8,90 +10,101 @@ import { ResponseWriter, type Latin1 } from './writer.js';
 const KEPT_APART = new Set(['set-cookie', 'www-authenticate']);
 /** Node ends the stream with the headers of these. */
 const WITHOUT_CONTENT = new Set([204, 205, 304]);
+const CACHED_NAMES = 2000;
 
-/** Takes what an HTTP/1.1 response takes, where Node's HTTP/2 response would drop it, throw, or reset the stream. */
+/** Takes what an HTTP/1.1 response takes, where Node's HTTP/2 stream would drop it, throw, or be reset. */
 export class Http2Writer extends ResponseWriter {
-  constructor(private readonly response: Http2ServerResponse) {
-    super(response);
+  readonly connection: EventEmitter;
+  #mayHaveBody: boolean;
+  #trailers: RawHeaders = [];
+
+  constructor(
+    private readonly stream: ServerHttp2Stream,
+    method: string,
+  ) {
+    super(stream);
+    // A stream has no session once it has been destroyed.
+    this.connection = stream.session ?? stream;
+    this.#mayHaveBody = method !== 'HEAD';
   }
 
   get isClientGone(): boolean {
-    return this.response.stream.destroyed;
+    return this.stream.destroyed;
   }
 
   get writeAllowance(): WriteAllowance | undefined {
-    const { session } = this.response.stream;
+    const { session } = this.stream;
     return session && WriteAllowance.of(session);
   }
 
   writeContinue(): void {
-    this.response.writeContinue();
+    this.writeInterim(100, []);
+  }
+
+  writeInterim(status: number, headers: RawHeaders): void {
+    if (!this.#dropIfReset()) this.stream.additionalHeaders(Object.assign(fieldsOf(headers), { ':status': status }));
+  }
+
+  addTrailers(trailers: RawHeaders): void {
+    this.#trailers = trailers;
   }
 
   override write(chunks: readonly Buffer[], isLast: boolean, onWritten: () => void): void {
-    if (!this.#dropIfReset()) super.write(chunks, isLast, onWritten);
+    if (this.#dropIfReset()) return;
+    if (this.#mayHaveBody) super.write(chunks, isLast, onWritten);
+    else process.nextTick(onWritten);
   }
 
   override end(body?: Buffer | Latin1): void {
-    if (!this.#dropIfReset()) super.end(this.#mayHaveBody ? body : undefined);
+    if (!this.#dropIfReset() && this.#mayHaveBody) super.end(body);
   }
 
   abort(): void {
-    this.response.destroy(new Error('the response broke off'));
+    this.stream.destroy(new Error('the response broke off'));
   }
 
   protected sendHead(status: number, headers: RawHeaders): boolean {
-    const { response } = this;
+    const { stream } = this;
     if (this.#dropIfReset()) return false;
+    if (status > 599) throw new Error(`the status ${status} cannot be sent over HTTP/2`);
     const fields = fieldsOf(headers);
-    fields.delete('connection');
-    if (WITHOUT_CONTENT.has(status)) fields.delete('content-length');
-    // An earlier head that Node refused has left its headers behind.
-    for (const name of response.getHeaderNames()) response.removeHeader(name);
-    for (const [name, values] of fields) {
-      // Node refuses a list for many names.
-      response.setHeader(name, KEPT_APART.has(name) ? values : [...new Set(values)].join(', '));
-    }
-    response.writeHead(status);
+    fields[':status'] = status;
+    if (WITHOUT_CONTENT.has(status)) delete fields['content-length'];
+    const mayHaveBody = this.#mayHaveBody && !WITHOUT_CONTENT.has(status);
+    // Waiting costs a frame and a turn of the event loop.
+    const waitForTrailers = mayHaveBody && fields['content-length'] === undefined;
+    stream.respond(fields, { waitForTrailers });
+    this.#mayHaveBody = mayHaveBody;
+    if (waitForTrailers) stream.once('wantTrailers', () => stream.sendTrailers(fieldsOf(this.#trailers)));
     return true;
   }
 
-  protected override writeChunk(chunk: Buffer, callback: (() => void) | undefined): void {
-    if (this.#mayHaveBody) super.writeChunk(chunk, callback);
-    else if (callback) process.nextTick(callback);
-  }
-
-  /** Early releases of Node 20 throw where a head is sent after the client's reset, and a first write sends one. */
+  /** Node throws where a head is sent after the client's reset, and a first write sends one. */
   #dropIfReset(): boolean {
-    const { stream } = this.response;
-    const wasReset = stream.closed && !stream.headersSent;
-    if (wasReset) stream.destroy();
-    return wasReset;
-  }
-
-  get #mayHaveBody(): boolean {
-    const { req, statusCode } = this.response;
-    return req.method !== 'HEAD' && !WITHOUT_CONTENT.has(statusCode);
+    const { stream } = this;
+    if (stream.closed && !stream.headersSent) stream.destroy();
+    return stream.destroyed;
   }
 }
 
-/** The values under each lower-case name. */
-function fieldsOf(headers: RawHeaders): Map<string, string[]> {
-  const fields = new Map<string, string[]>();
-  forEachHeader(headers, (name, value) => {
-    validateHeaderValue(name, value);
-    const lowerName = name.toLowerCase();
-    const values = fields.get(lowerName);
-    if (values) values.push(trimmed(value));
-    else fields.set(lowerName, [trimmed(value)]);
+const fieldName = memoise(CACHED_NAMES, (name) => {
+  if (!isToken(name)) throw new Error("a response header's name is not valid HTTP");
+  return name.toLowerCase();
+});
+
+function fieldsOf(headers: RawHeaders): OutgoingHttpHeaders {
+  const fields: Record<string, string | string[]> = {};
+  Object.setPrototypeOf(fields, null);
+  forEachHeader(headers, (written, untrimmed) => {
+    const name = fieldName(written);
+    if (hasInvalidCharacter(untrimmed)) throw new Error(`the response header ${name} holds an invalid character`);
+    if (name === 'connection') return;
+    // RFC 9113, section 8.2.1: white space at either end makes the response malformed.
+    const [earlier, value] = [fields[name], trimWhitespace(untrimmed)];
+    if (earlier === undefined) fields[name] = value;
+    else if (KEPT_APART.has(name)) fields[name] = [earlier, value].flat();
+    // Node refuses a list for many names.
+    else if (earlier !== value) fields[name] = `${String(earlier)}, ${value}`;
   });
   return fields;
-}
-
-/** RFC 9113, section 8.2.1: white space at either end makes the response malformed. `trim` would also cut byte A0. */
-function trimmed(value: string): string {
-  let [start, end] = [0, value.length];
-  while (start < end && value.charCodeAt(start) <= 32) start++;
-  while (start < end && value.charCodeAt(end - 1) <= 32) end--;
-  return value.slice(start, end);
 }

@@ -1,4 +1,5 @@
 // The one way out for responses. Pages, files and proxied responses all leave through a `ResponseWriter`.
+import type { EventEmitter } from 'node:events';
 import type { Writable } from 'node:stream';
 import { withoutHeaders, type RawHeaders } from '../raw-headers.js';
 import { protectFromCaches, type CacheScope } from './cache-control.js';
@@ -39,6 +40,9 @@ export abstract class ResponseWriter {
 
   abstract get isClientGone(): boolean;
 
+  /** The client's connection, which emits `close`. Other requests may share it. */
+  abstract get connection(): EventEmitter;
+
   /** Absent where a write of any size costs no memory. */
   abstract get writeAllowance(): WriteAllowance | undefined;
 
@@ -59,11 +63,15 @@ export abstract class ResponseWriter {
     this.addFilter(({ status, headers }) => ({ status, headers: [...withoutHeaders(headers, replaced), name, value] }));
   }
 
-  /** After a 101, the connection is the caller's. Any other head is followed by `end`, or by a `BodyWriter`. */
-  writeHead(status: number, headers: RawHeaders, cacheScope: CacheScope = 'public'): void {
+  /**
+   * After a 101, the connection is the caller's. Any other head is followed by `end`, or by a `BodyWriter`.
+   * An empty `reason` stands for the usual reason phrase.
+   */
+  writeHead(status: number, headers: RawHeaders, cacheScope: CacheScope = 'public', reason = ''): void {
     let head: ResponseHead = { status, headers };
     if (this.#filters) for (const filter of this.#filters) head = filter(head);
-    if (this.sendHead(head.status, protectFromCaches(head.headers, cacheScope))) this.#status = head.status;
+    const sent = protectFromCaches(head.headers, cacheScope);
+    if (this.sendHead(head.status, sent, head.status === status ? reason : '')) this.#status = head.status;
   }
 
   /** Writes a part of the body. `onWritten` is called once Node no longer needs the buffers. */
@@ -72,7 +80,7 @@ export abstract class ResponseWriter {
     // Node calls back without an error for some writes that it has given up.
     const callback = (error?: Error | null): unknown => error ?? (this.isClientGone || onWritten());
     output.cork();
-    chunks.forEach((chunk, index) => this.writeChunk(chunk, index === chunks.length - 1 ? callback : undefined));
+    chunks.forEach((chunk, index) => output.write(chunk, index === chunks.length - 1 ? callback : undefined));
     if (isLast) output.end();
     else output.uncork();
   }
@@ -89,6 +97,12 @@ export abstract class ResponseWriter {
   /** Sends `100 Continue`. */
   abstract writeContinue(): void;
 
+  /** Sends a response such as `103 Early Hints` ahead of the head, if the client's protocol has those. */
+  abstract writeInterim(status: number, headers: RawHeaders, reason: string): void;
+
+  /** Sends these after a body that has no `Content-Length`, if the client's protocol can. Call it before the end. */
+  abstract addTrailers(trailers: RawHeaders): void;
+
   /** Closes the connection or the stream with no error, as at the end of an event stream whose session has ended. */
   close(): void {
     this.output.destroy();
@@ -98,9 +112,5 @@ export abstract class ResponseWriter {
   abstract abort(): void;
 
   /** May change `headers`, which is its own copy. False if there is no client left to send to. */
-  protected abstract sendHead(status: number, headers: string[]): boolean;
-
-  protected writeChunk(chunk: Buffer, callback: ((error?: Error | null) => void) | undefined): void {
-    this.output.write(chunk, callback);
-  }
+  protected abstract sendHead(status: number, headers: string[], reason: string): boolean;
 }

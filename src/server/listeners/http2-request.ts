@@ -1,4 +1,9 @@
-import { Http2ServerRequest, type IncomingHttpHeaders } from 'node:http2';
+import type { IncomingHttpHeaders } from 'node:http';
+import type { IncomingHttpHeaders as Http2Headers, ServerHttp2Stream } from 'node:http2';
+import type { Socket } from 'node:net';
+import { Readable } from 'node:stream';
+import type { RawHeaders } from '../../http/raw-headers.js';
+import type { HttpRequest } from '../../http/request.js';
 
 /** Of these, `IncomingMessage.headers` keeps only the first. */
 const FIRST_ONLY = new Set(
@@ -6,31 +11,57 @@ const FIRST_ONLY = new Set(
   last-modified location max-forwards proxy-authorization referer retry-after server user-agent`.split(/\s+/),
 );
 
-/**
- * Has the `headers` that the same request has over HTTP/1.1. Node's own include the pseudo-headers, lack `host`, and
- * drop the repeats of more names, so that a rule would miss a value that the app gets.
- */
-export class Request extends Http2ServerRequest {
-  #headers: IncomingHttpHeaders | undefined;
+const STREAM_OPTIONS = { autoDestroy: false };
 
-  static {
-    // Node's types declare a field where the class has an accessor.
-    Object.defineProperty(this.prototype, 'headers', {
-      get(this: Request) {
-        return (this.#headers ??= joinHeaders(this));
-      },
+/** A request as it would be over HTTP/1.1. Unlike the stream, it can be destroyed and still get a response. */
+export class Request extends Readable implements HttpRequest {
+  readonly method: string;
+  readonly url: string | undefined;
+  readonly authority: string | undefined;
+  readonly headers: IncomingHttpHeaders;
+  #isReading = false;
+
+  constructor(
+    readonly stream: ServerHttp2Stream,
+    readonly socket: Socket,
+    fields: Http2Headers,
+    readonly rawHeaders: RawHeaders,
+  ) {
+    super(STREAM_OPTIONS);
+    this.method = fields[':method'] ?? '';
+    this.url = fields[':path'];
+    this.authority = fields[':authority'] ?? fields.host;
+    this.headers = joinHeaders(rawHeaders);
+    this.headers.host ??= this.authority;
+  }
+
+  override _read(): void {
+    const { stream } = this;
+    if (stream.endAfterHeaders) return void this.push(null);
+    if (this.#isReading) return void stream.resume();
+    this.#isReading = true;
+    if (stream.destroyed) return void this.destroy();
+    let isWhole = false;
+    stream.on('data', (chunk) => this.push(chunk) || stream.pause());
+    stream.on('end', () => {
+      // Node ends the body of a reset stream as if it were whole.
+      isWhole = !stream.aborted && !stream.rstCode;
+      if (isWhole) this.push(null);
+      else this.destroy();
     });
+    stream.on('aborted', () => this.destroy()).on('close', () => isWhole || this.destroy());
   }
 }
 
-function joinHeaders({ rawHeaders, authority }: Http2ServerRequest): IncomingHttpHeaders {
-  const joined = new Map<string, string>();
+/** Node's own object has the pseudo-headers, and drops the repeats of more names: a rule would miss what the app gets. */
+function joinHeaders(rawHeaders: RawHeaders): IncomingHttpHeaders {
+  const joined: Record<string, string> = {};
   for (let index = 0; index < rawHeaders.length; index += 2) {
-    const [name = '', value = ''] = [rawHeaders[index], rawHeaders[index + 1]];
+    const name = rawHeaders[index] ?? '';
+    const value = rawHeaders[index + 1] ?? '';
     if (name.startsWith(':')) continue;
-    const earlier = joined.get(name);
-    if (earlier === undefined) joined.set(name, value);
-    else if (!FIRST_ONLY.has(name)) joined.set(name, `${earlier}${name === 'cookie' ? ';' : ','} ${value}`);
+    if (!Object.hasOwn(joined, name)) joined[name] = value;
+    else if (!FIRST_ONLY.has(name)) joined[name] += `${name === 'cookie' ? ';' : ','} ${value}`;
   }
-  return { host: authority, ...Object.fromEntries(joined) };
+  return joined;
 }

@@ -1,5 +1,5 @@
 import { METHODS } from 'node:http';
-import { createServer, type Http2ServerRequest, type Http2ServerResponse, type Http2Session } from 'node:http2';
+import { createServer, type Http2Session, type IncomingHttpHeaders, type ServerHttp2Stream } from 'node:http2';
 import type { Socket } from 'node:net';
 import type { IncomingRequest } from '../../http/request.js';
 import { HttpError } from '../../http/http-error.js';
@@ -25,24 +25,11 @@ const SESSION_MEMORY = 64;
 const GOAWAY_GRACE = 5000;
 
 export function http2(context: ListenerContext): Protocol {
-  const connections = new WeakMap<Http2Session, Http2Connection>();
   const server = createServer({
-    Http2ServerRequest: Request,
     maxSessionMemory: SESSION_MEMORY,
     // Past Node's limits a stream is reset with no explanation, so they lie above ours.
     maxHeaderListPairs: 2 * MAX_HEADER_COUNT,
     maxSendHeaderBlockLength: 128 * 1024,
-  });
-  const receive = (awaitsContinue: boolean) => (request: Http2ServerRequest, response: Http2ServerResponse) => {
-    const { session } = request.stream;
-    // A stream has no session once it has been destroyed.
-    if (session) connections.get(session)?.receive(request, response, awaitsContinue);
-  };
-  server.on('request', receive(false)).on('checkContinue', receive(true));
-  // Over HTTP/2, Node knows only the spelling in lower case.
-  server.on('checkExpectation', (request: Http2ServerRequest, response: Http2ServerResponse) => {
-    if (request.headers.expect?.toLowerCase() === '100-continue') receive(true)(request, response);
-    else response.writeHead(417).end();
   });
 
   return {
@@ -55,14 +42,13 @@ export function http2(context: ListenerContext): Protocol {
       server.once('session', (session) => opened.push(session)).emit('connection', socket);
       const [session] = opened;
       if (!session) throw new Error('Node opened no HTTP/2 session for a connection');
-      const connection = new Http2Connection(socket, session, context, refusal);
-      connections.set(session, connection);
-      return connection;
+      return new Http2Connection(socket, session, context, refusal);
     },
     close: () => undefined,
   };
 }
 
+const ignore = (): void => undefined;
 const normalHost = (host = ''): string => host.toLowerCase().replace(/:443$/, '');
 
 class Http2Connection implements ClientConnection {
@@ -80,6 +66,9 @@ class Http2Connection implements ClientConnection {
   ) {
     this.#isLast = refusal !== undefined;
     this.#uploadWindow = new UploadWindow(session);
+    session.on('stream', (stream: ServerHttp2Stream, fields: IncomingHttpHeaders, _flags: number, raw: string[]) =>
+      this.#receive(new Request(stream, socket, fields, raw)),
+    );
   }
 
   get state(): ClientConnection['state'] {
@@ -87,18 +76,20 @@ class Http2Connection implements ClientConnection {
     return [...this.#open].every(({ response }) => response.isEndless) ? 'streaming' : 'busy';
   }
 
-  receive(request: Http2ServerRequest, response: Http2ServerResponse, awaitsContinue: boolean): void {
-    const incoming = { request, response: new Http2Writer(response), awaitsContinue };
-    const { stream } = request;
+  #receive(request: Request): void {
+    const { stream, method, headers } = request;
+    // A reset is an error of the stream, and no fault of ours.
+    stream.on('error', ignore);
+    if (stream.destroyed) return;
+    const awaitsContinue = headers.expect?.toLowerCase() === '100-continue';
+    const incoming = { request, response: new Http2Writer(stream, method), awaitsContinue };
     [this.idleFor, this.#isUsed] = [0, true];
     this.#open.add(incoming);
     stream.on('close', () => this.#open.delete(incoming));
     // Node resets a stream that nobody has read once its response is written, at times ahead of the last frame.
     if (stream.endAfterHeaders) stream.resume();
     else this.#uploadWindow.add(stream);
-    // Node ends the body of a reset stream as if it were whole.
-    stream.on('aborted', () => request.destroy());
-    stream.on('timeout', () => this.#checkStall(request, response)).setTimeout(this.context.limits().stall_timeout);
+    stream.on('timeout', () => this.#checkStall(request)).setTimeout(this.context.limits().stall_timeout);
     if (this.#isLast) this.session.close();
     countRequest();
     this.context.receive(incoming, this.refusal ?? this.#validate(request));
@@ -119,10 +110,14 @@ class Http2Connection implements ClientConnection {
   }
 
   /** Refuses what HTTP/1.1's parser would have refused. */
-  #validate({ method, authority, headers, rawHeaders }: Http2ServerRequest): HttpError | undefined {
+  #validate({ method, authority, headers, rawHeaders }: Request): HttpError | undefined {
     const limits = this.context.limits();
     // No rule would match `delete`, which an app may well read as DELETE.
     if (!METHODS.includes(method)) return new HttpError(400, 'This method is not known.');
+    if (method === 'CONNECT') return new HttpError(405, 'The gateway opens no tunnels to other hosts.');
+    if (headers.expect !== undefined && headers.expect.toLowerCase() !== '100-continue') {
+      return new HttpError(417, 'Only "Expect: 100-continue" is supported.');
+    }
     // RFC 9113, section 8.3.1. A front proxy may have routed by the one, and the site is chosen by the other.
     if (normalHost(headers.host) !== normalHost(authority)) {
       return new HttpError(400, 'This request names two hosts.', { reason: 'Host differs from :authority' });
@@ -133,18 +128,18 @@ class Http2Connection implements ClientConnection {
   }
 
   /** A pause is a stall only while it is the client that should send or read. */
-  #checkStall(request: Http2ServerRequest, response: Http2ServerResponse): void {
+  #checkStall(request: Request): void {
     const { stream } = request;
     const { log, limits } = this.context;
     stream.setTimeout(limits().stall_timeout);
     if (stream.writableLength > 0) {
       log.warn({ address: this.socket.remoteAddress, reason: READER_STALLED }, 'stream closed');
       stream.destroy(new Error(READER_STALLED));
-    } else if (response.writableEnded) {
+    } else if (stream.headersSent && stream.writableEnded) {
       stream.destroy();
     } else if (!stream.state.remoteClose && request.readableLength + stream.readableLength === 0) {
       // The code that reads the body responds with this error.
-      request.on('error', () => undefined).destroy(bodyStalled());
+      request.on('error', ignore).destroy(bodyStalled());
     }
   }
 }

@@ -51,8 +51,9 @@ async function* streamOf(...parts) {
  */
 export function transportContract(t, { open, openUnreachable }) {
   t.test('the app gets the method, the target, the headers and the body', async (t) => {
-    const headers = ['Host', 'app.test', 'X-Remote-User', 'alice', 'X-Bytes', 'caf\xc3\xa9'];
-    const request = { method: 'PUT', target: '/a%2Fb?c=d%20e', headers, body: Buffer.from('text') };
+    const identity = ['X-Remote-User', 'alice'];
+    const headers = ['Host', 'app.test', 'X-Bytes', 'caf\xc3\xa9'];
+    const request = { method: 'PUT', target: '/a%2Fb?c=d%20e', headers, identity, body: Buffer.from('text') };
     const { method, url, headers: got, body } = await seenBy(await open(t, echo), request);
     t.same([method, url, body], ['PUT', '/a%2Fb?c=d%20e', 'text']);
     t.same([got.host, got['x-remote-user'], got['x-bytes']], ['app.test', 'alice', 'caf\xc3\xa9']);
@@ -62,8 +63,8 @@ export function transportContract(t, { open, openUnreachable }) {
     const transport = await open(t, echo);
     const parts = [1, 2, 3].map((byte) => Buffer.alloc(300_000, byte));
     const expected = createHash('sha256').update(Buffer.concat(parts)).digest('hex');
-    for (const length of [[], ['Content-Length', '900000']]) {
-      const request = { method: 'POST', headers: [...GET.headers, ...length], body: streamOf(...parts) };
+    for (const length of [undefined, 900_000]) {
+      const request = { method: 'POST', body: { chunks: streamOf(...parts), length } };
       t.equal((await seenBy(transport, request)).sha256, expected);
     }
   });
@@ -182,22 +183,59 @@ export function transportContract(t, { open, openUnreachable }) {
     const fail = () => {
       throw cause;
     };
-    const body = streamOf('part', { then: fail });
+    const body = { chunks: streamOf('part', { then: fail }) };
     t.equal((await transfer(transport, { method: 'POST', body }).done).error.cause, cause);
     t.equal((await transfer(transport, {}, { head: fail }).done).error.cause, cause);
   });
 
   t.test('a header with a line break is never sent', async (t) => {
-    const headers = [...GET.headers, 'X-Name', 'a\r\nX-Remote-User: root'];
-    const { events, error } = await transfer(await open(t, echo), { headers }).done;
-    t.same([events, error.kind], [['error'], 'invalid-request']);
+    const transport = await open(t, echo);
+    const requests = [
+      { headers: [...GET.headers, 'X-Name', 'a\r\nX-Remote-User: root'] },
+      // As a byte, U+010A would be a line feed.
+      { identity: ['X-Remote-Name', 'a\u010aX-Remote-User: root'] },
+      { headers: [...GET.headers, 'X-Remote-User: root\r\nX-Name', 'a'] },
+      { target: '/ HTTP/1.1\r\nX-Remote-User: root\r\nX-Name:' },
+    ];
+    for (const request of requests) {
+      const { events, error } = await transfer(transport, request).done;
+      t.same([events, error.kind], [['error'], 'invalid-request']);
+    }
   });
 
   t.test('an unreachable upstream is an error before `onSend`, with the body unread', async (t) => {
-    const body = streamOf('kept');
+    const body = { chunks: streamOf('kept') };
     const { events } = await transfer(await openUnreachable(t), { method: 'POST', body }).done;
     t.same(events, ['error']);
-    t.equal(String((await body.next()).value), 'kept');
+    t.equal(String((await body.chunks.next()).value), 'kept');
+  });
+
+  t.test('a private transport shares no connection with the one that it came from', async (t) => {
+    const sockets = [];
+    const shared = await open(t, ({ socket }, response) => {
+      if (!sockets.includes(socket)) sockets.push(socket);
+      response.end(String(sockets.indexOf(socket)));
+    });
+    const own = shared.openPrivate();
+    t.teardown(() => own.close());
+    const used = [];
+    for (const transport of [shared, own, shared, own]) used.push((await transfer(transport).done).text);
+    t.notOk([used[0], used[2]].some((socket) => socket === used[1] || socket === used[3]));
+  });
+
+  t.test('a body that is not of its stated length is an error, and the app never takes it for whole', async (t) => {
+    const whole = [];
+    const transport = await open(t, (request) =>
+      request
+        .on('error', () => {})
+        .on('end', () => whole.push(request))
+        .resume(),
+    );
+    for (const length of [3, 5]) {
+      const { error } = await transfer(transport, { method: 'PUT', body: { chunks: streamOf('four'), length } }).done;
+      t.match(error.message, /stated length/);
+    }
+    t.same(whole, []);
   });
 
   t.test('closing lets a request in flight finish and a retry work, and keeps no connection', async (t) => {
@@ -207,7 +245,7 @@ export function transportContract(t, { open, openUnreachable }) {
       setTimeout(() => response.end('whole'), 5);
     });
     const inFlight = transfer(transport);
-    await transport.close();
+    transport.close();
     t.equal((await inFlight.done).text, 'whole');
     t.equal((await transfer(transport).done).text, 'whole');
     t.ok(await waitFor(() => sockets.every(({ destroyed }) => destroyed), { timeout: 3000 }));

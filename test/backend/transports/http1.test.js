@@ -1,11 +1,13 @@
 import { once } from 'node:events';
 import { createServer } from 'node:net';
 import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { gzipSync } from 'node:zlib';
 import t from 'tap';
 import { openTransport } from '../../../dist/backend/transports/open-transport.js';
 import { echo, startApp } from '../../support/app.js';
 import { makeCertificates } from '../../support/certificates.js';
-import { freePort } from '../../support/ports.js';
+import { freePort, waitFor } from '../../support/ports.js';
 import { temporaryFolder } from '../../support/processes.js';
 import { transfer, transportContract } from './contract.js';
 
@@ -65,6 +67,15 @@ t.test('over TLS', async (t) => {
     });
   });
 
+  t.test('`server_name` is asked for, and is the only name that the certificate may have', async (t) => {
+    const app = await start(t, ({ socket }, response) => response.end(socket.servername), issue(['api.internal']));
+    const ask = (origin, server_name) => transfer(connectTo(t, { origin }, { ca_file: ca, server_name })).done;
+    t.equal((await ask(app.url, 'api.internal')).text, 'api.internal');
+    for (const origin of [app.url, (await start(t, echo)).url]) {
+      t.equal((await ask(origin, 'other.internal')).error.cause.code, 'ERR_TLS_CERT_ALTNAME_INVALID');
+    }
+  });
+
   t.test('sites share a connection, and the next connection resumes the TLS session', async (t) => {
     const app = await start(t, ({ socket, url }, response) => {
       response.setHeader('Connection', url.slice(1));
@@ -96,6 +107,34 @@ t.test('a body with no length ends with a close, but not with a reset', async (t
     const { events } = await transfer(transport, {}, { data: () => upstream[how]() }).done;
     t.same(events, ['send', 'head', 'data', last], how);
   }
+});
+
+t.test('a reset that comes with the last bytes is not taken for a close', async (t) => {
+  const transport = await rawUpstream(t, (socket) => {
+    socket.write('HTTP/1.1 200 OK\r\n\r\npart');
+    socket.resetAndDestroy();
+  });
+  t.equal((await transfer(transport).done).events.at(-1), 'error');
+});
+
+t.test('a compressed body is held back while the transfer is paused', async (t) => {
+  const SIZE = 16 * 1024 * 1024;
+  const wire = Buffer.concat([
+    Buffer.from('HTTP/1.1 200 OK\r\nTransfer-Encoding: gzip\r\n\r\n'),
+    gzipSync(Buffer.alloc(SIZE)),
+  ]);
+  let isPaused = true;
+  const sent = transfer(
+    await rawUpstream(t, (socket) => socket.end(wire)),
+    {},
+    { data: ({ control }) => isPaused && control.pause() },
+  );
+  await waitFor(() => sent.bytes > 0);
+  await sleep(30);
+  t.ok(sent.bytes < 1024 * 1024, `${sent.bytes} bytes came while paused`);
+  isPaused = false;
+  sent.control.resume();
+  t.has(await sent.done, { bytes: SIZE, events: ['send', 'head', 'data', 'end'] });
 });
 
 t.test('after a 101 the connection is the handler’s, with the bytes that came with the head', async (t) => {

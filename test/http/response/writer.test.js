@@ -8,16 +8,22 @@ import { Http2Writer } from '../../../dist/http/response/http2-writer.js';
 
 const PROTOCOLS = {
   'HTTP/1.1': {
-    createServer: http.createServer,
-    Writer: Http1Writer,
+    createServer: (respond) => http.createServer((_, response) => respond(new Http1Writer(response))),
     async request(_t, url, method) {
       const [body] = await once(http.request(url, { method, agent: false }).end(), 'response');
       return { status: body.statusCode, headers: body.headers, body };
     },
   },
   'HTTP/2': {
-    createServer: http2.createServer,
-    Writer: Http2Writer,
+    createServer: (respond) =>
+      http2.createServer().on('stream', (stream, fields) =>
+        respond(
+          new Http2Writer(
+            stream.on('error', () => {}),
+            fields[':method'],
+          ),
+        ),
+      ),
     async request(t, url, method) {
       const session = http2.connect(url);
       t.teardown(() => session.destroy());
@@ -28,10 +34,10 @@ const PROTOCOLS = {
   },
 };
 
-for (const [protocol, { createServer, Writer, request }] of Object.entries(PROTOCOLS)) {
+for (const [protocol, { createServer, request }] of Object.entries(PROTOCOLS)) {
   /** What a client gets from `respond`. `text` is absent if the response broke off. */
   async function received(t, respond, method = 'GET') {
-    const server = createServer((_, response) => respond(new Writer(response)));
+    const server = createServer(respond);
     await once(server.listen(0, '127.0.0.1'), 'listening');
     t.teardown(() => void server.close());
     const { body, ...head } = await request(t, `http://127.0.0.1:${server.address().port}`, method);
@@ -137,9 +143,9 @@ t.test('HTTP/2: nothing is written to a stream that was reset while its upload l
   };
   for (const [name, write] of Object.entries(writes)) {
     session.request({ ':method': 'PUT' }).write('unread');
-    const [, response] = await once(server, 'request');
-    response.stream.close();
-    const writer = new Http2Writer(response);
+    const [stream] = await once(server, 'stream');
+    stream.close();
+    const writer = new Http2Writer(stream, 'PUT');
     writer.writeHead(200, []);
     write(writer);
     t.strictSame([writer.status, writer.isClientGone], [undefined, true], name);

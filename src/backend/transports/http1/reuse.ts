@@ -1,0 +1,26 @@
+// When a connection is kept for the next request. That is mostly another user's, so any doubt closes it.
+import type { UpstreamRequest } from '../transport.js';
+import type { ResponseHead } from './framing.js';
+
+/** In milliseconds. The first is below the 5 seconds after which Apache and Node close an idle connection. */
+const [MAX_IDLE, MAX_PRIVATE_IDLE] = [4000, 60_000];
+/** How much sooner than the upstream we close, so that it does not close just as a request is sent. */
+const IDLE_MARGIN = 1000;
+
+const METHODS_WITHOUT_BODY = new Set(['GET', 'DELETE', 'OPTIONS', 'TRACE']);
+
+/** Some apps send a body after HEAD, and some read the body of a GET as the next request. */
+export const allowsSharing = ({ method, body }: UpstreamRequest): boolean =>
+  method !== 'HEAD' && (!body || body.length === 0 || !METHODS_WITHOUT_BODY.has(method));
+
+/** For how many milliseconds the connection may stay idle after this response. With none, it is closed. */
+export function idleLimit(request: UpstreamRequest, response: ResponseHead, isPrivate: boolean): number {
+  if (!response.isPersistent) return 0;
+  // An app that refuses a request may have left its body unread.
+  if (!isPrivate && (!allowsSharing(request) || (request.body && response.status >= 400))) return 0;
+  const limit = isPrivate ? MAX_PRIVATE_IDLE : MAX_IDLE;
+  const seconds = response.keepAlive && /\btimeout=(\d+)/i.exec(response.keepAlive)?.[1];
+  if (!seconds) return limit;
+  const offered = 1000 * Number(seconds);
+  return Math.min(limit, Math.max(offered - IDLE_MARGIN, offered / 2));
+}
