@@ -1,4 +1,4 @@
--- For wrk: sends the lines of one file in turn, and counts the answers that are not the other file.
+-- For wrk: sends the lines of one file in turn, and counts the responses that are not the other file.
 local requests, turn, expected = {}, 0, nil
 local threads = {}
 wrong = 0
@@ -22,7 +22,7 @@ function request()
   return requests[turn]
 end
 
--- Lua interns strings, so a right answer costs one comparison of memory and no allocation for its body.
+-- Lua interns strings, so a right response costs one comparison of memory and no allocation for its body.
 function response(status, headers, body)
   if status ~= 200 or body ~= expected then wrong = wrong + 1 end
 end
@@ -30,7 +30,7 @@ end
 function done(summary, latency)
   local errors = summary.errors
   io.write(string.format(
-    '{"answers":%d,"microseconds":%d,"wrong":%d,"lost":%d,"p99":%d}\n',
+    '{"responses":%d,"microseconds":%d,"wrong":%d,"lost":%d,"p99":%d}\n',
     summary.requests, summary.duration, threads[1]:get("wrong"),
     errors.connect + errors.read + errors.write + errors.timeout, latency:percentile(99)))
 end

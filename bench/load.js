@@ -21,9 +21,9 @@ export function prepareLoad(t, port, visitors, { root, paths }) {
     const flags = ['-t1', `-c${CONNECTIONS}`, `-d${seconds}s`, '--timeout=30s', `-s${import.meta.dirname}/check.lua`];
     const inputs = [list, join(root, paths[0]), String(turn)];
     const { stdout } = await promisify(execFile)('wrk', [...flags, `http://127.0.0.1:${port}`, '--', ...inputs]);
-    const { answers, microseconds, wrong, lost, p99 } = JSON.parse(stdout.match(/^\{.*/m)[0]);
-    turn += answers;
-    const count = answers - wrong;
+    const { responses, microseconds, wrong, lost, p99 } = JSON.parse(stdout.match(/^\{.*/m)[0]);
+    turn += responses;
+    const count = responses - wrong;
     return { count, perSecond: (count * 1e6) / microseconds, p99Ms: p99 / 1000, wrong: wrong + lost };
   };
 }

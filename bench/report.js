@@ -33,7 +33,7 @@ function comparisons(row, rows) {
   return rows
     .filter(({ label }) => row.against.includes(label))
     .map((other) => {
-      // Round by round, since neighbours in time met the machine in much the same mood.
+      // Round by round, since the machine's speed changes little within a round.
       const ratio = (key) => formatNumber(median(row.rounds.map((round, at) => round[key] / other.rounds[at][key])), 2);
       const latency = row.p99Ms ? `, ${ratio('p99Ms')} of the p99` : '';
       return `${row.label} against ${other.label}: ${ratio('perSecond')} times the rate${latency}`;

@@ -20,7 +20,7 @@ async function millisecondsFor(work) {
   return performance.now() - start;
 }
 
-/** From starting the process until it answers, with a new store each time. */
+/** From starting the process until it responds, with a new store each time. */
 export async function startUp(t, { certificates, cores, rounds }) {
   const { cas } = await startStandIn(t, certificates);
   const options = { cas, tree: plainTree(t, 1), prefix: cores.onServerCore };

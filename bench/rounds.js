@@ -18,12 +18,12 @@ function summarise({ server, label = server, against = [] }, rounds) {
 async function warmUp({ load, visitors = [], tree }, seconds) {
   for (let left = 3 * Math.max(visitors.length, tree.paths.length); left > 0;) {
     const { count } = await load(seconds);
-    if (count === 0) throw new Error('A server gave no right answer during its warm-up.');
+    if (count === 0) throw new Error('A server gave no right response during its warm-up.');
     left -= count;
   }
 }
 
-/** After a warm-up, the servers take turns, so that a change in the machine's mood hits them all. */
+/** After a warm-up, the servers take turns, so that a change in the machine's speed affects them all. */
 const inRounds = (start) => (specs) => async (t, rig) => {
   const { rounds, seconds, cores, profile } = rig;
   const chosen = specs.filter(({ server }) => !profile || server === 'casgate');

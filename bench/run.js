@@ -20,7 +20,7 @@ const positive = (pattern) => (text) => {
   return Number(text);
 };
 
-/** A wrong answer from casgate spoils the run. Apache's are counted and shown. */
+/** A wrong response from casgate spoils the run. Apache's are counted and shown. */
 const isSpoiled = ({ rows = [], figures }) =>
   figures?.wrong > 0 || rows.some(({ server, wrong, count }) => count === 0 || (server === 'casgate' && wrong > 0));
 
@@ -34,7 +34,7 @@ async function measure(names, { json, chart, profile, ...method }) {
       .map((pair) => pair.join(' '))
       .join(', '),
   );
-  console.log(`Medians of ${method.rounds} rounds of ${method.seconds} s. Only answers that are the file count.`);
+  console.log(`Medians of ${method.rounds} rounds of ${method.seconds} s. Only responses that are the file count.`);
 
   const results = [];
   for (const { name, set, title, run } of cases) {
@@ -48,7 +48,7 @@ async function measure(names, { json, chart, profile, ...method }) {
   }
   if (profiles) console.log(`\nThe CPU profiles, which include start-up and logins, are in ${profiles}`);
   const spoiled = results.filter(isSpoiled).map(({ name }) => name);
-  if (spoiled.length > 0) program.error(`\nAnswers were wrong or lost in: ${spoiled.join(', ')}`);
+  if (spoiled.length > 0) program.error(`\nResponses were wrong or lost in: ${spoiled.join(', ')}`);
 }
 
 const program = new Command('npm run bench --')
