@@ -36,7 +36,8 @@ function comparisons(row, rows) {
       // Round by round, since the machine's speed changes little within a round.
       const ratio = (key) => formatNumber(median(row.rounds.map((round, at) => round[key] / other.rounds[at][key])), 2);
       const latency = row.p99Ms ? `, ${ratio('p99Ms')} of the p99` : '';
-      return `${row.label} against ${other.label}: ${ratio('perSecond')} times the rate${latency}`;
+      const cpu = `${ratio('cpuMicroseconds')} times the CPU time`;
+      return `${row.label} against ${other.label}: ${ratio('perSecond')} times the rate, ${cpu}${latency}`;
     });
 }
 
