@@ -1,4 +1,5 @@
 import { startApache } from '../test/interop/support/apache.js';
+import { CIPHER } from './tls.js';
 
 const MODULES = ['mpm_event', 'authn_core', 'authz_core', 'authz_user', 'auth_cas', 'mime'];
 
@@ -11,6 +12,15 @@ MaxRequestWorkers 128
 MaxSpareThreads 256
 KeepAliveTimeout 60
 EnableSendfile On`;
+
+// A worker for each request in flight, from the start.
+const HTTP2 = 'Protocols h2 http/1.1\nH2MinWorkers 64\nH2MaxWorkers 64';
+
+const encrypting = ({ certFile, keyFile }) => `SSLEngine On
+SSLCertificateFile ${certFile}
+SSLCertificateKeyFile ${keyFile}
+SSLProtocol TLSv1.3
+SSLCipherSuite TLSv1.3 ${CIPHER}`;
 
 const IDENTITY = 'CASScope /\nCASAuthNHeader X-Remote-User\nCASScrubRequestHeaders On';
 
@@ -31,14 +41,18 @@ ${htaccess ? 'AllowOverride AuthConfig' : rule}
  * mod_auth_cas at its best: only the modules it needs, its session files in memory and, unless asked for, no
  * attributes. It parses and rewrites those at every request, which costs it over a third of its rate.
  */
-export function startTunedApache(t, { cas, tree, upstreamPort, accessLog, attributes, prefix }) {
+export function startTunedApache(t, { cas, tree, upstreamPort, accessLog, attributes, certificate, http2, prefix }) {
   const rule = `AuthType CAS\nRequire ${attributes ? 'cas-attribute memberOf:staff' : 'valid-user'}`;
   const directives = [
     TUNING,
+    certificate ? encrypting(certificate) : '',
+    http2 ? HTTP2 : '',
     attributes ? '' : `CASValidateURL ${cas.url}/serviceValidate`,
     upstreamPort ? proxying(upstreamPort, rule) : serving(tree, rule),
     accessLog ? 'CustomLog access.log "%h %l %u %t %r %>s %b %{Referer}i %{User-Agent}i"' : '',
   ];
-  const modules = upstreamPort ? [...MODULES, 'proxy', 'proxy_http'] : MODULES;
+  const modules = [MODULES, upstreamPort && ['proxy', 'proxy_http'], certificate && 'ssl', http2 && 'http2']
+    .flat()
+    .filter(Boolean);
   return startApache(t, directives.join('\n'), { cas, modules, prefix, sessionsIn: '/dev/shm' });
 }

@@ -4,11 +4,14 @@ import { compareLogins, compareRequests } from './rounds.js';
 const PROXY = { proxy: true };
 const HTACCESS = { folders: 1 };
 
-const threeServers = (work) =>
+const OAUTH2_PROXY = { server: 'oauth2-proxy', needs: 'oauth2-proxy', against: ['Apache'] };
+
+const threeServers = (work, ...peers) =>
   compareRequests([
-    { ...work, server: 'casgate', against: ['Apache', 'nginx'] },
+    { ...work, server: 'casgate', against: ['Apache', 'nginx', ...peers.map(({ server }) => server)] },
     { ...work, server: 'Apache' },
     { ...work, server: 'nginx' },
+    ...peers.map((peer) => ({ ...work, ...peer })),
   ]);
 
 /** The small case runs in the same rounds. */
@@ -25,9 +28,12 @@ const withAndWithoutLog = (server) => [
 
 /** Each is `[set, title, run]`. A case is chosen by its name or by its set's. */
 export const CASES = {
-  'proxy-1k': ['main', 'Proxy, 1 KiB', threeServers(PROXY)],
+  'proxy-1k': ['main', 'Proxy, 1 KiB', threeServers(PROXY, OAUTH2_PROXY)],
   'proxy-100k': ['main', 'Proxy, 100 KiB', threeServers({ ...PROXY, kib: 100 })],
+  'proxy-tls': ['main', 'Proxy, 1 KiB, over TLS', threeServers({ ...PROXY, tls: true })],
+  'proxy-h2': ['main', 'Proxy, 1 KiB, over HTTP/2', threeServers({ ...PROXY, http2: true })],
   static: ['main', 'Static file, 1 KiB', threeServers({})],
+  'static-5m': ['main', 'Static file, 5 MB', threeServers({ kib: Math.round(5e6 / 1024), large: true })],
   htaccess: ['main', 'Static file, 1 KiB, under three levels of .htaccess', threeServers(HTACCESS)],
 
   sessions: ['growth', 'Proxy, 100,000 sessions, 5,000 in use', growth(PROXY, { sessions: 100_000, inUse: 5000 })],

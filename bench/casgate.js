@@ -32,20 +32,22 @@ async function startRedis(t) {
 
 /** The built casgate with one worker, configured as for real use. `profile` is a folder for its CPU profile. */
 export async function startGateway(t, options) {
-  const { cas, tree, upstreamPort, accessLog = false, sites = 1, redis, prefix, profile } = options;
+  const { cas, tree, upstreamPort, accessLog = false, sites = 1, redis, certificate, ca, prefix, profile } = options;
   const port = await freePort();
   const hosts = Array.from({ length: sites }, (_, index) => `${index > 0 ? `site${index}.` : ''}localhost:${port}`);
   const backend = upstreamPort ? { upstream: `http://127.0.0.1:${upstreamPort}` } : { root: tree.root };
+  const tls = certificate && { cert: certificate.certFile, key: certificate.keyFile };
   const settings = {
+    ...(tls && { listen: [{ address: `127.0.0.1:${port}`, tls }] }),
     cas,
     store: redis ? await startRedis(t) : 'embedded',
     log: { access: accessLog },
     limits: { logins_per_minute: 100_000_000 },
     headers: { 'X-Department': 'departmentNumber' },
-    sites: hosts.map((host) => ({ url: `http://${host}`, ...backend, rules: rulesFor(options) })),
+    sites: hosts.map((host) => ({ url: `${tls ? 'https' : 'http'}://${host}`, ...backend, rules: rulesFor(options) })),
   };
   const nodeArgs = profile ? ['--cpu-prof', `--cpu-prof-dir=${profile}`] : [];
-  const gateway = await startCasgate(t, settings, { port, prefix, nodeArgs });
+  const gateway = await startCasgate(t, settings, { port, prefix, nodeArgs, ca });
   // Node writes the profile at an orderly exit.
   if (profile) t.teardown(() => gateway.kill('SIGTERM'));
   return { ...gateway, hosts };

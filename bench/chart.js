@@ -1,7 +1,7 @@
 import { formatNumber } from './report.js';
 
 const [WIDTH, LABEL_WIDTH, BAR_WIDTH, LINE] = [720, 150, 490, 24];
-const COLOURS = { casgate: '#1d5bbf', Apache: '#b3561e', nginx: '#8a94a3' };
+const COLOURS = { casgate: '#1d5bbf', Apache: '#b3561e', nginx: '#8a94a3', 'oauth2-proxy': '#2e7d5b' };
 
 const text = (x, y, content, attributes = '') => `<text x="${x}" y="${y}"${attributes}>${content}</text>`;
 

@@ -81,8 +81,10 @@ export async function metered(cores, server, work) {
   };
 }
 
-function versionOf(command) {
-  const { stdout, stderr } = spawnSync(command, ['-v'], { encoding: 'utf8' });
+export const isInstalled = (command) => !spawnSync(command, ['--version']).error;
+
+function versionOf(command, flag = '-v') {
+  const { stdout, stderr } = spawnSync(command, [flag], { encoding: 'utf8' });
   return `${stdout}${stderr}`.match(/\d+\.\d+\.\d+/)?.[0];
 }
 
@@ -95,4 +97,5 @@ export const describeMachine = () => ({
   apache: versionOf('/usr/sbin/apache2'),
   nginx: versionOf('/usr/sbin/nginx'),
   wrk: versionOf('wrk'),
+  h2load: versionOf('h2load', '--version'),
 });

@@ -1,6 +1,7 @@
 import { writeFileSync } from 'node:fs';
 import { freePort, isListening } from '../test/support/ports.js';
 import { startProgram, temporaryFolder } from '../test/support/processes.js';
+import { CIPHER } from './tls.js';
 
 const TEMPORARY_PATHS = ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'];
 
@@ -10,8 +11,11 @@ const proxying = (port) => ({
     proxy_buffer_size 128k; proxy_buffers 4 128k;`,
 });
 
+const encrypting = ({ certFile, keyFile }) => `ssl_certificate ${certFile}; ssl_certificate_key ${keyFile};
+  ssl_protocols TLSv1.3; ssl_conf_command Ciphersuites ${CIPHER};`;
+
 /** One worker that serves `root`, or proxies to `upstreamPort`. */
-export async function startNginx(t, { root, upstreamPort, accessLog, prefix = [] }) {
+export async function startNginx(t, { root, upstreamPort, accessLog, certificate, http2, prefix = [] }) {
   const [home, port] = [temporaryFolder(t), await freePort()];
   const { outer = '', inner } = upstreamPort ? proxying(upstreamPort) : { inner: `root ${root};` };
   writeFileSync(
@@ -30,7 +34,8 @@ http {
   keepalive_requests 1000000000;
   large_client_header_buffers 4 16k;
   ${outer}
-  server { listen 127.0.0.1:${port}; location / { ${inner} } }
+  ${certificate ? encrypting(certificate) : ''}
+  server { listen 127.0.0.1:${port}${certificate ? ' ssl' : ''}${http2 ? ' http2' : ''}; location / { ${inner} } }
 }
 `,
   );

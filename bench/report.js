@@ -45,9 +45,16 @@ function comparisons(row, rows) {
 const warnings = ({ label, serverCorePercent }) =>
   serverCorePercent < 90 ? [`${label} did not get to use its whole core: compare CPU time too`] : [];
 
-export function formatResult({ name, title, rows, figures }) {
+const absence = (program) => `${program} is left out: it is not on the PATH`;
+
+export function formatResult({ name, title, rows, leftOut, figures }) {
   const lines = rows
-    ? [...table(rows), ...rows.flatMap((row) => comparisons(row, rows)), ...rows.flatMap(warnings)]
+    ? [
+        ...table(rows),
+        ...rows.flatMap((row) => comparisons(row, rows)),
+        ...rows.flatMap(warnings),
+        ...leftOut.map(absence),
+      ]
     : Object.entries(figures).map(
         ([what, value]) => `${what}: ${formatNumber(value, Math.abs(value) < 100 && value % 1 ? 1 : 0)}`,
       );

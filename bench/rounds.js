@@ -1,5 +1,5 @@
 import { startContender, startSignedIn } from './contender.js';
-import { metered, sum } from './machine.js';
+import { isInstalled, metered, sum } from './machine.js';
 import { signInMany } from './sign-in.js';
 
 export function median(numbers) {
@@ -15,10 +15,12 @@ function summarise({ server, label = server, against = [] }, rounds) {
 }
 
 /** Goes on until every session and path has been asked for three times: some caches keep only what comes again. */
-async function warmUp({ load, visitors = [], tree }, seconds) {
+async function warmUp({ load, visitors = [], tree, spec }, seconds) {
   for (let left = 3 * Math.max(visitors.length, tree.paths.length); left > 0;) {
-    const { count } = await load(seconds);
+    const { count, wrong } = await load(seconds, { compareBodies: true });
     if (count === 0) throw new Error('A server gave no right response during its warm-up.');
+    // The rounds do not compare a large file's bytes, so they would miss this.
+    if (spec.large && wrong > 0) throw new Error(`${spec.server} gave ${wrong} wrong responses during its warm-up.`);
     left -= count;
   }
 }
@@ -26,7 +28,9 @@ async function warmUp({ load, visitors = [], tree }, seconds) {
 /** After a warm-up, the servers take turns, so that a change in the machine's speed affects them all. */
 const inRounds = (start) => (specs) => async (t, rig) => {
   const { rounds, seconds, cores, profile } = rig;
-  const chosen = specs.filter(({ server }) => !profile || server === 'casgate');
+  const wanted = specs.filter(({ server }) => !profile || server === 'casgate');
+  const leftOut = wanted.map(({ needs }) => needs).filter((program) => program && !isInstalled(program));
+  const chosen = wanted.filter(({ needs }) => !leftOut.includes(needs));
   const contenders = [];
   for (const spec of chosen) contenders.push({ ...(await start(t, rig, spec)), spec, results: [] });
 
@@ -36,7 +40,7 @@ const inRounds = (start) => (specs) => async (t, rig) => {
       contender.results.push(await metered(cores, contender, () => contender.load(seconds)));
     }
   }
-  return { rows: contenders.map(({ spec, results }) => summarise(spec, results)) };
+  return { rows: contenders.map(({ spec, results }) => summarise(spec, results)), leftOut };
 };
 
 export const compareRequests = inRounds(startSignedIn);

@@ -1,4 +1,3 @@
-import { spawnSync } from 'node:child_process';
 import { mkdtempSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
@@ -6,11 +5,11 @@ import { Argument, Command, InvalidArgumentError } from 'commander';
 import { makeCertificates } from '../test/support/certificates.js';
 import { CASES } from './cases.js';
 import { drawChart } from './chart.js';
-import { describeMachine, takeCores } from './machine.js';
+import { describeMachine, isInstalled, takeCores } from './machine.js';
 import { formatResult } from './report.js';
 import { scoped } from './scope.js';
 
-const PROGRAMS = ['wrk', 'taskset', '/usr/sbin/nginx', '/usr/sbin/apache2'];
+const PROGRAMS = ['wrk', 'h2load', 'taskset', '/usr/sbin/nginx', '/usr/sbin/apache2'];
 
 const cases = Object.entries(CASES).map(([name, [set, title, run]]) => ({ name, set, title, run }));
 const choices = ['all', ...new Set(cases.flatMap(({ set, name }) => [set, name]))];
@@ -25,7 +24,7 @@ const isSpoiled = ({ rows = [], figures }) =>
   figures?.wrong > 0 || rows.some(({ server, wrong, count }) => count === 0 || (server === 'casgate' && wrong > 0));
 
 async function measure(names, { json, chart, profile, ...method }) {
-  const missing = PROGRAMS.filter((name) => spawnSync(name, ['-v']).error);
+  const missing = PROGRAMS.filter((name) => !isInstalled(name));
   if (missing.length > 0) program.error(`Missing: ${missing.join(', ')}. Run test/interop/install first.`);
   const profiles = profile === true ? mkdtempSync(join(tmpdir(), 'casgate-profiles-')) : profile;
   const [machine, cores] = [describeMachine(), takeCores()];

@@ -4,10 +4,10 @@ const AT_ONCE = 16;
 const MAX_HOPS = 6;
 
 /** One new visitor's whole way: page, CAS, ticket, page. It also shows that the page is closed to strangers. */
-async function signIn(pool, { cas, ticketFor }, { host, path, content }, index) {
+async function signIn(pool, { cas, ticketFor }, { scheme, host, path, content }, index) {
   const jar = new Map();
   const cookie = () => [...jar].map((pair) => pair.join('=')).join('; ');
-  let url = new URL(`http://${host}${path}`);
+  let url = new URL(`${scheme}://${host}${path}`);
   for (let hop = 0; hop < MAX_HOPS; hop++) {
     const sent = { host, accept: 'text/html', ...(jar.size > 0 && { cookie: cookie() }) };
     const { statusCode, headers, body } = await pool.request({
@@ -34,14 +34,15 @@ async function signIn(pool, { cas, ticketFor }, { host, path, content }, index) 
 }
 
 /** Signs one person in after another while `wanted(index)` holds. Gives each one's `{ host, cookie }`. */
-export async function signInMany({ port, hosts, provider, tree }, wanted) {
-  const pool = new Pool(`http://127.0.0.1:${port}`, { connections: AT_ONCE });
+export async function signInMany({ port, hosts, provider, tree, ca }, wanted) {
+  const scheme = ca ? 'https' : 'http';
+  const pool = new Pool(`${scheme}://127.0.0.1:${port}`, { connections: AT_ONCE, connect: { ca } });
   const visitors = [];
   let next = 0;
   const work = async () => {
     while (wanted(next)) {
       const index = next++;
-      const page = { host: hosts[index % hosts.length], path: tree.paths[0], content: tree.content };
+      const page = { scheme, host: hosts[index % hosts.length], path: tree.paths[0], content: tree.content };
       visitors[index] = await signIn(pool, provider, page, index);
     }
   };
