@@ -41,7 +41,12 @@ export function treeSettings(site: SiteSettings, mount: MountSettings): TreeSett
   const { root, htaccess, prefix, index, listing, fallback } = mount;
   const isIdentity = identityHeaderTest(site);
   const isIdentityHeader = (name: string): boolean => isIdentity(foldHeaderName(name));
-  const common = { ...site.htaccess_options, urlPrefix: prefix, isIdentityHeader };
+  const common = {
+    ...site.htaccess_options,
+    urlPrefix: prefix,
+    isIdentityHeader,
+    clientAddressHeader: site.clientAddressHeader,
+  };
   if (root !== undefined) return { ...common, root, serving: { index, listing, fallback } };
   return htaccess === undefined ? undefined : { ...common, root: htaccess };
 }

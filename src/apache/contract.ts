@@ -18,6 +18,8 @@ export interface TreeSettings extends HtaccessOptions {
   readonly urlPrefix: string;
   /** Further request headers that casgate sets for the app, by lower-case name. Rules never see a client's own. */
   readonly isIdentityHeader?: (name: string) => boolean;
+  /** `client_address_header`, in lower case. Rules see the client's real address in it. */
+  readonly clientAddressHeader?: string;
   /** Present when casgate serves the files itself; absent in front of an app. */
   readonly serving?: {
     /** What the root inherits for `DirectoryIndex`, `Options Indexes` and `FallbackResource`. */

@@ -12,6 +12,7 @@ import type { MountSettings, Settings, SiteSettings } from './settings.js';
 import { orMisplaced, validate, type Report } from './validate.js';
 import { isRecord } from '../text/is-record.js';
 import { suspectNames } from './suspect-names.js';
+import { untrustedSources } from './untrusted-sources.js';
 import { YamlFile, type Environment } from './yaml-file.js';
 
 /** Throws a `ConfigError` that lists everything wrong with the file. */
@@ -57,8 +58,8 @@ function settingsFrom(file: YamlFile): Settings {
   return Object.freeze({
     ...server,
     file: file.name,
-    warnings: suspectNames(file),
-    sites: sites.map((site) => Object.freeze({ ...site, ownFiles })),
+    warnings: [...untrustedSources(server, file), ...suspectNames(file)],
+    sites: sites.map((site) => Object.freeze({ ...site, ownFiles, clientAddressHeader: server.client_address_header })),
   });
 }
 
@@ -76,7 +77,11 @@ function depthIn(data: unknown, [step, ...rest]: KeyPath): number {
 }
 
 /** Adds the positions in the file, and turns the site's own back end into a mount. */
-function toSiteSettings(values: SiteValues, file: YamlFile, at: KeyPath): Omit<SiteSettings, 'ownFiles'> {
+function toSiteSettings(
+  values: SiteValues,
+  file: YamlFile,
+  at: KeyPath,
+): Omit<SiteSettings, 'ownFiles' | 'clientAddressHeader'> {
   const { upstream, root, htaccess, upstream_options, index, listing, fallback, ...site } = values;
   const place = file.placeOf(at);
   const mounts: MountSettings[] = Object.entries(site.mounts).map(([path, mount]) => ({

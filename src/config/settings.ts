@@ -24,11 +24,13 @@ export interface SiteSettings extends Omit<SiteValues, keyof BackendSettings | '
   readonly mounts: readonly MountSettings[];
   /** The configuration and the files of its secrets, as absolute paths. */
   readonly ownFiles: readonly string[];
+  /** The process's `client_address_header`, in lower case. */
+  readonly clientAddressHeader: string;
 }
 
 export interface Settings extends ServerSettings {
   readonly file: string;
   readonly sites: readonly SiteSettings[];
-  /** For `check`: likely mistakes that show only in the YAML source, such as missing quotes. */
+  /** For `check`: likely mistakes in the YAML source, such as missing quotes. */
   readonly warnings: readonly Problem[];
 }

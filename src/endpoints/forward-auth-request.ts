@@ -85,6 +85,8 @@ function refuseOtherSite({ request }: Exchange, site: Site): void {
 function refuseClaimedIdentity({ request }: Exchange, site: Site): void {
   const isIdentity = identityTests.get(site) ?? identityHeaderTest(site.settings);
   identityTests.set(site, isIdentity);
-  const claimed = Object.keys(request.headers).find((name) => isIdentity(foldHeaderName(name)) && !REPLACED.test(name));
+  // The proxy sets `client_address_header`, which may have a name such as X-Remote-Addr.
+  const isReplaced = (name: string): boolean => REPLACED.test(name) || name === site.settings.clientAddressHeader;
+  const claimed = Object.keys(request.headers).find((name) => isIdentity(foldHeaderName(name)) && !isReplaced(name));
   if (claimed) throw badRequest(`the visitor sent the identity header ${claimed.slice(0, 100)}`);
 }

@@ -46,7 +46,8 @@ export class Gateway {
     return new Gateway(settings, services, table);
   }
 
-  handle(incoming: IncomingRequest, redirectsToHttps = false): void {
+  /** `peer` is the address of the request's connection. */
+  handle(incoming: IncomingRequest, peer: string, redirectsToHttps = false): void {
     try {
       const { url = '' } = incoming.request;
       const absolute = url.startsWith('/') ? null : ABSOLUTE_FORM.exec(url);
@@ -55,7 +56,7 @@ export class Gateway {
       if (target.path === '/_casgate/ready') return this.#sendReadiness(incoming);
 
       const host = absolute?.[1] ?? incoming.request.headers.host;
-      const client = readClient(incoming.request, this.settings.trusted_proxies);
+      const client = readClient(incoming.request, peer, this.settings);
       const virtualHost =
         (redirectsToHttps && this.#httpsHostNamed(host)) || this.#virtualHostOf(host, incoming, client);
       const { site, endpoints, origin } = virtualHost;
@@ -69,14 +70,14 @@ export class Gateway {
       this.#pipelines.begin();
       void runPipeline(exchange, site, endpoints, this.#pipelines.end);
     } catch (error) {
-      this.refuse(incoming, error);
+      this.refuse(incoming, peer, error);
     }
   }
 
   /** Sends an error to a request that reaches no site. */
-  refuse(incoming: IncomingRequest, error: unknown): void {
+  refuse(incoming: IncomingRequest, peer: string, error: unknown): void {
     const { log } = this.services;
-    const client = readClient(incoming.request, this.settings.trusted_proxies);
+    const client = readClient(incoming.request, peer, this.settings);
     const unrouted = { ...incoming, id: this.#nextId(), client, outcome: {} };
     if (this.settings.log.access) this.#logWhenDone(unrouted);
     const virtualHost = this.sites.find(incoming.request.headers.host);

@@ -10,14 +10,25 @@ export interface Client {
   readonly viaTrustedProxy: boolean;
 }
 
+export interface ClientSettings {
+  readonly trusted_proxies: readonly Network[];
+  /** In lower case. */
+  readonly client_address_header: string;
+}
+
+export const X_FORWARDED_FOR = 'x-forwarded-for';
+
 const MAX_HOPS = 20;
 
-export function readClient(request: HttpRequest, trusted: readonly Network[]): Client {
-  const peer = canonicalAddress(request.socket.remoteAddress ?? '') ?? '';
-  if (!inNetworks(peer, trusted)) return { address: peer, forwardedFor: peer, viaTrustedProxy: false };
+/** `peer` is the connection's address in canonical form, or the one in its PROXY header. It is empty if unknown. */
+export function readClient(request: HttpRequest, peer: string, settings: ClientSettings): Client {
+  const { trusted_proxies: trusted, client_address_header: name } = settings;
+  if (!inNetworks(peer, trusted)) return { address: peer, forwardedFor: peer || 'unknown', viaTrustedProxy: false };
 
-  const header = request.headers['x-forwarded-for'];
-  const claimed = header ? String(header).split(',').slice(-MAX_HOPS) : [];
+  const header = request.headers[name];
+  // With no header, or an empty X-Forwarded-For list, the request is the proxy's own.
+  const isOwn = header === undefined || (header === '' && name === X_FORWARDED_FOR);
+  const claimed = isOwn ? [] : String(header).split(',').slice(-MAX_HOPS);
   const chain = [peer];
   let address = peer;
   for (const entry of claimed.reverse()) {

@@ -78,7 +78,8 @@ export class RunningServer {
     await this.#modules.prepare(settings);
     const gateway = await Gateway.open(settings, this.services, openEndpoints);
     void this.#gateway?.retire();
-    [this.#gateway, this.settings, this.#connections.settings] = [gateway, settings, settings];
+    [this.#gateway, this.settings] = [gateway, settings];
+    this.#connections.configure(settings);
     this.#listeners.forEach((listener, index) => listener.configure(certificates[index]));
   }
 
@@ -115,11 +116,12 @@ export class RunningServer {
     return {
       log: this.services.log,
       limits: () => this.settings.limits,
-      receive: (incoming, refusal) => {
+      usesProxyProtocol: () => this.settings.listen[index]?.proxy_protocol === true,
+      receive: (incoming, peer, refusal) => {
         // No port is bound before there is a gateway.
         if (!this.#gateway) incoming.response.abort();
-        else if (refusal) this.#gateway.refuse(incoming, refusal);
-        else this.#gateway.handle(incoming, this.settings.listen[index]?.redirect_to_https);
+        else if (refusal) this.#gateway.refuse(incoming, peer, refusal);
+        else this.#gateway.handle(incoming, peer, this.settings.listen[index]?.redirect_to_https);
       },
     };
   }

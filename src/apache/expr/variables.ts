@@ -20,6 +20,7 @@ const fold = (name: string): string => name.toLowerCase().replace(/[_.]/g, '-');
 function isForgeable(name: string, settings: TreeSettings): boolean {
   const folded = fold(name);
   if (/^(x-remote-|cas-|remote-user$|x-forwarded-|forwarded$)/.test(folded)) return true;
+  if (settings.clientAddressHeader && folded === fold(settings.clientAddressHeader)) return true;
   return settings.headers.some((own) => fold(own) === folded) || settings.isIdentityHeader?.(name) === true;
 }
 
@@ -30,13 +31,14 @@ function visibleHeader(
   name: string,
   { headers, address, origin }: HtaccessRequest,
   forgeable: boolean,
+  holdsAddress: boolean,
 ): string | undefined {
   const sent = Object.hasOwn(headers, name) ? headers[name] : undefined;
   if (name === 'x-forwarded-proto' && (sent !== undefined || origin.protocol === 'https:')) {
     return origin.protocol.slice(0, -1);
   }
   if (sent === undefined) return undefined;
-  if (name === 'x-forwarded-for' || name === 'x-real-ip') return address;
+  if (holdsAddress) return address;
   const value = fromBytes(typeof sent === 'string' ? sent : sent.join(', '));
   if (forgeable || (name === 'authorization' && /^bearer\b/i.test(value))) return undefined;
   return name === 'cookie' ? withoutOwnCookies(value) : value;
@@ -45,7 +47,8 @@ function visibleHeader(
 function headerSelector(name: string, { tree, budget }: EvaluationContext): Selector<string | undefined> {
   budget.spend(100 + name.length * 10);
   const forgeable = isForgeable(name, tree.settings);
-  return (request) => visibleHeader(name, request, forgeable);
+  const holdsAddress = ['x-forwarded-for', 'x-real-ip', tree.settings.clientAddressHeader].includes(name);
+  return (request) => visibleHeader(name, request, forgeable, holdsAddress);
 }
 
 export function requestHeader(record: RequestRecord, written: string): string | undefined {

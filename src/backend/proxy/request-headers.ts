@@ -24,13 +24,14 @@ const CACHED_NAMES = 2000;
 export class HeaderScrubber {
   readonly passes: (name: string) => boolean;
 
-  constructor(settings: HeaderSettings) {
+  constructor(settings: HeaderSettings & { readonly clientAddressHeader: string }) {
     const isIdentity = identityHeaderTest(settings);
+    const addressHeader = foldHeaderName(settings.clientAddressHeader);
     this.passes = memoise(CACHED_NAMES, (name) => {
       const folded = foldHeaderName(name);
       const isStripped =
         HOP_BY_HOP.has(folded) || REWRITTEN.has(folded) || FORWARDING_HEADERS.test(folded) || isIdentity(folded);
-      return !isStripped && !name.startsWith(':') && !isDisguisedOverride(name);
+      return !isStripped && folded !== addressHeader && !name.startsWith(':') && !isDisguisedOverride(name);
     });
   }
 

@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { LOG_LEVELS } from '../../telemetry/log.js';
+import { clientAddressHeader } from './client-address-header.js';
 import type { FileValues } from './files.js';
 import { storeSchema } from './store.js';
 import * as v from './values.js';
@@ -25,6 +26,7 @@ function listenerSchema(files: FileValues) {
       address: listenAddress,
       tls: files.keyPair.optional().describe('The certificate for every site that has none of its own.'),
       redirect_to_https: v.flag.optional().describe('Send requests for an https site to its https address.'),
+      proxy_protocol: v.flag.optional().describe('Expect a PROXY header, version 1 or 2, from trusted_proxies.'),
     })
     .refine(({ tls, redirect_to_https }) => !(tls && redirect_to_https), 'has "tls", so it cannot redirect to https.');
   return z.union([listenAddress.transform((address): z.output<typeof listener> => ({ address })), listener]);
@@ -41,6 +43,9 @@ export const serverKeys = (files: FileValues) => ({
     .default([])
     .describe('Encrypts tokens in the store. The first encrypts; all decrypt.'),
   trusted_proxies: v.listOf(v.network).default([]),
+  client_address_header: clientAddressHeader
+    .prefault('X-Forwarded-For')
+    .describe("Where trusted_proxies put the visitor's address."),
   log: v
     .section({
       level: v.oneOf(LOG_LEVELS).default('info'),
@@ -54,7 +59,9 @@ export const serverKeys = (files: FileValues) => ({
         .refine((size) => size >= 1024 && size <= 1024 * 1024, 'must be from 1KiB to 1MiB.')
         .default(32 * 1024)
         .describe("A request's address and headers together."),
-      header_timeout: v.timeLimit.default(30 * v.SECOND).describe('For a TLS handshake, and for the headers.'),
+      header_timeout: v.timeLimit
+        .default(30 * v.SECOND)
+        .describe('For a PROXY header and TLS handshake, and for the headers.'),
       stall_timeout: v.timeLimit.default(v.MINUTE).describe('How long a client may pause in sending or reading.'),
       keep_alive: v.timeLimit.default(75 * v.SECOND).describe("Keep it above your load balancer's idle time."),
       connections: v.wholeNumber(1, 10_000_000).default(20_000).describe('In each worker.'),

@@ -13,12 +13,21 @@ const [MAX_REFUSED, REFUSED_FOR] = [200, 3000];
 /** At shutdown, a client that has been silent this long is not about to send. */
 const IDLE_AT_SHUTDOWN = 1000;
 
+const over = (status: number, message: string, reason: string): HttpError =>
+  new HttpError(status, `${message} Try again in a moment.`, { reason, headers: { 'Retry-After': '5' } });
+
+type ConnectionSettings = Pick<Settings, 'limits' | 'trusted_proxies'>;
+
 export interface AcceptedConnection {
   /** Beneath any TLS. */
   readonly socket: Socket;
-  readonly refusal: HttpError | undefined;
+  /** The peer's, or the one in its PROXY header. In canonical form, and empty if unknown. */
+  address: string;
+  /** The peer that sent a PROXY header. */
+  proxy?: string;
+  refusal: HttpError | undefined;
   age: number;
-  /** Absent during a TLS handshake. */
+  /** Absent during a PROXY header and a TLS handshake. */
   http?: ClientConnection;
 }
 
@@ -32,7 +41,7 @@ export class Connections {
   #onDrained: (() => void) | undefined;
 
   constructor(
-    public settings: Pick<Settings, 'limits' | 'trusted_proxies'>,
+    private settings: ConnectionSettings,
     private readonly log: Log,
     private readonly descriptors?: Descriptors,
   ) {}
@@ -52,25 +61,43 @@ export class Connections {
     const action = this.descriptors?.checkNewConnection();
     if (action === 'drop') return void socket.destroy();
     const address = canonicalAddress(socket.remoteAddress ?? '') ?? '';
-    const refusal = this.#refusalFor(address, action === 'refuse');
-    if (refusal && this.#refused >= MAX_REFUSED) {
-      this.#dropped++;
-      return void socket.destroy();
-    }
-    const connection = { socket, refusal, age: 0 };
-    const addToCount = (step: number): void => {
-      const count = (this.#byAddress.get(address) ?? 0) + step;
-      if (refusal) this.#refused += step;
-      else if (count > 0) this.#byAddress.set(address, count);
-      else this.#byAddress.delete(address);
-    };
+    const refusal = this.#overload(action === 'refuse') ?? this.#overAddressLimit(address);
+    if (this.#dropIfTooManyRefused(socket, refusal)) return undefined;
+    const connection = { socket, address, refusal, age: 0 };
     this.#all.add(connection);
-    addToCount(1);
+    this.#addToCount(connection, 1);
     socket.once('close', () => {
       this.#all.delete(connection);
-      addToCount(-1);
+      this.#addToCount(connection, -1);
     });
     return connection;
+  }
+
+  /** Counts a connection under the address in its PROXY header from now on. False if it was dropped. */
+  setSource(connection: AcceptedConnection, address: string): boolean {
+    const refusal = connection.refusal ? undefined : this.#overAddressLimit(address);
+    if (this.#dropIfTooManyRefused(connection.socket, refusal)) return false;
+    this.#addToCount(connection, -1);
+    [connection.proxy, connection.address] = [connection.address, address];
+    // The time to receive a refusal starts now.
+    if (refusal) [connection.refusal, connection.age] = [refusal, 0];
+    this.#addToCount(connection, 1);
+    return true;
+  }
+
+  isTrusted(address: string): boolean {
+    return inNetworks(address, this.settings.trusted_proxies);
+  }
+
+  /** A PROXY header speaks for every later request, so its connection cannot outlast the trust in its sender. */
+  configure(settings: ConnectionSettings): void {
+    this.settings = settings;
+    for (const { socket, proxy } of this.#all) {
+      if (proxy === undefined || this.isTrusted(proxy)) continue;
+      const reason = 'the sender of its PROXY header is no longer in trusted_proxies';
+      this.log.warn({ address: proxy, reason }, 'connection closed');
+      socket.destroy();
+    }
   }
 
   setProtocol(connection: AcceptedConnection, http: ClientConnection): void {
@@ -92,17 +119,32 @@ export class Connections {
     this.#onDrained?.();
   }
 
-  #refusalFor(address: string, lacksDescriptors: boolean): HttpError | undefined {
-    const { limits, trusted_proxies } = this.settings;
-    const over = (status: number, message: string, reason: string): HttpError =>
-      new HttpError(status, `${message} Try again in a moment.`, { reason, headers: { 'Retry-After': '5' } });
+  #addToCount({ address, refusal }: AcceptedConnection, step: number): void {
+    const count = (this.#byAddress.get(address) ?? 0) + step;
+    if (refusal) this.#refused += step;
+    else if (count > 0) this.#byAddress.set(address, count);
+    else this.#byAddress.delete(address);
+  }
+
+  #dropIfTooManyRefused(socket: Socket, refusal: HttpError | undefined): boolean {
+    if (!refusal || this.#refused < MAX_REFUSED) return false;
+    this.#dropped++;
+    socket.destroy();
+    return true;
+  }
+
+  #overload(lacksDescriptors: boolean): HttpError | undefined {
+    const { connections } = this.settings.limits;
     const overloaded = (reason: string): HttpError => over(503, 'The gateway has too many connections.', reason);
-    if (this.count >= limits.connections) return overloaded(`over limits.connections (${limits.connections})`);
+    if (this.count >= connections) return overloaded(`over limits.connections (${connections})`);
     if (lacksDescriptors) return overloaded(`near the limit of open file descriptors (${this.descriptors?.limit})`);
-    const isOver = (this.#byAddress.get(address) ?? 0) >= limits.connections_per_address;
-    if (!isOver || inNetworks(address, trusted_proxies)) return undefined;
-    const reason = `over limits.connections_per_address (${limits.connections_per_address})`;
-    return over(429, 'Too many connections come from your address.', reason);
+    return undefined;
+  }
+
+  #overAddressLimit(address: string): HttpError | undefined {
+    const limit = this.settings.limits.connections_per_address;
+    if ((this.#byAddress.get(address) ?? 0) < limit || this.isTrusted(address)) return undefined;
+    return over(429, 'Too many connections come from your address.', `over limits.connections_per_address (${limit})`);
   }
 
   #check(elapsed: number): void {

@@ -49,8 +49,8 @@ export function http1(context: ListenerContext): Protocol {
       // `maxHeaderSize` is documented only as an option, but a reload must change it. Node reads it for each connection.
       Object.assign(server, { maxHeaderSize: header_size, headersTimeout: header_timeout });
     },
-    serve(socket, refusal) {
-      const connection = new Http1Connection(socket, context, refusal);
+    serve(socket, peer, refusal) {
+      const connection = new Http1Connection(socket, peer, context, refusal);
       connections.set(socket, connection);
       server.emit('connection', socket);
       return connection;
@@ -85,13 +85,17 @@ class Http1Connection implements ClientConnection {
   #isUsed = false;
   #bytesMoved = 0;
   #stalledFor = 0;
+  /** Those of a PROXY header. */
+  readonly #bytesBeforeHttp: number;
 
   constructor(
     private readonly socket: Socket,
+    private readonly peer: string,
     private readonly context: ListenerContext,
     private readonly refusal: HttpError | undefined,
   ) {
     this.#isLast = refusal !== undefined;
+    this.#bytesBeforeHttp = socket.bytesRead - socket.readableLength;
   }
 
   get state(): ClientConnection['state'] {
@@ -115,7 +119,7 @@ class Http1Connection implements ClientConnection {
     if (!incoming || this.socket.destroyed) return;
     const refusal = incoming.request.rawHeaders.length > 2 * MAX_HEADER_COUNT ? tooManyHeaders() : this.refusal;
     countRequest();
-    this.context.receive(incoming, refusal);
+    this.context.receive(incoming, this.peer, refusal);
   }
 
   check(elapsed: number): void {
@@ -148,9 +152,9 @@ class Http1Connection implements ClientConnection {
     if (this.#hasEnded) return;
     this.#hasEnded = true;
     // Browsers open connections that they never use, and would take a refusal for the response to their next request.
-    if (!failure || socket.bytesRead === 0) return void socket.destroy();
+    if (!failure || socket.bytesRead === this.#bytesBeforeHttp) return void socket.destroy();
     const { status, message, reason } = failure;
-    this.context.log.warn({ address: socket.remoteAddress, status, reason }, 'connection closed');
+    this.context.log.warn({ address: this.peer, status, reason }, 'connection closed');
 
     const open = this.state === 'idle' ? undefined : this.#current;
     if (socket.writable && !open?.response.headersSent) {

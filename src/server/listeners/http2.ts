@@ -37,12 +37,12 @@ export function http2(context: ListenerContext): Protocol {
       const maxHeaderListSize = 2 * context.limits().header_size + 64 * MAX_HEADER_COUNT;
       server.updateSettings({ maxConcurrentStreams: MAX_STREAMS, initialWindowSize: STREAM_WINDOW, maxHeaderListSize });
     },
-    serve(socket, refusal) {
+    serve(socket, peer, refusal) {
       const opened: Http2Session[] = [];
       server.once('session', (session) => opened.push(session)).emit('connection', socket);
       const [session] = opened;
       if (!session) throw new Error('Node opened no HTTP/2 session for a connection');
-      return new Http2Connection(socket, session, context, refusal);
+      return new Http2Connection(socket, peer, session, context, refusal);
     },
     close: () => undefined,
   };
@@ -60,6 +60,7 @@ class Http2Connection implements ClientConnection {
 
   constructor(
     private readonly socket: Socket,
+    private readonly peer: string,
     private readonly session: Http2Session,
     private readonly context: ListenerContext,
     private readonly refusal: HttpError | undefined,
@@ -92,7 +93,7 @@ class Http2Connection implements ClientConnection {
     stream.on('timeout', () => this.#checkStall(request)).setTimeout(this.context.limits().stall_timeout);
     if (this.#isLast) this.session.close();
     countRequest();
-    this.context.receive(incoming, this.refusal ?? this.#validate(request));
+    this.context.receive(incoming, this.peer, this.refusal ?? this.#validate(request));
   }
 
   check(elapsed: number): void {
@@ -133,7 +134,7 @@ class Http2Connection implements ClientConnection {
     const { log, limits } = this.context;
     stream.setTimeout(limits().stall_timeout);
     if (stream.writableLength > 0) {
-      log.warn({ address: this.socket.remoteAddress, reason: READER_STALLED }, 'stream closed');
+      log.warn({ address: this.peer, reason: READER_STALLED }, 'stream closed');
       stream.destroy(new Error(READER_STALLED));
     } else if (stream.headersSent && stream.writableEnded) {
       stream.destroy();

@@ -1,4 +1,4 @@
-// Everything between a port and the gateway: TCP, TLS, HTTP/1.1 and HTTP/2, with their limits and timeouts.
+// Everything between a port and the gateway: TCP, a PROXY header, TLS, HTTP/1.1 and HTTP/2, with their limits.
 import { createServer, type Server, type Socket } from 'node:net';
 import { createServer as createTlsServer, Server as TlsServer } from 'node:tls';
 import { describeError } from '../../text/describe-error.js';
@@ -6,6 +6,7 @@ import type { Certificates } from './certificates.js';
 import type { AcceptedConnection, Connections } from './connections.js';
 import type { Protocol, ListenerContext } from './protocol.js';
 import { http1 } from './http1.js';
+import { readProxyHeader } from './proxy-protocol.js';
 
 /** TCP's own probes notice when the peer of a silent WebSocket is gone. */
 const SOCKET_OPTIONS = { noDelay: true, keepAlive: true, keepAliveInitialDelay: 60_000 };
@@ -50,11 +51,33 @@ export class Listener {
     this.protocols.http2?.close();
   }
 
-  #plainServer(): Server {
-    return createServer({ ...SOCKET_OPTIONS, allowHalfOpen: true }, (socket) => {
-      const connection = this.connections.add(socket);
-      if (connection) this.connections.setProtocol(connection, this.protocols.http1.serve(socket, connection.refusal));
+  /** Calls `start` when the connection's address is settled, and its next byte is TLS or HTTP. */
+  #accept(socket: Socket, start: (connection: AcceptedConnection) => void): void {
+    const { connections, context } = this;
+    const connection = connections.add(socket);
+    if (!connection) return;
+    if (!context.usesProxyProtocol()) return start(connection);
+    readProxyHeader(socket, {
+      isTrusted: () => connections.isTrusted(connection.address),
+      onAccepted(source) {
+        if (source === undefined || connections.setSource(connection, source)) start(connection);
+      },
+      onRefused: (reason) => context.log.warn({ address: connection.address, reason }, 'connection closed'),
     });
+  }
+
+  #serve(protocol: Protocol, socket: Socket, connection: AcceptedConnection): void {
+    this.connections.setProtocol(connection, protocol.serve(socket, connection.address, connection.refusal));
+  }
+
+  #plainServer(): Server {
+    return createServer({ ...SOCKET_OPTIONS, allowHalfOpen: true }, (socket) =>
+      this.#accept(socket, (connection) => {
+        this.#serve(this.protocols.http1, socket, connection);
+        // Reading a PROXY header leaves it paused.
+        socket.resume();
+      }),
+    );
   }
 
   #secureServer(http2: Protocol): Server {
@@ -66,21 +89,26 @@ export class Listener {
       ALPNProtocols: ['h2', 'http/1.1'],
       SNICallback: (name, use) => use(null, this.#certificates?.for(name)),
     });
-    server.on('connection', (socket: Socket) => {
-      const [ends, connection] = [endsOf(socket), this.connections.add(socket)];
-      if (!connection) return;
-      byEnds.set(ends, connection);
-      socket.once('close', () => byEnds.get(ends) === connection && byEnds.delete(ends));
-    });
+    // Node's own listener starts the handshake, which must wait for a PROXY header. A plain server in front of this
+    // one would do that too, but workers share ticket keys only through a TLS server that listens.
+    const startHandshake = server.listeners('connection');
+    server.removeAllListeners('connection').on('connection', (socket: Socket) =>
+      this.#accept(socket, (connection) => {
+        const ends = endsOf(socket);
+        byEnds.set(ends, connection);
+        socket.once('close', () => byEnds.get(ends) === connection && byEnds.delete(ends));
+        for (const listener of startHandshake) listener.call(server, socket);
+      }),
+    );
     server.on('secureConnection', (socket) => {
       const connection = byEnds.get(endsOf(socket));
       if (!connection) return void socket.destroy();
       socket.disableRenegotiation();
-      const protocol = socket.alpnProtocol === 'h2' ? http2 : this.protocols.http1;
-      this.connections.setProtocol(connection, protocol.serve(socket, connection.refusal));
+      this.#serve(socket.alpnProtocol === 'h2' ? http2 : this.protocols.http1, socket, connection);
     });
     return server.on('tlsClientError', (error, socket) => {
-      this.context.log.debug({ address: socket.remoteAddress, reason: describeError(error) }, 'TLS handshake failed');
+      const address = byEnds.get(endsOf(socket))?.address ?? socket.remoteAddress;
+      this.context.log.debug({ address, reason: describeError(error) }, 'TLS handshake failed');
       socket.destroy();
     });
   }

@@ -11,8 +11,10 @@ export interface ListenerContext {
   readonly log: Log;
   /** The limits in force. */
   readonly limits: () => Limits;
-  /** Hands a request to the gateway. With a refusal, that is its response. */
-  receive(incoming: IncomingRequest, refusal: HttpError | undefined): void;
+  /** Whether `proxy_protocol` is in force. */
+  readonly usesProxyProtocol: () => boolean;
+  /** Hands a request to the gateway, with its connection's address. With a refusal, that is its response. */
+  receive(incoming: IncomingRequest, peer: string, refusal: HttpError | undefined): void;
 }
 
 /** One client's connection, over HTTP/1.1 or HTTP/2. */
@@ -31,8 +33,8 @@ export interface ClientConnection {
 export interface Protocol {
   /** Applies the limits in force. */
   configure(): void;
-  /** Reads requests from the socket. With a refusal, that is the response to each. */
-  serve(socket: Socket, refusal: HttpError | undefined): ClientConnection;
+  /** Reads requests from the socket, whose address is `peer`. With a refusal, that is the response to each. */
+  serve(socket: Socket, peer: string, refusal: HttpError | undefined): ClientConnection;
   close(): void;
 }
 
