@@ -1,9 +1,10 @@
 // Converts an Apache configuration to casgate YAML. What the YAML cannot express is denied, and listed in the notes.
 import type { Context, ImportOptions } from './context.js';
 import { readHosts } from './hosts.js';
-import { chooseAddresses, trustedProxies, wouldExpose, writeListeners } from './listeners.js';
+import { chooseAddresses, wouldExpose, writeListeners } from './listeners.js';
 import { describeNotes, Notes, type Note } from './notes.js';
 import { readConfig } from './read/read-config.js';
+import { readRemoteIp } from './remote-ip.js';
 import { importSite } from './site.js';
 import { writeYaml } from './write-yaml.js';
 
@@ -27,21 +28,21 @@ export function importApache(file: string, options: ImportOptions = {}): Importe
 
   const hosts = readHosts(context);
   const addresses = chooseAddresses(hosts);
-  const trusted = trustedProxies(config.directives) ?? [];
-  const sites = hosts.flatMap(
-    (host) =>
-      importSite(host, { whyDenied: wouldExpose(addresses, host) ? SEPARATE_ADDRESS : undefined, trusted }, context) ??
-      [],
-  );
+  const remoteIp = readRemoteIp(addresses, hosts, context);
+  const sites = hosts.flatMap((host) => {
+    const whyDenied = wouldExpose(addresses, host) ? SEPARATE_ADDRESS : undefined;
+    return importSite(host, { whyDenied, knowsAddress: remoteIp.knowsAddress(host) }, context) ?? [];
+  });
   if (sites.length === 0) {
     const reasons = describeNotes(context.notes.list().filter(({ effect }) => effect === 'closed'));
     throw new Error([`${config.file} has no host that casgate can serve.`, ...reasons.slice(1)].join('\n'));
   }
 
-  const listen = writeListeners(addresses, hosts, context);
+  const listen = writeListeners(addresses, hosts, remoteIp, context);
   const top = {
     listen: listen.length > 1 ? listen : listen[0],
-    trusted_proxies: trusted.length > 0 ? trusted : undefined,
+    trusted_proxies: remoteIp.proxies.length > 0 ? remoteIp.proxies : undefined,
+    client_address_header: remoteIp.header,
   };
   const notes = context.notes.list();
   return { yaml: writeYaml(config.file, top, sites, notes), notes };

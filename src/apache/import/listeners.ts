@@ -2,8 +2,8 @@ import { resolve } from 'node:path';
 import { fileValues } from '../../config/schema/files.js';
 import type { Context } from './context.js';
 import type { Address, Host } from './hosts.js';
-import { lastOf, named, valueOf, withNested, type Directive } from './read/directive.js';
-import { networkText } from './access/networks.js';
+import { lastOf, valueOf } from './read/directive.js';
+import type { RemoteIp } from './remote-ip.js';
 
 export interface KeyFiles {
   readonly cert: string;
@@ -45,29 +45,18 @@ export const wouldExpose = (addresses: readonly Address[], { reachedAt }: Host):
     ),
   );
 
-export function writeListeners(addresses: readonly Address[], hosts: readonly Host[], context: Context): unknown[] {
+export function writeListeners(
+  addresses: readonly Address[],
+  hosts: readonly Host[],
+  remoteIp: RemoteIp,
+  context: Context,
+): unknown[] {
   return addresses.flatMap(({ host, port }): unknown[] => {
     const address = host === '*' ? Number(port) : `${host}:${port}`;
     const tlsHosts = hosts.filter(({ reachedAt, usesTls }) => usesTls && reachedAt.some((at) => at.port === port));
-    if (tlsHosts.length === 0) return [address];
+    const proxy_protocol = remoteIp.usesProxyProtocol({ host, port }) || undefined;
+    if (tlsHosts.length === 0) return [proxy_protocol ? { address, proxy_protocol } : address];
     const tls = tlsHosts.map((each) => keyFilesOf(each, context)).find(Boolean);
-    return tls ? [{ address, tls }] : [];
+    return tls ? [{ address, tls, proxy_protocol }] : [];
   });
-}
-
-/** The proxies that mod_remoteip trusts: none without it, and `undefined` if casgate cannot express its settings. */
-export function trustedProxies(directives: readonly Directive[]): string[] | undefined {
-  const lines = withNested(directives).filter(
-    ({ name }) => name.startsWith('remoteip') && name !== 'remoteipproxiesheader',
-  );
-  const lists = named(lines, 'remoteiptrustedproxy', 'remoteipinternalproxy');
-  const headers = named(lines, 'remoteipheader');
-  if (lines.length === lists.length) return [];
-  const words = lists.flatMap(({ args }) => args);
-  const networks = words.flatMap((word) => networkText(word) ?? []);
-  const isPlain =
-    lines.length === lists.length + headers.length &&
-    headers.every(({ args }) => args[0]?.toLowerCase() === 'x-forwarded-for') &&
-    networks.length === words.length;
-  return isPlain && networks.length > 0 ? [...new Set(networks)] : undefined;
 }

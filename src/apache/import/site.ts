@@ -6,7 +6,7 @@ import { backendSettings, DEFAULT_INDEX } from './backends.js';
 import { readDenials } from './denials.js';
 import type { Context } from './context.js';
 import type { Host } from './hosts.js';
-import { keyFilesOf, trustedProxies } from './listeners.js';
+import { keyFilesOf } from './listeners.js';
 import { EVERY_PATH, TooComplex } from './paths/path-pattern.js';
 import { withNested } from './read/directive.js';
 import { rewriteDenials } from './rewrites.js';
@@ -28,12 +28,12 @@ export interface Site {
 export interface SiteOptions {
   /** Why all requests to the site must be denied, if they must. */
   readonly whyDenied: string | undefined;
-  /** The `trusted_proxies`, which all sites share. */
-  readonly trusted: readonly string[];
+  /** Whether casgate would see the visitor's address that Apache saw. */
+  readonly knowsAddress: boolean;
 }
 
 /** `undefined` for a host that has nothing for casgate to serve. */
-export function importSite(host: Host, { whyDenied, trusted }: SiteOptions, context: Context): Site | undefined {
+export function importSite(host: Host, { whyDenied, knowsAddress }: SiteOptions, context: Context): Site | undefined {
   const { config, notes, options } = context;
   const sections = readSections(host);
   const routes = readRoutes(host, sections, context);
@@ -54,7 +54,7 @@ export function importSite(host: Host, { whyDenied, trusted }: SiteOptions, cont
     sections,
     methods: namedMethods(host.directives),
     groups,
-    knowsAddress: trustedProxies(host.directives)?.join() === trusted.join(),
+    knowsAddress,
     serving: { byApache: options.upstream !== undefined, indexNames: indexNames(sections) },
     notes,
   };

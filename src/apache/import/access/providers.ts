@@ -55,7 +55,7 @@ export function hostsFormula({ args, source }: Directive, context: ProviderConte
 }
 
 function addresses(words: readonly string[], source: Source, { knowsAddress }: ProviderContext): Formula {
-  if (!knowsAddress) return unknown(source, 'casgate would not see the address that RemoteIPHeader gave Apache');
+  if (!knowsAddress) return unknown(source, 'casgate would not see the address that mod_remoteip gave Apache');
   const values = words.flatMap((word) => networkText(word) ?? []);
   const others = values.length < words.length && unknown(source, 'a rule cannot test host names or variables');
   return any(passes({ kind: 'ips', values }), others);

@@ -1,0 +1,80 @@
+// mod_remoteip's lines, as `trusted_proxies`, `client_address_header` and each listener's `proxy_protocol`.
+import { clientAddressHeader } from '../../config/schema/client-address-header.js';
+import { X_FORWARDED_FOR } from '../../http/client.js';
+import { networkText } from './access/networks.js';
+import type { Context } from './context.js';
+import type { Address, Host } from './hosts.js';
+import { isOn, lastOf, named, withNested, type Directive } from './read/directive.js';
+
+const PROXY_PROTOCOL = 'remoteipproxyprotocol';
+const EXCEPTIONS = 'remoteipproxyprotocolexceptions';
+const LISTS = ['remoteiptrustedproxy', 'remoteipinternalproxy'];
+const UNDERSTOOD = [...LISTS, PROXY_PROTOCOL, EXCEPTIONS, 'remoteipheader', 'remoteipproxiesheader'];
+
+interface Trust {
+  readonly proxies: readonly string[];
+  /** Absent for X-Forwarded-For. */
+  readonly header?: string;
+}
+
+export interface RemoteIp extends Trust {
+  readonly usesProxyProtocol: (address: Address) => boolean;
+  /** Whether casgate would see the address that Apache saw for this host's visitors. */
+  readonly knowsAddress: (host: Host) => boolean;
+}
+
+/** `addresses` are those of casgate's listeners. */
+export function readRemoteIp(addresses: readonly Address[], hosts: readonly Host[], context: Context): RemoteIp {
+  const { directives } = context.config;
+  // The header comes before any host name, so the last host to set it decides for all on that address and port.
+  const usesProxyProtocol = ({ host, port }: Address): boolean => {
+    const there = hosts.filter(({ reachedAt }) => reachedAt.some((at) => at.host === host && at.port === port));
+    return isOn([...directives, ...there.flatMap(({ own }) => own)], PROXY_PROTOCOL);
+  };
+  const isOnEveryListener = addresses.every(usesProxyProtocol);
+  const trust = readTrust(directives, isOnEveryListener) ?? { proxies: [] };
+  if (addresses.some(usesProxyProtocol)) noteDifferences(trust, context);
+
+  const knowsAddress = (host: Host): boolean => {
+    const own = readTrust(host.directives, isOnEveryListener);
+    const isUndecided = host.directives.some(
+      ({ name, children }) => name === '<if' && lastOf(withNested(children), PROXY_PROTOCOL),
+    );
+    const losesProxyProtocol = host.reachedAt.some(usesProxyProtocol) && !isOnEveryListener;
+    const isSame =
+      own?.proxies.join() === trust.proxies.join() && own.header?.toLowerCase() === trust.header?.toLowerCase();
+    return isSame && !isUndecided && !losesProxyProtocol;
+  };
+  return { ...trust, usesProxyProtocol, knowsAddress };
+}
+
+/** Whom mod_remoteip trusts: nobody without it, and `undefined` if casgate cannot express its settings. */
+function readTrust(directives: readonly Directive[], hasProxyProtocol: boolean): Trust | undefined {
+  const lines = withNested(directives).filter(({ name }) => name.startsWith('remoteip'));
+  if (lines.some(({ name }) => !UNDERSTOOD.includes(name))) return undefined;
+  const headers = named(lines, 'remoteipheader').map(({ args }) => args[0] ?? '');
+  // With no RemoteIPHeader the lists did nothing, and casgate would believe X-Forwarded-For from those on them.
+  if (headers.length === 0 && !hasProxyProtocol) return { proxies: [] };
+
+  const words = named(lines, ...LISTS).flatMap(({ args }) => args);
+  const networks = words.flatMap((word) => networkText(word) ?? []);
+  if (networks.length < words.length) return undefined;
+  const proxies = [...new Set(networks)];
+  const [header] = headers;
+  if (header === undefined) return { proxies };
+  const name = clientAddressHeader.safeParse(header).data;
+  if (proxies.length === 0 || headers.some((other) => other.toLowerCase() !== name)) return undefined;
+  return { proxies, header: name === X_FORWARDED_FOR ? undefined : header };
+}
+
+/** Apache demands a PROXY header of all but its exceptions. casgate does so of `trusted_proxies`, and believes no other. */
+function noteDifferences({ proxies }: Trust, { config, notes }: Context): void {
+  const lines = withNested(config.directives);
+  for (const line of named(lines, PROXY_PROTOCOL).filter((each) => isOn([each], PROXY_PROTOCOL))) {
+    if (proxies.length === 0) notes.add('closed', line.source, 'list the load balancers in "trusted_proxies"');
+    else notes.add('narrowed', line.source, 'the header is believed only from "trusted_proxies". Check that list');
+  }
+  for (const { source } of named(lines, EXCEPTIONS)) {
+    notes.add('narrowed', source, 'a peer needs no PROXY header only if it is outside "trusted_proxies"');
+  }
+}

@@ -1,0 +1,57 @@
+import t from 'tap';
+import { imported, section } from './support.js';
+
+const RULE = section('Location /', 'Require ip 10');
+const LIST = 'RemoteIPInternalProxy 10.9';
+
+function importedWith(t, ...lines) {
+  const { who, settings, noted } = imported(t, `${lines.join('\n')}\n${RULE}`);
+  return {
+    header: settings.client_address_header,
+    trusted: settings.trusted_proxies.join(),
+    proxyProtocol: settings.listen.map(({ proxy_protocol = false }) => proxy_protocol),
+    who: who('/', { from: '10.0.0.1' }),
+    noted,
+  };
+}
+
+t.test('RemoteIPHeader becomes client_address_header', async (t) => {
+  t.has(importedWith(t, 'RemoteIPHeader X-Real-IP', LIST), {
+    header: 'x-real-ip',
+    trusted: '10.9.0.0,16',
+    who: 'anyone',
+  });
+});
+
+t.test('a header that casgate refuses, or two different ones, leave address rules denying everyone', async (t) => {
+  const denied = { header: 'x-forwarded-for', trusted: '', who: 'nobody' };
+  t.has(importedWith(t, 'RemoteIPHeader Forwarded', LIST), denied);
+  t.has(importedWith(t, 'RemoteIPHeader X-Real-IP', 'RemoteIPHeader X-Client', LIST), denied);
+  t.has(importedWith(t, 'RemoteIPHeader X-Real-IP', 'RemoteIPTrustedProxyList proxies.txt'), denied);
+});
+
+t.test('RemoteIPProxyProtocol becomes proxy_protocol, with a note on whom it is believed from', async (t) => {
+  const listed = importedWith(t, 'Listen 80', 'RemoteIPProxyProtocol On', 'RemoteIPProxyProtocolExceptions ::1', LIST);
+  t.has(listed, { proxyProtocol: [true], trusted: '10.9.0.0,16', who: 'anyone' });
+  t.strictSame(listed.noted('narrowed'), ['RemoteIPProxyProtocol', 'RemoteIPProxyProtocolExceptions']);
+
+  const unlisted = importedWith(t, 'Listen 80', 'RemoteIPProxyProtocol On');
+  t.has(unlisted, { proxyProtocol: [true], trusted: '' });
+  t.strictSame(unlisted.noted('closed'), ['RemoteIPProxyProtocol']);
+  t.has(importedWith(t, 'Listen 80', 'RemoteIPProxyProtocol Off', LIST), { proxyProtocol: [false], trusted: '' });
+});
+
+t.test(
+  "a virtual host's RemoteIPProxyProtocol holds for its port, and its address rules need it on every listener",
+  async (t) => {
+    const hosts = [
+      section('VirtualHost *:80', 'ServerName a.example.edu', 'RemoteIPProxyProtocol On'),
+      section('VirtualHost *:443', 'ServerName b.example.edu'),
+    ];
+    t.has(importedWith(t, 'Listen 80', 'Listen 443', LIST, ...hosts), {
+      proxyProtocol: [true, false],
+      trusted: '',
+      who: 'nobody',
+    });
+  },
+);
