@@ -30,6 +30,9 @@ export function acquireBuffer(length: number): Buffer {
 /** The pooled buffer that holds these bytes, if any. */
 export const pooledBufferOf = (bytes: Buffer): Buffer | undefined => inUse.get(bytes.buffer);
 
+/** For bytes from a socket: they stay as they are if they lie in a pooled buffer, and are copied otherwise. */
+export const retain = (bytes: Buffer): Buffer => (pooledBufferOf(bytes) ? bytes : Buffer.from(bytes));
+
 /** Only once nothing will read it again, since it will hold another user's response. When in doubt, leave it to V8. */
 export function releaseBuffer(pooled: Buffer): void {
   if (!inUse.delete(pooled.buffer)) return;

@@ -102,7 +102,7 @@ export class ProxiedRequest implements ResponseHandler, BodySource, UploadObserv
 
   onData(chunk: Buffer): void {
     this.#timer?.refresh();
-    this.#body?.write(chunk);
+    this.#body?.writeRead(chunk);
   }
 
   pause(): void {

@@ -1,4 +1,5 @@
 import type { Socket } from 'node:net';
+import { retain } from '../../http/buffer-pool.js';
 import { errorCode } from '../../text/describe-error.js';
 import type { Connector } from './connector.js';
 import { catchWriteErrors } from './write-errors.js';
@@ -6,7 +7,7 @@ import { catchWriteErrors } from './write-errors.js';
 const NOTHING = Buffer.alloc(0);
 
 export interface ConnectionListener {
-  /** The bytes may lie in a pooled buffer. */
+  /** The bytes last only for the call, unless `retain` is used. */
   onRead(bytes: Buffer): void;
   /** The last call. With no error, the upstream closed in order and all that it sent has been read. */
   onClose(error: Error | undefined): void;
@@ -71,14 +72,14 @@ export class Connection {
     this.listener = undefined;
     this.#isDetached = true;
     this.socket.off('end', this.#onEnd);
-    if (unread.length > 0) this.socket.push(unread);
+    if (unread.length > 0) this.socket.push(retain(unread));
     return this.socket;
   }
 
   /** False stops the reading. */
   #onRead(bytes: Buffer): boolean {
     if (this.listener) this.listener.onRead(bytes);
-    else if (this.#isDetached) return this.socket.push(bytes);
+    else if (this.#isDetached) return this.socket.push(retain(bytes));
     // Bytes that no request asked for would be taken for the next response.
     else this.socket.destroy();
     return true;

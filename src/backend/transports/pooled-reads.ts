@@ -9,10 +9,13 @@ import {
   uncountBuffer,
 } from '../../http/buffer-pool.js';
 
-/** All sockets read into this, and the bytes are copied out at once, so an idle connection holds no buffer. */
+/** All sockets read into this, and the bytes are used or copied out at once, so an idle connection holds no buffer. */
 const scratch = Buffer.allocUnsafeSlow(LARGEST_READ);
 
-/** Takes each read of a socket, in place of its `data` event. False stops the reading until the stream wants more. */
+/**
+ * Takes each read of a socket, in place of its `data` event. The bytes last only for the call, unless `retain` is used.
+ * False stops the reading until the stream wants more.
+ */
 export type OnRead = (bytes: Buffer, socket: Socket) => boolean;
 
 /** Opens a socket that reads into pooled buffers. Its reads grow and shrink with the traffic and the budget. */
@@ -21,8 +24,8 @@ export function withPooledReads<S extends Socket>(open: (onread: OnReadOpts) => 
   const socket: S = open({
     buffer: () => next,
     callback(length) {
-      const chunk = length < SMALLEST_POOLED ? Buffer.allocUnsafe(length) : acquireBuffer(length);
-      scratch.copy(chunk, 0, 0, length);
+      const chunk = length < SMALLEST_POOLED ? scratch.subarray(0, length) : acquireBuffer(length);
+      if (length >= SMALLEST_POOLED) scratch.copy(chunk, 0, 0, length);
       const wantsMore = onRead(chunk, socket);
       if (!socket.destroyed) resize(length);
       return wantsMore;

@@ -36,7 +36,7 @@ export interface ResponseHandler {
    * The reason phrase may be empty. Throwing here leads to `onError`.
    */
   onHead(status: number, headers: RawHeaders, reason: string): void;
-  /** The chunk may lie in a pooled buffer, which the handler may release. */
+  /** The chunk lasts only for the call, unless `retain` is used. The handler may release its pooled buffer. */
   onData(chunk: Buffer): void;
   /** The body is whole. */
   onEnd(trailers: RawHeaders | undefined): void;

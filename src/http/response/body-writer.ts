@@ -1,8 +1,8 @@
 import { batched } from '../batch.js';
-import { countBuffer, pooledBufferOf, releaseBuffer, uncountBuffer } from '../buffer-pool.js';
+import { countBuffer, pooledBufferOf, releaseBuffer, retain, uncountBuffer } from '../buffer-pool.js';
 import { SHORT_BODY } from './http1-writer.js';
 import type { WriteAllowance } from './write-allowance.js';
-import type { ResponseWriter } from './writer.js';
+import type { Latin1, ResponseWriter } from './writer.js';
 
 const NOTHING = Buffer.alloc(0);
 
@@ -20,6 +20,8 @@ const ignore = (): void => undefined;
 export class BodyWriter {
   readonly #queue: Buffer[] = [];
   #queuedBytes = 0;
+  /** A short body that is being gathered, which is quickest to copy and to send as a string. */
+  #text: Latin1 = '';
   /** The pooled buffers that hold the queued chunks and the write under way. */
   #pooled: Buffer[] = [];
   #state: 'gathering' | 'idle' | 'writing' | 'closed' = 'gathering';
@@ -38,15 +40,18 @@ export class BodyWriter {
     return this.#state === 'writing';
   }
 
+  /** For bytes from a socket, which last only for the call. */
+  writeRead(chunk: Buffer): void {
+    const isShort = this.#state === 'gathering' && this.#text.length + chunk.length <= SHORT_BODY;
+    if (isShort) this.#text += chunk.toString('latin1');
+    else this.write(retain(chunk));
+  }
+
   /** All the chunks of one pooled buffer must come in the same tick, since it is released after their write. */
   write(chunk: Buffer): void {
-    this.#queue.push(chunk);
-    this.#queuedBytes += chunk.length;
+    if (this.#state === 'gathering') this.#start();
+    this.#enqueue(chunk);
     const pooled = pooledBufferOf(chunk);
-    if (this.#state === 'gathering') {
-      if (!pooled && this.#queuedBytes <= SHORT_BODY) return;
-      this.#start();
-    }
     if (this.#state === 'closed') return this.#drop();
     if (pooled && pooled !== this.#pooled.at(-1)) {
       this.#pooled.push(pooled);
@@ -64,11 +69,10 @@ export class BodyWriter {
   /** Sends the headers, with what has been gathered. */
   flush(): void {
     if (this.#state !== 'gathering') return;
-    const queue = this.#queue;
-    if (this.#isComplete) return this.response.end(queue.length > 1 ? Buffer.concat(queue) : queue[0]);
+    if (this.#isComplete) return this.response.end(this.#text || undefined);
     this.#start();
     // An empty write, because Node's `flushHeaders` would encode the headers' bytes as UTF-8 a second time.
-    if (queue.length === 0) this.response.write([NOTHING], false, ignore);
+    if (this.#queue.length === 0) this.response.write([NOTHING], false, ignore);
     else this.send();
   }
 
@@ -82,6 +86,8 @@ export class BodyWriter {
     const { response } = this;
     this.#state = response.isClientGone ? 'closed' : 'idle';
     if (this.#state === 'closed') return;
+    if (this.#text) this.#enqueue(Buffer.from(this.#text, 'latin1'));
+    this.#text = '';
     const allowance = (this.#allowance = response.writeAllowance);
     if (allowance) allowance.writers++;
     response.onClose(() => {
@@ -89,6 +95,11 @@ export class BodyWriter {
       this.#state = 'closed';
       this.#drop();
     });
+  }
+
+  #enqueue(chunk: Buffer): void {
+    this.#queue.push(chunk);
+    this.#queuedBytes += chunk.length;
   }
 
   #writeNext(): void {

@@ -1,5 +1,6 @@
 import { finished, type Transform } from 'node:stream';
 import { createGunzip, createInflate } from 'node:zlib';
+import { retain } from '../../../http/buffer-pool.js';
 import type { RawHeaders } from '../../../http/raw-headers.js';
 import { TransportError, type ResponseHandler, type Transfer } from '../transport.js';
 import type { Compression } from './framing.js';
@@ -27,7 +28,7 @@ export class Decompression implements BodyHandler, Transfer {
   }
 
   onData(chunk: Buffer): void {
-    if (!this.#stream.write(chunk)) this.source.pause();
+    if (!this.#stream.write(retain(chunk))) this.source.pause();
   }
 
   onEnd(trailers: RawHeaders | undefined): void {
