@@ -6,8 +6,9 @@ import type { Allowed, Decision, Denied, Mount, AccessRequest, Refused } from '.
 import type { HtaccessTree, HtaccessRequest, HtaccessDecision } from '../apache/contract.js';
 import { evaluateRules } from './evaluate-rules.js';
 import type { TreePath } from './mount-variants.js';
+import { withClientEscapes } from './latin1-redirect.js';
 import { mountFor, type Policy } from './policy.js';
-import { withSlashesEncoded } from '../http/path-variants.js';
+import { otherDecodingsOf, withSlashesEncoded } from '../http/path-variants.js';
 import type { Rule } from './rule.js';
 
 const MAX_OTHER_TREE_PATHS = 16;
@@ -46,7 +47,7 @@ function decideMethod(policy: Policy, request: AccessRequest): Decision | Promis
   if (target.hasEncodedSlash && !permitsEncodedSlash(policy, request, mount)) {
     return refuse(policy, 400, 'the path holds %2F, and encoded_slashes does not cover it');
   }
-  const rules = rulesFor(policy, request);
+  const rules = rulesFor(policy, request, mount);
   const denied = evaluateRules(rules, request, policy);
   if (denied) return mount ? withSfuHandlers(denied, policy, mount, request) : denied;
   if (!mount) return refuse(policy, 404, 'nothing is mounted at this path');
@@ -70,9 +71,12 @@ function decideMethod(policy: Policy, request: AccessRequest): Decision | Promis
     : applyHtaccessDecision(tree, htaccess, allowed, policy, request);
 }
 
-function rulesFor({ rules }: Policy, { method, target }: AccessRequest): readonly Rule[] {
+function rulesFor({ rules }: Policy, { method, target }: AccessRequest, mount: Mount | undefined): readonly Rule[] {
   const found = rules.rulesFor(method, target.path);
-  return target.hasEncodedSlash ? [...found, ...rules.rulesFor(method, withSlashesEncoded(target))] : found;
+  const others = otherDecodingsOf(target, mount?.settings.prefix);
+  return others.length === 0
+    ? found
+    : [...new Set([...found, ...others.flatMap((path) => rules.rulesFor(method, path))])];
 }
 
 function permitsEncodedSlash(policy: Policy, { target }: AccessRequest, mount: Mount | undefined): boolean {
@@ -99,6 +103,8 @@ function applyHtaccessDecision(
   const tightened = combineWithHtaccess(allowed, htaccess, htaccess.mappedPaths, policy, request);
   if (tightened.kind !== 'allow' || htaccess.kind !== 'allow') return tightened;
 
+  // The bytes name another file than the UTF-8 one that the tree found.
+  if (htaccess.resource && request.target.hasLatin1) return refuse(policy, 404, 'only names in UTF-8 are served');
   const located = htaccess.resource && allowed.mount.root?.locate(htaccess.resource);
   if (located?.why !== undefined) return refuse(policy, located.status ?? 404, located.why);
   const decision: Allowed = {
@@ -168,10 +174,11 @@ function authoriseVariants(
   const { target } = request;
   const { mountVariants } = policy;
   const others = mountVariants.treesFor([target.path, ...mappedPaths], decision.mount, decision.mount);
-  const encoded = target.hasEncodedSlash ? mountVariants.treesFor([withSlashesEncoded(target)], decision.mount) : [];
-  return others.length + encoded.length === 0
+  const decodings = otherDecodingsOf(target, decision.mount.settings.prefix);
+  const decoded = decodings.length === 0 ? [] : mountVariants.treesFor(decodings, decision.mount);
+  return others.length + decoded.length === 0
     ? decision
-    : evaluateOtherTrees([...others, ...encoded], decision, policy, request);
+    : evaluateOtherTrees([...others, ...decoded], decision, policy, request);
 }
 
 async function evaluateOtherTrees(
@@ -224,6 +231,9 @@ function denial(
   if (htaccess.kind === 'sign-in') {
     if (request.person && !htaccess.renew) return { kind: 'refuse', status: 403, because };
     return { kind: 'sign-in', because, mode: { renew: htaccess.renew, handlers: htaccess.handlers } };
+  }
+  if (htaccess.kind === 'redirect' && request.target.hasLatin1) {
+    return { ...htaccess, location: withClientEscapes(htaccess.location, request.target) };
   }
   // SFU's CAS reports only on the handlers that the login asked for, so a folder that names others needs a new login.
   const handlers = htaccess.kind === 'refuse' && asksForSfuHandlers(policy) ? htaccess.handlers : undefined;

@@ -1,3 +1,4 @@
+import { decodeLatin1, decodingsOf } from './latin1-path.js';
 import type { Target } from './target.js';
 
 /** As a case-insensitive app or file system compares names. Both directions, so that `ſ`, `ı`, `ẞ` and `İ` fold as they do there. */
@@ -25,9 +26,22 @@ function trimDotsAndSpaces(name: string): string {
   return name.slice(0, end);
 }
 
+const keepingEncodedSlashes = (rawPath: string): string => rawPath.replace(/%2f/gi, '%252F');
+
 /** The path as an app sees it that keeps `%2F` inside a segment. */
-export const withSlashesEncoded = ({ rawPath }: Target): string =>
-  rawPath
-    .split('/')
-    .map((segment) => decodeURIComponent(segment).replaceAll('/', '%2F'))
-    .join('/');
+export const withSlashesEncoded = ({ rawPath }: Target): string => decodeLatin1(keepingEncodedSlashes(rawPath));
+
+const NONE: readonly string[] = [];
+
+/**
+ * The paths other than `target.path` that an app might decode the client's escapes to. Each has variants of its own.
+ * An app that is not sent its mount's prefix decodes only the rest.
+ */
+export function otherDecodingsOf(target: Target, mountPrefix = ''): readonly string[] {
+  if (!target.hasLatin1) return target.hasEncodedSlash ? [withSlashesEncoded(target)] : NONE;
+  const paths = [...new Set([target.rawPath, keepingEncodedSlashes(target.rawPath)])].flatMap((rawPath) => {
+    const rest = ['', ...rawPath.split('/').slice(mountPrefix.split('/').length)].join('/');
+    return [...decodingsOf(rawPath), ...(mountPrefix ? decodingsOf(rest).map((text) => mountPrefix + text) : [])];
+  });
+  return [...new Set(paths.map(mergeSlashes))].filter((path) => path !== target.path);
+}

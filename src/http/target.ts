@@ -1,4 +1,5 @@
 import { HttpError } from './http-error.js';
+import { decodeLatin1, decodeLaxly, decodingsOf, holdsLatin1, holdsOverlongForm } from './latin1-path.js';
 
 const MAX_TARGET_LENGTH = 16_384;
 
@@ -12,9 +13,13 @@ export interface Target {
   readonly search: string;
   /** Whether `%2F` occurs. `path` shows it as a slash. */
   readonly hasEncodedSlash: boolean;
+  /** Set if some escapes are not UTF-8. `path` shows them as Latin-1, and an app may decode them in other ways. */
+  readonly hasLatin1?: true;
 }
 
 const PLAIN_PATH = /^(?:\/[\w~-][\w.~-]*)*\/?$/;
+/** Servlet containers read `..;x` as `..`, Windows reads `.. ` so, and some apps decode `%2F` before resolving dots. */
+const DOT_SEGMENT = /\/(?:\.\.?[ ]*(?:[;/]|$))/;
 
 const badRequest = (why: string): HttpError => new HttpError(400, `This address cannot be used: ${why}.`);
 
@@ -54,24 +59,30 @@ function normalise(written: string): Omit<Target, 'search'> {
   }
   const join = (segments: string[]): string => `/${segments.join('/')}${endsInSlash && raw.length > 0 ? '/' : ''}`;
   const path = join(decoded).replace(/\/{2,}/g, '/');
-  // Servlet containers read `..;x` as `..`, Windows reads `.. ` so, and some apps decode `%2F` before resolving dots.
-  if (/\/(?:\.\.?[ ]*(?:[;/]|$))/.test(path)) throw badRequest('it holds a disguised dot segment');
-  return { path, rawPath: join(raw), hasEncodedSlash: decoded.some((name) => name.includes('/')) };
+  const rawPath = join(raw);
+  const hasLatin1 = holdsLatin1(rawPath);
+  const decodings = hasLatin1 ? [...decodingsOf(rawPath), decodeLaxly(rawPath)] : [path];
+  if (decodings.some((text) => DOT_SEGMENT.test(text))) throw badRequest('it holds a disguised dot segment');
+  const target = { path, rawPath, hasEncodedSlash: decoded.some((name) => name.includes('/')) };
+  return hasLatin1 ? { ...target, hasLatin1 } : target;
 }
 
 function decodeSegment(segment: string): string {
-  let name: string;
-  try {
-    name = decodeURIComponent(segment);
-  } catch {
-    throw badRequest('it holds an escape that is broken or is not UTF-8');
-  }
+  if (/%(?![\da-f]{2})/i.test(segment)) throw badRequest('it holds a broken escape');
+  const isLatin1 = holdsLatin1(segment);
+  if (isLatin1 && holdsOverlongForm(segment)) throw badRequest('it holds an overlong or other forbidden form of UTF-8');
+  const name = isLatin1 ? decodeLatin1(segment) : decodeURIComponent(segment);
   if (/[\0-\x1f\x7f\\]/.test(name)) throw badRequest('it holds a backslash or a control character');
   return name;
 }
 
-/** A decoded path as it goes into a URL. */
-export const encodePath = (path: string): string => encodeURI(path).replace(/[?#]/g, encodeURIComponent);
+/** A decoded path as it goes into a URL. A lone surrogate, as in one of `decodingsOf`, becomes its byte again. */
+export const encodePath = (path: string): string =>
+  path.replace(/([\udc80-\udcff])|[^\udc80-\udcff]+/gu, (text, stray?: string) =>
+    stray
+      ? `%${(stray.charCodeAt(0) & 0xff).toString(16).toUpperCase()}`
+      : encodeURI(text).replace(/[?#]/g, encodeURIComponent),
+  );
 
 export const isOwnPath = (path: string): boolean => path.startsWith('/_casgate/') || path === '/_casgate';
 

@@ -160,6 +160,9 @@ function fallBack(record: RequestRecord, runSubrequest: RunSubrequest): Outcome 
   const { serving, urlPrefix } = record.context.tree.settings;
   const { context, mapped } = record;
   const negotiated = negotiatedName(record);
+  // `<Files>` sections could not be matched against the name.
+  if (negotiated?.includes('\uFFFD') && !serving)
+    fail('MultiViews leads to a file whose name is not UTF-8. Rename it.');
   const configured = record.find(FALLBACK_RESOURCE);
   const usual =
     record.role === 'request' && serving?.fallback ? escapeUrlPart(urlPrefix + serving.fallback) : undefined;

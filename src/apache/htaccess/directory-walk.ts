@@ -8,6 +8,7 @@ import { withoutEndSlash } from './disk/confinement.js';
 import type { Entry } from './disk/entry.js';
 import { FileKind } from './disk/file-kind.js';
 import { FolderNames } from './disk/folder-names.js';
+import { refuseLatin1Folder } from './latin1-folders.js';
 
 /** Where a URL path leads on disk. As in Apache, the walk ends at the first name that is not a folder. */
 export interface MappedPath {
@@ -111,6 +112,8 @@ export function directoryWalk(context: EvaluationContext, path: string): MappedP
     checkTraversable(context, entry, options);
     if (!entry.stats?.isDirectory()) {
       context.usedEntries.add(entry).add(entry.stats ? entry : folderEntry);
+      if (filename.includes('\uFFFD', folder.length) && (!serving || context.isVariant))
+        refuseLatin1Folder(context, folder, namesIn(context, folderEntry), filename.slice(folder.length));
       return {
         kind: entry.stats ? 'file' : 'missing',
         filename,

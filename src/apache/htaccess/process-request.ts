@@ -35,7 +35,8 @@ function processRequest(
   previous?: RequestRecord,
 ): Outcome {
   context.budget.spend(STEPS_PER_RECORD + target.path.length * 3);
-  if (/\/\.ht/i.test(target.path)) {
+  // `/%E0.html` has the variant `/.html`, which is none of Apache's own files.
+  if ((context.isVariant ? /\/\.ht(?!ml?$)/i : /\/\.ht/i).test(target.path)) {
     const because = { file: context.tree.settings.root, text: 'Names that start with .ht are never handed out.' };
     return { kind: 'refuse', status: 403, because };
   }

@@ -3,8 +3,17 @@ export type ByteSet = Uint8Array;
 
 const NOT_ASCII = /[^\0-\x7f]/;
 
-/** Apache matches bytes, so text becomes one character for each byte of its UTF-8. */
-export const toBytes = (text: string): string => (NOT_ASCII.test(text) ? Buffer.from(text).toString('latin1') : text);
+/**
+ * Apache matches bytes, so text becomes one character for each byte of its UTF-8. A lone surrogate stands for a byte of
+ * the path that is not UTF-8.
+ */
+export function toBytes(text: string): string {
+  if (!NOT_ASCII.test(text)) return text;
+  return text.replace(/([\udc80-\udcff])|[^\udc80-\udcff]+/gu, (part, stray?: string) =>
+    stray ? String.fromCharCode(stray.charCodeAt(0) & 0xff) : Buffer.from(part).toString('latin1'),
+  );
+}
+
 export const fromBytes = (bytes: string): string =>
   NOT_ASCII.test(bytes) ? Buffer.from(bytes, 'latin1').toString() : bytes;
 

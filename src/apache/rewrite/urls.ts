@@ -31,6 +31,8 @@ export function readInternalPath(target: string): string {
   try {
     const read = readTarget(printable(target.replace(/#.*/s, '')));
     if (read.hasEncodedSlash) throw new HttpError(404, 'This address holds an encoded slash.');
+    // Only the client's own path is authorised under every decoding.
+    if (read.hasLatin1) throw new HttpError(400, 'This address holds an escape that is not UTF-8.');
     return read.path;
   } catch (error) {
     if (error instanceof HttpError)

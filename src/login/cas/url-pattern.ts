@@ -12,9 +12,8 @@ export function compileUrlPattern(pattern: string): (url: string) => boolean {
     try {
       const url = new URL(text);
       const target = readTarget(url.pathname);
-      return (
-        url.protocol === scheme && hostGlob([url.host]) && !target.hasEncodedSlash && pathGlob(segmentsOf(target.path))
-      );
+      if (target.hasEncodedSlash || target.hasLatin1) return false;
+      return url.protocol === scheme && hostGlob([url.host]) && pathGlob(segmentsOf(target.path));
     } catch {
       return false;
     }

@@ -20,7 +20,7 @@ export function readClientUrl(text: string, permittedUrls: readonly RedirectTarg
   if (url.href.length > MAX_CLIENT_URL_LENGTH || url.username || url.password) return undefined;
   // The client's server might read `..%2F` or `..;` as a way out of the permitted path.
   const target = parseSameOriginUrl(url.pathname || '/', url);
-  if (!target || target.hasEncodedSlash) return undefined;
+  if (!target || target.hasEncodedSlash || target.hasLatin1) return undefined;
   return permittedUrls.some((permitted) => isAt(url, permitted) && isAtOrBelow(url.pathname, permitted.url.pathname))
     ? url
     : undefined;

@@ -128,6 +128,7 @@ t.test('a URL pattern matches only its own host and path', async (t) => {
     'https://mail.example.edu:8443/api/a',
     'https://mail.example.edu/api/../admin',
     'https://mail.example.edu/api/..;/admin',
+    'https://mail.example.edu/api/%FF',
     'https://mail.example.edu/apix',
   ];
   for (const url of others) t.notOk(permits(url), url);

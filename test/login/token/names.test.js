@@ -22,9 +22,18 @@ t.test('a client URL must be at or below a permitted one', async (t) => {
     'org.example.app:/in?x',
   ];
   const refused = [
-    ...['/', '/apple', '/app/../x', '/app/%2e%2e/x', '/app/..%2Fx', '/app/..;/x', '/app\\x', '/app/%5C', '/a\tpp'].map(
-      (path) => `https://a.example${path}`,
-    ),
+    ...[
+      '/',
+      '/apple',
+      '/app/../x',
+      '/app/%2e%2e/x',
+      '/app/..%2Fx',
+      '/app/..;/x',
+      '/app\\x',
+      '/app/%5C',
+      '/app/%FF',
+      '/a\tpp',
+    ].map((path) => `https://a.example${path}`),
     'http://a.example/app',
     'https://a.example:8443/app',
     'https://a.example.b.example/app',

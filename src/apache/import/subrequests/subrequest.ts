@@ -41,7 +41,8 @@ export function targetOf(url: string, base = ''): string | undefined {
   if (/%\{|\$[{\d]/.test(path)) return undefined;
   const folder = url.startsWith('/') ? '' : `${base.split('/').map(encodeURIComponent).join('/')}/`;
   try {
-    return readTarget(folder + path.replace(/[^!-~]+/g, encodeURIComponent)).path;
+    const target = readTarget(folder + path.replace(/[^!-~]+/g, encodeURIComponent));
+    return target.hasLatin1 ? undefined : target.path;
   } catch {
     return undefined;
   }
