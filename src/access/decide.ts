@@ -1,13 +1,15 @@
 // Authorisation: evaluates a request against a site's YAML rules, its .htaccess files and the served folder.
 // The gateway, forward-auth and `explain` all get their decision from `decide`.
+import { overrideMethods } from '../http/method-override.js';
 import { encodePath } from '../http/target.js';
 import { segmentsOf } from '../text/glob.js';
-import type { Allowed, Decision, Denied, Mount, AccessRequest, Refused } from './decision.js';
+import type { Allowed, Decision, Denied, Mount, AccessRequest } from './decision.js';
 import type { HtaccessTree, HtaccessRequest, HtaccessDecision } from '../apache/contract.js';
+import { decideWithDestination } from './destination.js';
 import { evaluateRules } from './evaluate-rules.js';
 import type { TreePath } from './mount-variants.js';
 import { withClientEscapes } from './latin1-redirect.js';
-import { mountFor, type Policy } from './policy.js';
+import { mountFor, refuse, type Policy } from './policy.js';
 import { otherDecodingsOf, withSlashesEncoded } from '../http/path-variants.js';
 import type { Rule } from './rule.js';
 
@@ -15,20 +17,17 @@ const MAX_OTHER_TREE_PATHS = 16;
 
 /** Evaluates the YAML rules, then the .htaccess files, then the checks on the file to be served. */
 export function decide(policy: Policy, request: AccessRequest): Decision | Promise<Decision> {
-  const { headers } = request;
-  // Frameworks let these headers stand in for the method, so that method must be allowed too.
-  const overrides = [headers['x-http-method-override'], headers['x-http-method'], headers['x-method-override']];
-  if (!overrides.some(Boolean)) return decideMethod(policy, request);
-  return decideWithOverride(policy, request, [
-    ...new Set(
-      overrides
-        .join()
-        .toUpperCase()
-        .match(/[A-Z-]+/g),
-    ),
-  ]);
+  return request.headers.destination === undefined
+    ? decideTarget(policy, request)
+    : decideWithDestination(policy, request, decideTarget);
 }
 
+function decideTarget(policy: Policy, request: AccessRequest): Decision | Promise<Decision> {
+  const otherMethods = overrideMethods(request.headers);
+  return otherMethods.length === 0 ? decideMethod(policy, request) : decideWithOverride(policy, request, otherMethods);
+}
+
+/** The app may obey either method, so both must be allowed. */
 async function decideWithOverride(
   policy: Policy,
   request: AccessRequest,
@@ -253,9 +252,3 @@ function withSfuHandlers(
     htaccess.kind === 'sign-in' ? { ...denied, mode: { ...denied.mode, handlers: htaccess.handlers } } : denied,
   );
 }
-
-const refuse = ({ site }: Policy, status: number, text: string): Refused => ({
-  kind: 'refuse',
-  status,
-  because: { file: site.place.file, text },
-});

@@ -57,6 +57,8 @@ export interface Allowed {
   readonly responseDirectives?: ResponseDirectives;
   readonly userHeader?: string;
   readonly usedBasic: boolean;
+  /** The path in WebDAV's `Destination` header, which is allowed too. */
+  readonly destination?: Target;
 }
 
 export interface Refused {

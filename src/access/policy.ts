@@ -1,7 +1,7 @@
 import type { MountSettings, SiteSettings } from '../config/settings.js';
 import { foldHeaderName, identityHeaderTest } from '../identity/headers.js';
 import { compileGlob, type Glob } from '../text/glob.js';
-import type { Mount } from './decision.js';
+import type { Mount, Refused } from './decision.js';
 import type { TreeServices, TreeSettings } from '../apache/contract.js';
 import { openTree } from '../apache/htaccess/tree.js';
 import { MountVariants } from './mount-variants.js';
@@ -53,3 +53,10 @@ export function treeSettings(site: SiteSettings, mount: MountSettings): TreeSett
 
 export const mountFor = ({ mounts }: Policy, path: string): Mount | undefined =>
   mounts.find(({ settings: { prefix } }) => path.startsWith(prefix) && (path[prefix.length] ?? '/') === '/');
+
+/** A refusal that no one line of the configuration causes. */
+export const refuse = ({ site }: Policy, status: number, text: string): Refused => ({
+  kind: 'refuse',
+  status,
+  because: { file: site.place.file, text },
+});

@@ -1,5 +1,6 @@
 import { isDisguisedOverride } from '../backend/proxy/request-headers.js';
 import { foldHeaderName, identityHeaderTest } from '../identity/headers.js';
+import { readDestination } from '../http/destination.js';
 import { Exchange, type Outcome } from '../http/exchange.js';
 import { HttpError } from '../http/http-error.js';
 import { headerValues } from '../http/raw-headers.js';
@@ -43,6 +44,9 @@ export function readOriginalRequest(asking: Exchange, site: Site): Exchange {
   const target = readCanonical(onlyValue(asking, 'x-forwarded-uri'));
   if (Object.keys(asking.request.headers).some(isDisguisedOverride))
     throw badRequest('a method override is misspelled');
+  const destination = readDestination(method, asking.request.headers);
+  if (destination && 'target' in destination)
+    refuseUnlessCanonical('Destination', destination.writtenPath, destination.target);
   refuseOtherSite(asking, site);
   refuseClaimedIdentity(asking, site);
 
@@ -58,14 +62,17 @@ function onlyValue({ request }: Exchange, name: string): string {
   return value;
 }
 
-/** The app gets the path as the visitor wrote it, so only a path that needs no normalising can be authorised. */
+/** The app gets a path as the visitor wrote it, so only one that needs no normalising can be authorised. */
+function refuseUnlessCanonical(name: string, path: string, target: Target): void {
+  const segments = (text: string): number => text.split('/').length;
+  if (segments(path) !== segments(target.rawPath) || path.endsWith('/') !== target.rawPath.endsWith('/')) {
+    throw badRequest(`the ${name} is not canonical: it holds a dot segment or a repeated slash`);
+  }
+}
+
 function readCanonical(written: string): Target {
   const target = readTarget(written);
-  const segments = (path: string): number => path.split('/').length;
-  const path = written.replace(/\?.*/s, '');
-  if (segments(path) !== segments(target.rawPath) || path.endsWith('/') !== target.rawPath.endsWith('/')) {
-    throw badRequest('the path is not canonical: it holds a dot segment or a repeated slash');
-  }
+  refuseUnlessCanonical('path', written.replace(/\?.*/s, ''), target);
   if (isOwnPath(target.path)) throw badRequest('the front proxy must send /_casgate/ to casgate, not ask about it');
   return target;
 }

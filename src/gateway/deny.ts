@@ -21,6 +21,7 @@ const MESSAGES: Readonly<Record<number, string>> = {
   404: 'There is nothing at this address.',
   410: 'This page has been removed.',
   429: 'There have been too many failed attempts. Try again later.',
+  502: 'The destination is on another server.',
 };
 const FRONT_PAGE = { label: 'Go to the front page', href: '/' };
 const MAX_LOGGED_NAMES = 50;

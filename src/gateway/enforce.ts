@@ -18,6 +18,7 @@ export const enforceAnd =
     if (decision.optional && !skipsGatewayLogin && needsGatewayLogin(exchange, visitor)) {
       return beginGatewayLogin(exchange, site);
     }
+    exchange.destination = decision.destination;
     return onAllowed(exchange, site, visitor, decision);
   };
 

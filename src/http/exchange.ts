@@ -24,6 +24,8 @@ export class Exchange {
   method: string;
   /** What has been read of the body, which a back end must get first. A kept form brings its own `type`. */
   body: (BodyStart & { type?: string }) | undefined;
+  /** The path in WebDAV's `Destination` header, once it has been authorised. */
+  destination: Target | undefined;
   #target: Target;
   #awaitsContinue: boolean;
 

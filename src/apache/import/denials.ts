@@ -112,7 +112,10 @@ function denialOf(line: Directive, section: Section, host: Host, { notes, option
     return { why, scope: name === 'luamaphandler' ? [urlsMatching(args[0] ?? '')] : [] };
   }
   if (name === 'dav' && options.upstream) {
-    return { methods: ['COPY', 'MOVE'], why: 'nothing would authorise the destination of a COPY or a MOVE' };
+    return {
+      methods: ['COPY', 'MOVE'],
+      why: 'a COPY or a MOVE of a folder would take its restricted subfolders along',
+    };
   }
   return leaveOut('ignored, as you asked');
 }

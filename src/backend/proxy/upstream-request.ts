@@ -3,6 +3,7 @@ import { originParts } from '../../http/origin.js';
 import type { RawHeaders } from '../../http/raw-headers.js';
 import type { UpstreamRequest } from '../transports/transport.js';
 import { bodyToForward, type UploadObserver } from './request-body.js';
+import { mapDestination } from './destination.js';
 import type { Upstream } from './upstreams.js';
 
 /** The client's request as one upstream gets it. */
@@ -20,6 +21,7 @@ export function upstreamRequest(
     ...forwardedHeaders,
   ];
   if (mapping.hiddenPrefix) headers.push('X-Forwarded-Prefix', mapping.hiddenPrefix);
+  mapDestination(headers, exchange, mapping, options.preserve_host);
   return {
     method,
     target: mapping.toUpstreamPath(target.rawPath) + target.search,

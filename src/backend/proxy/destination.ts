@@ -1,0 +1,19 @@
+import type { Exchange } from '../../http/exchange.js';
+import { indexOfHeader } from '../../http/raw-headers.js';
+import type { UrlMapping } from './url-mapping.js';
+
+/**
+ * Replaces WebDAV's `Destination` with the path that was authorised, mapped like the request's. Apps refuse a scheme or
+ * host other than their own, so it gets the upstream's scheme and the `Host` that the upstream is sent.
+ */
+export function mapDestination(
+  headers: string[],
+  { destination, origin }: Exchange,
+  mapping: UrlMapping,
+  preservesHost: boolean,
+): void {
+  if (!destination) return;
+  const index = indexOfHeader(headers, 'destination');
+  const { host } = preservesHost ? origin : mapping.url;
+  if (index >= 0) headers[index + 1] = `${mapping.url.protocol}//${host}${mapping.toUpstreamPath(destination.rawPath)}`;
+}
