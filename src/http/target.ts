@@ -2,6 +2,8 @@ import { HttpError } from './http-error.js';
 import { decodeLatin1, decodeLaxly, decodingsOf, holdsLatin1, holdsOverlongForm } from './latin1-path.js';
 
 const MAX_TARGET_LENGTH = 16_384;
+/** Such a path is decoded and authorised in a dozen ways. */
+const MAX_LATIN1_PATH_LENGTH = 2048;
 
 /** A request target, read once. Routing, rules, files and forwarding all use this value. */
 export interface Target {
@@ -43,6 +45,8 @@ function escapeRawBytes(text: string): string {
 }
 
 function normalise(written: string): Omit<Target, 'search'> {
+  if (written.length > MAX_LATIN1_PATH_LENGTH && holdsLatin1(written))
+    throw new HttpError(414, `This address is not in UTF-8, and is over ${MAX_LATIN1_PATH_LENGTH} characters.`);
   const raw: string[] = [];
   const decoded: string[] = [];
   let endsInSlash = false;

@@ -49,6 +49,8 @@ t.test('what could be read two ways is refused', async (t) => {
   ];
   for (const text of refused) t.throws(() => readTarget(text), { status: 400 }, text);
   t.throws(() => readTarget(`/${'a'.repeat(20_000)}`), { status: 414 });
+  t.throws(() => readTarget(`/${'%FA'.repeat(700)}`), { status: 414 });
+  t.ok(readTarget(`/${'%C3%BA'.repeat(700)}`));
 });
 
 t.test('escapes that are not UTF-8 are read as Windows-1252, and kept', async (t) => {
