@@ -13,7 +13,6 @@ export function withClientEscapes(location: string, { rawPath }: Target): string
       .map((segment) => [decodeLatin1(segment), segment] as const)
       .filter(([name]) => /[^\0-\x7f]/.test(name)),
   );
-  return location.replace(/^[^?#]*/, (address) =>
-    address.replace(/[^/]+/g, (segment) => written.get(unescape(segment)) ?? segment),
-  );
+  const [, origin = '', path = '', rest = ''] = /^([^/?#]*\/\/[^/?#]*)?([^?#]*)(.*)$/s.exec(location) ?? [];
+  return origin + path.replace(/[^/]+/g, (segment) => written.get(unescape(segment)) ?? segment) + rest;
 }
