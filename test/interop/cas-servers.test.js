@@ -14,6 +14,7 @@ const AWKWARD_TARGETS = [
   '/',
   '/list?z=1&a=%20b+c&a=2&empty=&flag',
   '/wiki/%C3%96vervakning%20x/100%25+1',
+  '/caf%C3%A9/men%FA.html',
   "/a;b=1/c|d/it's?ticket=4711",
 ];
 

@@ -5,6 +5,8 @@ import { runOverHttp2 } from '../../support/over-http2.js';
 t.setTimeout(300_000);
 
 await runOverHttp2(t, [
+  'access/destination',
+  'access/latin1-paths',
   'backend/static/static',
   'backend/proxy/proxy',
   'endpoints/forward-auth',
