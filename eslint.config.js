@@ -29,6 +29,10 @@ export default ts.config(
       '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
       '@typescript-eslint/no-non-null-assertion': 'error',
       '@typescript-eslint/consistent-type-assertions': ['error', { assertionStyle: 'never' }],
+      '@typescript-eslint/no-restricted-imports': [
+        'error',
+        { paths: [{ name: 'node:http', allowTypeImports: true, message: 'Import it from http/node-http.js.' }] },
+      ],
       'no-restricted-syntax': [
         'error',
         { selector: '[definite=true]', message: 'Give it a value, or allow undefined.' },

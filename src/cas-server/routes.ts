@@ -1,4 +1,5 @@
-import { STATUS_CODES, type IncomingMessage, type RequestListener } from 'node:http';
+import type { IncomingMessage, RequestListener } from 'node:http';
+import { STATUS_CODES } from '../http/node-http.js';
 import { html } from '../pages/html.js';
 import { sendPage, sendRedirect } from '../pages/layout.js';
 import { HttpError } from '../http/http-error.js';

@@ -1,9 +1,10 @@
 // The built-in CAS server, for the demo, development and tests. It keeps all state in memory.
 // routes.ts lists its endpoints.
 import { once } from 'node:events';
-import { createServer, type Server } from 'node:http';
+import type { Server } from 'node:http';
 import { createServer as createTlsServer } from 'node:https';
 import { isIPv6 } from 'node:net';
+import { createServer } from '../http/node-http.js';
 import { listeningPort } from '../http/listening-port.js';
 import type { CasServerOptions } from './options.js';
 import { createRealm } from './realm.js';

@@ -1,6 +1,7 @@
 // `casgate demo`: the built-in CAS server, a sample site and a sample app behind a real gateway.
 import { once } from 'node:events';
-import { createServer, type RequestListener } from 'node:http';
+import type { RequestListener } from 'node:http';
+import { createServer } from '../http/node-http.js';
 import { listeningPort } from '../http/listening-port.js';
 import { SAMPLE_OPTIONS } from '../cas-server/samples.js';
 import { startCasServer } from '../cas-server/start.js';

@@ -1,4 +1,4 @@
-import { METHODS } from 'node:http';
+import { METHODS } from '../../http/node-http.js';
 import type { Source } from '../../text/source.js';
 import { ACCESS_DIRECTIVES, methodNamed } from './access/read-access.js';
 import { isIgnored, type Context } from './context.js';

@@ -1,4 +1,4 @@
-import { METHODS } from 'node:http';
+import { METHODS } from '../../http/node-http.js';
 import type { Denial } from './denials.js';
 import type { Context } from './context.js';
 import type { Host } from './hosts.js';

@@ -1,4 +1,4 @@
-import { STATUS_CODES } from 'node:http';
+import { STATUS_CODES } from '../../http/node-http.js';
 import { ERROR_DOCUMENTS } from '../core-settings.js';
 import type { Directives } from '../directive-scope.js';
 import { fail } from '../errors.js';

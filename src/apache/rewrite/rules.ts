@@ -1,4 +1,4 @@
-import { STATUS_CODES } from 'node:http';
+import { STATUS_CODES } from '../../http/node-http.js';
 import type { Directives, DirectiveScope } from '../directive-scope.js';
 import { fail } from '../errors.js';
 import { Pattern } from '../pcre/pattern.js';

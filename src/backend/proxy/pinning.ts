@@ -1,12 +1,11 @@
-// NTLM and Negotiate authenticate a connection, so that its later requests run as that person with no credentials.
-// Such an upstream connection is pinned: only the same visitor uses it, over the same client connection.
+// An upstream connection that NTLM or Negotiate signs in is pinned: only the same visitor uses it, over the same client
+// connection.
 import type { EventEmitter } from 'node:events';
+import { authenticatesConnection, continuesHandshake } from '../../http/connection-auth.js';
 import type { Exchange } from '../../http/exchange.js';
-import { headerValues, type RawHeaders } from '../../http/raw-headers.js';
+import type { RawHeaders } from '../../http/raw-headers.js';
 import type { Transport } from '../transports/transport.js';
 
-const SCHEME = /^\W*(ntlm|negotiate|nego2|kerberos)/i;
-const CHALLENGE = /(^|,)\s*(ntlm|negotiate|nego2|kerberos) +[\w+/]/i;
 /** For one client connection, which a front proxy may share among many people. Past this the oldest is closed. */
 const MAX_PINS = 32;
 
@@ -38,9 +37,7 @@ export class Pinning {
   static of(exchange: Exchange, headers: RawHeaders, { user, sessionId }: PinOwner): Pinning | undefined {
     const { request, response, client, origin } = exchange;
     const { connection } = response;
-    const authenticates =
-      request.headers.authorization !== undefined &&
-      headerValues(headers, 'authorization').some((value) => SCHEME.test(value));
+    const authenticates = request.headers.authorization !== undefined && authenticatesConnection(headers);
     const pins = pinsByConnection.get(connection) ?? (authenticates ? startPins(connection) : undefined);
     const lastsOneHandshake = client.viaTrustedProxy && user === undefined;
     if (!pins || (lastsOneHandshake && !authenticates)) return undefined;
@@ -62,9 +59,7 @@ export class Pinning {
   }
 
   onHead(shared: Transport, status: number, headers: RawHeaders): void {
-    if (!this.lastsOneHandshake) return;
-    const goesOn = status === 401 && headerValues(headers, 'www-authenticate').some((value) => CHALLENGE.test(value));
-    if (!goesOn) this.remove(shared);
+    if (this.lastsOneHandshake && !continuesHandshake(status, headers)) this.remove(shared);
   }
 
   remove(shared: Transport): void {

@@ -36,9 +36,7 @@ export class ConnectionPool {
 
   /** After a whole request and its whole response. */
   release(connection: Connection, mayIdleFor: number): void {
-    // With bytes still to be written, the upstream has responded without reading all of the request.
-    const isClean = connection.isUsable && (this.isPrivate || connection.socket.writableLength === 0);
-    if (this.#isClosed || !isClean) return connection.destroy();
+    if (this.#isClosed || !connection.isUsable) return connection.destroy();
     connection.listener = undefined;
     connection.resume();
     this.#idle.push({ connection, timeLeft: mayIdleFor });

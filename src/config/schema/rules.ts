@@ -1,5 +1,5 @@
-import { METHODS } from 'node:http';
 import { z } from 'zod';
+import { METHODS } from '../../http/node-http.js';
 import type { Network } from '../../http/address.js';
 import { describeError } from '../../text/describe-error.js';
 import { compileGlob } from '../../text/glob.js';

@@ -1,5 +1,6 @@
-import { STATUS_CODES, type ServerResponse } from 'node:http';
+import type { ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
+import { STATUS_CODES } from '../node-http.js';
 import { forEachHeader, indexOfHeader, type RawHeaders } from '../raw-headers.js';
 import { WriteAllowance } from './write-allowance.js';
 import { ResponseWriter, type Latin1 } from './writer.js';

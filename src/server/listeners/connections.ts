@@ -115,7 +115,10 @@ export class Connections {
 
   close(): void {
     clearInterval(this.#timer);
-    for (const { socket } of this.#all) socket.destroy();
+    for (const { socket, http } of this.#all) {
+      http?.abort?.();
+      socket.destroy();
+    }
     this.#onDrained?.();
   }
 

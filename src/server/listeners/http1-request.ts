@@ -1,5 +1,6 @@
-import { IncomingMessage, ServerResponse, type Server } from 'node:http';
+import type http from 'node:http';
 import type { Socket } from 'node:net';
+import { IncomingMessage, ServerResponse } from '../../http/node-http.js';
 import type { IncomingRequest } from '../../http/request.js';
 import { Http1Writer } from '../../http/response/http1-writer.js';
 
@@ -60,13 +61,13 @@ export class Request extends IncomingMessage {
 
 /** Has Node's own objects too, which the connection needs for its state. */
 export interface Http1Request extends IncomingRequest {
-  readonly request: IncomingMessage;
+  readonly request: http.IncomingMessage;
   readonly response: Http1Writer;
-  readonly nodeResponse: ServerResponse;
+  readonly nodeResponse: http.ServerResponse;
 }
 
 /** Brings a server's three kinds of request to one handler. */
-export function onRequest(server: Server, handle: (incoming: Http1Request) => void): void {
+export function onRequest(server: http.Server, handle: (incoming: Http1Request) => void): void {
   server.on('request', (request, nodeResponse) =>
     handle({ request, nodeResponse, response: new Http1Writer(nodeResponse) }),
   );

@@ -1,6 +1,6 @@
-import { createServer, STATUS_CODES } from 'node:http';
 import type { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
+import { createServer, STATUS_CODES } from '../../http/node-http.js';
 import type { Limits } from '../../config/schema/server.js';
 import { batched } from '../../http/batch.js';
 import { HttpError } from '../../http/http-error.js';
@@ -161,8 +161,13 @@ class Http1Connection implements ClientConnection {
       const head = `HTTP/1.1 ${status} ${STATUS_CODES[status]}\r\nConnection: close\r\nContent-Type: text/plain`;
       socket.end(`${head}\r\nContent-Length: ${message.length + 1}\r\n\r\n${message}\n`);
     }
-    if (open) socket.destroy();
+    if (open) this.abort();
     else setTimeout(() => socket.destroy(), LINGER).unref();
+  }
+
+  abort(): void {
+    if (this.state === 'busy' && this.#current?.response.headersSent) this.#current.response.abort();
+    this.socket.destroy();
   }
 
   #releaseRequest(): void {

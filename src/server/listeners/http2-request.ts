@@ -40,16 +40,20 @@ export class Request extends Readable implements HttpRequest {
     if (stream.endAfterHeaders) return void this.push(null);
     if (this.#isReading) return void stream.resume();
     this.#isReading = true;
-    if (stream.destroyed) return void this.destroy();
     let isWhole = false;
-    stream.on('data', (chunk) => this.push(chunk) || stream.pause());
-    stream.on('end', () => {
+    const onEnd = (): void => {
       // Node ends the body of a reset stream as if it were whole.
       isWhole = !stream.aborted && !stream.rstCode;
       if (isWhole) this.push(null);
       else this.destroy();
-    });
+    };
+    // An empty body ends before anybody reads it.
+    if (stream.readableEnded) return onEnd();
+    if (stream.destroyed) return void this.destroy();
+    stream.on('data', (chunk) => this.push(chunk) || stream.pause()).on('end', onEnd);
     stream.on('aborted', () => this.destroy()).on('close', () => isWhole || this.destroy());
+    // Node closes a stream only once a body that was begun has been read to its end.
+    if (this.method !== 'HEAD') stream.on('finish', () => this.resume());
   }
 }
 

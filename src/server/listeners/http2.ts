@@ -1,6 +1,6 @@
-import { METHODS } from 'node:http';
 import { createServer, type Http2Session, type IncomingHttpHeaders, type ServerHttp2Stream } from 'node:http2';
 import type { Socket } from 'node:net';
+import { METHODS } from '../../http/node-http.js';
 import type { IncomingRequest } from '../../http/request.js';
 import { HttpError } from '../../http/http-error.js';
 import {

@@ -1,4 +1,4 @@
-import { createServer } from 'node:http';
+import { createServer } from '../../http/node-http.js';
 import type { ListenAddress } from '../../config/schema/server.js';
 import { Http1Writer } from '../../http/response/http1-writer.js';
 import { sendText } from '../../pages/layout.js';

@@ -27,6 +27,8 @@ export interface ClientConnection {
   check(elapsed: number): void;
   /** Tells the client, with the next response, to send no more requests on this connection. */
   drain(): void;
+  /** Closes it so that a response under way cannot look whole. Absent where any close does that. */
+  abort?(): void;
 }
 
 /** HTTP/1.1 or HTTP/2, on one listener. */

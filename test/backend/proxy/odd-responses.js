@@ -42,8 +42,15 @@ export const RELAYED = {
   "spaces after a chunk's size": { wire: `${OK}${CHUNKED}2  \r\nok\r\n0 \r\n\r\n` },
   'chunk extensions': { wire: `${OK}${CHUNKED}00000000000000000002 ; a="b"\r\nok\r\n0;c\r\n\r\n` },
   'the identity coding': { wire: `${OK}Transfer-Encoding: identity\r\n\r\nok`, ends: true, closes: true },
-  'gzip, then chunked': { wire: `${OK}Transfer-Encoding: gzip, chunked\r\n\r\n${chunksOf(gzipSync('ok'))}` },
-  'deflate, then chunked': { wire: `${OK}Transfer-Encoding: deflate\r\n${CHUNKED}${chunksOf(deflateSync('ok'))}` },
+  'gzip, then chunked': {
+    wire: `${OK}Transfer-Encoding: gzip, chunked\r\n\r\n${chunksOf(gzipSync('ok'))}`,
+    closes: true,
+  },
+  'deflate, then chunked': {
+    wire: `${OK}Transfer-Encoding: deflate\r\n${CHUNKED}${chunksOf(deflateSync('ok'))}`,
+    closes: true,
+  },
+  'a length on a 103': { wire: `HTTP/1.1 103 Early Hints\r\nContent-Length: 5\r\n\r\n${OK}${SIZED}`, closes: true },
   'an unasked 100': { wire: `HTTP/1.1 100 Continue\r\n\r\n${OK}${SIZED}` },
 };
 
@@ -87,7 +94,6 @@ export const REFUSED_BODIES = {
   'a body short of its length': { wire: `${OK}Content-Length: 3\r\n\r\nok`, ends: true },
   'gzip that is cut short': {
     wire: `${OK}Transfer-Encoding: gzip, chunked\r\n\r\n${chunksOf(gzipSync('ok').subarray(0, -4))}`,
-    isWhole: true,
   },
 };
 

@@ -51,7 +51,7 @@ t.test('a body that leaves doubt never looks whole', async (t) => {
   for (const [name, respond] of Object.entries(REFUSED_BODIES)) {
     app.respond = respond;
     await t.rejects(send(url), name);
-    t.equal(await isReused(), Boolean(respond.isWhole), `the connection after ${name}`);
+    t.notOk(await isReused(), `the connection after ${name}`);
   }
 });
 

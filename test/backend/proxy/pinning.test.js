@@ -25,13 +25,14 @@ function ntlmApp({ socket, headers }, response) {
 function client(t, url, defaults = {}) {
   const agent = new Agent({ keepAlive: true, maxSockets: 1, family: 4 });
   t.teardown(() => agent.destroy());
-  const ask = async (headers, { body, ...options } = {}) => {
+  const ask = async (headers, { body, isEarly = true, ...options } = {}) => {
     const sent = request(url, { agent, headers: { ...defaults, ...headers }, ...options });
-    if (body) sent.setHeader('content-length', body.length + 1).write(body);
+    if (body && isEarly) sent.setHeader('content-length', body.length + 1).write(body);
+    else if (body) sent.setHeader('content-length', body.length).end(body);
     else sent.end();
     const [response] = await once(sent, 'response');
     // The last byte of a body leaves only now, so that the response is an early one.
-    if (body) await once(sent.end('.'), 'finish');
+    if (body && isEarly) await once(sent.end('.'), 'finish');
     await response.toArray();
     return response.headers['x-user'] ?? response.statusCode;
   };
@@ -40,7 +41,7 @@ function client(t, url, defaults = {}) {
 
 async function handshake(ask, user, { scheme = 'NTLM', headers, ...options } = {}) {
   await ask({ ...headers, authorization: `${scheme} hello` }, options);
-  return ask({ ...headers, authorization: `${scheme} ${user}` }, options);
+  return ask({ ...headers, authorization: `${scheme} ${user}` }, { ...options, isEarly: false });
 }
 
 const start = async (t, site, top) =>
@@ -91,6 +92,17 @@ t.test('behind a front proxy, an anonymous visitor keeps it for one handshake on
   t.equal(await ask({ authorization: 'NTLM eve', 'x-forwarded-for': '192.0.2.2' }), 401);
   t.equal(await ask({ authorization: 'NTLM alice' }), 'alice');
   t.same([await ask(), await ask({ authorization: 'NTLM eve' })], [401, 401]);
+});
+
+t.test('an NTLM header does not keep open a connection on which the app may have left a body unread', async (t) => {
+  const app = await startApp(t, ({ method }, response) => response.writeHead(method === 'PUT' ? 405 : 200).end());
+  const { url } = await startGateway(t, { rules: PUBLIC }, { app });
+  const ask = client(t, url, { authorization: 'NTLM x' });
+  for (const method of ['GET', 'HEAD', 'PUT']) {
+    await ask({}, { method, body: 'text', isEarly: false });
+    await ask();
+    t.not(app.requests.at(-1).socket, app.requests.at(-2).socket, method);
+  }
 });
 
 t.test('over HTTP/2 it is pinned to the connection, not to the stream', async (t) => {

@@ -1,8 +1,9 @@
 import { createHash, randomBytes } from 'node:crypto';
 import { once } from 'node:events';
-import { constants } from 'node:http2';
+import { constants, createServer } from 'node:http2';
 import t from 'tap';
 import { PROXY_CALLBACK_PATH } from '../../../dist/login/cas/proxying.js';
+import { Request } from '../../../dist/server/listeners/http2-request.js';
 import { echo } from '../../support/app.js';
 import { Browser, send } from '../../support/browser.js';
 import { makeCertificates } from '../../support/certificates.js';
@@ -24,6 +25,23 @@ t.test('over HTTP/2', async (t) => {
     const gateway = await startSecure(t, certificates, site, { app: await startAppWith(t, routes), top });
     return { ...gateway, ...connectHttp2(t, gateway.url, certificates.ca) };
   };
+
+  await t.test('a stream closes after a refusal, although only a part of its body was read', async (t) => {
+    const { ask, log } = await start(t, { site: { rules: [{ path: '/**', allow: 'nobody' }] } });
+    t.equal((await ask('/', POST, Buffer.alloc(120_000, '<'))).status, 403);
+    t.ok(await waitFor(() => log.lines.some(({ msg }) => msg === 'request')));
+  });
+
+  await t.test('an empty body that has ended before it is read is whole', async (t) => {
+    const server = createServer();
+    await once(server.listen(0, '127.0.0.1'), 'listening');
+    t.teardown(() => void server.close());
+    connectHttp2(t, `http://127.0.0.1:${server.address().port}`).open('/', POST).end();
+    const [stream, fields, , rawHeaders] = await once(server, 'stream');
+    const request = new Request(stream, undefined, fields, rawHeaders);
+    await once(stream.resume(), 'end');
+    t.same(await request.toArray(), []);
+  });
 
   await t.test('a request is forwarded with one Cookie header, and no claimed identity', async (t) => {
     const { ask, port } = await start(t);

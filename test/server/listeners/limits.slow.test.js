@@ -1,4 +1,5 @@
 import { once } from 'node:events';
+import { connect } from 'node:net';
 import t from 'tap';
 import { send } from '../../support/browser.js';
 import { makeCertificates } from '../../support/certificates.js';
@@ -71,6 +72,15 @@ t.test('a client that stalls is cut off; slow uploads, slow apps and quiet strea
   webSocket.send('still here');
   t.equal(String((await once(webSocket, 'message'))[0]), 'still here');
   t.notOk(events.socket.destroyed);
+});
+
+t.test('an HTTP/1.0 client that stalls gets a reset, since a close would end its body', async (t) => {
+  const { port, log } = await start(t, { stall_timeout: '1s' }, { '/flood': flood });
+  const socket = connect(port, '127.0.0.1').pause();
+  socket.write(`GET /flood HTTP/1.0\r\nHost: localhost:${port}\r\n\r\n`);
+  await waitFor(() => log.text().includes('stall_timeout'));
+  // Node may report a reset as an end when it reads, but never when it writes.
+  t.match(await once(socket.end('x'), 'error'), [{ code: /ECONNRESET|EPIPE/ }]);
 });
 
 t.test("an idle connection outlasts a load balancer's minute", async (t) => {

@@ -1,4 +1,4 @@
-import { METHODS } from 'node:http';
+import { METHODS } from '../../../http/node-http.js';
 import { lastOf, named, reject, withNested, type Directive } from '../read/directive.js';
 import type { AccessConfig, LimitedDirective, Requirement } from './merge.js';
 

@@ -43,7 +43,8 @@ export function readHead(line: StatusLine, section: FieldSection, isForHeadReque
     if (contentLength !== undefined) headers = withoutLength(headers);
   } else if (transferEncoding !== undefined) {
     if (!isForHeadRequest) ({ bodyLength, compression } = readCodings(transferEncoding));
-    isInDoubt ||= isHttp10 || contentLength !== undefined;
+    // Damage to a compressed body shows only after its end has been read.
+    isInDoubt ||= compression !== undefined || isHttp10 || contentLength !== undefined;
     if (contentLength !== undefined) {
       // The coding overrides the length, but two faults are one too many.
       readLength(contentLength);

@@ -6,11 +6,11 @@ import { Decompression, type BodyHandler } from './decompression.js';
 import type { Compression, ResponseHead } from './framing.js';
 import { requestHead } from './request-head.js';
 import { ResponseParser, type ParserListener } from './response-parser.js';
-import { allowsSharing, idleLimit } from './reuse.js';
+import { asksForKeepAlive, idleLimit, isMidHandshake } from './reuse.js';
 import type { StatusLine } from './status-line.js';
 import { Upload } from './upload.js';
 
-/** In milliseconds: how long the body of a request may go on over a private connection, after the response. */
+/** In milliseconds: how long the body of a request may go on after an NTLM challenge. */
 const MAX_LATE_UPLOAD = 30_000;
 
 const asError = (thrown: unknown): Error => (thrown instanceof Error ? thrown : new Error(String(thrown)));
@@ -38,7 +38,7 @@ export class Http1Transfer implements Transfer, ConnectionListener, ParserListen
     const { pool, request } = this;
     let head: string;
     try {
-      head = requestHead(request, pool.isPrivate || allowsSharing(request));
+      head = requestHead(request, asksForKeepAlive(request, pool.isPrivate));
     } catch (error) {
       this.#fail(new TransportError('invalid-request', asError(error)));
       return this;
@@ -139,17 +139,26 @@ export class Http1Transfer implements Transfer, ConnectionListener, ParserListen
   }
 
   #complete(mayIdleFor: number): void {
-    const [receiver, upload] = [this.#receiver, this.#upload];
-    const isUploading = upload !== undefined && !upload.isComplete;
+    const receiver = this.#receiver;
     this.#receiver = undefined;
-    if (mayIdleFor > 0 && isUploading && this.pool.isPrivate) this.#releaseAfter(upload, mayIdleFor);
-    else if (mayIdleFor > 0 && !isUploading) this.#release(mayIdleFor);
-    else this.#close();
+    if (mayIdleFor === 0) this.#close();
+    else if (this.#isSent) this.#release(mayIdleFor);
+    else this.#releaseAfterUpload(mayIdleFor);
     receiver?.onEnd(this.#parser.trailers);
   }
 
-  /** An NTLM challenge may come before the body has been sent, and its connection must stay open. */
-  #releaseAfter(upload: Upload, mayIdleFor: number): void {
+  get #isSent(): boolean {
+    if (!this.request.body) return true;
+    return (this.#upload?.isComplete ?? true) && !this.#connection?.socket.writableNeedDrain;
+  }
+
+  /** An early response closes the connection, unless it is an NTLM challenge, which holds for this connection only. */
+  #releaseAfterUpload(mayIdleFor: number): void {
+    const [head, upload] = [this.#head, this.#upload];
+    // Without a length, a body that the client cuts off now could not be told from a whole one.
+    const hasLength = this.request.body?.length !== undefined;
+    if (!head || !hasLength || !isMidHandshake(head, this.pool.isPrivate)) return this.#close();
+    if (!upload || upload.isComplete) return this.#release(mayIdleFor);
     const timer = setTimeout(() => this.#close(), MAX_LATE_UPLOAD).unref();
     const finish = (): void => {
       clearTimeout(timer);

@@ -142,7 +142,7 @@ export class ResponseParser {
   }
 
   #onInterim(line: StatusLine): void {
-    const { fields: headers } = this.#section;
+    const { fields: headers, isAmbiguous, contentLength = '0', transferEncoding } = this.#section;
     const { status, reason } = line;
     if (status === 101) {
       this.#enter('done');
@@ -153,6 +153,7 @@ export class ResponseParser {
       throw new MalformedResponse(`it has over ${MAX_INTERIM_RESPONSES} interim responses`);
     }
     this.#section = new FieldSection();
+    this.#section.isAmbiguous = isAmbiguous || contentLength !== '0' || transferEncoding !== undefined;
     this.#enter('status line');
     this.listener.onInterim(line, headers);
   }
