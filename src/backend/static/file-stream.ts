@@ -1,7 +1,12 @@
 import type { FileHandle } from 'node:fs/promises';
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import { affordableRead } from '../../http/buffer-pool.js';
 import { BodyWriter } from '../../http/response/body-writer.js';
 import type { ResponseWriter } from '../../http/response/writer.js';
-import { affordableRead, countBuffer, acquireBuffer, uncountBuffer } from '../../http/buffer-pool.js';
+import { FileReader } from './file-reader.js';
+
+/** A client that reads as fast as we write would otherwise keep the event loop to itself. */
+const BYTES_PER_TURN = 1024 * 1024;
 
 /** Sends the bytes from `start` to `end`, both included, one read at a time. It closes the handle. */
 export async function streamFile(
@@ -11,29 +16,21 @@ export async function streamFile(
   response: ResponseWriter,
 ): Promise<void> {
   let wake = (): void => undefined;
+  const reader = new FileReader(handle);
   const writer = new BodyWriter(response, { pause: () => undefined, resume: () => wake() });
   response.onClose(() => wake());
   try {
-    for (let at = start; at <= end && !response.isClientGone;) {
-      const chunk = await read(handle, at, Math.min(affordableRead(at - start), end - at + 1));
+    for (let at = start, turnStartedAt = start; at <= end && !response.isClientGone;) {
+      const chunk = await reader.read(at, Math.min(affordableRead(at - start), end - at + 1));
       at += chunk.length;
       writer.write(chunk);
-      if (at > end) writer.end();
-      else if (!response.isClientGone) await new Promise<void>((resolve) => (wake = resolve));
+      if (at > end) return writer.end();
+      if (!response.isClientGone) await new Promise<void>((resolve) => (wake = resolve));
+      if (at - turnStartedAt < BYTES_PER_TURN) continue;
+      turnStartedAt = at;
+      await nextTurn();
     }
   } finally {
     await handle.close();
-  }
-}
-
-async function read(handle: FileHandle, position: number, length: number): Promise<Buffer> {
-  const buffer = acquireBuffer(length);
-  countBuffer(length);
-  try {
-    const { bytesRead } = await handle.read(buffer, 0, length, position);
-    if (bytesRead === 0) throw new Error('a file shrank while it was being sent');
-    return buffer.subarray(0, bytesRead);
-  } finally {
-    uncountBuffer(length);
   }
 }
