@@ -105,19 +105,19 @@ function applyHtaccessDecision(
   // The bytes name another file than the UTF-8 one that the tree found.
   if (htaccess.resource && request.target.hasLatin1) return refuse(policy, 404, 'only names in UTF-8 are served');
   const located = htaccess.resource && allowed.mount.root?.locate(htaccess.resource);
-  if (located?.why !== undefined) return refuse(policy, located.status ?? 404, located.why);
+  if (located?.kind === 'not-served') return refuse(policy, located.status, located.why);
   const decision: Allowed = {
     kind: 'allow',
     because: htaccess.restricted ? htaccess.because : allowed.because,
     mount: allowed.mount,
     restricted: tightened.restricted,
     optional: tightened.optional,
-    resource: located?.resource,
+    resource: located,
     responseDirectives: htaccess.responseDirectives,
     userHeader: htaccess.userHeader,
     usedBasic: htaccess.usedBasic,
   };
-  const realPath = located?.resource.path;
+  const realPath = located?.path;
   if (realPath === undefined || realPath === htaccess.resource?.path) {
     return authoriseVariants(decision, htaccess.mappedPaths, policy, request);
   }

@@ -20,12 +20,13 @@ export interface Policy {
 
 export function compilePolicy(site: SiteSettings, services: TreeServices): Policy {
   const mounts = site.mounts.map((settings): Mount => {
-    const tree = treeSettings(site, settings);
+    const forTree = treeSettings(site, settings);
+    const tree = forTree && openTree(forTree, services);
     const root =
-      settings.root === undefined
-        ? undefined
-        : new ServedRoot(settings.root, settings.prefix, site.ownFiles, services.clock);
-    return { settings, tree: tree && openTree(tree, services), root };
+      tree && settings.root !== undefined
+        ? new ServedRoot(settings.root, settings.prefix, tree, site.ownFiles, services.clock)
+        : undefined;
+    return { settings, tree, root };
   });
   return {
     site,

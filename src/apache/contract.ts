@@ -9,6 +9,7 @@ import type { Log } from '../telemetry/log.js';
 import type { Source } from '../text/source.js';
 import type { Resolver } from './authz/dns-cache.js';
 import type { FileStatus } from './htaccess/disk/file-status.js';
+import type { LinkFreePath } from './htaccess/disk/link-free-path.js';
 import type { SharedByTrees } from './htaccess/shared.js';
 
 export interface TreeSettings extends HtaccessOptions {
@@ -144,6 +145,8 @@ export type HtaccessDecision = DecisionBase &
 export interface HtaccessTree {
   /** Never throws. Returns a promise only to wait for a password hash, DNS, LDAP, a large file or the scheduler. */
   evaluate(request: HtaccessRequest): HtaccessDecision | Promise<HtaccessDecision>;
+  /** Takes the `file` of a Resource. Gives nothing if there is a symbolic link between the root and the file. */
+  linkFreePath(file: string, now: number): LinkFreePath | undefined;
 }
 
 /** Something that `casgate check` reports. */

@@ -9,6 +9,7 @@ import { EvaluationContext } from '../evaluation-context.js';
 import { Budget, EngineError, Suspended } from '../errors.js';
 import { MAX_LOOKUPS } from '../limits.js';
 import { DecisionCache } from './decision-cache.js';
+import { checkTime } from './disk/entry.js';
 import { Loader, SuspendedForLoad } from './disk/loader.js';
 import { evaluateRequest } from './evaluate.js';
 import { openTreeContext } from './tree-context.js';
@@ -38,7 +39,7 @@ export function openTree(settings: TreeSettings, services: TreeServices): Htacce
     const retry = (): HtaccessDecision | Promise<HtaccessDecision> =>
       evaluateUncached(request, budget, lookups, loader);
     if (scheduler.pause) return scheduler.pause.then(retry);
-    const context = new EvaluationContext(tree, request, clock.monotonic(), budget, lookups, loader);
+    const context = new EvaluationContext(tree, request, checkTime(clock), budget, lookups, loader);
     const { left } = budget;
     let decision: HtaccessDecision;
     try {
@@ -60,10 +61,11 @@ export function openTree(settings: TreeSettings, services: TreeServices): Htacce
   return {
     evaluate(request) {
       return (
-        (request.trace || request.isVariant ? undefined : cache.get(request, clock.monotonic())) ??
+        (request.trace || request.isVariant ? undefined : cache.get(request, checkTime(clock))) ??
         evaluateUncached(request, new Budget(), new AwaitedResults(), new Loader(tree.disk, scheduler))
       );
     },
+    linkFreePath: (file, now) => tree.disk.linkFreePath(file, now),
   };
 }
 

@@ -8,10 +8,11 @@ import { FRESH_FOR } from '../../limits.js';
 import type { Job } from '../../scheduler.js';
 import { Key, TypedMap } from '../../typed-map.js';
 import type { SharedByTrees } from '../shared.js';
-import { Confinement } from './confinement.js';
+import { Confinement, withoutEndSlash } from './confinement.js';
 import { Entry } from './entry.js';
 import type { FileKind, Parsed, Parser } from './file-kind.js';
 import { FolderNames, readManyNames, readNames } from './folder-names.js';
+import { LinkFreePath } from './link-free-path.js';
 
 const MISSING_BYTES = 120;
 const ENTRY_BYTES = 350;
@@ -29,6 +30,7 @@ const entryCache = (pool: CachePool): Cache<Entry> => new Cache(pool, { onRemove
 /** A tree's view of the file system, under a second old and bounded in size. */
 export class Disk {
   readonly confinement: Confinement;
+  private readonly root: string;
   private readonly entries: Cache<Entry>;
   private readonly misses: Cache<Entry>;
   /** By kind of file, then by the digest of the text. An entry has only the digest, so each is evicted on its own. */
@@ -39,6 +41,7 @@ export class Disk {
     private readonly shared: SharedByTrees,
   ) {
     this.confinement = new Confinement(settings);
+    this.root = withoutEndSlash(settings.root);
     this.entries = entryCache(shared.statuses);
     this.misses = entryCache(shared.misses);
   }
@@ -51,6 +54,13 @@ export class Disk {
     const cache = entry.stats || path.endsWith('/.htaccess') ? this.entries : this.misses;
     cache.set(path, entry, (entry.stats ? ENTRY_BYTES : MISSING_BYTES) + bytesOf(path));
     return entry;
+  }
+
+  /** Takes the path of a file below the root. */
+  linkFreePath(file: string, now: number): LinkFreePath | undefined {
+    let path = this.root;
+    const names = file.slice(path.length + 1).split('/');
+    return LinkFreePath.through(names.map((name) => this.stat((path += `/${name}`), now)));
   }
 
   /** Counts memory that lives as long as the entry does. */

@@ -1,4 +1,5 @@
 import { lstatSync, statSync, type Stats } from 'node:fs';
+import type { Clock } from '../../../telemetry/clock.js';
 import { errorCode } from '../../../text/describe-error.js';
 import { FRESH_FOR } from '../../limits.js';
 import type { TypedMap } from '../../typed-map.js';
@@ -27,6 +28,11 @@ function statPath(path: string): StatResult {
   }
 }
 
+let entriesMade = 0;
+
+/** In whole milliseconds, since V8 would allocate an object for each fraction that is stored. */
+export const checkTime = (clock: Clock): number => Math.floor(clock.monotonic());
+
 export const isFresh = (checkedAt: number, now: number): boolean => now - checkedAt < FRESH_FOR;
 
 /**
@@ -36,6 +42,10 @@ export class Entry {
   readonly stats: FileStatus | undefined;
   readonly link: FileStatus | undefined;
   readonly error: string | undefined;
+  /** A later entry has a higher one. */
+  readonly serial = entriesMade++;
+  /** The folder that it is in, once a LinkFreePath has led through it. None at the top of the tree. */
+  folder: Entry | undefined;
   invalidated = false;
   /** Its contents must be read again even if its times stay the same. */
   mustReread = false;
@@ -66,5 +76,7 @@ export class Entry {
   invalidate(): void {
     this.invalidated = true;
     this.derived = undefined;
+    // Otherwise one cached entry could keep any number of evicted ones alive.
+    this.folder = undefined;
   }
 }
