@@ -11,23 +11,27 @@ const MAX_BYTES_PER_PATH = 64 * 1024;
 const MAX_UNFILTERED_PATHS = 1000;
 const PATH_BYTES = 200;
 const BRANCH_BYTES = 400;
-const EDGE_BYTES = 32;
+const EDGE_BYTES = 56;
 const DECISION_BYTES = 250;
 
-/** A selector, and the child for each value that it has returned. Most have only one or two. */
+/** A selector, one value that it has returned, and the node that follows. Most selectors have only one or two values. */
 class Branch {
-  readonly values: SelectedValue[];
-  readonly children: Node[];
+  /** The same selector with another value. */
+  sibling: Branch | undefined;
+
   constructor(
     readonly selector: Selector,
-    value: SelectedValue,
-    node: Node,
-  ) {
-    this.values = [value];
-    this.children = [node];
-  }
+    readonly value: SelectedValue,
+    readonly child: Node,
+  ) {}
 }
 type Node = Branch | HtaccessDecision;
+
+function childFor(first: Branch, value: SelectedValue): Node | undefined {
+  let branch: Branch | undefined = first;
+  while (branch && branch.value !== value) branch = branch.sibling;
+  return branch?.child;
+}
 
 interface CachedPath {
   readonly node: Node;
@@ -66,10 +70,7 @@ export class DecisionCache {
       known.checkedAt = oldestCheck(known.entries);
     }
     let node: Node | undefined = known.node;
-    while (node instanceof Branch) {
-      const index: number = node.values.indexOf(node.selector(request));
-      node = index < 0 ? undefined : node.children[index];
-    }
+    while (node instanceof Branch) node = childFor(node, node.selector(request));
     return node;
   }
 
@@ -94,8 +95,8 @@ export class DecisionCache {
       decision.mappedPaths.length > 0 ? { ...decision, mappedPaths: decision.mappedPaths.map(detached) } : decision,
     );
     if (branch && subtree instanceof Branch) {
-      branch.values.push(...subtree.values);
-      branch.children.push(...subtree.children);
+      subtree.sibling = branch.sibling;
+      branch.sibling = subtree;
     }
     const cached = { node: base?.node ?? subtree, entries, files, checkedAt: oldestCheck(entries), bytes };
     this.paths.set(path, cached, bytes + (entries.length + files.length) * 12);
@@ -110,9 +111,9 @@ function findDivergence(
   let node = root;
   for (const [depth, [, value]] of steps.entries()) {
     if (!(node instanceof Branch)) break;
-    const index = node.values.indexOf(value);
-    if (index < 0) return [node, depth];
-    node = node.children[index];
+    const child = childFor(node, value);
+    if (!child) return [node, depth];
+    node = child;
   }
   return [undefined, 0];
 }
