@@ -1,8 +1,8 @@
 import { constants } from 'node:fs';
 import { open, readlink, realpath, type FileHandle } from 'node:fs/promises';
-import { LRUCache } from 'lru-cache';
 import { FileStatus, isSameFile } from '../../apache/htaccess/disk/file-status.js';
 import { HttpError } from '../../http/http-error.js';
+import { Cache, CachePool, type Item } from '../../text/cache.js';
 import { errorCode } from '../../text/describe-error.js';
 import { SHORT_BODY } from '../../http/response/http1-writer.js';
 import type { Latin1 } from '../../http/response/writer.js';
@@ -12,18 +12,26 @@ const MAX_CACHED_FILE = 256 * 1024;
 const CACHE_BYTES = 32 * 1024 * 1024;
 /** Slow clients keep files in memory that have left the cache. Past this, no more are read in. */
 const MAX_BYTES_IN_USE = 8 * 1024 * 1024;
-const BYTES_PER_ENTRY = 600;
+const BYTES_PER_ENTRY = 400;
+
+interface SmallFile {
+  /** These two are replaced by the equal ones that it was last requested with, which are then compared by identity. */
+  file: string;
+  stats: FileStatus;
+  readonly bytes: Buffer;
+  readonly text?: Latin1;
+  readonly handle?: undefined;
+}
 
 export type OpenedFile =
-  | { readonly stats: FileStatus; readonly bytes: Buffer; readonly text?: Latin1; readonly handle?: undefined }
-  | { readonly stats: FileStatus; readonly bytes?: undefined; readonly handle: FileHandle };
+  SmallFile | { readonly stats: FileStatus; readonly bytes?: undefined; readonly handle: FileHandle };
 
 /** Opens served files, and keeps the small ones in memory. Paths are real ones, with no links in them. */
 export class FileCache {
-  readonly #small = new LRUCache<string, OpenedFile>({
-    maxSize: CACHE_BYTES,
-    sizeCalculation: ({ stats }) => stats.size * (stats.size > SHORT_BODY ? 1 : 2) + BYTES_PER_ENTRY,
-  });
+  readonly #pool = new CachePool(CACHE_BYTES);
+  /** The same files by their `stats`. A tree keeps one status for as long as a file is unchanged. */
+  readonly #byStatus = new WeakMap<FileStatus, Item<SmallFile>>();
+  readonly #byPath = new Cache<SmallFile>(this.#pool, { onRemoved: ({ stats }) => this.#byStatus.delete(stats) });
 
   readonly #users = new Map<Buffer, number>();
   #bytesInUse = 0;
@@ -42,8 +50,22 @@ export class FileCache {
 
   /** The cached copy, if the file has not changed. */
   peek(file: string, current: FileStatus | undefined): OpenedFile | undefined {
-    const cached = this.#small.get(file);
-    return cached && current && isSameFile(cached.stats, current) ? cached : undefined;
+    if (!current) return undefined;
+    const known = this.#byStatus.get(current);
+    // The status of a link may still be that of its last target, while `file` is the new one, which was authorised.
+    const item = known?.value.file === file ? known : this.#findByPath(file, current);
+    if (item) this.#pool.markUsed(item);
+    return item?.value;
+  }
+
+  #findByPath(file: string, current: FileStatus): Item<SmallFile> | undefined {
+    const item = this.#byPath.find(file);
+    if (!item || !isSameFile(item.value.stats, current)) return undefined;
+    this.#byStatus.delete(item.value.stats);
+    this.#byStatus.set(current, item);
+    item.value.file = file;
+    item.value.stats = current;
+    return item;
   }
 
   /** The caller closes the handle, if it gets one. */
@@ -69,8 +91,9 @@ export class FileCache {
       const { bytesRead } = await handle.read(buffer, 0, stats.size, 0);
       const bytes = buffer.subarray(0, bytesRead);
       // A short body is written as a string, which would otherwise be made for each response.
-      const small = { stats, bytes, text: bytesRead > SHORT_BODY ? undefined : bytes.toString('latin1') };
-      if (bytesRead === stats.size) this.#small.set(file, small);
+      const small = { file, stats, bytes, text: bytesRead > SHORT_BODY ? undefined : bytes.toString('latin1') };
+      if (bytesRead === stats.size)
+        this.#byPath.set(file, small, bytesRead + (small.text?.length ?? 0) + BYTES_PER_ENTRY);
       return small;
     } finally {
       if (!keepsHandle) await handle.close().finally(release);

@@ -8,6 +8,7 @@ import type { Exchange } from '../../http/exchange.js';
 import { BodyWriter } from '../../http/response/body-writer.js';
 import { evaluateConditions, type Validators } from './conditional.js';
 import type { Latin1, ResponseWriter } from '../../http/response/writer.js';
+import { memoise } from '../../text/memoise.js';
 import type { FileCache, OpenedFile } from './file-cache.js';
 import { streamFile } from './file-stream.js';
 import { fileHeaders } from './file-headers.js';
@@ -23,6 +24,9 @@ interface FileMetadata extends Validators {
 
 const endLater = batched(([response, body]: [ResponseWriter, Buffer | Latin1]) => response.end(body));
 
+/** One string for all files of a type. */
+const typeOf = memoise(1000, (extension) => contentType(extension) || 'application/octet-stream');
+
 const metadataByFile = new WeakMap<OpenedFile, FileMetadata>();
 
 function metadataOf(opened: OpenedFile, file: string): FileMetadata {
@@ -33,7 +37,7 @@ function metadataOf(opened: OpenedFile, file: string): FileMetadata {
       size: bytes?.length ?? stats.size,
       etag: `"${stats.size.toString(16)}-${Math.round(stats.mtimeMs * 1000).toString(16)}"`,
       lastModified: new Date(Math.round(stats.mtimeMs)).toUTCString(),
-      type: contentType(extname(file)) || 'application/octet-stream',
+      type: typeOf(extname(file)),
     };
     metadataByFile.set(opened, metadata);
   }
