@@ -29,6 +29,6 @@ export function memoiseWeakly<K extends object, T>(compute: (key: K) => T): (key
 
 /**
  * Copies a string that will be kept: in V8, a slice retains the whole header or target that it was cut from.
- * To slice a joined string, V8 first copies its parts into a new one.
+ * `join` makes a plain string, which as a map's key is also faster to compare than a slice.
  */
-export const detached = (text: string): string => ` ${text}`.slice(1);
+export const detached = (text: string): string => [text.slice(0, 1), text.slice(1)].join('');
