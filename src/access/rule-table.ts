@@ -27,6 +27,8 @@ export class RuleTable {
   readonly #root = newNode();
   readonly #defaultRule: Rule;
   readonly #cacheForGet: Cache<readonly Rule[]>;
+  /** Present if the first rule matches every request, as where .htaccess files decide alone. */
+  #forEveryRequest: readonly Rule[] | undefined;
 
   constructor({ rules, place }: Pick<SiteSettings, 'rules' | 'place'>, pool = new CachePool(1024 * 1024)) {
     this.#cacheForGet = new Cache(pool);
@@ -36,6 +38,7 @@ export class RuleTable {
       const scope = [settings.path.join(', '), ...(settings.methods ?? [])].join(' ');
       const rule = compileRule(settings, settings.place, `${scope} allow: ${describeAllow(settings.allow)}`);
       const methods = settings.methods && new Set(settings.methods.flatMap(coveredMethods));
+      if (order === 0 && !methods && settings.path.includes('/**')) this.#forEveryRequest = [rule];
       for (const pattern of settings.path) {
         const entry = { order, rule, methods, exact: compileGlob(pattern), folded: compileGlob(foldCase(pattern)) };
         literalSegments(foldCase(pattern)).reduce(childOf, this.#root).entries.push(entry);
@@ -45,6 +48,7 @@ export class RuleTable {
 
   /** The first matching rule for each path variant. All of them must allow the request. */
   rulesFor(method: string, path: string): readonly Rule[] {
+    if (this.#forEveryRequest) return this.#forEveryRequest;
     const cached = method === 'GET' ? this.#cacheForGet.get(path) : undefined;
     if (cached) return cached;
     const rules = new Set<Rule>();

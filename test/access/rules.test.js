@@ -35,6 +35,14 @@ function evaluate(rules, more) {
   };
 }
 
+t.test('a rule for /** stands for all the others only if it is the first, and for every method', async (t) => {
+  const [open, closed] = ['{path: /**, allow: anyone}', '{path: /admin/**, allow: nobody}'];
+  t.equal(evaluate(`[{path: /**, allow: nobody}, ${open}]`)('/', 'alice'), 'refuse');
+  t.equal(evaluate(`[${closed}, ${open}]`)('/admin/x', 'alice'), 'refuse');
+  const readable = evaluate(`[{path: /**, methods: [GET], allow: anyone}, ${closed}]`);
+  t.same([readable('/admin/x', 'alice'), readable('/admin/x', 'alice', { method: 'POST' })], ['allow', 'refuse']);
+});
+
 t.test('every kind of rule allows someone and refuses someone', async (t) => {
   const cases = [
     ['{users: [alice]}', 'alice', 'Alice'],
