@@ -4,11 +4,14 @@ import { memoise } from '../text/memoise.js';
 
 const CACHED_ADDRESSES = 5000;
 
+/** Unmaps `::ffff:10.0.0.1`. ipaddr.js takes `::10.0.0.1` for the same, though it is another IPv6 address. */
+const parseUnmapped = (text: string): ipaddr.IPv4 | ipaddr.IPv6 => ipaddr.process(text.replace(/^::(?=\d+\.)/, '::0:'));
+
 /** An address in canonical text: lower case, compressed, and IPv4 where it was IPv4-mapped. */
 export const canonicalAddress = memoise(CACHED_ADDRESSES, (text): string | undefined => {
   const version = isIP(text);
   if (version === 0) return undefined;
-  return version === 4 ? text : ipaddr.process(text.replace(/%.*/, '')).toString();
+  return version === 4 ? text : parseUnmapped(text.replace(/%.*/, '')).toString();
 });
 
 const parseAddress = memoise(CACHED_ADDRESSES, (text) => (isIP(text) === 0 ? undefined : ipaddr.parse(text)));
@@ -20,7 +23,7 @@ export function parseNetwork(text: string): Network | undefined {
   const [, host = '', bits] = /^([^/%]+)(?:\/(\d{1,3}))?$/.exec(text) ?? [];
   if (isIP(host) === 0) return undefined;
   const written = isIP(host) === 4 ? 32 : 128;
-  const address = ipaddr.process(host);
+  const address = parseUnmapped(host);
   const width = address.kind() === 'ipv4' ? 32 : 128;
   const prefix = Number(bits ?? written) - (written - width);
   return prefix >= 0 && prefix <= width ? [address, prefix] : undefined;
