@@ -1,4 +1,4 @@
-import { X_FORWARDED_FOR } from '../http/client.js';
+import { NO_HEADER, X_FORWARDED_FOR } from '../http/client.js';
 import type { KeyPath, Problem } from './problem.js';
 import type { ServerSettings } from './schema/server.js';
 import type { YamlFile } from './yaml-file.js';
@@ -9,6 +9,6 @@ export function untrustedSources(server: ServerSettings, file: YamlFile): Proble
   const paths: KeyPath[] = server.listen.flatMap(({ proxy_protocol }, index) =>
     proxy_protocol ? [['listen', index, 'proxy_protocol']] : [],
   );
-  if (server.client_address_header !== X_FORWARDED_FOR) paths.push(['client_address_header']);
+  if (![X_FORWARDED_FOR, NO_HEADER].includes(server.client_address_header)) paths.push(['client_address_header']);
   return paths.map((path) => file.problemAt(path, 'is believed from nobody. List your proxies in "trusted_proxies".'));
 }

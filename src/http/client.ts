@@ -12,11 +12,13 @@ export interface Client {
 
 export interface ClientSettings {
   readonly trusted_proxies: readonly Network[];
-  /** In lower case. */
+  /** In lower case, or `none`. */
   readonly client_address_header: string;
 }
 
 export const X_FORWARDED_FOR = 'x-forwarded-for';
+/** As `client_address_header`: no header is believed. */
+export const NO_HEADER = 'none';
 
 const MAX_HOPS = 20;
 
@@ -25,7 +27,7 @@ export function readClient(request: HttpRequest, peer: string, settings: ClientS
   const { trusted_proxies: trusted, client_address_header: name } = settings;
   if (!inNetworks(peer, trusted)) return { address: peer, forwardedFor: peer || 'unknown', viaTrustedProxy: false };
 
-  const header = request.headers[name];
+  const header = name === NO_HEADER ? undefined : request.headers[name];
   // With no header, or an empty X-Forwarded-For list, the request is the proxy's own.
   const isOwn = header === undefined || (header === '' && name === X_FORWARDED_FOR);
   const claimed = isOwn ? [] : String(header).split(',').slice(-MAX_HOPS);

@@ -102,3 +102,18 @@ t.test('with no trusted proxies, client_address_header and proxy_protocol get a 
   t.strictSame(load(`${keys}\ntrusted_proxies: 10.0.0.1`).warnings, []);
   t.strictSame(load('').warnings, []);
 });
+
+t.test('with none, no header is believed', async (t) => {
+  const { status } = await start(t, { rules }, 'none');
+  for (const name of ['x-forwarded-for', 'x-real-ip', 'none'])
+    t.equal(await status('/office', { [name]: OFFICE }), 403);
+  t.equal(await status('/proxy', { 'x-forwarded-for': OFFICE }), 200);
+  t.strictSame(load('client_address_header: none').warnings, []);
+});
+
+t.test('only ::ffff: maps an IPv4 address', async (t) => {
+  const { status } = await start(t);
+  t.equal(await status('/office', { 'cf-connecting-ip': `::ffff:${OFFICE}` }), 200);
+  for (const prefix of ['::', '::0:', '0::', '0:0:0:0:0:0:'])
+    t.equal(await status('/office', { 'cf-connecting-ip': prefix + OFFICE }), 403);
+});

@@ -45,7 +45,7 @@ export const serverKeys = (files: FileValues) => ({
   trusted_proxies: v.listOf(v.network).default([]),
   client_address_header: clientAddressHeader
     .prefault('X-Forwarded-For')
-    .describe("Where trusted_proxies put the visitor's address."),
+    .describe("Where trusted_proxies put the visitor's address, or none."),
   log: v
     .section({
       level: v.oneOf(LOG_LEVELS).default('info'),
