@@ -1,6 +1,6 @@
 // mod_remoteip's lines, as `trusted_proxies`, `client_address_header` and each listener's `proxy_protocol`.
 import { clientAddressHeader } from '../../config/schema/client-address-header.js';
-import { X_FORWARDED_FOR } from '../../http/client.js';
+import { NO_HEADER, X_FORWARDED_FOR } from '../../http/client.js';
 import { networkText } from './access/networks.js';
 import type { Context } from './context.js';
 import type { Address, Host } from './hosts.js';
@@ -33,7 +33,6 @@ export function readRemoteIp(addresses: readonly Address[], hosts: readonly Host
   };
   const isOnEveryListener = addresses.every(usesProxyProtocol);
   const trust = readTrust(directives, isOnEveryListener) ?? { proxies: [] };
-  if (addresses.some(usesProxyProtocol)) noteDifferences(trust, context);
 
   const knowsAddress = (host: Host): boolean => {
     const own = readTrust(host.directives, isOnEveryListener);
@@ -45,7 +44,13 @@ export function readRemoteIp(addresses: readonly Address[], hosts: readonly Host
       own?.proxies.join() === trust.proxies.join() && own.header?.toLowerCase() === trust.header?.toLowerCase();
     return isSame && !isUndecided && !losesProxyProtocol;
   };
-  return { ...trust, usesProxyProtocol, knowsAddress };
+  for (const host of hosts) if (!knowsAddress(host)) noteProxyAddress(host, context);
+  if (!addresses.some(usesProxyProtocol)) return { ...trust, usesProxyProtocol, knowsAddress };
+
+  noteDifferences(trust, context);
+  // The note asks for `trusted_proxies`, whose X-Forwarded-For would be believed by default.
+  const header = trust.proxies.length === 0 ? NO_HEADER : trust.header;
+  return { ...trust, header, usesProxyProtocol, knowsAddress };
 }
 
 /** Whom mod_remoteip trusts: nobody without it, and `undefined` if casgate cannot express its settings. */
@@ -61,10 +66,22 @@ function readTrust(directives: readonly Directive[], hasProxyProtocol: boolean):
   if (networks.length < words.length) return undefined;
   const proxies = [...new Set(networks)];
   const [header] = headers;
-  if (header === undefined) return { proxies };
+  // mod_remoteip reads no header on a connection that has a PROXY header.
+  if (header === undefined || hasProxyProtocol) return { proxies, header: NO_HEADER };
   const name = clientAddressHeader.safeParse(header).data;
-  if (proxies.length === 0 || headers.some((other) => other.toLowerCase() !== name)) return undefined;
+  if (proxies.length === 0 || name === NO_HEADER || headers.some((other) => other.toLowerCase() !== name))
+    return undefined;
   return { proxies, header: name === X_FORWARDED_FOR ? undefined : header };
+}
+
+const SEES_PROXY =
+  "casgate may see the proxy's address in place of the visitor's. The imported address rules admit nobody, but those " +
+  'in .htaccess files would test the proxy, and may admit everyone. Set "trusted_proxies" and "client_address_header"';
+
+function noteProxyAddress(host: Host, { config, notes }: Context): void {
+  const lines = withNested([...config.directives, ...host.directives]);
+  const line = lastOf(lines, 'remoteipheader') ?? lines.findLast(({ name }) => name.startsWith('remoteip'));
+  if (line) notes.add('closed', line.source, SEES_PROXY);
 }
 
 /** Apache demands a PROXY header of all but its exceptions. casgate does so of `trusted_proxies`, and believes no other. */

@@ -5,13 +5,14 @@ const RULE = section('Location /', 'Require ip 10');
 const LIST = 'RemoteIPInternalProxy 10.9';
 
 function importedWith(t, ...lines) {
-  const { who, settings, noted } = imported(t, `${lines.join('\n')}\n${RULE}`);
+  const { who, settings, noted, yaml } = imported(t, `${lines.join('\n')}\n${RULE}`);
   return {
     header: settings.client_address_header,
     trusted: settings.trusted_proxies.join(),
     proxyProtocol: settings.listen.map(({ proxy_protocol = false }) => proxy_protocol),
     who: who('/', { from: '10.0.0.1' }),
     noted,
+    yaml,
   };
 }
 
@@ -55,3 +56,18 @@ t.test(
     });
   },
 );
+
+t.test('with the PROXY protocol no header is believed, as under Apache', async (t) => {
+  for (const lines of [[LIST], [], [LIST, 'RemoteIPHeader X-Real-IP']])
+    t.equal(importedWith(t, 'Listen 80', 'RemoteIPProxyProtocol On', ...lines).header, 'none');
+});
+
+t.test("a note says when .htaccess files would test the proxy's address", async (t) => {
+  for (const lines of [[], ['RemoteIPTrustedProxyList proxies.txt']]) {
+    const { noted, yaml, who } = importedWith(t, 'RemoteIPHeader X-Real-IP', ...lines);
+    t.equal(who, 'nobody');
+    t.ok(noted('closed').includes('RemoteIPHeader'));
+    t.match(yaml, 'may admit everyone');
+  }
+  t.strictSame(importedWith(t, 'RemoteIPHeader X-Real-IP', LIST).noted('closed'), []);
+});
