@@ -59,7 +59,7 @@ export interface HtaccessRequest {
   /** The site's configured origin that this request came to. */
   readonly origin: URL;
   readonly headers: IncomingHttpHeaders;
-  /** The client's address in canonical form. */
+  /** The client's address in canonical form. Empty if it is unknown. */
   readonly address: string;
   readonly person: Person | undefined;
   /** `path` is a variant of the client's. Nothing will be served from it, so only access is decided. */

@@ -1,6 +1,6 @@
 import type { Source } from '../../text/source.js';
+import { addressSelector, selectAddress, UnknownAddress } from '../client-address.js';
 import type { Directives, DirectiveScope } from '../directive-scope.js';
-import type { Selector } from '../evaluation-context.js';
 import { envVariable } from '../expr/variables.js';
 import { fail } from '../errors.js';
 import type { RequestRecord } from '../request-record.js';
@@ -56,10 +56,10 @@ const forMethods = <T>(value: T, { methods, cursor }: DirectiveScope): ForMethod
 function addAddress(list: HostList, subnet: Subnet, scope: DirectiveScope): void {
   if (list.addresses?.methods !== scope.methods) {
     const { subnets, lines } = (list.addresses = { methods: scope.methods, subnets: [], lines: [] });
-    const indexOf: Selector<number> = ({ address }) => findSubnet(address, subnets);
+    const indexOf = addressSelector((address) => findSubnet(address, subnets));
     const find: ClientMatcher = ({ context }) => {
       if (!context.selected.has(indexOf)) context.budget.spend(subnets.length * 10);
-      return lines[context.selectPersonal(indexOf)];
+      return lines[selectAddress(context, indexOf)];
     };
     list.matchers.push(forMethods(find, scope));
   }
@@ -114,13 +114,25 @@ export interface AccessCompatResult {
   readonly because: Source | undefined;
 }
 
-function findClient({ matchers }: HostList, record: RequestRecord, layer: Layer): Source | undefined {
+interface ClientSearch {
+  readonly match?: Source;
+  /** With no match: the first line that needs the client's address, which is unknown. */
+  readonly undecided?: Source;
+}
+
+function findClient({ matchers }: HostList, record: RequestRecord, layer: Layer): ClientSearch {
+  let undecided: Source | undefined;
   for (const { value: find, methods, at } of matchers) {
     record.context.enterLine(layer, at);
-    const line = appliesTo(methods, record) ? find(record) : undefined;
-    if (line) return record.context.cite(layer, line);
+    try {
+      const line = appliesTo(methods, record) ? find(record) : undefined;
+      if (line) return { match: record.context.cite(layer, line) };
+    } catch (error) {
+      if (!(error instanceof UnknownAddress)) throw error;
+      undecided ??= { ...record.context.cite(layer, at), text: error.message };
+    }
   }
-  return undefined;
+  return { undecided };
 }
 
 export function checkAccessCompat(record: RequestRecord): AccessCompatResult | undefined {
@@ -137,8 +149,16 @@ export function checkAccessCompat(record: RequestRecord): AccessCompatResult | u
   const satisfyAny = satisfy === 'any';
   const allowsByDefault = order === 'deny,allow';
   const [first, last] = allowsByDefault ? [rules.deny, rules.allow] : [rules.allow, rules.deny];
-  const firstMatch = findClient(first, record, layer);
-  const lastMatch = firstMatch && findClient(last, record, layer);
+  let undecided: Source | undefined;
+  // An unknown address may be any that is denied, and none that is allowed.
+  const search = (list: HostList): Source | undefined => {
+    const found = findClient(list, record, layer);
+    undecided ??= found.undecided;
+    return found.match ?? (list === rules.deny ? found.undecided : undefined);
+  };
+  const firstMatch = search(first);
+  const lastMatch = firstMatch && search(last);
   const allowed = firstMatch && !lastMatch ? !allowsByDefault : allowsByDefault;
+  if (!allowed && undecided) return { allowed, satisfyAny, because: undecided };
   return { allowed, satisfyAny, because: lastMatch ?? firstMatch ?? (allowed && satisfyAny ? satisfyLine : orderLine) };
 }

@@ -1,4 +1,5 @@
 import { ResultKind } from '../awaited-results.js';
+import { addressSelector, selectAddress } from '../client-address.js';
 import type { EvaluationContext, Selector } from '../evaluation-context.js';
 import { EngineError } from '../errors.js';
 import type { DnsCache, DnsQuery } from './dns-cache.js';
@@ -11,6 +12,7 @@ interface DnsTest {
 }
 
 const DNS_LOOKUP = new ResultKind<readonly string[]>();
+const isKnown = addressSelector(() => true);
 
 /** Whether the client has a name in one of the domains, and that name resolves back to its address. */
 export function isInDomains(context: EvaluationContext, domains: readonly string[]): boolean {
@@ -28,6 +30,7 @@ function runTest(context: EvaluationContext, test: DnsTest): boolean {
   const { dns } = context.tree.shared;
   const { query, subjectOf, holds } = test;
   context.budget.spend(150);
+  selectAddress(context, isKnown);
   return context.selectOrCompute(cachedResult(dns, test), ({ address }) => {
     const subject = subjectOf(address);
     const cached = dns.getCached(query, subject);

@@ -1,6 +1,7 @@
 import { falseOrUnknown, type TriState } from '../../identity/sources.js';
 import { describeError } from '../../text/describe-error.js';
 import { ResultKind } from '../awaited-results.js';
+import { addressSelector, selectAddress } from '../client-address.js';
 import type { DirectoryLookups, HtaccessRequest } from '../contract.js';
 import type { DirectiveScope } from '../directive-scope.js';
 import { parseCondition } from '../expr/parse.js';
@@ -51,7 +52,8 @@ export function isInGroups(record: RequestRecord, groups: ReadonlySet<string>): 
 
 function fromAddresses(words: readonly string[]): AuthzProvider {
   const subnets = words.length > 0 ? words.map(readSubnet) : fail('Require ip needs an address.');
-  return { holds: ({ context }) => context.selectPersonal(({ address }) => inSubnets(address, subnets)) };
+  const isInside = addressSelector((address) => inSubnets(address, subnets));
+  return { holds: ({ context }) => selectAddress(context, isInside) };
 }
 
 function readHosts(args: string): string[] {

@@ -1,5 +1,7 @@
+import type { TriState } from '../../identity/sources.js';
 import type { Source } from '../../text/source.js';
 import { suggestion } from '../../text/suggest.js';
+import { UNKNOWN_ADDRESS, UnknownAddress } from '../client-address.js';
 import type { DirectiveScope } from '../directive-scope.js';
 import { fail, EngineError } from '../errors.js';
 import type { RequestRecord } from '../request-record.js';
@@ -7,7 +9,7 @@ import type { Layer } from '../section.js';
 import { ALL_METHODS, methodBit, type Methods } from '../syntax/methods.js';
 import { firstWord } from '../syntax/words.js';
 import { PROVIDERS } from './providers.js';
-import { newGroup, REQUIRE_RULES, type Rule, type RuleGroup, type RuleLine } from './rules.js';
+import { newGroup, REQUIRE_RULES, type AuthzProvider, type Rule, type RuleGroup, type RuleLine } from './rules.js';
 import { AUTH_MERGING, type AuthMerging } from './settings.js';
 import { SFU_PROVIDERS } from './sfu.js';
 
@@ -99,6 +101,15 @@ export function applyRule(
   return { result: outcome.result === 'granted' ? 'denied' : 'neutral', because: outcome.because };
 }
 
+function truthOf(holds: AuthzProvider['holds'], record: RequestRecord): TriState {
+  try {
+    return holds(record);
+  } catch (error) {
+    if (error instanceof UnknownAddress) return { unknown: UNKNOWN_ADDRESS };
+    throw error;
+  }
+}
+
 function applyLine(
   { provider: { holds, needsUser }, at }: RuleLine,
   record: RequestRecord,
@@ -106,7 +117,7 @@ function applyLine(
 ): AuthzResult {
   const because = layer && record.context.cite(layer, at);
   record.context.budget.spend(at.text.length);
-  const truth = (record.user !== undefined || needsUser !== 'always') && holds(record);
+  const truth = (record.user !== undefined || needsUser !== 'always') && truthOf(holds, record);
   if (truth === true) return { result: 'granted', because };
   if (truth === false) return { result: needsUser && !record.user ? 'needs-user' : 'denied', because };
   const text = `${at.text} cannot be decided: ${truth.unknown}.`;

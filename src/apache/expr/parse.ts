@@ -1,6 +1,7 @@
 // Apache's expression language (ap_expr), compiled to functions of a request record, and the server variables.
 import { canonicalAddress } from '../../http/address.js';
 import { inSubnets, readSubnet } from '../authz/subnets.js';
+import { addressSelector, selectAddress } from '../client-address.js';
 import type { DirectiveScope } from '../directive-scope.js';
 import { fail } from '../errors.js';
 import { Confinement } from '../htaccess/disk/confinement.js';
@@ -88,7 +89,8 @@ class ExpressionParser {
   private unary(operator: string): Condition {
     if (operator === '-R') {
       const subnets = this.subnets();
-      return ({ context }) => context.selectPersonal(({ address }) => inSubnets(address, subnets));
+      const isInside = addressSelector((address) => inSubnets(address, subnets));
+      return ({ context }) => selectAddress(context, isInside);
     }
     const test = TEXT_TESTS.get(operator) ?? FILE_TESTS.get(operator);
     if (!test || operator === '-l') return fail(`The operator ${operator} is not supported.`);

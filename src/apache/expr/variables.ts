@@ -3,6 +3,7 @@ import { withoutOwnCookies } from '../../http/cookies.js';
 import { encodePath } from '../../http/target.js';
 import { detached } from '../../text/memoise.js';
 import { AUTH_TYPE } from '../authz/settings.js';
+import { addressSelector, selectAddress, UnknownAddress } from '../client-address.js';
 import type { HtaccessRequest, TreeSettings } from '../contract.js';
 import type { EvaluationContext, Selector } from '../evaluation-context.js';
 import { withoutEndSlash } from '../htaccess/disk/confinement.js';
@@ -44,10 +45,13 @@ function visibleHeader(
   return name === 'cookie' ? withoutOwnCookies(value) : value;
 }
 
+const isAddressHeader = (name: string, { clientAddressHeader }: TreeSettings): boolean =>
+  name === 'x-forwarded-for' || name === 'x-real-ip' || name === clientAddressHeader;
+
 function headerSelector(name: string, { tree, budget }: EvaluationContext): Selector<string | undefined> {
   budget.spend(100 + name.length * 10);
   const forgeable = isForgeable(name, tree.settings);
-  const holdsAddress = ['x-forwarded-for', 'x-real-ip', tree.settings.clientAddressHeader].includes(name);
+  const holdsAddress = isAddressHeader(name, tree.settings);
   return (request) => visibleHeader(name, request, forgeable, holdsAddress);
 }
 
@@ -56,7 +60,9 @@ export function requestHeader(record: RequestRecord, written: string): string | 
   const name = written.toLowerCase();
   context.budget.spend(10 + name.length);
   if (name === 'host') return record.origin.slice(record.origin.indexOf('//') + 2);
-  return context.selectPersonal(context.namedSelector(name, () => headerSelector(detached(name), context)));
+  const value = context.selectPersonal(context.namedSelector(name, () => headerSelector(detached(name), context)));
+  if (value === '' && isAddressHeader(name, context.tree.settings)) throw new UnknownAddress(context);
+  return value;
 }
 
 export function envVariable(record: RequestRecord, name: string): string | undefined {
@@ -65,7 +71,7 @@ export function envVariable(record: RequestRecord, name: string): string | undef
   return record.env.get(name.toLowerCase());
 }
 
-const addressOf = ({ address }: HtaccessRequest): string => address;
+const addressOf = addressSelector((address) => address);
 const userOf = ({ person }: HtaccessRequest): string => person?.user ?? '';
 const requestLineOf = ({ method, rawPath, search }: HtaccessRequest): string =>
   `${method} ${rawPath}${search} HTTP/1.1`;
@@ -78,7 +84,7 @@ function requestLine(record: RequestRecord): string {
   return context.isVariant && path !== context.path ? line.replace(/ [^? ]*/, () => ` ${encodePath(path)}`) : line;
 }
 
-const clientAddress: Text = ({ context }) => context.selectPersonal(addressOf);
+const clientAddress: Text = ({ context }) => selectAddress(context, addressOf);
 export const userName: Text = ({ user, context }) =>
   user === 'session' ? context.selectPersonal(userOf) : (user?.user ?? '');
 export const isSecure = (record: RequestRecord): boolean => record.origin.startsWith('https:');
