@@ -1,5 +1,6 @@
 // Authorisation: evaluates a request against a site's YAML rules, its .htaccess files and the served folder.
 // The gateway, forward-auth and `explain` all get their decision from `decide`.
+import { holdsStrayByte } from '../http/latin1-path.js';
 import { overrideMethods } from '../http/method-override.js';
 import { encodePath } from '../http/target.js';
 import { segmentsOf } from '../text/glob.js';
@@ -142,6 +143,10 @@ function combineWithHtaccess(
     restricted ||= rules.some((rule) => !rule.isPublic);
     optional ||= rules.some((rule) => rule.isOptional);
   }
+  // Where the tree was given the client's bytes, its redirect has them already.
+  if (htaccess.kind === 'redirect' && request.target.hasLatin1 && !paths.some(holdsStrayByte)) {
+    return { ...htaccess, location: withClientEscapes(htaccess.location, request) };
+  }
   if (htaccess.kind !== 'allow') return denial(htaccess, policy, request);
   if (needsRenew(htaccess, request)) return signInWithRenew(htaccess);
   restricted ||= htaccess.restricted || htaccess.optional;
@@ -230,9 +235,6 @@ function denial(
   if (htaccess.kind === 'sign-in') {
     if (request.person && !htaccess.renew) return { kind: 'refuse', status: 403, because };
     return { kind: 'sign-in', because, mode: { renew: htaccess.renew, handlers: htaccess.handlers } };
-  }
-  if (htaccess.kind === 'redirect' && request.target.hasLatin1) {
-    return { ...htaccess, location: withClientEscapes(htaccess.location, request.target) };
   }
   // SFU's CAS reports only on the handlers that the login asked for, so a folder that names others needs a new login.
   const handlers = htaccess.kind === 'refuse' && asksForSfuHandlers(policy) ? htaccess.handlers : undefined;

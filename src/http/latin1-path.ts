@@ -14,6 +14,8 @@ const DISGUISES = [
   /\xed[\xa0-\xbf][\x80-\xbf]/,
   // The start of an overlong ASCII character, whatever follows: IIS read only the low six bits of that.
   /(?:\xe0|\xf0\x80|\xf8\x80{2}|\xfc\x80{3})[\x80\x81]/,
+  // What IIS read as NUL, which ends a name.
+  /\xc0[@\xc0]/,
 ];
 
 const WINDOWS_1252 = decodeWindows1252(Uint8Array.from({ length: 256 }, (_, byte) => byte));
@@ -41,6 +43,28 @@ const forStraySegments =
 /** As .htaccess files are decoded, so that a name in one matches whichever way the file was saved. */
 const asMixed = forStrayBytes(asWindows1252);
 
+/** As IIS read C0 or C1 and the low six bits of any next byte. A control character would name nothing. */
+const asLaxUtf8: Decode = (bytes) =>
+  asMixed(
+    bytes.replace(/[\xc0\xc1][^]/g, (pair) => {
+      const character = String.fromCharCode(((pair.charCodeAt(0) & 1) << 6) | (pair.charCodeAt(1) & 0x3f));
+      return /[ -~]/.test(character) ? character.replace('\\', '/') : pair;
+    }),
+  );
+
+/** Keeps the stray bytes, as Apache does. A lone surrogate stands for each, which a pattern matches as that one byte. */
+export const keepStrayBytes = forStrayBytes((byte) => String.fromCharCode(0xdc00 + byte.charCodeAt(0)));
+
+/** Whether the text has one of the surrogates of `keepStrayBytes`. */
+export const holdsStrayByte = (text: string): boolean => /[\udc80-\udcff]/u.test(text);
+
+/** The text as saved in Windows-1252, with a surrogate of `keepStrayBytes` for each byte above 127. */
+export const toStrayBytes = (text: string): string =>
+  text.replace(/[^\0-\x7f]/g, (character) => {
+    const byte = WINDOWS_1252.indexOf(character);
+    return byte < 0 ? character : String.fromCharCode(0xdc00 + byte);
+  });
+
 /** What apps do with bytes that are not UTF-8. */
 const DECODINGS: readonly Decode[] = [
   ...[asWindows1252, asLatin1].flatMap((decode) => [forStrayBytes(decode), forStraySegments(decode), decode]),
@@ -51,8 +75,8 @@ const DECODINGS: readonly Decode[] = [
   // Trim or ignore NEL, the no-break space and the soft hyphen, or take the second for a space.
   forStrayBytes((byte) => (/[\x85\xa0\xad]/.test(byte) ? '' : asWindows1252(byte))),
   forStrayBytes((byte) => (byte === '\xa0' ? ' ' : asWindows1252(byte))),
-  // Keep them, as Apache does. A lone surrogate stands for each, which an .htaccess pattern matches as that one byte.
-  forStrayBytes((byte) => String.fromCharCode(0xdc00 + byte.charCodeAt(0))),
+  keepStrayBytes,
+  asLaxUtf8,
 ];
 
 /** Whether some of the escapes are not UTF-8. Catching `decodeURIComponent`'s error for each segment would be slow. */
@@ -62,6 +86,8 @@ export const holdsLatin1 = (escaped: string): boolean =>
 /** Decodes what is UTF-8 as that, and each other byte as Windows-1252, the superset of Latin-1. */
 export const decodeLatin1 = (escaped: string): string => asMixed(bytesOf(escaped));
 
+export const decodeKeepingBytes = (escaped: string): string => keepStrayBytes(bytesOf(escaped));
+
 /** Every text that an app might decode these escapes to. */
 export function decodingsOf(escaped: string): string[] {
   const bytes = bytesOf(escaped);
@@ -70,11 +96,5 @@ export function decodingsOf(escaped: string): string[] {
 
 export function holdsOverlongForm(escaped: string): boolean {
   const bytes = bytesOf(escaped);
-  return /%c0%2[ef]/i.test(escaped) || DISGUISES.some((disguise) => disguise.test(bytes));
+  return /%c[01]%[0-7]/i.test(escaped) || DISGUISES.some((disguise) => disguise.test(bytes));
 }
-
-/** With the dots and slashes that IIS made of `%C0` or `%C1` and the low six bits of any next byte. */
-export const decodeLaxly = (escaped: string): string =>
-  bytesOf(escaped)
-    .replace(/\xc0[.n\xee]/g, '.')
-    .replace(/\xc0[/o\xef]|\xc1\xdc/g, '/');

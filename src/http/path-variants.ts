@@ -1,5 +1,5 @@
 import { decodeLatin1, decodingsOf } from './latin1-path.js';
-import type { Target } from './target.js';
+import { encodePath, type Target } from './target.js';
 
 /** As a case-insensitive app or file system compares names. Both directions, so that `ſ`, `ı`, `ẞ` and `İ` fold as they do there. */
 export function foldCase(text: string): string {
@@ -45,3 +45,7 @@ export function otherDecodingsOf(target: Target, mountPrefix = ''): readonly str
   });
   return [...new Set(paths.map(mergeSlashes))].filter((path) => path !== target.path);
 }
+
+/** As `otherDecodingsOf`, for a decoded path that has kept its stray bytes. */
+export const otherDecodingsOfBytes = (path: string): readonly string[] =>
+  otherDecodingsOf({ path, rawPath: encodePath(path), search: '', hasEncodedSlash: false, hasLatin1: true });

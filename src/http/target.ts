@@ -1,5 +1,5 @@
 import { HttpError } from './http-error.js';
-import { decodeLatin1, decodeLaxly, decodingsOf, holdsLatin1, holdsOverlongForm } from './latin1-path.js';
+import { decodeLatin1, decodingsOf, holdsLatin1, holdsOverlongForm } from './latin1-path.js';
 
 const MAX_TARGET_LENGTH = 16_384;
 /** Such a path is decoded and authorised in a dozen ways. */
@@ -65,7 +65,7 @@ function normalise(written: string): Omit<Target, 'search'> {
   const path = join(decoded).replace(/\/{2,}/g, '/');
   const rawPath = join(raw);
   const hasLatin1 = holdsLatin1(rawPath);
-  const decodings = hasLatin1 ? [...decodingsOf(rawPath), decodeLaxly(rawPath)] : [path];
+  const decodings = hasLatin1 ? decodingsOf(rawPath) : [path];
   if (decodings.some((text) => DOT_SEGMENT.test(text))) throw badRequest('it holds a disguised dot segment');
   const target = { path, rawPath, hasEncodedSlash: decoded.some((name) => name.includes('/')) };
   return hasLatin1 ? { ...target, hasLatin1 } : target;

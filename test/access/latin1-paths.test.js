@@ -138,3 +138,64 @@ t.test("a rewrite's target may not hold Latin-1 escapes", async (t) => {
   const htaccess = writeFiles(t, { 'go/.htaccess': 'RewriteEngine On\nRewriteRule (.*) /$1' });
   await (await start(t, { htaccess })).expect(400, ['/go/adm%25FFin']);
 });
+
+t.test('what a lax UTF-8 decoder makes of C0 and C1 is refused or authorised', async (t) => {
+  const { expect } = await start(t, { rules: [{ path: ['/payroll/**', '/a.sql'], allow: 'nobody' }, OPEN] });
+  await expect(400, ['/payroll%C0%6Fx', '/%C1%30ayroll/x', '/a.sql%C0@x', '/x/%C0n%C0%EE/payroll']);
+  await expect(403, ['/payroll%C0%EFx', '/payroll%C0ox', '/payroll%C1%DCx', '/%C10ayroll/x', '/a%C0nsql']);
+  await expect(200, ['/%C0-propos', '/%C1lvaro', '/%C1REA', '/%C0REA']);
+});
+
+t.test('a character class in a file that is saved in Latin-1 matches its bytes', async (t) => {
+  const htaccess = writeFiles(t, {
+    'a/.htaccess': latin1(`<FilesMatch "^n[oó]mina">\n${DENY}\n</FilesMatch>`),
+    'b/.htaccess': `<FilesMatch "^n[ÿ-á]">\n${DENY}\n</FilesMatch>`,
+  });
+  const { expect } = await start(t, { htaccess });
+  await expect(403, ['/a/nomina.html', '/a/n%F3mina.html']);
+  await expect(200, ['/a/n%E9mina.html', '/b/x%E9']);
+});
+
+t.test('-f finds a file that is named in Latin-1 on disk', async (t) => {
+  const htaccess = writeFiles(t, {
+    'f/.htaccess': 'RewriteEngine On\nRewriteCond %{REQUEST_FILENAME} -f\nRewriteRule ^ - [F]',
+  });
+  writeFileSync(Buffer.concat([Buffer.from(htaccess), latin1('/f/nómina.pdf')]), '');
+  const { expect } = await start(t, { htaccess });
+  await expect(403, ['/f/n%F3mina.pdf']);
+  await expect(200, ['/f/n%E9mina.pdf']);
+});
+
+t.test("a rewrite keeps the path's bytes, and its target is authorised under each decoding", async (t) => {
+  const rewrite = (rule) => `RewriteEngine On\nRewriteCond %{REQUEST_FILENAME} !-f\nRewriteRule ${rule}`;
+  const htaccess = writeFiles(t, {
+    'escaped/.htaccess': rewrite('^(.*)$ /new/$1 [L,B]'),
+    'plain/.htaccess': rewrite('^(.*)$ /new/$1 [L]'),
+    'bytes/.htaccess': rewrite('^\\xFA/(.*)$ /$1 [L]'),
+    'new/.htaccess': `<Files "n?mina.html">\n${DENY}\n</Files>`,
+    'ci/.htaccess': rewrite('^(.*)$ index.php/$1 [L]'),
+    'ci/index.php': '',
+  });
+  const rules = [{ path: ['/admin/**', '/ci/index.php/año'], allow: 'nobody' }, OPEN];
+  const { expect } = await start(t, { htaccess, rules });
+  await expect(403, ['/escaped/n%F3mina.html', '/plain/n%F3mina.html', '/ci/a%F1o', '/bytes/%FA/adm%25FFin']);
+  await expect(200, ['/escaped/men%FA.html', '/plain/men%FA.html', '/ci/men%FA', '/ci/caf%C3%A9/men%FA;a']);
+});
+
+t.test('a redirect from the Latin-1 name to the UTF-8 one stays as it is written', async (t) => {
+  const htaccess = writeFiles(t, {
+    'r/.htaccess': String.raw`RewriteEngine On
+RewriteRule ^men\xFA\.html$ /r/men\%C3\%BA.html [R=301,NE,L]
+RewriteRule ^a\xF1o$ /new/a\%C3\%B1o [R=301,NE,L]
+RewriteRule ^(\xE9.*)$ /new/$1 [R=301,L]`,
+    'l/.htaccess': latin1('Redirect 301 /l/menú.html /l/men%C3%BA.html'),
+  });
+  const { url } = await start(t, { htaccess });
+  for (const [from, to] of Object.entries({
+    '/r/men%FA.html': '/r/men%C3%BA.html',
+    '/r/a%F1o': '/new/a%C3%B1o',
+    '/r/%E9x': '/new/%E9x',
+    '/l/men%FA.html': '/l/men%C3%BA.html',
+  }))
+    t.equal((await send(url + from)).headers.location, url + to);
+});

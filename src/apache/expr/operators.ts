@@ -1,8 +1,11 @@
 import { hash } from 'node:crypto';
 import { unescape } from 'node:querystring';
+import { holdsStrayByte } from '../../http/latin1-path.js';
 import { encodePath } from '../../http/target.js';
 import { fail } from '../errors.js';
+import type { EvaluationContext } from '../evaluation-context.js';
 import type { FileStatus } from '../htaccess/disk/file-status.js';
+import { statLatin1File } from '../htaccess/latin1-files.js';
 import { lowerAscii } from '../pcre/bytes.js';
 import { wildcard } from '../pcre/pattern.js';
 import type { RequestRecord } from '../request-record.js';
@@ -35,15 +38,21 @@ export const FUNCTIONS = new Map(
   }),
 );
 
+type TestedStatus = Pick<FileStatus, 'isFile' | 'isDirectory' | 'size' | 'mode'>;
+
+function statusOf(context: EvaluationContext, path: string, of: 'stats' | 'link'): TestedStatus | undefined {
+  if (holdsStrayByte(path)) return statLatin1File(context, path, of);
+  const entry = context.stat(path);
+  return entry.error ? fail(`${entry.path} cannot be tested (${entry.error}).`) : entry[of];
+}
+
 /** A path outside the tree and the readable folders counts as missing. */
 const fileTest =
-  (test: (stats: FileStatus) => boolean, of: 'stats' | 'link' = 'stats'): Test =>
+  (test: (stats: TestedStatus) => boolean, of: 'stats' | 'link' = 'stats'): Test =>
   (name, { context }) => {
     context.budget.spend(600 + name.length * 4);
     const path = context.tree.disk.confinement.permit(name);
-    const entry = path === undefined ? undefined : context.stat(path);
-    if (entry?.error) fail(`${entry.path} cannot be tested (${entry.error}).`);
-    const stats = entry?.[of];
+    const stats = path === undefined ? undefined : statusOf(context, path, of);
     return stats !== undefined && (!name.endsWith('/') || stats.isDirectory()) && test(stats);
   };
 const isFile = fileTest((stats) => stats.isFile());

@@ -1,5 +1,6 @@
 import { unescape } from 'node:querystring';
-import { foldCase, pathVariantsOf } from '../../http/path-variants.js';
+import { holdsStrayByte } from '../../http/latin1-path.js';
+import { foldCase, otherDecodingsOfBytes, pathVariantsOf } from '../../http/path-variants.js';
 import { FILES_SECTIONS } from '../core-settings.js';
 import type { EvaluationContext } from '../evaluation-context.js';
 import { RequestRecord, type RequestTarget } from '../request-record.js';
@@ -62,10 +63,11 @@ function requestsLeadingTo(last: RequestRecord): RequestRecord[] {
 function otherPaths(record: RequestRecord): string[] {
   const { context, path, mapped } = record;
   const { urlPrefix } = context.tree.settings;
-  const trimmed = pathVariantsOf(path.slice(urlPrefix.length))
-    .slice(1)
-    .map((variant) => urlPrefix + variant);
-  if (mapped.kind !== 'missing') return trimmed;
+  const rest = path.slice(urlPrefix.length);
+  // `decide` supplies the decodings of the client's own path.
+  const decodings = record.previous && holdsStrayByte(rest) ? otherDecodingsOfBytes(rest) : [];
+  const variants = [...pathVariantsOf(rest).slice(1), ...decodings].map((variant) => urlPrefix + variant);
+  if (mapped.kind !== 'missing') return variants;
   const { folder, folderEntry, filename, pathInfo } = mapped;
   const written = filename.slice(folder.length);
   const stem = `${foldCase(written)}.`;
@@ -74,7 +76,7 @@ function otherPaths(record: RequestRecord): string[] {
     // With MultiViews, `/PAGE` may stand for `page.html`.
     ...negotiableNames(record).filter((name) => !name.startsWith(`${written}.`) && foldCase(name).startsWith(stem)),
   ];
-  return [...trimmed, ...spellings.map((name) => urlPathOf(context, folder + name + pathInfo))];
+  return [...variants, ...spellings.map((name) => urlPathOf(context, folder + name + pathInfo))];
 }
 
 /**

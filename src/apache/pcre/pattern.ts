@@ -1,6 +1,7 @@
 // A PCRE engine for the patterns in Apache directives. It charges its steps to a budget, and takes linear time unless
 // the pattern has back-references.
-import type { Budget } from '../errors.js';
+import { holdsStrayByte, keepStrayBytes, toStrayBytes } from '../../http/latin1-path.js';
+import { EngineError, type Budget } from '../errors.js';
 import { requiredText } from './analyse.js';
 import { earliestStart } from './automaton.js';
 import { fromBytes, toBytes } from './bytes.js';
@@ -14,14 +15,21 @@ import { LONG_SUBJECT, longSubject } from './subject.js';
 export type Captures = readonly string[];
 
 /** The memory that a pattern takes besides its code, in bytes. */
-const PATTERN_BYTES = 480;
+const PATTERN_BYTES = 496;
 
 /** A PCRE pattern, matched as Apache does: on bytes, with ASCII case folding. */
 export class Pattern {
   private readonly program: Program;
   private readonly required: string;
+  /** The source as a file in Latin-1 holds it, where that differs. */
+  private readonly latin1Source: string | undefined;
 
-  constructor(source: string, ignoreCase = false) {
+  constructor(
+    source: string,
+    private readonly ignoreCase = false,
+  ) {
+    const latin1Source = toStrayBytes(source);
+    this.latin1Source = latin1Source === source ? undefined : latin1Source;
     const syntax = parsePattern(toBytes(source), ignoreCase);
     this.program = compilePattern(syntax);
     this.required = this.program.anchored ? '' : requiredText(syntax.root);
@@ -33,20 +41,30 @@ export class Pattern {
 
   /** Its size in memory. Matching retains nothing. */
   get bytes(): number {
-    return PATTERN_BYTES + this.program.code.byteLength;
+    return PATTERN_BYTES + this.program.code.byteLength + 2 * (this.latin1Source?.length ?? 0);
   }
 
+  /** The file's encoding is not known here, so a subject that is not UTF-8 is also tried against the Latin-1 form. */
   match(text: string, budget: Budget): Captures | undefined {
+    const captures = this.matchAsUtf8(text, budget);
+    if (captures || this.latin1Source === undefined) return captures;
+    budget.spend(text.length >> 3);
+    if (!holdsStrayByte(text)) return undefined;
+    budget.spend(300 + this.latin1Source.length * 100);
+    return compileIfValid(this.latin1Source, this.ignoreCase)?.matchAsUtf8(text, budget);
+  }
+
+  private matchAsUtf8(text: string, budget: Budget): Captures | undefined {
     if (text.length < LONG_SUBJECT) {
       const bytes = toBytes(text);
       budget.spend(bytes === text ? text.length >> 3 : 50 + bytes.length);
-      return this.capture(bytes, bytes !== text, budget);
+      return this.capture(bytes, text, budget);
     }
     const subject = longSubject(text, budget);
     if (!subject.mayContain(this.required, budget)) return undefined;
     const { bytes, results } = subject;
     budget.spend(20);
-    if (!results.has(this)) results.set(this, this.capture(bytes, bytes.length !== text.length, budget));
+    if (!results.has(this)) results.set(this, this.capture(bytes, text, budget));
     return results.get(this);
   }
 
@@ -65,13 +83,14 @@ export class Pattern {
     return budget.join([...pieces, rest], String);
   }
 
-  private capture(bytes: string, isEncoded: boolean, budget: Budget): Captures | undefined {
+  private capture(bytes: string, text: string, budget: Budget): Captures | undefined {
     const registers = this.search(bytes, budget);
     const groups = registers && groupsOf(bytes, registers, budget);
-    if (!isEncoded) return groups;
-    return groups?.map((group) => {
+    if (!groups || bytes === text) return groups;
+    const decode = holdsStrayByte(text) ? keepStrayBytes : fromBytes;
+    return groups.map((group) => {
       budget.spend(50 + group.length);
-      return fromBytes(group);
+      return decode(group);
     });
   }
 
@@ -95,6 +114,16 @@ export class Pattern {
       budget.spend(allowed - matcher.left);
     }
     return end === NO_MATCH ? undefined : matcher.registers;
+  }
+}
+
+/** A range such as `[ÿ-á]` is in order only as UTF-8, so its file cannot be in Latin-1. */
+function compileIfValid(source: string, ignoreCase: boolean): Pattern | undefined {
+  try {
+    return new Pattern(source, ignoreCase);
+  } catch (error) {
+    if (error instanceof EngineError) return undefined;
+    throw error;
   }
 }
 

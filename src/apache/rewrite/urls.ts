@@ -1,18 +1,24 @@
 import { HttpError } from '../../http/http-error.js';
+import { decodeKeepingBytes } from '../../http/latin1-path.js';
 import { encodePath, readTarget } from '../../http/target.js';
 import type { Source } from '../../text/source.js';
 import { fail, EngineError } from '../errors.js';
 import { isWithin } from '../htaccess/disk/confinement.js';
+import { toBytes } from '../pcre/bytes.js';
 import type { EarlyResult, RequestRecord } from '../request-record.js';
 
-const escapeBytes = (text: string): string => Buffer.from(text).toString('hex').toUpperCase().replace(/../g, '%$&');
+const escapeBytes = (text: string): string =>
+  Buffer.from(toBytes(text), 'latin1').toString('hex').toUpperCase().replace(/../g, '%$&');
+
+/** The lone surrogates that stand for no byte. */
+const BROKEN_CHARACTERS = /[\ud800-\udc7f\udd00-\udfff]/gu;
 
 /** Escapes only what a header or a request line cannot hold. */
 export const printable = (text: string): string => text.replace(/[^!-[\]-~]+/g, escapeBytes);
 
 /** Escapes as `encodePath` does, but leaves square brackets to IPv6 hosts and queries. */
 export const escapeUrlPart = (text: string): string =>
-  encodePath(Buffer.from(text).toString()).replace(/%5[BD]/g, decodeURIComponent);
+  encodePath(text.replace(BROKEN_CHARACTERS, '\uFFFD')).replace(/%5[BD]/g, decodeURIComponent);
 
 export function redirectTo(
   record: RequestRecord,
@@ -27,13 +33,14 @@ export function redirectTo(
 }
 
 /** Reads the target of a rewrite as Apache does: like a new request, so that it is decoded once more. */
-export function readInternalPath(target: string): string {
+export function readInternalPath(target: string, isVariant = false): string {
   try {
     const read = readTarget(printable(target.replace(/#.*/s, '')));
     if (read.hasEncodedSlash) throw new HttpError(404, 'This address holds an encoded slash.');
-    // Only the client's own path is authorised under every decoding.
-    if (read.hasLatin1) throw new HttpError(400, 'This address holds an escape that is not UTF-8.');
-    return read.path;
+    if (!read.hasLatin1) return read.path;
+    // A variant is never served, and `followVariants` authorises the other decodings of what it leads to.
+    if (isVariant) return decodeKeepingBytes(read.rawPath);
+    throw new HttpError(400, 'This address holds an escape that is not UTF-8.');
   } catch (error) {
     if (error instanceof HttpError)
       throw new EngineError(`The line's target is not a valid path. ${error.message}`, error.status);
@@ -43,7 +50,7 @@ export function readInternalPath(target: string): string {
 
 /** As `readInternalPath`, but it refuses a path outside the tree. */
 export function internalPath({ context }: RequestRecord, target: string): string {
-  const path = readInternalPath(target);
+  const path = readInternalPath(target, context.isVariant);
   const isInside = isWithin(context.tree.settings.urlPrefix, path);
   return isInside ? path : fail('The line leads to a path outside this tree.');
 }
