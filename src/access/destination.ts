@@ -1,8 +1,10 @@
 import { readDestination } from '../http/destination.js';
+import { HttpError } from '../http/http-error.js';
 import { parseSameOriginUrl } from '../http/return-url.js';
-import { isOwnPath, readTarget } from '../http/target.js';
-import type { AccessRequest, Decision, Denied } from './decision.js';
+import { isOwnPath, readTarget, type Target } from '../http/target.js';
+import type { AccessRequest, Allowed, Decision, Denied } from './decision.js';
 import { mountFor, refuse, type Policy } from './policy.js';
+import { pathsFromUpstreamTop, pathsInMount } from './relative-destination.js';
 
 type DecideTarget = (policy: Policy, request: AccessRequest) => Decision | Promise<Decision>;
 
@@ -15,29 +17,88 @@ export async function decideWithDestination(
   decideTarget: DecideTarget,
 ): Promise<Decision> {
   const decision = await decideTarget(policy, request);
-  if (decision.kind !== 'allow' || decision.mount.root) return decision;
+  if (decision.kind !== 'allow') return decision;
   const destination = readDestination(request.method, request.headers);
   if (!destination) return decision;
   if ('why' in destination) return refuse(policy, 400, `the Destination header ${destination.why}`);
+  if ('reference' in destination)
+    return authoriseRelative(destination.reference, decision, policy, request, decideTarget);
 
   const { origin, target } = destination;
   const { url, aliases } = policy.site;
-  const named = `the Destination ${((origin ?? '') + target.rawPath).slice(0, MAX_LOGGED_PATH)}`;
   // RFC 4918, section 9.8.5: 502 is for a destination on another server.
   if (origin !== undefined && ![url, ...aliases].some((own) => own.origin === origin)) {
-    return refuse(policy, 502, `${named} is not on this site`);
+    return refuse(policy, 502, `${nameOf(origin + target.rawPath)} is not on this site`);
   }
-  if (isOwnPath(target.path)) return refuse(policy, 403, `${named} is a path of casgate's own`);
-  if (mountFor(policy, target.path) !== decision.mount) return refuse(policy, 502, `${named} is on another mount`);
+  const allowed = await authoriseInMount(target, decision, policy, request, decideTarget);
+  return allowed.kind === 'allow' ? { ...allowed, destination: target } : allowed;
+}
 
-  let { restricted, usedBasic } = decision;
+const nameOf = (url: string): string => `the Destination ${url.slice(0, MAX_LOGGED_PATH)}`;
+
+/** The header is passed on unchanged, so each path that the app may resolve it to must be allowed. */
+async function authoriseRelative(
+  reference: Target,
+  allowed: Allowed,
+  policy: Policy,
+  request: AccessRequest,
+  decideTarget: DecideTarget,
+): Promise<Decision> {
+  const inMount = pathsInMount(reference, request.target, allowed.mount);
+  let decision: Decision = allowed;
+  for (const path of new Set([...inMount, ...pathsFromUpstreamTop(reference, allowed.mount, policy)])) {
+    const target = tryReading(path);
+    if (!target) return refuse(policy, 400, `${nameOf(path)} is not a valid path`);
+    const authorise = inMount.includes(path) ? authoriseInMount : authorisePath;
+    decision = await authorise(target, decision, policy, request, decideTarget);
+    if (decision.kind !== 'allow') break;
+  }
+  return decision;
+}
+
+function tryReading(path: string): Target | undefined {
+  try {
+    return readTarget(path);
+  } catch (error) {
+    if (error instanceof HttpError) return undefined;
+    throw error;
+  }
+}
+
+function authoriseInMount(
+  target: Target,
+  allowed: Allowed,
+  policy: Policy,
+  request: AccessRequest,
+  decideTarget: DecideTarget,
+): Decision | Promise<Decision> {
+  return isOwnPath(target.path) || mountFor(policy, target.path) === allowed.mount
+    ? authorisePath(target, allowed, policy, request, decideTarget)
+    : refuse(policy, 502, `${nameOf(target.rawPath)} is on another mount`);
+}
+
+async function authorisePath(
+  target: Target,
+  allowed: Allowed,
+  policy: Policy,
+  request: AccessRequest,
+  decideTarget: DecideTarget,
+): Promise<Decision> {
+  const named = nameOf(target.rawPath);
+  if (isOwnPath(target.path)) return refuse(policy, 403, `${named} is a path of casgate's own`);
+  const mount = mountFor(policy, target.path);
+  // Where the site has no app at the path, its rules count, but not that there is no file to write.
+  const hasNoApp = mount !== allowed.mount && (!mount || mount.root !== undefined);
+  let { restricted, usedBasic } = allowed;
   for (const method of new Set([request.method, 'PUT'])) {
     const other = await decideFileOrFolder(policy, { ...request, method, target }, decideTarget);
-    if (other.kind !== 'allow') return asDenialOfRequest(other, `${named}, under ${method}`);
-    restricted ||= other.restricted;
-    usedBasic ||= other.usedBasic;
+    if (other.kind === 'allow') {
+      restricted ||= other.restricted;
+      usedBasic ||= other.usedBasic;
+    } else if (hasNoApp && other.kind === 'refuse' && [404, 405].includes(other.status)) restricted = true;
+    else return asDenialOfRequest(other, `${named}, under ${method}`);
   }
-  return { ...decision, restricted, usedBasic, destination: target };
+  return { ...allowed, restricted, usedBasic };
 }
 
 /** Clients name a folder without its slash, and cannot be redirected to add it. */

@@ -2,6 +2,7 @@
 import type { IncomingHttpHeaders } from 'node:http';
 import { HttpError } from './http-error.js';
 import { overrideMethods } from './method-override.js';
+import { pathVariantsOf } from './path-variants.js';
 import { readTarget, type Target } from './target.js';
 
 export interface Destination {
@@ -9,6 +10,12 @@ export interface Destination {
   readonly origin: string | undefined;
   readonly target: Target;
   readonly writtenPath: string;
+}
+
+/** A relative reference, such as CouchDB's `newid?rev=1-a`. Apps differ in what they resolve it against. */
+export interface RelativeDestination {
+  /** Its path, with a slash put in front. */
+  readonly reference: Target;
 }
 
 /** Why a header cannot be used, for the log. */
@@ -19,32 +26,52 @@ export interface MalformedDestination {
 /** Nextcloud's chunked upload names its file with MKCOL, and again with each PUT. */
 const WEBDAV_METHODS = /^(COPY|MOVE|MKCOL)$/i;
 const HOLDS_URL = /(^|, )(\/|https?:)/i;
+/** RFC 3986, section 4.2: a colon in the first segment would end a scheme. */
+const RELATIVE_REFERENCE = /^[^/:?]+([/?]|$)/;
 const URL_OR_PATH = /^(https?:\/\/[\w.:[\]-]+)?(\/.*)$/is;
 
 /** Nothing if there is no such header, or if it is not WebDAV's: other apps use the name for values of their own. */
 export function readDestination(
   method: string,
   headers: IncomingHttpHeaders,
-): Destination | MalformedDestination | undefined {
+): Destination | RelativeDestination | MalformedDestination | undefined {
   if (headers.destination === undefined) return undefined;
   const text = String(headers.destination);
   const isWebDav = (name: string): boolean => WEBDAV_METHODS.test(name) || (name === 'PUT' && HOLDS_URL.test(text));
   return [method, ...overrideMethods(headers)].some(isWebDav) ? parse(text) : undefined;
 }
 
-function parse(text: string): Destination | MalformedDestination {
+function parse(text: string): Destination | RelativeDestination | MalformedDestination {
   // Node joins repeated headers with a comma and a space.
   if (text.includes(', ')) return { why: 'is repeated' };
-  const [, origin, writtenPath] = URL_OR_PATH.exec(text) ?? [];
-  if (writtenPath === undefined || (origin === undefined ? writtenPath.startsWith('//') : !URL.canParse(origin))) {
-    return { why: 'is neither an absolute path nor an http or https URL without a user name' };
-  }
-  // As in mod_dav. An app that took the query for part of the path would resolve `/a?/../b`.
-  if (writtenPath.includes('?')) return { why: 'holds a query' };
   try {
-    return { origin: origin && new URL(origin).origin, target: readTarget(writtenPath), writtenPath };
+    return RELATIVE_REFERENCE.test(text) ? parseRelative(text) : parseAbsolute(text);
   } catch (error) {
     if (error instanceof HttpError) return { why: `is refused. ${error.message}` };
     throw error;
   }
+}
+
+/** The app gets it as it is written, so only one that needs no normalising can be authorised. */
+function parseRelative(text: string): RelativeDestination | MalformedDestination {
+  const reference = readTarget(`/${text}`);
+  if (/(^|\/)(\.|%2e){1,2}([/?]|$)|\/\//i.test(text))
+    return { why: 'is relative, and holds a dot segment or a repeated slash' };
+  if (/[/\\]|%2f|%5c/i.test(reference.search)) return { why: 'holds a slash in its query' };
+  // Its folders are compared with the upstream's own path, in one spelling.
+  const folder = reference.path.slice(0, reference.path.lastIndexOf('/'));
+  if (folder && (reference.hasLatin1 || pathVariantsOf(folder).length > 1)) {
+    return { why: 'is relative, and names a folder that apps read in several ways' };
+  }
+  return { reference };
+}
+
+function parseAbsolute(text: string): Destination | MalformedDestination {
+  const [, origin, writtenPath] = URL_OR_PATH.exec(text) ?? [];
+  if (writtenPath === undefined || (origin === undefined ? writtenPath.startsWith('//') : !URL.canParse(origin))) {
+    return { why: 'is neither a path nor an http or https URL without a user name' };
+  }
+  // As in mod_dav. An app that took the query for part of the path would resolve `/a?/../b`.
+  if (writtenPath.includes('?')) return { why: 'holds a query' };
+  return { origin: origin && new URL(origin).origin, target: readTarget(writtenPath), writtenPath };
 }

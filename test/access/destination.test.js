@@ -100,7 +100,7 @@ t.test('another server or mount gets 502', async (t) => {
 t.test('a malformed or repeated header gets 400', async (t) => {
   const { url, port, request, ask, expect } = await start(t);
   const urls = [`//localhost:${port}/dav/b`, `http://kim@localhost:${port}/dav/b`, `${url}\\dav/b`, 'ftp://x/dav/b'];
-  const paths = ['', 'b', '/dav/..;/b', '/dav/%C0%AE', '/dav/b%2Fc', '/dav/b?/../payroll/x', '/dav/b#c', '/dav/b c'];
+  const paths = ['', '../b', '/dav/..;/b', '/dav/%C0%AE', '/dav/b%2Fc', '/dav/b?/../payroll/x', '/dav/b#c', '/dav/b c'];
   await expect(400, 'MOVE', [...urls, ...paths, ['/dav/b', '/dav/payroll/x'], ['/dav/b', ''], ['', '/dav/b']]);
   await expect(400, 'PUT', [['note', '/dav/payroll/x']]);
   t.equal((await request('MOVE', '/dav/x/../payroll/x')).status, 403);
@@ -111,4 +111,44 @@ t.test("other apps' Destination headers pass as they are", async (t) => {
   const { request } = await start(t);
   for (const [method, value] of Object.entries({ POST: '/queue/a', GET: 'https://other.localhost/', PUT: 'São Paulo' }))
     t.equal(seen(await request(method, value)).headers.destination, value);
+});
+
+t.test('a relative reference passes unchanged, if it is allowed from each base', async (t) => {
+  const { url, request, expect } = await start(t);
+  for (const value of ['newid', 'newid?rev=1-a', '_design/a'])
+    t.equal(seen(await request('COPY', value)).headers.destination, value);
+  await expect(200, 'COPY', ['newid?rev=1-a']);
+  await expect(403, 'COPY', [
+    'payroll/x',
+    'shut',
+    'read-only/x?a',
+    'store/payroll/x',
+    'ST%4FRE/shut/x',
+    'dav/payroll/x',
+  ]);
+  const dots = ['./b', 'a/../b', 'a/%2e', '..;/b', 'a//b', 'b?/../payroll/x', 'b?%2F..', '?a'];
+  await expect(400, 'COPY', [...dots, 'http:payroll/x', 'store;a/payroll/x', 'st%FFore/payroll/x', 'a\\b']);
+  const copy = (path, destination) => send(url + path, { method: 'COPY', headers: { destination } });
+  t.equal((await copy('/dav/read-only/a', 'b')).status, 403);
+  t.equal((await copy('/dav/folder/a', 'payroll/x')).status, 403);
+});
+
+t.test('a relative reference is authorised through other mounts of its upstream, and beside a root', async (t) => {
+  const root = writeFiles(t, { 'index.html': '' });
+  const { url } = await startGateway(t, ({ app }) => ({
+    root,
+    rules,
+    mounts: { '/db': { upstream: app.url }, '/dav': { upstream: `${app.url}/store` } },
+  }));
+  const copy = (destination) => send(`${url}/db/a`, { method: 'COPY', headers: { destination } });
+  t.equal((await copy('newid')).status, 200);
+  t.equal((await copy('store/payroll/x')).status, 403);
+});
+
+t.test('the destination is authorised under a root too', async (t) => {
+  const root = writeFiles(t, { a: '', b: '', 'payroll/x': '' });
+  const { ask } = await start(t, { root, upstream: undefined, htaccess: undefined });
+  t.equal((await ask('COPY', '/dav/payroll/x')).status, 403);
+  t.equal((await ask('COPY', '/elsewhere')).status, 502);
+  t.equal((await ask('COPY', '/dav/b')).status, 200);
 });
