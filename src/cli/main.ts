@@ -17,7 +17,11 @@ const COMMANDS: Record<string, { summary: string; load: () => Promise<CommandMod
   },
   serve: {
     summary: 'run the gateway',
-    load: () => import('./serve.js'),
+    async load() {
+      // First, since all that is loaded before it is loaded twice.
+      (await import('../server/relaunch.js')).relaunchWithMemorySettings();
+      return import('./serve.js');
+    },
   },
   check: {
     summary: 'report every error and warning in the configuration and .htaccess files',

@@ -14,6 +14,8 @@ export const countRequest = (): void => void requests++;
 export function tuneRuntime(): void {
   // Where memory is plentiful, V8 lets the heap grow to four times what is alive before it collects.
   setFlagsFromString('--heap-growing-percent=40');
+  // After a burst, V8 may decide to make a request's objects in the old generation, and then runs at half the speed.
+  setFlagsFromString('--no-allocation-site-pretenuring');
   // Node 24's. Other versions of V8 may not know the flags.
   if (process.versions.v8.startsWith('13.')) {
     // Otherwise twice as many unused buffers wait to be collected as on Node 20.

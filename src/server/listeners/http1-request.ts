@@ -3,6 +3,7 @@ import type { Socket } from 'node:net';
 import { IncomingMessage, ServerResponse } from '../../http/node-http.js';
 import type { IncomingRequest } from '../../http/request.js';
 import { Http1Writer } from '../../http/response/http1-writer.js';
+import { joinHeaders } from './join-headers.js';
 
 const ASKS_FOR_UPGRADE = Symbol('asks for upgrade');
 
@@ -14,6 +15,17 @@ export class Request extends IncomingMessage {
   declare [ASKS_FOR_UPGRADE]: boolean | null;
   /** Ending a stream takes five ticks. So an empty body's end is deferred until it is read, which is mostly never. */
   #body: 'untouched' | 'end deferred' | 'in use' = 'untouched';
+
+  #headers: http.IncomingHttpHeaders | undefined;
+
+  static {
+    // Node's types declare a field where the class has an accessor.
+    Object.defineProperty(this.prototype, 'headers', {
+      get(this: Request) {
+        return (this.#headers ??= joinHeaders(this.rawHeaders));
+      },
+    });
+  }
 
   override push(chunk: unknown): boolean {
     this.#body = chunk === null && this.#body === 'untouched' ? 'end deferred' : 'in use';

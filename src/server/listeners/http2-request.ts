@@ -4,12 +4,7 @@ import type { Socket } from 'node:net';
 import { Readable } from 'node:stream';
 import type { RawHeaders } from '../../http/raw-headers.js';
 import type { HttpRequest } from '../../http/request.js';
-
-/** Of these, `IncomingMessage.headers` keeps only the first. */
-const FIRST_ONLY = new Set(
-  `age authorization content-length content-type etag expires from host if-modified-since if-unmodified-since
-  last-modified location max-forwards proxy-authorization referer retry-after server user-agent`.split(/\s+/),
-);
+import { joinHeaders } from './join-headers.js';
 
 const STREAM_OPTIONS = { autoDestroy: false };
 
@@ -55,17 +50,4 @@ export class Request extends Readable implements HttpRequest {
     // Node closes a stream only once a body that was begun has been read to its end.
     if (this.method !== 'HEAD') stream.on('finish', () => this.resume());
   }
-}
-
-/** Node's own object has the pseudo-headers, and drops the repeats of more names: a rule would miss what the app gets. */
-function joinHeaders(rawHeaders: RawHeaders): IncomingHttpHeaders {
-  const joined: Record<string, string> = {};
-  for (let index = 0; index < rawHeaders.length; index += 2) {
-    const name = rawHeaders[index] ?? '';
-    const value = rawHeaders[index + 1] ?? '';
-    if (name.startsWith(':')) continue;
-    if (!Object.hasOwn(joined, name)) joined[name] = value;
-    else if (!FIRST_ONLY.has(name)) joined[name] += `${name === 'cookie' ? ';' : ','} ${value}`;
-  }
-  return joined;
 }
