@@ -1,7 +1,8 @@
 #!/usr/bin/env node
 // The `casgate` command line. Each command has one file, which exports `define`.
 import { readFileSync } from 'node:fs';
-import { Command, CommanderError } from 'commander';
+import type { Command } from 'commander';
+import { relaunchWithMemorySettings } from '../server/relaunch.js';
 import { describeError } from '../text/describe-error.js';
 
 interface CommandModule {
@@ -17,11 +18,7 @@ const COMMANDS: Record<string, { summary: string; load: () => Promise<CommandMod
   },
   serve: {
     summary: 'run the gateway',
-    async load() {
-      // First, since all that is loaded before it is loaded twice.
-      (await import('../server/relaunch.js')).relaunchWithMemorySettings();
-      return import('./serve.js');
-    },
+    load: () => import('./serve.js'),
   },
   check: {
     summary: 'report every error and warning in the configuration and .htaccess files',
@@ -56,7 +53,11 @@ function readVersion(): string {
   return version;
 }
 
-const program = new Command('casgate')
+// First, since all that is loaded before it is loaded twice.
+if (process.argv[2] === 'serve') relaunchWithMemorySettings();
+
+const commander = await import('commander');
+const program = new commander.Command('casgate')
   .description('A reverse proxy that signs people in through CAS and decides who may open what.')
   .version(readVersion())
   .showHelpAfterError('Add --help for usage.')
@@ -71,7 +72,7 @@ try {
   await program.parseAsync();
 } catch (error) {
   // Exit code 1 is a finding or a failure. 2 is a usage error, which commander has already printed.
-  if (error instanceof CommanderError) {
+  if (error instanceof commander.CommanderError) {
     process.exitCode = error.exitCode === 0 ? 0 : 2;
   } else {
     console.error(describeError(error));

@@ -1,14 +1,24 @@
+import { trimWhitespace } from './field-syntax.js';
+
 /** More cookies of one name than any browser has reason to send. */
 const MAX_OF_ONE_NAME = 8;
+
+/** Every request's cookies are read twice, and `split` costs several times as much. */
+function endOfPair(header: string, start: number): number {
+  const semicolonAt = header.indexOf(';', start);
+  return semicolonAt < 0 ? header.length : semicolonAt;
+}
 
 /** Every value sent under exactly this name, in order. */
 export function cookieValues(header: string | undefined, name: string): string[] {
   const values: string[] = [];
   if (header === undefined) return values;
-  for (const pair of header.includes(';') ? header.split(';') : [header]) {
+  for (let start = 0, end; start < header.length && values.length < MAX_OF_ONE_NAME; start = end + 1) {
+    end = endOfPair(header, start);
+    const pair = header.slice(start, end);
     const equalsAt = pair.indexOf('=');
-    if (equalsAt < 0 || pair.slice(0, equalsAt).trim() !== name) continue;
-    if (values.push(pair.slice(equalsAt + 1).trim()) === MAX_OF_ONE_NAME) break;
+    if (equalsAt >= name.length && pair.slice(0, equalsAt).trim() === name)
+      values.push(pair.slice(equalsAt + 1).trim());
   }
   return values;
 }
@@ -20,12 +30,13 @@ const OWN_COOKIE = /^[\s=]*(?:__Host-|__Secure-)?casgate_/i;
 export const isOwnCookie = (cookie: string): boolean => OWN_COOKIE.test(cookie);
 
 export function withoutOwnCookies(header: string): string {
-  if (!header.includes(';')) return isOwnCookie(header) ? '' : header;
-  return header
-    .split(';')
-    .filter((pair) => !isOwnCookie(pair))
-    .join(';')
-    .trim();
+  let kept: string | undefined;
+  for (let start = 0, end; start <= header.length; start = end + 1) {
+    end = endOfPair(header, start);
+    const pair = header.slice(start, end);
+    if (!isOwnCookie(pair)) kept = kept === undefined ? pair : `${kept};${pair}`;
+  }
+  return kept === undefined ? '' : trimWhitespace(kept);
 }
 
 export const cookieName = (baseName: string, secure: boolean): string =>

@@ -1,5 +1,6 @@
-import { Agent, EnvHttpProxyAgent, ProxyAgent, type Dispatcher } from 'undici';
+import type { Dispatcher } from 'undici';
 import type { OutboundSettings } from '../config/schema/outbound.js';
+import { undici } from './undici.js';
 
 /** Connections to a login server. Certificates are always verified, whatever the environment says. */
 export function createDispatcher({
@@ -8,6 +9,7 @@ export function createDispatcher({
   outbound_proxy,
   timeout,
 }: OutboundSettings): Dispatcher {
+  const { Agent, EnvHttpProxyAgent, ProxyAgent } = undici();
   const tls = { ca: ca_file, ...client_certificate, rejectUnauthorized: true, timeout };
   // A ticket gets one attempt, so a connection is not used again once the server might be closing it.
   const options = { connect: { ...tls, autoSelectFamily: true }, keepAliveTimeout: 1000, keepAliveMaxTimeout: 1000 };

@@ -12,10 +12,6 @@ const NODE_OPTIONS = [
   `--min-semi-space-size=${SEMI_SPACE}`,
   // Handing so small a collection to threads costs more than it saves.
   '--no-parallel-scavenge',
-  // These compilers only shorten the warm-up, and their code and buffers stay in memory.
-  '--no-sparkplug',
-  '--no-maglev',
-  '--liftoff-only',
 ];
 
 /** glibc otherwise keeps what V8's compilers have freed, for each of their threads. */

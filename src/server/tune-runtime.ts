@@ -21,6 +21,8 @@ export function tuneRuntime(): void {
     // Otherwise twice as many unused buffers wait to be collected as on Node 20.
     setFlagsFromString('--scavenger-max-new-space-capacity-mb=8');
     growYoungGenerationOnlyWhenBusy();
+    // These compilers only shorten the warm-up, or speed up undici's parser, and what they use stays in memory.
+    for (const flag of ['--no-sparkplug', '--no-maglev', '--liftoff-only']) setFlagsFromString(flag);
   }
   // If a collection finds none of Node's tick objects alive, V8 forgets their shape and makes each later one slowly.
   process.nextTick(() => kept.push(executionAsyncResource()));

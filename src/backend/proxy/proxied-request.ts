@@ -118,6 +118,8 @@ export class ProxiedRequest implements ResponseHandler, BodySource, UploadObserv
     this.#setTimer(undefined);
     if (trailers) this.forwarding.exchange.response.addTrailers(trailersForClient(trailers));
     this.#body?.end();
+    // The client's connection keeps this object until its next request, and a collection copies all that is kept.
+    this.#transfer = this.#body = undefined;
   }
 
   onUpgrade(raw: RawHeaders, connection: Duplex, reason: string): void {

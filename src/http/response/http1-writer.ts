@@ -50,8 +50,10 @@ export class Http1Writer extends ResponseWriter {
 
   override end(body?: Buffer | Latin1): void {
     const { response } = this;
-    if (!body || body.length > SHORT_BODY || !this.#hasLength) return super.end(body);
-    // Node joins the head and a string into one quick write, which `end(body)` would not do.
+    const isShort = body !== undefined && body.length <= SHORT_BODY && this.#hasLength;
+    // Node joins the head and a string into one quick write, which `end(body)` would not do. Over TLS that write is
+    // still pending at `end()`, which then adds an empty one.
+    if (!isShort || 'encrypted' in response.req.socket) return super.end(body);
     response.cork();
     response.write(typeof body === 'string' ? body : body.toString('latin1'), 'latin1');
     response.uncork();

@@ -1,4 +1,4 @@
-import { request, type Dispatcher } from 'undici';
+import type { Dispatcher } from 'undici';
 import type { LoginMode } from '../../access/decision.js';
 import type { CasSettings } from '../../config/schema/cas.js';
 import { readBodyStart } from '../../http/body.js';
@@ -7,6 +7,7 @@ import { withParameters, type Parameters } from '../../http/query.js';
 import type { Clock } from '../../telemetry/clock.js';
 import { errorCode } from '../../text/describe-error.js';
 import { createDispatcher } from '../outbound.js';
+import { undici } from '../undici.js';
 import { endpointsOf, protocolOf, type Endpoints } from './endpoints.js';
 import {
   decodeReply,
@@ -127,6 +128,7 @@ export class CasClient {
     const { basic_auth, timeout } = this.settings;
     const where = `CAS at ${this.endpoints[endpoint].replace(/\?.*/, '')}`;
     const credentials = basic_auth && Buffer.from(`${basic_auth.user}:${basic_auth.password}`).toString('base64');
+    const { request } = undici();
     const signal = AbortSignal.timeout(timeout);
     let status: number | undefined;
     try {

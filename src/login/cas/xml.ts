@@ -1,4 +1,5 @@
-import { XMLParser, XMLValidator } from 'fast-xml-parser';
+// eslint-disable-next-line @typescript-eslint/no-require-imports -- its CommonJS build is one file, which loads quicker and smaller.
+import fastXmlParser = require('fast-xml-parser');
 import { isRecord } from '../../text/is-record.js';
 
 /** A reply or logout message from CAS cannot be parsed, or is ambiguous. The error's message is for the log. */
@@ -18,7 +19,7 @@ const MAX_DEPTH = 32;
 const MAX_TAGS = 100_000;
 
 // The `@` and `<` prefixes keep names such as `constructor` and `__proto__` from meaning anything to JavaScript.
-const parser = new XMLParser({
+const parser = new fastXmlParser.XMLParser({
   preserveOrder: true,
   ignoreAttributes: false,
   attributeNamePrefix: '@',
@@ -37,7 +38,7 @@ export function parseXml(text: string): Element {
     throw new MalformedMessageError('it holds a document type declaration');
   }
   // Real servers put `@` in names and leave `&` unescaped. Neither can change a document's structure.
-  const validation = XMLValidator.validate(text.replace(/[@&]/g, '_'));
+  const validation = fastXmlParser.XMLValidator.validate(text.replace(/[@&]/g, '_'));
   if (validation !== true) throw new MalformedMessageError(`it is not well-formed XML at line ${validation.err.line}`);
   let roots: readonly Element[];
   try {
