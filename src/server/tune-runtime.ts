@@ -1,4 +1,4 @@
-// V8's flags are not a documented interface, and no option of Node's does the same. Each has a test of its effect.
+// V8's flags are not a documented interface, and no option of Node's does the same. A test fails if V8 does not know one.
 import { executionAsyncResource } from 'node:async_hooks';
 import { setFlagsFromString } from 'node:v8';
 
@@ -30,7 +30,7 @@ export function tuneRuntime(): void {
 
 /**
  * V8 enlarges it, up to 128 MB, whenever many new objects survive. Requests that merely stay open have that effect.
- * Node's `--max-semi-space-size` would also keep it small under load, which costs a fifth of the speed.
+ * This matters where relaunch.ts could not fix its size.
  */
 function growYoungGenerationOnlyWhenBusy(): void {
   let factor = 0;

@@ -1,4 +1,4 @@
-// Each V8 flag that casgate sets is held to its effect, so that a Node which ignores it fails here.
+// A V8 that does not know one of casgate's flags fails here, and those that bound the heap are held to their effect.
 import { execFile } from 'node:child_process';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
