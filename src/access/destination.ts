@@ -9,6 +9,7 @@ import { pathsFromUpstreamTop, pathsInMount } from './relative-destination.js';
 type DecideTarget = (policy: Policy, request: AccessRequest) => Decision | Promise<Decision>;
 
 const MAX_LOGGED_PATH = 200;
+const MAX_RELATIVE_DEPTH = 16;
 
 /** A WebDAV request writes to its `Destination`, so that must be allowed too: under the request's method, and PUT. */
 export async function decideWithDestination(
@@ -44,6 +45,9 @@ async function authoriseRelative(
   request: AccessRequest,
   decideTarget: DecideTarget,
 ): Promise<Decision> {
+  if (request.target.rawPath.split('/').length > MAX_RELATIVE_DEPTH + 1) {
+    return refuse(policy, 400, `the Destination is relative to a path of over ${MAX_RELATIVE_DEPTH} segments`);
+  }
   const inMount = pathsInMount(reference, request.target, allowed.mount);
   let decision: Decision = allowed;
   for (const path of new Set([...inMount, ...pathsFromUpstreamTop(reference, allowed.mount, policy)])) {
@@ -98,7 +102,14 @@ async function authorisePath(
     } else if (hasNoApp && other.kind === 'refuse' && [404, 405].includes(other.status)) restricted = true;
     else return asDenialOfRequest(other, `${named}, under ${method}`);
   }
-  return { ...allowed, restricted, usedBasic };
+  const decision = { ...allowed, restricted, usedBasic };
+  // Some apps decode the header first, and then cut off what looks like a query or a fragment.
+  const cutAt = target.rawPath.search(/%3f|%23/i);
+  if (cutAt < 0) return decision;
+  const cut = tryReading(target.rawPath.slice(0, cutAt));
+  return cut
+    ? authorisePath(cut, decision, policy, request, decideTarget)
+    : refuse(policy, 400, `${named} is not a valid path`);
 }
 
 /** Clients name a folder without its slash, and cannot be redirected to add it. */

@@ -6,11 +6,12 @@ import { encodePath, type Target } from '../http/target.js';
 import type { Mount } from './decision.js';
 import type { Policy } from './policy.js';
 
-/** Relative to the request's path, as in RFC 3986, and to the top of its mount. With escapes. */
-export const pathsInMount = (reference: Target, { rawPath }: Target, { settings }: Mount): string[] => [
-  rawPath.slice(0, rawPath.lastIndexOf('/')) + reference.rawPath,
-  encodePath(settings.prefix) + reference.rawPath,
-];
+/** Relative to the request's path and to each folder above it, up to the top of its mount. With escapes. */
+export function pathsInMount(reference: Target, { rawPath }: Target, { settings }: Mount): string[] {
+  const segments = rawPath.replace(/\/$/, '').split('/');
+  const top = settings.prefix.split('/').length;
+  return segments.slice(top - 1).map((_, depth) => segments.slice(0, top + depth).join('/') + reference.rawPath);
+}
 
 const isSameServer = (one: UpstreamAddress, other: UpstreamAddress): boolean =>
   one.origin === other.origin && one.socketPath === other.socketPath;

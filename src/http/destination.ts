@@ -2,7 +2,6 @@
 import type { IncomingHttpHeaders } from 'node:http';
 import { HttpError } from './http-error.js';
 import { overrideMethods } from './method-override.js';
-import { pathVariantsOf } from './path-variants.js';
 import { readTarget, type Target } from './target.js';
 
 export interface Destination {
@@ -28,6 +27,8 @@ const WEBDAV_METHODS = /^(COPY|MOVE|MKCOL)$/i;
 const HOLDS_URL = /(^|, )(\/|https?:)/i;
 /** RFC 3986, section 4.2: a colon in the first segment would end a scheme. */
 const RELATIVE_REFERENCE = /^[^/:?]+([/?]|$)/;
+/** CouchDB's design and local documents have a slash in their names. */
+const ONE_NAME = /^(_design\/|_local\/)?[^/?]+(\?|$)/;
 const URL_OR_PATH = /^(https?:\/\/[\w.:[\]-]+)?(\/.*)$/is;
 
 /** Nothing if there is no such header, or if it is not WebDAV's: other apps use the name for values of their own. */
@@ -55,14 +56,10 @@ function parse(text: string): Destination | RelativeDestination | MalformedDesti
 /** The app gets it as it is written, so only one that needs no normalising can be authorised. */
 function parseRelative(text: string): RelativeDestination | MalformedDestination {
   const reference = readTarget(`/${text}`);
-  if (/(^|\/)(\.|%2e){1,2}([/?]|$)|\/\//i.test(text))
-    return { why: 'is relative, and holds a dot segment or a repeated slash' };
+  // Apps find a scheme or a host in a longer one, such as `localhost/a` or `http%3A/a`.
+  const isOneName = ONE_NAME.test(text) && !reference.hasEncodedSlash && !/(^|\/)(\.|%2e){1,2}(\?|$)/i.test(text);
+  if (!isOneName) return { why: 'is relative, and is not a single name. Send a whole path' };
   if (/[/\\]|%2f|%5c/i.test(reference.search)) return { why: 'holds a slash in its query' };
-  // Its folders are compared with the upstream's own path, in one spelling.
-  const folder = reference.path.slice(0, reference.path.lastIndexOf('/'));
-  if (folder && (reference.hasLatin1 || pathVariantsOf(folder).length > 1)) {
-    return { why: 'is relative, and names a folder that apps read in several ways' };
-  }
   return { reference };
 }
 

@@ -96,5 +96,5 @@ export function decodingsOf(escaped: string): string[] {
 
 export function holdsOverlongForm(escaped: string): boolean {
   const bytes = bytesOf(escaped);
-  return /%c[01]%(?!20)[0-7]/i.test(escaped) || DISGUISES.some((disguise) => disguise.test(bytes));
+  return /%c[01]%(?!2[0-9a-d])[0-7]/i.test(escaped) || DISGUISES.some((disguise) => disguise.test(bytes));
 }

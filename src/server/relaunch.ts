@@ -34,8 +34,13 @@ export function relaunchWithMemorySettings(): void {
 
 /** Such as a process manager's channel, or a secret in `/dev/fd/3`. Node marks those with low numbers close-on-exec. */
 function wouldLoseDescriptors(): boolean {
-  if (!existsSync('/proc/self/fdinfo')) return true;
-  const targets = readdirSync('/proc/self/fd').flatMap(targetIfClosedOnExec);
+  let targets: string[];
+  try {
+    targets = readdirSync('/proc/self/fdinfo').flatMap(targetIfClosedOnExec);
+  } catch {
+    // There may be no /proc, and a `node` with file capabilities may not read its own.
+    return true;
+  }
   // Node's own are those of its event loops, and pipes of which it holds both ends.
   const isOwn = (target: string): boolean =>
     /^(anon_inode:|\/dev\/null$)/.test(target) ||

@@ -118,19 +118,15 @@ t.test('a relative reference passes unchanged, if it is allowed from each base',
   for (const value of ['newid', 'newid?rev=1-a', '_design/a'])
     t.equal(seen(await request('COPY', value)).headers.destination, value);
   await expect(200, 'COPY', ['newid?rev=1-a']);
-  await expect(403, 'COPY', [
-    'payroll/x',
-    'shut',
-    'read-only/x?a',
-    'store/payroll/x',
-    'ST%4FRE/shut/x',
-    'dav/payroll/x',
-  ]);
+  await expect(403, 'COPY', ['shut', 'shut?a', 'shut%3Fa', '/dav/shut%3Fa', '/dav/shut%23a']);
+  await expect(200, 'COPY', ['/dav/why%3F.txt']);
+  await expect(400, 'COPY', ['payroll/x', 'http%3A/dav/shut', 'http%3A%2Fdav%2Fshut', 'localhost/dav/shut', '..']);
   const dots = ['./b', 'a/../b', 'a/%2e', '..;/b', 'a//b', 'b?/../payroll/x', 'b?%2F..', '?a'];
   await expect(400, 'COPY', [...dots, 'http:payroll/x', 'store;a/payroll/x', 'st%FFore/payroll/x', 'a\\b']);
   const copy = (path, destination) => send(url + path, { method: 'COPY', headers: { destination } });
   t.equal((await copy('/dav/read-only/a', 'b')).status, 403);
-  t.equal((await copy('/dav/folder/a', 'payroll/x')).status, 403);
+  t.equal((await copy('/dav/folder/_local/a', 'shut')).status, 403);
+  t.equal((await copy(`/dav${'/a'.repeat(16)}`, 'b')).status, 400);
 });
 
 t.test('a relative reference is authorised through other mounts of its upstream, and beside a root', async (t) => {
@@ -138,11 +134,11 @@ t.test('a relative reference is authorised through other mounts of its upstream,
   const { url } = await startGateway(t, ({ app }) => ({
     root,
     rules,
-    mounts: { '/db': { upstream: app.url }, '/dav': { upstream: `${app.url}/store` } },
+    mounts: { '/db': { upstream: app.url }, '/dav': { upstream: `${app.url}/_design` } },
   }));
   const copy = (destination) => send(`${url}/db/a`, { method: 'COPY', headers: { destination } });
   t.equal((await copy('newid')).status, 200);
-  t.equal((await copy('store/payroll/x')).status, 403);
+  t.equal((await copy('_design/payroll')).status, 403);
 });
 
 t.test('the destination is authorised under a root too', async (t) => {

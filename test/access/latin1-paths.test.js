@@ -143,7 +143,7 @@ t.test('what a lax UTF-8 decoder makes of C0 and C1 is refused or authorised', a
   const { expect } = await start(t, { rules: [{ path: ['/payroll/**', '/a.sql'], allow: 'nobody' }, OPEN] });
   await expect(400, ['/payroll%C0%6Fx', '/%C1%30ayroll/x', '/a.sql%C0@x', '/x/%C0n%C0%EE/payroll']);
   await expect(403, ['/payroll%C0%EFx', '/payroll%C0ox', '/payroll%C1%DCx', '/%C10ayroll/x', '/a%C0nsql']);
-  await expect(200, ['/%C0-propos', '/%C0%20propos', '/%C1lvaro', '/%C1REA', '/%C0REA']);
+  await expect(200, ['/%C0-propos', '/%C0%20propos', '/BOGOT%C1%2C%20DC.pdf', '/%C1lvaro', '/%C1REA', '/%C0REA']);
 });
 
 t.test('a character class in a file that is saved in Latin-1 matches its bytes', async (t) => {
