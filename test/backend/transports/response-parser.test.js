@@ -64,6 +64,7 @@ const TOLERANCES = {
       .split('\r\n')
       .some((line) => /^\s*HTTP\/1\.\d\s/.test(line) && !/^HTTP\/1\.[01] \d{3}( [\t -~\x80-\xff]*)?$/.test(line)),
   'a repeated status line': ({ lines }) => /[^\r\n]\r\nHTTP\/1\./.test(lines),
+  'a response after an interim one of HTTP/1.0': ({ lines }) => /^HTTP\/1\.0 1\d\d/m.test(lines),
   'one length stated twice': ({ lines }) => lines.match(LENGTH)?.length > 1 || /^content-length:.*,/im.test(lines),
   'a tab beside a length or a coding': ({ lines }) => /^(content-length|transfer-encoding):.*\t/im.test(lines),
   'a length beside a transfer coding': ({ lines }) => lines.match(LENGTH) && CODING.test(lines),
