@@ -71,6 +71,7 @@ export const REFUSED_HEADS = {
   'CR before a name': `${OK}\rX-A: b\r\n${SIZED}`,
   'a fold with nothing to continue': `${OK} X-A: b\r\n${SIZED}`,
   'a control character in a value': `${OK}X-A: b\x01c\r\n${SIZED}`,
+  'CR inside the status line': `HTTP/1.1 200 OK\r${CHUNKED}${CHUNKS}`,
   'a second status': `${OK}HTTP/1.1 404 Not Found\r\n${SIZED}`,
   'a status of four digits': `HTTP/1.1 2000 OK\r\n${SIZED}`,
   'HTTP/2.0': `HTTP/2.0 200 OK\r\n${SIZED}`,

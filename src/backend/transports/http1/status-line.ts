@@ -16,5 +16,7 @@ export const readStatusLine = memoise(CACHED_LINES, (line): StatusLine | undefin
   const [, minor, status, rest] = STATUS_LINE.exec(line) ?? [];
   if (rest === undefined) return undefined;
   const reason = trimWhitespace(rest);
+  // What follows a CR may have been meant as a header.
+  if (/\r[^\r]/.test(rest)) return undefined;
   return { isHttp10: minor === '0', status: Number(status), reason: hasInvalidCharacter(reason) ? '' : reason };
 });
