@@ -91,10 +91,11 @@ export class Connection {
       const first = this.#writeError ?? error;
       this.#close(first && errorCode(first) === 'ECONNRESET' ? first : undefined);
     };
-    if (!this.listener || !this.isTcp) report(undefined);
+    if (!this.listener || !this.isTcp) return report(undefined);
     // A write that is under way is about to meet the reset. An empty one sends nothing, but meets it too.
-    else if (this.socket.writableLength > 0) setImmediate(report, undefined);
-    else this.socket.write(NOTHING, report);
+    if (this.socket.writableLength === 0) this.socket.write(NOTHING, report);
+    // Over TLS, a write that follows a failed one never calls back.
+    setImmediate(report, undefined);
   };
 
   #close(error: Error | undefined): void {

@@ -36,9 +36,10 @@ t.test('a chunked body that pauses is streamed, and one that breaks off never lo
 });
 
 // In a process of its own, so that its response and its reset can both arrive between two of casgate's writes.
+// Its close discards what it has not sent yet, so Nagle's algorithm must not hold the response back.
 const REFUSING_APP = `
   const [cert, key] = process.argv.slice(1);
-  const refuse = (socket) => socket.on('error', () => {}).once('data', () => {
+  const refuse = (socket) => socket.setNoDelay().on('error', () => {}).once('data', () => {
     socket.pause().write('HTTP/1.1 413 Too Much\\r\\nContent-Length: 8\\r\\n\\r\\ntoo much', () => socket.destroy());
   });
   const server = cert ? tls.createServer({ cert: fs.readFileSync(cert), key: fs.readFileSync(key) }, refuse) : net.createServer(refuse);

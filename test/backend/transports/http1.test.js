@@ -67,6 +67,19 @@ t.test('over TLS', async (t) => {
     });
   });
 
+  t.test('a reset that a write meets first ends the transfer', async (t) => {
+    const app = await start(t, () => {});
+    async function* chunks() {
+      yield Buffer.from('one');
+      await waitFor(() => app.requests.length > 0);
+      for (const socket of app.sockets) socket.resetAndDestroy();
+      yield Buffer.from('two');
+    }
+    const transport = connectTo(t, { origin: app.url }, { ca_file: ca });
+    const { error } = await transfer(transport, { method: 'PUT', body: { chunks: chunks(), length: 6 } }).done;
+    t.equal(error.kind, 'connection-lost');
+  });
+
   t.test('`server_name` is asked for, and is the only name that the certificate may have', async (t) => {
     const app = await start(t, ({ socket }, response) => response.end(socket.servername), issue(['api.internal']));
     const ask = (origin, server_name) => transfer(connectTo(t, { origin }, { ca_file: ca, server_name })).done;
