@@ -6,6 +6,8 @@
 listen: 127.0.0.1:8080
 # Whose X-Forwarded-For is believed. Remove it if visitors connect to casgate itself.
 trusted_proxies: [127.0.0.1]
+# If that proxy names the visitor in another header than X-Forwarded-For:
+# client_address_header: X-Real-IP
 
 # To end TLS here instead:
 # listen:
