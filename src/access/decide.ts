@@ -5,7 +5,7 @@ import { overrideMethods } from '../http/method-override.js';
 import { encodePath } from '../http/target.js';
 import { segmentsOf } from '../text/glob.js';
 import type { Allowed, Decision, Denied, Mount, AccessRequest } from './decision.js';
-import type { HtaccessTree, HtaccessRequest, HtaccessDecision } from '../apache/contract.js';
+import type { Authentication, HtaccessTree, HtaccessRequest, HtaccessDecision } from '../apache/contract.js';
 import { decideWithDestination } from './destination.js';
 import { evaluateRules } from './evaluate-rules.js';
 import type { TreePath } from './mount-variants.js';
@@ -62,6 +62,7 @@ function decideMethod(policy: Policy, request: AccessRequest): Decision | Promis
     optional: rules.some((rule) => rule.isOptional),
     // Stated, because on Node 20 a spread that adds a key is many times slower than one that replaces it.
     usedBasic: false,
+    authentication: request.person && rules.some((rule) => asksForUser(rule, request)) ? bySession(policy) : undefined,
   };
   const { tree } = mount;
   if (!tree) return authoriseVariants(allowed, [], policy, request);
@@ -70,6 +71,15 @@ function decideMethod(policy: Policy, request: AccessRequest): Decision | Promis
     ? htaccess.then((settled) => applyHtaccessDecision(tree, settled, allowed, policy, request))
     : applyHtaccessDecision(tree, htaccess, allowed, policy, request);
 }
+
+const asksForUser = (rule: Rule, { address }: AccessRequest): boolean =>
+  rule.isOptional ||
+  rule.renew !== undefined ||
+  rule.authnMethod !== undefined ||
+  rule.allows(undefined, address) !== true;
+
+const [BY_CAS, BY_OAUTH2] = [{ authType: 'CAS' }, { authType: 'openid-connect' }];
+const bySession = ({ site }: Policy): Authentication => (site.cas ? BY_CAS : BY_OAUTH2);
 
 function rulesFor({ rules }: Policy, { method, target }: AccessRequest, mount: Mount | undefined): readonly Rule[] {
   const found = rules.rulesFor(method, target.path);
@@ -118,8 +128,12 @@ function applyHtaccessDecision(
     userHeader: htaccess.userHeader,
     usedBasic: htaccess.usedBasic,
   };
-  const realPath = located?.path;
-  if (realPath === undefined || realPath === htaccess.resource?.path) {
+  const realPath = located?.kind === 'proxy' ? undefined : located?.path;
+  if (
+    realPath === undefined ||
+    located === htaccess.resource ||
+    (htaccess.resource?.kind !== 'proxy' && realPath === htaccess.resource?.path)
+  ) {
     return authoriseVariants(decision, htaccess.mappedPaths, policy, request);
   }
   return authoriseRealPath(tree, decision, realPath, policy, request).then((real) =>

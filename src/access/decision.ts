@@ -2,7 +2,14 @@ import type { IncomingHttpHeaders } from 'node:http';
 import type { MountSettings } from '../config/settings.js';
 import type { Person } from '../identity/person.js';
 import type { Target } from '../http/target.js';
-import type { ErrorDocument, ResponseDirectives, Resource, HtaccessTree } from '../apache/contract.js';
+import type {
+  Authentication,
+  ErrorDocument,
+  RequestDirectives,
+  ResponseDirectives,
+  Resource,
+  HtaccessTree,
+} from '../apache/contract.js';
 import type { ServedRoot } from './served-root.js';
 import type { Source } from '../text/source.js';
 
@@ -52,9 +59,13 @@ export interface Allowed {
   readonly restricted: boolean;
   /** By `allow: optional` or `CASGateway`: a visitor with no session first gets one gateway login (`prompt=none`). */
   readonly optional: boolean;
-  /** For a served folder: what to send, with every symbolic link in its path resolved. */
+  /** What to send, run or proxy to. Absent for the mount's own `upstream`. A file has its symbolic links resolved. */
   readonly resource?: Resource;
   readonly responseDirectives?: ResponseDirectives;
+  readonly requestDirectives?: RequestDirectives;
+  /** Present where a YAML rule or a `Require` line asked for a user. */
+  readonly authentication?: Authentication;
+  readonly errorDocuments?: ReadonlyMap<number, ErrorDocument>;
   readonly userHeader?: string;
   readonly usedBasic: boolean;
   /** The path in WebDAV's `Destination` header, which is allowed too. */
@@ -66,12 +77,19 @@ export interface Refused {
   readonly because: Source;
   readonly status: number;
   readonly document?: ErrorDocument;
+  readonly responseDirectives?: ResponseDirectives;
 }
 
 export type Denied =
   | Refused
   | { readonly kind: 'sign-in'; readonly because: Source; readonly mode: LoginMode }
   | { readonly kind: 'ask-password'; readonly because: Source; readonly realm: string }
-  | { readonly kind: 'redirect'; readonly because: Source; readonly status: number; readonly location: string };
+  | {
+      readonly kind: 'redirect';
+      readonly because: Source;
+      readonly status: number;
+      readonly location: string;
+      readonly responseDirectives?: ResponseDirectives;
+    };
 
 export type Decision = Allowed | Denied;

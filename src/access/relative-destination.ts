@@ -1,5 +1,5 @@
 // The paths of the site that an app may take a relative `Destination` for.
-import type { UpstreamAddress } from '../config/schema/backend.js';
+import type { UpstreamAddress } from '../config/schema/upstream-address.js';
 import { decodeLatin1 } from '../http/latin1-path.js';
 import { foldCase } from '../http/path-variants.js';
 import { encodePath, type Target } from '../http/target.js';

@@ -30,7 +30,9 @@ function tryRealPath(file: string): string | undefined {
   }
 }
 
-const onDiskOf = (resource: Resource): string => (resource.kind === 'file' ? resource.file : resource.folder);
+type OnDisk = Exclude<Resource, { kind: 'proxy' }>;
+
+const onDiskOf = (resource: OnDisk): string => (resource.kind === 'listing' ? resource.folder : resource.file);
 
 const withoutEndSeparator = (folder: string): string => folder.replace(/[\\/]$/, '');
 
@@ -71,6 +73,7 @@ export class ServedRoot {
 
   /** The resource under its real name and URL path, or why it may not be sent. */
   locate(requested: Resource): Resource | NotServed {
+    if (requested.kind === 'proxy') return requested;
     const now = checkTime(this.clock);
     const cached = this.#cache.get(requested);
     if (cached && (isFresh(cached.checkedAt, now) || this.#renew(cached, now))) return cached.located;
@@ -93,7 +96,7 @@ export class ServedRoot {
     return true;
   }
 
-  #resolve(requested: Resource, now: number): Resolved {
+  #resolve(requested: OnDisk, now: number): Resolved {
     // Before `realpath`, so that a change between the two is noticed later.
     const path = requested.kind === 'file' ? this.tree.linkFreePath(requested.file, now) : undefined;
     const onDisk = onDiskOf(requested);
@@ -112,7 +115,7 @@ export class ServedRoot {
     return isLinkFree ? { located, checkedAt: now, path, realRoot } : { located, checkedAt: now };
   }
 
-  #check(requested: Resource, real: string, realRoot: string): Resource | NotServed {
+  #check(requested: OnDisk, real: string, realRoot: string): Resource | NotServed {
     const onDisk = onDiskOf(requested);
     if (!(real + sep).startsWith(realRoot + sep)) return notServed('a link leads out of the served folder');
     // A store is recognised by its name, so that one left behind by another data_dir is safe too.

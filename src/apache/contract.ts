@@ -2,6 +2,7 @@
 // directives.ts lists the directives, and htaccess/process-request.ts runs the phases.
 import type { IncomingHttpHeaders } from 'node:http';
 import type { HtaccessOptions } from '../config/schema/htaccess.js';
+import type { UpstreamAddress } from '../config/schema/upstream-address.js';
 import type { Person } from '../identity/person.js';
 import type { TriState } from '../identity/sources.js';
 import type { Clock } from '../telemetry/clock.js';
@@ -78,8 +79,69 @@ export interface ResponseDirectives {
   headers(usual: HeaderList, status: number, modifiedAt: number | undefined): HeaderList;
 }
 
+/** An existing file that a runner is to execute. */
+export interface ScriptResource {
+  readonly kind: 'script';
+  /** Sent as `SCRIPT_FILENAME`. */
+  readonly file: string;
+  /** The file's own URL path, without path info. */
+  readonly path: string;
+  /** FastCGI for `php` and `cgi`; uwsgi for `wsgi`. */
+  readonly runner: UpstreamAddress;
+  readonly handler: 'php' | 'cgi' | 'wsgi';
+  /** `SCRIPT_NAME`, `PATH_INFO`, `PATH_TRANSLATED`, `DOCUMENT_ROOT` and `CONTEXT_*`, as Apache sets them. */
+  readonly pathVariables: HeaderList;
+  /** It is in a user's home, so it gets nothing that its owner could replay. */
+  readonly isInHome: boolean;
+}
+
+/** One server behind a `ProxyPass`. */
+export interface ProxyMember {
+  readonly address: UpstreamAddress;
+  readonly secret?: string;
+  /** In milliseconds. */
+  readonly timeout?: number;
+}
+
+/** Where `ProxyPass`, `ProxyPassMatch` or `[P]` sends a request. */
+export interface ProxyResource {
+  readonly kind: 'proxy';
+  /** One, or a balancer's. For a `ProxyPass` it is the same list each time. */
+  readonly members: readonly ProxyMember[];
+  /** Escaped. It follows the member's `basePath`. */
+  readonly upstreamPath: string;
+  readonly preserveHost: boolean;
+  /** From `ProxyPassReverse`, `ProxyPassReverseCookiePath` and `ProxyPassReverseCookieDomain`. */
+  readonly reverse: Readonly<
+    Record<'locations' | 'cookiePaths' | 'cookieDomains', readonly (readonly [upstream: string, site: string])[]>
+  >;
+}
+
+/** The effect of the directives on the request that a script or an app gets. */
+export interface RequestDirectives {
+  /** From `SetEnv`, `SetEnvIf`, `[E=]` and internal redirects. An .htaccess file's forbidden names are left out. */
+  readonly variables: HeaderList;
+  /** Without its `?`. Absent while it is the client's own. */
+  readonly query?: string;
+  /** `CGIPassAuth`: a script gets the `Authorization` header. */
+  readonly passesAuthorization: boolean;
+  /** Applies `RequestHeader`. */
+  readonly headers?: (usual: HeaderList) => HeaderList;
+}
+
+/** Present where a rule asked for a user: the source of `REMOTE_USER` and `AUTH_TYPE`. */
+export interface Authentication {
+  readonly authType: string;
+  /** An account of a password file. Absent for the signed-in person. */
+  readonly account?: string;
+  /** The rule applied before an internal redirect and not after it, so the name is `REDIRECT_REMOTE_USER`. */
+  readonly isRedirected?: boolean;
+}
+
 /** What to serve, once index files, rewrites and fallbacks are resolved. */
 export type Resource =
+  | ScriptResource
+  | ProxyResource
   | {
       readonly kind: 'file';
       readonly file: string;
@@ -102,6 +164,8 @@ interface DecisionBase {
   readonly because: Source;
   /** Other URL paths that the request was mapped to. The YAML rules must allow each of them too. */
   readonly mappedPaths: readonly string[];
+  /** For a denial, the `Header always` lines. */
+  readonly responseDirectives?: ResponseDirectives;
 }
 
 export type HtaccessDecision = DecisionBase &
@@ -112,6 +176,11 @@ export type HtaccessDecision = DecisionBase &
         readonly resource?: Resource;
         /** Absent when no directive changes the response. */
         readonly responseDirectives?: ResponseDirectives;
+        /** Present for a script, and for an app behind a site with `directives`. */
+        readonly requestDirectives?: RequestDirectives;
+        readonly authentication?: Authentication;
+        /** By status, for the errors of a script's runner or of an app's connection, such as 502. */
+        readonly errorDocuments?: ReadonlyMap<number, ErrorDocument>;
         /** Whether another visitor might have been refused, so that no shared cache may store the response. */
         readonly restricted: boolean;
         /** `CASGateway`: an anonymous visitor is first sent through a gateway login. */

@@ -10,10 +10,14 @@ const isOn = (value: unknown): boolean =>
 
 export function checkSite(site: Data, report: Report): void {
   const mounts = Object.entries(isRecord(site.mounts) ? site.mounts : {});
-  const hasBackend = 'upstream' in site || 'root' in site || mounts.length > 0;
+  const hasBackend = ['upstream', 'root', 'directives', 'user_dirs'].some((key) => key in site) || mounts.length > 0;
   if (!hasBackend && !site.admin && !isOn(site.forward_auth) && !isOn(site.token_login)) {
     report([], 'needs "upstream" (an app) or "root" (a folder to serve).');
   }
+  if ('wsgi' in site && !('directives' in site))
+    report(['wsgi'], 'goes with WSGIScriptAlias in "directives". For a Python app, use "upstream: uwsgi://…".');
+  if (isRecord(site.user_dirs) && !('root' in site.user_dirs) && !('directives' in site))
+    report(['user_dirs'], 'needs "root", such as /home/*/public_html.');
   checkBackend(site, isOn(site.forward_auth), report);
 
   const prefixes = new Set<string>();
@@ -36,12 +40,18 @@ function checkBackend(backend: Data, forwardAuth: boolean, report: Report): void
   if ('htaccess' in backend && !('upstream' in backend) && !forwardAuth && backend.htaccess !== backend.root) {
     report(['htaccess'], 'goes with "upstream". A "root" is its own .htaccess tree.');
   }
-  for (const key of 'root' in backend ? [] : ['index', 'listing', 'fallback']) {
+  const hasDirectives = 'directives' in backend;
+  const servesFiles = 'root' in backend || (hasDirectives && !('upstream' in backend));
+  for (const key of servesFiles ? [] : ['index', 'listing', 'fallback', 'php', 'cgi']) {
     if (key in backend) report([key], 'goes with "root".');
   }
-  if ('upstream_options' in backend && !('upstream' in backend)) report(['upstream_options'], 'goes with "upstream".');
+  if (
+    'upstream_options' in backend &&
+    !['upstream', 'directives', 'php', 'cgi', 'user_dirs'].some((key) => key in backend)
+  )
+    report(['upstream_options'], 'goes with "upstream".');
   const hasServerName = isRecord(backend.upstream_options) && 'server_name' in backend.upstream_options;
-  if (hasServerName && ![backend.upstream].flat().some((url) => /^https:/i.test(String(url)))) {
+  if (hasServerName && !hasDirectives && ![backend.upstream].flat().some((url) => /^https:/i.test(String(url)))) {
     report(['upstream_options', 'server_name'], 'goes with an https upstream. Use https, or remove it.');
   }
 }

@@ -3,12 +3,13 @@ import { dirname, resolve } from 'node:path';
 import { z } from 'zod';
 import { checkHosts, checkSite } from './consistency.js';
 import { inherit } from './inherit.js';
-import { ConfigError, type KeyPath } from './problem.js';
+import { ConfigError, type KeyPath, type Place } from './problem.js';
+import type { BackendSettings } from './schema/backend.js';
 import { fileValues } from './schema/files.js';
 import { serverKeys } from './schema/server.js';
 import { inheritedKeys, siteSchema, type SiteValues } from './schema/site.js';
 import { section } from './schema/values.js';
-import type { MountSettings, Settings, SiteSettings } from './settings.js';
+import type { DirectivesText, MountSettings, Settings, SiteSettings } from './settings.js';
 import { orMisplaced, validate, type Report } from './validate.js';
 import { isRecord } from '../text/is-record.js';
 import { suspectNames } from './suspect-names.js';
@@ -82,21 +83,34 @@ function toSiteSettings(
   file: YamlFile,
   at: KeyPath,
 ): Omit<SiteSettings, 'ownFiles' | 'clientAddressHeader'> {
-  const { upstream, root, htaccess, upstream_options, index, listing, fallback, ...site } = values;
+  const { upstream, root, htaccess, php, cgi, upstream_options, index, listing, fallback, ...site } = values;
   const place = file.placeOf(at);
-  const mounts: MountSettings[] = Object.entries(site.mounts).map(([path, mount]) => ({
-    ...mount,
-    prefix: path.replace(/\/$/, ''),
-    place: file.placeOf([...at, 'mounts', path]),
-  }));
-  if (upstream || root || site.forward_auth) {
-    mounts.push({ upstream, root, htaccess, upstream_options, index, listing, fallback, prefix: '', place });
+  const mounts = Object.entries(site.mounts).map(([path, mount]) =>
+    toMountSettings(mount, path.replace(/\/$/, ''), file.placeOf([...at, 'mounts', path])),
+  );
+  if (upstream || root || site.directives !== undefined || site.forward_auth) {
+    const own = { upstream, root, htaccess, php, cgi, upstream_options, index, listing, fallback };
+    mounts.push(toMountSettings(own, '', place));
   }
   return {
     ...site,
     id: site.url.origin,
     place,
+    directives: placeDirectives(site.directives, file, [...at, 'directives']),
     rules: site.rules.map((rule, position) => ({ ...rule, place: file.placeOf([...at, 'rules', position]) })),
     mounts: mounts.sort((a, b) => b.prefix.length - a.prefix.length),
   };
+}
+
+const toMountSettings = (backend: BackendSettings, prefix: string, place: Place): MountSettings => ({
+  ...backend,
+  index: backend.index ?? ['index.html', ...(backend.php ? ['index.php'] : [])],
+  prefix,
+  place,
+});
+
+function placeDirectives(written: SiteValues['directives'], file: YamlFile, at: KeyPath): DirectivesText | undefined {
+  if (typeof written !== 'string') return written && { ...written, firstLine: 1 };
+  const isOneLine = !file.isLiteralBlock(at);
+  return { text: written, file: file.name, firstLine: file.lineOfValue(at) + Number(!isOneLine), isOneLine };
 }

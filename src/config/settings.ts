@@ -9,13 +9,24 @@ export interface PlacedRule extends RuleSettings {
 }
 
 export interface MountSettings extends BackendSettings {
+  readonly index: string[];
   /** Empty for the site's own back end, else like `/manual`. */
   readonly prefix: string;
   readonly place: Place;
 }
 
+/** A virtual host's contents, with the place of their first line. */
+export interface DirectivesText {
+  readonly text: string;
+  readonly file: string;
+  readonly firstLine: number;
+  /** They were written as a quoted string, so every directive is cited at `firstLine`. */
+  readonly isOneLine?: boolean;
+}
+
 /** One site, with what it inherits from the top of the file. It has `cas` or `oauth2`, never both. */
-export interface SiteSettings extends Omit<SiteValues, keyof BackendSettings | 'mounts' | 'rules'> {
+export interface SiteSettings extends Omit<SiteValues, keyof BackendSettings | 'mounts' | 'rules' | 'directives'> {
+  readonly directives?: DirectivesText;
   /** The site's origin: its name in the store and in logs. */
   readonly id: string;
   readonly place: Place;

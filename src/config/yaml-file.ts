@@ -64,6 +64,18 @@ export class YamlFile {
     return isScalar(node) && (node.type === 'QUOTE_DOUBLE' || node.type === 'QUOTE_SINGLE');
   }
 
+  /** Whether the value is written after a `|`, line by line. */
+  isLiteralBlock(path: KeyPath): boolean {
+    const node = this.#tree.resolve(this.#find(path).node);
+    return isScalar(node) && node.type === 'BLOCK_LITERAL';
+  }
+
+  /** The line on which the value starts. For an alias, that of the value which it names. */
+  lineOfValue(path: KeyPath): number {
+    const { node, offset } = this.#find(path);
+    return this.#placeAt(offsetOf(this.#tree.resolve(node)) ?? offset).line ?? 1;
+  }
+
   #find(path: KeyPath): { node: unknown; offset: number } {
     let node = this.#root;
     let offset = 0;

@@ -21,6 +21,7 @@ export function serve(exchange: Exchange, site: Site, visitor: Visitor, allowed:
   const { resource } = allowed;
   // Only a mount with a `root` has a file or a listing to send.
   if (!resource) return proxy(exchange, site, visitor, allowed);
+  if (resource.kind === 'script' || resource.kind === 'proxy') throw new HttpError(501, 'This is not supported.');
   if (!exchange.isRead) throw new HttpError(405, 'Files here can only be read.', { headers: { Allow: 'GET, HEAD' } });
   if (resource.kind === 'file') return sendFile(exchange, allowed, resource, sendFileOptions(exchange, site.services));
 

@@ -1,4 +1,4 @@
-import type { UpstreamAddress } from '../../config/schema/backend.js';
+import type { UpstreamAddress } from '../../config/schema/upstream-address.js';
 import type { MountSettings } from '../../config/settings.js';
 import type { Clock } from '../../telemetry/clock.js';
 import { openTransport } from '../transports/open-transport.js';

@@ -1,4 +1,4 @@
-import type { UpstreamAddress } from '../../config/schema/backend.js';
+import type { UpstreamAddress } from '../../config/schema/upstream-address.js';
 import type { MountSettings } from '../../config/settings.js';
 import { isLoopback } from '../../http/address.js';
 import { encodePath } from '../../http/target.js';

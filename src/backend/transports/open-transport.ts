@@ -1,4 +1,4 @@
-import type { UpstreamAddress } from '../../config/schema/backend.js';
+import type { UpstreamAddress } from '../../config/schema/upstream-address.js';
 import type { MountSettings } from '../../config/settings.js';
 import { Connector } from './connector.js';
 import { Http1Transport } from './http1/http1-transport.js';

@@ -1,4 +1,4 @@
-import type { UpstreamAddress } from '../../config/schema/backend.js';
+import type { UpstreamAddress } from '../../config/schema/upstream-address.js';
 import type { Settings } from '../../config/settings.js';
 import type { CheckFinding } from './report.js';
 

@@ -1,6 +1,6 @@
 import { openTransport } from '../../backend/transports/open-transport.js';
 import type { Transport, UpstreamRequest } from '../../backend/transports/transport.js';
-import type { UpstreamAddress } from '../../config/schema/backend.js';
+import type { UpstreamAddress } from '../../config/schema/upstream-address.js';
 import type { MountSettings } from '../../config/settings.js';
 import type { Probe } from './probe.js';
 

@@ -2,11 +2,14 @@ import { createPrivateKey, X509Certificate } from 'node:crypto';
 import { readdirSync, readFileSync, statSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { z } from 'zod';
+import { decodeRuleFile } from '../../text/decode-rule-file.js';
 import { decodeFile } from '../../text/decode.js';
 import { describeError } from '../../text/describe-error.js';
 import { fail, parsed, section, text } from './values.js';
 
 const PEM_CERTIFICATE = /-----BEGIN CERTIFICATE-----[^-]+-----END CERTIFICATE-----/g;
+
+const MAX_RULE_FILE_BYTES = 4 * 1024 * 1024;
 
 export interface KeyPair {
   readonly cert: string;
@@ -34,8 +37,22 @@ export function fileValues(folder: string) {
     secretFiles.add(locate(name));
     return read(name).trim() || fail(`names an empty file: ${name}.`);
   });
+  const ruleFile = parsed((name) => {
+    const file = locate(name);
+    secretFiles.add(file);
+    try {
+      const stats = statSync(file);
+      if (!stats.isFile()) fail(`${name} is not a regular file`);
+      if (stats.size > MAX_RULE_FILE_BYTES) fail(`it is over the limit of ${MAX_RULE_FILE_BYTES} bytes`);
+      return { file, text: decodeRuleFile(readFileSync(file)) };
+    } catch (error) {
+      return fail(`cannot be read: ${describeError(error).replace(/\.$/, '')}.`);
+    }
+  });
 
   return {
+    /** A file of Apache's directives. */
+    ruleFile,
     /** The files whose contents have been read so far: keys and passwords. */
     secretFiles,
     /** An absolute path; nothing is read. */

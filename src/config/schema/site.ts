@@ -2,7 +2,7 @@
 import { z } from 'zod';
 import { accountsSchema } from './accounts.js';
 import { assertionSchema } from './assertion.js';
-import { backendKeys } from './backend.js';
+import { backendKeys, siteBackendKeys } from './backend.js';
 import { casSchema } from './cas.js';
 import type { FileValues } from './files.js';
 import { htaccessOptionsSchema } from './htaccess.js';
@@ -56,6 +56,7 @@ export const siteSchema = (files: FileValues) =>
     aliases: v.listOf(origin).default([]),
     tls: files.keyPair.optional().describe("This site's certificate, for TLS listeners."),
     ...backendKeys(files),
+    ...siteBackendKeys(files),
     mounts: z.record(mountPath, v.section(backendKeys(files))).default({}),
     rules: z.array(ruleSchema).default([]),
     encoded_slashes: v.listOf(pathPattern).default([]).describe('The paths at which %2F is let through.'),
