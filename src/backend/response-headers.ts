@@ -1,7 +1,15 @@
 // This folder has the back ends, which respond to an allowed request: proxy/ with its transports/, and static/.
+import type { ResponseDirectives } from '../apache/contract.js';
 import { isOwnCookie } from '../http/cookies.js';
 import { HOP_BY_HOP, namedByConnection } from '../http/hop-by-hop.js';
-import { filterHeaders, forEachHeader, withoutHeaders, type RawHeaders } from '../http/raw-headers.js';
+import {
+  filterHeaders,
+  forEachHeader,
+  headerPairs,
+  headerValues,
+  withoutHeaders,
+  type RawHeaders,
+} from '../http/raw-headers.js';
 import { memoise } from '../text/memoise.js';
 
 /** Turns an app's own addresses into the site's, as Apache's `ProxyPassReverse` directives do. */
@@ -60,6 +68,18 @@ export function responseHeadersForClient(raw: RawHeaders, site: URL, mapping?: R
   if (cacheControl) headers.push('Cache-Control', cacheControl);
   if (length !== undefined) headers.push('Content-Length', length);
   return { headers, isEventStream };
+}
+
+/** Applies `Header` and `Expires*` to a response other than a file. They cannot change its framing or casgate's cookies. */
+export function withResponseDirectives(
+  headers: RawHeaders,
+  status: number,
+  directives: ResponseDirectives,
+  site: URL,
+): HeadersForClient {
+  const length = headerValues(headers, 'content-length').flatMap((value) => ['Content-Length', value]);
+  const changed = directives.headers(headerPairs(headers), status, undefined).flat();
+  return responseHeadersForClient([...withoutHeaders(changed, ['content-length']), ...length], site);
 }
 
 /** RFC 9110, section 6.5.1: these belong in the head, where casgate has checked or set them. */

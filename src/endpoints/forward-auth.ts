@@ -1,5 +1,5 @@
 import type { Allowed } from '../access/decision.js';
-import { identityFor } from '../gateway/serve.js';
+import { identityFor } from '../gateway/forwarding.js';
 import type { AuthSubrequest, DecidedRequest } from '../gateway/endpoint.js';
 import { enforceAnd } from '../gateway/enforce.js';
 import { needsGatewayLogin } from '../gateway/sign-in.js';

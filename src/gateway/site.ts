@@ -3,7 +3,7 @@ import type { Decision, Mount } from '../access/decision.js';
 import type { SharedByTrees } from '../apache/htaccess/shared.js';
 import { compilePolicy, type Policy } from '../access/policy.js';
 import { HeaderScrubber } from '../backend/proxy/request-headers.js';
-import { Balancer, type Transports } from '../backend/proxy/upstreams.js';
+import { Balancer, Upstream, type Transports } from '../backend/proxy/upstreams.js';
 import type { SiteSettings } from '../config/settings.js';
 import type { Assertions } from '../identity/assertion.js';
 import { personDescriber, type DescribePerson } from '../identity/describe-person.js';
@@ -53,7 +53,9 @@ export class Site implements LoginContext {
     this.scrubber = new HeaderScrubber(settings);
     this.describePerson = personDescriber(settings);
     const proxied = this.policy.mounts.filter((mount) => mount.settings.upstream);
-    this.balancers = new Map(proxied.map((mount) => [mount, new Balancer(mount.settings, transports, clock)]));
+    const upstreamsOf = ({ settings }: Mount): Upstream[] =>
+      settings.upstream?.map((address) => new Upstream(address, settings, transports)) ?? [];
+    this.balancers = new Map(proxied.map((mount) => [mount, new Balancer(upstreamsOf(mount), clock)]));
   }
 
   /** The CAS login, on a site that has one. */

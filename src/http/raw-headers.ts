@@ -9,6 +9,12 @@ export function forEachHeader(headers: RawHeaders, callback: (name: string, valu
   }
 }
 
+export function headerPairs(headers: RawHeaders): [name: string, value: string][] {
+  const pairs: [string, string][] = [];
+  forEachHeader(headers, (name, value) => pairs.push([name, value]));
+  return pairs;
+}
+
 export function filterHeaders(headers: RawHeaders, keeps: (name: string) => boolean): string[] {
   const kept: string[] = [];
   forEachHeader(headers, (name, value) => keeps(name) && kept.push(name, value));

@@ -8,6 +8,7 @@ import type { ResponseWriter } from './response/writer.js';
 export interface HttpRequest extends Readable {
   readonly method?: string;
   readonly url?: string;
+  readonly httpVersion: string;
   readonly headers: IncomingHttpHeaders;
   readonly rawHeaders: RawHeaders;
   readonly socket: Socket;

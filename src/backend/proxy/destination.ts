@@ -15,5 +15,7 @@ export function mapDestination(
   if (!destination) return;
   const index = indexOfHeader(headers, 'destination');
   const { host } = preservesHost ? origin : mapping.url;
-  if (index >= 0) headers[index + 1] = `${mapping.url.protocol}//${host}${mapping.toUpstreamPath(destination.rawPath)}`;
+  // The other protocols tell the app the site's own scheme.
+  const { protocol } = mapping.url.protocol.startsWith('http') ? mapping.url : origin;
+  if (index >= 0) headers[index + 1] = `${protocol}//${host}${mapping.toUpstreamPath(destination.rawPath)}`;
 }

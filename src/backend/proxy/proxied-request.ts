@@ -1,29 +1,20 @@
 import type { Duplex } from 'node:stream';
-import type { Exchange } from '../../http/exchange.js';
 import { headerValues, withoutHeaders, type RawHeaders } from '../../http/raw-headers.js';
 import { BodyWriter, type BodySource } from '../../http/response/body-writer.js';
-import type { CacheScope } from '../../http/response/cache-control.js';
-import { responseHeadersForClient, trailersForClient, type HeadersForClient } from '../response-headers.js';
+import {
+  responseHeadersForClient,
+  trailersForClient,
+  withResponseDirectives,
+  type HeadersForClient,
+} from '../response-headers.js';
 import { TransportError, type ResponseHandler, type Transfer } from '../transports/transport.js';
-import { Pinning, type PinOwner } from './pinning.js';
+import type { Forwarding } from './forwarding.js';
+import { Pinning } from './pinning.js';
 import type { UploadObserver } from './request-body.js';
 import { openTunnel } from './tunnel.js';
 import { upstreamError } from './upstream-error.js';
 import { upstreamRequest } from './upstream-request.js';
 import type { Balancer, Upstream } from './upstreams.js';
-
-/** It lasts as long as the response, so nothing in it may refer to the site, which a reload must be able to free. */
-export interface Forwarding extends PinOwner {
-  readonly exchange: Exchange;
-  /** The client's, scrubbed, and those that say where the request comes from. */
-  readonly headers: RawHeaders;
-  readonly identity: RawHeaders;
-  readonly cacheScope: CacheScope;
-  /** Called for an event stream or a tunnel, with a way to close it. Returns what to call once it is over. */
-  readonly onEndless: (close: () => void) => (() => void) | undefined;
-  readonly onResponse?: () => void;
-  readonly onError: (error: unknown) => void;
-}
 
 /** One request, through all its tries, until its response has been relayed. */
 export class ProxiedRequest implements ResponseHandler, BodySource, UploadObserver {
@@ -38,6 +29,8 @@ export class ProxiedRequest implements ResponseHandler, BodySource, UploadObserv
   #timer: NodeJS.Timeout | undefined;
   #isWaitingForUpload = false;
   #body: BodyWriter | undefined;
+  /** Responds in place of the upstream, once the upstream's body has been discarded. */
+  #respondInstead: (() => void) | undefined;
 
   constructor(
     private readonly forwarding: Forwarding,
@@ -58,10 +51,9 @@ export class ProxiedRequest implements ResponseHandler, BodySource, UploadObserv
   send(): void {
     if (this.#isClosed) return;
     const upstream = this.#upstream;
-    const { exchange, headers, identity } = this.forwarding;
     const transport = this.#pinning?.transportFor(upstream.transport) ?? upstream.transport;
     this.#wasSent = false;
-    this.#transfer = transport.send(upstreamRequest(exchange, headers, identity, upstream, this), this);
+    this.#transfer = transport.send(upstreamRequest(this.forwarding, upstream, this), this);
   }
 
   onSend(): void {
@@ -85,9 +77,16 @@ export class ProxiedRequest implements ResponseHandler, BodySource, UploadObserv
 
   onHead(status: number, raw: RawHeaders, reason: string): void {
     this.#pinning?.onHead(this.#upstream.transport, status, raw);
+    const head = this.forwarding.interceptHead?.({ status, headers: raw });
+    if (!head) this.#relayHead(status, raw, reason);
+    else if (typeof head === 'function') this.#respondInstead = head;
+    else this.#relayHead(head.status, head.headers, head.status === status ? reason : '');
+  }
+
+  #relayHead(status: number, raw: RawHeaders, reason: string): void {
     const { exchange, cacheScope } = this.forwarding;
     const { response } = exchange;
-    const { headers, isEventStream } = this.#acceptHead(raw);
+    const { headers, isEventStream } = this.#acceptHead(status, raw);
     const hasNoContent = status === 204 || status === 304;
     response.writeHead(
       status,
@@ -101,7 +100,7 @@ export class ProxiedRequest implements ResponseHandler, BodySource, UploadObserv
   }
 
   onData(chunk: Buffer): void {
-    this.#timer?.refresh();
+    if (this.#body) this.#timer?.refresh();
     this.#body?.writeRead(chunk);
   }
 
@@ -116,6 +115,7 @@ export class ProxiedRequest implements ResponseHandler, BodySource, UploadObserv
 
   onEnd(trailers: RawHeaders | undefined): void {
     this.#setTimer(undefined);
+    if (this.#respondInstead) return this.#respondInstead();
     if (trailers) this.forwarding.exchange.response.addTrailers(trailersForClient(trailers));
     this.#body?.end();
     // The client's connection keeps this object until its next request, and a collection copies all that is kept.
@@ -131,7 +131,7 @@ export class ProxiedRequest implements ResponseHandler, BodySource, UploadObserv
       connection.destroy();
       return this.onError(new TransportError('other', new Error('it switched protocols unasked')));
     }
-    const { headers } = this.#acceptHead(raw);
+    const { headers } = this.#acceptHead(101, raw);
     response.writeHead(101, ['Connection', 'Upgrade', 'Upgrade', protocol, ...headers], cacheScope, reason);
     openTunnel(upgrade, connection);
     this.#watchEndless();
@@ -171,6 +171,7 @@ export class ProxiedRequest implements ResponseHandler, BodySource, UploadObserv
       const isSafe = (exchange.isRead || exchange.method === 'OPTIONS') && !exchange.hasBody;
       // The usual cause is an app that closed an idle connection just as it was used again.
       if (kind !== 'connection-lost' || !isSafe || this.#wasResent || exchange.response.headersSent) return undefined;
+      if (this.#respondInstead) return undefined;
       this.#wasResent = true;
       return this.balancer.pick([...this.#unreachable, this.#upstream]) ?? this.#upstream;
     }
@@ -181,11 +182,14 @@ export class ProxiedRequest implements ResponseHandler, BodySource, UploadObserv
     return this.balancer.pick(this.#unreachable);
   }
 
-  #acceptHead(raw: RawHeaders): HeadersForClient {
-    const { exchange, onResponse } = this.forwarding;
+  #acceptHead(status: number, raw: RawHeaders): HeadersForClient {
+    const { exchange, onResponse, script, responseDirectives } = this.forwarding;
     this.#upstream.downUntil = 0;
     onResponse?.();
-    return responseHeadersForClient(raw, exchange.origin, this.#upstream.mapping);
+    const mapped = responseHeadersForClient(raw, exchange.origin, script ? undefined : this.#upstream.mapping);
+    return responseDirectives
+      ? withResponseDirectives(mapped.headers, status, responseDirectives, exchange.origin)
+      : mapped;
   }
 
   #watchEndless(): void {

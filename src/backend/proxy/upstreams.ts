@@ -3,7 +3,7 @@ import type { MountSettings } from '../../config/settings.js';
 import type { Clock } from '../../telemetry/clock.js';
 import { openTransport } from '../transports/open-transport.js';
 import type { Transport } from '../transports/transport.js';
-import { UrlMapping } from './url-mapping.js';
+import { UrlMapping, type UpstreamSettings } from './url-mapping.js';
 
 /** How long an unreachable upstream is passed over before one request tries it again. */
 const RETRY_AFTER = 3000;
@@ -12,7 +12,7 @@ const RETRY_AFTER = 3000;
 export class Transports {
   readonly #byOptions = new Map<string, Transport>();
 
-  for(address: UpstreamAddress, { upstream_options }: MountSettings): Transport {
+  for(address: UpstreamAddress, { upstream_options }: UpstreamSettings): Transport {
     const key = JSON.stringify([address.origin, address.socketPath, upstream_options]);
     const transport = this.#byOptions.get(key) ?? openTransport(address, upstream_options);
     this.#byOptions.set(key, transport);
@@ -33,7 +33,7 @@ export class Upstream {
   /** On the monotonic clock. Zero while it is believed to be up. */
   downUntil = 0;
 
-  constructor(address: UpstreamAddress, mount: MountSettings, transports: Transports) {
+  constructor(address: UpstreamAddress, mount: UpstreamSettings, transports: Pick<Transports, 'for'>) {
     this.name = address.socketPath ?? address.origin;
     this.mapping = new UrlMapping(address, mount);
     this.options = mount.upstream_options;
@@ -41,18 +41,14 @@ export class Upstream {
   }
 }
 
-/** Picks among a mount's upstreams by round robin. */
+/** Picks among upstreams by round robin. */
 export class Balancer {
-  readonly upstreams: readonly Upstream[];
   #turn = 0;
 
   constructor(
-    mount: MountSettings,
-    transports: Transports,
+    readonly upstreams: readonly Upstream[],
     private readonly clock: Clock,
-  ) {
-    this.upstreams = (mount.upstream ?? []).map((address) => new Upstream(address, mount, transports));
-  }
+  ) {}
 
   /** When all of the untried ones are down, one is tried anyway. */
   pick(tried: readonly Upstream[] = []): Upstream | undefined {

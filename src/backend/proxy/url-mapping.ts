@@ -3,6 +3,8 @@ import type { MountSettings } from '../../config/settings.js';
 import { isLoopback } from '../../http/address.js';
 import { encodePath } from '../../http/target.js';
 
+export type UpstreamSettings = Pick<MountSettings, 'prefix' | 'upstream_options'>;
+
 /** Maps the site's URLs to an upstream's and back, as Apache's `ProxyPass` and `ProxyPassReverse` do. */
 export class UrlMapping {
   readonly url: URL;
@@ -11,12 +13,16 @@ export class UrlMapping {
   readonly #upstreamPrefix: string;
   readonly #publicSegments: number;
 
-  constructor({ origin, basePath }: UpstreamAddress, { prefix, upstream_options }: MountSettings) {
+  constructor({ origin, basePath }: UpstreamAddress, { prefix, upstream_options }: UpstreamSettings) {
     this.url = new URL(origin);
     const replacesPrefix = basePath !== '' || upstream_options.strip_prefix;
     this.#publicPrefix = replacesPrefix ? encodePath(prefix) : '';
     this.#upstreamPrefix = basePath;
     this.#publicSegments = this.#publicPrefix.split('/').length;
+  }
+
+  get basePath(): string {
+    return this.#upstreamPrefix;
   }
 
   /** The mount's path, where the app does not see it. */

@@ -11,6 +11,49 @@ export interface StreamedBody {
   readonly length: number | undefined;
 }
 
+/** Present where a rule asked for a user. */
+export interface RemoteUser {
+  /** In UTF-8, with one byte in each character. */
+  readonly name: string;
+  readonly authType: string;
+  /** The rule applied only before an internal redirect, so a script gets the name as `REDIRECT_REMOTE_USER`. */
+  readonly isRedirected?: boolean;
+}
+
+export type Variables = readonly (readonly [name: string, value: string])[];
+
+export interface ScriptContext {
+  /** `SCRIPT_FILENAME`, `SCRIPT_NAME`, `PATH_INFO` and the like. */
+  readonly variables: Variables;
+  /** The status of a response with no `Status` header, if it is not 200. */
+  readonly defaultStatus?: number;
+  /** Takes a line of the script's standard error. */
+  readonly onStderr?: (line: string) => void;
+}
+
+/** What FastCGI, uwsgi and AJP tell an app besides the request itself. */
+export interface RequestContext {
+  readonly remoteUser?: RemoteUser;
+  /** Empty if it is unknown. */
+  readonly clientAddress: string;
+  /** Zero behind a front proxy. */
+  readonly clientPort: number;
+  readonly serverAddress: string;
+  /** These three are from the site's configured URL. */
+  readonly serverName: string;
+  readonly serverPort: number;
+  readonly isSecure: boolean;
+  /** Such as `HTTP/1.1`. */
+  readonly protocol: string;
+  /** The client's path and query, before any rewrite or mapping. */
+  readonly requestUri: string;
+  /** From `SetEnv` and the like. */
+  readonly variables: Variables;
+  /** `CGIPassAuth`. */
+  readonly passesAuthorization: boolean;
+  readonly script?: ScriptContext;
+}
+
 /** A request that is ready to be sent as it is. */
 export interface UpstreamRequest {
   readonly method: string;
@@ -23,6 +66,8 @@ export interface UpstreamRequest {
   readonly body?: Buffer | StreamedBody;
   /** The protocol that the client asks to switch to. */
   readonly upgrade?: string;
+  /** Present for a transport that `needs` it. */
+  readonly context?: RequestContext;
 }
 
 /** Gets exactly one of `onEnd`, `onUpgrade` and `onError`, and nothing after that or after an `abort`. */
@@ -53,7 +98,15 @@ export interface Transfer {
   abort(): void;
 }
 
+export interface TransportNeeds {
+  /** Each request must have its `context`. */
+  readonly context: boolean;
+  /** A streamed body must have its `length`, so the proxy first spools one that has none. */
+  readonly bodyLength: boolean;
+}
+
 export interface Transport {
+  readonly needs: TransportNeeds;
   /** Never throws. The handler may be called before this returns. */
   send(request: UpstreamRequest, handler: ResponseHandler): Transfer;
   /** Another transport to the same upstream, for one client alone. The two share no connection. */

@@ -10,6 +10,7 @@ const STREAM_OPTIONS = { autoDestroy: false };
 
 /** A request as it would be over HTTP/1.1. Unlike the stream, it can be destroyed and still get a response. */
 export class Request extends Readable implements HttpRequest {
+  readonly httpVersion = '2.0';
   readonly method: string;
   readonly url: string | undefined;
   readonly authority: string | undefined;

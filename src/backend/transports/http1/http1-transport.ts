@@ -5,6 +5,7 @@ import type { ResponseHandler, Transfer, Transport, UpstreamRequest } from '../t
 import { Http1Transfer } from './http1-transfer.js';
 
 export class Http1Transport implements Transport {
+  readonly needs = { context: false, bodyLength: false };
   readonly #pool: ConnectionPool;
 
   constructor(
