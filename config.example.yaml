@@ -18,6 +18,7 @@ trusted_proxies: [127.0.0.1]
 data_dir: data
 # store: redis://127.0.0.1:6379
 
+# log: { access_format: combined }
 # metrics: { listen: 127.0.0.1:9100 }
 
 # From here to "sites", each key is a default that a site may set for itself.
@@ -26,7 +27,11 @@ cas:
   protocol: 3.0 # or 1.0, 2.0, saml1.1
   # ca_file: campus-ca.pem
 
-session: { idle: 1h, max: 8h }
+session: { idle: 1h, max: 8h } # add same_site: none if another site frames this one
+
+# compress: true
+# response_headers: { X-Frame-Options: DENY }
+# request_headers: { X-Mail: "{user}@example.edu" }
 
 groups:
   attributes: [memberOf] # the released attributes whose values are groups
@@ -41,6 +46,7 @@ sites:
   - url: https://wiki.example.edu # the address that visitors use
     upstream: http://127.0.0.1:3000 # nobody but casgate may reach this
     # htaccess: /var/www/wiki # also enforce the app's .htaccess files
+    # redirects: [{ from: /old, to: /new, status: 301 }]
     # mounts:
     #   /manual: { root: /var/www/manual } # a folder that casgate serves
 

@@ -11,7 +11,8 @@ const isOn = (value: unknown): boolean =>
 export function checkSite(site: Data, report: Report): void {
   const mounts = Object.entries(isRecord(site.mounts) ? site.mounts : {});
   const hasBackend = ['upstream', 'root', 'directives', 'user_dirs'].some((key) => key in site) || mounts.length > 0;
-  if (!hasBackend && !site.admin && !isOn(site.forward_auth) && !isOn(site.token_login)) {
+  const hasRedirects = Array.isArray(site.redirects) && site.redirects.length > 0;
+  if (!hasBackend && !hasRedirects && !site.admin && !isOn(site.forward_auth) && !isOn(site.token_login)) {
     report([], 'needs "upstream" (an app) or "root" (a folder to serve).');
   }
   if ('wsgi' in site && !('directives' in site))

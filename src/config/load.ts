@@ -85,12 +85,14 @@ function toSiteSettings(
 ): Omit<SiteSettings, 'ownFiles' | 'clientAddressHeader'> {
   const { upstream, root, htaccess, php, cgi, upstream_options, index, listing, fallback, ...site } = values;
   const place = file.placeOf(at);
+  const hasApacheTypes = site.directives !== undefined && root === undefined;
+  const types = { hasApacheTypes, charset: site.charset ?? (hasApacheTypes ? 'none' : 'utf-8') };
   const mounts = Object.entries(site.mounts).map(([path, mount]) =>
-    toMountSettings(mount, path.replace(/\/$/, ''), file.placeOf([...at, 'mounts', path])),
+    toMountSettings({ ...types, ...mount }, path.replace(/\/$/, ''), file.placeOf([...at, 'mounts', path])),
   );
   if (upstream || root || site.directives !== undefined || site.forward_auth) {
     const own = { upstream, root, htaccess, php, cgi, upstream_options, index, listing, fallback };
-    mounts.push(toMountSettings(own, '', place));
+    mounts.push(toMountSettings({ ...types, ...own }, '', place));
   }
   return {
     ...site,
@@ -98,11 +100,19 @@ function toSiteSettings(
     place,
     directives: placeDirectives(site.directives, file, [...at, 'directives']),
     rules: site.rules.map((rule, position) => ({ ...rule, place: file.placeOf([...at, 'rules', position]) })),
+    redirects: site.redirects.map((redirect, position) => ({
+      ...redirect,
+      place: file.placeOf([...at, 'redirects', position]),
+    })),
     mounts: mounts.sort((a, b) => b.prefix.length - a.prefix.length),
   };
 }
 
-const toMountSettings = (backend: BackendSettings, prefix: string, place: Place): MountSettings => ({
+const toMountSettings = (
+  backend: BackendSettings & Pick<MountSettings, 'charset' | 'hasApacheTypes'>,
+  prefix: string,
+  place: Place,
+): MountSettings => ({
   ...backend,
   index: backend.index ?? ['index.html', ...(backend.php ? ['index.php'] : [])],
   prefix,

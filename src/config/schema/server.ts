@@ -50,6 +50,7 @@ export const serverKeys = (files: FileValues) => ({
     .section({
       level: v.oneOf(LOG_LEVELS).default('info'),
       access: v.flag.default(true),
+      access_format: v.oneOf(['default', 'combined']).default('default').describe("combined is Apache's format."),
       format: v.oneOf(['auto', 'json', 'text']).default('auto'),
     })
     .prefault({}),
