@@ -1,3 +1,4 @@
+import { STRANGER_ADDRESSES } from '../apache/caching/stranger.js';
 import type { Place } from '../config/problem.js';
 import type { Allow } from '../config/schema/rules.js';
 import { compileCondition, isSignedIn, type ConditionTest } from './condition.js';
@@ -6,7 +7,7 @@ import type { Source } from '../text/source.js';
 export interface Rule {
   readonly source: Source;
   readonly allows: ConditionTest;
-  /** `anyone`: the decision is the same for every visitor. */
+  /** It allows `anyone`, or all but a block list of addresses, so shared caches may store the response. */
   readonly isPublic: boolean;
   readonly isOptional: boolean;
   /** How old the typed password may be, in milliseconds. */
@@ -27,15 +28,26 @@ export interface RuleRequirements {
   readonly authn_method?: string;
 }
 
+function testsOnlyAddresses(allow: Allow): boolean {
+  if (typeof allow === 'string') return false;
+  const parts = allow.all ?? allow.any ?? (allow.not && [allow.not]);
+  return parts ? parts.every(testsOnlyAddresses) : allow.ips !== undefined;
+}
+
 export function compileRule(
   { allow, renew, authn_method }: RuleRequirements,
   { file, line }: Place,
   text: string,
 ): Rule {
+  const allows = typeof allow === 'string' ? KEYWORDS[allow] : compileCondition(allow);
+  const isBlockList =
+    testsOnlyAddresses(allow) &&
+    (renew ?? authn_method) === undefined &&
+    STRANGER_ADDRESSES.every((address) => allows(undefined, address) === true);
   return {
     source: { file, line, text },
-    allows: typeof allow === 'string' ? KEYWORDS[allow] : compileCondition(allow),
-    isPublic: allow === 'anyone',
+    allows,
+    isPublic: allow === 'anyone' || isBlockList,
     isOptional: allow === 'optional',
     renew,
     authnMethod: authn_method,

@@ -1,6 +1,7 @@
 import { detached } from '../text/memoise.js';
 import type { Source } from '../text/source.js';
 import { AwaitedResults, type ResultKind } from './awaited-results.js';
+import type { Stranger } from './caching/stranger.js';
 import type { HtaccessRequest, TreeServices, TreeSettings } from './contract.js';
 import { Budget, fail, EngineError, Suspended } from './errors.js';
 import type { Disk } from './htaccess/disk/disk.js';
@@ -28,6 +29,12 @@ export type SelectedValue = string | number | boolean | undefined;
  */
 export type Selector<T extends SelectedValue = SelectedValue> = (request: HtaccessRequest) => T;
 
+/** A request header that a rule has read, by the name that the rule has for it. */
+export interface HeaderRead {
+  readonly name: string;
+  readonly wasSent: boolean;
+}
+
 /**
  * One evaluation of one request. Rules read the request only through `select` and the disk only through `stat`, so the
  * same selected values and the same files always give the same decision, which can therefore be cached.
@@ -42,6 +49,14 @@ export class EvaluationContext {
   cacheable = true;
   /** Whether anything was read that differs between visitors. */
   variesByVisitor = false;
+  /** Whether the clock was read. */
+  variesByTime = false;
+  /** The names for the response's `Vary` header. */
+  readonly vary: string[] = [];
+  /** Present while a condition is tested whose headers may go into `vary`. */
+  headersRead: HeaderRead[] | undefined;
+  /** Present where this evaluates a stranger's request in place of the visitor's. */
+  standsIn: { readonly stranger: Stranger; readonly visitor: EvaluationContext } | undefined;
   renew = false;
   /** Whether `CASGateway` applies. */
   optional = false;
@@ -69,7 +84,12 @@ export class EvaluationContext {
     this.at = { file: tree.settings.root, text: '' };
   }
 
+  /** For a value that is the same whoever makes the request. */
   select<T extends SelectedValue>(selector: Selector<T>): T {
+    return (this.standsIn?.visitor ?? this).selectOwn(selector);
+  }
+
+  private selectOwn<T extends SelectedValue>(selector: Selector<T>): T {
     if (!this.selected.has(selector)) this.selected.set(selector, selector(this.request));
     // eslint-disable-next-line @typescript-eslint/consistent-type-assertions -- the value is what this very selector returned
     return this.selected.get(selector) as T;
@@ -78,7 +98,22 @@ export class EvaluationContext {
   /** As `select`, for a value that differs between visitors. */
   selectPersonal<T extends SelectedValue>(selector: Selector<T>): T {
     this.variesByVisitor = true;
-    return this.select(selector);
+    return this.selectOwn(selector);
+  }
+
+  /** Evaluates the same request from a stranger. What that depends on, this context's decision then depends on too. */
+  evaluateAs<T>(stranger: Stranger, evaluate: (context: EvaluationContext) => T): T {
+    const request = { ...this.request, address: stranger.address, headers: {}, person: undefined, trace: undefined };
+    const context = new EvaluationContext(this.tree, request, this.now, this.budget, this.lookups, this.loader);
+    context.standsIn = { stranger, visitor: this };
+    try {
+      return evaluate(context);
+    } finally {
+      for (const entry of context.usedEntries) this.usedEntries.add(entry);
+      for (const file of context.usedFiles) this.usedFiles.add(file);
+      this.cacheable &&= context.cacheable;
+      stranger.differsFromOthers ||= context.selected.size > 0;
+    }
   }
 
   /** Returns the same selector each time for one name, so that it is run and cached once. */
@@ -106,7 +141,7 @@ export class EvaluationContext {
     const { cacheable } = this;
     const request = this.uncacheableRequest();
     const value = cached(request) ?? compute(request);
-    this.cacheable = cacheable && this.select(cached) === value;
+    this.cacheable = cacheable && this.selectOwn(cached) === value;
     return value;
   }
 

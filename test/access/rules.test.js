@@ -214,3 +214,15 @@ t.test('a rule that denies a folder but nothing below it is reported', async (t)
     t.strictSame(findings(rule), []);
   }
 });
+
+t.test('a rule that only blocks addresses leaves its pages public', async (t) => {
+  const isRestricted = (allow) => {
+    const site = siteWith(`[{path: /**, allow: ${allow}}]`);
+    const request = { method: 'GET', target: readTarget('/'), origin: site.url, headers: {}, address: '10.0.0.1' };
+    return decide(compilePolicy(site, { clock: systemClock }), { ...request, assurance: {} }).restricted;
+  };
+  const blocks = '{not: {ips: [192.0.2.0/24]}}';
+  t.same([blocks, `{all: [${blocks}, {not: {ips: ["2001:db8::/32"]}}]}`].map(isRestricted), [false, false]);
+  const only = ['{ips: [10.0.0.0/8]}', '{not: {not: {ips: [10.0.0.0/8]}}}', `{any: [${blocks}, {users: [alice]}]}`];
+  t.same(only.map(isRestricted), [true, true, true]);
+});

@@ -30,6 +30,8 @@ function runTest(context: EvaluationContext, test: DnsTest): boolean {
   const { dns } = context.tree.shared;
   const { query, subjectOf, holds } = test;
   context.budget.spend(150);
+  // A stranger has no name that a rule could know.
+  if (context.standsIn) return false;
   selectAddress(context, isKnown);
   return context.selectOrCompute(cachedResult(dns, test), ({ address }) => {
     const subject = subjectOf(address);

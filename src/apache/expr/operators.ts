@@ -22,7 +22,7 @@ export const FUNCTIONS = new Map(
   Object.entries<TextFunction>({
     req: header,
     http: header,
-    req_novary: header,
+    req_novary: (name, record) => requestHeader(record, name, false) ?? '',
     reqenv: env,
     env,
     // No response exists yet when rules are run.

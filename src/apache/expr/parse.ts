@@ -1,9 +1,11 @@
 // Apache's expression language (ap_expr), compiled to functions of a request record, and the server variables.
 import { canonicalAddress } from '../../http/address.js';
 import { inSubnets, readSubnet } from '../authz/subnets.js';
+import { addVary, notingHeaders } from '../caching/vary.js';
 import { addressSelector, selectAddress } from '../client-address.js';
 import type { DirectiveScope } from '../directive-scope.js';
 import { fail } from '../errors.js';
+import type { HeaderRead } from '../evaluation-context.js';
 import { Confinement } from '../htaccess/disk/confinement.js';
 import { Pattern } from '../pcre/pattern.js';
 import type { RequestRecord } from '../request-record.js';
@@ -23,15 +25,18 @@ export function checkTestedPath(path: Template, { settings }: DirectiveScope): v
   }
 }
 
-/** Apache's boolean expressions, as in `<If>` and `Require expr`. */
-export function parseCondition(text: string, scope: DirectiveScope): Condition {
+/** Apache's boolean expressions, as in `<If>` and `Require expr`. True or not, each adds what it reads to `Vary`. */
+export function parseCondition(text: string, scope: DirectiveScope, addsVary = true): Condition {
   const parser = new ExpressionParser(new Scanner(text), scope);
   const condition = parser.disjunction();
   if (!parser.token(/$/y)) parser.unexpected();
   return (record) => {
     record.context.budget.spend(text.length * 2);
     record.captures = [];
-    return condition(record);
+    const read: HeaderRead[] = [];
+    const holds = notingHeaders(record.context, read, () => condition(record));
+    if (addsVary) addVary(record.context, read);
+    return holds;
   };
 }
 

@@ -55,13 +55,17 @@ function headerSelector(name: string, { tree, budget }: EvaluationContext): Sele
   return (request) => visibleHeader(name, request, forgeable, holdsAddress);
 }
 
-export function requestHeader(record: RequestRecord, written: string): string | undefined {
+export function requestHeader(record: RequestRecord, written: string, mayVary = true): string | undefined {
   const { context } = record;
   const name = written.toLowerCase();
   context.budget.spend(10 + name.length);
   if (name === 'host') return record.origin.slice(record.origin.indexOf('//') + 2);
-  const value = context.selectPersonal(context.namedSelector(name, () => headerSelector(detached(name), context)));
-  if (value === '' && isAddressHeader(name, context.tree.settings)) throw new UnknownAddress(context);
+  const { stranger, visitor = context } = context.standsIn ?? {};
+  const value = visitor.selectPersonal(visitor.namedSelector(name, () => headerSelector(detached(name), context)));
+  const holdsAddress = isAddressHeader(name, context.tree.settings);
+  if (stranger) return stranger.header(name, value, holdsAddress);
+  if (value === '' && holdsAddress) throw new UnknownAddress(context);
+  if (mayVary) context.headersRead?.push({ name: written, wasSent: value !== undefined });
   return value;
 }
 
@@ -117,12 +121,13 @@ const TIMES = Object.entries({
   name,
   ({ context }) => {
     context.uncacheableRequest();
+    context.variesByTime = true;
     context.budget.spend(150);
     return format(new Date(context.tree.services.clock()));
   },
 ]);
 
-const HEADERS = ['accept', 'cookie', 'forwarded', 'host', 'proxy-connection', 'referer', 'user-agent'].map(
+const HEADERS = ['Accept', 'Cookie', 'Forwarded', 'Host', 'Proxy-Connection', 'Referer', 'User-Agent'].map(
   (name): [string, Text] => [`HTTP_${name.toUpperCase().replace('-', '_')}`, header(name)],
 );
 

@@ -1,5 +1,6 @@
 import { bytesOf } from '../../text/cache.js';
 import { CAS_AUTHN_HEADER } from '../authz/settings.js';
+import { withCacheScope } from '../caching/cache-scope.js';
 import type { Resource, HtaccessDecision } from '../contract.js';
 import { ERROR_DOCUMENTS } from '../core-settings.js';
 import type { EvaluationContext } from '../evaluation-context.js';
@@ -39,7 +40,7 @@ export function evaluateRequest(context: EvaluationContext): HtaccessDecision {
   const userHeader = outcome.value(CAS_AUTHN_HEADER);
   const responseDirectives = isServed && outcome.layers.length > 0 ? responseDirectivesOf(outcome) : undefined;
   const { because } = outcome;
-  return {
+  const allowed: HtaccessDecision = {
     kind: 'allow',
     because,
     mappedPaths,
@@ -51,6 +52,7 @@ export function evaluateRequest(context: EvaluationContext): HtaccessDecision {
     userHeader,
     usedBasic,
   };
+  return withCacheScope(outcome, allowed, evaluateRequest);
 }
 
 const toDecision = (result: EarlyResult): HtaccessDecision => ({ ...result, mappedPaths: NO_PATHS });

@@ -1,7 +1,9 @@
+import { notingHeaders } from '../caching/vary.js';
 import type { DirectiveScope } from '../directive-scope.js';
 import { byteOrder, FILE_TESTS, numberOrder, ORDERINGS } from '../expr/operators.js';
 import { checkTestedPath, parseCondition } from '../expr/parse.js';
 import { fail } from '../errors.js';
+import type { HeaderRead } from '../evaluation-context.js';
 import { lowerAscii } from '../pcre/bytes.js';
 import { Pattern } from '../pcre/pattern.js';
 import type { Line } from '../syntax/outline.js';
@@ -49,12 +51,11 @@ function readComparison(test: string, ignoreCase: boolean): ((input: string) => 
 function readTest(
   subject: string,
   test: string,
-  ignoreCase: boolean,
-  negated: boolean,
+  { ignoreCase, negated, addsVary }: Readonly<Record<'ignoreCase' | 'negated' | 'addsVary', boolean>>,
   scope: DirectiveScope,
 ): ConditionTest {
   if (subject.toLowerCase() === 'expr') {
-    const condition = parseCondition(test, scope);
+    const condition = parseCondition(test, scope, addsVary);
     return (match) => {
       const holds = condition(match.record);
       if (holds && !negated) match.condition = match.record.captures;
@@ -86,7 +87,14 @@ export function readCondition(args: string, scope: DirectiveScope): RewriteCondi
   const flags = written.map((flag) => keyword(flag, ['nc', 'nocase', 'or', 'ornext', 'nv', 'novary']));
   const negated = test.startsWith('!');
   const ignoreCase = flags.includes('nc') || flags.includes('nocase');
-  const holds = readTest(subject, test.slice(Number(negated)), ignoreCase, negated, scope);
+  const addsVary = !flags.includes('nv') && !flags.includes('novary');
+  const matches = readTest(subject, test.slice(Number(negated)), { ignoreCase, negated, addsVary }, scope);
+  const holds: ConditionTest = (match) => {
+    const read: HeaderRead[] = [];
+    if (notingHeaders(match.record.context, read, () => matches(match)) === negated) return false;
+    for (const header of read) if (addsVary && header.wasSent) (match.vary ??= []).push(header);
+    return true;
+  };
   const orNext = flags.includes('or') || flags.includes('ornext');
-  return { holds: (match) => holds(match) !== negated, orNext, at: scope.cursor.at };
+  return { holds, orNext, at: scope.cursor.at };
 }

@@ -1,6 +1,7 @@
 // URL rewriting and redirects: mod_rewrite in a folder, and mod_alias's `Redirect` directives.
 import { detached } from '../../text/memoise.js';
 import type { Source } from '../../text/source.js';
+import { addVary } from '../caching/vary.js';
 import { setVariable } from '../environment.js';
 import { fail } from '../errors.js';
 import { urlPathOf } from '../htaccess/directory-walk.js';
@@ -68,6 +69,7 @@ function matchRule(record: RequestRecord, { rule, layer }: LayeredRule, folder: 
     if (!orNext && !isSatisfied) return undefined;
     isSatisfied &&= orNext;
   }
+  addVary(context, match.vary);
   return match;
 }
 

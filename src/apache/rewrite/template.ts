@@ -1,6 +1,7 @@
 import type { DirectiveScope } from '../directive-scope.js';
 import { envVariable, isSecure, requestHeader, VARIABLES } from '../expr/variables.js';
 import { fail } from '../errors.js';
+import type { HeaderRead } from '../evaluation-context.js';
 import type { Captures } from '../pcre/pattern.js';
 import type { RequestRecord } from '../request-record.js';
 import { Scanner } from '../syntax/scanner.js';
@@ -12,6 +13,8 @@ export interface RuleMatch {
   readonly rule: Captures;
   /** `%1`: the groups of the last condition that matched. */
   condition: Captures;
+  /** The headers that the conditions which held have read. They go into `Vary` if the rule applies. */
+  vary?: HeaderRead[];
 }
 
 type Part =

@@ -136,12 +136,12 @@ t.test('CASAuthNHeader names only a permitted header', async (t) => {
   t.same([header('x-login'), header('Host')], ['X-Login', undefined]);
 });
 
-t.test('a decision is restricted when it depends on the visitor', async (t) => {
+t.test('a decision is restricted when a stranger would not get it', async (t) => {
   const restricted = (text) => createTree(t, text).evaluate('/', { ...A, ...CAMPUS }).restricted;
   t.same(['Require ip 10', 'Require valid-user', 'SetEnvIf X-Probe . a\nDeny from env=a'].map(restricted), [
     true,
     true,
-    true,
+    false,
   ]);
   t.same(['Require all granted', 'SetEnvIf Origin . a\nHeader set X-A b env=a'].map(restricted), [false, false]);
 });

@@ -46,13 +46,18 @@ function evaluatorFor(t) {
 
 t.test('property: "not" binds before "and", and "and" before "or"', async (t) => {
   const evaluate = evaluatorFor(t);
-  const agrees = fc.property(expressions, ([text, value]) => (evaluate(`true && ${text}`).kind === 'allow') === value);
-  t.doesNotThrow(() => fc.assert(agrees, PROPERTY));
+  const agrees = fc.asyncProperty(
+    expressions,
+    async ([text, value]) => ((await evaluate(`true && ${text}`)).kind === 'allow') === value,
+  );
+  await t.resolves(fc.assert(agrees, PROPERTY));
 });
 
 t.test('property: a damaged expression is evaluated or refused, and never crashes', async (t) => {
   const evaluate = evaluatorFor(t);
   const texts = damaged(expressions.map(([text]) => text));
-  const isDecided = fc.property(texts, (text) => ['allow', 'refuse', 'sign-in'].includes(evaluate(text).kind));
-  t.doesNotThrow(() => fc.assert(isDecided, PROPERTY));
+  const isDecided = fc.asyncProperty(texts, async (text) =>
+    ['allow', 'refuse', 'sign-in'].includes((await evaluate(text)).kind),
+  );
+  await t.resolves(fc.assert(isDecided, PROPERTY));
 });
