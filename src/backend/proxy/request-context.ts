@@ -4,7 +4,7 @@ import { memoiseWeakly } from '../../text/memoise.js';
 import type { RequestContext } from '../transports/transport.js';
 import type { Forwarding } from './forwarding.js';
 
-const serverOf = memoiseWeakly(({ hostname, port, protocol }: URL) => {
+export const serverOf = memoiseWeakly(({ hostname, port, protocol }: URL) => {
   const isSecure = protocol === 'https:';
   return { isSecure, name: hostname, port: Number(port || (isSecure ? 443 : 80)) };
 });

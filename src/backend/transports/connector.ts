@@ -1,6 +1,7 @@
 import { connect, isIP, type Socket } from 'node:net';
-import { connect as connectTls, type SecureContextOptions } from 'node:tls';
+import { connect as connectTls, TLSSocket, type SecureContextOptions } from 'node:tls';
 import { SMALLEST_READ } from '../../http/buffer-pool.js';
+import { unverifiedCertificateError, type CertificateChecks } from './certificate-checks.js';
 import { withPooledReads, type OnRead } from './pooled-reads.js';
 
 export interface ConnectOptions {
@@ -10,6 +11,10 @@ export interface ConnectOptions {
   readonly ca?: SecureContextOptions['ca'];
   /** The name that TLS asks for and that the certificate must have, in place of the URL's. */
   readonly serverName?: string;
+  /** All of them, unless given. */
+  readonly checks?: CertificateChecks;
+  /** A certificate and its key, in PEM form. */
+  readonly clientCertificate?: string;
   /** In milliseconds, for the TLS handshake too. */
   readonly connectTimeout: number;
 }
@@ -45,13 +50,28 @@ export class Connector {
         if (error) reject(error);
         else resolve(socket);
       };
-      socket.once(isSecure ? 'secureConnect' : 'connect', settle).on('error', settle);
+      const onConnect = (): void => {
+        const error = this.#certificateError(socket);
+        if (error) socket.destroy();
+        settle(error);
+      };
+      socket.once(isSecure ? 'secureConnect' : 'connect', onConnect).on('error', settle);
     });
   }
 
+  get #host(): string {
+    return this.options.url.hostname.replace(/^\[|\]$/g, '');
+  }
+
+  #certificateError(socket: Socket): Error | undefined {
+    const { checks, serverName } = this.options;
+    if (!checks || checks.chain || !(socket instanceof TLSSocket)) return undefined;
+    return unverifiedCertificateError(socket, serverName ?? this.#host, checks);
+  }
+
   #open(isSecure: boolean, onRead: OnRead): Socket {
-    const { url, socketPath, ca, serverName } = this.options;
-    const host = url.hostname.replace(/^\[|\]$/g, '');
+    const { url, socketPath, ca, serverName, checks, clientCertificate } = this.options;
+    const host = this.#host;
     const port = Number(url.port || (isSecure ? 443 : 80));
     // The high-water mark matters for tunnels, whose sockets read ahead up to it.
     const common = {
@@ -65,8 +85,18 @@ export class Connector {
     if (!isSecure) return withPooledReads((onread) => connect({ ...common, onread }), onRead);
     // RFC 6066, section 3: an address is no server name.
     const servername = serverName ?? (isIP(host) ? undefined : host);
-    const secure = { ...common, ca, servername, session: this.#session, ALPNProtocols: ['http/1.1'] };
+    const secure = {
+      ...common,
+      ca,
+      servername,
+      session: this.#session,
+      ALPNProtocols: ['http/1.1'],
+      ...(clientCertificate && { cert: clientCertificate, key: clientCertificate }),
+      ...(checks && { rejectUnauthorized: checks.chain }),
+      ...(checks?.name === false && { checkServerIdentity: () => undefined }),
+    };
     const socket = withPooledReads((onread) => connectTls(Object.assign(secure, { onread })), onRead);
-    return socket.on('session', (session) => (this.#session = session));
+    // A session whose certificate was refused must not be resumed, since that skips the checks.
+    return socket.on('session', (session) => socket.destroyed || (this.#session = session));
   }
 }

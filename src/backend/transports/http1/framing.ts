@@ -65,7 +65,7 @@ export function readHead(line: StatusLine, section: FieldSection, isForHeadReque
 const withoutLength = (headers: RawHeaders): string[] => withoutHeaders(headers, ['content-length']);
 
 /** The same number may be stated several times. */
-function readLength(value: string): number {
+export function readLength(value: string): number {
   const lengths = new Set(listMembers(value).map((length) => length.replace(/^0+(?=\d)/, '')));
   const [length = ''] = lengths;
   if (![...lengths].every((text) => PLAIN_LENGTH.test(text))) {

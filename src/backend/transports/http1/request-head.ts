@@ -8,6 +8,7 @@ const TARGET = /^[\x21-\x7e\x80-\xff]+$/;
 const METHODS_WITH_BODY = new Set(['POST', 'PUT', 'PATCH', 'QUERY', 'PROPFIND', 'PROPPATCH']);
 const CACHED_NAMES = 2000;
 
+export const isTarget = (target: string): boolean => TARGET.test(target);
 const isMethod = memoise(CACHED_NAMES, isToken);
 /** Empty for an invalid name. Each piece of the head costs an allocation, so the pieces are few. */
 const lineStart = memoise(CACHED_NAMES, (name) => (isToken(name) ? detached(`\r\n${name}: `) : ''));
@@ -27,15 +28,21 @@ function fieldLines(headers: RawHeaders): string {
 /** A session sends the same list with each request, and it can be long. */
 const identityLines = memoiseWeakly((headers: RawHeaders) => detached(fieldLines(headers)));
 
-function framingLine({ method, body }: UpstreamRequest): string {
-  if (!body) return METHODS_WITH_BODY.has(method) ? '\r\nContent-Length: 0' : '';
-  return body.length === undefined ? '\r\nTransfer-Encoding: chunked' : `\r\nContent-Length: ${body.length}`;
+/** The header that says where the request's body ends. */
+export function framingHeader({ method, body }: UpstreamRequest): [name: string, value: string] | undefined {
+  if (!body) return METHODS_WITH_BODY.has(method) ? ['Content-Length', '0'] : undefined;
+  return body.length === undefined ? ['Transfer-Encoding', 'chunked'] : ['Content-Length', String(body.length)];
+}
+
+function framingLine(request: UpstreamRequest): string {
+  const header = framingHeader(request);
+  return header ? `\r\n${header[0]}: ${header[1]}` : '';
 }
 
 /** The request line and the headers, one byte in each character. Throws if HTTP cannot express the request. */
 export function requestHead(request: UpstreamRequest, keepsAlive: boolean): string {
   const { method, target, headers, identity, upgrade } = request;
-  if (!isMethod(method) || !TARGET.test(target)) throw new Error("the request's method or target is not valid HTTP");
+  if (!isMethod(method) || !isTarget(target)) throw new Error("the request's method or target is not valid HTTP");
   const connection =
     upgrade !== undefined
       ? fieldLines(['Connection', 'upgrade', 'Upgrade', upgrade])

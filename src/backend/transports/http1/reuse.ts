@@ -4,7 +4,7 @@ import type { UpstreamRequest } from '../transport.js';
 import type { ResponseHead } from './framing.js';
 
 /** In milliseconds. The first is below the 5 seconds after which Apache and Node close an idle connection. */
-const [MAX_IDLE, MAX_PRIVATE_IDLE] = [4000, 60_000];
+export const [MAX_IDLE, MAX_PRIVATE_IDLE] = [4000, 60_000];
 /** How much sooner than the upstream we close, so that it does not close just as a request is sent. */
 const IDLE_MARGIN = 1000;
 
