@@ -101,6 +101,35 @@ export interface ProxyMember {
   readonly secret?: string;
   /** In milliseconds. */
   readonly timeout?: number;
+  /** `ProxyIOBufferSize`: the largest AJP packet, in bytes. */
+  readonly packetSize?: number;
+  /** Its share of a balancer's requests. Default: 1. */
+  readonly loadFactor?: number;
+  /** From `lbset` and hot standby: it gets requests only while all of a lower rank are down. Default: 0. */
+  readonly rank?: number;
+  /** The end of the IDs of the sessions that it holds. */
+  readonly route?: string;
+  /** The request had a part in the address, so there may be any number of these. */
+  readonly isComputed?: boolean;
+}
+
+/** A balancer's `stickysession`. */
+export interface StickySession {
+  readonly cookie: string;
+  /** In the path or the query. */
+  readonly parameter: string;
+  readonly endsAtSemicolon: boolean;
+  /** What stands before the route. If it is empty, the whole ID is the route. */
+  readonly separator: string;
+  readonly failsOver: boolean;
+}
+
+/** From the `SSLProxy*` directives. The same settings are the same object. */
+export interface ProxyTls {
+  readonly checks: { readonly chain: boolean; readonly name: boolean; readonly expiry: boolean };
+  /** Both in PEM form. The second has its key too. */
+  readonly authorities?: string;
+  readonly clientCertificate?: string;
 }
 
 /** Where `ProxyPass`, `ProxyPassMatch` or `[P]` sends a request. */
@@ -111,6 +140,13 @@ export interface ProxyResource {
   /** Escaped. It follows the member's `basePath`. */
   readonly upstreamPath: string;
   readonly preserveHost: boolean;
+  /** `ProxyAddHeaders`. Default: true. */
+  readonly addsHeaders?: boolean;
+  /** `ProxyErrorOverride`: the app's responses with these statuses give way to the site's error documents. */
+  readonly overridesStatus?: (status: number) => boolean;
+  readonly stickySession?: StickySession;
+  /** Without it, a certificate is checked in full. */
+  readonly tls?: ProxyTls;
   /** From `ProxyPassReverse`, `ProxyPassReverseCookiePath` and `ProxyPassReverseCookieDomain`. */
   readonly reverse: Readonly<
     Record<'locations' | 'cookiePaths' | 'cookieDomains', readonly (readonly [upstream: string, site: string])[]>

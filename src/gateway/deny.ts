@@ -1,16 +1,13 @@
 import { ADMIN_PATH } from '../access/admin-rule.js';
 import type { Denied, Refused } from '../access/decision.js';
-import type { ErrorDocument } from '../apache/contract.js';
 import { formatLocation } from '../text/source.js';
-import { sendFile } from '../backend/static/send-file.js';
-import { sendRedirect, sendText } from '../pages/layout.js';
+import { sendRedirect } from '../pages/layout.js';
 import { refusedMessage } from '../pages/messages.js';
 import type { Exchange } from '../http/exchange.js';
 import { wantsPage } from '../http/request-kind.js';
-import { parseSameOriginUrl } from '../http/return-url.js';
 import { audit } from '../telemetry/audit.js';
 import { recordRefusal } from './refusal-log.js';
-import { sendFileOptions } from './serve.js';
+import { sendErrorDocument } from './error-document.js';
 import { sendErrorResponse } from './error-response.js';
 import { askToSignIn, loginUrl } from './sign-in.js';
 import type { Site } from './site.js';
@@ -96,30 +93,4 @@ function reportRefusal(exchange: Exchange, site: Site, { person }: Visitor, { st
   if (siblings.some(({ settings }) => settings.admin)) {
     recordRefusal(services, { ...refusal, path: exchange.target.rawPath, at: services.clock() });
   }
-}
-
-/** Sends an `ErrorDocument`. False if the visitor may not see that either. */
-async function sendErrorDocument(
-  exchange: Exchange,
-  site: Site,
-  visitor: Visitor,
-  document: ErrorDocument,
-  status: number,
-): Promise<boolean> {
-  if ('url' in document) {
-    sendRedirect(exchange.response, document.url);
-  } else if ('text' in document) {
-    sendText(exchange.response, status, 'text/html', document.text);
-  } else {
-    const target = parseSameOriginUrl(document.path, exchange.origin);
-    const page = target && (await site.decide(exchange, visitor, target, 'GET'));
-    if (page?.kind !== 'allow' || page.resource?.kind !== 'file') return false;
-    await sendFile(
-      exchange,
-      { ...page, restricted: true },
-      page.resource,
-      sendFileOptions(exchange, site.services, status),
-    );
-  }
-  return true;
 }

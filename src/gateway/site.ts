@@ -2,6 +2,7 @@ import { decide } from '../access/decide.js';
 import type { Decision, Mount } from '../access/decision.js';
 import type { SharedByTrees } from '../apache/htaccess/shared.js';
 import { compilePolicy, type Policy } from '../access/policy.js';
+import { ProxyPassBalancers } from '../backend/proxy/proxy-pass.js';
 import { HeaderScrubber } from '../backend/proxy/request-headers.js';
 import { Balancer, Upstream, type Transports } from '../backend/proxy/upstreams.js';
 import type { SiteSettings } from '../config/settings.js';
@@ -32,6 +33,7 @@ export class Site implements LoginContext {
   readonly scrubber: HeaderScrubber;
   readonly describePerson: DescribePerson;
   readonly balancers: ReadonlyMap<Mount, Balancer>;
+  readonly proxyPassBalancers: ProxyPassBalancers;
   /** Caches each session's identity under these settings. */
   readonly visitors = new WeakMap<Session, Visitor>();
 
@@ -56,6 +58,7 @@ export class Site implements LoginContext {
     const upstreamsOf = ({ settings }: Mount): Upstream[] =>
       settings.upstream?.map((address) => new Upstream(address, settings, transports)) ?? [];
     this.balancers = new Map(proxied.map((mount) => [mount, new Balancer(upstreamsOf(mount), clock)]));
+    this.proxyPassBalancers = new ProxyPassBalancers(settings.url, transports, clock);
   }
 
   /** The CAS login, on a site that has one. */

@@ -3,8 +3,11 @@ import type { Exchange } from '../../http/exchange.js';
 import type { RawHeaders } from '../../http/raw-headers.js';
 import type { CacheScope } from '../../http/response/cache-control.js';
 import type { ResponseHead } from '../../http/response/writer.js';
+import type { Target } from '../../http/target.js';
+import type { ReverseMapping } from '../response-headers.js';
 import type { RemoteUser, ScriptContext, UpstreamRequest } from '../transports/transport.js';
 import type { PinOwner } from './pinning.js';
+import type { Route } from './sticky-session.js';
 
 /** It lasts as long as the response, so nothing in it may refer to the site, which a reload must be able to free. */
 export interface Forwarding extends PinOwner {
@@ -13,6 +16,11 @@ export interface Forwarding extends PinOwner {
   readonly headers: RawHeaders;
   readonly identity: RawHeaders;
   readonly remoteUser?: RemoteUser;
+  /** In place of the client's, for an `ErrorDocument`. */
+  readonly target?: Target;
+  /** From `ProxyPassReverse`, in place of the mapping that a mount's prefix implies. */
+  readonly reverseMapping?: ReverseMapping;
+  readonly route?: Route;
   /** Escaped. It follows the upstream's `basePath`, in place of the client's path. */
   readonly upstreamPath?: string;
   /** After an internal redirect, such as to an `ErrorDocument`: a GET with no body, whatever the client sent. */

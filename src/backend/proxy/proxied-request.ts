@@ -6,6 +6,7 @@ import {
   trailersForClient,
   withResponseDirectives,
   type HeadersForClient,
+  type ReverseMapping,
 } from '../response-headers.js';
 import { TransportError, type ResponseHandler, type Transfer } from '../transports/transport.js';
 import type { Forwarding } from './forwarding.js';
@@ -38,7 +39,7 @@ export class ProxiedRequest implements ResponseHandler, BodySource, UploadObserv
   ) {
     const pinning = (this.#pinning = Pinning.of(forwarding.exchange, forwarding.headers, forwarding));
     const pinned = pinning && balancer.upstreams.find(({ transport }) => pinning.has(transport));
-    const upstream = pinned ?? balancer.pick();
+    const upstream = pinned ?? balancer.pick([], forwarding.route);
     if (!upstream) throw new Error('the mount has no upstream');
     this.#upstream = upstream;
     forwarding.exchange.response.onClose(() => {
@@ -71,7 +72,7 @@ export class ProxiedRequest implements ResponseHandler, BodySource, UploadObserv
     // casgate sends its own 100, to a client that asks for one.
     if (status === 100) return;
     const { origin, response } = this.forwarding.exchange;
-    const { headers } = responseHeadersForClient(raw, origin, this.#upstream.mapping);
+    const { headers } = responseHeadersForClient(raw, origin, this.#reverseMapping);
     response.writeInterim(status, withoutHeaders(headers, ['content-length']), reason);
   }
 
@@ -166,27 +167,33 @@ export class ProxiedRequest implements ResponseHandler, BodySource, UploadObserv
 
   /** A request that was never sent may go elsewhere. One that was is repeated only if that is harmless. */
   #nextUpstream({ kind }: TransportError): Upstream | undefined {
-    const { exchange } = this.forwarding;
+    const { exchange, route, isRedirected } = this.forwarding;
     if (this.#wasSent) {
-      const isSafe = (exchange.isRead || exchange.method === 'OPTIONS') && !exchange.hasBody;
+      const isSafe = isRedirected || ((exchange.isRead || exchange.method === 'OPTIONS') && !exchange.hasBody);
       // The usual cause is an app that closed an idle connection just as it was used again.
       if (kind !== 'connection-lost' || !isSafe || this.#wasResent || exchange.response.headersSent) return undefined;
       if (this.#respondInstead) return undefined;
       this.#wasResent = true;
+      if (route && route.name === this.#upstream.membership.route) return this.#upstream;
       return this.balancer.pick([...this.#unreachable, this.#upstream]) ?? this.#upstream;
     }
     if (kind === 'invalid-request') return undefined;
     this.#pinning?.remove(this.#upstream.transport);
     this.balancer.markDown(this.#upstream);
     this.#unreachable = [...this.#unreachable, this.#upstream];
-    return this.balancer.pick(this.#unreachable);
+    return this.balancer.pick(this.#unreachable, route);
+  }
+
+  get #reverseMapping(): ReverseMapping | undefined {
+    const { script, reverseMapping } = this.forwarding;
+    return script ? undefined : (reverseMapping ?? this.#upstream.mapping);
   }
 
   #acceptHead(status: number, raw: RawHeaders): HeadersForClient {
-    const { exchange, onResponse, script, responseDirectives } = this.forwarding;
+    const { exchange, onResponse, responseDirectives } = this.forwarding;
     this.#upstream.downUntil = 0;
     onResponse?.();
-    const mapped = responseHeadersForClient(raw, exchange.origin, script ? undefined : this.#upstream.mapping);
+    const mapped = responseHeadersForClient(raw, exchange.origin, this.#reverseMapping);
     return responseDirectives
       ? withResponseDirectives(mapped.headers, status, responseDirectives, exchange.origin)
       : mapped;

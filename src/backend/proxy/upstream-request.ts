@@ -18,14 +18,15 @@ export function upstreamRequest(
   observer: UploadObserver,
 ): UpstreamRequest {
   const { exchange, identity, upstreamPath, isRedirected, requestDirectives } = forwarding;
-  const { request, target, upgrade } = exchange;
+  const { request, upgrade } = exchange;
+  const { target = exchange.target } = forwarding;
   const headers = [
     'Host',
     originParts(options.preserve_host ? exchange.origin : mapping.url).host,
     ...forwarding.headers,
   ];
   if (mapping.hiddenPrefix) headers.push('X-Forwarded-Prefix', mapping.hiddenPrefix);
-  mapDestination(headers, exchange, mapping, options.preserve_host);
+  mapDestination(headers, exchange, upstreamPath === undefined ? mapping : undefined, options.preserve_host);
   const changed = requestDirectives?.headers?.(headerPairs([...headers, ...identity]));
   const path = upstreamPath === undefined ? mapping.toUpstreamPath(target.rawPath) : mapping.basePath + upstreamPath;
   const query = requestDirectives?.query;

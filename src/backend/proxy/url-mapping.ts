@@ -2,8 +2,12 @@ import type { UpstreamAddress } from '../../config/schema/upstream-address.js';
 import type { MountSettings } from '../../config/settings.js';
 import { isLoopback } from '../../http/address.js';
 import { encodePath } from '../../http/target.js';
+import type { UpstreamOptions } from '../transports/open-transport.js';
 
-export type UpstreamSettings = Pick<MountSettings, 'prefix' | 'upstream_options'>;
+export interface UpstreamSettings {
+  readonly prefix: string;
+  readonly upstream_options: MountSettings['upstream_options'] & UpstreamOptions;
+}
 
 /** Maps the site's URLs to an upstream's and back, as Apache's `ProxyPass` and `ProxyPassReverse` do. */
 export class UrlMapping {
