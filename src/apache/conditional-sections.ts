@@ -24,15 +24,21 @@ const holdsAccessRules = ({ name, args, children }: Directive): boolean =>
   (name === 'rewriterule' && /[[,]\s*(f|forbidden|g|gone|r(edirect)?=[45]\d\d)\s*[,\]]/i.test(args)) ||
   children.some(holdsAccessRules);
 
+/** The others' source files are named `mod_NAME.c`. */
+const SOURCE_FILE = /^(core|http_core|event|util_ldap)\.c$|^mod_(?!(core|http|http_core|event|mpm_event|ldap)\.)/;
+
 function isModulePresent(written: string, negated: boolean, directive: Directive, scope: DirectiveScope): boolean {
-  const [, file, identifier] = /^(?:(?:mod_)?(\w+)\.c|(\w+)_module)$/.exec(written) ?? [];
-  const name = file ?? identifier ?? '';
-  if (PRESENT.has(name) || (/^(authnz_)?ldap$/.test(name) && scope.services.directory)) return true;
+  const name = written.toLowerCase().replace(/^(mod|util)_|(_module|\.c|\.so)$/g, '');
+  const isLoaded = PRESENT.has(name) || (/^(authnz_)?ldap$/.test(name) && scope.services.directory !== undefined);
+  // Apache knows a module by its identifier and by its source file. Any other spelling is absent.
+  const isExact = written === `${name}_module` || (/^[a-z\d_]+\.c$/.test(written) && SOURCE_FILE.test(written));
+  if (isLoaded && isExact) return true;
   if (negated || !holdsAccessRules(directive)) return false;
-  if (!ABSENT.test(name || written.toLowerCase())) {
+  if (!isLoaded && !ABSENT.test(name)) {
     fail(`casgate does not know the module ${written}, so it cannot tell whether the access rules inside apply.`);
   }
-  scope.warn(`The module ${written} counts as absent, so the access rules inside do nothing.`);
+  const cure = isLoaded ? ` Write ${name}_module.` : '';
+  scope.warn(`The module ${written} counts as absent, so the access rules inside do nothing.${cure}`);
   return false;
 }
 

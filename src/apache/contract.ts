@@ -32,8 +32,10 @@ export interface TreeSettings extends HtaccessOptions {
   };
 }
 
-/** The cached look-ups behind `Require ldap-group`, `ldap-attribute` and `ldap-filter`. Each rejects on failure. */
+/** The cached look-ups behind `Require ldap-…`. Each rejects on failure. */
 export interface DirectoryLookups {
+  isOneOf(user: string, names: readonly string[]): Promise<TriState>;
+  hasDn(user: string, dn: string): Promise<TriState>;
   inGroup(user: string, groupDn: string): Promise<TriState>;
   hasAttribute(user: string, name: string, value: string): Promise<TriState>;
   matchesFilter(user: string, filter: string): Promise<TriState>;

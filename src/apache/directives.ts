@@ -10,6 +10,7 @@ import { errorDocumentDirectives } from './response/error-documents.js';
 import { expiresDirectives } from './response/expires.js';
 import { headerDirectives } from './response/headers.js';
 import { typeDirectives } from './response/types.js';
+import { xBitHackDirectives } from './response/x-bit-hack.js';
 import { redirectDirectives } from './rewrite/redirect.js';
 import { rewriteDirectives } from './rewrite/rules.js';
 import type { Directive } from './syntax/outline.js';
@@ -41,6 +42,7 @@ const DIRECTIVES: Directives = {
   ...directoryIndexDirectives,
   ...optionDirectives,
   ...typeDirectives,
+  ...xBitHackDirectives,
   ...headerDirectives,
   ...expiresDirectives,
   ...errorDocumentDirectives,

@@ -28,10 +28,15 @@ async function check({ config, online }: Options): Promise<Report> {
   try {
     const services = { clock: systemClock, log: createLog({ level: 'silent', format: 'json' }) };
     const settings = loadSettings(config);
+    const ldap = settings.sites.some((site) => site.ldap)
+      ? await import('../identity/directory/directory.js')
+      : undefined;
     const findings = [
       ...settings.warnings.map(({ file, line, message }) => ({ severity: 'warning' as const, file, line, message })),
       ...settings.sites
-        .flatMap((site) => checkSite(site, services))
+        .flatMap((site) =>
+          checkSite(site, { ...services, directory: site.ldap && ldap && new ldap.Directory(site.ldap, services) }),
+        )
         .map(({ severity, file, line, text }) => ({ severity, file, line, message: text })),
     ];
     if (!online) return { findings };

@@ -19,3 +19,14 @@ t.test("the address of CAS's login page is a warning, unless the endpoint is set
   t.match(await check(t, { cas: { url } }), { status: 0, stdout: /warning: cas.url ends in \/login/ });
   t.match(await check(t, { cas: { url, endpoints: { login: url } } }), { status: 0, stdout: /is in order/ });
 });
+
+t.test('Require ldap-group is an error only on a site without ldap', async (t) => {
+  const checkWith = (ldap) => {
+    const site = { url: 'https://wiki.example.edu', root: 'www', ldap };
+    const text = JSON.stringify({ cas: { url: 'https://cas.example.edu/cas' }, sites: [site] });
+    const cwd = writeFiles(t, { 'casgate.yaml': text, 'www/.htaccess': 'Require ldap-group cn=staff,dc=edu' });
+    return runCasgate(['check'], { cwd });
+  };
+  t.match(await checkWith({ url: 'ldaps://ldap.example.edu', base: 'dc=edu' }), { status: 0, stdout: /is in order/ });
+  t.match(await checkWith(), { status: 1, stdout: /needs the ldap settings/ });
+});

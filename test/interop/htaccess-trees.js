@@ -45,6 +45,9 @@ const comparison = oneof(
     "%{REMOTE_USER} == 'bob'",
     "toupper(%{HTTP:X-Probe}) . 'x' > 'YES'",
     '%{SERVER_PORT} -gt 80',
+    "req_novary('X-Probe') == 'yes'",
+    "osenv('UNSET') . note('unset') == ''",
+    "ldap(%{QUERY_STRING} . '*') =~ /^.2a/",
     'true',
     'false',
   ),
@@ -109,7 +112,7 @@ const condition = text`RewriteCond ${any(
   '%{REQUEST_URI} !/sub/',
   '$0 >page',
   '%{IS_SUBREQ} false',
-)} ${any('', '', '[OR]', '[NC]')}`;
+)} ${any('', '', '[OR]', '[NC]', '[NV]')}`;
 const action = oneof(
   often(text`- [${any('F', 'F', 'G', 'L', 'END', 'S=1', 'C', 'E=mark:1', 'F,NS', 'R=403')}]`, 2),
   often(
@@ -161,6 +164,8 @@ const files = oneof(any('Files *', 'Files index.html', 'Files "*.t?t"', 'Files [
 const conditionalSection = any(
   'IfModule mod_rewrite.c',
   'IfModule !authz_core_module',
+  'IfModule mod_access_compat',
+  'IfModule !authz_core.c',
   'IfVersion >= 2.4',
   'IfDefine !ANYTHING',
 );
@@ -177,7 +182,7 @@ const tree = fc.record({
   'sub/.htaccess': some(statement, 0, 2),
   'sub/deep/.htaccess': maybe(statement, 3),
   '.htgroup': fc.constant('staff: alice guest\nguests: carol\n'),
-  '.htpasswd': fc.constant('guest:{SHA}NWdeaPS1r3uZXZIFrQ/EOELxZFA=\n'),
+  '.htpasswd': text`guest:${any('{SHA}NWdeaPS1r3uZXZIFrQ/EOELxZFA=', 'L6Be.rA/Vf2Iw', '$5$rounds=1000$77VuTRdk8euKkunw$7cibNYnBGCXZBL15LPFcRB0UMlALiusSVrE1ysvElZ5')}`,
 });
 
 /** Each is a map from file name to text, in which `@DIR@` and `@URL@` stand for the tree's own folder and URL path. */

@@ -61,6 +61,7 @@ async function sendProbes(url) {
         status: response.status,
         kind: classify(response, user),
         page,
+        vary: response.headers.vary?.toLowerCase(),
         location: response.headers.location?.replace(url, ''),
       };
     }
@@ -113,9 +114,9 @@ t.test('the trees produce every kind of response', async (t) => {
   }
 });
 
-t.test('served folders decide as Apache does, and serve the same file', async (t) => {
-  const agree = (one, other) =>
-    one.kind === other.kind && sameLocation(one, other) && (!one.page || !other.page || one.page === other.page);
+t.test('served folders decide as Apache does, and serve the same file with the same Vary', async (t) => {
+  const samePage = (one, other) => !one.page || !other.page || (one.page === other.page && one.vary === other.vary);
+  const agree = (one, other) => one.kind === other.kind && sameLocation(one, other) && samePage(one, other);
   t.equal(await differences(t, { root }, agree), '');
 });
 

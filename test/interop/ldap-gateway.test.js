@@ -65,8 +65,10 @@ t.test("the account's name is the one looked up, and the command reaches open se
   await t.resolves(waitFor(async () => (await statuses('/staff'))[1] !== 200));
 });
 
-t.test('Require ldap-group, ldap-attribute and ldap-filter work through the directory', async (t) => {
+t.test('The Require ldap-… rules work through the directory', async (t) => {
   const requirements = {
+    user: 'ldap-user nobody b* ALICE',
+    dn: `ldap-dn ${personDn('alice').toUpperCase().replaceAll(',', ', ')}\nRequire ldap-dn ${personDn('gone')}`,
     group: `ldap-group ${groupDn('staff')}`,
     attribute: 'ldap-attribute departmentNumber=Physics',
     filter: 'ldap-filter &(uid=a*)(departmentNumber=*)',

@@ -131,6 +131,15 @@ export const PROVIDERS: AuthzProviders = {
     holds: parseCondition(args.replace(/^"(.*)"$/, '$1'), scope),
     ...(/%\{REMOTE_USER\}/i.test(args) && { needsUser: 'to-deny' }),
   }),
+  'ldap-user'(args, scope) {
+    // Apache first tries the whole line as one name.
+    const names = [...new Set([fixedText(args), ...listedWords(args)])];
+    return fromDirectory(scope, `user ${args}`, (directory, user) => directory.isOneOf(user, names));
+  },
+  'ldap-dn'(args, scope) {
+    const dn = fixedText(args);
+    return fromDirectory(scope, `dn ${dn}`, (directory, user) => directory.hasDn(user, dn));
+  },
   'ldap-group'(args, scope) {
     const group = fixedText(args);
     return fromDirectory(scope, `group ${group}`, (directory, user) => directory.inGroup(user, group));

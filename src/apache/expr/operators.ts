@@ -18,6 +18,8 @@ type Comparison = (left: string, right: string, record: RequestRecord) => boolea
 const header: TextFunction = (name, record) => requestHeader(record, name) ?? '';
 const env: TextFunction = (name, record) => envVariable(record, name) ?? '';
 
+const ldapEscape = (character: string): string => Buffer.from(character).toString('hex').replace(/../g, '\\$&');
+
 export const FUNCTIONS = new Map(
   Object.entries<TextFunction>({
     req: header,
@@ -25,6 +27,10 @@ export const FUNCTIONS = new Map(
     req_novary: (name, record) => requestHeader(record, name, false) ?? '',
     reqenv: env,
     env,
+    // casgate's own environment holds secrets, and is not Apache's.
+    osenv: () => '',
+    // Notes are left by modules that casgate does not have.
+    note: () => '',
     // No response exists yet when rules are run.
     resp: () => '',
     tolower: lowerAscii,
@@ -32,7 +38,8 @@ export const FUNCTIONS = new Map(
     escape: (text) => encodePath(text).replace(/%../g, lowerAscii),
     unescape: (text) => (text.includes('%00') ? '' : unescape(text.replace(/%(?=2f)/gi, '%25'))),
     base64: (text) => Buffer.from(text).toString('base64'),
-    unbase64: (text) => Buffer.from(text, 'base64').toString(),
+    unbase64: (text) => Buffer.from(text, 'base64').toString().replace(/\0.*/s, ''),
+    ldap: (text) => text.replace(/[^ -~]|["+,;<>\\*()]/gu, ldapEscape),
     md5: (text) => hash('md5', text),
     sha1: (text) => hash('sha1', text),
   }),

@@ -30,6 +30,7 @@ export function parseCondition(text: string, scope: DirectiveScope, addsVary = t
   const parser = new ExpressionParser(new Scanner(text), scope);
   const condition = parser.disjunction();
   if (!parser.token(/$/y)) parser.unexpected();
+  if (/\bosenv\s*[(:]/i.test(text)) scope.warn('osenv is always empty: rules cannot read the environment of casgate.');
   return (record) => {
     record.context.budget.spend(text.length * 2);
     record.captures = [];

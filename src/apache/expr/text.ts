@@ -3,7 +3,7 @@ import { fail } from '../errors.js';
 import type { RequestRecord } from '../request-record.js';
 import { Scanner } from '../syntax/scanner.js';
 import { FUNCTIONS } from './operators.js';
-import { VARIABLES, type Text } from './variables.js';
+import { EXPRESSION_VARIABLES, VARIABLES, type Text } from './variables.js';
 
 /** Text that is the same for every request stays a string. */
 export type Template = string | Text;
@@ -28,6 +28,7 @@ export function joinTemplates(parts: readonly Template[]): Template {
 
 export const variable = (name: string): Text =>
   VARIABLES.get(name.toUpperCase()) ??
+  EXPRESSION_VARIABLES.get(name.toUpperCase()) ??
   fail(`The variable %{${name}} is not supported.${suggestion(name, [...VARIABLES.keys()])}`);
 
 export function call(name: string, argument: Template): Template {

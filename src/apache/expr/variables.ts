@@ -113,10 +113,11 @@ const DATE_PARTS = {
   TIME_MIN: (date: Date) => twoDigits(date.getMinutes()),
   TIME_SEC: (date: Date) => twoDigits(date.getSeconds()),
 };
+const timestamp = (date: Date): string => Object.values(DATE_PARTS).reduce((text, part) => text + part(date), '');
 const TIMES = Object.entries({
   ...DATE_PARTS,
   TIME_WDAY: (date: Date) => String(date.getDay()),
-  TIME: (date: Date) => Object.values(DATE_PARTS).reduce((text, part) => text + part(date), ''),
+  TIME: timestamp,
 }).map(([name, format]): [string, Text] => [
   name,
   ({ context }) => {
@@ -160,6 +161,21 @@ const OTHERS: Record<string, Text> = {
   REQUEST_STATUS: () => '200',
   CONTENT_TYPE: (record) => contentTypeOf(record),
 };
+
+/** Expressions have these, and mod_rewrite has not. */
+export const EXPRESSION_VARIABLES: ReadonlyMap<string, Text> = new Map(
+  Object.entries<Text>({
+    HTTP2: () => 'off',
+    SERVER_PROTOCOL_VERSION: () => '1001',
+    SERVER_PROTOCOL_VERSION_MAJOR: () => '1',
+    SERVER_PROTOCOL_VERSION_MINOR: () => '1',
+    API_VERSION: () => '20120211',
+    // Apache makes these only when it logs an error.
+    REQUEST_LOG_ID: () => '',
+    CONN_LOG_ID: () => '',
+    LAST_MODIFIED: ({ mapped }) => timestamp(new Date(mapped.entry.stats?.mtimeMs ?? 0)),
+  }),
+);
 
 /** What `%{NAME}` can stand for. */
 export const VARIABLES: ReadonlyMap<string, Text> = new Map([...TIMES, ...HEADERS, ...Object.entries(OTHERS)]);

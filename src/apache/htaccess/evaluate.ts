@@ -8,6 +8,7 @@ import { OPTION } from '../options.js';
 import { RequestRecord, type EarlyResult, type RequestTarget } from '../request-record.js';
 import { responseDirectivesOf } from '../response/response-directives.js';
 import { processorOf } from '../response/types.js';
+import { includesFilterOf } from '../response/x-bit-hack.js';
 import { readInternalPath } from '../rewrite/urls.js';
 import { ACCEPT_PATH_INFO, DIRECTORY_INDEX, mirrorsContent, missingTargetsOf } from './directory-index.js';
 import { directoryWalk, findRoot, namesIn, urlPathOf } from './directory-walk.js';
@@ -132,7 +133,7 @@ function runHandler(record: RequestRecord): Resource | EarlyResult {
   const { context, mapped } = record;
   const { kind, entry, pathInfo } = mapped;
   if (kind === 'file' && (!pathInfo || record.value(ACCEPT_PATH_INFO))) {
-    const processor = record.layers.length > 0 ? processorOf(record) : undefined;
+    const processor = record.layers.length > 0 ? (processorOf(record) ?? includesFilterOf(record)) : undefined;
     if (processor)
       return refusal(record, 403, `Apache would run this file through ${processor}, so its source is not served.`);
     const known = resources.get(entry);

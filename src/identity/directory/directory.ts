@@ -1,5 +1,5 @@
 // Looks up people's groups and attributes in an LDAP directory, with caching and limits on time and connections.
-import { EqualityFilter, NoSuchObjectError, type Filter } from 'ldapts';
+import { EqualityFilter, NoSuchObjectError, OrFilter, type Filter } from 'ldapts';
 import type { LdapSettings } from '../../config/schema/ldap.js';
 import type { Clock } from '../../telemetry/clock.js';
 import type { Log } from '../../telemetry/log.js';
@@ -15,6 +15,8 @@ type Query = (connection: Connection, dn: string, membership: Membership) => Pro
 
 const matches = async (connection: Connection, dn: string, filter: Filter): Promise<boolean> =>
   (await connection.search(dn, { scope: 'base', filter }, 1)).length > 0;
+
+const isNoSuchObject = (error: unknown): boolean => error instanceof Error && error.cause instanceof NoSuchObjectError;
 
 /** Queries an LDAP directory about people. Every method rejects when its lookup fails. */
 export class Directory implements GroupSource {
@@ -36,6 +38,26 @@ export class Directory implements GroupSource {
     return { groups, staleAt, ...(incomplete && { incomplete }) };
   }
 
+  /** Whether `user_filter` finds the user's entry by one of the names, as the directory compares them. */
+  isOneOf(user: string, names: readonly string[]): Promise<TriState> {
+    return this.#cachedQuery(user, ['user', ...names], (connection, dn) =>
+      matches(connection, dn, new OrFilter({ filters: names.map((name) => userFilter(this.settings, name)) })),
+    );
+  }
+
+  /** Reads the entry at `wanted`, so that DN may be spelled in any way. */
+  hasDn(user: string, wanted: string): Promise<TriState> {
+    return this.#cachedQuery(user, ['dn', wanted], async (connection, dn) => {
+      try {
+        const [entry] = await connection.search(wanted, { scope: 'base', filter: userFilter(this.settings, user) }, 1);
+        return entry?.dn === dn;
+      } catch (error) {
+        if (isNoSuchObject(error)) return false;
+        throw error;
+      }
+    });
+  }
+
   /** Searches the group's own entry, so it may lie outside `group_base`, and its DN may be spelled in any way. */
   inGroup(user: string, groupDn: string): Promise<TriState> {
     return this.#cachedQuery(user, ['group', groupDn], async (connection, dn, { groupDns, incomplete }) => {
@@ -45,7 +67,7 @@ export class Directory implements GroupSource {
           if (filter && (await matches(connection, groupDn, filter))) return true;
         }
       } catch (error) {
-        if (!(error instanceof Error && error.cause instanceof NoSuchObjectError)) throw error;
+        if (!isNoSuchObject(error)) throw error;
         this.services.log.warn({ group: groupDn }, 'the directory has no such group');
         return { unknown: `the directory has no group ${groupDn}, or hides it from ldap.bind_dn` };
       }

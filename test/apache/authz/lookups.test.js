@@ -3,32 +3,44 @@ import t from 'tap';
 import { alice, basic, bob, expectOutcomes, createTree } from '../support.js';
 
 const BASIC = 'AuthType Basic\nAuthName "Guests"\nAuthUserFile @DIR@/.htpasswd\n';
-// Made by htpasswd. Each password is "pässword, and long".
+// Made by htpasswd and openssl. Each password is "pässword, and long".
 const PASSWORD = 'pässword, and long';
 const ACCOUNTS = `bcrypt:$2y$05$dKhx4cy1uxKSA9FL6Ngm0.t8L4mQN0uCWL4YpT7.2Wb3QbCcVGN9e
 apr:$apr1$DXJjMPPW$/kdFeJnlcAEQv4O/1Y8WO0
-sha:{SHA}s8f3Xa/VmmWV82Eog2JfinZrpp0=`;
+sha:{SHA}s8f3Xa/VmmWV82Eog2JfinZrpp0=
+md5:$1$FVpA8Znd$irA/gjj6.X1IWNxxgMwBK1
+sha256:$5$EgZlQu5SnxWRkhNQ$DS3vUA0fCzvtsI7vB7RCUlCL54OG9ImL9/wmaJUQGe3
+sha512:$6$rounds=2000$b4J.qe/VEvc1zqV5$1KXg1ZyEqMf/aUdawgphMCt5Y.pbgfcMztT3GnFCeaRG23fT4583UtqeXTtLcpCQRjfYlmQg3nOsi08jp/11c.
+des:/cJG5pwnVocVU`;
 const as = (user, password = PASSWORD, address = '192.0.2.1') => ({ headers: basic(user, password), address });
 const withBasicAuth = (t, rule = 'Require valid-user', options) =>
   createTree(t, { '.htaccess': BASIC + rule, '.htpasswd': ACCOUNTS }, options);
 
-t.test('bcrypt, apr1 and SHA-1 accounts pass with their password and no other', async (t) => {
-  for (const user of ['bcrypt', 'apr', 'sha']) {
-    await expectOutcomes(t, withBasicAuth(t), [
+t.test('an account of each kind of hash passes with its password and no other', async (t) => {
+  const site = withBasicAuth(t);
+  for (const [index, user] of ACCOUNTS.match(/^\w+/gm).entries()) {
+    await expectOutcomes(t, site, [
       ['/', as(user), 'allow'],
-      ['/', as(user, 'wrong'), 'ask-password'],
+      ['/', as(user, 'wrong', `10.0.0.${index}`), 'ask-password'],
     ]);
   }
 });
 
 t.test('a CAS session, an unknown name, a plain password and an expensive hash all get the prompt', async (t) => {
   const site = withBasicAuth(t);
-  site.write('.htpasswd', `plain:secret\ncostly:${hashSync('x', 4).replace('$04$', '$31$')}\n`);
+  site.write(
+    '.htpasswd',
+    `plain:secret\ncostly:${hashSync('x', 4).replace('$04$', '$31$')}\nslow:$5$rounds=999999999$salt$${'a'.repeat(43)}`,
+  );
   t.match(site.evaluate('/', { person: alice }), { kind: 'ask-password', realm: 'Guests' });
   await expectOutcomes(
     t,
     site,
-    [as('nobody'), as('plain', 'secret'), as('costly', 'x')].map((request) => ['/', request, 'ask-password']),
+    [as('nobody'), as('plain', 'secret'), as('costly', 'x'), as('slow')].map((request) => [
+      '/',
+      request,
+      'ask-password',
+    ]),
   );
 });
 
@@ -95,9 +107,13 @@ t.test('ldap rules query the directory, and deny without one or when it is unrea
   const directory = {
     inGroup: async (user, group) => user === 'alice' && group === 'cn=Lab Staff,dc=edu',
     hasAttribute: async (user, name, value) => `${user} ${name} ${value}` === 'alice city San Jose',
+    isOneOf: async (user, names) => names.includes(user),
+    hasDn: async (user, dn) => dn === `uid=${user}, dc=edu`,
     matchesFilter: async (user, filter) => user === 'alice' && filter === '&(a=b)(c=*)',
   };
   for (const rule of [
+    'ldap-user "Pat Lee" alice',
+    'ldap-dn uid=alice, dc=edu',
     'ldap-group cn=Lab Staff,dc=edu',
     'ldap-attribute a=b city="San Jose"',
     'ldap-filter &(a=b)(c=*)',

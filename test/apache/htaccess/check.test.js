@@ -16,6 +16,8 @@ const MISTAKES = [
   ['Require valid-user\nSatisfy Any', 2, /lets everyone in/],
   ['<RequireAll>\nRequire all granted\nRequire not user bob\n</RequireAll>', 3, /keeps nobody out/],
   ['<IfModule mod_php7.c>\nRequire all denied\n</IfModule>', 1, /counts as absent/],
+  ['<IfModule mod_access_compat>\nDeny from all\n</IfModule>', 1, /counts as absent.* Write access_compat_module/],
+  ["Require expr osenv('STAGE') != 'test'", 1, /always empty/],
   ['Deny from 10.0.0.*', 1, /host name/],
 ];
 for (const [text, line, message] of MISTAKES) {
@@ -62,7 +64,7 @@ t.test(
       'a/.htaccess': 'Bogus',
       'a/b/.htaccess': 'AuthGroupFile @DIR@/.missing',
       'c/.htaccess': 'AuthUserFile @DIR@/.htpasswd',
-      '.htpasswd': '\nold:rqXexS6ZhobKA',
+      '.htpasswd': '\nplain:secret',
     });
     symlinkSync('..', `${site.root}/c/up`);
     t.same(
