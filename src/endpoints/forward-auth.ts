@@ -8,13 +8,12 @@ import type { Visitor } from '../gateway/visitor.js';
 import type { Exchange } from '../http/exchange.js';
 import { queryValues } from '../http/query.js';
 import { filterHeaders, withoutHeaders, type RawHeaders } from '../http/raw-headers.js';
+import { REPLAYABLE_HEADERS } from '../identity/headers.js';
 import { STATE_PARAMETER } from '../login/attempt-state.js';
 import { hasTriedGatewayLogin, keepsCookies } from '../login/browser-cookies.js';
 import { readCasReturn } from '../login/cas/service-url.js';
 import { sendText } from '../pages/layout.js';
 import { readOriginalRequest } from './forward-auth-request.js';
-
-const SECRETS = ['x-remote-assertion', 'x-remote-proxy-grant'];
 
 /** A front proxy asks whether to forward a request. To it, every 2xx means "yes". */
 export function readSubrequest(asking: Exchange, site: Site, visitor: Visitor): AuthSubrequest {
@@ -77,7 +76,7 @@ function approve(exchange: Exchange, site: Site, visitor: Visitor, allowed: Allo
 function headersForApp(exchange: Exchange, site: Site, visitor: Visitor, allowed: Allowed): RawHeaders {
   const identity = identityFor(visitor, allowed);
   // On any other site the trusted proxy may be a load balancer, through which a visitor can ask this too.
-  if (!site.settings.forward_auth) return withoutHeaders(identity, SECRETS);
+  if (!site.settings.forward_auth) return withoutHeaders(identity, REPLAYABLE_HEADERS);
   const scrubbed = site.scrubber.copy(exchange, allowed.usedBasic);
   return [...identity, ...filterHeaders(scrubbed, (name) => /^(cookie|authorization)$/i.test(name))];
 }

@@ -1,5 +1,8 @@
 import { ADMIN_PATH } from '../access/admin-rule.js';
 import type { Denied, Refused } from '../access/decision.js';
+import type { ResponseDirectives } from '../apache/contract.js';
+import { withResponseDirectives } from '../backend/response-headers.js';
+import { filterHeaders, indexOfHeader } from '../http/raw-headers.js';
 import { formatLocation } from '../text/source.js';
 import { sendRedirect } from '../pages/layout.js';
 import { refusedMessage } from '../pages/messages.js';
@@ -32,6 +35,7 @@ export async function deny(exchange: Exchange, site: Site, visitor: Visitor, dec
     case 'sign-in':
       return askToSignIn(exchange, site, visitor, decision.mode);
     case 'redirect':
+      addDirectivesHeaders(exchange, decision);
       return sendRedirect(exchange.response, decision.location, decision.status);
     case 'ask-password': {
       const realm = decision.realm.replace(/[^ -~]|["\\]/g, '_');
@@ -58,7 +62,10 @@ async function refuse(exchange: Exchange, site: Site, visitor: Visitor, decision
     const hints = { error: `The account ${person.user} may not open this page.` };
     return site.provider.begin(exchange, { returnTo: exchange.target, mode: { renew: true }, hints });
   }
+  // A local document has the directives of its own place.
+  if (document && !('path' in document)) addDirectivesHeaders(exchange, decision);
   if (document && (await sendErrorDocument(exchange, site, visitor, document, status))) return;
+  addDirectivesHeaders(exchange, decision);
 
   const otherwise =
     status < 500 ? 'This page is not open to you.' : 'This page cannot be opened until a fault on the server is fixed.';
@@ -72,6 +79,21 @@ async function refuse(exchange: Exchange, site: Site, visitor: Visitor, decision
       ? { status, message: refusedMessage(person.user), summary: `${person.user} may not open this.`, actions }
       : { status, message: MESSAGES[status] ?? otherwise, actions: exchange.target.path === '/' ? [] : [FRONT_PAGE] },
   );
+}
+
+/** `Header always` adds to casgate's own response. It neither sees nor changes what that has, such as a session cookie. */
+function addDirectivesHeaders(
+  { response, origin }: Exchange,
+  { status, responseDirectives }: { readonly status: number; readonly responseDirectives?: ResponseDirectives },
+): void {
+  if (!responseDirectives) return;
+  const wanted = withResponseDirectives([], status, responseDirectives, origin).headers;
+  response.addFilter((head) => {
+    const isAdded = (name: string): boolean =>
+      /^set-cookie$/i.test(name) ||
+      (!/^content-encoding$/i.test(name) && indexOfHeader(head.headers, name.toLowerCase()) < 0);
+    return { ...head, headers: [...head.headers, ...filterHeaders(wanted, isAdded)] };
+  });
 }
 
 function reportRefusal(exchange: Exchange, site: Site, { person }: Visitor, { status, because }: Refused): void {

@@ -2,6 +2,7 @@ import type { Allowed } from '../access/decision.js';
 import type { Exchange } from '../http/exchange.js';
 import { deny } from './deny.js';
 import type { LastPhase } from './endpoint.js';
+import { followLocalRedirect } from './local-redirect.js';
 import { serve } from './serve.js';
 import { beginGatewayLogin, needsGatewayLogin } from './sign-in.js';
 import type { Site } from './site.js';
@@ -22,4 +23,8 @@ export const enforceAnd =
     return onAllowed(exchange, site, visitor, decision);
   };
 
-export const enforceAndServe = enforceAnd(serve);
+export const enforceAndServe = enforceAnd((exchange, site, visitor, allowed) =>
+  serve(exchange, site, visitor, allowed)?.then(
+    (redirect) => redirect && followLocalRedirect(exchange, site, visitor, allowed, redirect),
+  ),
+);

@@ -1,6 +1,7 @@
 // Apache's `ErrorDocument`, for refusals and for the failures of apps and scripts.
 import type { ErrorDocument } from '../apache/contract.js';
 import type { Forwarding } from '../backend/proxy/forwarding.js';
+import { forward } from '../backend/proxy/proxy.js';
 import { sendFile } from '../backend/static/send-file.js';
 import type { Exchange } from '../http/exchange.js';
 import { filterHeaders, withoutHeaders } from '../http/raw-headers.js';
@@ -10,6 +11,7 @@ import { sendRedirect, sendText } from '../pages/layout.js';
 import { forwardToApp } from './app.js';
 import { asHttpError, sendFileOptions } from './error-response.js';
 import { forwardingOf } from './forwarding.js';
+import { runnerOf, scriptForwarding } from './script.js';
 import type { Site } from './site.js';
 import type { Visitor } from './visitor.js';
 
@@ -46,9 +48,17 @@ async function sendLocalDocument(
     if (!target || decision?.kind !== 'allow') return false;
     const page = { ...decision, restricted: true };
     const { resource } = page;
-    if (resource?.kind === 'listing' || resource?.kind === 'script') return false;
+    if (resource?.kind === 'listing') return false;
     if (resource?.kind === 'file') {
       await sendFile(exchange, page, resource, sendFileOptions(exchange, site.services, status));
+    } else if (resource?.kind === 'script') {
+      const redirect = { target, from: { target: exchange.target }, errorStatus: status };
+      await fetchDocument(
+        scriptForwarding(exchange, site, visitor, page, resource, redirect),
+        target,
+        status,
+        (forwarding) => forward(forwarding, runnerOf(site, page, resource)),
+      );
     } else {
       await fetchDocument(forwardingOf(exchange, site, visitor, page), target, status, (forwarding) =>
         forwardToApp(forwarding, site, page),
@@ -79,6 +89,11 @@ function fetchDocument(
       isRedirected: true,
       headers: filterHeaders(original.headers, (name) => !NOT_FOR_DOCUMENT.test(name)),
       interceptHead(head) {
+        // A script starts with the error's status, and may set another.
+        if (original.script) {
+          resolve();
+          return head;
+        }
         if (head.status !== 200 && head.status !== status) {
           return () => reject(new Error(`the app responded with ${head.status}`));
         }

@@ -37,7 +37,7 @@ export function forwardingOf(exchange: Exchange, site: Site, visitor: Visitor, a
   // Copy and strip first, then add, so that nothing the client sent can take ours away.
   const headers = site.scrubber.copy(exchange, allowed.usedBasic);
   // A script has these as variables, and would take the headers for the sign of a proxy in front.
-  if (allowed.resource?.kind !== 'script') {
+  if (allowed.resource?.kind !== 'script' || allowed.resource.runner.origin.startsWith('http')) {
     const { host, scheme } = originParts(origin);
     headers.push('X-Forwarded-For', client.forwardedFor, 'X-Forwarded-Host', host, 'X-Forwarded-Proto', scheme);
   }

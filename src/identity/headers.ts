@@ -7,6 +7,9 @@ export type HeaderSettings = Pick<SiteSettings, 'headers' | 'cas_headers' | 'hta
 /** Alternating names and values, as Node takes them. */
 export type FlatHeaders = readonly string[];
 
+/** Whoever gets these can act as the user elsewhere. In lower case. */
+export const REPLAYABLE_HEADERS = ['x-remote-assertion', 'x-remote-proxy-grant'];
+
 /** PHP, WSGI and CGI read `X_Remote.User` as `X-Remote-User`; some servers treat all other punctuation alike too. */
 export const foldHeaderName = (name: string): string => name.toLowerCase().replace(/[^a-z0-9]/g, '-');
 

@@ -9,11 +9,18 @@ export const serverOf = memoiseWeakly(({ hostname, port, protocol }: URL) => {
   return { isSecure, name: hostname, port: Number(port || (isSecure ? 443 : 80)) };
 });
 
-export function requestContext({ exchange, remoteUser, requestDirectives, script }: Forwarding): RequestContext {
+export function requestContext({
+  exchange,
+  identity,
+  remoteUser,
+  requestDirectives,
+  script,
+}: Forwarding): RequestContext {
   const { client, request, origin, target } = exchange;
   const { isSecure, name, port } = serverOf(origin);
   return {
     remoteUser,
+    identity,
     clientAddress: client.address,
     clientPort: client.viaTrustedProxy ? 0 : (request.socket.remotePort ?? 0),
     serverAddress: canonicalAddress(request.socket.localAddress ?? '') ?? '',

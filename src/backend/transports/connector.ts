@@ -1,6 +1,8 @@
 import { connect, isIP, type Socket } from 'node:net';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { connect as connectTls, TLSSocket, type SecureContextOptions } from 'node:tls';
 import { SMALLEST_READ } from '../../http/buffer-pool.js';
+import { errorCode } from '../../text/describe-error.js';
 import { unverifiedCertificateError, type CertificateChecks } from './certificate-checks.js';
 import { withPooledReads, type OnRead } from './pooled-reads.js';
 
@@ -20,6 +22,8 @@ export interface ConnectOptions {
 }
 
 const TCP_KEEP_ALIVE_DELAY = 60_000;
+/** In milliseconds. */
+const BACKLOG_RETRY = 50;
 
 /** Opens connections to one upstream. */
 export class Connector {
@@ -32,7 +36,15 @@ export class Connector {
     return this.options.socketPath === undefined;
   }
 
-  connect(onRead: OnRead): Promise<Socket> {
+  /** Where TCP would wait, a Unix socket refuses a connection while its backlog is full. So this waits as long. */
+  connect(onRead: OnRead, timeLeft = this.options.connectTimeout): Promise<Socket> {
+    return this.#connectOnce(onRead).catch((error: unknown) => {
+      if (this.isTcp || errorCode(error) !== 'EAGAIN' || timeLeft <= 0) throw error;
+      return sleep(BACKLOG_RETRY).then(() => this.connect(onRead, timeLeft - BACKLOG_RETRY));
+    });
+  }
+
+  #connectOnce(onRead: OnRead): Promise<Socket> {
     const { url, connectTimeout } = this.options;
     const isSecure = url.protocol === 'https:';
     return new Promise((resolve, reject) => {

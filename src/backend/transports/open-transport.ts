@@ -4,7 +4,7 @@ import type { AjpOptions } from './ajp/forward-request.js';
 import { Connector, type ConnectOptions } from './connector.js';
 import { deferredTransport } from './deferred-transport.js';
 import { Http1Transport } from './http1/http1-transport.js';
-import type { Transport } from './transport.js';
+import { CGI_NEEDS, type Transport } from './transport.js';
 
 const MAX_CONNECT_TIME = 5000;
 
@@ -21,6 +21,14 @@ export function openTransport({ origin, socketPath }: UpstreamAddress, options: 
   if (url.protocol === 'ajp:') {
     const loading = import('./ajp/ajp-transport.js').then(({ AjpTransport }) => new AjpTransport(connector, options));
     return deferredTransport({ context: true, bodyLength: false }, loading);
+  }
+  if (url.protocol === 'fcgi:') {
+    const loading = import('./fastcgi/fastcgi-transport.js').then((code) => new code.FastCgiTransport(connector));
+    return deferredTransport(CGI_NEEDS, loading);
+  }
+  if (url.protocol === 'uwsgi:') {
+    const loading = import('./uwsgi/uwsgi-transport.js').then((code) => new code.UwsgiTransport(connector));
+    return deferredTransport(CGI_NEEDS, loading);
   }
   return new Http1Transport(connector);
 }

@@ -25,6 +25,7 @@ export type Variables = readonly (readonly [name: string, value: string])[];
 export interface ScriptContext {
   /** `SCRIPT_FILENAME`, `SCRIPT_NAME`, `PATH_INFO` and the like. */
   readonly variables: Variables;
+  readonly isPhp?: boolean;
   /** The status of a response with no `Status` header, if it is not 200. */
   readonly defaultStatus?: number;
   /** Takes a line of the script's standard error. */
@@ -34,6 +35,8 @@ export interface ScriptContext {
 /** What FastCGI, uwsgi and AJP tell an app besides the request itself. */
 export interface RequestContext {
   readonly remoteUser?: RemoteUser;
+  /** casgate's own headers, wherever `RequestHeader` has left them. */
+  readonly identity: RawHeaders;
   /** Empty if it is unknown. */
   readonly clientAddress: string;
   /** Zero behind a front proxy. */
@@ -104,6 +107,9 @@ export interface TransportNeeds {
   /** A streamed body must have its `length`, so the proxy first spools one that has none. */
   readonly bodyLength: boolean;
 }
+
+/** Of FastCGI and uwsgi. */
+export const CGI_NEEDS: TransportNeeds = { context: true, bodyLength: true };
 
 export interface Transport {
   readonly needs: TransportNeeds;

@@ -8,6 +8,7 @@ import { randomToken } from '../../text/secrets.js';
 import { commandServices, withStore } from '../with-store.js';
 import { findLoops } from './loops.js';
 import { probeCas } from './probe-cas.js';
+import { runnerProbes } from './probe-runner.js';
 import { upstreamProbe } from './probe-upstream.js';
 import { adviceFor, type Probe } from './probe.js';
 import type { CheckFinding, Report } from './report.js';
@@ -15,7 +16,7 @@ import type { CheckFinding, Report } from './report.js';
 const MAX_CONCURRENT_PROBES = 8;
 
 export async function checkOnline(settings: Settings): Promise<Report> {
-  const probes = [storeProbe(settings), ...settings.sites.flatMap(siteProbes)];
+  const probes = [storeProbe(settings), ...settings.sites.flatMap(siteProbes), ...settings.sites.flatMap(runnerProbes)];
   const reports: Report[] = [];
   while (probes.length > 0) reports.push(...(await Promise.all(probes.splice(0, MAX_CONCURRENT_PROBES).map(runProbe))));
   // Sites that share a server report the same findings, so duplicates are dropped.

@@ -27,7 +27,7 @@ export const upstreamProbe = (address: UpstreamAddress, mount: MountSettings, si
 
 function contextOf(site: URL, requestUri: string): RequestContext {
   const { name: serverName, port: serverPort, isSecure } = serverOf(site);
-  const client = { clientAddress: '127.0.0.1', clientPort: 0, protocol: 'HTTP/1.1', requestUri };
+  const client = { identity: [], clientAddress: '127.0.0.1', clientPort: 0, protocol: 'HTTP/1.1', requestUri };
   return { ...client, serverAddress: '', serverName, serverPort, isSecure, variables: [], passesAuthorization: false };
 }
 

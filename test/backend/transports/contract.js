@@ -7,6 +7,20 @@ import { echo } from '../../support/app.js';
 import { waitFor } from '../../support/ports.js';
 
 const GET = { method: 'GET', target: '/', headers: ['Host', 'app.test'] };
+/** For the transports that need one. */
+export const CONTEXT = {
+  identity: [],
+  clientAddress: '192.0.2.7',
+  clientPort: 50_000,
+  serverAddress: '127.0.0.1',
+  serverName: 'app.test',
+  serverPort: 80,
+  isSecure: false,
+  protocol: 'HTTP/1.1',
+  requestUri: '/',
+  variables: [],
+  passesAuthorization: false,
+};
 /** Long enough for an event that must not come. */
 const QUIET = 30;
 
@@ -21,7 +35,7 @@ export function transfer(transport, request = {}, hooks = {}) {
       if (['end', 'upgrade', 'error'].includes(event)) resolve(record);
     };
     record.control = transport.send(
-      { ...GET, ...request },
+      { ...GET, context: { ...CONTEXT, requestUri: request.target ?? '/' }, ...request },
       {
         onSend: () => on('send'),
         onInterim: (status) => on(`interim ${status}`),
@@ -48,8 +62,9 @@ async function* streamOf(...parts) {
 /**
  * `open(t, app)` gives a transport to an upstream that runs `app`, a request listener as for `node:http`.
  * `openUnreachable(t)` gives one to an address where nothing listens.
+ * `kindWhenClosed` is the kind of error for an upstream that closes the connection with no response.
  */
-export function transportContract(t, { open, openUnreachable }) {
+export function transportContract(t, { open, openUnreachable, kindWhenClosed = 'connection-lost' }) {
   t.test('the app gets the method, the target, the headers and the body', async (t) => {
     const identity = ['X-Remote-User', 'alice'];
     const headers = ['Host', 'app.test', 'X-Bytes', 'caf\xc3\xa9'];
@@ -63,7 +78,7 @@ export function transportContract(t, { open, openUnreachable }) {
     const transport = await open(t, echo);
     const parts = [1, 2, 3].map((byte) => Buffer.alloc(300_000, byte));
     const expected = createHash('sha256').update(Buffer.concat(parts)).digest('hex');
-    for (const length of [undefined, 900_000]) {
+    for (const length of transport.needs.bodyLength ? [900_000] : [undefined, 900_000]) {
       const request = { method: 'POST', body: { chunks: streamOf(...parts), length } };
       t.equal((await seenBy(transport, request)).sha256, expected);
     }
@@ -174,7 +189,7 @@ export function transportContract(t, { open, openUnreachable }) {
       t.same((await transfer(transport, { target }).done).events, ['send', 'head', 'data', 'error'], target);
     }
     const { events, error } = await transfer(transport, { target: '/nothing' }).done;
-    t.same([events, error.kind], [['send', 'error'], 'connection-lost']);
+    t.same([events, error.kind], [['send', 'error'], kindWhenClosed]);
   });
 
   t.test('an error in the request body or in the handler is the cause of the transfer’s', async (t) => {
@@ -183,7 +198,7 @@ export function transportContract(t, { open, openUnreachable }) {
     const fail = () => {
       throw cause;
     };
-    const body = { chunks: streamOf('part', { then: fail }) };
+    const body = { chunks: streamOf('part', { then: fail }), length: transport.needs.bodyLength ? 9 : undefined };
     t.equal((await transfer(transport, { method: 'POST', body }).done).error.cause, cause);
     t.equal((await transfer(transport, {}, { head: fail }).done).error.cause, cause);
   });
@@ -204,7 +219,7 @@ export function transportContract(t, { open, openUnreachable }) {
   });
 
   t.test('an unreachable upstream is an error before `onSend`, with the body unread', async (t) => {
-    const body = { chunks: streamOf('kept') };
+    const body = { chunks: streamOf('kept'), length: 4 };
     const { events } = await transfer(await openUnreachable(t), { method: 'POST', body }).done;
     t.same(events, ['error']);
     t.equal(String((await body.chunks.next()).value), 'kept');

@@ -34,11 +34,12 @@ export class Http1Transfer implements Transfer, ConnectionListener, ParserListen
     this.#receiver = handler;
   }
 
-  start(): this {
+  /** `encodeHead` gives what is sent before the body, if that is not HTTP's. */
+  start(encodeHead: typeof requestHead = requestHead): this {
     const { pool, request } = this;
     let head: string;
     try {
-      head = requestHead(request, asksForKeepAlive(request, pool.isPrivate));
+      head = encodeHead(request, asksForKeepAlive(request, pool.isPrivate));
     } catch (error) {
       this.#fail(new TransportError('invalid-request', asError(error)));
       return this;

@@ -1,7 +1,27 @@
 import type { Socket } from 'node:net';
 import type { StreamedBody } from '../transport.js';
 
-/** Writes a request whose body is a stream: as it is if its length is known, and otherwise in chunks. */
+type Body = StreamedBody | { readonly chunks: readonly Buffer[]; readonly length: number };
+
+/** How a protocol marks the parts of a request's body. */
+export interface BodyFraming {
+  /** Takes a chunk that is not empty. */
+  write(socket: Socket, chunk: Buffer): void;
+  /** What follows the body, one byte in each character. */
+  readonly end: string;
+}
+
+const UNFRAMED: BodyFraming = { write: (socket, chunk) => socket.write(chunk), end: '' };
+const CHUNKED: BodyFraming = {
+  write(socket, chunk) {
+    socket.write(`${chunk.length.toString(16)}\r\n`);
+    socket.write(chunk);
+    socket.write('\r\n');
+  },
+  end: '0\r\n\r\n',
+};
+
+/** Writes a request whose body is a stream: by default as it is if its length is known, and otherwise in chunks. */
 export class Upload {
   /** All of the body has been handed to the socket. */
   isComplete = false;
@@ -13,7 +33,8 @@ export class Upload {
   constructor(
     private readonly socket: Socket,
     head: string,
-    body: StreamedBody,
+    body: Body,
+    private readonly framing = body.length === undefined ? CHUNKED : UNFRAMED,
   ) {
     // A body that is at hand goes in one packet with the head, since some old servers read only once.
     socket.cork();
@@ -27,8 +48,8 @@ export class Upload {
     this.#wake?.();
   }
 
-  async #writeBody({ chunks, length }: StreamedBody): Promise<void> {
-    const { socket } = this;
+  async #writeBody({ chunks, length }: Body): Promise<void> {
+    const { socket, framing } = this;
     let written = 0;
     for await (const chunk of chunks) {
       if (this.#isStopped) return;
@@ -36,25 +57,17 @@ export class Upload {
       if (chunk.length === 0) continue;
       written += chunk.length;
       if (length !== undefined && written > length) throw new Error("the request's body is over its stated length");
-      if (length === undefined) this.#writeChunk(chunk);
-      else socket.write(chunk);
+      socket.cork();
+      framing.write(socket, chunk);
+      socket.uncork();
       this.isComplete = written === length;
       if (socket.writableNeedDrain && !this.isComplete) await this.#drained();
       if (this.#isStopped) return;
     }
     if (this.#isStopped) return;
-    if (length === undefined) socket.write('0\r\n\r\n');
-    else if (written < length) throw new Error("the request's body is short of its stated length");
+    if (written < (length ?? 0)) throw new Error("the request's body is short of its stated length");
+    if (framing.end) socket.write(framing.end, 'latin1');
     this.isComplete = true;
-  }
-
-  #writeChunk(chunk: Buffer): void {
-    const { socket } = this;
-    socket.cork();
-    socket.write(`${chunk.length.toString(16)}\r\n`);
-    socket.write(chunk);
-    socket.write('\r\n');
-    socket.uncork();
   }
 
   #drained(): Promise<void> {
