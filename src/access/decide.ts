@@ -12,6 +12,7 @@ import type { TreePath } from './mount-variants.js';
 import { withClientEscapes } from './latin1-redirect.js';
 import { mountFor, refuse, type Policy } from './policy.js';
 import { otherDecodingsOf, withSlashesEncoded } from '../http/path-variants.js';
+import { applySiteRedirects } from './redirects.js';
 import type { Rule } from './rule.js';
 
 const MAX_OTHER_TREE_PATHS = 16;
@@ -47,6 +48,8 @@ function decideMethod(policy: Policy, request: AccessRequest): Decision | Promis
   if (target.hasEncodedSlash && !permitsEncodedSlash(policy, request, mount)) {
     return refuse(policy, 400, 'the path holds %2F, and encoded_slashes does not cover it');
   }
+  const redirected = applySiteRedirects(policy, request);
+  if (redirected) return redirected;
   const rules = rulesFor(policy, request, mount);
   const denied = evaluateRules(rules, request, policy);
   if (denied) return mount ? withSfuHandlers(denied, policy, mount, request) : denied;

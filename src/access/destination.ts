@@ -1,3 +1,4 @@
+import { isWildcard } from '../config/origins.js';
 import { readDestination } from '../http/destination.js';
 import { HttpError } from '../http/http-error.js';
 import { parseSameOriginUrl } from '../http/return-url.js';
@@ -27,8 +28,10 @@ export async function decideWithDestination(
 
   const { origin, target } = destination;
   const { url, aliases } = policy.site;
+  // Another name under a wildcard may be another site's.
+  const origins = [request.origin, url, ...aliases.filter((alias) => !isWildcard(alias))];
   // RFC 4918, section 9.8.5: 502 is for a destination on another server.
-  if (origin !== undefined && ![url, ...aliases].some((own) => own.origin === origin)) {
+  if (origin !== undefined && !origins.some((own) => own.origin === origin)) {
     return refuse(policy, 502, `${nameOf(origin + target.rawPath)} is not on this site`);
   }
   const allowed = await authoriseInMount(target, decision, policy, request, decideTarget);

@@ -1,4 +1,5 @@
 import type { IncomingHttpHeaders } from 'node:http';
+import { siteOf } from '../config/origins.js';
 import type { SiteSettings } from '../config/settings.js';
 import { quoted } from '../identity/accounts/account.js';
 import type { Accounts } from '../identity/accounts/accounts.js';
@@ -35,9 +36,9 @@ export interface IdentitySources {
 
 /** The site that a URL belongs to, and its matching address. A bare path is accepted if there is only one site. */
 export function findSite(sites: readonly SiteSettings[], url: string): { site: SiteSettings; origin: URL } {
-  const all = sites.flatMap((site) => [site.url, ...site.aliases].map((origin) => ({ site, origin })));
-  const { host } = /^https?:\/\//i.test(url) && URL.canParse(url) ? new URL(url) : { host: undefined };
-  const found = url.startsWith('/') && sites.length === 1 ? all[0] : all.find(({ origin }) => origin.host === host);
+  const [first] = sites;
+  if (first && sites.length === 1 && url.startsWith('/')) return { site: first, origin: first.url };
+  const found = /^https?:\/\//i.test(url) && URL.canParse(url) && siteOf(sites, new URL(url));
   if (found) return found;
   const known = sites.slice(0, 10).map(({ id }) => id);
   throw new ExplainQueryError(`${quoted(url)} is on no site. Give a whole URL on ${known.join(' or ')}.`);

@@ -75,8 +75,11 @@ export type HeaderList = readonly (readonly [name: string, value: string])[];
 
 /** The effect of the directives on a response's headers. */
 export interface ResponseDirectives {
-  /** From `AddType`, `ForceType`, `[T=]` and the charset directives: a whole Content-Type, given the usual one. */
-  contentType(usual: string): string;
+  /**
+   * From `AddType`, `ForceType`, `[T=]` and the charset directives: a whole Content-Type, given the usual one. Either is
+   * empty for an unknown type. `otherwise` is the result where no such directive applies.
+   */
+  contentType(usual: string, otherwise?: string): string;
   /** Applies `Header`, `Expires*` and `AddEncoding`. */
   headers(usual: HeaderList, status: number, modifiedAt: number | undefined): HeaderList;
 }

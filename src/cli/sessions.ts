@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { InvalidArgumentError, Option, type Command } from 'commander';
 import { loadSettings } from '../config/load.js';
+import { siteOf } from '../config/origins.js';
 import { SessionRepository, type StoredSession } from '../session/repository.js';
 import { POLL_INTERVAL } from '../session/invalidation-feed.js';
 import { beginRevocation, endInBatches, searchSessions, summarise, type SessionQuery } from '../session/search.js';
@@ -56,7 +57,7 @@ function withSessions(
 ): Promise<void> {
   const settings = loadSettings(config);
   // A site that was removed from the configuration may still have sessions, so an unknown one is not an error.
-  const site = settings.sites.find(({ aliases }) => aliases.some((alias) => alias.origin === origin))?.id ?? origin;
+  const site = origin && (siteOf(settings.sites, new URL(origin))?.site.id ?? origin);
   return withStore(settings, async (store) => {
     const repository = new SessionRepository(store);
     await work(await find(repository, { id, user, site }), repository);

@@ -12,7 +12,13 @@ const writer = (level: string): Log['info'] => {
 /** Logs go to standard error, so that standard output holds only the result. */
 export const commandServices = {
   clock: systemClock,
-  log: { debug: () => undefined, info: writer('info'), warn: writer('warn'), error: writer('error') } satisfies Log,
+  log: {
+    debug: () => undefined,
+    plain: () => undefined,
+    info: writer('info'),
+    warn: writer('warn'),
+    error: writer('error'),
+  } satisfies Log,
 };
 
 /** Logs an audit event under the name of the system user who ran the command. */

@@ -26,17 +26,19 @@ const only = (methods: readonly string[], handle: HandlerEndpoint['handle'], rea
   },
 });
 
+const framed = (endpoint: Endpoint): Endpoint => ({ ...endpoint, mayBeFramed: true });
+
 const FORWARD_AUTH_PATH = '/_casgate/auth';
 const READ = ['GET', 'HEAD'];
 
 const ENDPOINTS = new Map<string, Endpoint>([
-  ['/_casgate/login', only(READ, login)],
-  ['/_casgate/logout', only(['GET', 'POST'], logout)],
-  [CALLBACK_PATH, only(READ, unexpectedCallback)],
-  [CONTINUE_PATH, only(READ, continueLogin)],
-  [FORM_PATH, only(READ, offerKeptForm)],
+  ['/_casgate/login', framed(only(READ, login))],
+  ['/_casgate/logout', framed(only(['GET', 'POST'], logout))],
+  [CALLBACK_PATH, framed(only(READ, unexpectedCallback))],
+  [CONTINUE_PATH, framed(only(READ, continueLogin))],
+  [FORM_PATH, framed(only(READ, offerKeptForm))],
   // With any method, since some proxies ask with the visitor's.
-  [FORWARD_AUTH_PATH, { readSubrequest }],
+  [FORWARD_AUTH_PATH, framed({ readSubrequest })],
   ['/_casgate/whoami', only(READ, whoami)],
   ['/_casgate/jwks.json', only(READ, (exchange, { extras }) => sendKeys(exchange, extras.assertions ?? notFound()))],
   [

@@ -1,4 +1,5 @@
 import { isDisguisedOverride } from '../backend/proxy/request-headers.js';
+import { siteOf } from '../config/origins.js';
 import { foldHeaderName, identityHeaderTest } from '../identity/headers.js';
 import { readDestination } from '../http/destination.js';
 import { Exchange, type Outcome } from '../http/exchange.js';
@@ -19,7 +20,7 @@ class OriginalRequest extends Exchange {
   override readonly outcome: Outcome;
 
   constructor(asking: Exchange, method: string, target: Target) {
-    super(asking, asking.id, asking.client, asking.origin, target);
+    super(asking, asking.id, asking.client, asking.origin, target, asking.sameSite);
     this.method = method;
     this.outcome = asking.outcome;
   }
@@ -78,15 +79,16 @@ function readCanonical(written: string): Target {
 }
 
 /** `Host` chose the site. If that is only casgate's own address, another site's rules would decide. */
-function refuseOtherSite({ request }: Exchange, site: Site): void {
+function refuseOtherSite({ request, origin }: Exchange, site: Site): void {
   const forwarded = request.headers['x-forwarded-host'];
-  if (forwarded === undefined) return;
-  const names = ({ settings: { url, aliases } }: Site): boolean =>
-    [url, ...aliases].some(({ protocol, host }) => {
-      const written = `${protocol}//${String(forwarded).replace(/\.(?=:|$)/, '')}`;
-      return URL.canParse(written) && new URL(written).host === host;
-    });
-  if (!names(site) && site.siblings.some(names)) throw badRequest('Host and X-Forwarded-Host name different sites');
+  if (forwarded === undefined || forwarded === origin.host) return;
+  const sites = site.siblings.map(({ settings }) => settings);
+  // The scheme says which port may be left out.
+  const named = ['https', 'http']
+    .map((scheme) => `${scheme}://${String(forwarded).replace(/\.(?=:|$)/, '')}`)
+    .flatMap((url) => (URL.canParse(url) ? (siteOf(sites, new URL(url))?.site ?? []) : []));
+  if (named.some((settings) => settings !== site.settings))
+    throw badRequest('Host and X-Forwarded-Host name different sites');
 }
 
 function refuseClaimedIdentity({ request }: Exchange, site: Site): void {

@@ -7,7 +7,7 @@ import type { Site } from '../gateway/site.js';
 import type { Visitor } from '../gateway/visitor.js';
 import type { Exchange } from '../http/exchange.js';
 import { queryValues } from '../http/query.js';
-import { filterHeaders, withoutHeaders, type RawHeaders } from '../http/raw-headers.js';
+import { filterHeaders, headerPairs, withoutHeaders, type RawHeaders } from '../http/raw-headers.js';
 import { REPLAYABLE_HEADERS } from '../identity/headers.js';
 import { STATE_PARAMETER } from '../login/attempt-state.js';
 import { hasTriedGatewayLogin, keepsCookies } from '../login/browser-cookies.js';
@@ -76,7 +76,11 @@ function approve(exchange: Exchange, site: Site, visitor: Visitor, allowed: Allo
 function headersForApp(exchange: Exchange, site: Site, visitor: Visitor, allowed: Allowed): RawHeaders {
   const identity = identityFor(visitor, allowed);
   // On any other site the trusted proxy may be a load balancer, through which a visitor can ask this too.
-  if (!site.settings.forward_auth) return withoutHeaders(identity, REPLAYABLE_HEADERS);
+  if (!site.settings.forward_auth) {
+    // A constant header may be a secret that the app knows casgate by.
+    const constants = headerPairs(site.anonymous.headers).map(([name]) => name.toLowerCase());
+    return withoutHeaders(identity, [...REPLAYABLE_HEADERS, ...constants]);
+  }
   const scrubbed = site.scrubber.copy(exchange, allowed.usedBasic);
   return [...identity, ...filterHeaders(scrubbed, (name) => /^(cookie|authorization)$/i.test(name))];
 }

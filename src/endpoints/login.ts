@@ -1,11 +1,14 @@
+import { hasJustSignedIn } from '../login/browser-cookies.js';
+import { CONTINUE_PATH } from '../login/complete-login.js';
 import { cookiesNeededError } from '../login/errors.js';
 import { FORM_FIELD, formGoneError } from '../login/kept-forms.js';
 import { sendPage, sendRedirect } from '../pages/layout.js';
-import { keptFormPage } from '../pages/messages.js';
+import { keptFormPage, signedInPage } from '../pages/messages.js';
 import type { Exchange } from '../http/exchange.js';
 import { HttpError } from '../http/http-error.js';
+import { withParameters } from '../http/query.js';
 import { parseSameOriginUrl } from '../http/return-url.js';
-import { isOwnPath, type Target } from '../http/target.js';
+import { isOwnPath, targetText, type Target } from '../http/target.js';
 import type { Site } from '../gateway/site.js';
 import type { Visitor } from '../gateway/visitor.js';
 
@@ -37,8 +40,12 @@ export async function login(exchange: Exchange, site: Site, visitor: Visitor): P
 export function continueLogin(exchange: Exchange, _site: Site, { person, outage }: Visitor): void {
   if (outage) throw outage;
   const returnTo = returnTarget(exchange);
-  if (!person) throw cookiesNeededError(exchange, returnTo);
-  sendRedirect(exchange.response, exchange.urlOf(returnTo));
+  if (person) return sendRedirect(exchange.response, exchange.urlOf(returnTo));
+  // Only a request that this site's own page starts brings a `Strict` cookie. Another site's link gets no such page.
+  const awaitsStrictCookie = exchange.sameSite === 'strict' && hasJustSignedIn(exchange);
+  if (!awaitsStrictCookie || parametersOf(exchange).has('again')) throw cookiesNeededError(exchange, returnTo);
+  const again = exchange.urlOf(withParameters(CONTINUE_PATH, { return: targetText(returnTo), again: 'true' }));
+  sendPage(exchange.response, 200, signedInPage(again), { Refresh: `0; url=${again}` });
 }
 
 /** A real return from the login server is handled in the pipeline's login phase, and never comes here. */

@@ -2,6 +2,8 @@ import { markGatewayLoginTried, sessionCookieBaseName } from '../login/browser-c
 import { sendPage, sendRedirect } from '../pages/layout.js';
 import { signedOutPage } from '../pages/messages.js';
 import type { Exchange } from '../http/exchange.js';
+import { HttpError } from '../http/http-error.js';
+import { isCrossSiteSubrequest } from '../http/request-kind.js';
 import { parseSameOriginUrl } from '../http/return-url.js';
 import { readTarget } from '../http/target.js';
 import { audit } from '../telemetry/audit.js';
@@ -27,6 +29,13 @@ export async function endOwnSessions(exchange: Exchange, site: Site): Promise<vo
 
 export async function logout(exchange: Exchange, site: Site): Promise<void> {
   const { settings, provider } = site;
+  if (exchange.sameSite === 'none' && isCrossSiteSubrequest(exchange)) {
+    throw new HttpError(403, 'Another site asked to sign you out, so nothing was changed.', {
+      title: 'You are not signed out yet',
+      reason: 'a logout came from another site',
+      actions: [{ label: 'Sign out', href: exchange.urlOf(exchange.target) }],
+    });
+  }
   await endOwnSessions(exchange, site);
   exchange.clearCookie(sessionCookieBaseName(exchange.origin));
   // Or the next optional page would sign them straight back in.

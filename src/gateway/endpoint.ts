@@ -39,7 +39,10 @@ export interface ForwardAuthEndpoint {
 }
 
 /** One of casgate's own addresses. */
-export type Endpoint = HandlerEndpoint | ForwardAuthEndpoint;
+export type Endpoint = (HandlerEndpoint | ForwardAuthEndpoint) & {
+  /** Its pages belong to signing in or out, so they may be shown in the frame of a site with `same_site: none`. */
+  readonly mayBeFramed?: boolean;
+};
 
 /** The endpoints of one site. The pipeline is given this, and imports none of them. */
 export interface EndpointTable {

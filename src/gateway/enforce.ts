@@ -19,6 +19,7 @@ export const enforceAnd =
     if (decision.optional && !skipsGatewayLogin && needsGatewayLogin(exchange, visitor)) {
       return beginGatewayLogin(exchange, site);
     }
+    exchange.outcome.account = decision.authentication?.account;
     exchange.destination = decision.destination;
     return onAllowed(exchange, site, visitor, decision);
   };

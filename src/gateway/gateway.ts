@@ -1,12 +1,14 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { originsNamed } from '../config/origins.js';
 import type { Settings } from '../config/settings.js';
 import { sendJson, sendRedirect } from '../pages/layout.js';
 import { readClient, type Client } from '../http/client.js';
 import { Exchange } from '../http/exchange.js';
 import type { IncomingRequest } from '../http/request.js';
 import { HttpError } from '../http/http-error.js';
+import { originParts } from '../http/origin.js';
 import { readTarget } from '../http/target.js';
-import { logWhenDone, type LoggedRequest } from './access-log.js';
+import { logCombinedWhenDone, logWhenDone, type LoggedRequest } from './access-log.js';
 import type { OpenEndpoints } from './endpoint.js';
 import { acceptsSession } from './identify.js';
 import { InFlight } from './in-flight.js';
@@ -14,7 +16,7 @@ import { failRequest } from './error-response.js';
 import { runPipeline } from './pipeline.js';
 import { requestIds } from './request-id.js';
 import type { Services } from './services.js';
-import { SiteTable, type VirtualHost } from './site-table.js';
+import { foldHost, SiteTable, type VirtualHost } from './site-table.js';
 
 const ABSOLUTE_FORM = /^https?:\/\/([^/?#]*)\/?(.*)$/is;
 /** How long `close` waits for pipelines whose client has gone, such as one that is validating a ticket. */
@@ -59,13 +61,14 @@ export class Gateway {
       const client = readClient(incoming.request, peer, this.settings);
       const virtualHost =
         (redirectsToHttps && this.#httpsHostNamed(host)) || this.#virtualHostOf(host, incoming, client);
-      const { site, endpoints, origin } = virtualHost;
-      const exchange = new Exchange(incoming, this.#nextId(), client, origin, target);
+      const { site, endpoints, responses, origin } = virtualHost;
+      const exchange = new Exchange(incoming, this.#nextId(), client, origin, target, site.settings.session.same_site);
       if (this.settings.log.access) this.#logWhenDone(exchange);
+      // RFC 6797, section 7.2: no HSTS header over plain http.
+      responses.prepare(incoming, !redirectsToHttps && originParts(origin).scheme === 'https', target.path);
       if (redirectsToHttps && origin.protocol === 'https:') {
         return sendRedirect(incoming.response, exchange.urlOf(target), exchange.isRead ? 301 : 308);
       }
-      addHsts(incoming, virtualHost);
 
       this.#pipelines.begin();
       void runPipeline(exchange, site, endpoints, this.#pipelines.end);
@@ -81,7 +84,7 @@ export class Gateway {
     const unrouted = { ...incoming, id: this.#nextId(), client, outcome: {} };
     if (this.settings.log.access) this.#logWhenDone(unrouted);
     const virtualHost = this.sites.find(incoming.request.headers.host);
-    if (virtualHost) addHsts(incoming, virtualHost);
+    virtualHost?.responses.prepare(incoming, virtualHost.origin.protocol === 'https:');
     failRequest(unrouted, error, log);
   }
 
@@ -100,7 +103,9 @@ export class Gateway {
   }
 
   #logWhenDone(request: LoggedRequest): void {
-    logWhenDone(request, this.services.log);
+    const { log, clock } = this.services;
+    if (this.settings.log.access_format === 'combined') logCombinedWhenDone(request, log, clock);
+    else logWhenDone(request, log);
     this.#unlogged.begin();
     request.response.onClose(this.#unlogged.end);
   }
@@ -108,9 +113,8 @@ export class Gateway {
   /** For a request to redirect to https, whose `Host` has the right name but another port. */
   #httpsHostNamed(host: string | undefined): VirtualHost | undefined {
     if (host === undefined || this.sites.find(host)) return undefined;
-    const name = host.replace(/\.?(:\d*)?$/, '').toLowerCase();
-    const origins = this.settings.sites.flatMap(({ url, aliases }) => [url, ...aliases]);
-    return this.sites.find(origins.find(({ protocol, hostname }) => protocol === 'https:' && hostname === name)?.host);
+    const named = originsNamed(this.settings.sites, foldHost(host).replace(/:\d*$/, ''));
+    return this.sites.find(named.find(({ origin }) => origin.protocol === 'https:')?.origin.host);
   }
 
   #virtualHostOf(host: string | undefined, { request }: IncomingRequest, { viaTrustedProxy }: Client): VirtualHost {
@@ -130,9 +134,4 @@ export class Gateway {
     const status = !this.isReady ? 'stopping' : this.services.sessions.isStoreUnreachable ? 'store away' : 'ok';
     sendJson(response, status === 'ok' ? 200 : 503, { status });
   }
-}
-
-function addHsts({ response }: IncomingRequest, { site: { settings }, origin }: VirtualHost): void {
-  if (!settings.hsts || origin.protocol !== 'https:') return;
-  response.setHeader('Strict-Transport-Security', `max-age=${Math.floor(settings.hsts / 1000)}`);
 }

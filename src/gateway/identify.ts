@@ -10,7 +10,7 @@ import { memoise, memoiseWeakly } from '../text/memoise.js';
 import { digest, isToken } from '../text/secrets.js';
 import { resolveVisitor } from './resolve-visitor.js';
 import type { Site } from './site.js';
-import { ANONYMOUS, isFresh, type Visitor } from './visitor.js';
+import { isFresh, type Visitor } from './visitor.js';
 
 export interface Credentials {
   readonly kind: 'cookie' | 'bearer';
@@ -35,7 +35,7 @@ export function credentialsOf(exchange: Exchange, { settings }: Pick<Site, 'sett
 export function identify(exchange: Exchange, site: Site): Visitor | Promise<Visitor> {
   const credentials = credentialsOf(exchange, site);
   const [token] = credentials.tokens;
-  if (token === undefined) return ANONYMOUS;
+  if (token === undefined) return site.anonymous;
 
   const { sessions, clock } = site.services;
   const now = clock();
@@ -49,14 +49,19 @@ export function identify(exchange: Exchange, site: Site): Visitor | Promise<Visi
 }
 
 /** When the store or LDAP fails, the visitor counts as anonymous. It is logged, since a public page shows no error. */
-function duringOutage({ id }: Exchange, { settings, services }: Site, error: Error, session?: Session): Visitor {
+function duringOutage(
+  { id }: Exchange,
+  { settings, services, anonymous }: Site,
+  error: Error,
+  session?: Session,
+): Visitor {
   const reason = error instanceof HttpError ? error.reason : describeError(error);
   const isExpected = error instanceof HttpError || error instanceof StoreError;
   const fields = { request: id, site: settings.id, reason };
   const message = 'the session could not be checked, so the request counts as anonymous';
   if (isExpected) services.log.warn(fields, message);
   else services.log.error({ ...fields, stack: error.stack }, message);
-  return { ...ANONYMOUS, outage: error, sessionForLogoutOnly: session };
+  return { ...anonymous, outage: error, sessionForLogoutOnly: session };
 }
 
 async function lookUp(exchange: Exchange, credentials: Credentials, site: Site): Promise<Visitor> {
@@ -64,7 +69,7 @@ async function lookUp(exchange: Exchange, credentials: Credentials, site: Site):
   let [session] = await findSessions(credentials, site);
   if (session && services.clock() >= (session.record.refreshAt ?? Infinity))
     session = await provider.refresh?.(session);
-  if (!session) return ANONYMOUS;
+  if (!session) return site.anonymous;
   const now = services.clock();
   services.sessions.touch(session, settings.session, now);
   const cached = site.visitors.get(session);

@@ -1,5 +1,6 @@
 import { SharedByTrees } from '../apache/htaccess/shared.js';
 import { Transports } from '../backend/proxy/upstreams.js';
+import { isWildcard, wildcardFor, withHostname } from '../config/origins.js';
 import type { LdapSettings } from '../config/schema/ldap.js';
 import type { Settings, SiteSettings } from '../config/settings.js';
 import type { Assertions } from '../identity/assertion.js';
@@ -7,21 +8,27 @@ import type { Directory } from '../identity/directory/directory.js';
 import { CasLogin } from '../login/cas/cas-login.js';
 import type { LoginContext, Provider } from '../login/provider.js';
 import { RateLimit } from '../http/rate-limit.js';
+import { memoise } from '../text/memoise.js';
 import type { EndpointTable, OpenEndpoints } from './endpoint.js';
 import type { Services } from './services.js';
 import { Site } from './site.js';
+import { SiteResponses } from './site-responses.js';
+
+const CACHED_WILDCARD_NAMES = 1000;
 
 /** One name under which a site is served. */
 export interface VirtualHost {
   readonly site: Site;
   readonly endpoints: EndpointTable;
-  /** The site's `url`, or one of its `aliases`. */
+  readonly responses: SiteResponses;
+  /** The site's `url`, one of its `aliases`, or a name that a wildcard among those covers. */
   readonly origin: URL;
 }
 
 /** The sites of one configuration, by host. */
 export class SiteTable {
   readonly #byHost = new Map<string, VirtualHost>();
+  readonly #byWildcard = new Map<string, VirtualHost>();
 
   private constructor(
     readonly sites: readonly Site[],
@@ -31,9 +38,10 @@ export class SiteTable {
   ) {
     for (const host of hosts) {
       const { origin } = host;
-      this.#byHost.set(origin.host, host);
+      const table = isWildcard(origin) ? this.#byWildcard : this.#byHost;
+      table.set(origin.host, host);
       const withPort = `${origin.hostname}:${origin.protocol === 'https:' ? 443 : 80}`;
-      if (origin.port === '' && !this.#byHost.has(withPort)) this.#byHost.set(withPort, host);
+      if (origin.port === '' && !table.has(withPort)) table.set(withPort, host);
     }
   }
 
@@ -64,16 +72,27 @@ export class SiteTable {
     const hosts: VirtualHost[] = [];
     for (const site of sites) {
       const endpoints = await openEndpoints(site);
-      for (const origin of [site.settings.url, ...site.settings.aliases]) hosts.push({ site, endpoints, origin });
+      const responses = await SiteResponses.open(site.settings, endpoints);
+      for (const origin of [site.settings.url, ...site.settings.aliases])
+        hosts.push({ site, endpoints, responses, origin });
     }
     return new SiteTable(sites, hosts, [...directories.values()], transports);
   }
 
   find(host: string | undefined): VirtualHost | undefined {
     if (host === undefined) return undefined;
-    // Only ASCII is folded: U+212A would otherwise become a plain `k`.
-    return this.#byHost.get(host) ?? this.#byHost.get(host.replace(/[A-Z]+/g, lower).replace(/\.(?=:|$)/, ''));
+    const exact = this.#byHost.get(host);
+    if (exact) return exact;
+    const folded = foldHost(host);
+    return this.#byHost.get(folded) ?? this.#findByWildcard(folded);
   }
+
+  /** Memoised, so that what is cached by origin is found again. */
+  readonly #findByWildcard = memoise(CACHED_WILDCARD_NAMES, (host): VirtualHost | undefined => {
+    const covering = this.#byWildcard.get(wildcardFor(host) ?? '');
+    const origin = covering && withHostname(covering.origin, host.replace(/:\d+$/, ''));
+    return origin && { ...covering, origin };
+  });
 
   /** Proxied requests in flight go on. */
   async close(): Promise<void> {
@@ -83,7 +102,9 @@ export class SiteTable {
   }
 }
 
-const lower = (letters: string): string => letters.toLowerCase();
+/** Only ASCII is folded: U+212A would otherwise become a plain `k`. */
+export const foldHost = (host: string): string =>
+  host.replace(/[A-Z]+/g, (letters) => letters.toLowerCase()).replace(/\.(?=:|$)/, '');
 
 async function openAssertions({ store, keyring, clock }: Services): Promise<Assertions> {
   const { Assertions } = await import('../identity/assertion.js');

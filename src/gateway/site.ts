@@ -9,6 +9,7 @@ import type { SiteSettings } from '../config/settings.js';
 import type { Assertions } from '../identity/assertion.js';
 import { personDescriber, type DescribePerson } from '../identity/describe-person.js';
 import type { Directory } from '../identity/directory/directory.js';
+import { anonymousHeaders } from '../identity/headers.js';
 import { CasLogin } from '../login/cas/cas-login.js';
 import { KeptForms } from '../login/kept-forms.js';
 import type { LoginContext, Provider } from '../login/provider.js';
@@ -34,6 +35,8 @@ export class Site implements LoginContext {
   readonly describePerson: DescribePerson;
   readonly balancers: ReadonlyMap<Mount, Balancer>;
   readonly proxyPassBalancers: ProxyPassBalancers;
+  /** A visitor with no session. */
+  readonly anonymous: Visitor;
   /** Caches each session's identity under these settings. */
   readonly visitors = new WeakMap<Session, Visitor>();
 
@@ -53,6 +56,7 @@ export class Site implements LoginContext {
     this.provider = createProvider(this);
     this.keptForms = new KeptForms(this);
     this.scrubber = new HeaderScrubber(settings);
+    this.anonymous = { ...ANONYMOUS, headers: anonymousHeaders(settings) };
     this.describePerson = personDescriber(settings);
     const proxied = this.policy.mounts.filter((mount) => mount.settings.upstream);
     const upstreamsOf = ({ settings }: Mount): Upstream[] =>

@@ -42,8 +42,20 @@ export function withoutOwnCookies(header: string): string {
 export const cookieName = (baseName: string, secure: boolean): string =>
   `${secure ? '__Host-' : ''}casgate_${baseName}`;
 
+export type SameSite = 'lax' | 'strict' | 'none';
+
+const SAME_SITE: Readonly<Record<SameSite, string>> = { lax: 'Lax', strict: 'Strict', none: 'None' };
+
 /** Without `seconds` the cookie lasts until the browser closes. The value must be URL-safe. */
-export function setCookieLine(baseName: string, value: string, secure: boolean, seconds?: number): string {
+export function setCookieLine(
+  baseName: string,
+  value: string,
+  secure: boolean,
+  seconds?: number,
+  sameSite: SameSite = 'lax',
+): string {
+  // Browsers drop a `None` cookie that is not `Secure`, and accept a `Secure` one from localhost over http.
+  const flags = `HttpOnly; SameSite=${SAME_SITE[sameSite]}${secure || sameSite === 'none' ? '; Secure' : ''}`;
   const lifetime = seconds === undefined ? '' : `; Max-Age=${seconds}`;
-  return `${cookieName(baseName, secure)}=${value}; Path=/; HttpOnly; SameSite=Lax${secure ? '; Secure' : ''}${lifetime}`;
+  return `${cookieName(baseName, secure)}=${value}; Path=/; ${flags}${lifetime}`;
 }

@@ -1,7 +1,7 @@
 // This folder is HTTP itself, with no sites or users: requests, the response writer, paths, cookies and addresses.
 import { readBodyStart, tooLarge, type BodyStart } from './body.js';
 import type { Client } from './client.js';
-import { cookieName, cookieValues, setCookieLine } from './cookies.js';
+import { cookieName, cookieValues, setCookieLine, type SameSite } from './cookies.js';
 import type { HttpRequest, IncomingRequest, Upgrade } from './request.js';
 import type { ResponseWriter } from './response/writer.js';
 import type { Target } from './target.js';
@@ -9,6 +9,8 @@ import type { Target } from './target.js';
 /** What the access log says of a request. */
 export interface Outcome {
   user?: string;
+  /** The name under which a password file let the request in. */
+  account?: string;
   decision?: string;
   rule?: { readonly file: string; readonly line?: number; readonly text: string };
   /** Why it failed. */
@@ -33,9 +35,11 @@ export class Exchange {
     incoming: IncomingRequest,
     readonly id: string,
     readonly client: Client,
-    /** The site's configured URL or alias that the request came to. Never built from the request. */
+    /** The site's configured URL or alias that the request came to. Of the request it has at most a wildcard's label. */
     readonly origin: URL,
     target: Target,
+    /** The site's `session.same_site`. */
+    readonly sameSite: SameSite,
   ) {
     this.#target = target;
     this.request = incoming.request;
@@ -101,9 +105,21 @@ export class Exchange {
     return cookieValues(this.request.headers.cookie, cookieName(baseName, this.origin.protocol === 'https:'));
   }
 
+  /** For a cookie that grants nothing. It is never `Strict`, since it must come back from the login server's site. */
   setCookie(baseName: string, value: string, seconds?: number): void {
-    const line = setCookieLine(baseName, value, this.origin.protocol === 'https:', seconds);
+    this.#setCookie(baseName, value, seconds, this.sameSite === 'none' ? 'none' : 'lax');
+  }
+
+  setSessionCookie(baseName: string, token: string): void {
+    this.#setCookie(baseName, token, undefined, this.sameSite);
+  }
+
+  #setCookie(baseName: string, value: string, seconds: number | undefined, sameSite: SameSite): void {
+    const line = setCookieLine(baseName, value, this.origin.protocol === 'https:', seconds, sameSite);
     this.response.appendHeader('Set-Cookie', line);
+    // In a frame, a browser that blocks third-party cookies keeps only this one. Others also share the first between tabs.
+    const mayBeInFrame = sameSite === 'none' && (this.request.headers['sec-fetch-dest'] ?? 'document') !== 'document';
+    if (mayBeInFrame) this.response.appendHeader('Set-Cookie', `${line}; Partitioned`);
   }
 
   clearCookie(baseName: string): void {

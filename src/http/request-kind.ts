@@ -17,6 +17,13 @@ export function isBackground({ request: { headers }, upgrade }: IncomingRequest)
 export const wantsPage = (exchange: Exchange): boolean =>
   !isBackground(exchange) && /html/i.test(exchange.request.headers.accept ?? '');
 
+/** Whether a browser would keep `SameSite=Lax` cookies from this request: another site sent it, other than by a link. */
+export function isCrossSiteSubrequest({ request: { headers }, origin, isRead }: Exchange): boolean {
+  const site = headers['sec-fetch-site'];
+  if (site === undefined) return headers.origin !== undefined && headers.origin !== origin.origin;
+  return site === 'cross-site' && !(isRead && headers['sec-fetch-dest'] === 'document');
+}
+
 /** Whether the browser vouches that one of this site's own pages sent the request. */
 export function isSameOrigin({ request: { headers }, origin }: Exchange): boolean {
   const site = headers['sec-fetch-site'];

@@ -1,7 +1,6 @@
 import type { IncomingHttpHeaders } from 'node:http';
 import type { Socket } from 'node:net';
 import type { Duplex, Readable } from 'node:stream';
-import type { RawHeaders } from './raw-headers.js';
 import type { ResponseWriter } from './response/writer.js';
 
 /** What Node's requests have in common over HTTP/1.1 and HTTP/2. Reading it gives the body. */
@@ -10,7 +9,8 @@ export interface HttpRequest extends Readable {
   readonly url?: string;
   readonly httpVersion: string;
   readonly headers: IncomingHttpHeaders;
-  readonly rawHeaders: RawHeaders;
+  /** Changed only together with `headers`. */
+  readonly rawHeaders: string[];
   readonly socket: Socket;
   /** Only over HTTP/2. */
   readonly stream?: { readonly endAfterHeaders: boolean };

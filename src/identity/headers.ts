@@ -1,8 +1,10 @@
+import type { TemplatePart } from '../config/schema/headers.js';
 import type { SiteSettings } from '../config/settings.js';
+import { fillTemplate, namesGroups } from './header-templates.js';
 import { headerText, joinWithin, listItem, MAX_HEADER_BYTES } from './header-values.js';
 import type { Person } from './person.js';
 
-export type HeaderSettings = Pick<SiteSettings, 'headers' | 'cas_headers' | 'htaccess_options'>;
+export type HeaderSettings = Pick<SiteSettings, 'headers' | 'request_headers' | 'cas_headers' | 'htaccess_options'>;
 
 /** Alternating names and values, as Node takes them. */
 export type FlatHeaders = readonly string[];
@@ -13,17 +15,25 @@ export const REPLAYABLE_HEADERS = ['x-remote-assertion', 'x-remote-proxy-grant']
 /** PHP, WSGI and CGI read `X_Remote.User` as `X-Remote-User`; some servers treat all other punctuation alike too. */
 export const foldHeaderName = (name: string): string => name.toLowerCase().replace(/[^a-z0-9]/g, '-');
 
+/** An entry of `headers` is short for a template that holds only that attribute. */
+const templatesOf = ({ headers, request_headers }: HeaderSettings): [name: string, template: TemplatePart[]][] => [
+  ...request_headers,
+  ...Object.entries(headers).map(([name, attribute]): [string, TemplatePart[]] => [name, [{ attribute }]]),
+];
+
 /** Returns a test of whether only casgate may send a header. It takes a name from `foldHeaderName`. */
-export function identityHeaderTest({
-  headers,
-  cas_headers,
-  htaccess_options,
-}: HeaderSettings): (name: string) => boolean {
-  const named = ['Remote-User', ...Object.keys(headers), ...(cas_headers?.user ?? []), ...htaccess_options.headers];
+export function identityHeaderTest(settings: HeaderSettings): (name: string) => boolean {
+  const { cas_headers, htaccess_options } = settings;
+  const configured = templatesOf(settings).map(([name]) => name);
+  const named = ['Remote-User', ...configured, ...(cas_headers?.user ?? []), ...htaccess_options.headers];
   const names = new Set(named.map(foldHeaderName));
   const prefixes = ['X-Remote-', 'CAS-', cas_headers?.prefix ?? 'CAS-'].map(foldHeaderName);
   return (name) => names.has(name) || prefixes.some((prefix) => name.startsWith(prefix));
 }
+
+/** What an app gets in place of an identity: those `request_headers` that need no user. */
+export const anonymousHeaders = ({ request_headers }: HeaderSettings): string[] =>
+  request_headers.flatMap(([name, template]) => fillTemplate(template, undefined).flatMap((value) => [name, value]));
 
 /** The request headers that identify a person to the app. Built once for each session. */
 export function identityHeaders(person: Person, settings: HeaderSettings, proxies: readonly string[] = []): string[] {
@@ -50,8 +60,10 @@ export function identityHeaders(person: Person, settings: HeaderSettings, proxie
   addList('X-Remote-Groups', person.groups);
   if (person.groupsIncomplete) truncated.add('X-Remote-Groups');
   addList('X-Remote-Proxies', proxies);
-  for (const [name, attribute] of Object.entries(settings.headers))
-    addList(name, person.attributes.get(attribute) ?? []);
+  for (const [name, template] of templatesOf(settings)) {
+    add(name, fillTemplate(template, person));
+    if (person.groupsIncomplete && namesGroups(template)) truncated.add(name);
+  }
   addText('X-Remote-Email', person.email);
   addText('X-Remote-Name', person.name);
 

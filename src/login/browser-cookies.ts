@@ -7,8 +7,10 @@ import { digest, randomToken } from '../text/secrets.js';
 export const sessionCookieBaseName = ({ port }: URL): string => (port ? `session_${port}` : 'session');
 const LOGINS_COOKIE = 'logins';
 const TRIED_COOKIE = 'tried';
+const SIGNED_IN_COOKIE = 'signed_in';
 
 const PENDING_SECONDS = 30 * 60;
+const SIGNED_IN_SECONDS = 30;
 const TRIED_SECONDS = 60 * 60;
 const [MAX_LOGINS_IN_A_ROW, LOGINS_SECONDS] = [3, 10];
 const MAX_BROWSER_IDS = 64;
@@ -49,6 +51,11 @@ export function isLoginLoop(exchange: Exchange): boolean {
   exchange.setCookie(LOGINS_COOKIE, String(logins), LOGINS_SECONDS);
   return logins > MAX_LOGINS_IN_A_ROW;
 }
+
+// This cookie shows that a login has just ended, where the `Strict` session cookie is not sent yet.
+export const hasJustSignedIn = (exchange: Exchange): boolean => exchange.cookies(SIGNED_IN_COOKIE).length > 0;
+export const markJustSignedIn = (exchange: Exchange): void =>
+  exchange.setCookie(SIGNED_IN_COOKIE, '1', SIGNED_IN_SECONDS);
 
 // This cookie records that a gateway login (`prompt=none` in OpenID Connect) was tried, so that it is not repeated.
 export const hasTriedGatewayLogin = (exchange: Exchange): boolean => exchange.cookies(TRIED_COOKIE).length > 0;

@@ -5,7 +5,13 @@ import { targetText } from '../http/target.js';
 import type { SessionRecord } from '../session/record.js';
 import type { Session } from '../session/session-cache.js';
 import { reportLogin, type PreparedSession } from './prepare-session.js';
-import { clearGatewayLoginTried, isLoginLoop, keepsCookies, sessionCookieBaseName } from './browser-cookies.js';
+import {
+  clearGatewayLoginTried,
+  isLoginLoop,
+  keepsCookies,
+  markJustSignedIn,
+  sessionCookieBaseName,
+} from './browser-cookies.js';
 import { refuseIfLoggedOutMeanwhile } from './logout-during-login.js';
 import { confirmationPagePath } from './kept-forms.js';
 import type { Attempt, LoginContext } from './provider.js';
@@ -36,7 +42,10 @@ export async function completeLogin(exchange: Exchange, login: FinishedLogin, co
     : targetText(attempt.returnTo);
   // A browser that never returns the session cookie would loop for ever. `CONTINUE_PATH` checks for that.
   const mustCheckCookie = !keepsCookies(exchange) || (!login.current && isLoginLoop(exchange));
-  const next = mustCheckCookie ? withParameters(CONTINUE_PATH, { return: destination }) : destination;
+  // A `Strict` cookie stays away for the whole chain of redirects that the login server began.
+  const isStrict = exchange.sameSite === 'strict';
+  if (isStrict) markJustSignedIn(exchange);
+  const next = mustCheckCookie || isStrict ? withParameters(CONTINUE_PATH, { return: destination }) : destination;
   sendRedirect(exchange.response, exchange.urlOf(next), exchange.isRead ? 302 : 303);
 }
 
@@ -76,5 +85,5 @@ async function storeSession(exchange: Exchange, login: FinishedLogin, context: L
   const keys = [previousTicketKey, login.tabsLogoutKey].filter((key) => key !== undefined);
   await Promise.all(keys.map((key) => sessions.link(key, { id, record: stored })));
   await refuseIfLoggedOutMeanwhile(exchange, { id, record: stored }, checkpoint, context);
-  exchange.setCookie(sessionCookieBaseName(exchange.origin), token);
+  exchange.setSessionCookie(sessionCookieBaseName(exchange.origin), token);
 }

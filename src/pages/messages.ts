@@ -47,6 +47,13 @@ ${actionRow(actions)}
 export const refusedMessage = (user: string): Html =>
   html`You are signed in as <strong>${user}</strong>, and that account may not open this page.`;
 
+/** Goes on by itself. The script keeps the URL's fragment, which a `Refresh` header would lose. */
+export const signedInPage = (href: string): Page => ({
+  title: 'You are signed in',
+  body: actionRow([{ label: 'Continue', href }]),
+  script: html`location.replace(document.links[0].href + location.hash);`,
+});
+
 export const signedOutPage = (signIn: string, serverLogout: string | undefined): Page => ({
   title: 'You are signed out',
   body: html`<p>Your session on this site has ended.</p>

@@ -2,7 +2,7 @@ import type { Settings } from '../config/settings.js';
 import type { Descriptors } from './listeners/descriptors.js';
 
 /** The keys whose code is loaded only where a site sets them. */
-const FEATURES = ['admin', 'assertion', 'ldap', 'oauth2', 'token_login'] as const;
+const FEATURES = ['admin', 'assertion', 'compress', 'ldap', 'oauth2', 'token_login'] as const;
 /** Node reads all that a module imports at once. */
 const DESCRIPTORS_TO_LOAD = 64;
 

@@ -7,7 +7,11 @@ export const LOG_LEVELS = ['debug', 'info', 'warn', 'error', 'silent'] as const;
 export type LogLevel = (typeof LOG_LEVELS)[number];
 
 type Write = (fields: object, message: string) => void;
-export type Log = Record<Exclude<LogLevel, 'silent'>, Write>;
+
+export interface Log extends Record<Exclude<LogLevel, 'silent'>, Write> {
+  /** Writes a line of another format as it is, at level `info`. */
+  plain(line: string): void;
+}
 
 export interface LogOptions {
   level: LogLevel;
@@ -41,6 +45,7 @@ export function createLog({ level, format }: LogOptions): ProcessLog {
     info: (fields, message) => logger.info(fields, message),
     warn: (fields, message) => logger.warn(fields, message),
     error: (fields, message) => logger.error(fields, message),
+    plain: (line) => void (logger.isLevelEnabled('info') && output.write(`${line}\n`)),
     flush: () => output.flush(),
     finish: () => output.finish(),
     relay: (lines) => output.write(lines),

@@ -24,6 +24,7 @@ export function memoryLog() {
   const writer = (level) => [level, (fields, msg) => lines.push({ level, msg, ...fields })];
   return {
     lines,
+    plain: (line) => lines.push({ level: 'info', line }),
     text: () => JSON.stringify(lines),
     ...Object.fromEntries(['debug', 'info', 'warn', 'error'].map(writer)),
   };

@@ -12,6 +12,7 @@ import {
   DEFAULT_CHARSET,
   ENCODINGS,
   findByExtension,
+  forcedType,
   mediaType,
 } from './types.js';
 
@@ -20,6 +21,7 @@ const DIRECTIVES_BYTES = 400;
 interface ResponseSettings {
   readonly type: string | undefined;
   readonly charset: string | undefined;
+  /** Empty for `AddDefaultCharset Off`. */
   readonly defaultCharset: string | undefined;
   readonly lifetime: Lifetime | undefined;
   readonly changes: readonly HeaderChange[];
@@ -39,11 +41,12 @@ const createResponseDirectives = (
   { type, charset, defaultCharset, lifetime, changes }: ResponseSettings,
   clock: Clock,
 ): ResponseDirectives => ({
-  contentType(usual) {
+  contentType(usual, otherwise = usual) {
+    if ((type ?? charset ?? defaultCharset) === undefined) return otherwise;
     const whole = type ?? usual;
-    const takesDefault = /^text\/(plain|html)$/.test(mediaType(whole)) && !type?.includes('charset=');
+    const takesDefault = /^text\/(plain|html)$/.test(mediaType(whole)) && !/charset=/i.test(whole);
     const chosen = charset ?? (takesDefault ? defaultCharset : undefined);
-    return chosen ? `${whole.replace(/; *charset=[^;]*/i, '')}; charset=${chosen}` : whole;
+    return whole && chosen ? `${whole.replace(/; *charset=[^;]*/i, '')}; charset=${chosen}` : whole;
   },
   headers(usual, status, modifiedAt) {
     const withLifetime = lifetime && status < 400 ? withExpiry(usual, lifetime, clock(), modifiedAt) : usual;
@@ -60,13 +63,14 @@ export function responseDirectivesOf(record: RequestRecord): ResponseDirectives 
     : [];
   const settings: ResponseSettings = {
     type: configuredType(record),
-    charset: findByExtension(record, CHARSETS).at(-1)?.value,
+    // A forced type replaces all that mod_mime has found.
+    charset: forcedType(record) ? undefined : findByExtension(record, CHARSETS).at(-1)?.value,
     defaultCharset: record.value(DEFAULT_CHARSET),
     lifetime: lifetimeOf(record),
     changes: [...encodes, ...headerChangesFor(record)],
   };
   const { changes, ...others } = settings;
-  const hasDirectives = changes.length > 0 || Object.values(others).some(Boolean);
+  const hasDirectives = changes.length > 0 || Object.values(others).some((value) => value !== undefined);
   if (hasDirectives) record.context.headerBytes += DIRECTIVES_BYTES + bytesOf(encoding) + bytesOf(settings.type ?? '');
   return hasDirectives ? createResponseDirectives(settings, record.context.tree.services.clock) : undefined;
 }

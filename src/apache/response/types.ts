@@ -17,7 +17,8 @@ const FILTERS: ExtensionTable = new TableSetting();
 const SET_HANDLER = new Setting<string | undefined>();
 const SET_OUTPUT_FILTER = new Setting<string>();
 const FORCE_TYPE = new Setting<string | undefined>();
-export const DEFAULT_CHARSET = new Setting<string | undefined>();
+/** Empty for `Off`. */
+export const DEFAULT_CHARSET = new Setting<string>();
 
 const SCRIPT_TYPE = /x-httpd-|server-parsed|^application\/x-(?:php|lsphp)/i;
 /** Apache sends the file unprocessed for these. Drupal names a handler that does not exist to get that effect. */
@@ -57,9 +58,11 @@ export const typeDirectives: Directives = {
   SetHandler: setting(SET_HANDLER, (args) => unlessKeyword('none', oneWord(args))),
   SetOutputFilter: setting(SET_OUTPUT_FILTER, oneWord),
   ForceType: setting(FORCE_TYPE, (args) => unlessKeyword('none', headerText(oneWord(args)))),
-  AddDefaultCharset: setting(DEFAULT_CHARSET, (args) =>
-    unlessKeyword('off', headerText(oneWord(args)).replace(/^on$/, 'iso-8859-1')),
-  ),
+  AddDefaultCharset: setting(DEFAULT_CHARSET, (args) => {
+    const written = oneWord(args);
+    const name = headerText(written);
+    return name === 'off' ? '' : name === 'on' ? 'iso-8859-1' : written;
+  }),
   AddOutputFilterByType(args, { section, cursor }) {
     const [filters, ...types] = takeWords(args, 2, Infinity);
     if (COMPRESSION.test(filters)) return;
@@ -81,9 +84,13 @@ export const findByExtension = (record: RequestRecord, table: ExtensionTable): F
     return found?.value === undefined ? [] : [{ ...found, value: found.value }];
   });
 
+/** From `[T=]` or `ForceType`. */
+export const forcedType = (record: RequestRecord): string | undefined =>
+  record.forcedType?.replace(/[^ -~]/g, '') || record.value(FORCE_TYPE);
+
 /** The media type, if a directive has changed it. */
 export function configuredType(record: RequestRecord): string | undefined {
-  const forced = record.forcedType?.replace(/[^ -~]/g, '') || record.value(FORCE_TYPE);
+  const forced = forcedType(record);
   if (forced) return forced;
   let isChanged = false;
   for (const extension of extensionsOf(record).reverse()) {

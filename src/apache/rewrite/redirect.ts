@@ -1,3 +1,4 @@
+import { restAfterPrefix } from '../../http/redirect-prefix.js';
 import type { Directives, DirectiveScope } from '../directive-scope.js';
 import { asText, parseTemplate } from '../expr/text.js';
 import { fail } from '../errors.js';
@@ -24,13 +25,15 @@ function readStatus(word: string): number | undefined {
   return status >= 200 && status < 600 ? status : fail(`${word} is not an HTTP status.`);
 }
 
+/** Where `Redirect prefix url` sends this path, if it covers it. Empty where `url` is. */
+export function prefixTarget(prefix: string, url: string, path: string): string | undefined {
+  const rest = restAfterPrefix(prefix, path);
+  return rest === undefined ? undefined : url && url + escapeUrlPart(rest);
+}
+
 function byPrefix(written: string, url: string): RedirectRule['target'] {
   const prefix = written.replace(/\/+/g, '/');
-  return ({ path }) => {
-    const rest = path.slice(prefix.length);
-    const matches = prefix !== '' && path.startsWith(prefix) && (prefix.endsWith('/') || /^(\/|$)/.test(rest));
-    return matches ? url && url + escapeUrlPart(rest) : undefined;
-  };
+  return ({ path }) => prefixTarget(prefix, url, path);
 }
 
 function byPattern(source: string, url: string, scope: DirectiveScope): RedirectRule['target'] {

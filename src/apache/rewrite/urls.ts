@@ -20,6 +20,12 @@ export const printable = (text: string): string => text.replace(/[^!-[\]-~]+/g, 
 export const escapeUrlPart = (text: string): string =>
   encodePath(text.replace(BROKEN_CHARACTERS, '\uFFFD')).replace(/%5[BD]/g, decodeURIComponent);
 
+/** The `Location` for a path or a whole URL, with this query before its fragment. */
+export function redirectLocation(origin: string, url: string, query: string): string {
+  const [, address = '', fragment = ''] = /^([^#]*)(.*)$/s.exec(url) ?? [];
+  return printable(`${url.startsWith('/') ? origin : ''}${address}${query && `?${query}`}${fragment}`);
+}
+
 export function redirectTo(
   record: RequestRecord,
   status: number,
@@ -27,9 +33,9 @@ export function redirectTo(
   query: string,
   because: Source,
 ): EarlyResult {
-  const [, address = '', fragment = ''] = /^([^#]*)(.*)$/s.exec(url) ?? [];
-  const whole = `${url.startsWith('/') ? record.origin : ''}${address}${query && `?${query}`}${fragment}`;
-  return { kind: 'redirect', status, location: printable(whole), because };
+  // Reading the origin makes the cached decision depend on it.
+  const location = redirectLocation(url.startsWith('/') ? record.origin : '', url, query);
+  return { kind: 'redirect', status, location, because };
 }
 
 /** Reads the target of a rewrite as Apache does: like a new request, so that it is decoded once more. */

@@ -4,13 +4,14 @@ import type { Exchange } from '../../http/exchange.js';
 import type { Validators } from './conditional.js';
 import { withoutHeaders } from '../../http/raw-headers.js';
 import { responseHeadersForClient } from '../response-headers.js';
+import { mediaTypeOf } from './media-types.js';
 
 /** A file's headers, with the response directives of its .htaccess files applied, and without those that frame the body. */
 export function fileHeaders(
   { origin }: Exchange,
-  { responseDirectives, restricted }: Allowed,
+  { responseDirectives, restricted, mount }: Allowed,
   status: number,
-  { type, etag, lastModified }: Validators & { type: string },
+  { file, etag, lastModified }: Validators & { file: string },
   modifiedAt: number,
 ): string[] {
   const validators: HeaderList = [
@@ -18,8 +19,10 @@ export function fileHeaders(
     ['Last-Modified', lastModified],
     ['Accept-Ranges', 'bytes'],
   ];
+  const { type, withCharset } = mediaTypeOf(file, mount.settings);
+  const contentType = responseDirectives?.contentType(type, withCharset) ?? withCharset;
   const usual: HeaderList = [
-    ['Content-Type', responseDirectives?.contentType(type) ?? type],
+    ...(contentType ? [['Content-Type', contentType] as const] : []),
     ['X-Content-Type-Options', 'nosniff'],
     ...(status < 400 ? validators : []),
   ];

@@ -1,6 +1,4 @@
 // Serves files and directory listings from disk, with conditional requests, ranges and a cache of small files.
-import { extname } from 'node:path';
-import { contentType } from 'mime-types';
 import type { Allowed } from '../../access/decision.js';
 import type { Resource } from '../../apache/contract.js';
 import { batched } from '../../http/batch.js';
@@ -8,7 +6,6 @@ import type { Exchange } from '../../http/exchange.js';
 import { BodyWriter } from '../../http/response/body-writer.js';
 import { evaluateConditions, type Validators } from './conditional.js';
 import type { Latin1, ResponseWriter } from '../../http/response/writer.js';
-import { memoise } from '../../text/memoise.js';
 import type { FileCache, OpenedFile } from './file-cache.js';
 import { streamFile } from './file-stream.js';
 import { fileHeaders } from './file-headers.js';
@@ -17,15 +14,20 @@ import { SMALLEST_WRITE } from '../../http/response/write-allowance.js';
 type FileResource = Extract<Resource, { kind: 'file' }>;
 
 interface FileMetadata extends Validators {
-  readonly type: string;
+  readonly file: string;
   /** The headers of the last plain 200, which the next one can use again. */
-  last200?: { readonly restricted: boolean; readonly headers: string[] };
+  last200?: PlainHeaders;
+}
+
+/** With what they depend on, since several mounts may serve one file. */
+interface PlainHeaders {
+  readonly restricted: boolean;
+  readonly charset: string;
+  readonly hasApacheTypes: boolean;
+  readonly headers: string[];
 }
 
 const endLater = batched(([response, body]: [ResponseWriter, Buffer | Latin1]) => response.end(body));
-
-/** One string for all files of a type. */
-const typeOf = memoise(1000, (extension) => contentType(extension) || 'application/octet-stream');
 
 const metadataByFile = new WeakMap<OpenedFile, FileMetadata>();
 
@@ -37,7 +39,7 @@ function metadataOf(opened: OpenedFile, file: string): FileMetadata {
       size: bytes?.length ?? stats.size,
       etag: `"${stats.size.toString(16)}-${Math.round(stats.mtimeMs * 1000).toString(16)}"`,
       lastModified: new Date(Math.round(stats.mtimeMs)).toUTCString(),
-      type: typeOf(extname(file)),
+      file,
     };
     metadataByFile.set(opened, metadata);
   }
@@ -87,15 +89,22 @@ function sendOpened(
   const { start, end } = 'start' in statusAndRange ? statusAndRange : { start: 0, end: isEmpty ? -1 : size - 1 };
 
   const reusable = status === 200 && !allowed.responseDirectives;
-  let headers = reusable && metadata.last200?.restricted === allowed.restricted && metadata.last200.headers;
+  const { restricted } = allowed;
+  const { charset, hasApacheTypes } = allowed.mount.settings;
+  const last = reusable ? metadata.last200 : undefined;
+  let headers =
+    last?.restricted === restricted &&
+    last.charset === charset &&
+    last.hasApacheTypes === hasApacheTypes &&
+    last.headers;
   if (!headers) {
     headers = fileHeaders(exchange, allowed, status, metadata, opened.stats.mtimeMs);
     if (status !== 304) headers.push('Content-Length', String(end - start + 1));
     if (status === 206) headers.push('Content-Range', `bytes ${start}-${end}/${size}`);
     if (status === 416) headers.push('Content-Range', `bytes */${size}`);
-    if (reusable) metadata.last200 = { restricted: allowed.restricted, headers };
+    if (reusable) metadata.last200 = { restricted, charset, hasApacheTypes, headers };
   }
-  response.writeHead(status, headers, allowed.restricted ? 'private' : 'public');
+  response.writeHead(status, headers, restricted ? 'private' : 'public');
 
   if (end < start || exchange.method === 'HEAD') {
     response.end();

@@ -7,7 +7,7 @@ import { forEachHeader, isNamed, type RawHeaders } from '../raw-headers.js';
 export type CacheScope = 'private' | 'private-by-default' | 'public';
 
 /** Each of these would let some shared cache keep a response, whatever `Cache-Control` says. */
-const FOR_SHARED_CACHES = /^(surrogate-control|x-accel-expires|edge-control)$|cdn-cache-control$/i;
+export const FOR_SHARED_CACHES = /^(surrogate-control|x-accel-expires|edge-control)$|cdn-cache-control$/i;
 
 /** Those names end like `control` or `expires`. Looking at that first saves matching most headers of every response. */
 function mayConcernCaches(name: string): boolean {
@@ -30,7 +30,7 @@ export function protectFromCaches(headers: RawHeaders, scope: CacheScope): strin
 }
 
 /** The same directives, for the visitor's own cache only. */
-function asPrivate(cacheControl: string): string {
+export function asPrivate(cacheControl: string): string {
   if (cacheControl === '') return 'private';
   // Most restricted files have this.
   if (cacheControl === 'no-cache') return 'private, no-cache';

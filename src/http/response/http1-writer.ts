@@ -48,12 +48,12 @@ export class Http1Writer extends ResponseWriter {
     this.response.addTrailers(pairs);
   }
 
-  override end(body?: Buffer | Latin1): void {
+  protected override sendEnd(body: Buffer | Latin1 | undefined): void {
     const { response } = this;
     const isShort = body !== undefined && body.length <= SHORT_BODY && this.#hasLength;
     // Node joins the head and a string into one quick write, which `end(body)` would not do. Over TLS that write is
     // still pending at `end()`, which then adds an empty one.
-    if (!isShort || 'encrypted' in response.req.socket) return super.end(body);
+    if (!isShort || 'encrypted' in response.req.socket) return super.sendEnd(body);
     response.cork();
     response.write(typeof body === 'string' ? body : body.toString('latin1'), 'latin1');
     response.uncork();

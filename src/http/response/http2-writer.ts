@@ -49,14 +49,14 @@ export class Http2Writer extends ResponseWriter {
     this.#trailers = trailers;
   }
 
-  override write(chunks: readonly Buffer[], isLast: boolean, onWritten: () => void): void {
+  protected override sendChunks(chunks: readonly Buffer[], isLast: boolean, onWritten: () => void): void {
     if (this.#dropIfReset()) return;
-    if (this.#mayHaveBody) super.write(chunks, isLast, onWritten);
+    if (this.#mayHaveBody) super.sendChunks(chunks, isLast, onWritten);
     else process.nextTick(onWritten);
   }
 
-  override end(body?: Buffer | Latin1): void {
-    if (!this.#dropIfReset() && this.#mayHaveBody) super.end(body);
+  protected override sendEnd(body: Buffer | Latin1 | undefined): void {
+    if (!this.#dropIfReset() && this.#mayHaveBody) super.sendEnd(body);
   }
 
   abort(): void {

@@ -3,6 +3,7 @@ import type { EventEmitter } from 'node:events';
 import type { Writable } from 'node:stream';
 import { withoutHeaders, type RawHeaders } from '../raw-headers.js';
 import { protectFromCaches, type CacheScope } from './cache-control.js';
+import type { SiteHeaders } from './site-headers.js';
 import type { WriteAllowance } from './write-allowance.js';
 
 export interface ResponseHead {
@@ -15,11 +16,23 @@ export type Latin1 = string;
 
 export type HeadFilter = (head: ResponseHead) => ResponseHead;
 
+/** Takes a response whose headers are final, on its way to the client. */
+export interface ResponseSink {
+  /** May change `headers`, which is its own copy. False if there is no client left to send to. */
+  sendHead(status: number, headers: string[], reason: string): boolean;
+  write(chunks: readonly Buffer[], isLast: boolean, onWritten: () => void): void;
+  end(body: Buffer | Latin1 | undefined): void;
+}
+
 /** Writes one response. Its subclasses hide the differences between HTTP/1.1 and HTTP/2. */
 export abstract class ResponseWriter {
   /** An event stream or a tunnel, which a shutdown must not wait for. */
   isEndless = false;
+  siteHeaders: SiteHeaders | undefined;
   #status: number | undefined;
+  #encoder: ResponseSink | undefined;
+  #hasEnded = false;
+  #bodyBytes = 0;
   #filters: HeadFilter[] | undefined;
 
   constructor(private readonly output: Writable) {}
@@ -35,7 +48,12 @@ export abstract class ResponseWriter {
 
   /** Whether the body has been written to its end, though it may not have reached the client yet. */
   get hasEnded(): boolean {
-    return this.output.writableEnded;
+    return this.#hasEnded;
+  }
+
+  /** How much of the body has been passed to the connection, after compression. */
+  get bodyBytes(): number {
+    return this.#bodyBytes;
   }
 
   abstract get isClientGone(): boolean;
@@ -63,19 +81,55 @@ export abstract class ResponseWriter {
     this.addFilter(({ status, headers }) => ({ status, headers: [...withoutHeaders(headers, replaced), name, value] }));
   }
 
+  /** Puts an encoder between this writer and the client. */
+  encodeWith(createEncoder: (client: ResponseSink) => ResponseSink): void {
+    this.#encoder = createEncoder({
+      sendHead: (status, headers, reason) => this.sendHead(status, headers, reason),
+      write: (chunks, isLast, onWritten) => this.#write(chunks, isLast, onWritten),
+      end: (body) => this.#end(body),
+    });
+  }
+
   /**
    * After a 101, the connection is the caller's. Any other head is followed by `end`, or by a `BodyWriter`.
-   * An empty `reason` stands for the usual reason phrase.
+   * An empty `reason` stands for the usual reason phrase. A response with no `cacheScope` is casgate's own, whose
+   * headers the site's do not replace.
    */
-  writeHead(status: number, headers: RawHeaders, cacheScope: CacheScope = 'public', reason = ''): void {
-    let head: ResponseHead = { status, headers };
+  writeHead(status: number, headers: RawHeaders, cacheScope?: CacheScope, reason = ''): void {
+    const { siteHeaders } = this;
+    const withSites = cacheScope ? siteHeaders?.apply(headers, cacheScope) : siteHeaders?.applyToOwn(headers);
+    let head: ResponseHead = { status, headers: withSites ?? headers };
     if (this.#filters) for (const filter of this.#filters) head = filter(head);
-    const sent = protectFromCaches(head.headers, cacheScope);
-    if (this.sendHead(head.status, sent, head.status === status ? reason : '')) this.#status = head.status;
+    const sent = protectFromCaches(head.headers, cacheScope ?? 'public');
+    const phrase = head.status === status ? reason : '';
+    const isSent = this.#encoder?.sendHead(head.status, sent, phrase) ?? this.sendHead(head.status, sent, phrase);
+    if (isSent) this.#status = head.status;
   }
 
   /** Writes a part of the body. `onWritten` is called once Node no longer needs the buffers. */
   write(chunks: readonly Buffer[], isLast: boolean, onWritten: () => void): void {
+    this.#hasEnded ||= isLast;
+    if (this.#encoder) this.#encoder.write(chunks, isLast, onWritten);
+    else this.#write(chunks, isLast, onWritten);
+  }
+
+  end(body?: Buffer | Latin1): void {
+    this.#hasEnded = true;
+    if (this.#encoder) this.#encoder.end(body);
+    else this.#end(body);
+  }
+
+  #write(chunks: readonly Buffer[], isLast: boolean, onWritten: () => void): void {
+    for (const { length } of chunks) this.#bodyBytes += length;
+    this.sendChunks(chunks, isLast, onWritten);
+  }
+
+  #end(body: Buffer | Latin1 | undefined): void {
+    this.#bodyBytes += body?.length ?? 0;
+    this.sendEnd(body);
+  }
+
+  protected sendChunks(chunks: readonly Buffer[], isLast: boolean, onWritten: () => void): void {
     const { output } = this;
     // Node calls back without an error for some writes that it has given up.
     const callback = (error?: Error | null): unknown => error ?? (this.isClientGone || onWritten());
@@ -85,7 +139,7 @@ export abstract class ResponseWriter {
     else output.uncork();
   }
 
-  end(body?: Buffer | Latin1): void {
+  protected sendEnd(body: Buffer | Latin1 | undefined): void {
     this.output.end(body, 'latin1');
   }
 

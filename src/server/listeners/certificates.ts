@@ -1,5 +1,6 @@
 import { createPrivateKey } from 'node:crypto';
 import { createSecureContext, type SecureContext } from 'node:tls';
+import { wildcardFor } from '../../config/origins.js';
 import type { KeyPair } from '../../config/schema/files.js';
 import type { SiteSettings } from '../../config/settings.js';
 
@@ -14,7 +15,9 @@ export class Certificates {
     this.#fallback = createSecureContext(own);
     for (const { tls, url, aliases } of sites) {
       const context = tls && createSecureContext(tls);
-      if (context) for (const { hostname } of [url, ...aliases]) this.#byName.set(hostname, context);
+      // A name with no certificate of its own is listed too, so that it does not get a wildcard's.
+      for (const { hostname } of [url, ...aliases])
+        this.#byName.set(hostname, context ?? this.#byName.get(hostname) ?? this.#fallback);
     }
     // Node adds a named certificate to the unnamed one, which then competes with it unless their keys are of one type.
     const isUniform = sites.every(({ tls }) => !tls || keyType(tls) === keyType(own));
@@ -22,7 +25,8 @@ export class Certificates {
   }
 
   for(name: string): SecureContext {
-    return this.#byName.get(name.toLowerCase()) ?? this.#fallback;
+    const hostname = name.toLowerCase();
+    return this.#byName.get(hostname) ?? this.#byName.get(wildcardFor(hostname) ?? '') ?? this.#fallback;
   }
 }
 

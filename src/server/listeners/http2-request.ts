@@ -2,7 +2,6 @@ import type { IncomingHttpHeaders } from 'node:http';
 import type { IncomingHttpHeaders as Http2Headers, ServerHttp2Stream } from 'node:http2';
 import type { Socket } from 'node:net';
 import { Readable } from 'node:stream';
-import type { RawHeaders } from '../../http/raw-headers.js';
 import type { HttpRequest } from '../../http/request.js';
 import { joinHeaders } from './join-headers.js';
 
@@ -21,7 +20,7 @@ export class Request extends Readable implements HttpRequest {
     readonly stream: ServerHttp2Stream,
     readonly socket: Socket,
     fields: Http2Headers,
-    readonly rawHeaders: RawHeaders,
+    readonly rawHeaders: string[],
   ) {
     super(STREAM_OPTIONS);
     this.method = fields[':method'] ?? '';

@@ -21,10 +21,13 @@ t.test('a file that Apache would have run or parsed is not served as source', as
 });
 
 t.test('types and charsets follow the files', async (t) => {
-  const typeOf = (text) => createTree(t, text).evaluate().responseDirectives.contentType('text/html; charset=utf-8');
+  const typeOf = (text) =>
+    createTree(t, text).evaluate().responseDirectives.contentType('text/html', 'text/html; charset=utf-8');
   t.equal(typeOf('AddType text/x-page .html'), 'text/x-page');
   t.equal(typeOf('AddDefaultCharset On'), 'text/html; charset=iso-8859-1');
-  t.equal(typeOf('ForceType text/css\nAddCharset KOI8-R html'), 'text/css; charset=koi8-r');
+  t.equal(typeOf('AddDefaultCharset Off'), 'text/html');
+  t.equal(typeOf('AddType text/css html\nAddCharset KOI8-R html'), 'text/css; charset=koi8-r');
+  t.equal(typeOf('Header set A a'), 'text/html; charset=utf-8');
 });
 
 t.test('Header lines apply in order, under their conditions', async (t) => {
