@@ -25,13 +25,13 @@ export const upstreamProbe = (address: UpstreamAddress, mount: MountSettings, si
   },
 });
 
-function contextOf(site: URL, requestUri: string): RequestContext {
+export function contextOf(site: URL, requestUri: string): RequestContext {
   const { name: serverName, port: serverPort, isSecure } = serverOf(site);
   const client = { identity: [], clientAddress: '127.0.0.1', clientPort: 0, protocol: 'HTTP/1.1', requestUri };
   return { ...client, serverAddress: '', serverName, serverPort, isSecure, variables: [], passesAuthorization: false };
 }
 
-function statusOf(transport: Transport, request: UpstreamRequest, timeLimit: number): Promise<number> {
+export function statusOf(transport: Transport, request: UpstreamRequest, timeLimit: number): Promise<number> {
   const ignore = (): void => undefined;
   let timer: NodeJS.Timeout | undefined;
   return new Promise<number>((resolve, reject) => {

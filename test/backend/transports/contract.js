@@ -78,7 +78,7 @@ export function transportContract(t, { open, openUnreachable, kindWhenClosed = '
     const transport = await open(t, echo);
     const parts = [1, 2, 3].map((byte) => Buffer.alloc(300_000, byte));
     const expected = createHash('sha256').update(Buffer.concat(parts)).digest('hex');
-    for (const length of transport.needs.bodyLength ? [900_000] : [undefined, 900_000]) {
+    for (const length of transport.needs?.bodyLength ? [900_000] : [undefined, 900_000]) {
       const request = { method: 'POST', body: { chunks: streamOf(...parts), length } };
       t.equal((await seenBy(transport, request)).sha256, expected);
     }
@@ -198,7 +198,7 @@ export function transportContract(t, { open, openUnreachable, kindWhenClosed = '
     const fail = () => {
       throw cause;
     };
-    const body = { chunks: streamOf('part', { then: fail }), length: transport.needs.bodyLength ? 9 : undefined };
+    const body = { chunks: streamOf('part', { then: fail }), length: transport.needs?.bodyLength ? 9 : undefined };
     t.equal((await transfer(transport, { method: 'POST', body }).done).error.cause, cause);
     t.equal((await transfer(transport, {}, { head: fail }).done).error.cause, cause);
   });

@@ -48,12 +48,14 @@ const isIdentityHeader = (header: string, { identity }: RequestContext): boolean
   identity.some((text, index) => index % 2 === 0 && text === header);
 
 /**
- * PHP-FPM runs `PATH_TRANSLATED` in place of `SCRIPT_FILENAME` after a rewrite, or with `cgi.fix_pathinfo=0`, and that
- * file was not authorised. Under this name it does not see the variable, and `$_SERVER` still has it under its own.
+ * PHP-FPM runs `PATH_TRANSLATED`, which was not authorised, if it sees `REDIRECT_URL` or has `cgi.fix_pathinfo=0`.
+ * With `REDIRECT_URL` it also drops `PATH_INFO`. It overlooks a name with a dot, which `$_SERVER` has with `_` again.
  */
-function hidePathTranslated(variables: CgiVariables): void {
-  const path = variables.get('PATH_TRANSLATED');
-  if (path !== undefined) variables.set('PATH.TRANSLATED', path).delete('PATH_TRANSLATED');
+function hideFromPhpFpm(variables: CgiVariables): void {
+  for (const name of variables.has('PATH_INFO') ? ['PATH_TRANSLATED', 'REDIRECT_URL'] : ['PATH_TRANSLATED']) {
+    const value = variables.get(name);
+    if (value !== undefined) variables.set(name.replace('_', '.'), value).delete(name);
+  }
 }
 
 /** Throws if the request is not valid HTTP. As under Apache, `SetEnv` gives way to every variable of the request. */
@@ -70,7 +72,7 @@ export function cgiVariables({ method, target, headers, identity, body, context 
   if (!variables.has('PATH')) variables.set('PATH', PATH);
   if (!variables.has('SERVER_ADMIN')) variables.set('SERVER_ADMIN', '[no address given]');
   if (context.script) addAll(variables, context.script.variables);
-  if (context.script?.isPhp) hidePathTranslated(variables);
+  if (context.script?.isPhp) hideFromPhpFpm(variables);
 
   if (body && body.length === undefined) throw new Error("the request's body has no stated length");
   if (body || METHODS_WITH_BODY.has(method)) variables.set('CONTENT_LENGTH', String(body?.length ?? 0));

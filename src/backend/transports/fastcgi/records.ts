@@ -2,32 +2,19 @@
 import type { CgiVariables } from '../cgi/variables.js';
 import type { BodyFraming } from '../http1/upload.js';
 
-export const RECORD = {
-  beginRequest: 1,
-  endRequest: 3,
-  params: 4,
-  stdin: 5,
-  stdout: 6,
-  stderr: 7,
-  getValues: 9,
-  getValuesResult: 10,
-  unknownType: 11,
-} as const;
+export const RECORD = { beginRequest: 1, endRequest: 3, params: 4, stdin: 5, stdout: 6, stderr: 7 } as const;
 export const [VERSION, HEADER_LENGTH] = [1, 8];
 /** A connection carries one request. */
 export const REQUEST_ID = 1;
 const MAX_CONTENT = 0xffff;
 
-const header = (type: number, length: number, requestId = REQUEST_ID): string =>
-  String.fromCharCode(VERSION, type, 0, requestId, length >> 8, length & 0xff, 0, 0);
+const header = (type: number, length: number): string =>
+  String.fromCharCode(VERSION, type, 0, REQUEST_ID, length >> 8, length & 0xff, 0, 0);
 
 /** The role is responder, and `FCGI_KEEP_CONN` is not set. */
 const BEGIN_REQUEST = header(RECORD.beginRequest, 8) + '\0\x01\0\0\0\0\0\0';
 const END_OF_PARAMS = header(RECORD.params, 0);
 const END_OF_STDIN = header(RECORD.stdin, 0);
-
-/** Asks for `FCGI_MPXS_CONNS`, as a sign of life. */
-export const GET_VALUES = `${header(RECORD.getValues, 17, 0)}\x0f\0FCGI_MPXS_CONNS`;
 
 const encodeLength = (length: number): string =>
   length < 0x80 ? String.fromCharCode(length) : String.fromCharCode(0x80, 0, length >> 8, length & 0xff);
