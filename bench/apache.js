@@ -37,11 +37,17 @@ ${IDENTITY}
 ${htaccess ? 'AllowOverride AuthConfig' : rule}
 </Directory>`;
 
+/** As in Debian's php-fpm.conf for Apache. */
+const runningPhp = (socket) => `<FilesMatch \\.php$>
+SetHandler "proxy:unix:${socket}|fcgi://localhost"
+</FilesMatch>`;
+
 /**
  * mod_auth_cas at its best: only the modules it needs, its session files in memory and, unless asked for, no
  * attributes. It parses and rewrites those at every request, which costs it over a third of its rate.
  */
-export function startTunedApache(t, { cas, tree, upstreamPort, accessLog, attributes, certificate, http2, prefix }) {
+export function startTunedApache(t, options) {
+  const { cas, tree, upstreamPort, phpSocket, accessLog, attributes, certificate, http2, prefix } = options;
   const rule = `AuthType CAS\nRequire ${attributes ? 'cas-attribute memberOf:staff' : 'valid-user'}`;
   const directives = [
     TUNING,
@@ -49,9 +55,16 @@ export function startTunedApache(t, { cas, tree, upstreamPort, accessLog, attrib
     http2 ? HTTP2 : '',
     attributes ? '' : `CASValidateURL ${cas.url}/serviceValidate`,
     upstreamPort ? proxying(upstreamPort, rule) : serving(tree, rule),
+    phpSocket ? runningPhp(phpSocket) : '',
     accessLog ? 'CustomLog access.log "%h %l %u %t %r %>s %b %{Referer}i %{User-Agent}i"' : '',
   ];
-  const modules = [MODULES, upstreamPort && ['proxy', 'proxy_http'], certificate && 'ssl', http2 && 'http2']
+  const modules = [
+    MODULES,
+    upstreamPort && ['proxy', 'proxy_http'],
+    phpSocket && ['proxy', 'proxy_fcgi'],
+    certificate && 'ssl',
+    http2 && 'http2',
+  ]
     .flat()
     .filter(Boolean);
   return startApache(t, directives.join('\n'), { cas, modules, prefix, sessionsIn: '/dev/shm' });

@@ -21,6 +21,13 @@ const growth = (small, change) =>
     { ...small, server: 'casgate', label: 'small' },
   ]);
 
+const asDirectives = (work) =>
+  compareRequests([
+    { ...work, server: 'casgate', directives: true, label: 'directives', against: ['YAML', 'Apache'] },
+    { ...work, server: 'casgate', label: 'YAML' },
+    { ...work, server: 'Apache' },
+  ]);
+
 const withAndWithoutLog = (server) => [
   { ...PROXY, server, accessLog: true, label: `${server}, logging`, against: [server] },
   { ...PROXY, server },
@@ -35,6 +42,10 @@ export const CASES = {
   static: ['main', 'Static file, 1 KiB', threeServers({})],
   'static-5m': ['main', 'Static file, 5 MB', threeServers({ kib: Math.round(5e6 / 1024), large: true })],
   htaccess: ['main', 'Static file, 1 KiB, under three levels of .htaccess', threeServers(HTACCESS)],
+  php: ['main', 'PHP page, 1 KiB', threeServers({ php: true })],
+
+  'directives-proxy': ['directives', 'Proxy, 1 KiB, the site as directives', asDirectives(PROXY)],
+  'directives-static': ['directives', 'Static file, 1 KiB, the site as directives', asDirectives({})],
 
   sessions: ['growth', 'Proxy, 100,000 sessions, 5,000 in use', growth(PROXY, { sessions: 100_000, inUse: 5000 })],
   rules: ['growth', 'Proxy, 1,000 rules', growth(PROXY, { rules: 1000 })],

@@ -17,9 +17,31 @@ const extraRule = (index) => ({
   allow: { groups: [`team${index}`] },
 });
 
-function rulesFor({ tree, rules = USUAL_RULES.length }) {
-  // The .htaccess files then decide alone, as they do under Apache.
-  if (tree.htaccess) return [{ path: '/**', allow: 'anyone' }];
+/** The usual rules, as a virtual host would have them. */
+const directivesFor = ({ tree, upstreamPort }) => `DocumentRoot ${tree.root}
+${upstreamPort ? `ProxyPreserveHost On\nProxyPass / http://127.0.0.1:${upstreamPort}/` : ''}
+<Location /public>
+  Require all granted
+</Location>
+<Location /admin>
+  AuthType CAS
+  Require cas-attribute memberOf:admins
+</Location>
+<Location /files>
+  AuthType CAS
+  Require cas-attribute memberOf:staff
+</Location>`;
+
+function backendFor(options) {
+  const { tree, upstreamPort, phpSocket, directives } = options;
+  if (directives) return { directives: directivesFor(options) };
+  if (upstreamPort) return { upstream: `http://127.0.0.1:${upstreamPort}` };
+  return { root: tree.root, ...(phpSocket && { php: `unix:${phpSocket}` }) };
+}
+
+function rulesFor({ tree, directives, rules = USUAL_RULES.length }) {
+  // The directives then decide alone, as they do under Apache.
+  if (tree.htaccess || directives) return [{ path: '/**', allow: 'anyone' }];
   return [...Array.from({ length: rules - USUAL_RULES.length }, (_, index) => extraRule(index)), ...USUAL_RULES];
 }
 
@@ -32,10 +54,10 @@ async function startRedis(t) {
 
 /** The built casgate with one worker, configured as for real use. `profile` is a folder for its CPU profile. */
 export async function startGateway(t, options) {
-  const { cas, tree, upstreamPort, accessLog = false, sites = 1, redis, certificate, ca, prefix, profile } = options;
+  const { cas, accessLog = false, sites = 1, redis, certificate, ca, prefix, profile } = options;
   const port = await freePort();
   const hosts = Array.from({ length: sites }, (_, index) => `${index > 0 ? `site${index}.` : ''}localhost:${port}`);
-  const backend = upstreamPort ? { upstream: `http://127.0.0.1:${upstreamPort}` } : { root: tree.root };
+  const backend = backendFor(options);
   const tls = certificate && { cert: certificate.certFile, key: certificate.keyFile };
   const settings = {
     ...(tls && { listen: [{ address: `127.0.0.1:${port}`, tls }] }),

@@ -1,8 +1,9 @@
+import { startPhpFpm } from '../test/interop/support/runners.js';
 import { startTunedApache } from './apache.js';
 import { startBuiltIn, startStandIn } from './cas.js';
 import { startGateway } from './casgate.js';
 import { checkHttp2Bodies } from './check-http2.js';
-import { htaccessTree, plainTree } from './files.js';
+import { htaccessTree, phpTree, plainTree } from './files.js';
 import { prepareHttp2Load } from './load-http2.js';
 import { prepareLargeLoad } from './load-large.js';
 import { CONNECTIONS, prepareLoad } from './load.js';
@@ -19,6 +20,19 @@ const STARTERS = {
   nginx: (t, options) => startNginx(t, { ...options, root: options.tree.root }),
   'oauth2-proxy': startOauth2Proxy,
 };
+
+const pools = new WeakMap();
+
+/** One pool for all the servers of a case, on the load core. */
+function phpFpmFor(t) {
+  if (!pools.has(t)) pools.set(t, startPhpFpm(t, 'php_admin_value[opcache.file_update_protection] = 0'));
+  return pools.get(t);
+}
+
+function treeFor(t, { php, folders, kib = 1 }) {
+  if (php) return phpTree(t);
+  return folders ? htaccessTree(t, folders) : plainTree(t, kib);
+}
 
 function providerStarter(server, sessions) {
   if (server === 'oauth2-proxy') return startOpenIdIssuer;
@@ -41,13 +55,14 @@ function loadPreparer({ http2, large }) {
  * `spec` is an entry of cases.js. `http2` implies `tls`.
  */
 export async function startContender(t, { cores, certificates, profile }, spec) {
-  const { server, label = server, kib = 1, folders, proxy, sessions = CONNECTIONS, groups } = spec;
-  const { tree = folders ? htaccessTree(t, folders) : plainTree(t, kib) } = spec;
+  const { server, label = server, php, proxy, sessions = CONNECTIONS, groups } = spec;
+  const { tree = treeFor(t, spec) } = spec;
+  const phpSocket = php && (await phpFpmFor(t)).socketPath;
   const provider = await providerStarter(server, sessions)(t, certificates, { sessions, groups });
   const upstreamPort = proxy ? (await startNginx(t, { root: tree.root })).port : spec.upstreamPort;
   const place = { prefix: cores.onServerCore, profile: profile && `${profile}/${label.replace(/\W+/g, '-')}` };
   const tls = spec.tls || spec.http2 ? { certificate: certificates.server, ca: certificates.ca } : {};
-  const options = { ...spec, ...place, ...tls, provider, cas: provider.cas, tree, upstreamPort };
+  const options = { ...spec, ...place, ...tls, provider, cas: provider.cas, tree, upstreamPort, phpSocket };
   const running = await STARTERS[server](t, options);
   if (tls.ca) await checkCipher(running.port, tls.ca);
   return { hosts: [`localhost:${running.port}`], ...running, tree, provider, ca: tls.ca };

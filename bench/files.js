@@ -17,6 +17,15 @@ export function plainTree(t, kib) {
   return { root, paths: [path], content };
 }
 
+/** A PHP page that prints 1 KiB. `expectedFile` holds what it prints. */
+export function phpTree(t) {
+  const [root, path, filler] = [temporaryFolder(t), '/files/page.php', text(1)];
+  const [expectedFile, content] = [join(root, 'expected.html'), `<p>GET</p>${filler}`];
+  write(join(root, path), `<p><?= htmlspecialchars($_SERVER['REQUEST_METHOD']) ?></p>${filler}`);
+  write(expectedFile, content);
+  return { root, paths: [path], content, expectedFile };
+}
+
 /** The same 1 KiB file in so many folders, each the third of three levels that have an .htaccess file. */
 export function htaccessTree(t, folders) {
   const [root, content] = [temporaryFolder(t), text(1)];

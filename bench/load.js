@@ -7,7 +7,7 @@ import { temporaryFolder } from '../test/support/processes.js';
 export const CONNECTIONS = 64;
 
 /** Gives a function that runs wrk for so many seconds, through all the visitors and all the tree's paths. */
-export function prepareLoad(t, port, visitors, { root, paths }, { tls } = {}) {
+export function prepareLoad(t, port, visitors, { root, paths, expectedFile }, { tls } = {}) {
   // wrk sends the URL's host as SNI, and Apache refuses a request whose Host differs.
   const url = tls ? `https://localhost:${port}` : `http://127.0.0.1:${port}`;
   const lines = Array.from({ length: Math.max(visitors.length, paths.length) }, (_, index) => {
@@ -21,7 +21,7 @@ export function prepareLoad(t, port, visitors, { root, paths }, { tls } = {}) {
   let turn = 0;
   return async (seconds) => {
     const flags = ['-t1', `-c${CONNECTIONS}`, `-d${seconds}s`, '--timeout=30s', `-s${import.meta.dirname}/check.lua`];
-    const inputs = [list, join(root, paths[0]), String(turn)];
+    const inputs = [list, expectedFile ?? join(root, paths[0]), String(turn)];
     const { stdout } = await promisify(execFile)('wrk', [...flags, url, '--', ...inputs]);
     const { responses, microseconds, wrong, lost, p99 } = JSON.parse(stdout.match(/^\{.*/m)[0]);
     turn += responses;

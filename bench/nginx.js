@@ -11,13 +11,17 @@ const proxying = (port) => ({
     proxy_buffer_size 128k; proxy_buffers 4 128k;`,
 });
 
+const runningPhp = (socket) => `include /etc/nginx/fastcgi.conf; fastcgi_pass unix:${socket};`;
+
 const encrypting = ({ certFile, keyFile }) => `ssl_certificate ${certFile}; ssl_certificate_key ${keyFile};
   ssl_protocols TLSv1.3; ssl_conf_command Ciphersuites ${CIPHER};`;
 
-/** One worker that serves `root`, or proxies to `upstreamPort`. */
-export async function startNginx(t, { root, upstreamPort, accessLog, certificate, http2, prefix = [] }) {
+/** One worker that serves `root`, runs its PHP, or proxies to `upstreamPort`. */
+export async function startNginx(t, { root, upstreamPort, phpSocket, accessLog, certificate, http2, prefix = [] }) {
   const [home, port] = [temporaryFolder(t), await freePort()];
-  const { outer = '', inner } = upstreamPort ? proxying(upstreamPort) : { inner: `root ${root};` };
+  const { outer = '', inner } = upstreamPort
+    ? proxying(upstreamPort)
+    : { inner: `root ${root}; ${phpSocket ? runningPhp(phpSocket) : ''}` };
   writeFileSync(
     `${home}/nginx.conf`,
     `daemon off;

@@ -54,7 +54,7 @@ t.test('over HTTP/2 it checks status and length under load, and the body before'
 
 t.test('the benchmark signs in at each server, and writes its figures and chart', async (t) => {
   const cwd = temporaryFolder(t);
-  const cases = ['proxy-1k', 'proxy-tls', 'proxy-h2', 'static-5m'];
+  const cases = ['proxy-1k', 'proxy-tls', 'proxy-h2', 'static-5m', 'php'];
   const flags = [...cases, '--rounds=1', '--seconds=1', '--json=out.json', '--chart=out.svg'];
   const script = join(import.meta.dirname, '../../bench/run.js');
   const { stdout } = await promisify(execFile)(process.execPath, [script, ...flags], { cwd });
@@ -63,7 +63,7 @@ t.test('the benchmark signs in at each server, and writes its figures and chart'
   const hasPeer = isInstalled('oauth2-proxy');
   t.strictSame(
     results.map(({ rows }) => rows.filter(({ count }) => count > 0).map(({ label }) => label)),
-    [hasPeer ? [...three, 'oauth2-proxy'] : three, three, three, three],
+    [hasPeer ? [...three, 'oauth2-proxy'] : three, three, three, three, three],
   );
   t.match(stdout, hasPeer ? 'casgate against oauth2-proxy' : 'oauth2-proxy is left out');
   t.match(stdout, /casgate against nginx: .* [\d.]+ times the CPU time/);
