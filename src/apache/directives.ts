@@ -24,7 +24,13 @@ const IGNORED = `AddAlt AddAltByEncoding AddAltByType AddDescription AddIcon Add
   FilterChain FilterDeclare FilterProtocol FilterProvider ForceLanguagePriority HeaderName IndexHeadInsert IndexOptions
   IndexOrderDefault IndexStyleSheet LanguagePriority LimitRequestBody LimitXMLRequestBody ModPagespeed MultiviewsMatch
   PassEnv php_flag php_value QualifyRedirectURL ReadmeName RemoveInputFilter RemoveLanguage RequestHeader RLimitCPU
-  RLimitMEM RLimitNPROC ServerSignature SetInputFilter SSLOptions`.split(/\s+/);
+  RLimitMEM RLimitNPROC ServerSignature SetInputFilter SSLOptions
+  AuthLDAPAuthorizePrefix AuthLDAPBindAuthoritative AuthLDAPCompareDNOnServer AuthLDAPDereferenceAliases
+  AuthLDAPRemoteUserAttribute AuthLDAPRemoteUserIsDN CheckBasenameMatch DeflateInflateLimitRequestBody
+  DeflateInflateRatioBurst DeflateInflateRatioLimit LDAPReferralHopLimit LDAPReferrals LogIOTrackTTFB RedirectRelative
+  SSIErrorMsg SSIEtag SSILastModified SSILegacyExprParser SSITimeFormat SSIUndefinedEcho SSLRenegBufferSize`.split(
+  /\s+/,
+);
 
 /**
  * To add a directive, declare its key (see section.ts) and its parser in its module. A new module's table goes here.

@@ -9,7 +9,7 @@ import type { RequestRecord } from '../request-record.js';
 import { readPasswordFile, type PasswordFile } from './auth-files.js';
 import { hashProblem } from './hashes.js';
 import type { PasswordAttempt, PasswordChecker } from './passwords.js';
-import { AUTH_USER_FILE } from './settings.js';
+import { AUTH_USER_FILE, MISSING_BASIC_PROVIDER } from './settings.js';
 
 const MAX_CREDENTIALS_LENGTH = 1024;
 const STEPS_PER_ATTEMPT = 2000;
@@ -48,6 +48,11 @@ const cachedAccount =
 /** The password file's account, if the request has valid Basic credentials for one. */
 export function basicAccount(record: RequestRecord): Person | undefined {
   const { context } = record;
+  const missing = record.find(MISSING_BASIC_PROVIDER);
+  if (missing?.value) {
+    record.cite(missing);
+    fail('Only AuthBasicProvider file is supported.');
+  }
   if (!context.selectPersonal(hasBasicCredentials)) return undefined;
   const named = record.find(AUTH_USER_FILE) ?? fail('AuthType Basic needs an AuthUserFile.');
   const file = readPasswordFile(context, named);

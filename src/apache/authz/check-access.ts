@@ -1,7 +1,6 @@
 // Access control: `Require` and its authz providers, mod_access_compat, and authentication by CAS or a password file.
 import type { Source } from '../../text/source.js';
 import type { HtaccessRequest } from '../contract.js';
-import { isSecure } from '../expr/variables.js';
 import { fail } from '../errors.js';
 import { urlPathOf } from '../htaccess/directory-walk.js';
 import type { EarlyResult, RequestRecord } from '../request-record.js';
@@ -18,9 +17,9 @@ import {
   CAS_GATEWAY,
   CAS_RENEW,
   FORBID_ON_FAILURE,
-  SSL_REQUIRE_SSL,
 } from './settings.js';
 import { handlersFor, isCheckedByCas } from './sfu.js';
+import { checkSsl } from './ssl.js';
 
 const isSignedIn = ({ person }: HtaccessRequest): boolean => person !== undefined;
 const isSfu = ({ context }: RequestRecord): boolean => context.tree.settings.dialect === 'sfu';
@@ -30,8 +29,8 @@ const isSfu = ({ context }: RequestRecord): boolean => context.tree.settings.dia
  * need a user. Returns nothing if the request is allowed.
  */
 export function checkAccess(record: RequestRecord): EarlyResult | undefined {
-  const tls = record.find(SSL_REQUIRE_SSL);
-  if (tls && !isSecure(record)) return record.refuse(403, record.cite(tls));
+  const insecure = checkSsl(record);
+  if (insecure) return insecure;
 
   const compat = checkAccessCompat(record);
   record.because = compat?.because ?? record.because;

@@ -13,8 +13,9 @@ import {
   CAS_GATEWAY,
   CAS_RENEW,
   FORBID_ON_FAILURE,
-  SSL_REQUIRE_SSL,
+  MISSING_BASIC_PROVIDER,
 } from './settings.js';
+import { sslDirectives } from './ssl.js';
 
 export const authDirectives: Directives = {
   Require: readRequire,
@@ -27,11 +28,18 @@ export const authDirectives: Directives = {
   AuthName: setting(AUTH_NAME, oneWord),
   AuthUserFile: setting(AUTH_USER_FILE, oneWord),
   AuthGroupFile: setting(AUTH_GROUP_FILE, oneWord),
-  AuthBasicProvider(args) {
-    if (takeWords(args, 1, Infinity).some((name) => name !== 'file')) fail('Only AuthBasicProvider file is supported.');
+  // It often stands beside `AuthType CAS`, where it does nothing.
+  AuthBasicProvider: setting(MISSING_BASIC_PROVIDER, (args, scope) => {
+    const missing = takeWords(args, 1, Infinity).find((name) => name !== 'file');
+    if (missing)
+      scope.warn(`AuthBasicProvider ${missing} is not supported: nobody can sign in here by AuthType Basic.`);
+    return missing;
+  }),
+  AuthBasicFake(args) {
+    if (args.toLowerCase() !== 'off') fail('Only AuthBasicFake off is supported.');
   },
   AuthzSendForbiddenOnFailure: setting(FORBID_ON_FAILURE, onOrOff),
-  SSLRequireSSL: setting(SSL_REQUIRE_SSL, () => true),
+  ...sslDirectives,
   CASRenew: setting(CAS_RENEW, (args, scope) => {
     const prefix = unlessKeyword('off', oneWord(args));
     if (prefix?.startsWith('/') === false) {

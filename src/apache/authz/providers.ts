@@ -6,7 +6,7 @@ import type { DirectoryLookups, HtaccessRequest } from '../contract.js';
 import type { DirectiveScope } from '../directive-scope.js';
 import { parseCondition } from '../expr/parse.js';
 import { evaluateMetered, parseTemplate } from '../expr/text.js';
-import { envVariable, userName } from '../expr/variables.js';
+import { envVariable, isSecure, userName } from '../expr/variables.js';
 import { fail, EngineError } from '../errors.js';
 import type { RequestRecord } from '../request-record.js';
 import { methodBit, readMethods } from '../syntax/methods.js';
@@ -109,6 +109,7 @@ export const PROVIDERS: AuthzProviders = {
   'cas-attribute': (args, scope) => requiringUser(readAttributeSpecs(listedWords(args), scope)),
   ip: (args) => fromAddresses(listedWords(args)),
   local: () => fromAddresses(['127', '::1']),
+  ssl: () => ({ holds: isSecure }),
   host(args) {
     const domains = readHosts(args);
     return { holds: ({ context }) => isInDomains(context, domains) };

@@ -88,6 +88,9 @@ export const TEXT_TESTS = new Map(
 );
 
 export const byteOrder = (left: string, right: string): number => Buffer.compare(Buffer.from(left), Buffer.from(right));
+/** The shorter text comes first, which puts numbers in order too. */
+export const lengthOrder = (left: string, right: string): number =>
+  Buffer.byteLength(left) - Buffer.byteLength(right) || byteOrder(left, right);
 export const numberOrder = (left: string, right: string): number =>
   (parseInt(left, 10) || 0) - (parseInt(right, 10) || 0);
 
@@ -121,4 +124,14 @@ export const COMPARISONS = new Map<string, Comparison>([
   ['-strmatch', matchesWildcard({})],
   ['-strcmatch', matchesWildcard({ ignoreCase: true })],
   ['-fnmatch', matchesWildcard({ crossesSlash: false })],
+]);
+
+export const SSL_COMPARISONS = new Map<string, Comparison>([
+  ...COMPARISONS,
+  ...ORDERINGS.flatMap(({ symbol, name, holds }) =>
+    [symbol, name, `-${name}`].map((operator): [string, Comparison] => [
+      operator,
+      (left, right) => holds(lengthOrder(left, right)),
+    ]),
+  ),
 ]);

@@ -10,7 +10,7 @@ import { Confinement } from '../htaccess/disk/confinement.js';
 import { Pattern } from '../pcre/pattern.js';
 import type { RequestRecord } from '../request-record.js';
 import { Scanner } from '../syntax/scanner.js';
-import { COMPARISONS, FILE_TESTS, TEXT_TESTS } from './operators.js';
+import { COMPARISONS, FILE_TESTS, SSL_COMPARISONS, TEXT_TESTS } from './operators.js';
 import { asText, call, evaluateMetered, joinTemplates, readReference, readText, type Template } from './text.js';
 
 export type Condition = (record: RequestRecord) => boolean;
@@ -25,9 +25,19 @@ export function checkTestedPath(path: Template, { settings }: DirectiveScope): v
   }
 }
 
+interface ConditionOptions {
+  readonly addsVary?: boolean;
+  /** In `SSLRequire`, `eq`, `lt` and the like compare text, and the shorter text comes first. */
+  readonly isSslRequire?: boolean;
+}
+
 /** Apache's boolean expressions, as in `<If>` and `Require expr`. True or not, each adds what it reads to `Vary`. */
-export function parseCondition(text: string, scope: DirectiveScope, addsVary = true): Condition {
-  const parser = new ExpressionParser(new Scanner(text), scope);
+export function parseCondition(
+  text: string,
+  scope: DirectiveScope,
+  { addsVary = true, isSslRequire = false }: ConditionOptions = {},
+): Condition {
+  const parser = new ExpressionParser(new Scanner(text), scope, isSslRequire ? SSL_COMPARISONS : COMPARISONS);
   const condition = parser.disjunction();
   if (!parser.token(/$/y)) parser.unexpected();
   if (/\bosenv\s*[(:]/i.test(text)) scope.warn('osenv is always empty: rules cannot read the environment of casgate.');
@@ -45,6 +55,7 @@ class ExpressionParser {
   constructor(
     private readonly scanner: Scanner,
     private readonly scope: DirectiveScope,
+    private readonly comparisons: typeof COMPARISONS,
   ) {}
 
   token(pattern: RegExp): RegExpExecArray | undefined {
@@ -126,7 +137,7 @@ class ExpressionParser {
       const subnets = this.subnets();
       return (record) => inSubnets(canonicalAddress(evaluateMetered(left, record, 4)) ?? '', subnets);
     }
-    const compare = COMPARISONS.get(operator) ?? fail(`The operator ${written} is not supported.`);
+    const compare = this.comparisons.get(operator) ?? fail(`The operator ${written} is not supported.`);
     const right = asText(this.word());
     return (record) => compare(evaluateMetered(left, record), evaluateMetered(right, record), record);
   }

@@ -1,6 +1,6 @@
 import { notingHeaders } from '../caching/vary.js';
 import type { DirectiveScope } from '../directive-scope.js';
-import { byteOrder, FILE_TESTS, numberOrder, ORDERINGS } from '../expr/operators.js';
+import { byteOrder, FILE_TESTS, lengthOrder, numberOrder, ORDERINGS } from '../expr/operators.js';
 import { checkTestedPath, parseCondition } from '../expr/parse.js';
 import { fail } from '../errors.js';
 import type { HeaderRead } from '../evaluation-context.js';
@@ -44,8 +44,7 @@ function readComparison(test: string, ignoreCase: boolean): ((input: string) => 
   if (!lexical) return undefined;
   const other = test === '=""' ? '' : test.slice(lexical.symbol.length);
   if (ignoreCase) return (input) => lexical.holds(byteOrder(lowerAscii(input), lowerAscii(other)));
-  // Here, and only here, the shorter text always comes first.
-  return (input) => lexical.holds(Buffer.byteLength(input) - Buffer.byteLength(other) || byteOrder(input, other));
+  return (input) => lexical.holds(lengthOrder(input, other));
 }
 
 function readTest(
@@ -55,7 +54,7 @@ function readTest(
   scope: DirectiveScope,
 ): ConditionTest {
   if (subject.toLowerCase() === 'expr') {
-    const condition = parseCondition(test, scope, addsVary);
+    const condition = parseCondition(test, scope, { addsVary });
     return (match) => {
       const holds = condition(match.record);
       if (holds && !negated) match.condition = match.record.captures;

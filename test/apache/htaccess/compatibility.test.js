@@ -66,3 +66,26 @@ t.test('under XBitHack, only the source of an executable HTML file is refused', 
   site.advanceClock(1000);
   t.equal(await site.outcome('/index.html'), 403);
 });
+
+t.test('SSLRequire compares text, in every folder above too, and only over TLS', async (t) => {
+  const site = createTree(t, {
+    '.htaccess': 'SSLVerifyClient none\nSSLRequire %{HTTP_HOST} eq "site.test"',
+    'sub/.htaccess': 'Require ssl\nSSLRequire %{QUERY_STRING} < "10"',
+  });
+  const at = (origin) => ({ origin: new URL(origin) });
+  await expectOutcomes(t, site, [
+    ['/', at('https://site.test'), 'allow'],
+    ['/', at('https://other.test'), 403],
+    ['/', at('http://other.test'), 'allow'],
+    ['/sub/?9', at('https://site.test'), 'allow'],
+    ['/sub/?11', at('https://site.test'), 403],
+    ['/sub/?9', at('https://other.test'), 403],
+    ['/sub/?9', at('http://site.test'), 403],
+  ]);
+  t.same(await outcomesOf(t, ['SSLVerifyClient require', 'SSLRequire %{SSL_CIPHER_USEKEYSIZE} >= 128']), [403, 403]);
+});
+
+t.test('AuthBasicProvider ldap denies only where a password would be checked', async (t) => {
+  const lines = 'AuthBasicProvider ldap\nAuthLDAPBindAuthoritative off\nAuthName Staff\nRequire valid-user\nAuthType';
+  t.same(await outcomesOf(t, [`${lines} CAS`, `${lines} Basic`]), ['sign-in', 403]);
+});
