@@ -43,7 +43,7 @@ function withOneVary(headers: HeaderList, added: readonly string[] = []): Header
 
 /** Must capture nothing of the request, since the result is cached with the decision. */
 const addingVary = (names: readonly string[], directives: ResponseDirectives | undefined): ResponseDirectives => ({
-  contentType: (usual) => usual,
+  contentType: (usual, otherwise = usual) => otherwise,
   ...directives,
   headers(usual, status, modifiedAt) {
     const headers = withOneVary(usual, names);
