@@ -3,15 +3,27 @@ import { isPlainHttp } from '../config/schema/values.js';
 import { checkRules } from './check-rules.js';
 import { checkTree } from '../apache/htaccess/check.js';
 import type { Finding, TreeServices } from '../apache/contract.js';
-import { treeSettings } from './policy.js';
+import type { ServerConfig } from '../apache/server/config.js';
+import { mountsOf, serverOf } from './tree-settings.js';
 
 /** The errors and warnings for a site whose settings have loaded. It reads the site's folders. */
 export function checkSite(site: SiteSettings, services: TreeServices): Finding[] {
-  const trees = site.mounts.flatMap((mount) => treeSettings(site, mount) ?? []);
+  const server = serverOf(site, services);
+  const trees = mountsOf(site, server, services).flatMap(({ tree }) => tree ?? []);
   const { file, line } = site.place;
   const urlFindings = [...urlWarnings(site)].map((text): Finding => ({ severity: 'warning', file, line, text }));
-  return [...urlFindings, ...checkRules(site), ...trees.flatMap((tree) => checkTree(tree, services))];
+  return [
+    ...urlFindings,
+    ...checkRules(site),
+    ...(server ? findingsOf(server) : []),
+    ...trees.flatMap((tree) => checkTree(tree, services)),
+  ];
 }
+
+const findingsOf = ({ file, errors, warnings }: ServerConfig): Finding[] => [
+  ...errors.map((line): Finding => ({ severity: 'error', file, ...line })),
+  ...warnings.map((line): Finding => ({ severity: 'warning', file, ...line })),
+];
 
 function* urlWarnings({ url, aliases, cas }: SiteSettings): Generator<string> {
   for (const { origin } of [url, ...aliases].filter(isPlainHttp)) {

@@ -69,7 +69,10 @@ function decideMethod(policy: Policy, request: AccessRequest): Decision | Promis
   };
   const { tree } = mount;
   if (!tree) return authoriseVariants(allowed, [], policy, request);
-  const htaccess = tree.evaluate(htaccessRequest(request));
+  const forTree = htaccessRequest(request);
+  const htaccess = tree.evaluate(
+    keepsSlashesEncoded(policy, request) ? { ...forTree, path: withSlashesEncoded(target) } : forTree,
+  );
   return htaccess instanceof Promise
     ? htaccess.then((settled) => applyHtaccessDecision(tree, settled, allowed, policy, request))
     : applyHtaccessDecision(tree, htaccess, allowed, policy, request);
@@ -94,12 +97,14 @@ function rulesFor({ rules }: Policy, { method, target }: AccessRequest, mount: M
 
 function permitsEncodedSlash(policy: Policy, { target }: AccessRequest, mount: Mount | undefined): boolean {
   const literal = withSlashesEncoded(target);
-  return (
-    !mount?.root &&
-    mountFor(policy, literal) === mount &&
-    policy.encodedSlashes.some((glob) => glob(segmentsOf(literal)))
-  );
+  if (mountFor(policy, literal) !== mount) return false;
+  if (policy.allowEncodedSlashes === 'on' || policy.allowEncodedSlashes === 'nodecode') return true;
+  return mount?.settings.root === undefined && policy.encodedSlashes.some((glob) => glob(segmentsOf(literal)));
 }
+
+/** Under `directives`, `%2F` stays in the path that is mapped, unless `AllowEncodedSlashes On` decodes it. */
+const keepsSlashesEncoded = ({ allowEncodedSlashes }: Policy, { target }: AccessRequest): boolean =>
+  target.hasEncodedSlash && allowEncodedSlashes !== undefined && allowEncodedSlashes !== 'on';
 
 function htaccessRequest({ method, target, origin, headers, address, person, trace }: AccessRequest): HtaccessRequest {
   const { path, rawPath, search } = target;
@@ -117,8 +122,10 @@ function applyHtaccessDecision(
   if (tightened.kind !== 'allow' || htaccess.kind !== 'allow') return tightened;
 
   // The bytes name another file than the UTF-8 one that the tree found.
-  if (htaccess.resource && request.target.hasLatin1) return refuse(policy, 404, 'only names in UTF-8 are served');
-  const located = htaccess.resource && allowed.mount.root?.locate(htaccess.resource);
+  const { resource } = htaccess;
+  const onDisk = resource?.kind === 'proxy' ? undefined : resource;
+  if (onDisk && request.target.hasLatin1) return refuse(policy, 404, 'only names in UTF-8 are served');
+  const located = onDisk && allowed.mount.root?.locate(onDisk);
   if (located?.kind === 'not-served') return refuse(policy, located.status, located.why);
   const decision: Allowed = {
     kind: 'allow',
@@ -126,17 +133,19 @@ function applyHtaccessDecision(
     mount: allowed.mount,
     restricted: tightened.restricted,
     optional: tightened.optional,
-    resource: located,
+    resource: onDisk ? located : resource,
+    requestDirectives: htaccess.requestDirectives,
+    authentication:
+      allowed.authentication && htaccess.authentication?.isRedirected !== false
+        ? allowed.authentication
+        : htaccess.authentication,
+    errorDocuments: htaccess.errorDocuments,
     responseDirectives: htaccess.responseDirectives,
     userHeader: htaccess.userHeader,
     usedBasic: htaccess.usedBasic,
   };
-  const realPath = located?.kind === 'proxy' ? undefined : located?.path;
-  if (
-    realPath === undefined ||
-    located === htaccess.resource ||
-    (htaccess.resource?.kind !== 'proxy' && realPath === htaccess.resource?.path)
-  ) {
+  const realPath = located?.path;
+  if (realPath === undefined || realPath === onDisk?.path) {
     return authoriseVariants(decision, htaccess.mappedPaths, policy, request);
   }
   return authoriseRealPath(tree, decision, realPath, policy, request).then((real) =>
@@ -195,7 +204,8 @@ function authoriseVariants(
   const { target } = request;
   const { mountVariants } = policy;
   const others = mountVariants.treesFor([target.path, ...mappedPaths], decision.mount, decision.mount);
-  const decodings = otherDecodingsOf(target, decision.mount.settings.prefix);
+  const otherDecodings = otherDecodingsOf(target, decision.mount.settings.prefix);
+  const decodings = keepsSlashesEncoded(policy, request) ? [target.path, ...otherDecodings] : otherDecodings;
   const decoded = decodings.length === 0 ? [] : mountVariants.treesFor(decodings, decision.mount);
   return others.length + decoded.length === 0
     ? decision

@@ -1,12 +1,12 @@
-import type { MountSettings, SiteSettings } from '../config/settings.js';
-import { foldHeaderName, identityHeaderTest } from '../identity/headers.js';
+import type { SiteSettings } from '../config/settings.js';
 import { compileGlob, type Glob } from '../text/glob.js';
 import type { Mount, Refused } from './decision.js';
-import type { TreeServices, TreeSettings } from '../apache/contract.js';
+import type { TreeServices } from '../apache/contract.js';
 import { openTree } from '../apache/htaccess/tree.js';
 import { MountVariants } from './mount-variants.js';
 import { RuleTable } from './rule-table.js';
 import { ServedRoot } from './served-root.js';
+import { mountsOf, serverOf } from './tree-settings.js';
 
 /** Everything that decides who may open what on one site. */
 export interface Policy {
@@ -16,16 +16,15 @@ export interface Policy {
   readonly mounts: readonly Mount[];
   readonly mountVariants: MountVariants;
   readonly encodedSlashes: readonly Glob[];
+  /** The `AllowEncodedSlashes` of a site with `directives`. */
+  readonly allowEncodedSlashes: 'off' | 'on' | 'nodecode' | undefined;
 }
 
 export function compilePolicy(site: SiteSettings, services: TreeServices): Policy {
-  const mounts = site.mounts.map((settings): Mount => {
-    const forTree = treeSettings(site, settings);
+  const server = serverOf(site, services);
+  const mounts = mountsOf(site, server, services).map(({ settings, tree: forTree }): Mount => {
     const tree = forTree && openTree(forTree, services);
-    const root =
-      tree && settings.root !== undefined
-        ? new ServedRoot(settings.root, settings.prefix, tree, site.ownFiles, services.clock)
-        : undefined;
+    const root = tree && forTree.serving && new ServedRoot(tree, site.ownFiles, services.clock);
     return { settings, tree, root };
   });
   return {
@@ -34,26 +33,16 @@ export function compilePolicy(site: SiteSettings, services: TreeServices): Polic
     mounts,
     mountVariants: new MountVariants(mounts),
     encodedSlashes: site.encoded_slashes.map(compileGlob),
+    allowEncodedSlashes: server?.encodedSlashes,
   };
 }
 
-/** The settings for a mount's .htaccess tree, if it has one. */
-export function treeSettings(site: SiteSettings, mount: MountSettings): TreeSettings | undefined {
-  const { root, htaccess, prefix, index, listing, fallback } = mount;
-  const isIdentity = identityHeaderTest(site);
-  const isIdentityHeader = (name: string): boolean => isIdentity(foldHeaderName(name));
-  const common = {
-    ...site.htaccess_options,
-    urlPrefix: prefix,
-    isIdentityHeader,
-    clientAddressHeader: site.clientAddressHeader,
-  };
-  if (root !== undefined) return { ...common, root, serving: { index, listing, fallback } };
-  return htaccess === undefined ? undefined : { ...common, root: htaccess };
-}
-
-export const mountFor = ({ mounts }: Policy, path: string): Mount | undefined =>
-  mounts.find(({ settings: { prefix } }) => path.startsWith(prefix) && (path[prefix.length] ?? '/') === '/');
+export const mountFor = ({ mounts, site }: Policy, path: string): Mount | undefined =>
+  mounts.find(
+    ({ settings }) =>
+      path.startsWith(settings.prefix) &&
+      ((path[settings.prefix.length] ?? '/') === '/' || settings === site.userDirsMount),
+  );
 
 /** A refusal that no one line of the configuration causes. */
 export const refuse = ({ site }: Policy, status: number, text: string): Refused => ({

@@ -27,9 +27,22 @@ const holdsAccessRules = ({ name, args, children }: Directive): boolean =>
 /** The others' source files are named `mod_NAME.c`. */
 const SOURCE_FILE = /^(core|http_core|event|util_ldap)\.c$|^mod_(?!(core|http|http_core|event|mpm_event|ldap)\.)/;
 
+/** The modules whose work a runner does, and those that only a server's configuration asks about. */
+function isProvided(name: string, { server, settings }: DirectiveScope): boolean {
+  const { serving, userDirs } = settings;
+  if (/^(php\d*|proxy_fcgi)$/.test(name))
+    return Boolean(serving?.php ?? userDirs?.php ?? server?.mentionsRunner ?? settings.server?.namesRunner);
+  if (/^cgid?$/.test(name)) return Boolean(serving?.cgi ?? userDirs?.cgi);
+  if (name === 'wsgi') return server !== undefined && serving?.wsgi !== undefined;
+  return server !== undefined && /^(userdir|allowmethods|proxy_(ajp|uwsgi|balancer|wstunnel))$/.test(name);
+}
+
 function isModulePresent(written: string, negated: boolean, directive: Directive, scope: DirectiveScope): boolean {
   const name = written.toLowerCase().replace(/^(mod|util)_|(_module|\.c|\.so)$/g, '');
-  const isLoaded = PRESENT.has(name) || (/^(authnz_)?ldap$/.test(name) && scope.services.directory !== undefined);
+  const isLoaded =
+    PRESENT.has(name) ||
+    isProvided(name, scope) ||
+    (/^(authnz_)?ldap$/.test(name) && scope.services.directory !== undefined);
   // Apache knows a module by its identifier and by its source file. Any other spelling is absent.
   const isExact = written === `${name}_module` || (/^[a-z\d_]+\.c$/.test(written) && SOURCE_FILE.test(written));
   if (isLoaded && isExact) return true;
@@ -59,8 +72,8 @@ function isVersion(args: string): boolean {
   return operator.includes(order === 0 ? '=' : order < 0 ? '<' : '>') !== (not === '!');
 }
 
-function isDirectiveKnown(name: string, negated: boolean, directive: Directive): boolean {
-  if (isDirective(name.toLowerCase())) return true;
+function isDirectiveKnown(name: string, negated: boolean, directive: Directive, scope: DirectiveScope): boolean {
+  if (isDirective(name.toLowerCase(), scope)) return true;
   const isInDoubt = !negated && holdsAccessRules(directive);
   return isInDoubt && fail(`casgate does not know ${name}, so it cannot tell whether the access rules inside apply.`);
 }

@@ -12,12 +12,26 @@ import type { Resolver } from './authz/dns-cache.js';
 import type { FileStatus } from './htaccess/disk/file-status.js';
 import type { LinkFreePath } from './htaccess/disk/link-free-path.js';
 import type { SharedByTrees } from './htaccess/shared.js';
+import type { ServerConfig } from './server/config.js';
+
+export interface UserDirSettings {
+  /** Such as `/home/*` followed by `/public_html`. Absent where a `UserDir` directive says it. */
+  readonly root?: string;
+  readonly disabled: readonly string[];
+  readonly listing: boolean;
+  /** `{user}` in a socket's path stands for the home's name. */
+  readonly php?: UpstreamAddress;
+  readonly cgi?: UpstreamAddress;
+}
 
 export interface TreeSettings extends HtaccessOptions {
-  /** The folder on disk. It may be missing now and appear later. */
-  readonly root: string;
+  /** The folder on disk. It may be missing now and appear later. Absent where `server` maps the URLs. */
+  readonly root?: string;
   /** The URL path at which the root is mounted: empty, or like `/manual`. */
   readonly urlPrefix: string;
+  /** The site's `directives`. With them, the directory walk starts at `/`, and not at `root`. */
+  readonly server?: ServerConfig;
+  readonly userDirs?: UserDirSettings;
   /** Further request headers that casgate sets for the app, by lower-case name. Rules never see a client's own. */
   readonly isIdentityHeader?: (name: string) => boolean;
   /** `client_address_header`, in lower case. Rules see the client's real address in it. */
@@ -29,6 +43,9 @@ export interface TreeSettings extends HtaccessOptions {
     readonly listing: boolean;
     /** A path below `root`, starting with a slash. */
     readonly fallback?: string;
+    readonly php?: UpstreamAddress;
+    readonly cgi?: { readonly address: UpstreamAddress; readonly all: boolean };
+    readonly wsgi?: UpstreamAddress;
   };
 }
 
@@ -84,6 +101,18 @@ export interface ResponseDirectives {
   headers(usual: HeaderList, status: number, modifiedAt: number | undefined): HeaderList;
 }
 
+/** Where a file may really be, once the symbolic links in its path are resolved. */
+export interface Bounds {
+  /** The folder that the URL was mapped into, with no slash at the end. */
+  readonly root: string;
+  /** The URL path of `root`, if it has one. A link inside it is then authorised under its target's URL too. */
+  readonly urlPrefix: string | undefined;
+  /** The other folders that a link may lead to. */
+  readonly linkTargets: readonly string[];
+  /** False for a user's web folder, which may itself be a link of its owner's. */
+  readonly isRootTrusted: boolean;
+}
+
 /** An existing file that a runner is to execute. */
 export interface ScriptResource {
   readonly kind: 'script';
@@ -91,6 +120,7 @@ export interface ScriptResource {
   readonly file: string;
   /** The file's own URL path, without path info. */
   readonly path: string;
+  readonly bounds: Bounds;
   /** FastCGI for `php` and `cgi`; uwsgi for `wsgi`. */
   readonly runner: UpstreamAddress;
   readonly handler: 'php' | 'cgi' | 'wsgi';
@@ -166,6 +196,8 @@ export interface RequestDirectives {
   readonly query?: string;
   /** `CGIPassAuth`: a script gets the `Authorization` header. */
   readonly passesAuthorization: boolean;
+  /** `LimitRequestBody`. A stated length has been checked already. */
+  readonly maxBodyBytes?: number;
   /** Applies `RequestHeader`. */
   readonly headers?: (usual: HeaderList) => HeaderList;
 }
@@ -187,6 +219,7 @@ export type Resource =
       readonly kind: 'file';
       readonly file: string;
       readonly path: string;
+      readonly bounds: Bounds;
       /** From a `stat` in the last second, which follows links. An unchanged file gives the same Resource. */
       readonly stats?: FileStatus;
     }
@@ -194,8 +227,11 @@ export type Resource =
       readonly kind: 'listing';
       readonly folder: string;
       readonly path: string;
+      readonly bounds: Bounds;
       hides(name: string): boolean | Promise<boolean>;
     };
+
+export type ResourceOnDisk = Exclude<Resource, ProxyResource>;
 
 /** From `ErrorDocument`. The gateway authorises a `path` like any other request before it serves it. */
 export type ErrorDocument =
@@ -256,7 +292,7 @@ export interface HtaccessTree {
   /** Never throws. Returns a promise only to wait for a password hash, DNS, LDAP, a large file or the scheduler. */
   evaluate(request: HtaccessRequest): HtaccessDecision | Promise<HtaccessDecision>;
   /** Takes the `file` of a Resource. Gives nothing if there is a symbolic link between the root and the file. */
-  linkFreePath(file: string, now: number): LinkFreePath | undefined;
+  linkFreePath(root: string, file: string, now: number): LinkFreePath | undefined;
 }
 
 /** Something that `casgate check` reports. */

@@ -1,11 +1,15 @@
 import { suggestion } from '../text/suggest.js';
 import { accessCompatDirectives } from './authz/access-compat.js';
 import { authDirectives } from './authz/directives.js';
-import type { DirectiveParser, Directives } from './directive-scope.js';
+import type { DirectiveParser, Directives, DirectiveScope } from './directive-scope.js';
 import { environmentDirectives } from './environment.js';
 import { fail } from './errors.js';
+import { handlerDirectives } from './handler/handler-directives.js';
+import { phpDirectives } from './handler/php.js';
 import { directoryIndexDirectives } from './htaccess/directory-index.js';
 import { optionDirectives } from './options-directive.js';
+import { requestDirectives } from './request/request-directives.js';
+import { requestHeaderDirectives } from './request/request-headers.js';
 import { errorDocumentDirectives } from './response/error-documents.js';
 import { expiresDirectives } from './response/expires.js';
 import { headerDirectives } from './response/headers.js';
@@ -19,11 +23,11 @@ import { firstWord, onOrOff } from './syntax/words.js';
 /** Accepted and ignored, since they play no part in access control. */
 const IGNORED = `AddAlt AddAltByEncoding AddAltByType AddDescription AddIcon AddIconByEncoding AddIconByType
   AddInputFilter AddLanguage AuthLDAPBindDN AuthLDAPBindPassword AuthLDAPGroupAttribute AuthLDAPGroupAttributeIsDN
-  AuthLDAPURL CASCookie CASGatewayCookie CASScope CASSecureCookie CGIPassAuth CGIVar CheckCaseOnly CheckSpelling
+  AuthLDAPURL CASCookie CASGatewayCookie CASScope CASSecureCookie CGIVar CheckCaseOnly CheckSpelling
   ContentDigest DefaultIcon DefaultLanguage DefaultType DirectoryCheckHandler EnableMMAP EnableSendfile FileETag
   FilterChain FilterDeclare FilterProtocol FilterProvider ForceLanguagePriority HeaderName IndexHeadInsert IndexOptions
-  IndexOrderDefault IndexStyleSheet LanguagePriority LimitRequestBody LimitXMLRequestBody ModPagespeed MultiviewsMatch
-  PassEnv php_flag php_value QualifyRedirectURL ReadmeName RemoveInputFilter RemoveLanguage RequestHeader RLimitCPU
+  IndexOrderDefault IndexStyleSheet LanguagePriority LimitXMLRequestBody ModPagespeed MultiviewsMatch
+  PassEnv QualifyRedirectURL ReadmeName RemoveInputFilter RemoveLanguage RLimitCPU
   RLimitMEM RLimitNPROC ServerSignature SetInputFilter SSLOptions
   AuthLDAPAuthorizePrefix AuthLDAPBindAuthoritative AuthLDAPCompareDNOnServer AuthLDAPDereferenceAliases
   AuthLDAPRemoteUserAttribute AuthLDAPRemoteUserIsDN CheckBasenameMatch DeflateInflateLimitRequestBody
@@ -49,20 +53,41 @@ const DIRECTIVES: Directives = {
   ...optionDirectives,
   ...typeDirectives,
   ...xBitHackDirectives,
+  ...handlerDirectives,
+  ...phpDirectives,
+  ...requestDirectives,
+  ...requestHeaderDirectives,
   ...headerDirectives,
   ...expiresDirectives,
   ...errorDocumentDirectives,
 };
 
-const BY_NAME = new Map(Object.entries(DIRECTIVES).map(([name, read]) => [name.toLowerCase(), read]));
+const tables = new WeakMap<Directives, ReadonlyMap<string, DirectiveParser>>();
 
-export const isDirective = (name: string): boolean => BY_NAME.has(name);
+/** By lower-case name, with the server's own where those are being read. */
+function tableFor({ server }: DirectiveScope): ReadonlyMap<string, DirectiveParser> {
+  const own = server?.directives ?? DIRECTIVES;
+  const known = tables.get(own);
+  if (known) return known;
+  const table = new Map(Object.entries({ ...DIRECTIVES, ...own }).map(([name, read]) => [name.toLowerCase(), read]));
+  tables.set(own, table);
+  return table;
+}
+
+export const isDirective = (name: string, scope: DirectiveScope): boolean => tableFor(scope).has(name);
+
+/** What the YAML says, or what `import-apache` settles. */
+const OF_THE_PROCESS =
+  /^(listen|server(name|alias|root)|<virtualhost|ssl(engine|cert\w+)|cas(login|validate)url|include(optional)?|define|<macro|use|loadmodule|(error|custom)log)$/;
 
 /** The line is not quoted unless it looks like a directive: the file might be a link to one that holds secrets. */
-export function parserOf({ name, at }: Directive): DirectiveParser {
-  const unknown = (): string =>
-    /^<?[a-z_]{1,40}$/.test(name)
-      ? `"${firstWord(at.text)[0].slice(0, name.length)}" is not a directive that casgate knows.${suggestion(name, Object.keys(DIRECTIVES))}`
-      : 'The line is not a directive.';
-  return BY_NAME.get(name) ?? fail(unknown());
+export function parserOf({ name, at }: Directive, scope: DirectiveScope): DirectiveParser {
+  const read = tableFor(scope).get(name);
+  if (read) return read;
+  if (!/^<?[a-z_]{1,40}$/.test(name)) fail('The line is not a directive.');
+  const written = firstWord(at.text)[0].slice(0, name.length);
+  if (scope.server && OF_THE_PROCESS.test(name))
+    fail(`"${written}" does not belong in "directives". Remove it, or let casgate import-apache carry it over.`);
+  const known = Object.keys({ ...DIRECTIVES, ...scope.server?.directives });
+  return fail(`"${written}" is not a directive that casgate knows.${suggestion(name, known)}`);
 }

@@ -4,8 +4,9 @@ import { parseCondition } from './expr/parse.js';
 import { envVariable, requestHeader, VARIABLES } from './expr/variables.js';
 import { fail } from './errors.js';
 import { fillCaptures, Pattern, type Captures } from './pcre/pattern.js';
+import { isProtectedVariable } from './request/protected-names.js';
 import type { RequestRecord } from './request-record.js';
-import { ListSetting } from './section.js';
+import { ListSetting, type Layer } from './section.js';
 import { firstWord, listedWords, takeWords } from './syntax/words.js';
 
 type Match = (record: RequestRecord) => Captures | undefined;
@@ -39,11 +40,22 @@ function subjectOf(attribute: string, scope: DirectiveScope): (record: RequestRe
   };
 }
 
-function addRule(match: Match, args: string, { section, cursor }: DirectiveScope): void {
+/** `HTTPS` is left out: many files set it for a front proxy, and casgate sets it right. */
+export function warnIfProtected(name: string, scope: DirectiveScope): void {
+  const { server, settings } = scope;
+  const { php, cgi } = { ...settings.userDirs, ...settings.serving };
+  const runsScripts = php !== undefined || cgi !== undefined || settings.server?.namesRunner;
+  if (!server && runsScripts && /^[\w.-]+$/.test(name) && !/^https$/i.test(name) && isProtectedVariable(name, settings))
+    scope.warn(`An .htaccess file cannot give a script the variable ${name}.`);
+}
+
+function addRule(match: Match, args: string, scope: DirectiveScope): void {
+  const { section, cursor } = scope;
   const changes = listedWords(args).map((word) => {
     const [, name = '', value] = /^([^=]*)(?:=(.*))?$/s.exec(word) ?? [];
-    if (value) return [name.toLowerCase(), value] as const;
-    return [name.replace(/^!/, '').toLowerCase(), name.startsWith('!') ? undefined : '1'] as const;
+    warnIfProtected(name, scope);
+    if (value) return [name, value] as const;
+    return [name.replace(/^!/, ''), name.startsWith('!') ? undefined : '1'] as const;
   });
   if (changes.length === 0) fail('This directive needs something to test, a pattern and a variable to set.');
   section.add(SET_ENV_IF, { match, changes }, cursor.at);
@@ -70,43 +82,61 @@ export const environmentDirectives: Directives = {
     const condition = parseCondition(text, scope);
     addRule((record) => (condition(record) ? record.captures : undefined), changes, scope);
   },
-  SetEnv(args, { section, cursor }) {
+  SetEnv(args, scope) {
     const [name, value = ''] = takeWords(args, 1, 2);
-    section.add(SET_ENV, [name.toLowerCase(), value], cursor.at);
+    warnIfProtected(name, scope);
+    scope.section.add(SET_ENV, [name, value], scope.cursor.at);
   },
   UnsetEnv(args, { section, cursor }) {
-    for (const name of takeWords(args, 1, Infinity)) section.add(SET_ENV, [name.toLowerCase(), undefined], cursor.at);
+    for (const name of takeWords(args, 1, Infinity)) section.add(SET_ENV, [name, undefined], cursor.at);
   },
 };
 
-export function setVariable({ env, context }: RequestRecord, name: string, value: string | undefined): void {
-  context.budget.spend(20 + name.length);
-  if (value === undefined) env.delete(name);
-  else env.set(name, value);
+/**
+ * `layer` is that of the line which sets it, if one does. An .htaccess file's protected variables reach no script, and
+ * where there are `directives`, which may copy them into a header, they are not set at all.
+ */
+export function setVariable(record: RequestRecord, name: string, value: string | undefined, layer?: Layer): void {
+  const { env, exported, context } = record;
+  const { settings } = context.tree;
+  context.budget.spend(60 + name.length * 4);
+  const isProtected = layer !== undefined && !layer.isOperators && isProtectedVariable(name, settings);
+  if (isProtected && settings.server) return;
+  const key = name.toLowerCase();
+  if (value === undefined) env.delete(key);
+  else env.set(key, value);
+  if (isProtected) return;
+  if (value === undefined) exported.delete(key);
+  else exported.set(key, [exported.get(key)?.[0] ?? name, value]);
 }
 
 /** A subrequest copies the variables. After an internal redirect they have the prefix `REDIRECT_`. */
 export function inheritEnvironment(record: RequestRecord): void {
-  const { previous, role, env } = record;
+  const { previous, role, env, exported, context } = record;
   if (!previous) return;
   record.envIsPersonal = previous.envIsPersonal;
-  for (const [name, value] of previous.env) setVariable(record, role === 'request' ? `redirect_${name}` : name, value);
-  if (role === 'request') env.set('redirect_status', '200');
+  const [keyPrefix, prefix] = role === 'request' ? ['redirect_', 'REDIRECT_'] : ['', ''];
+  for (const [key, value] of previous.env) {
+    context.budget.spend(40 + key.length * 2);
+    env.set(keyPrefix + key, value);
+  }
+  for (const [key, [name, value]] of previous.exported) exported.set(keyPrefix + key, [prefix + name, value]);
+  if (role === 'request') setVariable(record, 'REDIRECT_STATUS', '200');
 }
 
 /** mod_setenvif. */
-export function applyEnvRules(record: RequestRecord): void {
+export function applyEnvRules(record: RequestRecord, layers: readonly Layer[]): void {
   const { context } = record;
   const { variesByVisitor } = context;
   // What these rules read about the visitor makes the decision vary only if another rule reads a variable.
   context.variesByVisitor = false;
-  for (const rule of record.all(SET_ENV_IF)) {
+  for (const rule of record.all(SET_ENV_IF, layers)) {
     context.enterLine(rule.layer, rule.at);
     const captures = rule.value.match(record);
     if (!captures) continue;
     record.cite(rule);
     for (const [name, value] of rule.value.changes) {
-      setVariable(record, name, value && fillCaptures(value, captures, context.budget));
+      setVariable(record, name, value && fillCaptures(value, captures, context.budget), rule.layer);
     }
   }
   record.envIsPersonal ||= context.variesByVisitor;
@@ -115,8 +145,17 @@ export function applyEnvRules(record: RequestRecord): void {
 
 /** `SetEnv` acts after the access check and the rewrite rules, so those do not see it. */
 export function applySetEnv(record: RequestRecord): void {
-  for (const [name, value] of new Map(record.all(SET_ENV).map((item) => item.value))) {
+  const { settings } = record.context.tree;
+  const lines = record
+    .all(SET_ENV)
+    .filter(
+      ({ layer, value: [name] }) => layer.isOperators ?? !(settings.server && isProtectedVariable(name, settings)),
+    );
+  for (const {
+    value: [name, value],
+    layer,
+  } of new Map(lines.map((line) => [line.value[0].toLowerCase(), line])).values()) {
     record.context.budget.spend(10);
-    if (value !== undefined) setVariable(record, name, value);
+    if (value !== undefined) setVariable(record, name, value, layer);
   }
 }

@@ -10,7 +10,9 @@ import type { FileKind, Parsed, Parser } from './htaccess/disk/file-kind.js';
 import { Loader } from './htaccess/disk/loader.js';
 import type { SharedByTrees } from './htaccess/shared.js';
 import { MAX_BYTES_PER_REQUEST } from './limits.js';
+import type { Base } from './mapped-path.js';
 import type { Layer, ParsedFile } from './section.js';
+import type { Overrides } from './server/overrides.js';
 import type { Line } from './syntax/outline.js';
 
 /** What all requests to one tree share. */
@@ -18,7 +20,12 @@ export interface TreeContext {
   readonly settings: TreeSettings;
   readonly services: TreeServices;
   readonly disk: Disk;
-  readonly parse: Parser<ParsedFile>;
+  /** What messages that concern no one file name. */
+  readonly name: string;
+  /** The `root`, or the `DocumentRoot`. */
+  readonly base: Base | undefined;
+  /** How to read an .htaccess file. The same text means something else under another `AllowOverride`. */
+  htaccessUnder(overrides: Overrides): { readonly kind: FileKind<ParsedFile>; readonly parse: Parser<ParsedFile> };
   readonly shared: SharedByTrees;
 }
 
@@ -67,6 +74,8 @@ export class EvaluationContext {
   headerBytes = 0;
   /** The line being evaluated, which an error is reported against. */
   at: Source;
+  /** The folders whose files that line may name. Absent for those of the tree. */
+  reach: readonly string[] | undefined;
   private readonly countedEntries = new Set<Entry>();
   private bytesRead = 0;
   private namedSelectors: Map<string, Selector<string | undefined>> | undefined;
@@ -81,7 +90,7 @@ export class EvaluationContext {
   ) {
     this.path = detached(request.path);
     this.isVariant = request.isVariant ?? false;
-    this.at = { file: tree.settings.root, text: '' };
+    this.at = { file: tree.name, text: '' };
   }
 
   /** For a value that is the same whoever makes the request. */
@@ -145,6 +154,14 @@ export class EvaluationContext {
     return value;
   }
 
+  /** For a look-up whose result is the same for every visitor. */
+  withoutVarying<T>(work: () => T): T {
+    const { variesByVisitor } = this;
+    const result = work();
+    this.variesByVisitor = variesByVisitor;
+    return result;
+  }
+
   /** Starts the work and throws Suspended the first time. Returns the result when the evaluation is run again. */
   awaitLookup<T>(kind: ResultKind<T>, name: string, start: () => Promise<T>): T {
     this.uncacheableRequest();
@@ -170,14 +187,15 @@ export class EvaluationContext {
     if (!this.countedEntries.has(entry)) this.bytesRead += cost;
     this.countedEntries.add(entry);
     if (this.bytesRead > MAX_BYTES_PER_REQUEST) fail('The files that this request needs are too large together.');
-    const parsed = this.loader.read(entry, kind, parser, cost);
+    const parsed = this.loader.read(entry, kind, parser, cost, this.reach);
     if (parsed instanceof EngineError) throw parsed;
     this.usedFiles.add(parsed);
     return parsed.value;
   }
 
   /** Makes this the line that an error is reported against. */
-  enterLine({ file }: Layer, { line, text }: Line): Source {
+  enterLine({ file, reach }: Layer, { line, text }: Line): Source {
+    this.reach = reach;
     this.at = { file, line, text };
     this.budget.spend(20);
     return this.at;

@@ -6,6 +6,10 @@ export const MAX_HTACCESS_BYTES = 256 * 1024;
 export const MAX_PARSED_BYTES = 40 * 1024 * 1024;
 /** Password and group files. */
 export const MAX_AUTH_FILE_BYTES = 2 * 1024 * 1024;
+/** A text `RewriteMap`. */
+export const MAX_MAP_BYTES = 4 * 1024 * 1024;
+/** What directives add to a script's variables. */
+export const MAX_VARIABLE_BYTES = 64 * 1024;
 /** The files that one request may need, together. A byte of .htaccess counts as four, being slower to parse. */
 export const MAX_BYTES_PER_REQUEST = 5 * 1024 * 1024;
 /** Apache's own limit for .htaccess files. */

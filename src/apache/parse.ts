@@ -6,7 +6,7 @@ import { evaluateConditionalSection } from './conditional-sections.js';
 import type { TreeServices, TreeSettings } from './contract.js';
 import { FILES_SECTIONS } from './core-settings.js';
 import type { DirectiveScope } from './directive-scope.js';
-import { parserOf } from './directives.js';
+import { isDirective, parserOf } from './directives.js';
 import { parseCondition } from './expr/parse.js';
 import { fail, EngineError } from './errors.js';
 import { bytesOfDirective } from './footprint.js';
@@ -15,6 +15,7 @@ import { Pattern, wildcard } from './pcre/pattern.js';
 import { finish, type Job } from './scheduler.js';
 import { IF_SECTIONS } from './section-walks.js';
 import { Section, type ParsedFile } from './section.js';
+import { mayOverride, type Overrides } from './server/overrides.js';
 import { ALL_METHODS, readMethods } from './syntax/methods.js';
 import { outlineInSlices, type Directive } from './syntax/outline.js';
 import { splitWords, takeWords } from './syntax/words.js';
@@ -31,21 +32,16 @@ export function* parseInSlices(
   text: string,
   settings: TreeSettings,
   services: TreeServices,
+  overrides?: Overrides,
 ): Job<{ value: ParsedFile; bytes: number }> {
   const section = new Section();
   const { warnings } = section;
   const cursor = { at: { line: 1, text: '' } };
-  let bytes = FILE_BYTES + bytesOf(text);
-  const retain: DirectiveScope['retain'] = (item) => {
-    bytes += item.bytes;
-    return bytes <= MAX_PARSED_BYTES
-      ? item
-      : fail(`The file needs over ${MAX_PARSED_BYTES / 2 ** 20} MiB of memory. Split it up.`);
-  };
+  const used = { bytes: FILE_BYTES + bytesOf(text) };
   const warn = (message: string): void => {
     if (warnings.length === MAX_WARNINGS) return;
     warnings.push({ line: cursor.at.line, text: message });
-    bytes += 200 + bytesOf(message);
+    used.bytes += 200 + bytesOf(message);
   };
   try {
     yield* readDirectives(yield* outlineInSlices(text, cursor), {
@@ -56,9 +52,11 @@ export function* parseInSlices(
       methods: ALL_METHODS,
       group: undefined,
       warn,
-      retain,
+      retain: memoryLimit(used),
+      place: 'directory',
+      overrides,
     });
-    return { value: { section }, bytes };
+    return { value: { section }, bytes: used.bytes };
   } catch (error) {
     if (!(error instanceof EngineError)) throw error;
     const invalid = { line: cursor.at.line, text: error.message };
@@ -69,35 +67,56 @@ export function* parseInSlices(
   }
 }
 
-function* readDirectives(directives: readonly Directive[], scope: DirectiveScope): Job<void> {
+/** Makes the `retain` of a scope, which counts into `used`. */
+export const memoryLimit =
+  (used: { bytes: number }): DirectiveScope['retain'] =>
+  (item) =>
+    (used.bytes += item.bytes) <= MAX_PARSED_BYTES
+      ? item
+      : fail(`The file needs over ${MAX_PARSED_BYTES / 2 ** 20} MiB of memory. Split it up.`);
+
+export function* readDirectives(directives: readonly Directive[], scope: DirectiveScope): Job<void> {
   for (const directive of directives) {
-    const { name, args, at, unclosed, children } = directive;
     yield;
-    scope.cursor.at = at;
-    const holds = evaluateConditionalSection(directive, scope);
-    // Apache lets the end of the file close an <IfModule> that applies.
-    if (unclosed) {
-      if (!holds) fail('This section is never closed.');
-      scope.warn('This section is never closed. Is the end of the file missing?');
+    try {
+      yield* readDirective(directive, scope);
+    } catch (error) {
+      if (!scope.server || !(error instanceof EngineError)) throw error;
+      scope.server.onError(error);
     }
-    if (/^(require|authname|satisfy|order|allow|deny)$/.test(name) && /(^|\s)#/.test(args)) {
-      scope.warn(
-        'A # starts a comment only at the start of a line. Here, it and the words after it are part of the rule.',
-      );
-    }
-    if (holds) yield* readDirectives(children, scope);
-    if (holds !== undefined) continue;
-    scope.retain({ bytes: bytesOfDirective(name, args) });
-    const readSection = SECTIONS.get(name);
-    if (readSection) yield* readSection(directive, scope);
-    else parserOf(directive)(args, scope);
   }
+}
+
+function* readDirective(directive: Directive, scope: DirectiveScope): Job<void> {
+  const { name, args, at, unclosed, children } = directive;
+  const { server, overrides } = scope;
+  scope.cursor.at = at;
+  const holds = evaluateConditionalSection(directive, scope);
+  // Apache lets the end of the file close an <IfModule> that applies.
+  if (unclosed) {
+    if (!holds) fail('This section is never closed.');
+    scope.warn('This section is never closed. Is the end of the file missing?');
+  }
+  if (/^(require|authname|satisfy|order|allow|deny)$/.test(name) && /(^|\s)#/.test(args)) {
+    scope.warn(
+      'A # starts a comment only at the start of a line. Here, it and the words after it are part of the rule.',
+    );
+  }
+  if (holds) yield* readDirectives(children, scope);
+  if (holds !== undefined) return;
+  const readSection = SECTIONS.get(name) ?? (name.startsWith('<') ? server?.sections[name] : undefined);
+  if (overrides && (readSection || isDirective(name, scope) ? !mayOverride(name, overrides) : overrides.skipsUnknown))
+    return;
+  scope.retain({ bytes: bytesOfDirective(name, args) });
+  if (readSection) yield* readSection(directive, scope);
+  else parserOf(directive, scope)(args, scope);
 }
 
 function* readNestedSection({ children, at }: Directive, scope: DirectiveScope): Job<Section> {
   if (scope.group || scope.methods !== ALL_METHODS) fail('This section cannot stand inside <Limit> or <Require…>.');
   const section = new Section();
-  yield* readDirectives(children, { ...scope, section });
+  const place = scope.place === 'location' ? 'location' : 'files';
+  yield* readDirectives(children, { ...scope, section, place });
   const [nested] = section.list(FILES_SECTIONS);
   scope.cursor.at = nested?.at ?? at;
   if (nested) scope.warn('<Files> inside <Files> or <If> never applies, as under Apache.');
@@ -105,6 +124,7 @@ function* readNestedSection({ children, at }: Directive, scope: DirectiveScope):
 }
 
 function* readFiles(directive: Directive, scope: DirectiveScope): Job<void> {
+  if (scope.place === 'location' || scope.place === 'proxy') fail('<Files> cannot stand inside <Location> or <Proxy>.');
   const words = splitWords(directive.args);
   const isPattern = directive.name === '<filesmatch' || (words[0] === '~' && words.shift() !== undefined);
   const [name = fail('This section needs a file name.'), extra] = words;

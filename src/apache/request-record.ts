@@ -3,8 +3,8 @@ import type { Source } from '../text/source.js';
 import type { HtaccessDecision } from './contract.js';
 import { ERROR_DOCUMENTS, type FilesSection } from './core-settings.js';
 import type { EvaluationContext } from './evaluation-context.js';
-import type { MappedPath } from './htaccess/directory-walk.js';
-import { withOptionsOf } from './options.js';
+import type { MappedPath } from './mapped-path.js';
+import { rootOptions, withOptionsOf } from './options.js';
 import type { Captures } from './pcre/pattern.js';
 import type { Layer, ListSetting, Located, Section, Setting, TableSetting } from './section.js';
 
@@ -28,20 +28,39 @@ export interface RequestTarget {
   readonly files?: readonly Found<FilesSection>[];
 }
 
+/** A `RequestHeader … early` that sets or unsets a header. */
+export interface EarlyHeader {
+  readonly action: 'set' | 'unset';
+  readonly name: string;
+  readonly value: string;
+}
+
+const NO_LAYERS: readonly Layer[] = [];
+const NO_HEADERS: readonly EarlyHeader[] = [];
+
 /** Apache's `request_rec`: the state of the client's request, of a subrequest or of an internal redirect. */
 export class RequestRecord {
-  readonly path: string;
+  /** The URL path, which `[PT]` can change. */
+  path: string;
   query: string | undefined;
+  /** Of kind `none` until the path has been translated. */
+  mapped: MappedPath;
   /** The file's name, as rewritten so far. */
   filename: string;
   pathInfo: string;
   /**
-   * The folders' sections, the matching `<Files>`, then each depth of `<If>`. Apache merges within each group first.
+   * The server's and the folders' sections, the matching `<Files>`, the matching `<Location>`, then each depth of `<If>`.
+   * Apache merges within each group first.
    */
-  readonly layerGroups: (readonly Layer[])[];
+  layerGroups: (readonly Layer[])[];
   layers: readonly Layer[];
   /** By lower-case name. */
   readonly env = new Map<string, string>();
+  /** The variables that a script gets, by lower-case name: those of `env` that their lines may give it. */
+  readonly exported = new Map<string, readonly [name: string, value: string]>();
+  earlyHeaders: readonly EarlyHeader[] = NO_HEADERS;
+  /** Runs the request as a subrequest, for `%{LA-U:…}` before the URL is mapped. Gives nothing if it is denied. */
+  lookAhead: (() => RequestRecord | undefined) | undefined;
   /** Whether a variable may have been set, or left unset, because of who the visitor is. */
   envIsPersonal = false;
   /** Known only once a rule has needed it: the signed-in person, or an account of a password file. */
@@ -54,29 +73,45 @@ export class RequestRecord {
   rewrittenTo: RequestTarget | undefined;
   rewritingEnded: boolean;
   forcedType: string | undefined;
-  forcedHandler: string | undefined;
+  forcedHandler: { readonly name: string; readonly isOperators: boolean } | undefined;
   readonly depth: number;
 
   constructor(
     readonly context: EvaluationContext,
     readonly target: RequestTarget,
-    readonly mapped: MappedPath,
-    /** `index` and `fallback` are subrequests, which look a file up by GET on behalf of `previous`. */
-    readonly role: 'request' | 'index' | 'fallback',
+    /** All but `request` are subrequests, which look a file up by GET on behalf of `previous`. */
+    readonly role: 'request' | 'index' | 'fallback' | 'lookahead',
     readonly previous?: RequestRecord,
   ) {
     this.path = target.path;
     this.query = target.query;
-    this.filename = mapped.filename;
-    this.pathInfo = mapped.pathInfo;
-    this.layers = mapped.layers;
-    this.layerGroups = [mapped.layers];
-    this.because = { file: context.tree.settings.root, text: 'No .htaccess line restricts this.' };
+    const { name, settings } = context.tree;
+    this.filename = target.path;
+    this.pathInfo = '';
+    this.layers = settings.server?.layers ?? NO_LAYERS;
+    this.layerGroups = [this.layers];
+    const options = this.layers.reduce(withOptionsOf, rootOptions());
+    this.mapped = { kind: 'none', filename: target.path, pathInfo: '', layers: this.layers, options };
+    this.because = { file: name, text: `No ${settings.server ? 'directive' : '.htaccess line'} restricts this.` };
     // [END] holds for later rewrites of the request, but neither reaches a subrequest nor comes back from one.
     let earlier = role === 'request' && !target.isNewRequest ? previous : undefined;
     while (earlier && earlier.role !== 'request') earlier = earlier.previous;
     this.rewritingEnded = earlier?.rewritingEnded ?? false;
     this.depth = previous ? previous.depth + 1 : 0;
+  }
+
+  /** As in Apache, the sections that applied before the path was mapped are forgotten. */
+  mapTo(mapped: MappedPath): void {
+    this.mapped = mapped;
+    this.filename = mapped.filename;
+    this.pathInfo = mapped.pathInfo;
+    this.layers = mapped.layers;
+    this.layerGroups = [mapped.layers];
+  }
+
+  /** The URL that `ProxyPass` or `[P]` has chosen, with `proxy:` before it. */
+  get isProxied(): boolean {
+    return this.filename.startsWith('proxy:');
   }
 
   get method(): string {
@@ -139,8 +174,7 @@ export class RequestRecord {
   /** `documentStatus` is the status that Apache gives, where that differs. */
   refuse(status: number, because: Source, documentStatus = status): EarlyResult & { kind: 'refuse' } {
     const document = this.valueIn(ERROR_DOCUMENTS, documentStatus);
-    const applies = document && ('url' in document || this.context.tree.settings.serving);
-    return { kind: 'refuse', status, because, ...(applies && { document }) };
+    return { kind: 'refuse', status, because, ...(document && { document }) };
   }
 
   private findInnermost<T>(read: (section: Section) => Located<T> | undefined): Found<T> | undefined {

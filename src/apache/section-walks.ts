@@ -1,7 +1,10 @@
 import { FILES_SECTIONS } from './core-settings.js';
+import { setVariable } from './environment.js';
 import type { Condition } from './expr/parse.js';
 import type { RequestRecord, RequestTarget } from './request-record.js';
 import { ListSetting, type Layer, type Section } from './section.js';
+import type { PathSection } from './server/config.js';
+import { matchingSections, startsWithSegments } from './server/section-matching.js';
 
 export interface IfSection {
   /** Absent for `<Else>`. */
@@ -13,7 +16,7 @@ export interface IfSection {
 
 export const IF_SECTIONS = new ListSetting<IfSection>();
 
-const inside = ({ file, folder }: Layer, section: Section): Layer => ({ section, file, folder, inner: true });
+const inside = (layer: Layer, section: Section): Layer => ({ ...layer, section, inner: true });
 
 /** Apache's `ap_file_walk`: adds the `<Files>` sections that match, or the chosen ones, to the record. */
 export function fileWalk(record: RequestRecord, chosen: RequestTarget['files']): void {
@@ -24,6 +27,13 @@ export function fileWalk(record: RequestRecord, chosen: RequestTarget['files']):
     return (chosen ?? value.pattern.match(name, context.budget)) && context.cite(layer, at);
   });
   if (entered.length > 0) record.addLayerGroup(entered.map(({ layer, value }) => inside(layer, value.section)));
+}
+
+/** Apache's `ap_location_walk`: adds the `<Location>` sections that match the URL path. */
+export function locationWalk(record: RequestRecord, locations: readonly PathSection[]): void {
+  const onNamedGroup = (name: string, value: string): void => setVariable(record, name, value);
+  const entered = matchingSections(record.context, locations, record.path, startsWithSegments, onNamedGroup);
+  if (entered.length > 0) record.addLayerGroup(entered);
 }
 
 /** Apache's `ap_if_walk`: adds the `<If>` sections whose conditions hold, and then those nested in them. */

@@ -66,4 +66,8 @@ export interface Layer {
   readonly folder: string;
   /** Whether it is a `<Files>` or `<If>` section. */
   readonly inner: boolean;
+  /** It comes from the site's `directives`, and not from an .htaccess file. */
+  readonly isOperators?: true;
+  /** The folders whose files its lines may name. Without it, those of the tree. */
+  readonly reach?: readonly string[];
 }

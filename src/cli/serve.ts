@@ -1,5 +1,6 @@
 import { Option, type Command } from 'commander';
 import { loadSettings } from '../config/load.js';
+import type { Settings } from '../config/settings.js';
 import { run } from '../server/cluster/run.js';
 import { configOption } from './options.js';
 import { settingsFromFlags, type SiteFlags } from './site-flags.js';
@@ -16,6 +17,14 @@ export function define(command: Command): void {
       "with no file: where to listen (default: a localhost URL's port, else 127.0.0.1:8080)",
     )
     .action(({ config, ...flags }: SiteFlags & { config: string }) =>
-      run(() => (Object.keys(flags).length > 0 ? settingsFromFlags(flags, command) : loadSettings(config))),
+      run(() => (Object.keys(flags).length > 0 ? settingsFromFlags(flags, command) : loadChecked(config))),
     );
+}
+
+async function loadChecked(config: string): Promise<Settings> {
+  const settings = loadSettings(config);
+  // Loaded only where it is needed, since the primary process evaluates no request.
+  if (settings.sites.some(({ directives }) => directives))
+    (await import('../access/check-directives.js')).checkDirectives(settings);
+  return settings;
 }

@@ -97,6 +97,10 @@ function toSiteSettings(
   return {
     ...site,
     id: site.url.origin,
+    userDirsMount:
+      site.user_dirs?.root === undefined
+        ? undefined
+        : toMountSettings({ upstream_options, listing: false, ...types }, '/~', place),
     place,
     directives: placeDirectives(site.directives, file, [...at, 'directives']),
     rules: site.rules.map((rule, position) => ({ ...rule, place: file.placeOf([...at, 'rules', position]) })),

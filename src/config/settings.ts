@@ -46,6 +46,8 @@ export interface SiteSettings extends Omit<
   readonly redirects: readonly PlacedRedirect[];
   /** Longest prefix first. */
   readonly mounts: readonly MountSettings[];
+  /** With `user_dirs.root`: the back end for the paths that start with `/~`. */
+  readonly userDirsMount?: MountSettings;
   /** The configuration and the files of its secrets, as absolute paths. */
   readonly ownFiles: readonly string[];
   /** The process's `client_address_header`, in lower case. */

@@ -121,7 +121,7 @@ function readAuthFile<T>(
   if (name === '/dev/null') return finish(parse('')).value;
   if (!name.startsWith('/')) fail(`${name} is relative, which Apache reads from its ServerRoot. Write the whole path.`);
   const path =
-    context.tree.disk.confinement.permit(name) ??
+    context.tree.disk.confinement.permit(name, layer.reach) ??
     fail(`${name} is outside the tree. See htaccess_options.remap and htaccess_options.readable.`);
   return context.read(context.stat(path), kind, parse);
 }

@@ -37,12 +37,8 @@ export function checkAccess(record: RequestRecord): EarlyResult | undefined {
   if (compat?.allowed && compat.satisfyAny) return undefined;
   if (compat && !compat.allowed && !compat.satisfyAny) return record.refuse(403, record.because);
 
-  const rules = mergedRules(record.layerGroups);
-  if (!rules) {
-    if (authTypeOf(record) === 'none') return undefined;
-    const file = record.layers.findLast(({ section }) => section.get(AUTH_MERGING))?.file ?? record.because.file;
-    return record.context.failAt(file, 'AuthMerging Off leaves this folder with no Require line.');
-  }
+  const rules = mergedRules(record.layerGroups, record.context.tree.settings.server !== undefined);
+  if (!rules) return checkWithoutRules(record);
   const { result, because = record.because } = applyRule(rules, record);
   record.because = because;
   if (result === 'granted') return undefined;
@@ -51,13 +47,24 @@ export function checkAccess(record: RequestRecord): EarlyResult | undefined {
   const authType = authTypeOf(record);
   if (authType === 'cas') return authenticateByCas(record, rules, because);
   if (authType === 'basic') return authenticateByPassword(record, rules, because);
-  return fail(`A rule needs a user, and AuthType ${record.value(AUTH_TYPE)} gives casgate no way to sign one in.`);
+  return fail(
+    `A rule needs a user, and AuthType ${record.value(AUTH_TYPE) ?? 'None'} gives casgate no way to sign one in.`,
+  );
 }
 
+function checkWithoutRules(record: RequestRecord): undefined {
+  if (authTypeOf(record) === 'none') return undefined;
+  const merging = record.find(AUTH_MERGING);
+  if (merging?.value === 'off')
+    record.context.failAt(merging.layer.file, 'AuthMerging Off leaves this folder with no Require line.');
+  return record.find(AUTH_TYPE) && fail('AuthType is set, and no Require line applies. Add one.');
+}
+
+/** casgate's own default is CAS. `<MainServer>` replaces that with Apache's, which is none. */
 function authTypeOf(record: RequestRecord): string {
   const configured = record.find(AUTH_TYPE);
   if (configured) record.cite(configured);
-  const type = configured?.value.toLowerCase() ?? 'cas';
+  const type = configured?.value.toLowerCase() ?? (record.context.tree.settings.server?.hasMainServer ? 'none' : 'cas');
   if (!isSfu(record) || (type !== 'cas' && type !== 'basic')) return type;
   const chosen = record.value(CAS_AUTH_TYPE) ?? 'cas';
   return chosen === 'both' ? type : chosen;
@@ -122,7 +129,9 @@ function needsRenewal(record: RequestRecord): boolean {
   const configured = record.find(CAS_RENEW);
   if (!configured?.value) return false;
   const prefix = configured.value.toLowerCase();
-  const folder = urlPathOf(record.context, configured.layer.folder).toLowerCase();
+  const { layer } = configured;
+  const own = layer.isOperators ? undefined : urlPathOf(record.context, record.mapped.translation?.base, layer.folder);
+  const folder = own?.toLowerCase() ?? '/';
   if (prefix.startsWith(folder) && !record.path.toLowerCase().startsWith(prefix)) return false;
   record.cite(configured);
   return true;

@@ -53,8 +53,8 @@ function merge(outer: Merged, inner: Merged): Merged {
   return { rules: { needs, negated: false, methods, rules: [outer.rules, inner.rules] }, merging };
 }
 
-/** Absent where `AuthMerging Off` has left no rule at all. */
-export function mergedRules(layerGroups: readonly (readonly Layer[])[]): RuleGroup | undefined {
+/** Absent where no rule applies. A tree of .htaccess files alone inherits `Require all granted`; a server has no such line. */
+export function mergedRules(layerGroups: readonly (readonly Layer[])[], isInServer = false): RuleGroup | undefined {
   const own = (layer: Layer): Merged => {
     const rules = layer.section.get(REQUIRE_RULES);
     const merging = layer.section.get(AUTH_MERGING)?.value;
@@ -65,7 +65,7 @@ export function mergedRules(layerGroups: readonly (readonly Layer[])[]): RuleGro
   };
   const outermost: Merged = { rules: ALL_GRANTED, merging: undefined };
   return layerGroups
-    .map((layers, index) => layers.map(own).reduce(merge, index === 0 ? outermost : UNSET))
+    .map((layers, index) => layers.map(own).reduce(merge, index === 0 && !isInServer ? outermost : UNSET))
     .reduce(merge).rules;
 }
 

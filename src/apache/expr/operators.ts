@@ -58,7 +58,7 @@ const fileTest =
   (test: (stats: TestedStatus) => boolean, of: 'stats' | 'link' = 'stats'): Test =>
   (name, { context }) => {
     context.budget.spend(600 + name.length * 4);
-    const path = context.tree.disk.confinement.permit(name);
+    const path = context.tree.disk.confinement.permit(name, context.reach);
     const stats = path === undefined ? undefined : statusOf(context, path, of);
     return stats !== undefined && (!name.endsWith('/') || stats.isDirectory()) && test(stats);
   };

@@ -7,6 +7,7 @@ import type { DirectiveScope } from '../directive-scope.js';
 import { fail } from '../errors.js';
 import type { HeaderRead } from '../evaluation-context.js';
 import { Confinement } from '../htaccess/disk/confinement.js';
+import { widestReach } from '../htaccess/reach.js';
 import { Pattern } from '../pcre/pattern.js';
 import type { RequestRecord } from '../request-record.js';
 import { Scanner } from '../syntax/scanner.js';
@@ -19,8 +20,9 @@ export type Condition = (record: RequestRecord) => boolean;
 const TOKEN = { bytes: 250 };
 
 /** Rejects a file test of a fixed path that casgate may not read, which would silently be false. */
-export function checkTestedPath(path: Template, { settings }: DirectiveScope): void {
-  if (typeof path === 'string' && path.startsWith('/') && !new Confinement(settings).permit(path)) {
+export function checkTestedPath(path: Template, { settings, server }: DirectiveScope): void {
+  if (server || typeof path !== 'string' || !path.startsWith('/')) return;
+  if (!new Confinement(settings).permit(path, widestReach(settings))) {
     fail(`${path} is outside the tree. See htaccess_options.remap and htaccess_options.readable.`);
   }
 }

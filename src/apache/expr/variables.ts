@@ -8,22 +8,13 @@ import type { HtaccessRequest, TreeSettings } from '../contract.js';
 import type { EvaluationContext, Selector } from '../evaluation-context.js';
 import { withoutEndSlash } from '../htaccess/disk/confinement.js';
 import { fromBytes } from '../pcre/bytes.js';
+import { isForgeable } from '../request/protected-names.js';
 import type { RequestRecord } from '../request-record.js';
 import { contentTypeOf } from '../response/types.js';
 
 export type Text = (record: RequestRecord) => string;
 
 export const APACHE_VERSION = '2.4.72';
-
-const fold = (name: string): string => name.toLowerCase().replace(/[_.]/g, '-');
-
-/** Headers that a file's owner may assume to be set by casgate, and that a client could forge. */
-function isForgeable(name: string, settings: TreeSettings): boolean {
-  const folded = fold(name);
-  if (/^(x-remote-|cas-|remote-user$|x-forwarded-|forwarded$)/.test(folded)) return true;
-  if (settings.clientAddressHeader && folded === fold(settings.clientAddressHeader)) return true;
-  return settings.headers.some((own) => fold(own) === folded) || settings.isIdentityHeader?.(name) === true;
-}
 
 /**
  * Hides casgate's credentials from the rules, and the headers in which a client could forge its identity or address.
@@ -60,6 +51,8 @@ export function requestHeader(record: RequestRecord, written: string, mayVary = 
   const name = written.toLowerCase();
   context.budget.spend(10 + name.length);
   if (name === 'host') return record.origin.slice(record.origin.indexOf('//') + 2);
+  const early = record.earlyHeaders.findLast((change) => change.name.toLowerCase() === name);
+  if (early) return early.action === 'set' ? fromBytes(early.value) : undefined;
   const { stranger, visitor = context } = context.standsIn ?? {};
   const value = visitor.selectPersonal(visitor.namedSelector(name, () => headerSelector(detached(name), context)));
   const holdsAddress = isAddressHeader(name, context.tree.settings);
@@ -82,7 +75,8 @@ const requestLineOf = ({ method, rawPath, search }: HtaccessRequest): string =>
 
 /** A path variant is evaluated as if the client had sent it. */
 function requestLine(record: RequestRecord): string {
-  const { context, previous, path } = record;
+  const { context, previous } = record;
+  const { path } = record.target;
   if (previous) return requestLine(previous);
   const line = context.select(requestLineOf);
   return context.isVariant && path !== context.path ? line.replace(/ [^? ]*/, () => ` ${encodePath(path)}`) : line;
@@ -102,7 +96,19 @@ const header =
   (name: string): Text =>
   (record) =>
     requestHeader(record, name) ?? '';
-const root: Text = ({ context }) => withoutEndSlash(context.tree.settings.root);
+
+/** A `DocumentRoot` keeps a slash at its end, as in Apache. */
+export function documentRootOf({ context, mapped }: RequestRecord): string {
+  const { root, server } = context.tree.settings;
+  return root === undefined ? (server?.documentRoot ?? mapped.translation?.base.root ?? '') : withoutEndSlash(root);
+}
+
+export function contextOf(record: RequestRecord): readonly [prefix: string, root: string] {
+  const { tree } = record.context;
+  const { base = tree.base } = record.mapped.translation ?? {};
+  if (base === tree.base || base?.urlPrefix === undefined) return [tree.settings.urlPrefix, documentRootOf(record)];
+  return base.written ?? [base.urlPrefix, base.root];
+}
 
 const twoDigits = (number: number): string => String(number).padStart(2, '0');
 const DATE_PARTS = {
@@ -155,9 +161,9 @@ const OTHERS: Record<string, Text> = {
   SERVER_PORT: (record) => originUrl(record).port || (isSecure(record) ? '443' : '80'),
   SERVER_PROTOCOL: () => 'HTTP/1.1',
   SERVER_SOFTWARE: () => `Apache/${APACHE_VERSION}`,
-  DOCUMENT_ROOT: root,
-  CONTEXT_DOCUMENT_ROOT: root,
-  CONTEXT_PREFIX: ({ context }) => context.tree.settings.urlPrefix,
+  DOCUMENT_ROOT: documentRootOf,
+  CONTEXT_DOCUMENT_ROOT: (record) => contextOf(record)[1],
+  CONTEXT_PREFIX: (record) => contextOf(record)[0],
   REQUEST_STATUS: () => '200',
   CONTENT_TYPE: (record) => contentTypeOf(record),
 };
@@ -173,7 +179,7 @@ export const EXPRESSION_VARIABLES: ReadonlyMap<string, Text> = new Map(
     // Apache makes these only when it logs an error.
     REQUEST_LOG_ID: () => '',
     CONN_LOG_ID: () => '',
-    LAST_MODIFIED: ({ mapped }) => timestamp(new Date(mapped.entry.stats?.mtimeMs ?? 0)),
+    LAST_MODIFIED: ({ mapped }) => timestamp(new Date((mapped.translation && mapped.entry.stats?.mtimeMs) ?? 0)),
   }),
 );
 

@@ -10,11 +10,16 @@ import { FILES_SECTIONS } from '../core-settings.js';
 import { EvaluationContext, type TreeContext } from '../evaluation-context.js';
 import { EngineError } from '../errors.js';
 import { MAX_FOLDER_DEPTH } from '../limits.js';
+import type { Base } from '../mapped-path.js';
 import { IF_SECTIONS } from '../section-walks.js';
 import type { Layer, Section } from '../section.js';
+import type { ServerConfig } from '../server/config.js';
+import { overridesAt } from '../server/directory-sections.js';
+import { ALL_OVERRIDES } from '../server/overrides.js';
 import { findRoot, readLayer } from './directory-walk.js';
-import { readableHint, withoutEndSlash } from './disk/confinement.js';
+import { readableHint } from './disk/confinement.js';
 import { asksForUser, lintGroups, lintSection } from './lint-rules.js';
+import { widestReach } from './reach.js';
 import { openTreeContext } from './tree-context.js';
 
 /** Files are read as for a request, though no rule is run. */
@@ -32,7 +37,13 @@ const PLACEHOLDER_REQUEST: HtaccessRequest = {
 /** Every error in the tree's files, and warnings of common mistakes. */
 export function checkTree(settings: TreeSettings, services: TreeServices): Finding[] {
   const checker = new Checker(openTreeContext(settings, services));
-  if (checker.attempt(findRoot)) checker.walk(`${withoutEndSlash(settings.root)}/`, undefined, 0);
+  const { base } = checker.tree;
+  const needsRoot = base && (settings.root !== undefined || !settings.serving);
+  if (needsRoot && !checker.attempt((context) => findRoot(context, base))) return [...checker.findings.values()];
+  const { server, urlPrefix } = settings;
+  const aliased = urlPrefix ? [] : (server?.roots ?? []).map((root) => ({ root, urlPrefix: undefined }));
+  for (const one of [...(base ? [base] : []), ...aliased]) checker.walk(one, `${one.root}/`, undefined, 0);
+  if (server && !urlPrefix) checker.checkOperatorsFiles(server);
   return [...checker.findings.values()];
 }
 
@@ -45,7 +56,7 @@ class Checker {
   readonly findings = new Map<string, Finding>();
   private readonly walked = new Set<string>();
 
-  constructor(private readonly tree: TreeContext) {}
+  constructor(readonly tree: TreeContext) {}
 
   attempt<T>(work: (context: EvaluationContext) => T): T | undefined {
     const context = new EvaluationContext(this.tree, PLACEHOLDER_REQUEST, this.tree.services.clock.monotonic());
@@ -59,18 +70,35 @@ class Checker {
   }
 
   /** `loginAbove` is the nearest file above whose rules ask for a login. */
-  walk(folder: string, loginAbove: string | undefined, depth: number): void {
+  walk(base: Base, folder: string, loginAbove: string | undefined, depth: number): void {
     const { stats } = this.tree.disk.stat(folder, this.tree.services.clock.monotonic());
     const identity = `${stats?.dev} ${stats?.ino}`;
     if (!stats?.isDirectory() || this.walked.has(identity) || depth > MAX_FOLDER_DEPTH) return;
     this.walked.add(identity);
-    const layer = this.attempt((context) => readLayer(context, folder));
+    const translation = { kind: 'file' as const, filename: folder, base };
+    const { server } = this.tree.settings;
+    const layer = this.attempt((context) => {
+      const overrides = server ? overridesAt(context, server, translation) : ALL_OVERRIDES;
+      return overrides && readLayer(context, folder, translation, overrides);
+    });
     if (layer) this.checkFile(layer, loginAbove);
     const rules = layer?.section.get(REQUIRE_RULES);
     const merging = layer?.section.get(AUTH_MERGING)?.value;
     const inherited = rules && merging !== 'and' ? undefined : loginAbove;
     for (const name of this.subfolders(folder)) {
-      this.walk(`${folder}${name}/`, asksForUser(rules) ? layer?.file : inherited, depth + 1);
+      this.walk(base, `${folder}${name}/`, asksForUser(rules) ? layer?.file : inherited, depth + 1);
+    }
+  }
+
+  /** The operator's own lines get no advice, but the files that they name must be usable. */
+  checkOperatorsFiles({ layers, directories, directoryPatterns, locations, proxies }: ServerConfig): void {
+    const sections = [...directories.flatMap((some) => some ?? []), ...directoryPatterns, ...locations, ...proxies];
+    for (const layer of [...layers, ...sections.map((section) => section.layer)]) {
+      for (const section of sectionsOf(layer.section)) {
+        const groups = section.get(AUTH_GROUP_FILE);
+        if (groups) this.attempt((context) => readGroupFile(context, { ...groups, layer }));
+        this.checkAccounts({ ...layer, section });
+      }
     }
   }
 
@@ -96,7 +124,9 @@ class Checker {
       const text = "This link's target is missing, so requests through it are denied. Let casgate see the target too.";
       this.report({ severity: 'warning', file, text });
     }
-    if (disk.confinement.leadsInside(file)) return true;
+    if (disk.confinement.leadsInside(file, widestReach(settings))) return true;
+    // Under `directives`, `Options` decides on a link, and what it leads to may be the whole disk.
+    if (settings.server) return false;
     if (stats?.isDirectory()) {
       const text =
         'This link leads out of the tree, so an .htaccess file behind it is not read, and denies all requests under its folder.';
@@ -128,7 +158,7 @@ class Checker {
   private checkAccounts(layer: Layer): void {
     const users = layer.section.get(AUTH_USER_FILE);
     if (!users) return;
-    const file = this.tree.disk.confinement.permit(users.value) ?? users.value;
+    const file = this.tree.disk.confinement.permit(users.value, layer.reach) ?? users.value;
     for (const { hash, line } of this.attempt((context) =>
       readPasswordFile(context, { ...users, layer }),
     )?.accounts.values() ?? []) {

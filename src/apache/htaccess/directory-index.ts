@@ -1,15 +1,16 @@
 import { setting, type Directives } from '../directive-scope.js';
 import type { EvaluationContext } from '../evaluation-context.js';
 import { fail, EngineError } from '../errors.js';
+import { namedHandler } from '../handler/choose-handler.js';
+import type { MappedOnDisk } from '../mapped-path.js';
 import { OPTION } from '../options.js';
 import { wildcard, type Pattern } from '../pcre/pattern.js';
 import { RequestRecord, type EarlyResult, type RequestTarget } from '../request-record.js';
-import { handlerOf } from '../response/types.js';
 import { NAMED_STATUSES } from '../rewrite/rules.js';
 import { escapeUrlPart, internalPath, redirectTo } from '../rewrite/urls.js';
 import { ListSetting, Setting } from '../section.js';
 import { keyword, listedWords, oneWord, onOrOff, takeWords, unlessKeyword } from '../syntax/words.js';
-import { namesIn, tryListing, urlPathOf } from './directory-walk.js';
+import { namesIn, tryListing, urlPathBeside } from './directory-walk.js';
 
 /** A record that has passed every phase, or the result that stopped it. */
 export type Outcome = RequestRecord | EarlyResult;
@@ -19,7 +20,7 @@ export const DIRECTORY_INDEX = new Setting<readonly string[]>();
 const DIRECTORY_INDEX_REDIRECT = new Setting<number | undefined>();
 const DIRECTORY_SLASH = new Setting<boolean>();
 const FALLBACK_RESOURCE = new Setting<string | undefined>();
-export const ACCEPT_PATH_INFO = new Setting<boolean>();
+export const ACCEPT_PATH_INFO = new Setting<boolean | undefined>();
 export const INDEX_IGNORE = new ListSetting<Pattern>();
 export const INDEX_IGNORE_RESET = new Setting<boolean>();
 
@@ -42,7 +43,10 @@ export const directoryIndexDirectives: Directives = {
   }),
   DirectorySlash: setting(DIRECTORY_SLASH, onOrOff),
   FallbackResource: setting(FALLBACK_RESOURCE, (args) => unlessKeyword('disabled', oneWord(args))),
-  AcceptPathInfo: setting(ACCEPT_PATH_INFO, (args) => keyword(oneWord(args), ['on', 'off', 'default']) === 'on'),
+  AcceptPathInfo: setting(
+    ACCEPT_PATH_INFO,
+    (args) => ({ on: true, off: false, default: undefined })[keyword(oneWord(args), ['on', 'off', 'default'])],
+  ),
   IndexIgnoreReset: setting(INDEX_IGNORE_RESET, onOrOff),
   IndexIgnore(args, scope) {
     for (const glob of takeWords(args, 1, Infinity))
@@ -51,14 +55,18 @@ export const directoryIndexDirectives: Directives = {
 };
 
 /** Whether the tree has the pages themselves. In front of an app it may hold nothing but .htaccess files. */
-export const mirrorsContent = ({ context, mapped }: RequestRecord): boolean =>
-  context.tree.settings.serving !== undefined || namesIn(context, mapped.folderEntry).holdsFiles;
+export const mirrorsContent = ({ context }: RequestRecord, mapped: MappedOnDisk): boolean =>
+  isDocumentTree(context) || namesIn(context, mapped.folderEntry).holdsFiles;
+
+/** A `DocumentRoot` is the real one, also where an Apache behind casgate serves it. */
+const isDocumentTree = ({ tree: { settings } }: EvaluationContext): boolean =>
+  settings.serving !== undefined || settings.root === undefined;
 
 /** A variant gets no redirect, since the client did not ask for that path. */
-function getsSlashRedirect(record: RequestRecord): boolean {
-  const { context, mapped } = record;
+function getsSlashRedirect(record: RequestRecord, mapped: MappedOnDisk): boolean {
+  const { context } = record;
   if (record.value(DIRECTORY_SLASH) === false || context.isVariant) return false;
-  if (context.tree.settings.serving) return true;
+  if (isDocumentTree(context)) return true;
   const names = tryListing(context, mapped.folderEntry);
   return !(names instanceof EngineError) && names.holdsFiles;
 }
@@ -87,14 +95,15 @@ function lookUpSubrequest(
 }
 
 const isFile = (outcome: Outcome): outcome is RequestRecord =>
-  outcome instanceof RequestRecord && outcome.mapped.kind === 'file';
+  outcome instanceof RequestRecord && (outcome.mapped.kind === 'file' || outcome.isProxied);
 
 /** mod_dir: the trailing slash, index files and fallbacks. */
 export function fixupDirectory(record: RequestRecord, runSubrequest: RunSubrequest): Outcome {
-  if (record.mapped.kind === 'missing' && !record.rewrittenTo) return fallBack(record, runSubrequest);
-  if (record.mapped.kind !== 'folder') return record;
-  if (record.path.endsWith('/')) return record.rewrittenTo ? record : findIndex(record, runSubrequest);
-  if (getsSlashRedirect(record)) {
+  const { mapped } = record;
+  if (mapped.kind === 'missing' && !record.rewrittenTo) return fallBack(record, mapped, runSubrequest);
+  if (mapped.kind !== 'folder') return record;
+  if (record.path.endsWith('/')) return record.rewrittenTo ? record : findIndex(record, mapped, runSubrequest);
+  if (getsSlashRedirect(record, mapped)) {
     const because = { file: record.mapped.filename, text: 'The address of a folder ends in a slash.' };
     return redirectTo(record, 301, `${escapeUrlPart(record.path)}/`, record.queryString, because);
   }
@@ -109,13 +118,14 @@ export function fixupDirectory(record: RequestRecord, runSubrequest: RunSubreque
 const followsNewRequest = (record: RequestRecord | undefined): boolean =>
   record !== undefined && (record.target.isNewRequest === true || followsNewRequest(record.previous));
 
-function findIndex(record: RequestRecord, runSubrequest: RunSubrequest): Outcome {
-  const { serving } = record.context.tree.settings;
+function findIndex(record: RequestRecord, mapped: MappedOnDisk, runSubrequest: RunSubrequest): Outcome {
+  const { serving, userDirs } = record.context.tree.settings;
+  const usual = mapped.translation.home && userDirs?.php ? ['index.html', 'index.php'] : serving?.index;
   const configured = record.find(DIRECTORY_INDEX);
   if (configured) record.cite(configured);
-  const outcome = firstIndex(record, configured?.value ?? serving?.index ?? ['index.html'], runSubrequest);
+  const outcome = firstIndex(record, configured?.value ?? usual ?? ['index.html'], runSubrequest);
   if (outcome !== record || configured || serving) return outcome;
-  const present = namesIn(record.context, record.mapped.entry);
+  const present = namesIn(record.context, mapped.entry);
   return firstIndex(
     record,
     present.holdsFiles ? USUAL_INDEXES.filter((name) => present.has(name)) : ['index.php'],
@@ -141,37 +151,39 @@ function firstIndex(record: RequestRecord, names: readonly string[], runSubreque
 }
 
 /** With MultiViews, `/page` stands for `page.html`. */
-function negotiatedName(record: RequestRecord): string | undefined {
-  const stem = `${record.mapped.filename.slice(record.mapped.folder.length)}.`;
-  return negotiableNames(record)
+function negotiatedName(record: RequestRecord, mapped: MappedOnDisk): string | undefined {
+  const stem = `${mapped.filename.slice(mapped.folder.length)}.`;
+  return negotiableNames(record, mapped)
     .filter((name) => name.startsWith(stem))
     .sort()[0];
 }
 
-export function negotiableNames({ context, mapped }: RequestRecord): string[] {
-  if (!(mapped.options & OPTION.multiviews)) return [];
+export function negotiableNames({ context, options }: RequestRecord, mapped: MappedOnDisk): string[] {
+  if (!((context.tree.settings.server ? options : mapped.options) & OPTION.multiviews)) return [];
   const names = namesIn(context, mapped.folderEntry);
   context.budget.spend(names.count * 4);
   return names.all();
 }
 
-function fallBack(record: RequestRecord, runSubrequest: RunSubrequest): Outcome {
+function fallBack(record: RequestRecord, mapped: MappedOnDisk, runSubrequest: RunSubrequest): Outcome {
   if (record.role === 'fallback') return record;
   const { serving, urlPrefix } = record.context.tree.settings;
-  const { context, mapped } = record;
-  const negotiated = negotiatedName(record);
+  const { context } = record;
+  const negotiated = negotiatedName(record, mapped);
   // `<Files>` sections could not be matched against the name.
   if (negotiated?.includes('\uFFFD') && !serving)
     fail('MultiViews leads to a file whose name is not UTF-8. Rename it.');
   const configured = record.find(FALLBACK_RESOURCE);
   const usual =
-    record.role === 'request' && serving?.fallback ? escapeUrlPart(urlPrefix + serving.fallback) : undefined;
+    record.role === 'request' && serving?.fallback && mapped.translation.base === context.tree.base
+      ? escapeUrlPart(urlPrefix + serving.fallback)
+      : undefined;
   const name = negotiated
-    ? escapeUrlPart(urlPathOf(context, mapped.folder) + negotiated + mapped.pathInfo)
+    ? escapeUrlPart(urlPathBeside(context, record.path, mapped, negotiated))
     : configured
       ? configured.value
       : usual;
-  if (!name || (!negotiated && handlerOf(record))) return record;
+  if (!name || (!negotiated && (namedHandler(record) ?? mapped.translation.handler))) return record;
   if (configured && !negotiated) record.cite(configured);
   const outcome = lookUpSubrequest(record, name, 'fallback', runSubrequest);
   return outcome instanceof RequestRecord && !isFile(outcome) ? record : outcome;

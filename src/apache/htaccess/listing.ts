@@ -1,7 +1,9 @@
 import type { Resource } from '../contract.js';
 import { EvaluationContext } from '../evaluation-context.js';
 import { Budget, EngineError, Suspended } from '../errors.js';
+import { boundsOf } from '../handler/bounds.js';
 import { MAX_STEPS } from '../limits.js';
+import type { MappedOnDisk } from '../mapped-path.js';
 import { RequestRecord } from '../request-record.js';
 import { INDEX_IGNORE, INDEX_IGNORE_RESET } from './directory-index.js';
 import { withoutEndSlash } from './disk/confinement.js';
@@ -12,14 +14,14 @@ import { followInternalRedirects } from './process-request.js';
 const LISTING_STEPS = 10 * MAX_STEPS;
 
 /** As under Apache, a listing leaves out what `IndexIgnore` names and what this visitor could not open. */
-export function listingOf(record: RequestRecord): Resource {
-  const { context, layers, mapped } = record;
+export function listingOf(record: RequestRecord, mapped: MappedOnDisk): Resource {
+  const { context, layers } = record;
   const { variesByVisitor } = context;
   const request = context.uncacheableRequest();
   context.variesByVisitor = variesByVisitor || layers.length > 0;
   const resetAt = layers.findLastIndex(({ section }) => section.get(INDEX_IGNORE_RESET)?.value);
   const ignored = record.all(INDEX_IGNORE, layers.slice(Math.max(0, resetAt)));
-  const path = `${withoutEndSlash(record.path)}/`;
+  const path = `${withoutEndSlash(record.target.path)}/`;
   const { disk, shared } = context.tree;
   const { scheduler } = shared;
   const budget = new Budget();
@@ -52,5 +54,11 @@ export function listingOf(record: RequestRecord): Resource {
       scheduler.countEvaluation(allowed - budget.left);
     }
   }
-  return { kind: 'listing', folder: mapped.folder, path, hides: (name) => hides(name, new Loader(disk, scheduler)) };
+  return {
+    kind: 'listing',
+    folder: mapped.folder,
+    path,
+    bounds: boundsOf(record, mapped),
+    hides: (name) => hides(name, new Loader(disk, scheduler)),
+  };
 }

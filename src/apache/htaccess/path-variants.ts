@@ -5,7 +5,7 @@ import { FILES_SECTIONS } from '../core-settings.js';
 import type { EvaluationContext } from '../evaluation-context.js';
 import { RequestRecord, type RequestTarget } from '../request-record.js';
 import { DIRECTORY_INDEX, mirrorsContent, negotiableNames, type Outcome } from './directory-index.js';
-import { namesIn, urlPathOf } from './directory-walk.js';
+import { namesIn, urlPathBeside } from './directory-walk.js';
 import { followInternalRedirects } from './process-request.js';
 
 /**
@@ -61,22 +61,25 @@ function requestsLeadingTo(last: RequestRecord): RequestRecord[] {
 
 /** A name that is on disk as it was written is not tried in other letter cases. */
 function otherPaths(record: RequestRecord): string[] {
-  const { context, path, mapped } = record;
+  const { context, mapped } = record;
+  const { path } = record.target;
   const { urlPrefix } = context.tree.settings;
   const rest = path.slice(urlPrefix.length);
   // `decide` supplies the decodings of the client's own path.
   const decodings = record.previous && holdsStrayByte(rest) ? otherDecodingsOfBytes(rest) : [];
   const variants = [...pathVariantsOf(rest).slice(1), ...decodings].map((variant) => urlPrefix + variant);
   if (mapped.kind !== 'missing') return variants;
-  const { folder, folderEntry, filename, pathInfo } = mapped;
+  const { folder, folderEntry, filename } = mapped;
   const written = filename.slice(folder.length);
   const stem = `${foldCase(written)}.`;
   const spellings = [
     ...namesIn(context, folderEntry).spellingsOf(written),
     // With MultiViews, `/PAGE` may stand for `page.html`.
-    ...negotiableNames(record).filter((name) => !name.startsWith(`${written}.`) && foldCase(name).startsWith(stem)),
+    ...negotiableNames(record, mapped).filter(
+      (name) => !name.startsWith(`${written}.`) && foldCase(name).startsWith(stem),
+    ),
   ];
-  return [...variants, ...spellings.map((name) => urlPathOf(context, folder + name + pathInfo))];
+  return [...variants, ...spellings.map((name) => urlPathBeside(context, path, mapped, name))];
 }
 
 /**
@@ -84,12 +87,14 @@ function otherPaths(record: RequestRecord): string[] {
  * too, any later segment, or an index file, may be the file's name. This gives each other set of `<Files>` sections that would then apply.
  */
 function otherFileSections(record: RequestRecord): Omit<RequestTarget, 'query'>[] {
-  const { context, mapped, path } = record;
-  const sections = mapped.kind === 'missing' ? record.all(FILES_SECTIONS, mapped.layers) : [];
+  const { context, mapped } = record;
+  const { path } = record.target;
+  if (mapped.kind !== 'missing') return [];
+  const sections = record.all(FILES_SECTIONS, mapped.layers);
   if (sections.length === 0) return [];
   const first = mapped.filename.slice(mapped.folder.length);
   const indexNames = path.endsWith('/') ? (record.value(DIRECTORY_INDEX) ?? ['index.html', 'index.php']) : [];
-  const later = mirrorsContent(record) ? [] : [...mapped.pathInfo.split('/').filter(Boolean), ...indexNames];
+  const later = mirrorsContent(record, mapped) ? [] : [...mapped.pathInfo.split('/').filter(Boolean), ...indexNames];
   const matching = (name: string, isFolded: boolean): typeof sections =>
     sections.filter(({ value: { pattern, folded = pattern }, layer, at }) => {
       context.enterLine(layer, at);

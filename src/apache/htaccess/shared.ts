@@ -3,6 +3,7 @@ import { CachePool } from '../../text/cache.js';
 import { DnsCache, type Resolver } from '../authz/dns-cache.js';
 import { PasswordChecker } from '../authz/passwords.js';
 import { Scheduler } from '../scheduler.js';
+import { HomeFolders } from '../server/home-folders.js';
 import { AdmissionFilter } from './admission-filter.js';
 
 const MIB = 1024 * 1024;
@@ -25,10 +26,12 @@ export class SharedByTrees {
   readonly scheduler = new Scheduler();
   readonly passwords: PasswordChecker;
   readonly dns: DnsCache;
+  readonly homes: HomeFolders;
   private evictedBytes = 0;
 
   constructor({ clock, resolver }: { readonly clock: Clock; readonly resolver?: Resolver }) {
     this.passwords = new PasswordChecker(clock);
+    this.homes = new HomeFolders(clock);
     this.dns = new DnsCache(clock, resolver);
   }
 

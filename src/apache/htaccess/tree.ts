@@ -65,7 +65,7 @@ export function openTree(settings: TreeSettings, services: TreeServices): Htacce
         evaluateUncached(request, new Budget(), new AwaitedResults(), new Loader(tree.disk, scheduler))
       );
     },
-    linkFreePath: (file, now) => tree.disk.linkFreePath(file, now),
+    linkFreePath: (root, file, now) => tree.disk.linkFreePath(root, file, now),
   };
 }
 

@@ -18,6 +18,8 @@ export type Node =
   | { readonly type: 'back-reference'; readonly index: number; readonly ignoreCase: boolean };
 
 export interface Syntax {
+  /** The numbers of the named groups. */
+  readonly names: ReadonlyMap<string, number>;
   readonly root: Node;
   readonly captures: number;
   readonly hasBackReferences: boolean;
@@ -38,13 +40,13 @@ export function parsePattern(bytes: string, ignoreCase: boolean): Syntax {
   const root = parser.alternation();
   if (!parser.scanner.done) fail('The pattern has a ) that closes nothing.');
   if (parser.highestReference > parser.captures) fail('The pattern refers to a group that it does not have.');
-  return { root, captures: parser.captures, hasBackReferences: parser.highestReference > 0 };
+  return { root, captures: parser.captures, hasBackReferences: parser.highestReference > 0, names: parser.names };
 }
 
 class Parser {
   captures = 0;
   highestReference = 0;
-  private readonly names = new Map<string, number>();
+  readonly names = new Map<string, number>();
 
   constructor(
     readonly scanner: Scanner,

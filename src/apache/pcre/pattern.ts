@@ -15,10 +15,12 @@ import { LONG_SUBJECT, longSubject } from './subject.js';
 export type Captures = readonly string[];
 
 /** The memory that a pattern takes besides its code, in bytes. */
-const PATTERN_BYTES = 496;
+const PATTERN_BYTES = 504;
 
 /** A PCRE pattern, matched as Apache does: on bytes, with ASCII case folding. */
 export class Pattern {
+  /** Absent if no group has a name. */
+  readonly groupNames: ReadonlyMap<string, number> | undefined;
   private readonly program: Program;
   private readonly required: string;
   /** The source as a file in Latin-1 holds it, where that differs. */
@@ -32,6 +34,7 @@ export class Pattern {
     this.latin1Source = latin1Source === source ? undefined : latin1Source;
     const syntax = parsePattern(toBytes(source), ignoreCase);
     this.program = compilePattern(syntax);
+    this.groupNames = syntax.names.size > 0 ? syntax.names : undefined;
     this.required = this.program.anchored ? '' : requiredText(syntax.root);
   }
 
@@ -41,7 +44,8 @@ export class Pattern {
 
   /** Its size in memory. Matching retains nothing. */
   get bytes(): number {
-    return PATTERN_BYTES + this.program.code.byteLength + 2 * (this.latin1Source?.length ?? 0);
+    const names = this.groupNames ? 200 + this.groupNames.size * 100 : 0;
+    return PATTERN_BYTES + names + this.program.code.byteLength + 2 * (this.latin1Source?.length ?? 0);
   }
 
   /** The file's encoding is not known here, so a subject that is not UTF-8 is also tried against the Latin-1 form. */

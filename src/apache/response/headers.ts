@@ -4,11 +4,11 @@ import type { HeaderList } from '../contract.js';
 import type { Directives, DirectiveScope } from '../directive-scope.js';
 import { parseCondition, type Condition } from '../expr/parse.js';
 import { asText, joinTemplates, parseTemplate, type Template } from '../expr/text.js';
-import { envVariable, type Text } from '../expr/variables.js';
+import { envVariable, VARIABLES, type Text } from '../expr/variables.js';
 import { Budget, fail, EngineError } from '../errors.js';
 import { toBytes } from '../pcre/bytes.js';
 import { Pattern } from '../pcre/pattern.js';
-import type { RequestRecord } from '../request-record.js';
+import type { Found, RequestRecord } from '../request-record.js';
 import { ListSetting } from '../section.js';
 import { keyword, splitWords } from '../syntax/words.js';
 
@@ -32,7 +32,7 @@ export interface HeaderRule extends Omit<HeaderChange, 'value'> {
   readonly condition: Condition | undefined;
 }
 
-const HEADER_RULES = new ListSetting<HeaderRule>();
+export const HEADER_RULES = new ListSetting<HeaderRule>();
 
 function readFormat(text: string): Template {
   if (text.startsWith('expr=')) return parseTemplate(text.slice(5));
@@ -41,6 +41,9 @@ function readFormat(text: string): Template {
     const [, name = '', kind] = /^%(?:\{(.*)\})?(.?)$/.exec(piece) ?? [];
     if (kind === 'e') return (record) => envVariable(record, name) ?? '(null)';
     if (kind === '%') return '%';
+    // mod_ssl also looks up the server's variables, which is the usual way to send `REMOTE_USER`.
+    const variable = kind === 's' && VARIABLES.get(name.toUpperCase());
+    if (variable) return (record) => variable(record) || '(null)';
     // Timings and TLS details, which casgate does not have.
     return kind && 'tDlibs'.includes(kind)
       ? '(null)'
@@ -57,36 +60,45 @@ function readClause(clause: string | undefined, scope: DirectiveScope): Conditio
   return (record) => (envVariable(record, name) === undefined) === (not === '!');
 }
 
+/** Nothing for a line that casgate ignores. */
+export function readHeaderRule(directive: string, args: string, scope: DirectiveScope): HeaderRule | undefined {
+  const words = splitWords(args);
+  const always = /^(always|onsuccess)$/i.test(words[0] ?? '') && words.shift()?.toLowerCase() === 'always';
+  const action = keyword(words.shift() ?? '', ACTIONS);
+  const next = (): string => words.shift() ?? fail(`${directive} ${action} needs more arguments.`);
+  const name = next().replace(/:.*/, '');
+  const pattern = action.startsWith('edit') ? scope.retain(new Pattern(next())) : undefined;
+  const value = asText(action === 'unset' || action === 'echo' ? '' : readFormat(next()));
+  const condition = readClause(words.shift(), scope);
+  if (words.length > 0) fail(`${directive} has too many arguments.`);
+  if (action === 'echo' || action === 'note') return void scope.warn(`${directive} ${action} is ignored.`);
+  if (FRAMING.test(name) || !/^[\w!#$%&'*+.^`|~-]+$/.test(name))
+    return void scope.warn(`The header ${name} cannot be changed.`);
+  return { action, name, always, pattern, value, condition };
+}
+
 export const headerDirectives: Directives = {
   Header(args, scope) {
-    const words = splitWords(args);
-    const always = /^(always|onsuccess)$/i.test(words[0] ?? '') && words.shift()?.toLowerCase() === 'always';
-    const action = keyword(words.shift() ?? '', ACTIONS);
-    const next = (): string => words.shift() ?? fail(`Header ${action} needs more arguments.`);
-    const name = next().replace(/:.*/, '');
-    const pattern = action.startsWith('edit') ? scope.retain(new Pattern(next())) : undefined;
-    const value = asText(action === 'unset' || action === 'echo' ? '' : readFormat(next()));
-    const condition = readClause(words.shift(), scope);
-    if (words.length > 0) fail('Header has too many arguments.');
-    if (action === 'echo' || action === 'note') return scope.warn(`Header ${action} is ignored.`);
-    if (FRAMING.test(name) || !/^[\w!#$%&'*+.^`|~-]+$/.test(name))
-      return scope.warn(`The header ${name} cannot be changed.`);
-    scope.section.add(HEADER_RULES, { action, name, always, pattern, value, condition }, scope.cursor.at);
+    const rule = readHeaderRule('Header', args, scope);
+    if (rule) scope.section.add(HEADER_RULES, rule, scope.cursor.at);
   },
 };
 
 const headerSafe = (bytes: string): string => bytes.replace(/[^\t -~\x80-\xff]/g, ' ').trim();
 
-export function headerChangesFor(record: RequestRecord): HeaderChange[] {
+export function headerChangesFor(
+  record: RequestRecord,
+  rules: readonly Found<HeaderRule>[] = record.all(HEADER_RULES),
+): HeaderChange[] {
   let bytes = 0;
-  return record.all(HEADER_RULES).flatMap(({ value: rule, layer, at }) => {
+  return rules.flatMap(({ value: rule, layer, at }) => {
     const { action, name, always, pattern, condition } = rule;
     record.context.enterLine(layer, at);
     if (condition && !condition(record)) return [];
     const value = toBytes(rule.value(record));
     record.context.headerBytes += CHANGE_BYTES + value.length;
     bytes += name.length + value.length + 32;
-    if (bytes > MAX_ADDED_BYTES) fail(`Header lines add more than ${MAX_ADDED_BYTES} bytes to the response.`);
+    if (bytes > MAX_ADDED_BYTES) fail(`Header lines add more than ${MAX_ADDED_BYTES} bytes.`);
     return [{ action, name, always, pattern, value: detached(pattern ? value : headerSafe(value)) }];
   });
 }
@@ -138,4 +150,10 @@ export function applyHeaderChanges(usual: HeaderList, changes: readonly HeaderCh
   }
   const headers = fields.map(([name, value]) => [name, value] as const);
   return [...headers.filter((header) => !isOwn(header)), ...usual.filter(isOwn)];
+}
+
+/** The `Header always` lines, which are all that apply to a refusal or a redirect. */
+export function alwaysChangesFor(record: RequestRecord): HeaderChange[] {
+  const rules = record.all(HEADER_RULES).filter(({ value }) => value.always);
+  return headerChangesFor(record, rules);
 }

@@ -1,6 +1,7 @@
 import { lookup } from 'mime-types';
 import { setting, type Directives, type DirectiveScope } from '../directive-scope.js';
 import { fail } from '../errors.js';
+import { extensionKey, noteHandler } from '../handler/handler-directives.js';
 import type { Found, RequestRecord } from '../request-record.js';
 import { Setting, TableSetting } from '../section.js';
 import { oneWord, takeWords, unlessKeyword } from '../syntax/words.js';
@@ -11,10 +12,8 @@ type ExtensionTable = TableSetting<string, string | undefined>;
 const TYPES: ExtensionTable = new TableSetting();
 export const CHARSETS: ExtensionTable = new TableSetting();
 export const ENCODINGS: ExtensionTable = new TableSetting();
-const HANDLERS: ExtensionTable = new TableSetting();
 /** Also by media type, for `AddOutputFilterByType`. */
 const FILTERS: ExtensionTable = new TableSetting();
-const SET_HANDLER = new Setting<string | undefined>();
 const SET_OUTPUT_FILTER = new Setting<string>();
 const FORCE_TYPE = new Setting<string | undefined>();
 /** Empty for `Off`. */
@@ -34,11 +33,12 @@ function byExtension(
   words: string[],
   { section, cursor }: DirectiveScope,
 ): void {
-  for (const word of words) section.setIn(table, `.${word.replace(/^\./, '').toLowerCase()}`, value, cursor.at);
+  for (const word of words) section.setIn(table, extensionKey(word), value, cursor.at);
 }
 
 const adding = (table: ExtensionTable) => (args: string, scope: DirectiveScope) => {
   const [value, ...extensions] = takeWords(args, 2, Infinity);
+  if (table === TYPES) noteHandler(value, scope);
   byExtension(table, headerText(value), extensions, scope);
 };
 const removing = (table: ExtensionTable) => (args: string, scope: DirectiveScope) =>
@@ -48,16 +48,16 @@ export const typeDirectives: Directives = {
   AddType: adding(TYPES),
   AddCharset: adding(CHARSETS),
   AddEncoding: adding(ENCODINGS),
-  AddHandler: adding(HANDLERS),
   AddOutputFilter: adding(FILTERS),
   RemoveType: removing(TYPES),
   RemoveCharset: removing(CHARSETS),
   RemoveEncoding: removing(ENCODINGS),
-  RemoveHandler: removing(HANDLERS),
   RemoveOutputFilter: removing(FILTERS),
-  SetHandler: setting(SET_HANDLER, (args) => unlessKeyword('none', oneWord(args))),
   SetOutputFilter: setting(SET_OUTPUT_FILTER, oneWord),
-  ForceType: setting(FORCE_TYPE, (args) => unlessKeyword('none', headerText(oneWord(args)))),
+  ForceType: setting(FORCE_TYPE, (args, scope) => {
+    noteHandler(oneWord(args), scope);
+    return unlessKeyword('none', headerText(oneWord(args)));
+  }),
   AddDefaultCharset: setting(DEFAULT_CHARSET, (args) => {
     const written = oneWord(args);
     const name = headerText(written);
@@ -107,13 +107,9 @@ export const contentTypeOf = (record: RequestRecord): string =>
 
 export const mediaType = (contentType: string): string => contentType.split(';', 1)[0]?.trim().toLowerCase() ?? '';
 
-export const handlerOf = (record: RequestRecord): string | undefined =>
-  record.forcedHandler ?? record.value(SET_HANDLER) ?? findByExtension(record, HANDLERS).at(-1)?.value;
-
 /** The handler or filter that Apache would run this file through. If there is one, the file is source code. */
-export function processorOf(record: RequestRecord): string | undefined {
+export function processorOf(record: RequestRecord, handler: string | undefined): string | undefined {
   const type = contentTypeOf(record);
-  const handler = handlerOf(record);
   if (handler && (SCRIPT_TYPE.test(handler) || !INERT_HANDLER.test(handler))) return handler;
   const added =
     (record.value(FORCE_TYPE) ?? record.forcedType) ? [] : findByExtension(record, TYPES).map(({ value }) => value);

@@ -39,6 +39,20 @@ export function mergedRewriting(record: RequestRecord): MergedRewriteConfig | un
   };
   const fold = (all: MergedRewriteConfig[]): MergedRewriteConfig[] => (all.length > 0 ? [all.reduce(merge)] : []);
   const [merged] = fold(record.layerGroups.flatMap((layers) => fold(layers.flatMap(own))));
-  if (!merged?.engine) return undefined;
+  if (!merged?.engine || (merged.rules.length === 0 && record.context.tree.settings.server)) return undefined;
   return merged.folder === `${record.filename}/` && !merged.options?.has('allownoslash') ? undefined : merged;
+}
+
+/** The rules outside any section. As in Apache, a host with no Rewrite directive of its own runs none of the main server's. */
+export function mergedServerRules(record: RequestRecord): readonly LayeredRule[] | undefined {
+  const layers = record.context.tree.settings.server?.layers ?? [];
+  if (!layers.at(-1)?.section.get(REWRITE_SETTINGS)) return undefined;
+  const engines = record.layers.map(({ section }) => section.get(REWRITE_SETTINGS)?.engine);
+  if (!engines.findLast((engine) => engine !== undefined)) return undefined;
+  const own = (layer: Layer): MergedRewriteConfig[] => {
+    const { serverRules = [], options } = layer.section.get(REWRITE_SETTINGS) ?? {};
+    record.context.budget.spend(10 + serverRules.length);
+    return [{ options, rules: serverRules.map((rule) => ({ rule, layer })), file: layer.file, folder: '' }];
+  };
+  return layers.flatMap(own).reduce(merge).rules;
 }

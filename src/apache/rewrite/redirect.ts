@@ -16,6 +16,8 @@ export interface RedirectRule {
 }
 
 const REDIRECTS = new ListSetting<RedirectRule>();
+/** Those outside any section, which act before the access rules. */
+const SERVER_REDIRECTS = new ListSetting<RedirectRule>();
 /** A `Redirect` with no path. */
 const REDIRECT_ALL = new Setting<RedirectRule>();
 
@@ -65,7 +67,11 @@ const redirect =
     if (rest.length !== needed) fail(isRedirection(status) ? 'The URL is missing.' : `Status ${status} takes no URL.`);
     if (url && !usesPattern && !isUrl(url) && !url.startsWith('/'))
       fail('The URL must be whole, or start with a slash.');
-    section.add(REDIRECTS, { status, target: (usesPattern ? byPattern : byPrefix)(from, url, scope) }, cursor.at);
+    section.add(
+      scope.place === 'server' ? SERVER_REDIRECTS : REDIRECTS,
+      { status, target: (usesPattern ? byPattern : byPrefix)(from, url, scope) },
+      cursor.at,
+    );
   };
 
 export const redirectDirectives: Directives = {
@@ -76,9 +82,9 @@ export const redirectDirectives: Directives = {
 };
 
 /** mod_alias. Inner sections come before outer ones. */
-export function applyRedirects(record: RequestRecord): EarlyResult | undefined {
+export function applyRedirects(record: RequestRecord, list = REDIRECTS): EarlyResult | undefined {
   const all = record.find(REDIRECT_ALL);
-  for (const rule of all ? [all] : record.all(REDIRECTS, record.layers.toReversed())) {
+  for (const rule of all ? [all] : record.all(list, record.layers.toReversed())) {
     record.context.enterLine(rule.layer, rule.at);
     const { status, target } = rule.value;
     const url = target(record);
@@ -90,3 +96,6 @@ export function applyRedirects(record: RequestRecord): EarlyResult | undefined {
   }
   return undefined;
 }
+
+export const applyServerRedirects = (record: RequestRecord): EarlyResult | undefined =>
+  applyRedirects(record, SERVER_REDIRECTS);

@@ -1,6 +1,8 @@
 import { STATUS_CODES } from '../../http/node-http.js';
 import type { Directives, DirectiveScope } from '../directive-scope.js';
+import { warnIfProtected } from '../environment.js';
 import { fail } from '../errors.js';
+import { noteHandler } from '../handler/handler-directives.js';
 import { Pattern } from '../pcre/pattern.js';
 import type { Line } from '../syntax/outline.js';
 import { keyword, oneWord, onOrOff, takeWords } from '../syntax/words.js';
@@ -71,6 +73,8 @@ export interface RewriteRule {
   readonly conditions: readonly RewriteCondition[];
   /** Absent for `-`. */
   readonly target: RewriteTemplate | undefined;
+  /** The target as it was written. */
+  readonly written: string;
   /** By short name, with what follows the `=`. */
   readonly flags: ReadonlyMap<Flag, string>;
   readonly env: readonly RewriteTemplate[];
@@ -87,6 +91,8 @@ export interface RewriteSettings {
   base?: string;
   options?: ReadonlySet<(typeof OPTIONS)[number]>;
   readonly rules: RewriteRule[];
+  /** Those outside any section, which act before the URL is mapped. The other settings count for the folders too. */
+  readonly serverRules: RewriteRule[];
   /** The conditions read since the last rule, which belong to the next. */
   readonly pending: RewriteCondition[];
 }
@@ -94,7 +100,7 @@ export interface RewriteSettings {
 export const REWRITE_SETTINGS = new Key<RewriteSettings>();
 
 const settingsOf = ({ section }: DirectiveScope): RewriteSettings =>
-  section.getOrCreate(REWRITE_SETTINGS, () => ({ rules: [], pending: [] }));
+  section.getOrCreate(REWRITE_SETTINGS, () => ({ rules: [], serverRules: [], pending: [] }));
 
 function readFlag(written: string): [Flag, string] {
   const [, name = '', value = ''] = /^([^=]*)=?(.*)$/s.exec(written) ?? [];
@@ -116,8 +122,10 @@ function readRule(args: string, scope: DirectiveScope): RewriteRule {
   const negated = source.startsWith('!');
   const conditions = settingsOf(scope).pending.splice(0);
   const type = flags.get('t');
-  if (flags.has('p'))
-    scope.warn('casgate never proxies by a rewrite rule: it refuses what this one matches. Use "mounts".');
+  if (flags.has('p') && !scope.server)
+    scope.warn('An .htaccess file cannot proxy: casgate refuses what this rule matches. Use "mounts".');
+  if (flags.has('h')) noteHandler(flags.get('h') ?? '', scope);
+  for (const [flag, value] of pairs) if (flag === 'e') warnIfProtected(value.replace(/:.*/s, ''), scope);
   if (flags.has('co')) scope.warn('The flag CO is ignored: no cookie is set.');
   if (conditions.at(-1)?.orNext)
     scope.warn('The last RewriteCond has [OR], so this rule applies even when no condition holds.');
@@ -126,6 +134,7 @@ function readRule(args: string, scope: DirectiveScope): RewriteRule {
     negated,
     conditions,
     target: target === '-' || refusal ? undefined : parseRewriteTemplate(target, scope),
+    written: target,
     flags,
     env: pairs.filter(([flag]) => flag === 'e').map(([, value]) => parseRewriteTemplate(value, scope)),
     type: type ? parseRewriteTemplate(type, scope) : undefined,
@@ -151,6 +160,6 @@ export const rewriteDirectives: Directives = {
     settingsOf(scope).pending.push(readCondition(args, scope));
   },
   RewriteRule(args, scope) {
-    settingsOf(scope).rules.push(readRule(args, scope));
+    settingsOf(scope)[scope.place === 'server' ? 'serverRules' : 'rules'].push(readRule(args, scope));
   },
 };

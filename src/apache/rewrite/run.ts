@@ -5,7 +5,7 @@ import { addVary } from '../caching/vary.js';
 import { setVariable } from '../environment.js';
 import { fail } from '../errors.js';
 import { urlPathOf } from '../htaccess/directory-walk.js';
-import { isWithin, withoutEndSlash } from '../htaccess/disk/confinement.js';
+import { withoutEndSlash } from '../htaccess/disk/confinement.js';
 import { OPTION } from '../options.js';
 import { queryOf, type EarlyResult, type RequestRecord } from '../request-record.js';
 import { mergedRewriting, type LayeredRule, type MergedRewriteConfig } from './merge.js';
@@ -13,12 +13,15 @@ import type { RewriteRule } from './rules.js';
 import { expand, expandPart, type RewriteTemplate, type RuleMatch } from './template.js';
 import { escapeGroup, escapeUrlPart, internalPath, redirectTo } from './urls.js';
 
-const ABSOLUTE_URL = /^(?:(?:https?|wss?|ftp|gopher|ldap|nntp|ajp|fcgi|scgi|h2c?|balancer):\/\/|mailto:|news:)/i;
+const ABSOLUTE_URL =
+  /^(?:(?:https?|wss?|ftp|gopher|ldap|nntp|ajp|fcgi|scgi|uwsgi|h2c?|balancer):\/\/|mailto:|news:|unix:)/i;
 
 /** The last rule that changed the URL. */
-interface LastSubstitution {
+export interface LastSubstitution {
   readonly rule: RewriteRule;
   readonly because: Source;
+  /** The query before the rules ran. Absent for the client's own. */
+  readonly originalQuery: string | undefined;
 }
 
 /** mod_rewrite in a folder. An internal redirect is left in `record.rewrittenTo`, since `Redirect` may override it. */
@@ -28,30 +31,62 @@ export function rewrite(record: RequestRecord): EarlyResult | undefined {
   if (!(record.options & (OPTION.followsymlinks | OPTION.symlinksifownermatch))) {
     record.context.failAt(rewriting.file, 'Rewriting needs Options FollowSymLinks or SymLinksIfOwnerMatch.');
   }
-  const { rules } = rewriting;
-  const { query } = record;
+  const { filename } = record;
+  const change = runRules(record, rewriting.rules, rewriting.folder);
+  if (!change || 'kind' in change) return change;
+  if (change.rule.flags.has('p')) return undefined;
+  const redirect = redirectIfAbsolute(record, change, (name) => toUrlPath(record, rewriting, name));
+  if (redirect || record.filename === filename) return redirect;
+  if (!record.filename.startsWith('/'))
+    fail('A rule inside <Files> or <If> must rewrite to a path that starts with a slash.');
+  record.rewrittenTo = {
+    path: internalPath(record, toUrlPath(record, rewriting, record.filename)),
+    query: record.query,
+  };
+  return undefined;
+}
+
+/** Leaves the result in `record.filename`. `folder` is what patterns and targets are relative to. */
+export function runRules(
+  record: RequestRecord,
+  rules: readonly LayeredRule[],
+  folder: string,
+): LastSubstitution | EarlyResult | undefined {
+  const { query: originalQuery } = record;
   let change: LastSubstitution | undefined;
   for (let index = 0, round = 1, layered; (layered = rules[index]); index++) {
     const { rule } = layered;
     const { flags } = rule;
     record.context.budget.spend(10 + ((record.filename.length + record.pathInfo.length) >> 5));
     if (record.role !== 'request' && (flags.has('ns') || flags.has('r'))) continue;
-    const match = matchRule(record, layered, rewriting.folder);
+    const match = matchRule(record, layered, folder);
     if (!match) {
       for (; rules[index]?.rule.flags.has('c'); index++) record.context.budget.spend(3);
       continue;
     }
     const because = record.context.cite(layered.layer, rule.at);
     if (rule.refusal) return record.refuse(rule.refusal, because);
-    if (flags.has('p')) fail('casgate never proxies by a rewrite rule.');
-    apply(rule, match, rewriting.folder);
-    if (rule.target) change = { rule, because };
+    if (flags.has('p') && !layered.layer.isOperators) fail('An .htaccess file cannot proxy by a rewrite rule.');
+    apply(layered, match, folder);
+    if (rule.target) change = { rule, because, originalQuery };
+    if (flags.has('p')) return toProxy(record, change?.rule === rule ? change : undefined);
     record.rewritingEnded = flags.has('end');
     if (flags.has('l') || flags.has('end') || flags.has('pt')) break;
     if (flags.has('n') && ++round >= (Number(flags.get('n')) || Infinity)) fail('The flag N has reached its limit.');
     index = flags.has('n') ? -1 : index + Math.max(0, parseInt(flags.get('s') ?? '', 10) || 0);
   }
-  return change && finishRewrite(record, rewriting, change, () => query ?? record.context.select(queryOf));
+  return change;
+}
+
+function toProxy(record: RequestRecord, change: LastSubstitution | undefined): LastSubstitution {
+  if (!change || !ABSOLUTE_URL.test(record.filename)) return fail('The flag P needs a whole URL.');
+  checkQuery(record.query);
+  record.filename = `proxy:${record.filename}${record.pathInfo}`;
+  return change;
+}
+
+function checkQuery(query: string | undefined): void {
+  if (/[\0- \x7f]/.test(query ?? '')) fail('The rewritten query holds a space or a control character.');
 }
 
 function matchRule(record: RequestRecord, { rule, layer }: LayeredRule, folder: string): RuleMatch | undefined {
@@ -73,7 +108,7 @@ function matchRule(record: RequestRecord, { rule, layer }: LayeredRule, folder: 
   return match;
 }
 
-function apply(rule: RewriteRule, match: RuleMatch, folder: string): void {
+function apply({ rule, layer }: LayeredRule, match: RuleMatch, folder: string): void {
   const { target, flags, env, type } = rule;
   const { record } = match;
   record.context.budget.spend(60 + rule.at.text.length + env.length * 30);
@@ -82,22 +117,23 @@ function apply(rule: RewriteRule, match: RuleMatch, folder: string): void {
     const text = expand(template, match);
     record.context.budget.spend(text.length >> 2);
     const [, unset, name = '', value = ''] = /^(!?)([^:]*):?(.*)$/s.exec(text) ?? [];
-    setVariable(record, name.toLowerCase(), unset ? undefined : value);
+    setVariable(record, name, unset ? undefined : value, layer);
   }
   if (type) {
     record.forcedType = detached(expand(type, match).toLowerCase());
     record.context.budget.spend(record.forcedType.length);
   }
-  record.forcedHandler = flags.get('h') ?? record.forcedHandler;
+  const handler = flags.get('h');
+  if (handler) record.forcedHandler = { name: handler, isOperators: layer.isOperators === true };
   if (expanded === undefined) return;
 
   if (flags.has('dpi')) record.pathInfo = '';
   record.context.budget.spend(expanded.length);
   const name = takeQuery(record, expanded, flags);
-  record.filename = name.startsWith('/') || ABSOLUTE_URL.test(name) ? name : folder + name;
+  record.filename = name.startsWith('/') || ABSOLUTE_URL.test(name) ? name : (folder || '/') + name;
   if (flags.has('r')) {
     if (!ABSOLUTE_URL.test(record.filename)) record.filename = `${record.origin}/${record.filename.replace(/^\//, '')}`;
-  } else if (ABSOLUTE_URL.test(name) && `${name.toLowerCase()}/`.startsWith(`${record.origin}/`)) {
+  } else if (!flags.has('p') && ABSOLUTE_URL.test(name) && `${name.toLowerCase()}/`.startsWith(`${record.origin}/`)) {
     record.filename = name.slice(record.origin.length) || '/';
   }
 }
@@ -129,41 +165,27 @@ function takeQuery(record: RequestRecord, target: string, flags: RewriteRule['fl
 }
 
 /** Turns a name on disk back into a URL path. */
-function toUrlPath({ context }: RequestRecord, { folder, base }: MergedRewriteConfig, name: string): string {
+function toUrlPath({ context, mapped }: RequestRecord, { folder, base }: MergedRewriteConfig, name: string): string {
   if (base && name.startsWith(folder)) return `${withoutEndSlash(base)}/${name.slice(folder.length)}`;
-  const moved = context.tree.disk.confinement.remap(name);
-  return isWithin(context.tree.settings.root, moved) ? urlPathOf(context, moved) : name;
+  return urlPathOf(context, mapped.translation?.base, context.tree.disk.confinement.remap(name)) ?? name;
 }
 
-function finishRewrite(
+/** The redirect that the rules have asked for, if they have. `toUrl` maps the path of its URL. */
+export function redirectIfAbsolute(
   record: RequestRecord,
-  rewriting: MergedRewriteConfig,
-  change: LastSubstitution,
-  originalQuery: () => string,
+  { rule, because, originalQuery }: LastSubstitution,
+  toUrl: (path: string) => string,
 ): EarlyResult | undefined {
-  const { filename, query } = record;
-  const { rule, because } = change;
-  record.context.at = because;
-  record.context.budget.spend(filename.length * 10);
+  const { filename, context } = record;
+  context.at = because;
+  context.budget.spend(filename.length * 10);
   const scheme = ABSOLUTE_URL.exec(filename)?.[0];
   const escapes = scheme !== undefined && !rule.flags.has('ne');
-  if (!escapes && /[\0- \x7f]/.test(query ?? '')) fail('The rewritten query holds a space or a control character.');
-  if (scheme) {
-    const pathAt = `${filename}/`.indexOf('/', scheme.length);
-    const path = toUrlPath(record, rewriting, filename.slice(pathAt));
-    const url = filename.slice(0, pathAt) + (escapes ? escapeUrlPart(path) : path);
-    const isNew = escapes && record.queryString !== originalQuery();
-    return redirectTo(
-      record,
-      rule.status,
-      url,
-      isNew ? escapeUrlPart(record.queryString) : record.queryString,
-      because,
-    );
-  }
-  if (!filename.startsWith('/')) fail('A rule inside <Files> or <If> must rewrite to a path that starts with a slash.');
-  if (filename !== record.mapped.filename) {
-    record.rewrittenTo = { path: internalPath(record, toUrlPath(record, rewriting, filename)), query };
-  }
-  return undefined;
+  if (!escapes) checkQuery(record.query);
+  if (!scheme) return undefined;
+  const pathAt = `${filename}/`.indexOf('/', scheme.length);
+  const path = toUrl(filename.slice(pathAt));
+  const url = filename.slice(0, pathAt) + (escapes ? escapeUrlPart(path) : path);
+  const isNew = escapes && record.queryString !== (originalQuery ?? context.select(queryOf));
+  return redirectTo(record, rule.status, url, isNew ? escapeUrlPart(record.queryString) : record.queryString, because);
 }

@@ -4,6 +4,7 @@ import { fail } from '../errors.js';
 import type { HeaderRead } from '../evaluation-context.js';
 import type { Captures } from '../pcre/pattern.js';
 import type { RequestRecord } from '../request-record.js';
+import { lookUpInMap } from './maps.js';
 import { Scanner } from '../syntax/scanner.js';
 
 /** A rule whose pattern has matched, with what its back-references stand for. */
@@ -25,7 +26,9 @@ type Part =
 /** Text with mod_rewrite's `$1`, `%1` and `%{NAME}` in it. */
 export type RewriteTemplate = readonly Part[];
 
-function lookUp(written: string, record: RequestRecord): string | undefined {
+function lookUp(written: string, current: RequestRecord): string | undefined {
+  const record = current.lookAhead && /^LA-U:/i.test(written) ? current.lookAhead() : current;
+  if (!record) return undefined;
   record.context.budget.spend(30 + written.length);
   const [, kind = '', name = ''] = /^(?:LA-[UF]:)?(?:(\w+):)?(.*)$/is.exec(written) ?? [];
   switch (kind.toUpperCase()) {
@@ -47,6 +50,7 @@ const UNAVAILABLE = /^(SERVER_ADDR|SERVER_ADMIN|REMOTE_PORT|SCRIPT_USER|SCRIPT_G
 
 function readVariable(scanner: Scanner, scope: DirectiveScope): Part {
   const parts = scanner.nested(() => readParts(scanner, scope, '}'));
+  scanner.skip('}');
   const fixed = fixedText(parts);
   if (fixed && UNAVAILABLE.test(fixed)) fail(`The variable %{${fixed}} is not supported.`);
   if (fixed && !/^(HTTP|ENV|SSL|LA-[UF]):/i.test(fixed) && !VARIABLES.has(fixed.toUpperCase())) {
@@ -55,15 +59,26 @@ function readVariable(scanner: Scanner, scope: DirectiveScope): Part {
   return { variable: (match) => lookUp(fixed ?? expand(parts, match), match.record) ?? '' };
 }
 
+/** `${map:key}` or `${map:key|default}`, after its `${`. */
+function readMapLookup(scanner: Scanner, scope: DirectiveScope): Part {
+  if (!scope.server && !scope.settings.server) fail('A RewriteMap must be declared in the site\'s "directives".');
+  const name = scanner.take(/([^:]+):/y)?.[1] ?? '';
+  const key = scanner.nested(() => readParts(scanner, scope, '|}'));
+  const otherwise = scanner.skip('|') ? scanner.nested(() => readParts(scanner, scope, '}')) : [];
+  if (!scanner.skip('}')) fail('A ${ must end in }.');
+  return { variable: (match) => lookUpInMap(match.record, name, expand(key, match)) || expand(otherwise, match) };
+}
+
+/** Stops before any character of `end`. */
 function readParts(scanner: Scanner, scope: DirectiveScope, end: string): Part[] {
   const parts: Part[] = [];
   const isClosed = (): boolean => scanner.text.includes('}', scanner.at);
-  while (!scanner.done && !(end && scanner.skip(end))) {
+  while (!scanner.done && !(end && end.includes(scanner.peek()))) {
     const [, sign, group] = scanner.take(/([$%])(\d)/y) ?? [];
     if (group) parts.push({ group: Number(group), of: sign === '$' ? 'rule' : 'condition' });
-    else if (scanner.take(/\$\{[^{}:]{1,64}:/y)) fail('RewriteMap is not supported.');
+    else if (scanner.take(/\$\{(?=[^{}:]{1,64}:)/y)) parts.push(readMapLookup(scanner, scope));
     else if (scanner.skip('%{')) parts.push(isClosed() ? readVariable(scanner, scope) : '%{');
-    else parts.push(scanner.take(/\\(.)/sy)?.[1] ?? scanner.take(/[^\\$%}]+/y)?.[0] ?? scanner.next());
+    else parts.push(scanner.take(/\\(.)/sy)?.[1] ?? scanner.take(/[^\\$%}|]+/y)?.[0] ?? scanner.next());
   }
   return parts;
 }

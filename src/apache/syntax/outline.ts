@@ -25,10 +25,13 @@ export interface Cursor {
   at: Line;
 }
 
-function* logicalLines(text: string): Generator<Line> {
+/** Gives the number under which a line of the text is cited, by its index. */
+type Numbering = (index: number) => number;
+
+function* logicalLines(text: string, numberOf: Numbering): Generator<Line> {
   const lines = text.split('\n');
   for (let index = 0; index < lines.length; index++) {
-    const line = index + 1;
+    const line = numberOf(index);
     const parts = [lines[index] ?? ''];
     // Apache joins before it looks for a comment, so a comment can swallow the next line.
     while (lines[index]?.endsWith('\\') && index + 1 < lines.length) parts.push(lines[++index] ?? '');
@@ -38,12 +41,17 @@ function* logicalLines(text: string): Generator<Line> {
 }
 
 /** The file's directives, each section with its children. Arguments are left unparsed. */
-export const readOutline = (text: string, cursor: Cursor): Directive[] => finish(outlineInSlices(text, cursor));
+export const readOutline = (text: string, cursor: Cursor, numberOf?: Numbering): Directive[] =>
+  finish(outlineInSlices(text, cursor, numberOf));
 
-export function* outlineInSlices(text: string, cursor: Cursor): Job<Directive[]> {
+export function* outlineInSlices(
+  text: string,
+  cursor: Cursor,
+  numberOf: Numbering = (index) => index + 1,
+): Job<Directive[]> {
   const top: Directive[] = [];
   const open: Directive[] = [];
-  for (const at of logicalLines(text)) {
+  for (const at of logicalLines(text, numberOf)) {
     yield;
     cursor.at = at;
     if (at.text.length > MAX_LINE_LENGTH) fail(`The line is longer than ${MAX_LINE_LENGTH} characters.`);

@@ -12,9 +12,11 @@ import { withoutRestart } from './without-restart.js';
 /** What closing the store and the log may add to `shutdown.timeout`. */
 const CLOSING_TIME = 4000;
 
+type LoadSettings = () => Settings | Promise<Settings>;
+
 /** Makes this process the gateway, until a signal ends it. `load` gives the settings, at the start and at each SIGHUP. */
-export async function run(load: () => Settings): Promise<void> {
-  const settings = load();
+export async function run(load: LoadSettings): Promise<void> {
+  const settings = await load();
   const log = createLog(settings.log);
   exitOnUncaughtException(log);
   const service = new Service(load, settings, log);
@@ -36,7 +38,7 @@ class Service {
   #isStopping = false;
 
   constructor(
-    private readonly load: () => Settings,
+    private readonly load: LoadSettings,
     private settings: Settings,
     private readonly log: ProcessLog,
   ) {
@@ -93,7 +95,7 @@ class Service {
     const { log } = this;
     this.#isReloadWaiting = false;
     try {
-      const { settings, needRestart } = withoutRestart(this.settings, this.load());
+      const { settings, needRestart } = withoutRestart(this.settings, await this.load());
       await (await this.started).reload(settings);
       this.settings = settings;
       log.configure(settings.log);

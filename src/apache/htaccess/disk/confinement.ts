@@ -11,8 +11,14 @@ export const withoutEndSlash = (path: string): string => (path.endsWith('/') ? p
 
 export const isWithin = (folder: string, path: string): boolean => `${path}/`.startsWith(`${withoutEndSlash(folder)}/`);
 
+/** The reach of the operator's own lines. */
+export const EVERYWHERE: readonly string[] = ['/'];
+
 export const readableHint = (folder: string): string =>
   `If that is meant, list ${realOrSame(folder)} in htaccess_options.readable.`;
+
+const isListed = (path: string, folders: readonly string[]): boolean =>
+  folders.some((folder) => isWithin(folder, path));
 
 function realOrSame(folder: string): string {
   try {
@@ -22,40 +28,40 @@ function realOrSame(folder: string): string {
   }
 }
 
-/** Limits the files that a tree's owners can make casgate read or test. */
+/** Limits the files that a tree's owners can make casgate read or test. A `reach` replaces the tree's own folders. */
 export class Confinement {
   private readonly folders: readonly string[];
   private readonly moves: readonly (readonly [from: string, to: string])[];
 
   constructor({ root, readable, remap }: TreeSettings) {
-    this.folders = [root, ...readable];
+    this.folders = root === undefined ? readable : [root, ...readable];
     this.moves = Object.entries(remap)
       .map(([from, to]) => [withoutEndSlash(from), withoutEndSlash(to)] as const)
       .sort(([one], [other]) => other.length - one.length);
   }
 
   /** Where an absolute path of the old server is now. */
-  remap(path: string): string {
-    const move = this.isListed(path) ? undefined : this.moves.find(([from]) => isWithin(from, path));
+  remap(path: string, reach = this.folders): string {
+    const move = isListed(path, reach) ? undefined : this.moves.find(([from]) => isWithin(from, path));
     return move ? move[1] + path.slice(move[0].length) : path;
   }
 
   /** The remapped path, or nothing if it is outside the tree and the readable folders. Links are checked on reading. */
-  permit(name: string): string | undefined {
+  permit(name: string, reach = this.folders): string | undefined {
     if (!name.startsWith('/') || name.includes('\0')) return undefined;
-    const path = resolve(this.remap(resolve(name)));
-    return this.isListed(path) ? path : undefined;
+    const path = resolve(this.remap(resolve(name), reach));
+    return isListed(path, reach) ? path : undefined;
   }
 
-  leadsInside(path: string): boolean {
+  leadsInside(path: string, reach = this.folders): boolean {
     const real = realOrSame(path);
-    return this.folders.some((folder) => isWithin(realOrSame(folder), real));
+    return reach.some((folder) => isWithin(realOrSame(folder), real));
   }
 
   /** Never waits on a pipe or device, and never quotes the file. */
-  readText(path: string, limit: number): string {
+  readText(path: string, limit: number, reach = this.folders): string {
     try {
-      return decodeRuleFile(this.readBytes(path, limit));
+      return decodeRuleFile(this.readBytes(path, limit, reach));
     } catch (error) {
       if (error instanceof EngineError) throw error;
       if (error instanceof EncodingError) fail(`${path}: ${error.message}`);
@@ -63,13 +69,9 @@ export class Confinement {
     }
   }
 
-  private isListed(path: string): boolean {
-    return this.folders.some((folder) => isWithin(folder, path));
-  }
-
-  private readBytes(path: string, limit: number): Buffer {
+  private readBytes(path: string, limit: number, reach: readonly string[]): Buffer {
     const real = realpathSync.native(path);
-    if (!this.leadsInside(real)) {
+    if (!this.leadsInside(real, reach)) {
       fail(`${path} leads out of the tree by a link. ${readableHint(dirname(real))}`);
     }
     const expected = statSync(real);

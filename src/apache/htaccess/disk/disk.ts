@@ -8,7 +8,7 @@ import { FRESH_FOR } from '../../limits.js';
 import type { Job } from '../../scheduler.js';
 import { Key, TypedMap } from '../../typed-map.js';
 import type { SharedByTrees } from '../shared.js';
-import { Confinement, withoutEndSlash } from './confinement.js';
+import { Confinement } from './confinement.js';
 import { Entry } from './entry.js';
 import type { FileKind, Parsed, Parser } from './file-kind.js';
 import { FolderNames, readManyNames, readNames } from './folder-names.js';
@@ -30,7 +30,6 @@ const entryCache = (pool: CachePool): Cache<Entry> => new Cache(pool, { onRemove
 /** A tree's view of the file system, under a second old and bounded in size. */
 export class Disk {
   readonly confinement: Confinement;
-  private readonly root: string;
   private readonly entries: Cache<Entry>;
   private readonly misses: Cache<Entry>;
   /** By kind of file, then by the digest of the text. An entry has only the digest, so each is evicted on its own. */
@@ -41,7 +40,6 @@ export class Disk {
     private readonly shared: SharedByTrees,
   ) {
     this.confinement = new Confinement(settings);
-    this.root = withoutEndSlash(settings.root);
     this.entries = entryCache(shared.statuses);
     this.misses = entryCache(shared.misses);
   }
@@ -57,8 +55,8 @@ export class Disk {
   }
 
   /** Takes the path of a file below the root. */
-  linkFreePath(file: string, now: number): LinkFreePath | undefined {
-    let path = this.root;
+  linkFreePath(root: string, file: string, now: number): LinkFreePath | undefined {
+    let path = root;
     const names = file.slice(path.length + 1).split('/');
     return LinkFreePath.through(names.map((name) => this.stat((path += `/${name}`), now)));
   }
@@ -75,12 +73,17 @@ export class Disk {
     return typeof known === 'string' ? this.cacheOf(kind).get(known) : undefined;
   }
 
-  *load<T>(entry: Entry, kind: FileKind<T>, parser: Parser<T>): Job<Parsed<T> | EngineError> {
+  *load<T>(
+    entry: Entry,
+    kind: FileKind<T>,
+    parser: Parser<T>,
+    reach?: readonly string[],
+  ): Job<Parsed<T> | EngineError> {
     const known = this.getCached(entry, kind);
     if (known) return known;
     let text: string;
     try {
-      text = this.confinement.readText(entry.path, kind.maxBytes);
+      text = this.confinement.readText(entry.path, kind.maxBytes, reach);
     } catch (error) {
       if (!(error instanceof EngineError)) throw error;
       entry.mustReread = true;

@@ -36,9 +36,17 @@ export class Loader {
   }
 
   /** `cost` is the file's size, weighted by how slow its kind is to parse. Throws SuspendedForLoad. */
-  read<T>(entry: Entry, kind: FileKind<T>, parser: Parser<T>, cost: number): Parsed<T> | EngineError {
+  read<T>(
+    entry: Entry,
+    kind: FileKind<T>,
+    parser: Parser<T>,
+    cost: number,
+    reach?: readonly string[],
+  ): Parsed<T> | EngineError {
     const { disk } = this;
-    return disk.getCached(entry, kind) ?? this.run(entry.path, kind.awaited, disk.load(entry, kind, parser), cost);
+    return (
+      disk.getCached(entry, kind) ?? this.run(entry.path, kind.awaited, disk.load(entry, kind, parser, reach), cost)
+    );
   }
 
   /** As `Disk.list`. Throws SuspendedForLoad, since one path can lead through a hundred large folders. */

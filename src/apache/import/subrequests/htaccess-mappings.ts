@@ -54,6 +54,10 @@ export class HtaccessMappings {
       { ...options, root: folder || '/', urlPrefix: prefix },
       { clock: systemClock, log: createLog({ level: 'silent', format: 'json' }) },
     );
-    return { ...treeContext, parse: (text) => treeContext.parse(mappingLines(text)) };
+    const htaccessUnder: TreeContext['htaccessUnder'] = (overrides) => {
+      const { kind, parse } = treeContext.htaccessUnder(overrides);
+      return { kind, parse: (text) => parse(mappingLines(text)) };
+    };
+    return { ...treeContext, htaccessUnder };
   }
 }

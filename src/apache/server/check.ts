@@ -1,0 +1,32 @@
+import { systemClock } from '../../telemetry/clock.js';
+import { createLog } from '../../telemetry/log.js';
+import type { TreeServices, TreeSettings } from '../contract.js';
+import type { ServerConfig } from './config.js';
+import { parseServer } from './parse-server.js';
+
+const RUNNER = { origin: 'fcgi://localhost:9000', basePath: '' };
+
+/** What the engine cannot read of a host's directives, on a site that has every runner. */
+export function problemsOf(text: string, { hasLdap = false } = {}): Pick<ServerConfig, 'errors' | 'warnings'> {
+  const settings: TreeSettings = {
+    urlPrefix: '',
+    dialect: 'apache',
+    remap: {},
+    readable: [],
+    headers: [],
+    defines: [],
+    serving: { index: [], listing: false, php: RUNNER, cgi: { address: RUNNER, all: false }, wsgi: RUNNER },
+  };
+  return parseServer({ text, file: 'directives', firstLine: 1 }, settings, servicesForParsing(hasLdap));
+}
+
+/** Parsing asks only whether there is a directory, and looks nothing up. */
+export function servicesForParsing(hasLdap: boolean): TreeServices {
+  const never = (): Promise<never> => Promise.reject(new Error('no request is evaluated'));
+  const lookups = { isOneOf: never, hasDn: never, inGroup: never, hasAttribute: never, matchesFilter: never };
+  return {
+    clock: systemClock,
+    log: createLog({ level: 'silent', format: 'json' }),
+    directory: hasLdap ? lookups : undefined,
+  };
+}
