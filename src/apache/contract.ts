@@ -97,7 +97,7 @@ export interface ResponseDirectives {
    * empty for an unknown type. `otherwise` is the result where no such directive applies.
    */
   contentType(usual: string, otherwise?: string): string;
-  /** Applies `Header`, `Expires*` and `AddEncoding`. */
+  /** Applies `Header`, `Expires*`, `AddEncoding` and `AddDefaultCharset`. */
   headers(usual: HeaderList, status: number, modifiedAt: number | undefined): HeaderList;
 }
 

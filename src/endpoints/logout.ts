@@ -14,7 +14,15 @@ import type { Site } from '../gateway/site.js';
 /** Ends every session that the request holds a token for. */
 export async function endOwnSessions(exchange: Exchange, site: Site): Promise<void> {
   const { settings, services, provider } = site;
-  const ended = await findSessions(credentialsOf(exchange, site), site);
+  const credentials = credentialsOf(exchange, site);
+  if (credentials.kind === 'cookie' && exchange.sameSite === 'none' && isCrossSiteSubrequest(exchange)) {
+    throw new HttpError(403, 'Another site asked to sign you out, so nothing was changed.', {
+      title: 'You are not signed out yet',
+      reason: 'a logout came from another site',
+      actions: [{ label: 'Sign out', href: exchange.urlOf('/_casgate/logout') }],
+    });
+  }
+  const ended = await findSessions(credentials, site);
   await services.sessions.end(ended);
   for (const session of ended) {
     audit(services.log, 'logout', {
@@ -29,13 +37,6 @@ export async function endOwnSessions(exchange: Exchange, site: Site): Promise<vo
 
 export async function logout(exchange: Exchange, site: Site): Promise<void> {
   const { settings, provider } = site;
-  if (exchange.sameSite === 'none' && isCrossSiteSubrequest(exchange)) {
-    throw new HttpError(403, 'Another site asked to sign you out, so nothing was changed.', {
-      title: 'You are not signed out yet',
-      reason: 'a logout came from another site',
-      actions: [{ label: 'Sign out', href: exchange.urlOf(exchange.target) }],
-    });
-  }
   await endOwnSessions(exchange, site);
   exchange.clearCookie(sessionCookieBaseName(exchange.origin));
   // Or the next optional page would sign them straight back in.

@@ -13,6 +13,7 @@ const FOLDERS = {
   typed: 'AddDefaultCharset Big5\nAddType "text/html; charset=KOI8-R" .html\nAddType text/plain .css',
   both: 'AddType "text/html; charset=KOI8-R" .html .css .txt\nAddCharset Big5 .txt',
   forced: 'ForceType text/plain\nAddCharset KOI8-R .html',
+  header: 'Header set Content-Type text/plain\nAddDefaultCharset Big5',
   forcedDefault: 'ForceType text/plain\nAddDefaultCharset Big5',
 };
 const paths = Object.keys(FOLDERS).flatMap((folder) => ['html', 'css', 'txt'].map((type) => `${folder}/a.${type}`));

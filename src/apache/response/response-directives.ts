@@ -1,7 +1,7 @@
 // The directives that shape a response: mod_headers, mod_expires, mod_mime and `ErrorDocument`.
 import type { Clock } from '../../telemetry/clock.js';
 import { bytesOf } from '../../text/cache.js';
-import type { ResponseDirectives } from '../contract.js';
+import type { HeaderList, ResponseDirectives } from '../contract.js';
 import type { RequestRecord } from '../request-record.js';
 import { EXPIRES_ACTIVE, EXPIRES_BY_TYPE, EXPIRES_DEFAULT, withExpiry, type Lifetime } from './expires.js';
 import { applyHeaderChanges, headerChangesFor, type HeaderChange } from './headers.js';
@@ -36,6 +36,13 @@ function lifetimeOf(record: RequestRecord): Lifetime | undefined {
   );
 }
 
+/** Apache adds it last, to whatever response has one of these types: also to a script's or an app's. */
+const withDefaultCharset = (headers: HeaderList, charset: string): HeaderList =>
+  headers.map(([name, value]) => {
+    const lacksCharset = /^content-type$/i.test(name) && /text\/(plain|html)/i.test(value) && !/charset=/i.test(value);
+    return [name, lacksCharset ? `${value}; charset=${charset}` : value];
+  });
+
 /** Must capture nothing of the request, since the result is cached with the decision. */
 const createResponseDirectives = (
   { type, charset, defaultCharset, lifetime, changes }: ResponseSettings,
@@ -44,13 +51,12 @@ const createResponseDirectives = (
   contentType(usual, otherwise = usual) {
     if ((type ?? charset ?? defaultCharset) === undefined) return otherwise;
     const whole = type ?? usual;
-    const takesDefault = /^text\/(plain|html)$/.test(mediaType(whole)) && !/charset=/i.test(whole);
-    const chosen = charset ?? (takesDefault ? defaultCharset : undefined);
-    return whole && chosen ? `${whole.replace(/; *charset=[^;]*/i, '')}; charset=${chosen}` : whole;
+    return whole && charset ? `${whole.replace(/; *charset=[^;]*/i, '')}; charset=${charset}` : whole;
   },
   headers(usual, status, modifiedAt) {
     const withLifetime = lifetime && status < 400 ? withExpiry(usual, lifetime, clock(), modifiedAt) : usual;
-    return applyHeaderChanges(withLifetime, changes, status);
+    const changed = applyHeaderChanges(withLifetime, changes, status);
+    return defaultCharset ? withDefaultCharset(changed, defaultCharset) : changed;
   },
 });
 

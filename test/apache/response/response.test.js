@@ -24,7 +24,12 @@ t.test('types and charsets follow the files', async (t) => {
   const typeOf = (text) =>
     createTree(t, text).evaluate().responseDirectives.contentType('text/html', 'text/html; charset=utf-8');
   t.equal(typeOf('AddType text/x-page .html'), 'text/x-page');
-  t.equal(typeOf('AddDefaultCharset On'), 'text/html; charset=iso-8859-1');
+  for (const [type, expected] of [
+    ['text/html', 'text/html; charset=iso-8859-1'],
+    ['text/html;charset=utf-8', 'text/html;charset=utf-8'],
+    ['text/css', 'text/css'],
+  ])
+    t.same(headersOf(t, 'AddDefaultCharset On', [['Content-Type', type]]), [['Content-Type', expected]]);
   t.equal(typeOf('AddDefaultCharset Off'), 'text/html');
   t.equal(typeOf('AddType text/css html\nAddCharset KOI8-R html'), 'text/css; charset=koi8-r');
   t.equal(typeOf('Header set A a'), 'text/html; charset=utf-8');
