@@ -36,3 +36,12 @@ async function typesAt({ url }, paths) {
 t.test("under the default charset, the directives give Apache's Content-Type", async (t) => {
   t.strictSame(await typesAt(await startGateway(t, { root, rules }), paths), await typesAt(apache, paths));
 });
+
+t.test("a site of directives gives any file Apache's Content-Type", async (t) => {
+  const names =
+    'a.html a.css a.js a.json a.xml a.c a.sh a.wav a.yaml a.map a.unheard-of README a.html.en a.tar.gz A.TXT';
+  const files = names.split(' ');
+  writeFiles(t, Object.fromEntries(files.map((name) => [name, 'a'])), root);
+  const gateway = await startGateway(t, { upstream: undefined, directives, rules });
+  t.strictSame(await typesAt(gateway, [...files, ...paths]), await typesAt(apache, [...files, ...paths]));
+});

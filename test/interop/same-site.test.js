@@ -6,7 +6,6 @@ import { startMockCas } from '../support/mock-cas.js';
 import { openTab, startChromium } from './support/chromium.js';
 
 const chromium = await startChromium(t);
-const blockingChromium = await startChromium(t, ['--test-third-party-cookie-phaseout']);
 const cas = await startMockCas(t);
 const sendHtml = (response, text) => response.writeHead(200, { 'Content-Type': 'text/html' }).end(text);
 const app = await startApp(t, ({ headers }, response) =>
@@ -20,21 +19,17 @@ const pageWith = (html) => `${otherSite.url}/?${new URLSearchParams({ html })}`;
 for (const service of ['page', 'callback']) {
   const start = (t, site) => startGateway(t, { cas: { service }, ...site }, { cas, app });
 
-  for (const blocksThirdParties of [false, true]) {
-    t.test(
-      `none signs in and out inside a frame (${service}, third parties blocked: ${blocksThirdParties})`,
-      async (t) => {
-        const { url } = await start(t, { session: { same_site: 'none' }, login: { forced_redirect: false } });
-        const tab = await openTab(blocksThirdParties ? blockingChromium : chromium);
-        await tab.goto(pageWith(`<iframe src="${url}/course" width="900" height="700"></iframe>`));
-        const frame = tab.frameLocator('iframe');
-        await frame.getByRole('link', { name: 'Connect via CAS' }).click();
-        t.equal(await frame.getByText('Hello').textContent(), 'Hello alice');
-        await frame.getByRole('link', { name: 'Leave' }).click();
-        t.equal(await frame.getByText('signed out').textContent(), 'You are signed out');
-      },
-    );
-  }
+  // A private tab, as this one is, blocks third-party cookies.
+  t.test(`none signs in and out inside a frame (${service})`, async (t) => {
+    const { url } = await start(t, { session: { same_site: 'none' }, login: { forced_redirect: false } });
+    const tab = await openTab(chromium);
+    await tab.goto(pageWith(`<iframe src="${url}/course" width="900" height="700"></iframe>`));
+    const frame = tab.frameLocator('iframe');
+    await frame.getByRole('link', { name: 'Connect via CAS' }).click();
+    t.equal(await frame.getByText('Hello').textContent(), 'Hello alice');
+    await frame.getByRole('link', { name: 'Leave' }).click();
+    t.equal(await frame.getByText('signed out').textContent(), 'You are signed out');
+  });
 
   t.test(`strict takes one trip to CAS, and keeps the fragment (${service})`, async (t) => {
     const { url } = await start(t, { session: { same_site: 'strict' } });

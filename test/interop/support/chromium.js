@@ -20,12 +20,8 @@ function findChromium() {
 }
 
 /** Playwright's headless browser, with a new profile. It exits when its pipe to this process closes. */
-export async function startChromium(t, flags = []) {
-  const browser = await chromium.launch({
-    executablePath: findChromium(),
-    args: [...FLAGS, ...flags],
-    timeout: 120_000,
-  });
+export async function startChromium(t) {
+  const browser = await chromium.launch({ executablePath: findChromium(), args: FLAGS, timeout: 120_000 });
   t.teardown(() => browser.close());
   return browser;
 }
