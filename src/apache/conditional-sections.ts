@@ -55,7 +55,7 @@ function isModulePresent(written: string, negated: boolean, directive: Directive
   return false;
 }
 
-function isVersion(args: string): boolean {
+export function isVersion(args: string): boolean {
   const words = takeWords(args, 1, 2);
   const [comparison = '', version = ''] = words.length === 1 ? ['=', ...words] : words;
   const [, not, operator = ''] =

@@ -1,7 +1,9 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { originsNamed } from '../config/origins.js';
+import type { ListenAddress } from '../config/schema/server.js';
 import type { Settings } from '../config/settings.js';
 import { sendJson, sendRedirect } from '../pages/layout.js';
+import { canonicalAddress } from '../http/address.js';
 import { readClient, type Client } from '../http/client.js';
 import { Exchange } from '../http/exchange.js';
 import type { IncomingRequest } from '../http/request.js';
@@ -62,6 +64,7 @@ export class Gateway {
       const virtualHost =
         (redirectsToHttps && this.#httpsHostNamed(host)) || this.#virtualHostOf(host, incoming, client);
       const { site, endpoints, responses, origin } = virtualHost;
+      if (site.settings.listeners) requireListener(site.settings.listeners, incoming);
       const exchange = new Exchange(incoming, this.#nextId(), client, origin, target, site.settings.session.same_site);
       if (this.settings.log.access) this.#logWhenDone(exchange);
       // RFC 6797, section 7.2: no HSTS header over plain http.
@@ -134,4 +137,15 @@ export class Gateway {
     const status = !this.isReady ? 'stopping' : this.services.sessions.isStoreUnreachable ? 'store away' : 'ok';
     sendJson(response, status === 'ok' ? 200 : 503, { status });
   }
+}
+
+/** `Host` alone must not lead to a site that is kept on an address or port of its own. */
+function requireListener(listeners: readonly ListenAddress[], { request: { socket } }: IncomingRequest): void {
+  const local = canonicalAddress(socket.localAddress ?? '');
+  const isLocal = (host: string | undefined): boolean =>
+    !host || (local !== undefined && canonicalAddress(host) === local);
+  if (listeners.some(({ host, port }) => port === socket.localPort && isLocal(host))) return;
+  throw new HttpError(421, 'No site is served under this name.', {
+    reason: `the site's listeners do not include port ${socket.localPort} of ${local}`,
+  });
 }

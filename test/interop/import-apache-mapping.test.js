@@ -1,14 +1,15 @@
 // Each way in which Apache maps a URL to a protected file, under three servers: Apache with its access lines, the same
-// Apache without them, and that one behind casgate.
-import { cpSync, mkdirSync, symlinkSync, writeFileSync } from 'node:fs';
+// Apache without them, and the one of --write-apache behind casgate.
+import { cpSync, mkdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import t from 'tap';
-import { importApache } from '../../dist/apache/import/import-apache.js';
 import { assertWho, importFrom, section, SIGN_IN } from '../apache/import/support.js';
-import { responds, send } from '../support/browser.js';
-import { CASGATE, runCasgate } from '../support/cli.js';
+import { send } from '../support/browser.js';
+import { makeCertificates } from '../support/certificates.js';
+import { runCasgate } from '../support/cli.js';
 import { freePort } from '../support/ports.js';
-import { startProgram, temporaryFolder } from '../support/processes.js';
+import { temporaryFolder } from '../support/processes.js';
+import { serveImport } from './import-apache-support.js';
 import { startApache } from './support/apache.js';
 
 const MODULES =
@@ -27,6 +28,10 @@ const FILES = {
   'www/named/index.htm': SECRET,
   'www/views/pay.html': SECRET,
   'www/views/news.html': 'open',
+  'www/views/mixed.css': 'a long public text, which loses against a shorter variant',
+  'www/views/mixed.txt': SECRET,
+  'www/status/.htaccess': 'Options -Indexes\nErrorDocument 403 /private/pay.html',
+  'www/listed/.htaccess': 'Options +Indexes\nReadmeName /private/pay.html',
   'home/kim/www/private/.htaccess': SIGN_IN,
   'home/kim/www/private/pay.html': SECRET,
   'home/kim/www/open.txt': 'open',
@@ -61,11 +66,7 @@ const CASES = [
   [USER_DIR, [...SPELLINGS.map((top) => `${top}/private/pay.html`), '/~lee/pay.html']],
   ['UserDir HOME/none HOME/home/*/www\nUserDir disabled\nUserDir enabled KIM', ['/~kim/private/pay.html']],
   [`${USER_DIR}\nAlias /~kim ${KIM}`, ['/~kim/private/pay.html', '/~lee/pay.html'], ['/~kim/open.txt']],
-  [
-    'VirtualDocumentRoot HOME/home/kim/www\nDocumentRoot HOME/home\nAlias /a HOME/www',
-    ['/private/pay.html'],
-    ['/a/open.txt'],
-  ],
+  ['VirtualDocumentRoot HOME/home/kim/www\nDocumentRoot HOME/home', ['/private/pay.html'], []],
   ['VirtualScriptAlias HOME/www/private', ['/cgi-bin/pay.cgi']],
   ['ServerPath /again', ['/again/private/pay.html']],
   [`AliasMatch ^/k/(.*) ${KIM}/$1`, ['/k/private/pay.html']],
@@ -89,7 +90,8 @@ const CASES = [
   [section('Location /a', 'Options +Indexes\nHeaderName /private/pay.html'), ['/a/']],
   [`AddHandler cgi-script .cgi\n${section('Location /a', 'Action text/html /private/pay.cgi')}`, ['/a/x.html']],
   ['AddHandler type-map var', ['/a/pay.var'], ['/a/x.html']],
-  [section('Directory HOME/www/views', 'Options +MultiViews'), ['/views/pay'], ['/views/news']],
+  [section('Directory HOME/www/views', 'Options +MultiViews'), ['/views/pay', '/views/mixed'], ['/views/news']],
+  ['', ['/status/', '/listed/'], ['/listed/']],
   [USER_DIR, ['/fallback/missing', '/index/'], ['/index/x.html']],
   ['RewriteEngine On\nRewriteRule ^/name/home$ /private/pay.html [PT]', ['/name/'], ['/name/x.html']],
   [section('Location /a/index.html', 'Alias HOME/www/private/pay.html'), ['/a/'], ['/a/x.html']],
@@ -129,7 +131,7 @@ await t.test('no URL leads through the Apache behind casgate to a protected file
     [
       section('Directory HOME', `AllowOverride ${overrides}`, 'Options FollowSymLinks ExecCGI'),
       section('Directory HOME/home/lee', restriction),
-      section('Directory HOME/www/views', section('Files pay.html', restriction)),
+      section('Directory HOME/www/views', section('FilesMatch pay.html|mixed.txt', restriction)),
       'DirectoryIndex index.html\n',
       ...CASES.map(([lines], index) =>
         section(`VirtualHost *:${at}`, `ServerName ${hostOf(index)}`, 'DocumentRoot HOME/www', lines),
@@ -171,13 +173,9 @@ await t.test('no URL leads through the Apache behind casgate to a protected file
     'LuaHookTranslateName',
     'Action',
   ];
-  const { yaml } = importApache(join(before.home, 'httpd.conf'), { upstream: `http://127.0.0.1:${innerPort}`, ignore });
-  const gateway = temporaryFolder(t);
-  writeFileSync(join(gateway, 'casgate.yaml'), `workers: 1\n${yaml}`);
-  const checked = await runCasgate(['check'], { cwd: gateway });
+  const gateway = await serveImport(t, before, { port, flags: ignore.flatMap((name) => ['--ignore', name]) });
+  const checked = await runCasgate(['check'], { cwd: gateway.home });
   t.equal(checked.status, 0, 'the import passes check', checked);
-  const ready = () => responds(`http://${hostOf(0)}/_casgate/health`);
-  await startProgram(t, [process.execPath, CASGATE, 'serve'], { home: gateway, ready });
   t.strictSame(await pathsWithSecret(port), [], 'behind casgate, none does');
 
   const refused = [];
@@ -188,23 +186,35 @@ await t.test('no URL leads through the Apache behind casgate to a protected file
   t.strictSame(refused, [], 'and the public pages are still served');
 });
 
-await t.test("Debian's own configuration with mod_userdir, mod_php and mod_cgi stays usable", async (t) => {
+await t.test("Debian's own configuration imports with almost no notes", async (t) => {
   const home = temporaryFolder(t);
-  for (const name of ['apache2.conf', 'ports.conf', 'envvars', 'mods-enabled', 'conf-enabled', 'mods-available'])
+  const { certFile, keyFile } = makeCertificates(t).server;
+  for (const name of ['apache2.conf', 'ports.conf', 'envvars', 'conf-available', 'mods-available'])
     cpSync(`/etc/apache2/${name}`, join(home, name), { recursive: true, dereference: true });
-  const site = 'ServerName www.example.edu\nCASLoginURL https://cas.example.edu/cas/login';
+  const modules =
+    `access_compat alias auth_cas authn_core authz_core authz_host authz_user autoindex cgi deflate dir env
+    filter mime mpm_prefork negotiation php* reqtimeout setenvif ssl status userdir`.split(/\s+/);
+  const site = (name) => readFileSync(`/etc/apache2/sites-available/${name}.conf`, 'utf8');
   writeFileSync(
     join(home, 'httpd.conf'),
-    `Include mods-available/userdir.load\nInclude mods-available/cgi.load\nInclude mods-available/php*.load
-    Include apache2.conf\nInclude mods-available/userdir.conf\nInclude mods-available/php*.conf
-    Include /etc/apache2/sites-available/000-default.conf\n${site}`,
+    [
+      ...['load', 'conf'].flatMap((kind) => modules.map((name) => `IncludeOptional mods-available/${name}.${kind}`)),
+      'Include apache2.conf\nServerName www.example.edu\nCASLoginURL https://cas.example.edu/cas/login',
+      ...['charset', 'security', 'serve-cgi-bin'].map((name) => `Include conf-available/${name}.conf`),
+      site('default-ssl')
+        .replace(/\S+snakeoil.pem$/gm, certFile)
+        .replace(/\S+snakeoil.key$/gm, keyFile),
+    ].join('\n'),
   );
-  assertWho(t, importFrom(home, { upstream: 'http://127.0.0.1:8081' }), {
-    '/~kim/private/': 'nobody',
-    '/source.phps': 'nobody',
+  const result = importFrom(home, { php: 'unix:/run/php.sock', cgi: 'unix:/run/cgi.sock' });
+  t.match(result.notes, [{ why: /^install/ }, { why: /^install/ }]);
+  t.equal(result.notes.length, 2);
+  t.strictSame(await result.check(), []);
+  t.ok(result.yaml.split('\n').length < 160, 'and is short', { yaml: result.yaml });
+  await assertWho(t, result, {
     '/': 'anyone',
-    '/index.php/more': 'anyone',
     '/icons/back.gif': 'anyone',
-    '/cgi-bin/script': 'anyone',
+    '/source.phps': 'nobody',
+    '/server-status': 'nobody',
   });
 });

@@ -74,7 +74,10 @@ async function underBoth(t, { django }, mainServer, hosts, collect) {
   const home = temporaryFolder(t);
   const imported = await runCasgate(['import-apache', join(apache.home, 'httpd.conf')]);
   t.equal(imported.status, 0, 'the import succeeds', { stderr: imported.stderr });
-  writeFileSync(join(home, 'casgate.yaml'), `workers: 1\nlog: { access: false }\n${imported.stdout}`);
+  writeFileSync(
+    join(home, 'casgate.yaml'),
+    imported.stdout.replace(/^data_dir:.*/m, 'workers: 1\nlog: { access: false }'),
+  );
   const checked = await runCasgate(['check'], { cwd: home });
   t.equal(checked.status, 0, 'its output passes check', checked);
   await startProgram(t, [process.execPath, CASGATE, 'serve'], {

@@ -1,8 +1,10 @@
+import { hostname } from 'node:os';
 import type { Source } from '../../text/source.js';
 import type { Context } from './context.js';
-import { matchesAny } from './paths/path-pattern.js';
-import { parseWildcard } from './paths/wildcard.js';
-import { isOn, lastOf, named, reject, type Directive } from './read/directive.js';
+import { isOn, lastOf, named, reject, valueOf, withNested, type Directive } from './read/directive.js';
+import { matchesWildcard } from './read/included-files.js';
+
+const PLAIN_NAME = /^[\w.-]+$/;
 
 export interface Address {
   /** `*` for every address of the machine. */
@@ -13,6 +15,7 @@ export interface Address {
 /** A virtual host, or the main server on the addresses that no virtual host takes. */
 export interface Host {
   readonly source: Source;
+  /** The lines that it inherits. The main server has none. */
   readonly main: readonly Directive[];
   readonly own: readonly Directive[];
   /** The main server's lines, then the host's own. */
@@ -37,99 +40,122 @@ function overlap(one: Address, other: Address): Address[] {
   return host && port ? [{ host, port: port === '*' ? '80' : port }] : [];
 }
 
-/** One host for each site. */
-export function readHosts({ config, notes }: Context): Host[] {
-  const main = config.directives.filter(({ name }) => name !== '<virtualhost');
+type Server = Pick<Host, 'source' | 'main' | 'own' | 'reachedAt'>;
+
+function readServers({ directives, file }: Context['config']): Server[] {
+  const main = directives.filter(({ name }) => name !== '<virtualhost');
   const listened = named(main, 'listen').map((line) => readAddress(line, line.args[0] ?? ''));
   const listening = listened.length > 0 ? listened : [{ host: '*', port: '*' }];
-  const virtual = named(config.directives, '<virtualhost').map((section) => {
+  const virtual = named(directives, '<virtualhost').map((section) => {
     const addresses = section.args.map((text) => readAddress(section, text));
     const reachedAt = addresses.flatMap((address) => listening.flatMap((listener) => overlap(address, listener)));
-    return { source: section.source, own: section.children, reachedAt };
+    return { source: section.source, main, own: section.children, reachedAt };
   });
   const taken = virtual.flatMap(({ reachedAt }) => reachedAt);
   const unclaimed = listening.filter((at) => !taken.some((address) => overlap(address, at).length > 0));
-  const ownSource = (lastOf(main, 'servername') ?? lastOf(main, 'documentroot'))?.source ?? {
-    file: config.file,
-    text: 'ServerName',
-  };
-  const mainServer = { source: ownSource, own: [], reachedAt: unclaimed.flatMap((at) => overlap(at, at)) };
-
-  const hosts: Host[] = [];
-  for (const [index, { source, own, reachedAt }] of (unclaimed.length > 0
-    ? [...virtual, mainServer]
-    : virtual
-  ).entries()) {
-    const isTaken = (name: string): boolean =>
-      virtual.slice(0, index).some((earlier) => takesName(earlier, name, reachedAt));
-    const directives = [...main, ...own];
-    const url = publicUrl(directives, reachedAt);
-    if (reachedAt.length === 0) notes.add('left-out', source, 'no Listen line leads to this host');
-    else if (!url) notes.add('closed', source, 'this host has no ServerName, and a site needs one');
-    else if (isTaken(url.hostname)) {
-      notes.add('left-out', source, "an earlier host's ServerAlias takes its name");
-    } else {
-      const aliases = aliasesOf(own, url, isTaken, notes);
-      hosts.push({ source, main, own, directives, url, aliases, reachedAt, usesTls: isOn(directives, 'sslengine') });
-    }
-  }
-  return withoutDuplicateNames(hosts, notes);
+  const line = lastOf(main, 'servername') ?? lastOf(main, 'documentroot');
+  // Debian listens on 443 as soon as mod_ssl is loaded, whether or not a host is there.
+  if (unclaimed.length === 0 || (virtual.length > 0 && !lastOf(main, 'documentroot'))) return virtual;
+  const source = line?.source ?? { file, text: 'ServerName' };
+  return [...virtual, { source, main: [], own: main, reachedAt: unclaimed.flatMap((at) => overlap(at, at)) }];
 }
 
-const takesName = (host: Pick<Host, 'own' | 'reachedAt'>, hostname: string, addresses: readonly Address[]): boolean =>
-  addresses.every((address) => host.reachedAt.some((at) => at.host === address.host && at.port === address.port)) &&
-  named(host.own, 'serveralias').some(({ args }) =>
-    matchesAny(
-      args.map((name) => parseWildcard(name.toLowerCase())),
-      hostname,
+/** One host for each site, and the addresses at which http hosts gave way to the https hosts of their names. */
+export function readHosts({ config, notes }: Context): { hosts: Host[]; redirecting: Address[] } {
+  const servers = readServers(config);
+  const hasNames = servers.some((server) => nameOf(server) !== undefined);
+  const hosts = servers.flatMap((server, index): Host[] => {
+    const { source, main, own, reachedAt } = server;
+    const directives = [...main, ...own];
+    const usesTls = isOn(directives, 'sslengine');
+    const isTaken = (name: string): boolean =>
+      servers.slice(0, index).some((earlier) => takesName(earlier, name, reachedAt));
+    const name = nameOf(server) ?? (hasNames ? undefined : hostname());
+    if (reachedAt.length === 0) return [];
+    if (!hasNames) notes.add('left-out', source, `with no ServerName, "url" has this machine's name. Check it`);
+    if (name === undefined) {
+      if (!onlyRedirects(own)) notes.add('closed', source, 'this host has no ServerName, and a site needs one');
+      return [];
+    }
+    const url = urlOf(name, usesTls, server);
+    if (!isTaken(url.hostname))
+      return [{ ...server, directives, url, aliases: aliasesOf(server, url, isTaken, notes), usesTls }];
+    notes.add('left-out', source, "an earlier host's ServerAlias takes its name");
+    return [];
+  });
+  const redirecting = servers.filter(({ own }) => onlyRedirects(own) && !isOn(own, 'sslengine'));
+  const kept = withoutDuplicateNames(hosts, notes);
+  const replaced = hosts.filter((host) => !host.usesTls && !kept.some(({ source }) => source === host.source));
+  return { hosts: kept, redirecting: [...redirecting, ...replaced].flatMap(({ reachedAt }) => reachedAt) };
+}
+
+const nameOf = ({ main, own }: Server): string | undefined =>
+  valueOf([...main, ...own], 'casrootproxiedas') ??
+  valueOf([...main, ...own], 'servername') ??
+  named(own, 'serveralias')
+    .flatMap(({ args }) => args)
+    .find((name) => PLAIN_NAME.test(name));
+
+/** Whether the host sends its requests to https. */
+const onlyRedirects = (own: readonly Directive[]): boolean =>
+  withNested(own).some(({ text }) =>
+    /^(redirect\w*\s+(\w+\s+)?"?(\/|\^?\/?\(\.\*\)\$?)|rewriterule\s+"?\^?\/?\??(\(?\/?\.[*+]?\)?)?\$?)"?\s+"?https:/i.test(
+      text,
     ),
   );
 
-function publicUrl(directives: readonly Directive[], reachedAt: readonly Address[]): URL | undefined {
-  const line = lastOf(directives, 'casrootproxiedas') ?? lastOf(directives, 'servername');
-  if (!line) return undefined;
-  const [name = ''] = line.args;
-  const scheme = isOn(directives, 'sslengine') ? 'https' : 'http';
-  const port = /:\d+$/.test(name) ? '' : `:${reachedAt[0]?.port ?? 80}`;
-  const text = name.includes('://') ? name : `${scheme}://${name}${port}`;
+const takesName = (host: Server, name: string, addresses: readonly Address[]): boolean =>
+  addresses.every((address) => host.reachedAt.some((at) => at.host === address.host && at.port === address.port)) &&
+  named(host.own, 'serveralias').some(({ args }) => args.some((alias) => matchesWildcard(alias.toLowerCase(), name)));
+
+function urlOf(name: string, usesTls: boolean, { reachedAt, source }: Server): URL {
+  const usual = usesTls ? '443' : '80';
+  const port = reachedAt.some((at) => at.port === usual) ? usual : (reachedAt[0]?.port ?? usual);
+  const text = name.includes('://')
+    ? name
+    : `${usesTls ? 'https' : 'http'}://${name}${/:\d+$/.test(name) ? '' : `:${port}`}`;
   const url = URL.canParse(text) ? new URL(text) : undefined;
   return url && /^https?:\/\/([\w.-]+|\[.*\])(:\d+)?$/.test(url.origin)
     ? new URL(url.origin)
-    : reject(line.source, `"${name}" is not one host's name.`);
+    : reject(source, `"${name}" is not one host's name.`);
 }
 
-function aliasesOf(
-  own: readonly Directive[],
-  url: URL,
-  isTaken: (name: string) => boolean,
-  notes: Context['notes'],
-): string[] {
+function aliasesOf(server: Server, url: URL, isTaken: (name: string) => boolean, notes: Context['notes']): string[] {
+  const { own, reachedAt } = server;
   const names = named(own, 'serveralias').flatMap(({ args, source }) => {
-    const plain = args.filter((name) => /^[\w.-]+$/.test(name));
-    if (plain.length < args.length) notes.add('closed', source, 'aliases have no wildcards. List each name');
-    const free = plain.filter((name) => !isTaken(name.toLowerCase()));
-    if (free.length < plain.length)
-      notes.add('left-out', source, "an earlier host's ServerAlias takes one of its names");
-    return free;
+    const written = args.map((name) => name.toLowerCase().replace(/:\d+$/, ''));
+    const usable = written.filter((name) => PLAIN_NAME.test(name.replace(/^\*\.(?=.*\.)/, '')));
+    if (usable.length < args.length)
+      notes.add('closed', source, 'a wildcard stands only for the first label of a name');
+    return usable.filter((name) => !isTaken(name));
   });
-  const origins = names.map((name) => Object.assign(new URL(url), { hostname: name }).origin);
+  const ownPort = url.port || (url.protocol === 'https:' ? '443' : '80');
+  const ports = reachedAt.map(({ port }) => port);
+  // Behind a load balancer, the ports that Apache listens on are not those of the URL.
+  const further = ports.includes(ownPort) ? ports.filter((port) => ![ownPort, '80', '443'].includes(port)) : [];
+  const origins = [url.port, ...further].flatMap((port) =>
+    [url.hostname, ...names].map((name) => `${url.protocol}//${name}${port && `:${port}`}`),
+  );
   return [...new Set(origins)].filter((origin) => origin !== url.origin);
 }
 
-/** A host name belongs to one site. An https host wins over an http one, and otherwise the first, as in Apache. */
+/** A name and port belong to one site. An https host wins over an http one, and otherwise the first, as in Apache. */
 function withoutDuplicateNames(hosts: readonly Host[], notes: Context['notes']): Host[] {
   const owners = new Map<string, Host>();
   const claim = (origin: string, host: Host): boolean => {
-    const name = new URL(origin).host;
+    const name = origin.replace(/.*\//, '');
     return !owners.has(name) && Boolean(owners.set(name, host));
   };
-  const isSecure = (host: Host): number => Number(host.url.protocol === 'https:');
+  const rank = (host: Host): number => Number(host.url.protocol === 'https:') + Number(host.usesTls);
   return hosts
-    .toSorted((a, b) => isSecure(b) - isSecure(a))
+    .toSorted((a, b) => rank(b) - rank(a))
     .flatMap((host) => {
-      if (claim(host.url.origin, host))
-        return [{ ...host, aliases: host.aliases.filter((alias) => claim(alias, host)) }];
-      notes.add('left-out', host.source, `its name goes to ${owners.get(host.url.host)?.url.origin} alone`);
+      const owner = claim(host.url.origin, host) ? undefined : owners.get(host.url.host);
+      if (!owner) return [{ ...host, aliases: host.aliases.filter((alias) => claim(alias, host)) }];
+      const isReplaced = owner.usesTls && !host.usesTls;
+      if (!isReplaced) notes.add('closed', host.source, `an earlier host has its name, ${host.url.host}`);
+      else if (!onlyRedirects(host.own))
+        notes.add('left-out', host.source, `its requests are now redirected to ${owner.url.origin}`);
       return [];
     });
 }

@@ -1,3 +1,4 @@
+import { isIP } from 'node:net';
 import { resolve } from 'node:path';
 import { fileValues } from '../../config/schema/files.js';
 import type { Context } from './context.js';
@@ -5,7 +6,7 @@ import type { Address, Host } from './hosts.js';
 import { lastOf, valueOf } from './read/directive.js';
 import type { RemoteIp } from './remote-ip.js';
 
-export interface KeyFiles {
+interface KeyFiles {
   readonly cert: string;
   readonly key: string;
 }
@@ -19,31 +20,44 @@ export function keyFilesOf({ directives, usesTls, source }: Host, { config, note
     resolve(config.serverRoot, name),
   );
   const problem = fileValues(config.serverRoot).keyPair.safeParse({ cert, key }).error?.issues[0];
+  const chain = lastOf(directives, 'sslcertificatechainfile');
+  if (chain && chain.args[0] !== certificate)
+    notes.add('left-out', chain.source, 'append the chain to the file in "tls.cert"');
   if (!problem) return { cert, key };
   const line = lastOf(directives, 'sslcertificatefile')?.source ?? source;
   notes.add('left-out', line, `set "tls" yourself: the ${String(problem.path[0] ?? 'pair')} ${problem.message}`);
   return undefined;
 }
 
-/** casgate serves every site on every listener, so it takes the addresses of the public hosts, or else of the first. */
-export function chooseAddresses(hosts: readonly Host[]): Address[] {
-  const reached = hosts.flatMap((host) => host.reachedAt);
-  const everywhere = reached.filter((at) => isStandardPort(at) && at.host === '*');
-  const first = (hosts.find((host) => host.reachedAt.some(isStandardPort)) ?? hosts[0])?.reachedAt ?? [];
-  const alongside = reached.filter((at) => isStandardPort(at) && first.some(({ host }) => host === at.host));
-  const chosen = [everywhere, alongside].find((addresses) => addresses.length > 0) ?? first;
-  return [...new Map(chosen.map((at) => [`${at.host} ${at.port}`, at])).values()];
+const textOf = ({ host, port }: Address): string | number => (host === '*' ? Number(port) : `${host}:${port}`);
+
+/** The addresses to listen on. One for all of the machine's addresses takes in the others on its port. */
+export function chooseAddresses(reached: readonly Address[]): Address[] {
+  const isCovered = ({ host, port }: Address): boolean =>
+    host !== '*' && reached.some((other) => other.host === '*' && other.port === port);
+  return [...new Map(reached.filter((at) => !isCovered(at)).map((at) => [textOf(at), at])).values()];
 }
 
-/** Whether these listeners would lead people to a host that Apache kept on an address or port of its own. */
-export const wouldExpose = (addresses: readonly Address[], { reachedAt }: Host): boolean =>
-  !addresses.every((listener) =>
-    reachedAt.some(
-      (at) =>
-        (at.host === '*' || at.host === listener.host) &&
-        (at.port === listener.port || (isStandardPort(at) && isStandardPort(listener))),
-    ),
-  );
+/** A site's `listeners`, if some listener would otherwise lead to a host that Apache did not serve there. */
+export function confinement(
+  addresses: readonly Address[],
+  { reachedAt, usesTls }: Host,
+): (string | number)[] | undefined {
+  // A site's name leads to it on both standard ports, if only for the redirect.
+  const own = reachedAt.flatMap((at) => (isStandardPort(at) ? [at, { ...at, port: usesTls ? '80' : at.port }] : [at]));
+  const isOwn = (listener: Address): boolean =>
+    own.some((at) => at.port === listener.port && (at.host === '*' || at.host === listener.host));
+  const isShared = (listener: Address): boolean => isStandardPort(listener) && isOwn({ ...listener, port: '80' });
+  if (addresses.every((listener) => isOwn(listener) || isShared(listener))) return undefined;
+  const listened = own.filter(({ port }) => addresses.some((listener) => listener.port === port));
+  return [...new Set(listened.map((at) => textOf(isNamed(at) ? { ...at, host: '*' } : at)))];
+}
+
+const isNamed = ({ host }: Address): boolean => host !== '*' && !isIP(host.replace(/[[\]]/g, ''));
+
+/** Whether the host's address is a name, so that casgate cannot tell it from the others on its port. */
+export const hasUnknownAddress = (addresses: readonly Address[], { reachedAt }: Host): boolean =>
+  reachedAt.some((at) => isNamed(at) && addresses.some(({ host, port }) => port === at.port && host !== at.host));
 
 export function writeListeners(
   addresses: readonly Address[],
@@ -51,12 +65,20 @@ export function writeListeners(
   remoteIp: RemoteIp,
   context: Context,
 ): unknown[] {
-  return addresses.flatMap(({ host, port }): unknown[] => {
-    const address = host === '*' ? Number(port) : `${host}:${port}`;
-    const tlsHosts = hosts.filter(({ reachedAt, usesTls }) => usesTls && reachedAt.some((at) => at.port === port));
-    const proxy_protocol = remoteIp.usesProxyProtocol({ host, port }) || undefined;
-    if (tlsHosts.length === 0) return [proxy_protocol ? { address, proxy_protocol } : address];
-    const tls = tlsHosts.map((each) => keyFilesOf(each, context)).find(Boolean);
-    return tls ? [{ address, tls, proxy_protocol }] : [];
+  return addresses.flatMap((at): unknown[] => {
+    const address = textOf(at);
+    const there = hosts.filter(({ reachedAt }) =>
+      reachedAt.some(({ host, port }) => port === at.port && (at.host === '*' || host === at.host)),
+    );
+    const proxy_protocol = remoteIp.usesProxyProtocol(at) || undefined;
+    if (there.some(({ usesTls }) => usesTls)) {
+      const tls = there.map((host) => keyFilesOf(host, context)).find(Boolean);
+      return tls ? [{ address, tls, proxy_protocol }] : [];
+    }
+    // An https site that comes here is behind a load balancer, and a redirect would loop.
+    const redirects = hosts.some(({ usesTls }) => usesTls) && there.every(({ url }) => url.protocol === 'http:');
+    return [
+      redirects || proxy_protocol ? { address, redirect_to_https: redirects || undefined, proxy_protocol } : address,
+    ];
   });
 }

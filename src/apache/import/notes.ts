@@ -1,7 +1,7 @@
 import { formatLocation, type Source } from '../../text/source.js';
 
 /** What became of a line that was not carried over, most severe first. */
-export const EFFECTS = ['closed', 'narrowed', 'left-out', 'not-needed'] as const;
+const EFFECTS = ['closed', 'narrowed', 'left-out'] as const;
 export type Effect = (typeof EFFECTS)[number];
 
 export interface Note {
@@ -13,21 +13,24 @@ export interface Note {
   readonly why: string;
 }
 
-/** Keeps one note for each line: the most severe, if its effect differs between the sites that share the line. */
+/** The engine's messages may quote an argument. */
+export const withoutSecrets = (text: string): string =>
+  text.replace(/\b(secret|password)=[^\s"]+/gi, '$1=…').replace(/\/\/[^\s/@]+@/g, '//…@');
+
+/** Keeps a note once, however many sites share its line. */
 export class Notes {
-  readonly #byLine = new Map<string, Note>();
+  readonly #notes = new Map<string, Note>();
 
   add(effect: Effect, source: Source, why: string): void {
     const directive = source.text.replace(/^(<?)([^\s>]*).*/s, (_, tag: string, name: string) =>
       tag ? `<${name}>` : name,
     );
-    const earlier = this.#byLine.get(formatLocation(source));
-    if (earlier && EFFECTS.indexOf(earlier.effect) <= EFFECTS.indexOf(effect)) return;
-    this.#byLine.set(formatLocation(source), { file: source.file, line: source.line, directive, effect, why });
+    const { file, line } = source;
+    this.#notes.set(`${formatLocation(source)} ${why}`, { file, line, directive, effect, why: withoutSecrets(why) });
   }
 
   list(): Note[] {
-    return [...this.#byLine.values()].sort(
+    return [...this.#notes.values()].sort(
       (a, b) =>
         EFFECTS.indexOf(a.effect) - EFFECTS.indexOf(b.effect) ||
         a.file.localeCompare(b.file, 'en') ||
@@ -39,16 +42,15 @@ export class Notes {
 const HEADINGS: Readonly<Record<Effect, string>> = {
   closed: 'Closed to everyone, where Apache may have let people in:',
   narrowed: 'Open to fewer people than under Apache:',
-  'left-out': 'Left out, with no bearing on who gets in:',
-  'not-needed': 'Not needed:',
+  'left-out': 'Left for you to do, or visitors and apps may notice:',
 };
 
-/** Formats the notes as text. The many `not-needed` ones, which only tune Apache, take one line for each file. */
+/** Formats the notes as text. Those of one file that have the same reason share a line. */
 export function describeNotes(notes: readonly Note[]): string[] {
   return EFFECTS.flatMap((effect) => {
     const groups = new Map<string, [Note, ...Note[]]>();
     for (const note of notes.filter((candidate) => candidate.effect === effect)) {
-      const key = effect === 'not-needed' ? note.file : `${note.file}\n${note.why}`;
+      const key = `${note.file}\n${note.why}`;
       const group = groups.get(key);
       if (group) group.push(note);
       else groups.set(key, [note]);
@@ -56,7 +58,7 @@ export function describeNotes(notes: readonly Note[]): string[] {
     const lines = [...groups.values()].map((group) => {
       const [{ file, why }] = group;
       const names = [...new Set(group.map((note) => note.directive))].join(', ');
-      return `  ${file}${lineList(group)}: ${names}${effect === 'not-needed' ? '' : `: ${why}`}`;
+      return `  ${file}${lineList(group)}: ${names}: ${why}`;
     });
     return lines.length > 0 ? [HEADINGS[effect], ...lines] : [];
   });

@@ -1,15 +1,17 @@
 // mod_remoteip's lines, as `trusted_proxies`, `client_address_header` and each listener's `proxy_protocol`.
+import { resolve } from 'node:path';
 import { clientAddressHeader } from '../../config/schema/client-address-header.js';
 import { NO_HEADER, X_FORWARDED_FOR } from '../../http/client.js';
-import { networkText } from './access/networks.js';
 import type { Context } from './context.js';
 import type { Address, Host } from './hosts.js';
+import { networkText } from './networks.js';
 import { isOn, lastOf, named, withNested, type Directive } from './read/directive.js';
+import { kindOnDisk, readText } from './read/read-text.js';
 
 const PROXY_PROTOCOL = 'remoteipproxyprotocol';
 const EXCEPTIONS = 'remoteipproxyprotocolexceptions';
 const LISTS = ['remoteiptrustedproxy', 'remoteipinternalproxy'];
-const UNDERSTOOD = [...LISTS, PROXY_PROTOCOL, EXCEPTIONS, 'remoteipheader', 'remoteipproxiesheader'];
+const LIST_FILES = LISTS.map((name) => `${name}list`);
 
 interface Trust {
   readonly proxies: readonly string[];
@@ -25,20 +27,18 @@ export interface RemoteIp extends Trust {
 
 /** `addresses` are those of casgate's listeners. */
 export function readRemoteIp(addresses: readonly Address[], hosts: readonly Host[], context: Context): RemoteIp {
-  const { directives } = context.config;
+  const { directives, serverRoot } = context.config;
   // The header comes before any host name, so the last host to set it decides for all on that address and port.
   const usesProxyProtocol = ({ host, port }: Address): boolean => {
     const there = hosts.filter(({ reachedAt }) => reachedAt.some((at) => at.host === host && at.port === port));
     return isOn([...directives, ...there.flatMap(({ own }) => own)], PROXY_PROTOCOL);
   };
   const isOnEveryListener = addresses.every(usesProxyProtocol);
-  const trust = readTrust(directives, isOnEveryListener) ?? { proxies: [] };
+  const trust = readTrust(directives, isOnEveryListener, serverRoot) ?? { proxies: [] };
 
   const knowsAddress = (host: Host): boolean => {
-    const own = readTrust(host.directives, isOnEveryListener);
-    const isUndecided = host.directives.some(
-      ({ name, children }) => name === '<if' && lastOf(withNested(children), PROXY_PROTOCOL),
-    );
+    const own = readTrust(host.directives, isOnEveryListener, serverRoot);
+    const isUndecided = lastOf(host.directives, PROXY_PROTOCOL)?.isInDoubt;
     const losesProxyProtocol = host.reachedAt.some(usesProxyProtocol) && !isOnEveryListener;
     const isSame =
       own?.proxies.join() === trust.proxies.join() && own.header?.toLowerCase() === trust.header?.toLowerCase();
@@ -54,14 +54,18 @@ export function readRemoteIp(addresses: readonly Address[], hosts: readonly Host
 }
 
 /** Whom mod_remoteip trusts: nobody without it, and `undefined` if casgate cannot express its settings. */
-function readTrust(directives: readonly Directive[], hasProxyProtocol: boolean): Trust | undefined {
+function readTrust(directives: readonly Directive[], hasProxyProtocol: boolean, serverRoot: string): Trust | undefined {
   const lines = withNested(directives).filter(({ name }) => name.startsWith('remoteip'));
-  if (lines.some(({ name }) => !UNDERSTOOD.includes(name))) return undefined;
   const headers = named(lines, 'remoteipheader').map(({ args }) => args[0] ?? '');
   // With no RemoteIPHeader the lists did nothing, and casgate would believe X-Forwarded-For from those on them.
   if (headers.length === 0 && !hasProxyProtocol) return { proxies: [] };
 
-  const words = named(lines, ...LISTS).flatMap(({ args }) => args);
+  const files = named(lines, ...LIST_FILES).map(({ args }) => resolve(serverRoot, args[0] ?? ''));
+  if (files.some((file) => kindOnDisk(file) !== 'file')) return undefined;
+  const words = [
+    ...named(lines, ...LISTS).flatMap(({ args }) => args),
+    ...files.flatMap((file) => readText(file).replace(/#.*/g, '').match(/\S+/g) ?? []),
+  ].flatMap((word) => (word === 'localhost' ? ['127.0.0.1', '::1'] : [word]));
   const networks = words.flatMap((word) => networkText(word) ?? []);
   if (networks.length < words.length) return undefined;
   const proxies = [...new Set(networks)];
@@ -75,7 +79,7 @@ function readTrust(directives: readonly Directive[], hasProxyProtocol: boolean):
 }
 
 const SEES_PROXY =
-  "casgate may see the proxy's address in place of the visitor's. The imported address rules admit nobody, but those " +
+  "casgate may see the proxy's address in place of the visitor's. The server's address rules admit nobody, but those " +
   'in .htaccess files would test the proxy, and may admit everyone. Set "trusted_proxies" and "client_address_header"';
 
 function noteProxyAddress(host: Host, { config, notes }: Context): void {

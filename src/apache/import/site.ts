@@ -1,99 +1,99 @@
-import { dirname, isAbsolute } from 'node:path';
-import { GroupFiles } from './access/groups.js';
-import { namedMethods } from './access/read-access.js';
-import { appHeaders } from './app-headers.js';
-import { backendSettings, DEFAULT_INDEX } from './backends.js';
-import { readDenials } from './denials.js';
+import { FOR_APACHE_BEHIND, type ApacheBehind } from './apache-behind.js';
 import type { Context } from './context.js';
+import { copyDirectives } from './copy.js';
+import { handlerOf, noteRunners } from './handlers.js';
 import type { Host } from './hosts.js';
+import { ldapSettings } from './ldap.js';
 import { keyFilesOf } from './listeners.js';
-import { EVERY_PATH, TooComplex } from './paths/path-pattern.js';
-import { withNested } from './read/directive.js';
-import { rewriteDenials } from './rewrites.js';
-import type { RuleInputs } from './route-rules.js';
-import { NO_ROOT, readRoutes, type Route } from './routes.js';
-import { denied, type Rule } from './rules.js';
-import { readSections, type Section } from './sections.js';
-import { casSettings, sessionSettings } from './sign-in.js';
-import { siteRules } from './site-rules.js';
-import { scanTree, type TreeScan } from './scan-tree.js';
+import { directive, lastOf, named, quote, withNested, type Directive } from './read/directive.js';
+import { authFileFolders, homePatterns, servedPaths, type Contents } from './served-folders.js';
+import { caFile, casHeaders, casSettings, sessionSettings, timeoutOf } from './sign-in.js';
 
 export interface Site {
   readonly host: Host;
-  /** Every key but `rules`, as it is written in the file. */
   readonly settings: Readonly<Record<string, unknown>>;
-  readonly rules: readonly Rule[];
 }
 
 export interface SiteOptions {
+  readonly listeners: readonly (string | number)[] | undefined;
   /** Why all requests to the site must be denied, if they must. */
   readonly whyDenied: string | undefined;
-  /** Whether casgate would see the visitor's address that Apache saw. */
   readonly knowsAddress: boolean;
+  readonly upstream: ApacheBehind | undefined;
+  readonly scan: (folder: string, accessFiles: readonly string[]) => Contents;
 }
 
-/** `undefined` for a host that has nothing for casgate to serve. */
-export function importSite(host: Host, { whyDenied, knowsAddress }: SiteOptions, context: Context): Site | undefined {
+const unlessEmpty = <T>(values: readonly T[]): readonly T[] | undefined => (values.length > 0 ? values : undefined);
+
+const withValues = (settings: Record<string, unknown>): Record<string, unknown> | undefined =>
+  Object.values(settings).some((value) => value !== undefined) ? settings : undefined;
+
+/** Apache verifies an https app's certificate only if it is told to. */
+function appAuthority(lines: readonly Directive[], context: Context): string | undefined {
+  const app = lines.find(({ text }) =>
+    /^(proxypass(match)?|balancermember)\s.*\b(https|wss):\/\/|^rewriterule\s.*https:.*\[(.*,)?P[,\]]/i.test(text),
+  );
+  const authority = lastOf(lines, 'sslproxycacertificatefile') ?? lastOf(lines, 'sslproxycacertificatepath');
+  if (app && !/^require$/i.test(lastOf(lines, 'sslproxyverify')?.args[0] ?? '')) {
+    const why = `the app's certificate is now verified. If it is a private one, set "upstream_options.ca_file"`;
+    context.notes.add('left-out', app.source, why);
+  }
+  return app && caFile(authority, 'upstream_options.ca_file', context);
+}
+
+export function importSite(host: Host, site: SiteOptions, context: Context): Site {
   const { config, notes, options } = context;
-  const sections = readSections(host);
-  const routes = readRoutes(host, sections, context);
-  const denials = [...readDenials(sections, host, context), ...rewriteDenials(sections, host, context)];
-  if (whyDenied) denials.unshift({ source: host.source, scope: [], why: whyDenied });
-  for (const route of routes)
-    if (route.kind === 'denied' && route.why !== NO_ROOT) notes.add('closed', route.source, route.why);
-
-  const served = routes.filter((route) => route.kind !== 'denied');
-  if (served.length === 0)
-    return void notes.add('closed', host.source, 'this host has no folder or app that casgate can serve');
-  const scans = new Map<Route, TreeScan>(
-    served.flatMap((route) => (route.kind === 'folder' ? [[route, scanTree(route, host, sections, context)]] : [])),
+  const { upstream, whyDenied } = site;
+  const lines = withNested(host.directives);
+  const accessFiles = lastOf(lines, 'accessfilename')?.args ?? ['.htaccess'];
+  const contents = servedPaths(lines, config.serverRoot).map((folder) => site.scan(folder, accessFiles));
+  const readsHtaccess = named(lines, 'allowoverride', 'allowoverridelist').some(
+    ({ args }) => !/^none$/i.test(args[0] ?? ''),
   );
-  const htaccess = [...scans.values()].flatMap(({ lines }) => lines);
-  const groups = new GroupFiles(withNested(host.directives), config.serverRoot);
-  const inputs: RuleInputs = {
-    sections,
-    methods: namedMethods(host.directives),
-    groups,
-    knowsAddress,
-    serving: { byApache: options.upstream !== undefined, indexNames: indexNames(sections) },
-    notes,
-  };
+  const htaccess = readsHtaccess ? contents.flatMap((each) => each.htaccess) : [];
+  const all = [...lines, ...htaccess];
 
-  const backends = new Map(
-    served.toReversed().map((route) => [route.prefix, backendSettings(route, sections, scans.get(route), context)]),
-  );
-  const mounts = [...backends].filter(([prefix]) => prefix !== '').reverse();
-  const { inHtaccess, ...headers } = appHeaders(host, htaccess, notes);
-  const authFileFolders = htaccess.flatMap(([name = '', file = '']) =>
-    /^auth(user|group)file$/.test(name) && isAbsolute(file) ? [dirname(file)] : [],
-  );
-  const htaccessOptions = Object.entries({
-    headers: inHtaccess,
-    defines: htaccess.some(([name]) => name === '<ifdefine') ? config.defines : [],
-    readable: [...new Set(authFileFolders)],
-  }).filter(([, values]) => values.length > 0);
+  const source = { file: host.source.file, text: host.source.text };
+  const added = [
+    ...(whyDenied ? [`Unsupported ${quote(whyDenied)}`] : []),
+    ...(options.writeApache ? FOR_APACHE_BEHIND : []),
+  ].map((text) => directive(source, text));
+  if (whyDenied) notes.add('closed', host.source, whyDenied);
+  if (!upstream) noteRunners(all, context);
+  const runner = (kind: 'php' | 'cgi' | 'wsgi'): string | undefined =>
+    upstream || (kind === 'wsgi' && !lines.some((line) => handlerOf(line) === kind)) ? undefined : options[kind];
 
+  const ldap = ldapSettings(lines, htaccess, context);
+  const headers = casHeaders(all, context);
+  const extensions = new Set(contents.flatMap((each) => [...each.extensions]));
+  const facts = { extensions, hasLdap: ldap !== undefined, knowsAddress: site.knowsAddress, added };
+  const authority = appAuthority(lines, context);
   const settings = {
     url: host.url.origin,
-    aliases: host.aliases.length > 0 ? host.aliases : undefined,
+    aliases: unlessEmpty(host.aliases),
+    listeners: site.listeners,
     tls: keyFilesOf(host, context),
-    ...backends.get(''),
-    mounts: mounts.length > 0 ? new Map(mounts) : undefined,
     cas: casSettings(host, context),
     session: sessionSettings(host, context),
-    ...headers,
-    groups: groups.settings,
-    htaccess_options: htaccessOptions.length > 0 ? Object.fromEntries(htaccessOptions) : undefined,
+    cas_headers: headers.settings,
+    // With no AuthGroupFile, Apache knows no groups, and casgate would take them from the attributes.
+    groups: named(all, 'require').some(({ args }) => args[0] === 'group') ? { attributes: [] } : undefined,
+    ldap,
+    charset: 'none',
+    compress:
+      lines.some(({ text }) => /^(add|set)outputfilter.*\b(deflate|brotli_compress)\b/i.test(text)) || undefined,
+    upstream: upstream?.url,
+    upstream_options: withValues({ timeout: timeoutOf(host.directives), ca_file: upstream?.certificate ?? authority }),
+    php: runner('php'),
+    cgi: runner('cgi'),
+    wsgi: runner('wsgi'),
+    htaccess_options: withValues({
+      headers: unlessEmpty(headers.names),
+      defines: readsHtaccess ? unlessEmpty(config.defines) : undefined,
+      readable: unlessEmpty(authFileFolders(htaccess, homePatterns(lines))),
+    }),
+    rules: [{ path: '/**', allow: 'anyone' }],
+    directives: copyDirectives(host, facts, context),
   };
-  try {
-    return { host, settings, rules: siteRules(routes, denials, scans, inputs) };
-  } catch (error) {
-    if (!(error instanceof TooComplex)) throw error;
-    notes.add('closed', host.source, error.message);
-    return { host, settings, rules: [{ ...denied(host.source), patterns: [EVERY_PATH] }] };
-  }
+  return { host, settings };
 }
-
-const indexNames = (sections: readonly Section[]): string[] => [
-  ...new Set([...DEFAULT_INDEX, ...sections.flatMap(({ access }) => access.index ?? [])]),
-];

@@ -1,4 +1,5 @@
 // The zod schemas of casgate.yaml, one file for each section. This file assembles those of a site.
+import { isIP } from 'node:net';
 import { z } from 'zod';
 import { accountsSchema } from './accounts.js';
 import { assertionSchema } from './assertion.js';
@@ -13,6 +14,7 @@ import { ldapSchema } from './ldap.js';
 import { oauth2Schema } from './oauth2.js';
 import { findLoop, redirectsSchema } from './redirects.js';
 import { allowSchema, pathPattern, ruleSchema } from './rules.js';
+import { listenAddress } from './server.js';
 import { tokenLoginSchema } from './token-login.js';
 import * as v from './values.js';
 
@@ -77,6 +79,10 @@ export const siteSchema = (files: FileValues) =>
     .section({
       url: origin.describe('The public address.'),
       aliases: v.listOf(alias).default([]),
+      listeners: v
+        .someOf(listenAddress.refine(({ host }) => !host || isIP(host) > 0, 'must have an IP address, not a name.'))
+        .optional()
+        .describe('The only addresses at which the site is served.'),
       tls: files.keyPair.optional().describe("This site's certificate, for TLS listeners."),
       ...backendKeys(files),
       ...siteBackendKeys(files),

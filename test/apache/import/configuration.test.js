@@ -1,6 +1,5 @@
-import { mkdirSync, symlinkSync, writeFileSync } from 'node:fs';
+import { symlinkSync } from 'node:fs';
 import t from 'tap';
-import { makeCertificates } from '../../support/certificates.js';
 import { runCasgate } from '../../support/cli.js';
 import { exactly } from '../../support/exactly.js';
 import { assertWho, imported, importFrom, section, SERVER, SIGN_IN, writeFiles } from './support.js';
@@ -23,7 +22,7 @@ t.test("Debian's layout: envvars, modules, wildcard includes in order, and linke
     ].join(''),
   });
   symlinkSync('../sites-available/site.conf', `${home}/sites-enabled/20.conf`);
-  assertWho(t, importFrom(home), {
+  await assertWho(t, importFrom(home), {
     '/': 'anyone',
     '/a': 'nobody',
     '/a/open': 'anyone',
@@ -36,12 +35,12 @@ t.test("Debian's layout: envvars, modules, wildcard includes in order, and linke
 t.test('where no modules are listed, a denial under an unusual one holds either way', async (t) => {
   const guarded = (module) => section('Location /a', section(`IfModule ${module}`, 'Require all denied'));
   for (const module of ['mod_odd.c', '!mod_odd.c'])
-    assertWho(t, imported(t, guarded(module)), { '/a': 'nobody', '/b': 'anyone' });
+    await assertWho(t, imported(t, guarded(module)), { '/a': 'nobody', '/b': 'anyone' });
 });
 
 t.test('a file saved as UTF-16 with CRLF means the same', async (t) => {
   const saved = Buffer.from(`\uFEFF${deny('/é').replaceAll('\n', '\r\n')}`, 'utf16le');
-  assertWho(t, imported(t, 'Include more.conf', { 'more.conf': saved }), { '/é': 'nobody', '/e': 'anyone' });
+  await assertWho(t, imported(t, 'Include more.conf', { 'more.conf': saved }), { '/é': 'nobody', '/e': 'anyone' });
 });
 
 t.test('what cannot be read is an error that names the line', async (t) => {
@@ -50,99 +49,43 @@ t.test('what cannot be read is an error that names the line', async (t) => {
   t.throws(() => imported(t, '<Location /a>'), /httpd\.conf:4: This section is never closed/);
   t.throws(() => imported(t, deny('${AREA}')), /httpd\.conf:4: .*--define AREA=VALUE/);
   t.throws(() => importFrom(writeFiles(t, { 'httpd.conf': 'ServerName a\nDocumentRoot www' })), /No CASLoginURL/);
-  t.throws(() => imported(t, 'DocumentRoot HOME/lost'), /no host that casgate can serve[^]*is not on this machine/);
-  assertWho(t, imported(t, deny('${AREA}'), {}, { define: ['AREA=/a'] }), { '/a': 'nobody' });
-});
-
-t.test('the first ProxyPass or Alias that matches a path handles it', async (t) => {
-  const text = `ProxyPass /app/files !
-    ProxyPass /app http://127.0.0.1:3000/base timeout=300
-    ProxyPass /app/late http://127.0.0.1:3001
-    ProxyPass /pool/ balancer://pool/
-    ProxyPass /socket unix:/run/app.sock|http://localhost/socket
-    Alias /app/manual HOME/www
-    Alias /manual HOME/www/app
-    ${section('Proxy balancer://pool', 'BalancerMember http://127.0.0.1:1', 'BalancerMember http://127.0.0.1:2')}
-    ${section('Location /inner', 'ProxyPass http://127.0.0.1:3002', 'ProxyPreserveHost On')}`;
-  const { site, home } = imported(t, text, { 'www/app/files/x': '' });
-  const mounts = Object.fromEntries(site.mounts.map((mount) => [mount.prefix, mount]));
-  t.same(Object.keys(mounts).sort(), ['', '/app', '/app/files', '/inner', '/manual', '/pool', '/socket']);
-  t.match(mounts, {
-    '/app/files': { root: `${home}/www/app/files` },
-    '/app': { upstream: [{ basePath: '/base' }], upstream_options: { timeout: 300_000, preserve_host: false } },
-    '/pool': { upstream: { length: 2 }, upstream_options: { strip_prefix: true } },
-    '/socket': { upstream: [{ socketPath: '/run/app.sock' }], upstream_options: { strip_prefix: false } },
-    '/inner': { upstream_options: { strip_prefix: true, preserve_host: true } },
-  });
-});
-
-t.test('the https host replaces the http host of the same name, and an internal host is denied', async (t) => {
-  const { certFile, keyFile } = makeCertificates(t).server;
-  const tls = ['SSLEngine on', `SSLCertificateFile ${certFile}`, `SSLCertificateKeyFile ${keyFile}`];
-  const result = imported(
-    t,
-    [
-      'Listen 80\nListen 443\nListen 8080\n',
-      section('VirtualHost *:80', 'Redirect / https://www.example.edu/'),
-      section('VirtualHost *:443', 'ServerAlias example.edu *.example.edu', ...tls),
-      section('VirtualHost *:443', 'ServerName never-reached.example.edu', ...tls),
-      section('VirtualHost 10.0.0.1:80', 'ServerName inner.example.edu'),
-      section('VirtualHost *:8080', 'ServerName admin.example.edu'),
-    ].join(''),
-  );
-  t.same(
-    result.settings.sites.map(({ id }) => id),
-    ['https://www.example.edu', 'http://inner.example.edu', 'http://admin.example.edu:8080'],
-  );
-  t.same(
-    [0, 1, 2].map((site) => result.who('/', { site })),
-    ['anyone', 'nobody', 'nobody'],
-  );
-  t.same(result.site.aliases.map(String), ['https://example.edu/']);
-  t.same(
-    result.settings.listen.map(({ address, tls }) => [address.port, Boolean(tls)]),
-    [[443, true]],
-  );
+  t.throws(() => imported(t, 'Use Lost a'), /httpd\.conf:4: The macro "Lost" is not defined/);
+  t.throws(() => imported(t, `${section('Macro A $b')}Use A`), /takes 1 values, and has 0/);
+  t.throws(() => imported(t, `${section('Macro A', 'Use A')}Use A`), /uses itself/);
+  await assertWho(t, imported(t, deny('${AREA}'), {}, { define: ['AREA=/a'] }), { '/a': 'nobody' });
 });
 
 t.test('the CAS directives become the cas, session and cas_headers settings', async (t) => {
   const text = `CASValidateURL https://back.example.edu/cas/samlValidate?x=1
     CASValidateSAML On\nCASTimeout 28800\nCASRootProxiedAs https://front.example.edu\nCASAttributePrefix SSO-
+    CASCookieSameSite None
     ${section('Directory HOME/www', SIGN_IN, 'AllowOverride All', 'CASAuthNHeader X-Login')}`;
   const { site } = imported(t, text, { 'www/a/.htaccess': 'CASAuthNHeader X-Other' });
   t.match(site, {
     id: 'https://front.example.edu',
     cas: { url: { href: 'https://cas.example.edu/cas' }, protocol: 'saml1.1' },
-    session: { idle: 3_600_000, max: 28_800_000 },
-    cas_headers: { user: exactly(['X-Login']), prefix: 'SSO-' },
-    htaccess_options: { headers: ['X-Other'] },
+    session: { idle: 3_600_000, max: 28_800_000, same_site: 'none' },
+    cas_headers: { attributes: true, prefix: 'SSO-' },
+    htaccess_options: { headers: exactly(['X-Login', 'X-Other']) },
   });
   t.equal(String(site.cas.endpoints.validate), 'https://back.example.edu/cas/samlValidate');
 });
 
-t.test('with --upstream, an empty folder does not keep the result from passing check', async (t) => {
-  const folders = 'ScriptAlias /cgi-bin/ HOME/cgi/\nAlias /new HOME/www/new\n';
-  const home = writeFiles(t, { 'httpd.conf': SERVER + folders + section('Directory HOME/www', 'AllowOverride All') });
-  for (const folder of ['cgi', 'www/new']) mkdirSync(`${home}/${folder}`);
-  const result = importFrom(home, { upstream: 'http://127.0.0.1:8081' });
-  assertWho(t, result, { '/cgi-bin/x': 'anyone', '/new/x': 'nobody' });
-  writeFileSync(`${home}/casgate.yaml`, result.yaml);
-  t.match(await runCasgate(['check'], { cwd: home }), { status: 0, stdout: /0 errors/ });
-});
-
 t.test('the command prints YAML, lists the other lines twice, and repeats no secret', async (t) => {
   const home = writeFiles(t, {
-    'httpd.conf': `${SERVER}SetEnv PASSWORD hunter2\n${section('Location /a', 'Odd hunter2')}`,
+    'httpd.conf': `${SERVER}PassEnv hunter2\n${section('Location /a', 'Odd hunter2')}`,
   });
   const run = (...flags) => runCasgate(['import-apache', 'httpd.conf', ...flags], { cwd: home });
   const { status, stdout, stderr } = await run();
   t.equal(status, 0);
-  for (const text of [stdout, stderr]) t.match(text, /httpd\.conf:6: Odd: [^]*httpd\.conf:4: SetEnv: /);
+  for (const text of [stdout, stderr]) t.match(text, /httpd\.conf:6: Odd: [^]*httpd\.conf:4: PassEnv: /);
   t.notMatch(stdout + stderr, 'hunter2');
   t.match(JSON.parse((await run('--json')).stdout), {
     yaml: stdout,
     notes: [{ line: 6, directive: 'Odd', effect: 'closed' }],
   });
+  t.match(await run('--php', 'unix:php.sock'), { status: 2, stderr: /must be absolute/ });
+  t.match(await run('--write-apache', 'a.conf'), { status: 2, stderr: /needs --upstream/ });
   t.match(await run('--upstream', 'here'), { status: 2, stderr: /URL with no path/ });
   t.match(await runCasgate(['import-apache', `${home}/lost.conf`]), {
     status: 1,
@@ -154,10 +97,89 @@ t.test('the command prints YAML, lists the other lines twice, and repeats no sec
 t.test('one Windows-1252 byte in a comment does not change the names in UTF-8', async (t) => {
   const text = `${SERVER.replace('HOME/', '')}${section('Location /', 'Require all granted')}${deny('/café')}`;
   const home = writeFiles(t, { 'httpd.conf': Buffer.concat([Buffer.from('# é\n', 'latin1'), Buffer.from(text)]) });
-  assertWho(t, importFrom(home), { '/café/menu': 'nobody', '/other': 'anyone' });
+  await assertWho(t, importFrom(home), { '/café/menu': 'nobody', '/other': 'anyone' });
 });
 
-t.test('a name that the loader would take for a typing mistake is written in quotes', async (t) => {
-  const { site } = imported(t, section('Location /a', 'AuthType CAS', 'Require user “bob”'));
-  t.strictSame(site.rules[0].allow.users, ['“bob”']);
+t.test('macros take the longest parameter, quote an @ one, and see the variables of their use', async (t) => {
+  const macro = section(
+    'Macro Area $a $ab @who',
+    section('Location ${TOP}/$a/$ab', 'AuthType CAS', 'Require user @who'),
+  );
+  const result = imported(t, `${macro}Define TOP /t\nUse AREA x y alice\nUse Area x z "alice bob"`);
+  await assertWho(t, result, { '/t/x/y': 'alice', '/t/x/z': 'nobody', '/t/x/xb': 'anyone' });
+});
+
+t.test('lines are copied with their places, and a ${ in them is no variable of the YAML', async (t) => {
+  const host = section('VirtualHost *:80', 'Include more.conf', 'LogLevel debug');
+  const more = 'RewriteEngine On\nRewriteMap low int:tolower\n\n\n\nRewriteRule ^/(A) /${low:$1}\nAlias /m www/';
+  const { site, home } = imported(t, `KeepAlive On\n${host}`, { 'more.conf': more });
+  t.strictSame(site.directives.text.replaceAll(home, '').split('\n'), [
+    '<MainServer>',
+    '  # /httpd.conf:3',
+    '  DocumentRoot /www',
+    '</MainServer>',
+    '# /more.conf:1',
+    'RewriteEngine On',
+    'RewriteMap low int:tolower',
+    '# /more.conf:6',
+    'RewriteRule ^/(A) /${low:$1}',
+    'Alias "/m" "/www/"',
+    '',
+  ]);
+  const literal = imported(t, 'SetEnv A ${B}', {}, { define: ['B=${C}'] });
+  t.match(literal.site.directives.text, 'SetEnv A ${C}');
+});
+
+t.test('Timeout, the log, compression and the character set are carried over', async (t) => {
+  const { settings, site } = imported(
+    t,
+    'Timeout 300\nCustomLog a.log combined\nAddOutputFilterByType DEFLATE text/html',
+  );
+  t.match(settings, {
+    data_dir: '/var/lib/casgate',
+    log: { access_format: 'combined' },
+    limits: { stall_timeout: 300_000 },
+  });
+  t.match(site, { compress: true, charset: 'none', mounts: [{ upstream_options: { timeout: 300_000 } }] });
+  t.equal(imported(t, '').site.compress, false);
+});
+
+t.test('lines that only tune Apache or switch something off get no note, and check says nothing', async (t) => {
+  const text = `LoadModule authz_core_module a.so\nKeepAlive On\nProxyRequests Off\nSSLVerifyClient none\nCheckSpelling Off
+    BrowserMatch "MSIE [2-6]" nokeepalive\nAddHandler type-map var\n${section('Directory HOME/www', 'Dav Off')}`;
+  const { notes, check } = imported(t, text);
+  t.strictSame([notes, await check()], [[], []]);
+});
+
+t.test("the folders of password files are listed, but none that holds people's homes", async (t) => {
+  const files = {
+    'www/a/.htaccess': 'AuthUserFile /etc/passwords/a\nAuthGroupFile /home/groups',
+    'www/b/.htaccess': 'AuthUserFile /srv/people/kim/passwords',
+  };
+  const { site } = imported(t, `UserDir /srv/people\n${section('Directory HOME', 'AllowOverride All')}`, files);
+  t.strictSame(site.htaccess_options.readable, ['/etc/passwords', '/home/groups', '/srv/people/kim/passwords']);
+});
+
+t.test('AuthLDAPURL becomes ldap, unless the sections disagree', async (t) => {
+  const place = (path, url) =>
+    section(
+      `Location ${path}`,
+      'AuthType CAS',
+      `AuthLDAPURL ${url}`,
+      'AuthLDAPBindDN cn=web',
+      'AuthLDAPBindPassword hunter2',
+      'Require ldap-group cn=a',
+    );
+  const url = 'ldap://ldap.example.edu/ou=people,dc=example,dc=edu?cn?sub?(objectClass=person) STARTTLS';
+  const { site, notes } = imported(t, place('/a', url));
+  t.match(site.ldap, {
+    start_tls: true,
+    bind_password: 'hunter2',
+    group_base: exactly('dc=example,dc=edu'),
+    user_filter: '(&(objectClass=person)(cn={user}))',
+  });
+  t.notMatch(JSON.stringify(notes) + site.directives.text, 'hunter2');
+  const mixed = imported(t, place('/a', url) + place('/b', url.replace('people', 'guests')));
+  t.notOk(mixed.site.ldap);
+  await assertWho(t, mixed, { '/a': 'nobody', '/b': 'nobody' });
 });

@@ -4,12 +4,15 @@ import fc from 'fast-check';
 import t from 'tap';
 import { parseSettings } from '../../../dist/config/load.js';
 import { importApache } from '../../../dist/apache/import/import-apache.js';
+import { problemsOf } from '../../../dist/apache/server/check.js';
 import { damaged, PROPERTY } from '../../support/property.js';
 import { section, SERVER, SIGN_IN, writeFiles } from './support.js';
 
 const PIECES = [
   'Define area /staff\n' + section('Location ${area}', SIGN_IN),
   'Listen 127.0.0.1:8080\n',
+  section('Macro Area $path @who', section('Location $path', 'Require user @who')) + 'Use Area /m alice\n',
+  'JkMount /j/* tomcat\nAddHandler lua-script .lua\nWSGIScriptAlias /py /srv/a.wsgi\n',
   'IncludeOptional conf/*.conf\n',
   'Alias /docs www\n',
   'DirectoryIndex index.html start.html\n',
@@ -33,9 +36,9 @@ const PIECES = [
   section('VirtualHost *:80', 'ServerName b.example.edu', 'ServerAlias c.example.edu', 'DocumentRoot www'),
 ];
 
-const PASSED_ON = /^(listen|trusted_proxies|cas|session|sites\[\d+\]\.(?!rules|groups))/;
+const PASSED_ON = /^(listen|trusted_proxies|cas|session|sites\[\d+\]\.(?!rules|directives))/;
 
-t.test('property: a damaged configuration gives rules that load, or an error that names the file', async (t) => {
+t.test('property: a damaged configuration gives directives that load, or an error that names the file', async (t) => {
   const home = writeFiles(t, { groups: 'staff: alice', 'conf/a.conf': section('Location /in', SIGN_IN) });
   const file = join(home, 'httpd.conf');
   const server = SERVER.replace('HOME/', '');
@@ -54,7 +57,9 @@ t.test('property: a damaged configuration gives rules that load, or an error tha
       }
       // A damaged address is passed on for the loader to refuse. The syntax and the rules are the importer's own work.
       try {
-        parseSettings(yaml, join(home, 'casgate.yaml'), {});
+        const { sites } = parseSettings(yaml, join(home, 'casgate.yaml'), {});
+        const [unread] = sites.flatMap(({ directives }) => problemsOf(directives.text).errors);
+        if (unread) throw new Error(unread.text);
       } catch (error) {
         if (!error.problems?.every(({ message }) => PASSED_ON.test(message))) throw error;
       }

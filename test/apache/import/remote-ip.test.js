@@ -4,20 +4,20 @@ import { imported, section } from './support.js';
 const RULE = section('Location /', 'Require ip 10');
 const LIST = 'RemoteIPInternalProxy 10.9';
 
-function importedWith(t, ...lines) {
+async function importedWith(t, ...lines) {
   const { who, settings, noted, yaml } = imported(t, `${lines.join('\n')}\n${RULE}`);
   return {
     header: settings.client_address_header,
     trusted: settings.trusted_proxies.join(),
     proxyProtocol: settings.listen.map(({ proxy_protocol = false }) => proxy_protocol),
-    who: who('/', { from: '10.0.0.1' }),
+    who: await who('/', { from: '10.0.0.1' }),
     noted,
     yaml,
   };
 }
 
 t.test('RemoteIPHeader becomes client_address_header', async (t) => {
-  t.has(importedWith(t, 'RemoteIPHeader X-Real-IP', LIST), {
+  t.has(await importedWith(t, 'RemoteIPHeader X-Real-IP', LIST), {
     header: 'x-real-ip',
     trusted: '10.9.0.0,16',
     who: 'anyone',
@@ -26,20 +26,26 @@ t.test('RemoteIPHeader becomes client_address_header', async (t) => {
 
 t.test('a header that casgate refuses, or two different ones, leave address rules denying everyone', async (t) => {
   const denied = { header: 'x-forwarded-for', trusted: '', who: 'nobody' };
-  t.has(importedWith(t, 'RemoteIPHeader Forwarded', LIST), denied);
-  t.has(importedWith(t, 'RemoteIPHeader X-Real-IP', 'RemoteIPHeader X-Client', LIST), denied);
-  t.has(importedWith(t, 'RemoteIPHeader X-Real-IP', 'RemoteIPTrustedProxyList proxies.txt'), denied);
+  t.has(await importedWith(t, 'RemoteIPHeader Forwarded', LIST), denied);
+  t.has(await importedWith(t, 'RemoteIPHeader X-Real-IP', 'RemoteIPHeader X-Client', LIST), denied);
+  t.has(await importedWith(t, 'RemoteIPHeader X-Real-IP', 'RemoteIPTrustedProxyList proxies.txt'), denied);
 });
 
 t.test('RemoteIPProxyProtocol becomes proxy_protocol, with a note on whom it is believed from', async (t) => {
-  const listed = importedWith(t, 'Listen 80', 'RemoteIPProxyProtocol On', 'RemoteIPProxyProtocolExceptions ::1', LIST);
+  const listed = await importedWith(
+    t,
+    'Listen 80',
+    'RemoteIPProxyProtocol On',
+    'RemoteIPProxyProtocolExceptions ::1',
+    LIST,
+  );
   t.has(listed, { proxyProtocol: [true], trusted: '10.9.0.0,16', who: 'anyone' });
   t.strictSame(listed.noted('narrowed'), ['RemoteIPProxyProtocol', 'RemoteIPProxyProtocolExceptions']);
 
-  const unlisted = importedWith(t, 'Listen 80', 'RemoteIPProxyProtocol On');
+  const unlisted = await importedWith(t, 'Listen 80', 'RemoteIPProxyProtocol On');
   t.has(unlisted, { proxyProtocol: [true], trusted: '' });
   t.strictSame(unlisted.noted('closed'), ['RemoteIPProxyProtocol']);
-  t.has(importedWith(t, 'Listen 80', 'RemoteIPProxyProtocol Off', LIST), { proxyProtocol: [false], trusted: '' });
+  t.has(await importedWith(t, 'Listen 80', 'RemoteIPProxyProtocol Off', LIST), { proxyProtocol: [false], trusted: '' });
 });
 
 t.test(
@@ -49,7 +55,7 @@ t.test(
       section('VirtualHost *:80', 'ServerName a.example.edu', 'RemoteIPProxyProtocol On'),
       section('VirtualHost *:443', 'ServerName b.example.edu'),
     ];
-    t.has(importedWith(t, 'Listen 80', 'Listen 443', LIST, ...hosts), {
+    t.has(await importedWith(t, 'Listen 80', 'Listen 443', LIST, ...hosts), {
       proxyProtocol: [true, false],
       trusted: '',
       who: 'nobody',
@@ -59,15 +65,15 @@ t.test(
 
 t.test('with the PROXY protocol no header is believed, as under Apache', async (t) => {
   for (const lines of [[LIST], [], [LIST, 'RemoteIPHeader X-Real-IP']])
-    t.equal(importedWith(t, 'Listen 80', 'RemoteIPProxyProtocol On', ...lines).header, 'none');
+    t.equal((await importedWith(t, 'Listen 80', 'RemoteIPProxyProtocol On', ...lines)).header, 'none');
 });
 
 t.test("a note says when .htaccess files would test the proxy's address", async (t) => {
   for (const lines of [[], ['RemoteIPTrustedProxyList proxies.txt']]) {
-    const { noted, yaml, who } = importedWith(t, 'RemoteIPHeader X-Real-IP', ...lines);
+    const { noted, yaml, who } = await importedWith(t, 'RemoteIPHeader X-Real-IP', ...lines);
     t.equal(who, 'nobody');
     t.ok(noted('closed').includes('RemoteIPHeader'));
     t.match(yaml, 'may admit everyone');
   }
-  t.strictSame(importedWith(t, 'RemoteIPHeader X-Real-IP', LIST).noted('closed'), []);
+  t.strictSame((await importedWith(t, 'RemoteIPHeader X-Real-IP', LIST)).noted('closed'), []);
 });

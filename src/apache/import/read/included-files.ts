@@ -1,10 +1,15 @@
 import { readdirSync, statSync } from 'node:fs';
 import { join } from 'node:path';
-import { matchesAny } from '../paths/path-pattern.js';
-import { hasWildcard, parseWildcard } from '../paths/wildcard.js';
+import { Budget } from '../../errors.js';
+import { wildcard } from '../../pcre/pattern.js';
 import { kindOnDisk } from './read-text.js';
 
 const MAX_FOLDER_DEPTH = 32;
+
+export const hasWildcard = (text: string): boolean => /[*?[]/.test(text);
+
+export const matchesWildcard = (glob: string, text: string): boolean =>
+  wildcard(glob).match(text, new Budget()) !== undefined;
 
 const namesIn = (folder: string): string[] => readdirSync(folder).sort();
 
@@ -13,7 +18,7 @@ export function includedFiles(pattern: string): string[] {
   let found = ['/'];
   for (const segment of pattern.split('/').filter(Boolean)) {
     const fits = (name: string): boolean =>
-      name.startsWith('.') === segment.startsWith('.') && matchesAny([parseWildcard(segment)], name);
+      name.startsWith('.') === segment.startsWith('.') && matchesWildcard(segment, name);
     found = found
       .filter((path) => kindOnDisk(path) === 'folder')
       .flatMap((folder) =>

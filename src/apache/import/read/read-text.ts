@@ -1,5 +1,8 @@
 import { readFileSync, statSync } from 'node:fs';
 import { decodeRuleFile } from '../../../text/decode-rule-file.js';
+import { EngineError } from '../../errors.js';
+import { readOutline, type Directive as RawDirective } from '../../syntax/outline.js';
+import { reject } from './directive.js';
 
 const MAX_MEBIBYTES = 8;
 
@@ -11,6 +14,16 @@ export function readText(file: string): string {
     return decodeRuleFile(readFileSync(file));
   } catch (cause) {
     throw new Error(`${file} cannot be read`, { cause });
+  }
+}
+
+export function readLines(file: string): RawDirective[] {
+  const cursor = { at: { line: 1, text: '' } };
+  try {
+    return readOutline(readText(file), cursor);
+  } catch (error) {
+    if (error instanceof EngineError) reject({ file, ...cursor.at }, error.message);
+    throw error;
   }
 }
 

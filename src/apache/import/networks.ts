@@ -1,5 +1,5 @@
-import { readSubnet } from '../../authz/subnets.js';
-import { EngineError } from '../../errors.js';
+import { readSubnet } from '../authz/subnets.js';
+import { EngineError } from '../errors.js';
 
 /** An address or network in any of Apache's spellings, as casgate writes it. Not every netmask is a prefix. */
 export function networkText(word: string): string | undefined {

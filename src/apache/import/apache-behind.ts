@@ -1,0 +1,191 @@
+// The configuration of an Apache that stays behind casgate. It maps URLs as before, and leaves access to casgate.
+import { execFileSync } from 'node:child_process';
+import { chmodSync, existsSync, realpathSync, writeFileSync } from 'node:fs';
+import { isIP } from 'node:net';
+import { dirname, join, resolve } from 'node:path';
+import type { Context } from './context.js';
+import { ACCESS, MAPS_TO_UNKNOWN_FILES } from './directive-kinds.js';
+import { writeDirectives } from './directives-text.js';
+import { isPhpAction } from './handlers.js';
+import type { Host } from './hosts.js';
+import { directive, lastOf, named, quote, withNested, type Directive } from './read/directive.js';
+import { readText } from './read/read-text.js';
+import { homePatterns, servedPaths } from './served-folders.js';
+
+const MARK = '# Written by casgate import-apache.';
+/** No client and no .htaccess file can set a header that starts with X-Remote-. */
+const [USER_HEADER, FILE_HEADER] = ['X-Remote-Apache-User', 'X-Remote-Apache-File'];
+
+/** The lines of `directives` that tell this Apache what casgate has authorised. */
+export const FOR_APACHE_BEHIND = [
+  `RequestHeader set ${USER_HEADER} "expr=%{REMOTE_USER}"`,
+  `RequestHeader set ${FILE_HEADER} "expr=%{REQUEST_FILENAME}"`,
+];
+
+/** casgate has done these already, or they would let Apache be reached or used in another way. */
+const LEFT_TO_CASGATE =
+  /^(listen|<virtualhost|server(name|alias)|(ssl(?!proxy)|gnutls|remoteip|ldap|<?md|cache(?!negot))\w*|(request)?header|proxypass(match|reverse\w*)?|proxyrequests|protocols|headername|readmename)$/;
+const UNLOADED = /^(auth_cas|md|gnutls)_module$/;
+
+const CONFINEMENT = `
+# casgate authorises a URL. These lines keep Apache from responding with a file that casgate has not authorised.
+<Location />
+  <IfModule autoindex_module>
+    HeaderName /.none
+    ReadmeName /.none
+  </IfModule>
+  <IfModule mime_module>
+    RemoveHandler var
+  </IfModule>
+</Location>
+# An ErrorDocument for a status other than 404.
+<If "reqenv('REDIRECT_STATUS') !~ /^(200|404|)$/">
+  Require all denied
+</If>
+# Another variant than the one that casgate chose for MultiViews.
+<If "%{IS_SUBREQ} == 'true' && %{REQUEST_FILENAME} != req_novary('${FILE_HEADER}') && '%{REQUEST_FILENAME}|%{req_novary:${FILE_HEADER}}' =~ m#^(.*/[^/.]+)[.][^/]*[|]\\1[.]#">
+  Require all denied
+</If>`;
+
+/** mod_lua's scripts read `r.user`, which no variable sets. */
+const LUA_USER = `<LuaHookAccessChecker set_user>
+function set_user(r)
+  local user = r.headers_in['${USER_HEADER}']
+  if user and user ~= '' then r.user = user end
+  return apache2.DECLINED
+end
+</LuaHookAccessChecker>`;
+
+/** Without AuthConfig and Limit, Nonfatal skips an .htaccess file's access lines, and the unknown CAS ones. */
+function overrides(classes: readonly string[]): string {
+  const all = ['FileInfo', 'Indexes', 'Options=All,MultiViews,SymLinksIfOwnerMatch'];
+  const kept = classes.flatMap((word) =>
+    /^all$/i.test(word) ? all : /^(fileinfo|indexes|options)/i.test(word) ? word : [],
+  );
+  return `AllowOverride ${kept.length > 0 ? `${kept.join(' ')} Nonfatal=All` : 'None'}`;
+}
+
+function copy(lines: readonly Directive[]): Directive[] {
+  return lines.flatMap((line): Directive[] => {
+    const { name, args, source } = line;
+    const [first = ''] = args;
+    if (name === 'allowoverride') return [directive(source, overrides(args))];
+    if (name === 'allowoverridelist') {
+      const kept = args.filter((word) => !ACCESS.test(word));
+      return [directive(source, `AllowOverrideList ${kept.join(' ') || 'None'}`)];
+    }
+    const isSwitchedOff = /^(off|none)$/i.test(first);
+    const isLeft =
+      ACCESS.test(name) ||
+      LEFT_TO_CASGATE.test(name) ||
+      (MAPS_TO_UNKNOWN_FILES.test(name) && !isSwitchedOff && !isPhpAction(line));
+    const isUnsafe = name === 'errordocument' ? first !== '404' && args[1]?.startsWith('/') : /^type-map$/i.test(first);
+    if (isLeft || isUnsafe || UNLOADED.test(first)) return [];
+    const children = copy(line.children);
+    return line.children.length > 0 && children.length === 0 && !/^<(if|else)/.test(name)
+      ? []
+      : [{ ...line, children }];
+  });
+}
+
+function virtualHost(host: Host, address: string, tls: readonly string[], context: Context): string[] {
+  const { url, aliases, main, own } = host;
+  const lines = withNested(host.directives);
+  const folders = [...servedPaths(lines, context.config.serverRoot), ...homePatterns(lines)];
+  const names = new Set(aliases.map((origin) => origin.replace(/.*\/|:\d+$/g, '')));
+  // The main server's own rewrite rules are the only lines that a virtual host does not inherit.
+  const copied = copy(main.length > 0 ? own : own.filter(({ name }) => name.startsWith('rewrite')));
+  const body = [
+    `ServerName ${url.protocol}//${url.hostname}:${url.port || (url.protocol === 'https:' ? 443 : 80)}`,
+    ...[...names].map((name) => `ServerAlias ${name}`),
+    ...tls,
+    ...writeDirectives(copied).text.trimEnd().split('\n'),
+    ...folders.flatMap((folder) => [`<Directory ${quote(folder)}>`, '  Require all granted', '</Directory>']),
+  ];
+  return ['', `<VirtualHost ${address}>`, ...body.map((line) => line && `  ${line}`), '</VirtualHost>'];
+}
+
+function makeCertificate(certificate: string, key: string, host: string): void {
+  const name = `subjectAltName=${isIP(host) ? 'IP' : 'DNS'}:${host}`;
+  const flags = 'req -x509 -newkey rsa:2048 -nodes -days 36500 -subj /CN=behind-casgate -addext'.split(' ');
+  try {
+    execFileSync('openssl', [...flags, name, '-keyout', key, '-out', certificate], { stdio: 'pipe' });
+    chmodSync(key, 0o600);
+  } catch (cause) {
+    throw new Error(`${certificate} cannot be made. Is openssl installed?`, { cause });
+  }
+}
+
+/** The Apache that casgate sends requests to. */
+export interface ApacheBehind {
+  readonly url: string;
+  readonly certificate?: string;
+  /** Writes its files. */
+  readonly save?: () => void;
+}
+
+export function planApacheBehind(
+  upstream: string,
+  hosts: readonly Host[],
+  proxies: readonly string[],
+  context: Context,
+): ApacheBehind {
+  const { config, options, notes } = context;
+  const source = lastOf(config.directives, 'listen')?.source ?? { file: config.file, text: 'Listen' };
+  if (options.writeApache === undefined) {
+    notes.add(
+      'left-out',
+      source,
+      'that Apache must send no file that casgate has not authorised. Add --write-apache FILE',
+    );
+    return { url: upstream };
+  }
+  const file = resolve(options.writeApache);
+  if (existsSync(file) && (config.files.has(realpathSync(file)) || !readText(file).startsWith(MARK)))
+    throw new Error(`${file} exists, and casgate did not write it or Apache includes it. Name another file.`);
+  const loaded = named(config.directives, 'loadmodule').find(({ args }) => args[0] === 'authz_core_module')?.args[1];
+  if (!loaded) throw new Error(`${config.file} loads no modules. For --write-apache, name Apache's main file.`);
+
+  const given = new URL(upstream);
+  const address = `${given.hostname}:${given.port || (given.protocol === 'https:' ? 443 : 80)}`;
+  // mod_rewrite takes %{HTTPS} from the connection alone, so only TLS keeps a redirect to https from looping.
+  const usesTls = given.protocol === 'https:' || hosts.some(({ url }) => url.protocol === 'https:');
+  const [certificate, key] = [`${file}.crt`, `${file}.key`];
+  const tls = usesTls
+    ? ['SSLEngine On', `SSLCertificateFile ${quote(certificate)}`, `SSLCertificateKeyFile ${quote(key)}`]
+    : [];
+  const missing = ['setenvif', 'remoteip', ...(usesTls ? ['ssl'] : [])].filter((name) => !config.modules.has(name));
+  const text = [
+    `${MARK} This Apache believes whoever reaches it.`,
+    `ServerRoot ${quote(config.serverRoot)}`,
+    `ServerName ${given.hostname}`,
+    `Listen ${address} ${usesTls ? 'https' : 'http'}`,
+    ...config.defines.map((name) => `Define ${quote(name)}`),
+    ...missing.map((name) => `LoadModule ${name}_module ${quote(join(dirname(loaded), `mod_${name}.so`))}`),
+    writeDirectives(copy(config.directives)).text,
+    '# What casgate knows of the visitor.',
+    'RemoteIPHeader X-Forwarded-For',
+    `RemoteIPInternalProxy ${[...new Set(['127.0.0.1', '::1', given.hostname.replace(/[[\]]/g, ''), ...proxies])].join(' ')}`,
+    `SetEnvIf ${USER_HEADER} "(.+)" REMOTE_USER=$1`,
+    'SetEnvIf X-Forwarded-Proto ^https$ HTTPS=on',
+    ...(config.modules.has('lua') ? [LUA_USER] : []),
+    CONFINEMENT,
+    '<Directory />\n  Require all denied\n</Directory>',
+    '\n# For a name that no site has.',
+    `<VirtualHost ${address}>`,
+    ...['ServerName unknown.invalid', ...tls, '<Location />', '  Require all denied', '</Location>'].map(
+      (line) => `  ${line}`,
+    ),
+    '</VirtualHost>',
+    ...hosts.flatMap((host) => virtualHost(host, address, tls, context)),
+  ].join('\n');
+
+  notes.add('left-out', source, `stop Apache, and start it again with "apache2ctl -f ${file} -k start"`);
+  const save = (): void => {
+    if (usesTls && !existsSync(certificate) && !existsSync(key))
+      makeCertificate(certificate, key, given.hostname.replace(/[[\]]/g, ''));
+    // It may hold the passwords of SetEnv lines.
+    writeFileSync(file, `${text}\n`, { mode: 0o600 });
+  };
+  return usesTls ? { url: `https://${address}`, certificate, save } : { url: upstream, save };
+}
