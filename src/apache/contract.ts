@@ -144,6 +144,10 @@ export interface ProxyMember {
   readonly rank?: number;
   /** The end of the IDs of the sessions that it holds. */
   readonly route?: string;
+  /** `redirect`: the route that takes its sessions while it is down. */
+  readonly fallbackRoute?: string;
+  /** The protocol that a client may switch to, in lower case, or `*` for any. Empty for none. Default: any. */
+  readonly upgrade?: string;
   /** The request had a part in the address, so there may be any number of these. */
   readonly isComputed?: boolean;
 }
@@ -179,7 +183,10 @@ export interface ProxyResource {
   readonly addsHeaders?: boolean;
   /** `ProxyErrorOverride`: the app's responses with these statuses give way to the site's error documents. */
   readonly overridesStatus?: (status: number) => boolean;
+  readonly via?: 'off' | 'on' | 'full' | 'block';
   readonly stickySession?: StickySession;
+  /** By the chosen member's route, in place of the decision's. `changed` is for a client that did not ask for it. */
+  readonly routedDirectives?: ReadonlyMap<string, Readonly<Record<'kept' | 'changed', ResponseDirectives | undefined>>>;
   /** Without it, a certificate is checked in full. */
   readonly tls?: ProxyTls;
   /** From `ProxyPassReverse`, `ProxyPassReverseCookiePath` and `ProxyPassReverseCookieDomain`. */

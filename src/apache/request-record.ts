@@ -35,6 +35,13 @@ export interface EarlyHeader {
   readonly value: string;
 }
 
+export interface ProxyOptions {
+  /** Substitutions had a part in the server's address. */
+  readonly isComputed: boolean;
+  /** `canonical` is the usual way, `client` is for `nocanon`, and `none` for the flag NE. */
+  readonly escaping: 'canonical' | 'client' | 'none';
+}
+
 const NO_LAYERS: readonly Layer[] = [];
 const NO_HEADERS: readonly EarlyHeader[] = [];
 
@@ -71,6 +78,8 @@ export class RequestRecord {
   captures: Captures = [];
   /** The target of a pending internal redirect. */
   rewrittenTo: RequestTarget | undefined;
+  /** Set with a `proxy:` URL. */
+  proxyOptions: ProxyOptions | undefined;
   rewritingEnded: boolean;
   forcedType: string | undefined;
   forcedHandler: { readonly name: string; readonly isOperators: boolean } | undefined;

@@ -1,6 +1,7 @@
 // This folder is Apache's handler phase for files: whether one is sent, run, or refused because it is source code.
 import { setting, type Directives, type DirectiveScope } from '../directive-scope.js';
-import { readAddress, splitProxyUrl } from '../proxy/workers.js';
+import { fail } from '../errors.js';
+import { readAddress, splitProxyUrl } from '../proxy/proxy-url.js';
 import { Setting, TableSetting } from '../section.js';
 import { oneWord, takeWords, unlessKeyword } from '../syntax/words.js';
 
@@ -25,6 +26,8 @@ export function kindOfHandler(handler: string): HandlerKind | undefined {
 export function noteHandler(handler: string, scope: DirectiveScope): void {
   const { server, settings } = scope;
   const kind = kindOfHandler(handler);
+  // Apache would ask the app for the file's name on disk.
+  if (server && !kind && /^proxy:/i.test(handler)) fail('A handler can name only a FastCGI server. Use ProxyPass.');
   if (!server || !kind) return;
   server.handlers.add(kind);
   if (kind === 'fastcgi') return void readAddress(splitProxyUrl(handler.slice('proxy:'.length))[0]);

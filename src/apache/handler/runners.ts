@@ -1,7 +1,7 @@
 import type { UpstreamAddress } from '../../config/schema/upstream-address.js';
 import { FILES_SECTIONS } from '../core-settings.js';
 import type { Home } from '../mapped-path.js';
-import { readAddress, splitProxyUrl } from '../proxy/workers.js';
+import { readAddress, splitProxyUrl } from '../proxy/proxy-url.js';
 import type { RequestRecord } from '../request-record.js';
 import { IF_SECTIONS } from '../section-walks.js';
 import type { Section } from '../section.js';

@@ -1,3 +1,4 @@
+import { STATUS_CODES } from '../../http/node-http.js';
 import { CAS_AUTHN_HEADER } from '../authz/settings.js';
 import { withCacheScope } from '../caching/cache-scope.js';
 import type { ErrorDocument, HtaccessDecision, Resource, ResponseDirectives } from '../contract.js';
@@ -20,6 +21,10 @@ import { followInternalRedirects } from './process-request.js';
 const NO_PATHS: readonly string[] = [];
 /** The statuses that casgate itself gives when a runner or an app fails. */
 const BACK_END_ERRORS = [500, 502, 503, 504];
+/** For `ProxyErrorOverride`. */
+const ERROR_STATUSES = Object.keys(STATUS_CODES)
+  .map(Number)
+  .filter((status) => status >= 400);
 
 /** Decides a request. Throws an EngineError where it must be denied, and Suspended where it must wait for a look-up. */
 export function evaluateRequest(context: EvaluationContext): HtaccessDecision {
@@ -67,7 +72,7 @@ function allow(
     responseDirectives,
     requestDirectives: isShaped ? requestDirectivesOf(record, resource) : undefined,
     authentication: isForApp ? authenticationOf(record) : undefined,
-    errorDocuments: isShaped ? errorDocumentsOf(record) : undefined,
+    errorDocuments: isShaped ? errorDocumentsOf(record, resource) : undefined,
     restricted,
     optional,
     renew,
@@ -76,8 +81,12 @@ function allow(
   };
 }
 
-function errorDocumentsOf(record: RequestRecord): ReadonlyMap<number, ErrorDocument> | undefined {
-  const documents = BACK_END_ERRORS.flatMap((status) => {
+function errorDocumentsOf(
+  record: RequestRecord,
+  resource: Resource | undefined,
+): ReadonlyMap<number, ErrorDocument> | undefined {
+  const overridden = resource?.kind === 'proxy' && resource.overridesStatus ? ERROR_STATUSES : undefined;
+  const documents = (overridden ?? BACK_END_ERRORS).flatMap((status) => {
     const document = record.valueIn(ERROR_DOCUMENTS, status);
     return document ? [[status, document] as const] : [];
   });

@@ -1,49 +1,50 @@
-import { readUpstreamAddress, type UpstreamAddress } from '../../config/schema/upstream-address.js';
-import { describeError } from '../../text/describe-error.js';
+// Apache's workers and balancers: the servers that directives name, with their parameters.
+import type { DirectiveScope } from '../directive-scope.js';
 import { fail } from '../errors.js';
+import { ListSetting } from '../section.js';
+import {
+  readBalancerParameters,
+  readWorkerParameters,
+  type BalancerParameters,
+  type WorkerParameters,
+} from './parameters.js';
+import { balancerNameOf, hasScheme, readAddress, splitProxyUrl } from './proxy-url.js';
 
-/** A URL that `ProxyPass` or `BalancerMember` names, with its parameters. */
 export interface Worker {
+  /** Up to its first substitution. */
   readonly url: string;
-  readonly isFastCgi: boolean;
-  readonly secret?: string;
-  readonly timeout?: number;
+  readonly parameters: WorkerParameters;
+  /** A `<Proxy>` or `ProxySet` has named it, so its socket also serves the URLs that name none. */
+  readonly isDeclared?: boolean;
 }
 
-/** These tune Apache's own connection pool. */
-const TUNING =
-  /^(min|max|smax|ttl|acquire|retry|keepalive|connectiontimeout|disablereuse|enablereuse|flushpackets|flushwait|iobuffersize|receivebuffersize|ping|upgrade)$/;
+/** These hold for the whole host, in whichever section they stand. */
+export const WORKERS = new ListSetting<Worker>();
+export const BALANCER_MEMBERS = new ListSetting<Worker & { readonly balancer: string }>();
+export const BALANCER_PARAMETERS = new ListSetting<BalancerParameters & { readonly balancer: string }>();
 
-export const readSeconds = (text: string): number =>
-  /^[1-9]\d{0,5}$/.test(text) ? Number(text) * 1000 : fail(`"${text}" is not a number of seconds.`);
+const SCHEMES = ['http', 'https', 'ws', 'wss', 'ajp', 'uwsgi'];
 
-/** The server, with its socket and scheme, and the rest. */
-export function splitProxyUrl(url: string): [server: string, path: string] {
-  const [, server = fail(`${url} is not a whole URL.`), path = ''] =
-    /^((?:unix:[^|]*\|)?[a-z\d]+:\/\/[^/]*)(.*)$/is.exec(url) ?? [];
-  return [server, path];
-}
-
-export function readAddress(url: string): UpstreamAddress {
-  try {
-    return readUpstreamAddress(url.replace(/(^|\|)ws(s?):/i, '$1http$2:'), (socket) =>
-      socket.startsWith('/') ? socket : fail('must name its socket by the whole path.'),
-    );
-  } catch (error) {
-    return fail(`The URL ${describeError(error)}`);
-  }
-}
-
-export function readWorker(url: string, parameters: readonly string[]): Worker {
+function checkServer(url: string, schemes: readonly string[]): void {
   const [server] = splitProxyUrl(url);
-  if (!/^balancer:/i.test(server)) readAddress(server.replace(/\$\d.*/, ''));
-  let worker: Worker = { url, isFastCgi: /(^|\|)fcgi:/i.test(server) };
-  for (const parameter of parameters) {
-    const [, written = '', value = ''] = /^([^=]*)=?(.*)$/s.exec(parameter) ?? [];
-    const name = written.toLowerCase();
-    if (name === 'secret') worker = { ...worker, secret: value };
-    else if (name === 'timeout') worker = { ...worker, timeout: readSeconds(value) };
-    else if (!TUNING.test(name)) fail(`The parameter ${written} is not supported.`);
+  if (!hasScheme(url, schemes)) fail(`The URL's scheme must be one of: ${schemes.join(', ')}.`);
+  readAddress(server.replace(/\$\d$/, '').replace(/\$\d/g, '1'));
+}
+
+export function defineWorker(url: string, words: readonly string[], scope: DirectiveScope, isDeclared = false): void {
+  const { section } = scope;
+  const balancer = balancerNameOf(url);
+  if (balancer !== undefined) {
+    return section.add(BALANCER_PARAMETERS, { ...readBalancerParameters(words), balancer }, scope.cursor.at);
   }
-  return worker;
+  checkServer(url, [...SCHEMES, 'fcgi']);
+  const parameters = readWorkerParameters(words);
+  if (/[DS]/.test(parameters.status ?? '')) fail('Only a BalancerMember can be disabled.');
+  section.add(WORKERS, { url: url.replace(/\$\d.*/s, ''), parameters, isDeclared }, scope.cursor.at);
+}
+
+export function defineMember(balancerUrl: string, url: string, words: readonly string[], scope: DirectiveScope): void {
+  const balancer = balancerNameOf(balancerUrl) ?? fail('BalancerMember belongs inside a <Proxy balancer://NAME>.');
+  checkServer(url, SCHEMES);
+  scope.section.add(BALANCER_MEMBERS, { balancer, url, parameters: readWorkerParameters(words) }, scope.cursor.at);
 }

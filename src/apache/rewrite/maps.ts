@@ -13,7 +13,7 @@ import { keyword, takeWords } from '../syntax/words.js';
 type Lookup = (key: string, record: RequestRecord) => string | undefined;
 type Entries = ReadonlyMap<string, string>;
 
-const MAPS = new TableSetting<string, Lookup>();
+const MAPS = new TableSetting<string, { readonly lookUp: Lookup; readonly isFile: boolean }>();
 const MAP_FILE = new FileKind<Entries>(MAX_MAP_BYTES);
 const ENTRY_BYTES = 150;
 const LINES_PER_YIELD = 256;
@@ -58,7 +58,7 @@ function readMap(source: string): Lookup {
 export const rewriteMapDirectives: Directives = serverOnly({
   RewriteMap(args, { section, cursor }) {
     const [name, source = ''] = takeWords(args, 2, 3);
-    section.setIn(MAPS, name, readMap(source), cursor.at);
+    section.setIn(MAPS, name, { lookUp: readMap(source), isFile: !/^int:/i.test(source) }, cursor.at);
   },
 });
 
@@ -69,8 +69,12 @@ export function lookUpInMap(record: RequestRecord, name: string, key: string): s
   const { at, reach } = context;
   context.budget.spend(200 + key.length * 4);
   record.cite(map);
-  const value = map.value(key, record);
+  const value = map.value.lookUp(key, record);
   context.at = at;
   context.reach = reach;
   return value;
 }
+
+/** Its values are the operator's, whatever the key. */
+export const isMapOfFile = (record: RequestRecord, name: string): boolean =>
+  record.valueIn(MAPS, name)?.isFile ?? false;

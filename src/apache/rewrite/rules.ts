@@ -3,6 +3,7 @@ import type { Directives, DirectiveScope } from '../directive-scope.js';
 import { warnIfProtected } from '../environment.js';
 import { fail } from '../errors.js';
 import { noteHandler } from '../handler/handler-directives.js';
+import { checkServerTemplate } from '../proxy/server-choice.js';
 import { Pattern } from '../pcre/pattern.js';
 import type { Line } from '../syntax/outline.js';
 import { keyword, oneWord, onOrOff, takeWords } from '../syntax/words.js';
@@ -124,6 +125,7 @@ function readRule(args: string, scope: DirectiveScope): RewriteRule {
   const type = flags.get('t');
   if (flags.has('p') && !scope.server)
     scope.warn('An .htaccess file cannot proxy: casgate refuses what this rule matches. Use "mounts".');
+  if (flags.has('p') && scope.server && !refusal) checkServerTemplate(target);
   if (flags.has('h')) noteHandler(flags.get('h') ?? '', scope);
   for (const [flag, value] of pairs) if (flag === 'e') warnIfProtected(value.replace(/:.*/s, ''), scope);
   if (flags.has('co')) scope.warn('The flag CO is ignored: no cookie is set.');

@@ -7,10 +7,11 @@ import { fail } from '../errors.js';
 import { urlPathOf } from '../htaccess/directory-walk.js';
 import { withoutEndSlash } from '../htaccess/disk/confinement.js';
 import { OPTION } from '../options.js';
+import { checkServerChoice, type UrlPiece } from '../proxy/server-choice.js';
 import { queryOf, type EarlyResult, type RequestRecord } from '../request-record.js';
 import { mergedRewriting, type LayeredRule, type MergedRewriteConfig } from './merge.js';
 import type { RewriteRule } from './rules.js';
-import { expand, expandPart, type RewriteTemplate, type RuleMatch } from './template.js';
+import { expand, expandPart, isOperatorsPart, type RewriteTemplate, type RuleMatch } from './template.js';
 import { escapeGroup, escapeUrlPart, internalPath, redirectTo } from './urls.js';
 
 const ABSOLUTE_URL =
@@ -141,7 +142,8 @@ function apply({ rule, layer }: LayeredRule, match: RuleMatch, folder: string): 
 function expandTarget(target: RewriteTemplate, match: RuleMatch, flags: RewriteRule['flags']): string {
   let isInQuery = flags.has('unsafeallow3f');
   const { budget } = match.record.context;
-  return budget.join(target, (part) => {
+  const pieces: UrlPiece[] | undefined = flags.has('p') ? [] : undefined;
+  const url = budget.join(target, (part) => {
     const text = expandPart(part, match, (group) => {
       if (flags.has('b') || flags.has('bctls')) budget.spend(group.length * 60);
       return escapeGroup(group, flags);
@@ -151,8 +153,19 @@ function expandTarget(target: RewriteTemplate, match: RuleMatch, flags: RewriteR
       fail('The path holds %3F, which this rule would turn into a query.');
     }
     isInQuery ||= text.includes('?');
+    pieces?.push({
+      text,
+      from: typeof part === 'string' ? 'template' : isOperatorsPart(part, match.record) ? 'operator' : 'client',
+    });
     return text;
   });
+  if (pieces) {
+    match.record.proxyOptions = {
+      isComputed: checkServerChoice(pieces),
+      escaping: flags.has('ne') ? 'none' : 'canonical',
+    };
+  }
+  return url;
 }
 
 function takeQuery(record: RequestRecord, target: string, flags: RewriteRule['flags']): string {

@@ -4,7 +4,7 @@ import { fail } from '../errors.js';
 import type { HeaderRead } from '../evaluation-context.js';
 import type { Captures } from '../pcre/pattern.js';
 import type { RequestRecord } from '../request-record.js';
-import { lookUpInMap } from './maps.js';
+import { isMapOfFile, lookUpInMap } from './maps.js';
 import { Scanner } from '../syntax/scanner.js';
 
 /** A rule whose pattern has matched, with what its back-references stand for. */
@@ -21,7 +21,11 @@ export interface RuleMatch {
 type Part =
   | string
   | { readonly group: number; readonly of: 'rule' | 'condition' }
-  | { readonly variable: (match: RuleMatch) => string };
+  | {
+      readonly variable: (match: RuleMatch) => string;
+      /** No client can choose the value's text. */
+      readonly isOperators: (record: RequestRecord) => boolean;
+    };
 
 /** Text with mod_rewrite's `$1`, `%1` and `%{NAME}` in it. */
 export type RewriteTemplate = readonly Part[];
@@ -48,6 +52,12 @@ function lookUp(written: string, current: RequestRecord): string | undefined {
 /** Variables that Apache has and casgate lacks. A name that Apache does not know either is empty. */
 const UNAVAILABLE = /^(SERVER_ADDR|SERVER_ADMIN|REMOTE_PORT|SCRIPT_USER|SCRIPT_GROUP|API_VERSION)$/i;
 
+/** casgate takes these from the site's configured URL. */
+const OF_SITE = /^(HTTP_HOST|HTTP:Host|SERVER_NAME|SERVER_PORT|REQUEST_SCHEME)$/i;
+
+export const isOperatorsPart = (part: Part, record: RequestRecord): boolean =>
+  typeof part === 'string' || ('variable' in part && part.isOperators(record));
+
 function readVariable(scanner: Scanner, scope: DirectiveScope): Part {
   const parts = scanner.nested(() => readParts(scanner, scope, '}'));
   scanner.skip('}');
@@ -56,7 +66,10 @@ function readVariable(scanner: Scanner, scope: DirectiveScope): Part {
   if (fixed && !/^(HTTP|ENV|SSL|LA-[UF]):/i.test(fixed) && !VARIABLES.has(fixed.toUpperCase())) {
     scope.warn(`%{${fixed}} is not a variable, so it is always empty.`);
   }
-  return { variable: (match) => lookUp(fixed ?? expand(parts, match), match.record) ?? '' };
+  return {
+    variable: (match) => lookUp(fixed ?? expand(parts, match), match.record) ?? '',
+    isOperators: () => OF_SITE.test(fixed ?? ''),
+  };
 }
 
 /** `${map:key}` or `${map:key|default}`, after its `${`. */
@@ -66,7 +79,11 @@ function readMapLookup(scanner: Scanner, scope: DirectiveScope): Part {
   const key = scanner.nested(() => readParts(scanner, scope, '|}'));
   const otherwise = scanner.skip('|') ? scanner.nested(() => readParts(scanner, scope, '}')) : [];
   if (!scanner.skip('}')) fail('A ${ must end in }.');
-  return { variable: (match) => lookUpInMap(match.record, name, expand(key, match)) || expand(otherwise, match) };
+  return {
+    variable: (match) => lookUpInMap(match.record, name, expand(key, match)) || expand(otherwise, match),
+    isOperators: (record) =>
+      [...(isMapOfFile(record, name) ? [] : key), ...otherwise].every((part) => isOperatorsPart(part, record)),
+  };
 }
 
 /** Stops before any character of `end`. */

@@ -6,7 +6,7 @@ import { EngineError, fail } from '../errors.js';
 import { phpAdminDirectives } from '../handler/php.js';
 import { EVERYWHERE, withoutEndSlash } from '../htaccess/disk/confinement.js';
 import { memoryLimit, readDirectives } from '../parse.js';
-import { proxyDirectives } from '../proxy/proxy-pass.js';
+import { proxyDirectives } from '../proxy/directives.js';
 import { rewriteMapDirectives } from '../rewrite/maps.js';
 import { finish } from '../scheduler.js';
 import { Section, type Layer, type ListSetting } from '../section.js';

@@ -3,6 +3,8 @@ import { fail } from '../errors.js';
 import { withoutEndSlash } from '../htaccess/disk/confinement.js';
 import { readDirectives } from '../parse.js';
 import { Pattern, wildcard } from '../pcre/pattern.js';
+import { withoutSocket } from '../proxy/proxy-url.js';
+import { defineWorker } from '../proxy/workers.js';
 import { ListSetting, Section } from '../section.js';
 import { splitWords } from '../syntax/words.js';
 
@@ -11,8 +13,6 @@ export interface WrittenSection {
   readonly pattern: Pattern | undefined;
   readonly isRegex: boolean;
   readonly section: Section;
-  /** What follows the path of a `<Proxy>`. */
-  readonly parameters: readonly string[];
 }
 
 export const DIRECTORIES = new ListSetting<WrittenSection>();
@@ -22,7 +22,7 @@ export const PROXIES = new ListSetting<WrittenSection>();
 type Place = Extract<DirectiveScope['place'], 'directory' | 'location' | 'proxy'>;
 
 function plainPath(place: Place, written: string): string {
-  if (place !== 'directory') return written;
+  if (place !== 'directory') return place === 'proxy' ? withoutSocket(written) : written;
   if (!written.startsWith('/')) fail('<Directory> needs an absolute path.');
   if (/\/\.\.(\/|$)/.test(written)) fail('Write the path without "..".');
   return withoutEndSlash(written.replace(/\/(\.?(\/|$))+/g, '/'));
@@ -41,8 +41,10 @@ const readSection = (place: Place, list: ListSetting<WrittenSection>): SectionRe
     const pattern = isRegex ? new Pattern(path) : glob;
     if (pattern) scope.retain(pattern);
     const section = new Section();
-    yield* readDirectives(children, { ...scope, section, place, enclosing: { path, isRegex, pattern } });
-    scope.section.add(list, { path, pattern, isRegex, section, parameters }, at);
+    if (parameters.length > 0) defineWorker(written, parameters, scope, true);
+    const enclosing = { path: place === 'proxy' ? written : path, isRegex, pattern };
+    yield* readDirectives(children, { ...scope, section, place, enclosing });
+    scope.section.add(list, { path, pattern, isRegex, section }, at);
   };
 
 export const pathSections: Readonly<Record<string, SectionReader>> = {

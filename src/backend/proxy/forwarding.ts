@@ -1,4 +1,4 @@
-import type { RequestDirectives, ResponseDirectives } from '../../apache/contract.js';
+import type { ProxyResource, RequestDirectives, ResponseDirectives } from '../../apache/contract.js';
 import type { Exchange } from '../../http/exchange.js';
 import type { RawHeaders } from '../../http/raw-headers.js';
 import type { CacheScope } from '../../http/response/cache-control.js';
@@ -21,6 +21,7 @@ export interface Forwarding extends PinOwner {
   /** From `ProxyPassReverse`, in place of the mapping that a mount's prefix implies. */
   readonly reverseMapping?: ReverseMapping;
   readonly route?: Route;
+  readonly routedDirectives?: ProxyResource['routedDirectives'];
   /** Escaped. It follows the upstream's `basePath`, in place of the client's path. */
   readonly upstreamPath?: string;
   /** After an internal redirect, such as to an `ErrorDocument`: a GET with no body, whatever the client sent. */

@@ -12,6 +12,7 @@ import { TransportError, type ResponseHandler, type Transfer } from '../transpor
 import type { Forwarding } from './forwarding.js';
 import { Pinning } from './pinning.js';
 import type { UploadObserver } from './request-body.js';
+import { responseDirectivesFor } from './proxy-pass.js';
 import { openTunnel } from './tunnel.js';
 import { upstreamError } from './upstream-error.js';
 import { upstreamRequest } from './upstream-request.js';
@@ -128,7 +129,7 @@ export class ProxiedRequest implements ResponseHandler, BodySource, UploadObserv
     const { upgrade, request, response } = exchange;
     this.#setTimer(undefined);
     const protocol = headerValues(raw, 'upgrade')[0] ?? request.headers.upgrade;
-    if (!upgrade || protocol === undefined) {
+    if (!upgrade || protocol === undefined || !this.#upstream.mayUpgradeTo(protocol)) {
       connection.destroy();
       return this.onError(new TransportError('other', new Error('it switched protocols unasked')));
     }
@@ -190,7 +191,8 @@ export class ProxiedRequest implements ResponseHandler, BodySource, UploadObserv
   }
 
   #acceptHead(status: number, raw: RawHeaders): HeadersForClient {
-    const { exchange, onResponse, responseDirectives } = this.forwarding;
+    const { exchange, onResponse } = this.forwarding;
+    const responseDirectives = responseDirectivesFor(this.forwarding, this.#upstream);
     this.#upstream.downUntil = 0;
     onResponse?.();
     const mapped = responseHeadersForClient(raw, exchange.origin, this.#reverseMapping);

@@ -1,7 +1,7 @@
 // The back end of Apache's `ProxyPass`, `ProxyPassMatch` and `[P]`.
-import type { ProxyMember, ProxyResource } from '../../apache/contract.js';
+import type { ProxyMember, ProxyResource, ResponseDirectives } from '../../apache/contract.js';
 import type { MountSettings } from '../../config/settings.js';
-import { withoutHeaders } from '../../http/raw-headers.js';
+import { withoutHeaders, type RawHeaders } from '../../http/raw-headers.js';
 import type { Clock } from '../../telemetry/clock.js';
 import type { Forwarding } from './forwarding.js';
 import { reverseMappingOf } from './proxy-pass-reverse.js';
@@ -60,16 +60,31 @@ export class ProxyPassBalancers {
 
 const serverNameOf = ({ hostname }: URL): string | undefined => (/^[\d.]+$|^\[/.test(hostname) ? undefined : hostname);
 
+function requestHeadersFor({ exchange, headers }: Forwarding, { addsHeaders = true, via }: ProxyResource): RawHeaders {
+  const { origin, request } = exchange;
+  const sent = addsHeaders
+    ? [...headers, 'X-Forwarded-Server', origin.hostname]
+    : withoutHeaders(headers, ADDED_HEADERS);
+  if (via === 'on' || via === 'full') sent.push('Via', `${request.httpVersion} ${origin.host}`);
+  return via === 'block' ? withoutHeaders(sent, ['via']) : sent;
+}
+
 export function proxyPassForwarding(forwarding: Forwarding, resource: ProxyResource): Forwarding {
-  const { exchange, headers } = forwarding;
-  const { upstreamPath, reverse, stickySession, addsHeaders = true } = resource;
+  const { upstreamPath, reverse, stickySession, routedDirectives } = resource;
   return {
     ...forwarding,
-    headers: addsHeaders
-      ? [...headers, 'X-Forwarded-Server', exchange.origin.hostname]
-      : withoutHeaders(headers, ADDED_HEADERS),
+    headers: requestHeadersFor(forwarding, resource),
     upstreamPath,
     reverseMapping: reverseMappingOf(reverse),
-    route: stickySession && requestedRoute(exchange, stickySession),
+    route: stickySession && requestedRoute(forwarding.exchange, stickySession),
+    routedDirectives,
   };
+}
+
+export function responseDirectivesFor(
+  { responseDirectives, routedDirectives, route }: Forwarding,
+  { membership }: Upstream,
+): ResponseDirectives | undefined {
+  const routed = routedDirectives?.get(membership.route ?? '');
+  return routed ? routed[route?.name === membership.route ? 'kept' : 'changed'] : responseDirectives;
 }

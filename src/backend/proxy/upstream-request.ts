@@ -12,12 +12,9 @@ import type { Upstream } from './upstreams.js';
 const FRAMING = ['content-length', 'expect', ...HOP_BY_HOP];
 
 /** The client's request as one upstream gets it. */
-export function upstreamRequest(
-  forwarding: Forwarding,
-  { mapping, options, transport }: Upstream,
-  observer: UploadObserver,
-): UpstreamRequest {
+export function upstreamRequest(forwarding: Forwarding, upstream: Upstream, observer: UploadObserver): UpstreamRequest {
   const { exchange, identity, upstreamPath, isRedirected, requestDirectives } = forwarding;
+  const { mapping, options, transport } = upstream;
   const { request, upgrade } = exchange;
   const { target = exchange.target } = forwarding;
   const headers = [
@@ -36,7 +33,8 @@ export function upstreamRequest(
     headers: changed ? withoutHeaders(changed.flat(), FRAMING) : headers,
     identity: changed ? undefined : identity,
     body: isRedirected ? undefined : (forwarding.body ?? bodyToForward(exchange, observer)),
-    upgrade: upgrade && !isRedirected ? request.headers.upgrade : undefined,
+    upgrade:
+      upgrade && !isRedirected && upstream.mayUpgradeTo(request.headers.upgrade) ? request.headers.upgrade : undefined,
     context: transport.needs.context ? requestContext(forwarding) : undefined,
   };
 }

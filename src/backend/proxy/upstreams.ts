@@ -46,7 +46,7 @@ export class Transports {
   }
 }
 
-type Membership = Pick<ProxyMember, 'loadFactor' | 'rank' | 'route'>;
+type Membership = Pick<ProxyMember, 'loadFactor' | 'rank' | 'route' | 'fallbackRoute' | 'upgrade'>;
 
 export class Upstream {
   readonly name: string;
@@ -69,6 +69,11 @@ export class Upstream {
     this.options = mount.upstream_options;
     this.transport = transports.for(address, mount);
   }
+
+  mayUpgradeTo(protocol: string | undefined): boolean {
+    const { upgrade = '*' } = this.membership;
+    return upgrade === '*' || (upgrade !== '' && upgrade === protocol?.toLowerCase());
+  }
 }
 
 /** Picks among upstreams by weighted round robin, in the order of Apache's `byrequests`. */
@@ -85,11 +90,10 @@ export class Balancer {
     const now = this.clock.monotonic();
     const untried = all.filter((upstream) => !tried.includes(upstream));
     const up = untried.filter((upstream) => upstream.downUntil <= now);
-    const hasRoute = ({ membership }: Upstream): boolean => route !== undefined && membership.route === route.name;
-    const chosen =
-      route?.isRequired && all.some(hasRoute)
-        ? untried.find(hasRoute)
-        : (up.find(hasRoute) ?? nextOf(up.length > 0 ? up : untried));
+    const holder = route && withRoute(all, route.name);
+    const routed = holder && (up.includes(holder) ? holder : withRoute(up, holder.membership.fallbackRoute));
+    const others = holder && route.isRequired ? untried.filter((one) => one === holder) : up.length > 0 ? up : untried;
+    const chosen = routed ?? nextOf(others);
     // Only this request tries one that was down, until it has responded.
     if (chosen?.downUntil) this.markDown(chosen);
     return chosen;
@@ -99,6 +103,9 @@ export class Balancer {
     upstream.downUntil = this.clock.monotonic() + RETRY_AFTER;
   }
 }
+
+const withRoute = (upstreams: readonly Upstream[], route: string | undefined): Upstream | undefined =>
+  upstreams.find(({ membership }) => route !== undefined && membership.route === route);
 
 const rankOf = ({ membership }: Upstream): number => membership.rank ?? 0;
 
