@@ -35,3 +35,11 @@ t.test("so does an app's page", async (t) => {
   const app = await startApp(t, (_, response) => response.setHeader('cache-control', 'public, max-age=60').end());
   await expectCacheHeaders(t, (await startGateway(t, { htaccess: treeWith(t), rules }, { app })).url);
 });
+
+t.test('so does a page behind ProxyPass', async (t) => {
+  const app = await startApp(t, (_, response) => response.setHeader('cache-control', 'public, max-age=60').end());
+  const directives = `ProxyPass / ${app.url}/
+    <Location /open>\n${BLOCK_LIST}\n</Location>
+    <Location /campus>\nRequire ip 127 ::1\n</Location>`;
+  await expectCacheHeaders(t, (await startGateway(t, { directives, rules, upstream: undefined }, { app })).url);
+});

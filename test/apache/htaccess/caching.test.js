@@ -152,3 +152,14 @@ t.test('Vary names the headers that Apache names', async (t) => {
   const app = await createTree(t, KEY + APPLIES, { app: true }).evaluate('/page.html', INSIDER);
   t.equal(varyOf(app, [['vary', 'Origin']]), 'Origin,X-Key', "after an app's own");
 });
+
+t.test('a script is public under a block list, unless a rule gives it other variables than strangers', async (t) => {
+  const serving = { php: { origin: 'http://localhost', socketPath: '/run/php.sock', basePath: '' } };
+  const scopeUnder = async (text) => {
+    const decision = await createTree(t, { '.htaccess': text, 'a.php': '' }, { serving }).evaluate('/a.php', INSIDER);
+    return [decision.resource.kind, scopeOf(decision), varyOf(decision)];
+  };
+  t.same(await scopeUnder("Require expr %{HTTP_USER_AGENT} != 'BadBot'"), ['script', 'public', 'User-Agent']);
+  const marks = `${R}RewriteCond %{REMOTE_ADDR} ^10\\.\nRewriteRule ^ - [E=STAFF:1]`;
+  t.same(await scopeUnder(marks), ['script', 'private', undefined]);
+});
