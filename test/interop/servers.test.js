@@ -16,6 +16,10 @@ await t.test('imported servers', { timeout: 900_000 }, async (t) => {
       if (chosen.length > 0 && !chosen.includes(name) && !chosen.includes(basename(file, '.txt'))) continue;
       await t.test(`${file}: ${name}`, async (t) => {
         const { apache, casgate, yaml } = await runCase(t, parts, servers);
+        t.ok(
+          Object.values(apache).some((summary) => /^[23]/.test(summary)),
+          'Apache serves some of the requests',
+        );
         t.strictSame(casgate, apache, 'every response is the same', { yaml });
       });
     }

@@ -1,6 +1,7 @@
 // Copies a host's request handling into the text of `directives`.
 import { isAbsolute, resolve } from 'node:path';
-import { problemsOf } from '../server/check.js';
+import { deniesRequests, problemsOf } from '../server/check.js';
+import type { Line } from '../syntax/outline.js';
 import { isIgnored, type Context } from './context.js';
 import * as kinds from './directive-kinds.js';
 import { writeDirectives } from './directives-text.js';
@@ -26,6 +27,7 @@ const WORKAROUND =
   /^(nokeepalive|(downgrade|force-response)-1\.0|redirect-carefully|ssl-\w+-shutdown|gzip-only-text\/html)(=1)?$/;
 const TESTS_ADDRESS =
   /^(require\s+(not\s+)?(ip|host|local|forward-dns)\b|(allow|deny)\s+from\s+(?!all$|env=))|remote_(addr|host)|\s"?-R\s|"-R\s/i;
+const NAMES_FILE = /^(documentroot|auth(user|group)file|sslproxy(ca|machine)certificate(file|path))$/;
 const MAP_TYPES = /^(txt|rnd|int):/i;
 const CHARSET_EXTENSION =
   /^\.?(\w*(ascii|latin\d+|utf\d+\w*|iso[\d-]+\w*|cp-?\d+|koi8.*|ucs\d|euc-\w+|big5.*|b5e?|win-1251|gb\d*|s?jis|shift_jis|brf)|cen|cyr|iso-ru|ar[ab]\w*|gr[ek]\w*|heb\w*|trk|kis|cis|ua)$/i;
@@ -39,7 +41,7 @@ const isOff = ({ args }: Directive): boolean => args.length === 1 && /^(off|none
 function withAbsolutePath(line: Directive, serverRoot: string): Directive {
   const { name, args, source, text } = line;
   const isAlias = /^(script)?alias(match)?$/.test(name) && args.length === 2;
-  const at = /^(documentroot|auth(user|group)file)$/.test(name) ? 0 : isAlias || name === 'rewritemap' ? 1 : -1;
+  const at = NAMES_FILE.test(name) ? 0 : isAlias || name === 'rewritemap' ? 1 : -1;
   const [, type = '', path] = (name === 'rewritemap' ? /^(txt:|rnd:)(.+)/i : /^()(.+)/).exec(args[at] ?? '') ?? [];
   if (path === undefined || isAbsolute(path)) return line;
   const absolute = `${type}${resolve(serverRoot, path)}${path.endsWith('/') ? '/' : ''}`;
@@ -85,8 +87,8 @@ class Copier {
     const isOfApache = kinds.RUNS_IN_APACHE.test(name) || kinds.MAPS_TO_UNKNOWN_FILES.test(name);
     if (kinds.NOT_NEEDED.test(name) || kinds.SETTINGS.test(name) || isPhpAction(line)) return true;
     if (isOff(line) && (isOfApache || kinds.HAS_NO_EFFECT.test(name) || kinds.SWITCHES.test(name))) return true;
-    if (name === 'proxyaddheaders') return !isOff(line);
-    if (this.context.options.upstream && (kinds.RUNS_IN_APACHE.test(name) || kinds.STAYS_IN_APACHE.test(name))) return true;
+    if (this.context.options.upstream && (kinds.RUNS_IN_APACHE.test(name) || kinds.STAYS_IN_APACHE.test(name)))
+      return true;
     if (/^(browsermatch|setenvif)(nocase)?$/.test(name))
       return args.slice(name.startsWith('b') ? 1 : 2).every((word) => WORKAROUND.test(word));
     if (/^(add|set)outputfilter/.test(name) && OPTIONAL_FILTERS.test(first)) {
@@ -117,7 +119,6 @@ class Copier {
     if (name === 'jkmount') return 'casgate has no mod_jk. Write it as ProxyPass to ajp://, or import with --upstream';
     if (kinds.RUNS_IN_APACHE.test(name)) return IN_APACHE;
     if (kinds.HAS_NO_EFFECT.test(name)) return 'casgate does not do this';
-    if (name === 'authtype' && !/^(cas|basic|none)$/i.test(args[0] ?? '')) return 'casgate has only CAS and Basic';
     if (name === 'sslverifyclient') return 'casgate asks for no client certificates';
     if (name.startsWith('rewrite') && this.#lostMaps.some((map) => text.includes(`\${${map.args[0]}:`)))
       return 'it uses a RewriteMap of a type other than txt, rnd and int';
@@ -140,7 +141,8 @@ class Copier {
     const passAuth = directive(source, 'CGIPassAuth On');
     if (!line.name.startsWith('add')) return [line, passAuth];
     const extensions = line.args.slice(1).map((word) => word.replace(/\W/g, ''));
-    return [line, directive(source, `<FilesMatch "\\.(${extensions.join('|')})$">`, [passAuth])];
+    const handler = directive(line.source, line.text.replace(/\bfcgid-script\b/i, 'application/x-httpd-php'));
+    return [handler, directive(source, `<FilesMatch "\\.(${extensions.join('|')})$">`, [passAuth])];
   }
 }
 
@@ -155,6 +157,12 @@ function reasonFor({ name }: Directive, engineMessage: string): string {
   return kinds.CHANGES_RESPONSE.test(name) || kinds.ACCESS.test(name) ? 'casgate does not do this' : UNKNOWN;
 }
 
+/** `check` leaves the warnings about imported lines to the notes. These two lines have notes of their own. */
+function noteWarning(line: Directive | undefined, warning: Line, { notes }: Context): void {
+  if (!line || line.name === 'unsupported' || line.name === 'casauthnheader') return;
+  notes.add(deniesRequests(warning) ? 'closed' : 'left-out', line.source, warning.text.replace(/\.$/, ''));
+}
+
 export function copyDirectives(host: Host, facts: HostFacts, context: Context): string {
   const copier = new Copier(host, facts, context);
   const inherited = copier.copy(inheritedLines(host));
@@ -163,10 +171,13 @@ export function copyDirectives(host: Host, facts: HostFacts, context: Context): 
   let lines = replaceUnsupported([...main, ...copier.copy(host.own), ...facts.added], copier.problems, context);
   for (let round = 0; round < MAX_ROUNDS; round++) {
     const { text, origins } = writeDirectives(lines);
-    const { errors } = problemsOf(text, facts);
-    if (errors.length === 0) return text;
+    const { errors, warnings } = problemsOf(text, facts);
+    if (errors.length === 0) {
+      for (const warning of warnings) noteWarning(origins[warning.line - 1], warning, context);
+      return text;
+    }
     const problems = new Map<Directive, string>();
-    for (const { line = 1, text: message } of errors) {
+    for (const { line, text: message } of errors) {
       const origin = origins[line - 1];
       if (origin && !problems.has(origin)) problems.set(origin, reasonFor(origin, message));
     }

@@ -17,7 +17,7 @@ export const NOT_NEEDED = listed(`
   LimitXMLRequestBody ListenBacklog ListenCoresBucketsRatio LoadFile LoadModule LockFile LogFormat LogIO* LogLevel
   LogMessage LuaCodeCache LuaPackage* LuaRoot LuaScope MaxClients MaxConnectionsPerChild MaxKeepAliveRequests MaxMemFree
   MaxRange* MaxRequest* MaxSpare* MIMEMagicFile MinSpare* MultiviewsMatch Mutex NameVirtualHost PidFile Protocol
-  Protocols* Proxy100Continue ProxyBadHeader ProxyIOBufferSize ProxyReceiveBufferSize ProxyStatus ProxyVia
+  Protocols* Proxy100Continue ProxyBadHeader ProxyReceiveBufferSize ProxyStatus
   ProxyFtp* ProxyHC* ProxyWebsocket* ReceiveBufferSize RemoveLanguage RequestReadTimeout RewriteLog* RewriteLock RLimit*
   ScoreBoardFile ScriptLog* ScriptSock SeeRequestTail SendBufferSize ServerLimit ServerSignature ServerTokens
   StartServers StartThreads Thread* TransferLog TypesConfig UseCanonical* User
@@ -28,7 +28,9 @@ export const NOT_NEEDED = listed(`
   SSLCipherSuite SSLCompression SSLCryptoDevice SSLFIPS SSLHonorCipherOrder SSLInsecureRenegotiation SSLMutex
   SSLOpenSSLConfCmd SSLOptions SSLPassPhraseDialog SSLProtocol SSLRandomSeed SSLRenegBufferSize SSLSession* SSLStapling*
   SSLStrictSNIVHostCheck SSLUseStapling SSLVerifyDepth SSLCACertificate* SSLCADNRequest* SSLCARevocation* SSLOCSP*
-  SSLProxyEngine SSLProxyProtocol SSLProxyCipherSuite SSLProxyVerify* SSLProxyCheckPeer*
+  SSLProxyProtocol SSLProxyCipherSuite SSLProxyVerifyDepth
+  ExtFilterDefine ExtFilterOptions FastCgiConfig FastCgiIpcDir FastCgiWrapper FcgidWrapper FCGIWrapper PerlOptions
+  PerlSendHeader PerlSetEnv PerlSetVar PerlSwitches PythonDebug PythonInterpreter PythonOption PythonPath suPHP_* uWSGI*
   CASAllowWildcardCert CASAuthoritative CASCacheCleanInterval CASCookie CASCookieDomain CASCookieEntropy
   CASCookieHttpOnly CASCookiePath CASCookieSecure CASDebug CASGatewayCookie* CASProxyValidateURL CASScope
   CASScrubRequestHeaders CASSecureCookie CASSSOEnabled CASValidateDepth CASValidateServer
@@ -38,7 +40,7 @@ export const NOT_NEEDED = listed(`
 export const SETTINGS = listed(`
   AuthLDAP* CASAttribute* CASCertificatePath CASCookieSameSite CASIdleTimeout CASLoginURL CASPreserveTicket
   CASRootProxiedAs CASTimeout CASValidateSAML CASValidateURL CASVersion LDAPTrusted* LDAPVerifyServerCert Listen
-  RemoteIP* ServerAlias ServerName SSLCertificate*File SSLEngine SSLProxyCACertificate* Timeout
+  RemoteIP* ServerAlias ServerName SSLCertificate*File SSLEngine Timeout
 `);
 
 /** They decide who gets in, so `--ignore` does not pass over them, and an Apache behind casgate never gets them. */
@@ -61,15 +63,13 @@ export const MAPS_TO_UNKNOWN_FILES = listed(`
 
 /** They make Apache itself produce the response, and decide no access. */
 export const RUNS_IN_APACHE = listed(`
-  Dav DavDepthInfinity ExtFilter* FastCgi* FcgidWrapper FCGIWrapper JkMount* LuaMapHandler Passenger* Rails* Rack*
-  PerlModule PerlRequire PerlPostConfigRequire PerlSwitches PerlOptions PerlSetVar PerlSetEnv PerlSendHeader
-  PerlResponseHandler PerlHandler PythonHandler PythonPath PythonOption PythonDebug PythonInterpreter SCGIMount
-  suPHP_* uWSGI*
+  Dav DavDepthInfinity FastCgi*Server JkMount* LuaMapHandler Passenger* PerlHandler PerlModule PerlPostConfigRequire
+  PerlRequire PerlResponseHandler PythonHandler Rack* Rails* SCGIMount
 `);
 
 /** They refuse nobody. One that the engine cannot read is left out with a note. */
 export const CHANGES_RESPONSE = listed(`
-  AddCharset AddDefaultCharset AddEncoding AddInputFilter CacheEnable Charset* CheckSpelling CheckCaseOnly
+  AddCharset AddDefaultCharset AddEncoding AddInputFilter CacheEnable CASLogout* CASTicketsURL Charset* CheckSpelling CheckCaseOnly
   CheckBasenameMatch CookieTracking CookieName CookieExpires CookieDomain CookieStyle DOS* ErrorDocument Expires*
   FcgidInitialEnv FcgidPassHeader Filter* Header IndexIgnore* JkEnvVar MD* <MDomain* ModPagespeed* PassEnv PHPIniDir
   php_value php_admin_value ProxyAddHeaders ProxyErrorOverride ProxyFCGI* ProxyHTML* ProxyPassInterpolateEnv
@@ -84,7 +84,7 @@ export const HAS_NO_EFFECT = listed(`
 
 /** With `Off` or `None` they ask for nothing. */
 export const SWITCHES = listed(`
-  CookieTracking ProxyErrorOverride ProxyHTMLEnable ProxyPassInterpolateEnv ProxyRequests SecRuleEngine SSLVerifyClient
+  CookieTracking ProxyHTMLEnable ProxyPassInterpolateEnv ProxyRequests SecRuleEngine SSLVerifyClient
   XSendFile
 `);
 

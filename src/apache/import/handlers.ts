@@ -15,11 +15,12 @@ export const OPTIONAL_FILTERS =
   /^(deflate|brotli_compress|inflate|buffer|rate_limit|proxy-html|xml2enc|substitute|;)+$/i;
 
 /** Who handles the line's files: a runner, Apache alone, or nobody special. */
-export function handlerOf({ name, args: [first = ''] }: Directive): Runner | 'apache' | undefined {
+export function handlerOf({ name, args: [first = '', ...rest] }: Directive): Runner | 'apache' | undefined {
   if (name.startsWith('scriptalias')) return 'cgi';
   if (name.startsWith('wsgiscriptalias')) return 'wsgi';
   if (!SETS_HANDLER.test(name)) return undefined;
   if (name.includes('filter')) return OPTIONAL_FILTERS.test(first) ? undefined : 'apache';
+  if (/^fcgid-script$/i.test(first) && rest.length > 0 && rest.every((word) => /^\.?php\d*$/i.test(word))) return 'php';
   const kind = kindOfHandler(first);
   if (kind) return kind === 'fastcgi' ? undefined : kind;
   return (name.endsWith('type') ? /x-httpd-|server-parsed/i.test(first) : !PLAIN_HANDLER.test(first))

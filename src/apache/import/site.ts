@@ -5,9 +5,9 @@ import { handlerOf, noteRunners } from './handlers.js';
 import type { Host } from './hosts.js';
 import { ldapSettings } from './ldap.js';
 import { keyFilesOf } from './listeners.js';
-import { directive, lastOf, named, quote, withNested, type Directive } from './read/directive.js';
+import { directive, lastOf, named, quote, withNested } from './read/directive.js';
 import { authFileFolders, homePatterns, servedPaths, type Contents } from './served-folders.js';
-import { caFile, casHeaders, casSettings, sessionSettings, timeoutOf } from './sign-in.js';
+import { casHeaders, casSettings, sessionSettings, timeoutOf } from './sign-in.js';
 
 export interface Site {
   readonly host: Host;
@@ -27,19 +27,6 @@ const unlessEmpty = <T>(values: readonly T[]): readonly T[] | undefined => (valu
 
 const withValues = (settings: Record<string, unknown>): Record<string, unknown> | undefined =>
   Object.values(settings).some((value) => value !== undefined) ? settings : undefined;
-
-/** Apache verifies an https app's certificate only if it is told to. */
-function appAuthority(lines: readonly Directive[], context: Context): string | undefined {
-  const app = lines.find(({ text }) =>
-    /^(proxypass(match)?|balancermember)\s.*\b(https|wss):\/\/|^rewriterule\s.*https:.*\[(.*,)?P[,\]]/i.test(text),
-  );
-  const authority = lastOf(lines, 'sslproxycacertificatefile') ?? lastOf(lines, 'sslproxycacertificatepath');
-  if (app && !/^require$/i.test(lastOf(lines, 'sslproxyverify')?.args[0] ?? '')) {
-    const why = `the app's certificate is now verified. If it is a private one, set "upstream_options.ca_file"`;
-    context.notes.add('left-out', app.source, why);
-  }
-  return app && caFile(authority, 'upstream_options.ca_file', context);
-}
 
 export function importSite(host: Host, site: SiteOptions, context: Context): Site {
   const { config, notes, options } = context;
@@ -67,7 +54,6 @@ export function importSite(host: Host, site: SiteOptions, context: Context): Sit
   const headers = casHeaders(all, context);
   const extensions = new Set(contents.flatMap((each) => [...each.extensions]));
   const facts = { extensions, hasLdap: ldap !== undefined, knowsAddress: site.knowsAddress, added };
-  const authority = appAuthority(lines, context);
   const settings = {
     url: host.url.origin,
     aliases: unlessEmpty(host.aliases),
@@ -83,7 +69,7 @@ export function importSite(host: Host, site: SiteOptions, context: Context): Sit
     compress:
       lines.some(({ text }) => /^(add|set)outputfilter.*\b(deflate|brotli_compress)\b/i.test(text)) || undefined,
     upstream: upstream?.url,
-    upstream_options: withValues({ timeout: timeoutOf(host.directives), ca_file: upstream?.certificate ?? authority }),
+    upstream_options: withValues({ timeout: timeoutOf(host.directives), ca_file: upstream?.certificate }),
     php: runner('php'),
     cgi: runner('cgi'),
     wsgi: runner('wsgi'),

@@ -79,7 +79,8 @@ export function replaceUnsupported(
     if (CHANGES_RESPONSE.test(name) || /^(requestheader|sslverifyclient\s+"?optional)/i.test(line.text)) {
       notes.add('left-out', source, why);
       // A visitor must not be able to send a header that Apache set.
-      const header = name === 'requestheader' && !/^(edit|append|merge)/i.test(args[0] ?? '') && /^[\w-]+/.exec(args[1] ?? '')?.[0];
+      const header =
+        name === 'requestheader' && !/^(edit|append|merge)/i.test(args[0] ?? '') && /^[\w-]+/.exec(args[1] ?? '')?.[0];
       return header && line.text !== `RequestHeader unset ${header}`
         ? [directive(source, `RequestHeader unset ${header}`)]
         : [];

@@ -20,11 +20,12 @@ t.test('a longer Directory wins, then a pattern, then Files, then the last Locat
       section('Directory HOME/www/a', 'Require user alice'),
       section('Directory HOME/www', SIGN_IN),
     ].join(''),
+    { 'www/a/old/open/y': '', 'www/a/last/y': '' },
   );
   await assertWho(t, result, {
     '/': 'alice bob',
     '/ab': 'alice bob',
-    '/a': 'alice',
+    '/a/y': 'alice',
     '/a/old/open/y': 'nobody',
     '/a/old/x.txt': 'anyone',
     '/a/last/x.txt': 'bob',
@@ -89,6 +90,14 @@ const UNSUPPORTED = {
   'another way to sign in': section('Location /a', 'AuthType Kerberos', 'Require valid-user'),
   'an unknown directive': section('Location /a', 'SecRuleEngine On'),
   'an unknown section': section('Location /a', section('Odd', GRANT)),
+  'passwords in LDAP': section(
+    'Location /a',
+    'AuthType Basic',
+    'AuthName a',
+    'AuthBasicProvider ldap',
+    'Require valid-user',
+  ),
+  'a program in the configuration': section('Location /a', section('Perl', 'use Campus;')),
   'a client certificate': section('Location /a', 'SSLVerifyClient require'),
   'a condition that cannot be read': section('Location /a', section('If "odd(1)"', DENY), section('Else', GRANT)),
   'a rewrite with a program for a map': `${REWRITE}RewriteMap m prg:/bin/m\nRewriteRule ^/a/(.*) \${m:$1}`,
@@ -104,7 +113,7 @@ for (const [what, text] of Object.entries(UNSUPPORTED)) {
     const result = imported(t, section('Directory HOME/www', SIGN_IN) + text, { 'www/a/x': '' });
     await assertWho(t, result, { '/a/x': 'nobody', '/b/x': 'alice bob' });
     t.not(result.noted('closed').length, 0);
-    t.match(await result.check(), [/are denied/]);
+    t.match(await result.check(), [/are denied|nobody can sign in/]);
   });
 }
 

@@ -183,3 +183,11 @@ t.test('AuthLDAPURL becomes ldap, unless the sections disagree', async (t) => {
   t.notOk(mixed.site.ldap);
   await assertWho(t, mixed, { '/a': 'nobody', '/b': 'nobody' });
 });
+
+t.test("the engine's other warnings are notes, and check repeats them only for lines written by hand", async (t) => {
+  const { notes, check, site } = imported(t, 'RewriteEngine On\nRewriteRule ^ - [CO=a:b:example.edu]');
+  t.match(notes.at(-1), { line: 5, effect: 'left-out', why: 'no cookie is set' });
+  t.strictSame(await check(), []);
+  site.directives.text = site.directives.text.replace(/#.*/g, '');
+  t.match(await check(), [/plain http/, /no cookie is set/]);
+});

@@ -28,6 +28,12 @@ for (const [flag, [text, path, address, advice]] of Object.entries(RUNNERS)) {
   });
 }
 
+t.test('--php also takes over the PHP of mod_fcgid', async (t) => {
+  const text = 'AddHandler fcgid-script .php .php5\nFcgidWrapper /usr/bin/php-cgi .php';
+  await assertWho(t, imported(t, text, FILES), { '/a.php': 'nobody' });
+  await assertWho(t, imported(t, text, FILES, { php: 'unix:/run/php.sock' }), { '/a.php': 'anyone' });
+});
+
 t.test('a FastCGI SetHandler needs no flag', async (t) => {
   const result = imported(t, section('Files *.php', 'SetHandler "proxy:unix:/run/a.sock|fcgi://localhost"'), FILES);
   await assertWho(t, result, { '/a.php': 'anyone' });

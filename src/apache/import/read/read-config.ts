@@ -89,6 +89,9 @@ class Reader {
     const [first = '', second] = args;
     const children = (): Directive[] => raw.children.flatMap((child) => this.#expand(child, file, within));
 
+    // These hold a program, and no directives.
+    if (/^<(perl|lua)/.test(name))
+      return [{ ...line, children: raw.children.map(({ at }) => directive({ file, ...at }, at.text)) }];
     if (name === 'include' || name === 'includeoptional') return this.#include(line, within);
     if (name === 'use') return this.#use(line, within);
     if (/^<if./.test(name)) {
