@@ -6,39 +6,60 @@ import type { Connector } from '../connector.js';
 import { MalformedResponse } from '../http1/malformed-response.js';
 import { Upload } from '../http1/upload.js';
 import { TransportError, type ResponseHandler, type Transfer, type UpstreamRequest } from '../transport.js';
+import type { ConnectionReuse, Lease, Requester } from './connection-reuse.js';
 import { RecordParser, type RecordListener } from './record-parser.js';
-import { requestRecords, STDIN } from './records.js';
+import { encodeParams, requestRecords, STDIN } from './records.js';
 import { StderrLines } from './stderr-lines.js';
 
 const asError = (thrown: unknown): Error => (thrown instanceof Error ? thrown : new Error(String(thrown)));
 
-/** One request and its response, on a connection of their own. */
-export class FastCgiTransfer implements Transfer, ConnectionListener, RecordListener {
-  readonly #records = new RecordParser(this);
+/** One request and its response. */
+export class FastCgiTransfer implements Transfer, Requester, ConnectionListener, RecordListener {
   readonly #response: CgiResponseParser;
+  #params: readonly string[] = [];
+  #records: RecordParser | undefined;
+  #lease: Lease | undefined;
   #connection: Connection | undefined;
   #upload: Upload | undefined;
   #stderr: StderrLines | undefined;
+  #wasSent = false;
+  #hasOutput = false;
 
   /** `handler` is cleared once the transfer is over. */
   constructor(
+    private readonly connector: Connector,
+    private readonly reuse: ConnectionReuse,
     private readonly request: UpstreamRequest,
     private handler: ResponseHandler | undefined,
   ) {
     this.#response = new CgiResponseParser(request, this);
   }
 
-  start(connector: Connector): this {
+  start(): this {
+    const { method, body, context } = this.request;
     try {
-      const records = requestRecords(cgiVariables(this.request));
-      Connection.open(connector).then(
-        (connection) => this.#send(connection, records),
-        (error: Error) => this.#fail(TransportError.ofSocket(error)),
-      );
+      this.#params = encodeParams(cgiVariables(this.request));
     } catch (error) {
       this.#fail(new TransportError('invalid-request', asError(error)));
+      return this;
     }
+    // Beside the start of a CGI script, a connection costs nothing.
+    if (context?.script?.isPhp) this.reuse.start(this, !body && (method === 'GET' || method === 'HEAD'));
+    else this.send(undefined);
     return this;
+  }
+
+  get isOver(): boolean {
+    return !this.handler;
+  }
+
+  send(lease: Lease | undefined): void {
+    this.#lease = lease;
+    if (lease?.connection) return this.#write(lease.connection);
+    Connection.open(this.connector).then(
+      (connection) => this.#write(connection),
+      (error: Error) => this.#fail(TransportError.ofSocket(error)),
+    );
   }
 
   pause(): void {
@@ -53,14 +74,18 @@ export class FastCgiTransfer implements Transfer, ConnectionListener, RecordList
     this.#finish();
   }
 
-  #send(connection: Connection, records: string): void {
+  #write(connection: Connection): void {
     const { socket } = connection;
     const { body } = this.request;
     this.#connection = connection;
     connection.listener = this;
-    this.handler?.onSend();
+    if (!this.#wasSent) this.handler?.onSend();
+    this.#wasSent = true;
     if (!this.handler) return void this.#finish();
-    if (!body) return void socket.write(records + STDIN.end, 'latin1');
+    const id = this.#lease?.requestId ?? 1;
+    const records = requestRecords(this.#params, id, this.#lease?.keepsOpen ?? false, body !== undefined);
+    this.#records = new RecordParser(this, id);
+    if (!body) return void socket.write(records, 'latin1');
     connection.keepReadingAfterWriteErrors();
     this.#upload = new Upload(
       socket,
@@ -72,23 +97,31 @@ export class FastCgiTransfer implements Transfer, ConnectionListener, RecordList
   }
 
   onRead(bytes: Buffer): void {
+    let isClean: boolean | undefined;
     try {
-      this.#records.parse(bytes);
-      if (!this.#records.isDone) return;
+      isClean = this.#records?.parse(bytes);
+      if (!this.#records?.isDone) return;
       if (!this.#response.hasHead) throw new MalformedResponse('the script ended before the end of its headers');
     } catch (error) {
       return this.#fail(new TransportError('other', asError(error)));
     }
-    this.#finish()?.onEnd(undefined);
+    this.#finish(isClean)?.onEnd(undefined);
   }
 
-  /** The connection was new, so it is the script that failed. With `connection-lost` the proxy would run it again. */
+  /** On a new connection it is the script that failed. With `connection-lost` the proxy would run it again. */
   onClose(cause: Error | undefined): void {
+    // PHP-FPM closes a connection when it replaces the process.
+    if (this.#lease?.connection && !this.#hasOutput) {
+      this.#release(false);
+      return this.send(undefined);
+    }
     const reason = `it closed the connection before its response ${this.#response.hasHead ? 'was whole' : 'began'}`;
     this.#fail(new TransportError('other', new Error(reason, cause && { cause })));
   }
 
   onStdout(chunk: Buffer): void {
+    if (!this.#hasOutput && this.#lease) this.reuse.onResponse(this.#lease);
+    this.#hasOutput = true;
     this.#response.parse(chunk);
   }
 
@@ -109,12 +142,19 @@ export class FastCgiTransfer implements Transfer, ConnectionListener, RecordList
     this.#finish()?.onError(error);
   }
 
-  #finish(): ResponseHandler | undefined {
+  #finish(mayReuse = false): ResponseHandler | undefined {
     const { handler } = this;
+    this.handler = undefined;
     this.#stderr?.flush();
     this.#upload?.stop();
-    this.#connection?.destroy();
-    this.handler = this.#connection = undefined;
+    this.#release(mayReuse);
     return handler;
+  }
+
+  #release(mayReuse: boolean): void {
+    const [lease, connection] = [this.#lease, this.#connection];
+    this.#lease = this.#connection = undefined;
+    if (!lease || !mayReuse) connection?.destroy();
+    if (lease) this.reuse.finish(lease, mayReuse ? connection : undefined);
   }
 }

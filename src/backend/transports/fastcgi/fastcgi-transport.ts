@@ -1,23 +1,26 @@
-// FastCGI to PHP-FPM and fcgiwrap. No connection is kept: an open one holds a PHP process, which then serves no other
-// worker, and no other server on the same pool.
+// FastCGI to PHP-FPM and fcgiwrap.
 import type { Connector } from '../connector.js';
 import { CGI_NEEDS, type ResponseHandler, type Transfer, type Transport, type UpstreamRequest } from '../transport.js';
+import { ConnectionReuse } from './connection-reuse.js';
 import { FastCgiTransfer } from './fastcgi-transfer.js';
 
 export class FastCgiTransport implements Transport {
   readonly needs = CGI_NEEDS;
 
-  constructor(private readonly connector: Connector) {}
+  constructor(
+    private readonly connector: Connector,
+    private readonly reuse = new ConnectionReuse(),
+  ) {}
 
   send(request: UpstreamRequest, handler: ResponseHandler): Transfer {
-    return new FastCgiTransfer(request, handler).start(this.connector);
+    return new FastCgiTransfer(this.connector, this.reuse, request, handler).start();
   }
 
   openPrivate(): Transport {
-    return this;
+    return new FastCgiTransport(this.connector);
   }
 
   close(): void {
-    // Nothing is idle.
+    // An idle connection closes by itself within milliseconds.
   }
 }

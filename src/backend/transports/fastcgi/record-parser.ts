@@ -1,5 +1,5 @@
 import { MalformedResponse } from '../http1/malformed-response.js';
-import { HEADER_LENGTH, RECORD, REQUEST_ID, VERSION } from './records.js';
+import { HEADER_LENGTH, RECORD, VERSION } from './records.js';
 
 /** By `protocolStatus`, from 1. */
 const REFUSALS = ['it takes one request on a connection', 'it is overloaded', 'it does not run responders'];
@@ -18,19 +18,24 @@ export class RecordParser {
   /** How much of the current record has been read, and the fields of its header so far. */
   #offset = 0;
   #type = 0;
+  #id = 0;
   #contentLength = 0;
   #paddingLength = 0;
 
-  constructor(private readonly listener: RecordListener) {}
+  constructor(
+    private readonly listener: RecordListener,
+    private readonly requestId = 1,
+  ) {}
 
-  /** Throws if the bytes are not FastCGI, or if the runner refuses the request. */
-  parse(bytes: Buffer): void {
+  /** Returns whether the bytes end with a record. Throws if they are not FastCGI, or if the runner refuses the request. */
+  parse(bytes: Buffer): boolean {
     let at = 0;
     while (at < bytes.length && !this.isDone) {
       if (this.#offset < HEADER_LENGTH) this.#readHeaderByte(bytes[at++] ?? 0);
       else at += this.#readRest(bytes, at);
       if (this.#offset === HEADER_LENGTH + this.#contentLength + this.#paddingLength) this.#offset = 0;
     }
+    return at === bytes.length && this.#offset === 0;
   }
 
   #readHeaderByte(byte: number): void {
@@ -44,8 +49,11 @@ export class RecordParser {
         this.#type = byte;
         break;
       case 2:
+        this.#id = byte << 8;
+        break;
       case 3:
-        if (byte !== (this.#offset === 3 ? 0 : REQUEST_ID))
+        this.#id |= byte;
+        if (this.#id === 0 || this.#id > this.requestId)
           throw new MalformedResponse('it has a FastCGI record for another request');
         break;
       case 4:
@@ -67,7 +75,8 @@ export class RecordParser {
     const isContent = read < this.#contentLength;
     const length = Math.min(bytes.length - start, this.#contentLength + (isContent ? 0 : this.#paddingLength) - read);
     this.#offset += length;
-    if (!isContent) return length;
+    // A script may go on printing after `fastcgi_finish_request`, and that is for an earlier user.
+    if (!isContent || this.#id !== this.requestId) return length;
     if (this.#type === RECORD.stdout) this.listener.onStdout(bytes.subarray(start, start + length));
     else if (this.#type === RECORD.stderr) this.listener.onStderr(bytes.subarray(start, start + length));
     else {
