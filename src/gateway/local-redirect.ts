@@ -22,6 +22,7 @@ export async function followLocalRedirect(
   first: Allowed,
   firstRedirect: LocalRedirect,
 ): Promise<void> {
+  exchange.response.allowManyListeners();
   let { restricted } = first;
   let redirect: LocalRedirect | void = firstRedirect;
   for (let count = 1; redirect; count++) {

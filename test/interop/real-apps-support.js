@@ -1,4 +1,4 @@
-// Debian's DokuWiki and cgit, set up from examples/apps with only their paths and ports changed.
+// Debian's DokuWiki and cgit, set up from examples/apps with only their paths and sockets changed, and a Django app.
 import { execFile } from 'node:child_process';
 import { cpSync, lstatSync, mkdirSync, readdirSync, readFileSync } from 'node:fs';
 import { promisify } from 'node:util';
@@ -7,6 +7,7 @@ import { startGateway, writeFiles } from '../support/gateway.js';
 import { freePort } from '../support/ports.js';
 import { temporaryFolder } from '../support/processes.js';
 import { startApache } from './support/apache.js';
+import { startFcgiwrap, startPhpFpm, startUwsgi } from './support/runners.js';
 
 const run = promisify(execFile);
 const projectFile = (name) => readFileSync(new URL(`../../${name}`, import.meta.url), 'utf8');
@@ -14,8 +15,6 @@ const example = (name) => projectFile(`examples/apps/${name}`);
 
 const MODULE_FOLDER = '/usr/lib/apache2/modules';
 const MODULES = 'mpm_prefork authn_core authz_core authz_host auth_cas dir mime alias env setenvif cgi remoteip status';
-/** As in Debian's apache2.conf. */
-const DENY_BY_DEFAULT = '<Directory />\nRequire all denied\n</Directory>';
 const WIKI_DATA = 'attic cache index locks log media media_attic media_meta meta pages tmp'.split(' ');
 
 /** The code block of docs/headers.md in this language. */
@@ -38,12 +37,12 @@ ${site.replace(':8081', `:${port}`)}`;
   return { url: `http://127.0.0.1:${port}` };
 }
 
-function startExampleGateway(t, name, cas, app) {
+function startExampleGateway(t, name, cas, change) {
   const [site] = parse(example(`${name}/casgate.yaml`)).sites;
-  return startGateway(t, ({ url }) => ({ ...site, url, upstream: app.url }), { cas, app });
+  return startGateway(t, ({ url }) => ({ ...site, url, upstream: undefined, ...change(site.directives) }), { cas });
 }
 
-/** The wiki runs from a copy. casgate reads the package's own tree, links and all. */
+/** The wiki runs from a copy. */
 export async function startDokuWiki(t, cas) {
   const home = temporaryFolder(t);
   // No link may lead the copy back to the package's files. Only root may read `testing`, and other languages take long.
@@ -56,7 +55,11 @@ export async function startDokuWiki(t, cas) {
       '/etc/dokuwiki',
       `${home}/conf`,
     ),
-    'wiki/.htaccess': readFileSync('/usr/share/dokuwiki/.htaccess'),
+    // With its own lines for pretty URLs turned on, as docs/headers.md says.
+    'wiki/.htaccess': readFileSync('/usr/share/dokuwiki/.htaccess', 'utf8').replace(
+      /^#(Rewrite(?!Base|.*HTTPS|.*xmlrpc))/gm,
+      '$1',
+    ),
     'wiki/lib/plugins/authcasgate/auth.php': example('dokuwiki/authcasgate/auth.php'),
     'conf/local.protected.php': example('dokuwiki/local.protected.php'),
     'conf/acl.auth.php': example('dokuwiki/acl.auth.php'),
@@ -66,11 +69,10 @@ export async function startDokuWiki(t, cas) {
   writeFiles(t, files, home);
   await run('chmod', ['-R', 'a+rwX', `${home}/data`]);
 
-  const sessions = `php_admin_value session.save_path ${home}/data/tmp`;
-  const site = example('dokuwiki/apache.conf').replaceAll('/usr/share/dokuwiki', `${home}/wiki`);
-  const app = await startUpstream(t, cas, `${DENY_BY_DEFAULT}\n${sessions}\n${site}`);
+  const { url: php } = await startPhpFpm(t, `php_admin_value[session.save_path] = ${home}/data/tmp`);
+  const change = (directives) => ({ php, directives: directives.replaceAll('/usr/share/dokuwiki', `${home}/wiki`) });
   const stored = (name) => readFileSync(`${home}/data/${name}`);
-  return { ...(await startExampleGateway(t, 'dokuwiki', cas, app)), stored };
+  return { ...(await startExampleGateway(t, 'dokuwiki', cas, change)), stored };
 }
 
 /** `repositories` maps a path such as `public/tools.git` to the text of its README. */
@@ -84,7 +86,46 @@ export async function startCgit(t, cas, repositories) {
     await git(work, 'clone', '--bare', '.', `${home}/${path}`);
   }
   writeFiles(t, { cgitrc: example('cgit/cgitrc').replace('/srv/git', home) }, home);
-  const site = `${DENY_BY_DEFAULT}\nSetEnv CGIT_CONFIG ${home}/cgitrc\n${example('cgit/apache.conf')}`;
-  const app = await startUpstream(t, cas, site);
-  return startExampleGateway(t, 'cgit', cas, app);
+  const { url: cgi } = await startFcgiwrap(t);
+  return startExampleGateway(t, 'cgit', cas, (directives) => ({
+    cgi,
+    directives: `SetEnv CGIT_CONFIG ${home}/cgitrc\n${directives}`,
+  }));
+}
+
+const DJANGO_APP = `
+import django
+from django.conf import settings
+
+settings.configure(
+    SECRET_KEY="for this test", ALLOWED_HOSTS=["localhost"], ROOT_URLCONF=__name__,
+    DATABASES={"default": {"ENGINE": "django.db.backends.sqlite3", "NAME": "db.sqlite3"}},
+    INSTALLED_APPS=["django.contrib.auth", "django.contrib.contenttypes"],
+    SESSION_ENGINE="django.contrib.sessions.backends.signed_cookies",
+    AUTHENTICATION_BACKENDS=["django.contrib.auth.backends.RemoteUserBackend"],
+    MIDDLEWARE=[
+        "django.contrib.sessions.middleware.SessionMiddleware",
+        "django.contrib.auth.middleware.AuthenticationMiddleware",
+        "django.contrib.auth.middleware.RemoteUserMiddleware",
+    ],
+)
+django.setup()
+
+from django.core.management import call_command
+from django.core.wsgi import get_wsgi_application
+from django.http import JsonResponse
+from django.urls import re_path
+
+def show(request):
+    return JsonResponse({"user": str(request.user), "url": request.build_absolute_uri(), "bytes": len(request.body)})
+
+urlpatterns = [re_path("", show)]
+call_command("migrate", verbosity=0)
+application = get_wsgi_application()
+`;
+
+/** It responds with the user whom RemoteUserMiddleware has signed in. */
+export async function startDjango(t, cas) {
+  const app = await startUwsgi(t, `${writeFiles(t, { 'app.py': DJANGO_APP })}/app.py`);
+  return startGateway(t, { rules: [{ path: '/news/**', allow: 'anyone' }] }, { cas, app });
 }

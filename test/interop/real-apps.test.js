@@ -6,7 +6,7 @@ import { Browser, send } from '../support/browser.js';
 import { runCasgate } from '../support/cli.js';
 import { HOUR, startGateway, writeFiles } from '../support/gateway.js';
 import { startProgram, temporaryFolder } from '../support/processes.js';
-import { git, recipe, startCgit, startDokuWiki, startUpstream } from './real-apps-support.js';
+import { git, recipe, startCgit, startDjango, startDokuWiki, startUpstream } from './real-apps-support.js';
 import { openTab, startChromium } from './support/chromium.js';
 import { startDjangoCas } from './support/django-cas.js';
 import { USERS } from './support/users.js';
@@ -30,14 +30,14 @@ async function testDokuWiki(t, cas, tabOf) {
 
   await t.test('casgate check finds nothing in the stock files', async (t) => {
     const { stdout } = await runCasgate(['check', '--config', configFile]);
-    const unlessRoot = /^(.*plugins\/testing.*EACCES.*\n){2}1 error, 1 warning/;
-    t.match(stdout, process.getuid() === 0 ? /is in order/ : unlessRoot);
+    t.match(stdout, /is in order/);
   });
 
   await t.test('an edit is saved under the name that CAS gave', async (t) => {
     t.match(await tab.locator('#dokuwiki__usertools').innerText(), 'Alice Example (alice)');
     await save('Plans by Zoë 李');
     await tab.locator('.page p', { hasText: 'Plans by Zoë 李' }).waitFor();
+    t.equal(new URL(tab.url()).pathname, '/plans', 'and shown at a pretty URL');
     t.match(String(stored('meta/plans.changes')), '\tplans\talice\t');
   });
 
@@ -50,7 +50,7 @@ async function testDokuWiki(t, cas, tabOf) {
     await tab.locator('#mediamanager__upload_button').click();
     await tab.locator('.qq-upload-success').waitFor();
     t.match(String(stored('media_meta/plan.pdf.changes')), '\tplan.pdf\talice\t');
-    const download = await tab.request.get(`${url}/lib/exe/fetch.php?media=plan.pdf`);
+    const download = await tab.request.get(`${url}/_media/plan.pdf`);
     t.ok(buffer.equals(await download.body()));
     t.match(download.headers()['cache-control'], /^private/);
     t.same(failed, [], 'no style, script or picture was refused');
@@ -68,7 +68,7 @@ async function testDokuWiki(t, cas, tabOf) {
       '/install.php/x',
     ]) {
       const response = await tab.goto(url + path);
-      t.strictSame([response.status(), response.headers().server], [403, undefined], path);
+      t.equal(response.status(), 403, path);
     }
   });
 
@@ -144,6 +144,16 @@ async function testCgit(t, cas, tabOf) {
   });
 }
 
+async function testDjango(t, cas, tabOf) {
+  const { url } = await startDjango(t, cas);
+  const tab = await tabOf('alice', `${url}/grades/`);
+  const posted = await tab.request.post(`${url}/grades/caf%C3%A9?term=2`, { data: randomBytes(500_000) });
+  t.strictSame(await posted.json(), { user: 'alice', url: `${url}/grades/caf%C3%A9?term=2`, bytes: 500_000 });
+  const headers = { 'Remote-User': 'alice', REMOTE_USER: 'alice' };
+  t.equal(JSON.parse((await send(`${url}/news/`, { headers })).text).user, 'AnonymousUser');
+  t.equal((await send(`${url}/grades/`, { headers })).status, 302);
+}
+
 const PHP_PAGE = { 'index.php': "<?php echo $_SERVER['REMOTE_USER'] ?? 'nobody';" };
 const WSGI_APP = `
 @remote_user
@@ -203,8 +213,9 @@ t.test('real apps', async (t) => {
     return tab;
   };
 
-  await t.test('DokuWiki', (t) => testDokuWiki(t, cas, tabOf));
-  await t.test('cgit', (t) => testCgit(t, cas, tabOf));
+  await t.test('DokuWiki on PHP-FPM', (t) => testDokuWiki(t, cas, tabOf));
+  await t.test('cgit on fcgiwrap', (t) => testCgit(t, cas, tabOf));
+  await t.test("Django's RemoteUserMiddleware on uWSGI", (t) => testDjango(t, cas, tabOf));
   for (const [name, start] of Object.entries(RECIPES)) {
     await t.test(`${name}: only casgate sets REMOTE_USER`, async (t) => testRecipe(t, cas, await start(t, cas)));
   }

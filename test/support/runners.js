@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import { PassThrough } from 'node:stream';
 import { temporaryFolder } from './processes.js';
 
-export const [END_REQUEST, PARAMS, STDIN, STDOUT, STDERR] = [3, 4, 5, 6, 7];
+export const [BEGIN_REQUEST, END_REQUEST, PARAMS, STDIN, STDOUT, STDERR] = [1, 3, 4, 5, 6, 7];
 
 export function record(type, content = '', { padding = 0, id = 1, version = 1 } = {}) {
   const bytes = Buffer.from(content, 'latin1');
@@ -13,7 +13,8 @@ export function record(type, content = '', { padding = 0, id = 1, version = 1 } 
   return Buffer.concat([Buffer.from(header), bytes, Buffer.alloc(padding)]);
 }
 
-export const endRequest = (protocolStatus = 0) => record(END_REQUEST, [0, 0, 0, 0, protocolStatus, 0, 0, 0]);
+export const endRequest = (protocolStatus = 0, id = 1) =>
+  record(END_REQUEST, [0, 0, 0, 0, protocolStatus, 0, 0, 0], { id });
 
 /** Like PHP-FPM, it throws for a pair that does not end in its record. */
 function readPairs(content, variables) {
@@ -49,28 +50,33 @@ export async function printRequest({ variables, stdin, end }) {
   end(said ?? Buffer.from(`Content-Type: application/json\n\n${JSON.stringify({ variables, body })}`));
 }
 
-/** `script` gets `{ variables, stdin, write, end, socket }`. `runs` lists the variables of each request. */
+/** `script` gets `{ variables, stdin, write, end, socket, id }`. `end` closes the connection. `runs` lists the variables of each request. */
 export async function startFastCgi(t, script = printRequest, socketPath = join(temporaryFolder(t), 'fcgi.sock')) {
   const runs = [];
   const server = await listen(t, socketPath, (socket) => {
-    const [variables, stdin] = [{}, new PassThrough().on('drain', () => socket.resume()).on('error', () => {})];
+    let variables, stdin, id;
     const write = (output) => {
       const bytes = Buffer.from(output, 'latin1');
-      for (let at = 0; at < bytes.length; at += 0xfff8) socket.write(record(STDOUT, bytes.subarray(at, at + 0xfff8)));
+      for (let at = 0; at < bytes.length; at += 0xfff8)
+        socket.write(record(STDOUT, bytes.subarray(at, at + 0xfff8), { id }));
     };
     const end = (output = '') => {
       write(output);
-      socket.end(Buffer.concat([record(STDOUT), endRequest()]));
+      socket.end(Buffer.concat([record(STDOUT, '', { id }), endRequest(0, id)]));
     };
     let unread = Buffer.alloc(0);
-    socket.on('close', () => stdin.writableEnded || stdin.destroy(new Error('the body was cut short')));
+    socket.on('close', () => stdin?.writableEnded || stdin?.destroy(new Error('the body was cut short')));
     socket.on('data', (bytes) => {
       unread = Buffer.concat([unread, bytes]);
       while (unread.length >= 8 && unread.length >= 8 + unread.readUInt16BE(4) + unread[6]) {
         const [type, content] = [unread[1], unread.subarray(8, 8 + unread.readUInt16BE(4))];
+        if (type === BEGIN_REQUEST) {
+          [variables, id] = [{}, unread.readUInt16BE(2)];
+          stdin = new PassThrough().on('drain', () => socket.resume()).on('error', () => {});
+        }
         unread = unread.subarray(8 + content.length + unread[6]);
         if (type === PARAMS && content.length > 0) readPairs(content, variables);
-        else if (type === PARAMS) script({ variables: runs[runs.push(variables) - 1], stdin, write, end, socket });
+        else if (type === PARAMS) script({ variables: runs[runs.push(variables) - 1], stdin, write, end, socket, id });
         else if (type === STDIN && content.length === 0) stdin.end();
         else if (type === STDIN && !stdin.write(content)) socket.pause();
       }

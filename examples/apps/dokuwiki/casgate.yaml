@@ -2,8 +2,15 @@ cas:
   url: https://cas.example.edu/cas
 sites:
   - url: https://wiki.example.edu
-    upstream: http://127.0.0.1:8081
-    htaccess: /usr/share/dokuwiki
+    php: unix:/run/php/php-fpm.sock
+    directives: |
+      DocumentRoot /usr/share/dokuwiki
+      DirectoryIndex index.php
+      <Directory /usr/share/dokuwiki>
+        Options FollowSymLinks
+        AllowOverride All
+        Require all granted
+      </Directory>
     htaccess_options:
       readable: [/etc/dokuwiki, /var/lib/dokuwiki/lib] # where Debian's links lead
     rules:

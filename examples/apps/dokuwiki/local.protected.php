@@ -2,3 +2,4 @@
 $conf['useacl'] = 1;
 $conf['authtype'] = 'authcasgate';
 $conf['superuser'] = '@admins';
+$conf['userewrite'] = 1;

@@ -1,4 +1,5 @@
 // The reverse proxy: balancing, retries, timeouts and header rewriting, above any transport.
+import { tooLarge } from '../../http/body.js';
 import type { Forwarding } from './forwarding.js';
 import { applyMaxForwards } from './max-forwards.js';
 import { ProxiedRequest } from './proxied-request.js';
@@ -19,9 +20,15 @@ export function forward(forwarding: Forwarding, balancer: Balancer): Promise<voi
 
 async function spoolAndSend(forwarding: Forwarding, balancer: Balancer): Promise<void> {
   const { workerSpool } = await import('../script/spool.js');
-  send({ ...forwarding, body: await workerSpool.read(forwarding.exchange) }, balancer);
+  send(
+    { ...forwarding, body: await workerSpool.read(forwarding.exchange, forwarding.requestDirectives?.maxBodyBytes) },
+    balancer,
+  );
 }
 
 function send(forwarding: Forwarding, balancer: Balancer): void {
-  if (!forwarding.exchange.response.isClientGone) new ProxiedRequest(forwarding, balancer).send();
+  const { exchange, requestDirectives, isRedirected } = forwarding;
+  const limit = requestDirectives?.maxBodyBytes;
+  if (limit && !isRedirected && (exchange.body?.bytes.length ?? 0) > limit) throw tooLarge(limit);
+  if (!exchange.response.isClientGone) new ProxiedRequest(forwarding, balancer).send();
 }

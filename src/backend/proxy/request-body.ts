@@ -1,3 +1,4 @@
+import { tooLarge } from '../../http/body.js';
 import type { Exchange } from '../../http/exchange.js';
 import type { UpstreamRequest } from '../transports/transport.js';
 
@@ -36,14 +37,16 @@ export async function bufferShortBody(exchange: Exchange): Promise<void> {
   }
 }
 
-export function bodyToForward(exchange: Exchange, observer: UploadObserver): UpstreamRequest['body'] {
+/** `limit` is in bytes. A stated length has been checked against it already. */
+export function bodyToForward(exchange: Exchange, observer: UploadObserver, limit = Infinity): UpstreamRequest['body'] {
   if (exchange.body?.whole) return exchange.body.bytes;
   if (!exchange.hasBody) return undefined;
   const length = exchange.request.headers['content-length'];
-  return { chunks: streamBody(exchange, observer), length: length === undefined ? undefined : Number(length) };
+  return { chunks: streamBody(exchange, observer, limit), length: length === undefined ? undefined : Number(length) };
 }
 
-async function* streamBody(exchange: Exchange, observer: UploadObserver): AsyncGenerator<Buffer> {
+async function* streamBody(exchange: Exchange, observer: UploadObserver, limit: number): AsyncGenerator<Buffer> {
+  let length = exchange.body?.bytes.length ?? 0;
   exchange.sendContinue();
   try {
     if (exchange.body?.bytes.length) yield exchange.body.bytes;
@@ -51,6 +54,7 @@ async function* streamBody(exchange: Exchange, observer: UploadObserver): AsyncG
     observer.onUploadWait(true);
     for await (const chunk of rest) {
       observer.onUploadWait(false);
+      if ((length += chunk.length) > limit) throw tooLarge(limit);
       yield chunk;
       observer.onUploadWait(true);
     }

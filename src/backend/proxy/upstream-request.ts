@@ -32,7 +32,9 @@ export function upstreamRequest(forwarding: Forwarding, upstream: Upstream, obse
     target: (path || '/') + (query === undefined ? target.search : query && `?${query}`),
     headers: changed ? withoutHeaders(changed.flat(), FRAMING) : headers,
     identity: changed ? undefined : identity,
-    body: isRedirected ? undefined : (forwarding.body ?? bodyToForward(exchange, observer)),
+    body: isRedirected
+      ? undefined
+      : (forwarding.body ?? bodyToForward(exchange, observer, requestDirectives?.maxBodyBytes)),
     upgrade:
       upgrade && !isRedirected && upstream.mayUpgradeTo(request.headers.upgrade) ? request.headers.upgrade : undefined,
     context: transport.needs.context ? requestContext(forwarding) : undefined,

@@ -10,19 +10,20 @@ import type { StreamedBody } from '../transports/transport.js';
 
 const MIB = 1024 * 1024;
 const [MAX_IN_MEMORY, READ_SIZE] = [64 * 1024, 64 * 1024];
+/** Unless `LimitRequestBody` gives another. */
+const MAX_BODY = 128 * MIB;
 
 /** One worker's temporary files. */
 export class Spool {
   #bytesOnDisk = 0;
 
   constructor(
-    private readonly maxBody = 128 * MIB,
     private readonly maxTotal = 1024 * MIB,
     private readonly folder = tmpdir(),
   ) {}
 
   /** The body lasts until the response is over. */
-  async read(exchange: Exchange): Promise<Buffer | StreamedBody> {
+  async read(exchange: Exchange, maxBody = MAX_BODY): Promise<Buffer | StreamedBody> {
     const start = await exchange.peekBody(MAX_IN_MEMORY);
     if (start.whole) return start.bytes;
     const file = await this.#createFile();
@@ -32,7 +33,7 @@ export class Spool {
       file.close().catch(() => undefined);
     };
     const append = (chunk: Buffer): Promise<void> => {
-      if (length + chunk.length > this.maxBody) throw tooLarge(this.maxBody);
+      if (length + chunk.length > maxBody) throw tooLarge(maxBody);
       if (this.#bytesOnDisk + chunk.length > this.maxTotal) {
         throw noRoom(new Error(`the bodies being held are over ${this.maxTotal} bytes together`));
       }

@@ -148,6 +148,11 @@ export abstract class ResponseWriter {
     this.output.on('close', listener);
   }
 
+  /** For a response that takes several back ends in turn, each with listeners, which Node would take for a leak. */
+  allowManyListeners(): void {
+    this.output.setMaxListeners(0);
+  }
+
   /** Sends `100 Continue`. */
   abstract writeContinue(): void;
 

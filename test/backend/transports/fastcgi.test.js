@@ -1,4 +1,6 @@
+import { once } from 'node:events';
 import { request } from 'node:http';
+import { createServer } from 'node:net';
 import { join } from 'node:path';
 import t from 'tap';
 import { openTransport } from '../../../dist/backend/transports/open-transport.js';
@@ -109,6 +111,17 @@ t.test('a script may write before it reads, or never read', async (t) => {
   const post = (target) => transfer(transport, { method: 'POST', target, body: Buffer.alloc(SIZE) }).done;
   t.equal((await post('/')).text.trim(), String(SIZE));
   t.equal((await post('/?never')).text, 'no');
+});
+
+t.test("a request waits while the socket's backlog is full", async (t) => {
+  const socketPath = join(temporaryFolder(t), 'busy.sock');
+  const response = Buffer.concat([record(STDOUT, '\nok'), endRequest()]);
+  const server = createServer((socket) => socket.on('error', () => {}).once('data', () => socket.end(response)));
+  await once(server.listen({ path: socketPath, backlog: 1 }), 'listening');
+  t.teardown(() => void server.close());
+  const transport = connectTo({ origin: 'fcgi://localhost:1', socketPath });
+  const texts = await Promise.all(Array.from({ length: 6 }, async () => (await transfer(transport).done).text));
+  t.same(texts, Array(6).fill('ok'));
 });
 
 t.test('standard error is reported as lines of text, up to a limit', async (t) => {
