@@ -182,10 +182,10 @@ t.test('a text RewriteMap is read again when it changes, and a missing one denie
 RewriteMap blocked txt:@DIR@/blocked
 RewriteMap lost txt:@DIR@/lost
 RewriteMap any rnd:@DIR@/any
-RewriteCond $\${blocked:%{REMOTE_ADDR}|no} !=no
+RewriteCond \${blocked:%{REMOTE_ADDR}|no} !=no
 RewriteRule ^ - [F]
-RewriteRule ^/lost /$\${lost:a|p}
-RewriteRule ^/any /$\${any:a}`,
+RewriteRule ^/lost /\${lost:a|p}
+RewriteRule ^/any /\${any:a}`,
     { 'www/p': '', blocked: '# addresses\n192.0.2.9 yes\n', any: 'a p|p' },
   );
   await expectOutcomes(t, site, [
