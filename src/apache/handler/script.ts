@@ -27,7 +27,9 @@ export function scriptOf(
   const { home } = translation;
   const refuse = (status: number, text: string): EarlyResult => record.refuse(status, { file, text });
   const language = kind === 'fastcgi' ? (OTHER_SCRIPT.test(file) ? 'cgi' : 'php') : kind;
-  if (pathInfo && record.value(ACCEPT_PATH_INFO) === false) return refuse(404, 'AcceptPathInfo is off.');
+  // mod_proxy_fcgi does not look at `AcceptPathInfo`.
+  if (pathInfo && kind !== 'fastcgi' && record.value(ACCEPT_PATH_INFO) === false)
+    return refuse(404, 'AcceptPathInfo is off.');
   // A <Location> or a ProxyPassMatch gives /photo.jpg/x.php its handler by the URL, and the file is photo.jpg.
   if (language === 'php' && PHP_NAME.test(pathInfo) && !PHP_NAME.test(file))
     return refuse(404, 'The path names a script below a file that is none.');

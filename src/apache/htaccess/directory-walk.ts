@@ -102,6 +102,8 @@ export function directoryWalk(
   context: EvaluationContext,
   translation: FileTranslation,
   onNamedGroup?: OnNamedGroup,
+  /** The folder whose index file this is. */
+  indexOf?: string,
 ): MappedOnDisk {
   const { root, server, serving } = context.tree.settings;
   const { base } = translation;
@@ -144,9 +146,10 @@ export function directoryWalk(
       context.usedEntries.add(entry).add(entry.stats ? entry : folderEntry);
       if (filename.includes('\uFFFD', folder.length) && (!serving || context.isVariant))
         refuseLatin1Folder(context, folder, namesIn(context, folderEntry), filename.slice(folder.length));
-      // Apache takes a file for a folder here, unless it has to look for links.
+      // Apache takes a file for a folder here, unless it has to look for links, or reuses the folder's own walk.
       const isUnchecked = options & OPTION.followsymlinks && !(options & OPTION.symlinksifownermatch);
-      if (sections && entry.stats && !rest && isUnchecked) enter(sections.enter(filename, depth + 1));
+      if (sections && entry.stats && !rest && isUnchecked && folder !== indexOf)
+        enter(sections.enter(filename, depth + 1));
       return found(entry.stats ? 'file' : 'missing', entry, folder);
     }
     folderEntry = entry;

@@ -102,7 +102,8 @@ const startsWith = (url: string, prefix: string): boolean => url.startsWith(pref
 function mapToStorage(record: RequestRecord, translation: Translation): MappedPath {
   const { context } = record;
   const onNamedGroup: OnNamedGroup = (name, value) => setVariable(record, name, value);
-  if (translation.kind === 'file') return directoryWalk(context, translation, onNamedGroup);
+  const indexOf = record.role === 'index' ? record.previous?.mapped.filename : undefined;
+  if (translation.kind === 'file') return directoryWalk(context, translation, onNamedGroup, indexOf);
   const { kind, filename } = translation;
   const { layers: outermost = [], proxies = [] } = context.tree.settings.server ?? {};
   const url = filename.replace(/^proxy:(unix:[^|]*\|)?/, '');

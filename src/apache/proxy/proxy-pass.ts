@@ -64,12 +64,10 @@ function piecesFor({ path, pattern, url = '' }: ProxyPass, record: RequestRecord
   const captures = pattern.match(record.path, budget);
   if (!captures) return undefined;
   if (!/\$\d/.test(url)) return followedBy(record.path);
-  return url
-    .split(/(?<!\\)(\$\d)/)
-    .map((part, index): UrlPiece => ({
-      text: fillCaptures(part, captures, budget),
-      from: index % 2 ? 'client' : 'template',
-    }));
+  return url.split(/(?<!\\)(\$\d)/).map((part, index): UrlPiece => ({
+    text: fillCaptures(part, captures, budget),
+    from: index % 2 ? 'client' : 'template',
+  }));
 }
 
 /** The script is authorised as a file, which Apache leaves out. */

@@ -64,7 +64,7 @@ const CLASS_BY_NAME: readonly (readonly [RegExp, number])[] = [
   [/^(<files|<if|<else|limit(xml)?requestbody|rlimit|serversignature|modpagespeed)/, ANY],
   [/^<limit/, CLASSES.authconfig | CLASSES.limit],
   [/^(order|allow|deny)$/, CLASSES.limit],
-  [/^(<?require|auth|cas|satisfy|sslrequire|cgipassauth|wsgipassauth)/, CLASSES.authconfig],
+  [/^(<?require|auth|cas|satisfy|ssl(require|verify|reneg)|ldap|cgipassauth|wsgipassauth)/, CLASSES.authconfig],
   [/^(options|php_|xbithack|check|contentdigest|filter|ssloptions)/, CLASSES.options],
   [
     /^(directory|fallback|index|addicon|addalt|adddescription|defaulticon|headername|readmename|expires)/,

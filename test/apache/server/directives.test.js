@@ -67,10 +67,17 @@ t.test('a folder can loosen what the host demands only where AllowOverride lets 
   const sectionFor = (folder, override) =>
     `<Directory @DIR@/www/${folder}>\nAllowOverride ${override}\nRequire valid-user\n</Directory>\n`;
   const overrides = { a: 'AuthConfig', b: 'None', c: 'FileInfo', d: 'FileInfo Nonfatal=Override' };
-  const site = createSite(t, ROOT + Object.entries(overrides).map((pair) => sectionFor(...pair)).join(''), {
-    'www/a/p www/b/p www/c/p www/d/p': '',
-    'www/a/.htaccess www/b/.htaccess www/c/.htaccess www/d/.htaccess': 'Require all granted',
-  });
+  const site = createSite(
+    t,
+    ROOT +
+      Object.entries(overrides)
+        .map((pair) => sectionFor(...pair))
+        .join(''),
+    {
+      'www/a/p www/b/p www/c/p www/d/p': '',
+      'www/a/.htaccess www/b/.htaccess www/c/.htaccess www/d/.htaccess': 'Require all granted',
+    },
+  );
   await expectOutcomes(t, site, [
     ['/a/p', 'www/a/p'],
     ['/b/p', 'sign-in'],
@@ -301,7 +308,11 @@ t.test('every error is reported, and a site that has one is neither started nor 
 
 t.test("an .htaccess file cannot use the server's directives, or proxy", async (t) => {
   const lines = ['Alias /x /etc', 'ProxyPass / http://127.0.0.1:9/', 'AllowOverride All', 'php_admin_flag engine on'];
-  lines.push('RewriteEngine On\nRewriteRule ^ http://127.0.0.1:9/ [P]', '<Location />\n</Location>', 'RewriteMap a txt:/x');
+  lines.push(
+    'RewriteEngine On\nRewriteRule ^ http://127.0.0.1:9/ [P]',
+    '<Location />\n</Location>',
+    'RewriteMap a txt:/x',
+  );
   const files = Object.fromEntries(lines.map((line, index) => [`www/${index}/.htaccess`, line]));
   const site = createSite(t, `${ROOT}<Directory />\nAllowOverride All\n</Directory>`, files);
   await expectOutcomes(

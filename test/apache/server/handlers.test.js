@@ -7,7 +7,12 @@ const FPM = '<FilesMatch \\.php$>\nSetHandler "proxy:unix:/run/pool.sock|fcgi://
 
 /** One folder for each .htaccess text, with a script in it. */
 const folders = (texts, name) =>
-  Object.fromEntries(texts.flatMap((text, at) => [[`www/${at}/.htaccess`, text], [`www/${at}/${name}`, '']]));
+  Object.fromEntries(
+    texts.flatMap((text, at) => [
+      [`www/${at}/.htaccess`, text],
+      [`www/${at}/${name}`, ''],
+    ]),
+  );
 
 t.test('only the existing file that was authorised is run', async (t) => {
   const files = { 'www/index.php www/photo.jpg www/s.php.txt www/.hidden/s.php': '' };
@@ -39,7 +44,11 @@ t.test('a folder can turn PHP off, and the source is not sent', async (t) => {
     'AddType text/plain .php',
     'SetHandler application/x-httpd-php-source',
   ];
-  const site = createSite(t, { root: '@DIR@/www', php: PHP, cgi: CGI }, folders([...stops, 'Options -ExecCGI'], 's.php'));
+  const site = createSite(
+    t,
+    { root: '@DIR@/www', php: PHP, cgi: CGI },
+    folders([...stops, 'Options -ExecCGI'], 's.php'),
+  );
   for (const [at, text] of stops.entries()) t.match(String(await site.outcome(`/${at}/s.php`)), /^40[34]$/, text);
   t.equal(await site.outcome(`/${stops.length}/s.php`), `www/${stops.length}/s.php ${ON_PHP}`);
 });
@@ -112,7 +121,8 @@ t.test('WSGIScriptAlias is authorised by its file, and only the operator can nam
   t.has(Object.fromEntries(resource.pathVariables), { SCRIPT_NAME: '', PATH_INFO: '/a/b' });
 });
 
-const PROTECTED = `REMOTE_USER remote_user REMOTE.USER AUTH_TYPE HTTP_X_REMOTE_USER HTTP_X_REMOTE_GROUPS HTTP_X_USER HTTP_PROXY
+const PROTECTED =
+  `REMOTE_USER remote_user REMOTE.USER AUTH_TYPE HTTP_X_REMOTE_USER HTTP_X_REMOTE_GROUPS HTTP_X_USER HTTP_PROXY
   SCRIPT_FILENAME DOCUMENT_ROOT PATH_TRANSLATED PHP_VALUE PHP_ADMIN_VALUE UWSGI_FILE AJP_x LD_PRELOAD BASH_ENV PATH
   REDIRECT_REMOTE_USER REDIRECT_REDIRECT_PHP_VALUE REMOTE_USER=x`.split(/\s+/);
 
@@ -134,24 +144,31 @@ ${['X-Remote-User', 'X_Remote_User', 'X-User', 'Proxy', 'X-Own'].map((name) => `
     t.same(variablesOf(direct), { Own: 'x', HTTP_AUTHORIZATION: 'x' });
     t.same(direct.requestDirectives.headers([]), [...operators, ['X-Own', 'x']]);
     const redirected = Object.keys(variablesOf(await site.ask('/0/old')));
-    t.same(
-      redirected.map((name) => name.replace('REDIRECT_', '')).sort(),
-      ['HTTP_AUTHORIZATION', 'HTTP_AUTHORIZATION', 'Own', 'Own', 'STATUS', 'URL'],
-    );
+    t.same(redirected.map((name) => name.replace('REDIRECT_', '')).sort(), [
+      'HTTP_AUTHORIZATION',
+      'HTTP_AUTHORIZATION',
+      'Own',
+      'Own',
+      'STATUS',
+      'URL',
+    ]);
     t.ok(site.check().some(({ text }) => text.includes('cannot give a script the variable LD_PRELOAD')));
   }
 });
 
-t.test("the operator's variables and PHP settings reach the script, and an .htaccess file cannot unset them", async (t) => {
-  const directives = `${ROOT}${FPM}SetEnv LD_LIBRARY_PATH /opt\nphp_admin_value open_basedir "/a:/b"\nphp_flag log_errors on`;
-  const site = createSite(t, directives, folders(['UnsetEnv LD_LIBRARY_PATH\nphp_value memory_limit 1G'], 's.php'));
-  t.same(variablesOf(await site.ask('/0/s.php')), {
-    LD_LIBRARY_PATH: '/opt',
-    PHP_ADMIN_VALUE: 'open_basedir="/a:/b"',
-    PHP_VALUE: 'log_errors=1',
-  });
-  t.match(site.check(), [{ severity: 'warning', line: 2, text: /\.user\.ini/ }]);
-});
+t.test(
+  "the operator's variables and PHP settings reach the script, and an .htaccess file cannot unset them",
+  async (t) => {
+    const directives = `${ROOT}${FPM}SetEnv LD_LIBRARY_PATH /opt\nphp_admin_value open_basedir "/a:/b"\nphp_flag log_errors on`;
+    const site = createSite(t, directives, folders(['UnsetEnv LD_LIBRARY_PATH\nphp_value memory_limit 1G'], 's.php'));
+    t.same(variablesOf(await site.ask('/0/s.php')), {
+      LD_LIBRARY_PATH: '/opt',
+      PHP_ADMIN_VALUE: 'open_basedir="/a:/b"',
+      PHP_VALUE: 'log_errors=1',
+    });
+    t.match(site.check(), [{ severity: 'warning', line: 2, text: /\.user\.ini/ }]);
+  },
+);
 
 t.test("a header that the operator sets replaces the client's in every spelling", async (t) => {
   const directives = 'ProxyPass / http://127.0.0.1:9/\nRequire valid-user\nRequestHeader set X-User %{REMOTE_USER}s';
