@@ -5,7 +5,13 @@ import { overrideMethods } from '../http/method-override.js';
 import { encodePath } from '../http/target.js';
 import { segmentsOf } from '../text/glob.js';
 import type { Allowed, Decision, Denied, Mount, AccessRequest } from './decision.js';
-import type { Authentication, HtaccessTree, HtaccessRequest, HtaccessDecision } from '../apache/contract.js';
+import type {
+  Authentication,
+  HtaccessTree,
+  HtaccessRequest,
+  HtaccessDecision,
+  ResourceOnDisk,
+} from '../apache/contract.js';
 import { decideWithDestination } from './destination.js';
 import { evaluateRules } from './evaluate-rules.js';
 import type { TreePath } from './mount-variants.js';
@@ -14,6 +20,7 @@ import { mountFor, refuse, type Policy } from './policy.js';
 import { otherDecodingsOf, withSlashesEncoded } from '../http/path-variants.js';
 import { applySiteRedirects } from './redirects.js';
 import type { Rule } from './rule.js';
+import type { NotServed } from './served-root.js';
 
 const MAX_OTHER_TREE_PATHS = 16;
 
@@ -126,13 +133,28 @@ function applyHtaccessDecision(
   const onDisk = resource?.kind === 'proxy' ? undefined : resource;
   if (onDisk && request.target.hasLatin1) return refuse(policy, 404, 'only names in UTF-8 are served');
   const located = onDisk && allowed.mount.root?.locate(onDisk);
+  return located instanceof Promise
+    ? located.then((settled) => applyLocation(tree, htaccess, settled, tightened, policy, request))
+    : applyLocation(tree, htaccess, located, tightened, policy, request);
+}
+
+function applyLocation(
+  tree: HtaccessTree,
+  htaccess: Extract<HtaccessDecision, { kind: 'allow' }>,
+  located: ResourceOnDisk | NotServed | undefined,
+  allowed: Allowed,
+  policy: Policy,
+  request: AccessRequest,
+): Decision | Promise<Decision> {
+  const { resource } = htaccess;
+  const onDisk = resource?.kind === 'proxy' ? undefined : resource;
   if (located?.kind === 'not-served') return refuse(policy, located.status, located.why);
   const decision: Allowed = {
     kind: 'allow',
     because: htaccess.restricted ? htaccess.because : allowed.because,
     mount: allowed.mount,
-    restricted: tightened.restricted,
-    optional: tightened.optional,
+    restricted: allowed.restricted,
+    optional: allowed.optional,
     resource: onDisk ? located : resource,
     requestDirectives: htaccess.requestDirectives,
     authentication:

@@ -2,6 +2,7 @@ import type { SiteSettings } from '../config/settings.js';
 import { compileGlob, type Glob } from '../text/glob.js';
 import type { Mount, Refused } from './decision.js';
 import type { TreeServices } from '../apache/contract.js';
+import { SharedByTrees } from '../apache/htaccess/shared.js';
 import { openTree } from '../apache/htaccess/tree.js';
 import { MountVariants } from './mount-variants.js';
 import { RuleTable } from './rule-table.js';
@@ -22,9 +23,10 @@ export interface Policy {
 
 export function compilePolicy(site: SiteSettings, services: TreeServices): Policy {
   const server = serverOf(site, services);
+  const shared = services.shared ?? new SharedByTrees(services);
   const mounts = mountsOf(site, server, services).map(({ settings, tree: forTree }): Mount => {
-    const tree = forTree && openTree(forTree, services);
-    const root = tree && forTree.serving && new ServedRoot(tree, site.ownFiles, services.clock);
+    const tree = forTree && openTree(forTree, { ...services, shared });
+    const root = tree && forTree.serving && new ServedRoot(tree, site.ownFiles, shared);
     return { settings, tree, root };
   });
   return {

@@ -229,12 +229,16 @@ export type Resource =
       readonly bounds: Bounds;
       /** From a `stat` in the last second, which follows links. An unchanged file gives the same Resource. */
       readonly stats?: FileStatus;
+      /** `file` before symbolic links were resolved, if that differs. */
+      readonly asRequested?: string;
     }
   | {
       readonly kind: 'listing';
       readonly folder: string;
       readonly path: string;
       readonly bounds: Bounds;
+      /** `folder` before symbolic links were resolved. */
+      readonly asRequested?: string;
       hides(name: string): boolean | Promise<boolean>;
     };
 
@@ -296,10 +300,10 @@ export type HtaccessDecision = DecisionBase &
 
 /** A folder with the .htaccess files in and below it. */
 export interface HtaccessTree {
-  /** Never throws. Returns a promise only to wait for a password hash, DNS, LDAP, a large file or the scheduler. */
+  /** Never throws. Returns a promise only to wait for a password hash, DNS, LDAP, the disk or the scheduler. */
   evaluate(request: HtaccessRequest): HtaccessDecision | Promise<HtaccessDecision>;
   /** Takes the `file` of a Resource. Gives nothing if there is a symbolic link between the root and the file. */
-  linkFreePath(root: string, file: string, now: number): LinkFreePath | undefined;
+  linkFreePath(root: string, file: string, now: number): Promise<LinkFreePath | undefined>;
 }
 
 /** Something that `casgate check` reports. */

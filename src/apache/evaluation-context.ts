@@ -173,7 +173,7 @@ export class EvaluationContext {
   /** As `stat`, but a change to the entry does not invalidate the cached decision. */
   statUntracked(path: string): Entry {
     this.budget.spend(500 + path.length * 2);
-    return this.tree.disk.stat(path, this.now);
+    return this.loader.stat(path, this.now);
   }
 
   stat(path: string): Entry {
@@ -187,7 +187,7 @@ export class EvaluationContext {
     if (!this.countedEntries.has(entry)) this.bytesRead += cost;
     this.countedEntries.add(entry);
     if (this.bytesRead > MAX_BYTES_PER_REQUEST) fail('The files that this request needs are too large together.');
-    const parsed = this.loader.read(entry, kind, parser, cost, this.reach);
+    const parsed = this.loader.read(entry, kind, parser, this.reach);
     if (parsed instanceof EngineError) throw parsed;
     this.usedFiles.add(parsed);
     return parsed.value;

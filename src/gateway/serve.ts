@@ -43,7 +43,7 @@ export function serve(
   }
   if (resource.kind === 'file') return sendFile(exchange, allowed, resource, sendFileOptions(exchange, site.services));
 
-  return sendListing(exchange, resource, async (name) => {
+  return sendListing(exchange, resource, site.services.fileCalls, async (name) => {
     const target = parseSameOriginUrl(encodePath(resource.path + name), exchange.origin);
     const decision = target && (await site.decide(exchange, visitor, target, 'GET'));
     return decision?.kind === 'allow';

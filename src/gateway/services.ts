@@ -1,3 +1,4 @@
+import { FileCalls } from '../apache/htaccess/disk/file-calls.js';
 import type { Settings } from '../config/settings.js';
 import { Accounts } from '../identity/accounts/accounts.js';
 import type { LoginServices } from '../login/provider.js';
@@ -12,6 +13,7 @@ import { FileCache } from '../backend/static/file-cache.js';
 /** What lasts as long as the process, across reloads. */
 export interface Services extends LoginServices {
   readonly accounts: Accounts;
+  readonly fileCalls: FileCalls;
   readonly files: FileCache;
   close(): Promise<void>;
 }
@@ -19,6 +21,8 @@ export interface Services extends LoginServices {
 export interface ServiceOptions extends Pick<LoginServices, 'clock' | 'log' | 'meter'> {
   /** Whether other workers use the same store. */
   readonly hasSiblings?: boolean;
+  /** The size of Node's thread pool, if it is not the default. */
+  readonly threads?: number;
 }
 
 export async function openServices(settings: Settings, options: ServiceOptions): Promise<Services> {
@@ -39,7 +43,8 @@ export async function openServices(settings: Settings, options: ServiceOptions):
     await sessions.close();
     await store.close();
   };
-  return { clock, log, meter, store, keyring, accounts, sessions, files: new FileCache(), close };
+  const fileCalls = new FileCalls(options);
+  return { clock, log, meter, store, keyring, accounts, sessions, fileCalls, files: new FileCache(fileCalls), close };
 }
 
 /** A backup holds sessions that have been ended since. Later ones come from a worker that recovered sooner. */

@@ -1,6 +1,7 @@
 // Some of the settings that keep a worker small can only be given when a process starts. docs/performance.md has their
 // effect, and how to override them.
 import { existsSync, readdirSync, readFileSync, readlinkSync } from 'node:fs';
+import { threadPoolSettings } from './thread-pool.js';
 
 const O_CLOEXEC = 0o2000000;
 
@@ -29,7 +30,7 @@ export function relaunchWithMemorySettings(): void {
   const isSizedAlready = [...execArgv, env.NODE_OPTIONS ?? ''].some((option) => /semi.space.size/.test(option));
   if (isSizedAlready || 'permission' in process || wouldLoseDescriptors()) return;
   const args = [execPath, ...NODE_OPTIONS, ...execArgv, ...argv.slice(1)];
-  Reflect.apply(execve, process, [execPath, args, { ...MALLOC_SETTINGS, ...env }]);
+  Reflect.apply(execve, process, [execPath, args, { ...MALLOC_SETTINGS, ...env, ...threadPoolSettings(1) }]);
 }
 
 /** Such as a process manager's channel, or a secret in `/dev/fd/3`. Node marks those with low numbers close-on-exec. */

@@ -18,6 +18,7 @@ import { overridesAt } from '../server/directory-sections.js';
 import { ALL_OVERRIDES } from '../server/overrides.js';
 import { findRoot, readLayer } from './directory-walk.js';
 import { readableHint } from './disk/confinement.js';
+import { realOrSame, runBlocking } from './disk/file-work.js';
 import { asksForUser, lintGroups, lintSection } from './lint-rules.js';
 import { widestReach } from './reach.js';
 import { openTreeContext } from './tree-context.js';
@@ -71,7 +72,7 @@ class Checker {
 
   /** `loginAbove` is the nearest file above whose rules ask for a login. */
   walk(base: Base, folder: string, loginAbove: string | undefined, depth: number): void {
-    const { stats } = this.tree.disk.stat(folder, this.tree.services.clock.monotonic());
+    const { stats } = this.tree.disk.statBlocking(folder, this.tree.services.clock.monotonic());
     const identity = `${stats?.dev} ${stats?.ino}`;
     if (!stats?.isDirectory() || this.walked.has(identity) || depth > MAX_FOLDER_DEPTH) return;
     this.walked.add(identity);
@@ -119,18 +120,19 @@ class Checker {
    */
   private checkLink(file: string): boolean {
     const { disk, services, settings } = this.tree;
-    const { stats } = disk.stat(file, services.clock.monotonic());
+    const { stats } = disk.statBlocking(file, services.clock.monotonic());
     if (!stats && !settings.serving) {
       const text = "This link's target is missing, so requests through it are denied. Let casgate see the target too.";
       this.report({ severity: 'warning', file, text });
     }
-    if (disk.confinement.leadsInside(file, widestReach(settings))) return true;
+    const real = runBlocking(realOrSame(file));
+    if (runBlocking(disk.confinement.holds(real, widestReach(settings)))) return true;
     // Under `directives`, `Options` decides on a link, and what it leads to may be the whole disk.
     if (settings.server) return false;
     if (stats?.isDirectory()) {
       const text =
         'This link leads out of the tree, so an .htaccess file behind it is not read, and denies all requests under its folder.';
-      this.report({ severity: 'warning', file, text: `${text} ${readableHint(file)}` });
+      this.report({ severity: 'warning', file, text: `${text} ${readableHint(real)}` });
     }
     return false;
   }

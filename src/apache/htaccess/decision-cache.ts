@@ -44,6 +44,11 @@ interface CachedPath {
   readonly bytes: number;
 }
 
+interface Stale {
+  readonly kind: 'stale';
+  readonly entries: readonly Entry[];
+}
+
 const oldestCheck = (entries: readonly Entry[]): number =>
   entries.reduce((oldest, entry) => Math.min(oldest, entry.checkedAt), Infinity);
 
@@ -62,12 +67,14 @@ export class DecisionCache {
     this.paths = new Cache(pool, { isObsolete });
   }
 
-  get(request: HtaccessRequest, now: number): HtaccessDecision | undefined {
+  /** Where the path's statuses are too old to trust, gives the entries to revalidate instead. */
+  get(request: HtaccessRequest, now: number): HtaccessDecision | Stale | undefined {
     const known = this.paths.get(request.path);
     if (!known) return undefined;
     if (!isFresh(known.checkedAt, now)) {
-      for (const entry of known.entries) if (!entry.isCurrent(now)) return undefined;
+      if (known.entries.some(isInvalidated)) return undefined;
       known.checkedAt = oldestCheck(known.entries);
+      if (!isFresh(known.checkedAt, now)) return { kind: 'stale', entries: known.entries };
     }
     let node: Node | undefined = known.node;
     while (node instanceof Branch) node = childFor(node, node.selector(request));

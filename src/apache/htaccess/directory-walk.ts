@@ -1,4 +1,3 @@
-import { ResultKind } from '../awaited-results.js';
 import type { EvaluationContext } from '../evaluation-context.js';
 import { fail, EngineError } from '../errors.js';
 import { MAX_FOLDER_DEPTH } from '../limits.js';
@@ -17,7 +16,6 @@ import { reachOf } from './reach.js';
 /** Linux's PATH_MAX. */
 const MAX_PATH_BYTES = 4096;
 const USUAL_NAMES = ['.htaccess'];
-const LARGE_LISTING = new ResultKind<FolderNames | EngineError>();
 
 /** Denies the request if the folder cannot be listed, since any name might be in it. */
 export function namesIn(context: EvaluationContext, folder: Entry): FolderNames {
@@ -26,14 +24,8 @@ export function namesIn(context: EvaluationContext, folder: Entry): FolderNames 
 }
 
 export function tryListing(context: EvaluationContext, folder: Entry): FolderNames | EngineError {
-  const { disk } = context.tree;
   context.usedEntries.add(folder);
-  const few = context.loader.list(folder);
-  if (few) return few;
-  const { variesByVisitor } = context;
-  const many = context.awaitLookup(LARGE_LISTING, folder.path, () => disk.listMany(folder));
-  context.variesByVisitor = variesByVisitor;
-  return many;
+  return context.loader.list(folder);
 }
 
 /** The tree's root. Denies the request if it is missing, or empty in front of an app, as an unmounted volume is. */
@@ -44,7 +36,7 @@ export function findRoot(context: EvaluationContext, { root: written }: Base): E
   if (!entry.stats?.isDirectory())
     context.failAt(root, `The folder is missing${entry.error ? ` (${entry.error})` : ''}.`, 503);
   // If it cannot be listed, whatever is missing from it is denied later.
-  const names = serving ? undefined : context.tree.disk.list(entry);
+  const names = serving ? undefined : context.loader.list(entry);
   if (names instanceof FolderNames && names.count === Number(names.has('lost+found'))) {
     context.failAt(root, 'The tree of .htaccess files is empty. Is its volume mounted?', 503);
   }
@@ -107,6 +99,7 @@ export function directoryWalk(
 ): MappedOnDisk {
   const { root, server, serving } = context.tree.settings;
   const { base } = translation;
+  context.loader.expectWalk(translation, server?.accessFileNames ?? USUAL_NAMES);
   // A missing DocumentRoot is an ordinary 404, unless its .htaccess files are all that guards an app.
   const top = base === context.tree.base && (root !== undefined || !serving) ? findRoot(context, base) : undefined;
   const sections = server && new DirectorySections(context, server, translation);

@@ -1,21 +1,18 @@
-import { lstatSync, statSync, type Stats } from 'node:fs';
-import { errorCode } from '../../text/describe-error.js';
+import { ResultKind } from '../awaited-results.js';
 import { fail } from '../errors.js';
 import type { EvaluationContext } from '../evaluation-context.js';
 import { toBytes } from '../pcre/bytes.js';
+import type { FileStatus } from './disk/file-status.js';
+import { statusOf, type PathStatus } from './disk/path-status.js';
 
-const MISSING = ['ENOENT', 'ENOTDIR', 'ENAMETOOLONG'];
+const LATIN1_STATUS = new ResultKind<PathStatus>();
 
 /** For `-f` and the like, on a path with stray bytes. `Disk` would look for U+FFFD in their place. */
-export function statLatin1File(context: EvaluationContext, path: string, of: 'stats' | 'link'): Stats | undefined {
+export function statLatin1File(context: EvaluationContext, path: string, of: 'stats' | 'link'): FileStatus | undefined {
   context.cacheable = false;
   context.budget.spend(1000 + path.length * 2);
-  const bytes = Buffer.from(toBytes(path), 'latin1');
-  try {
-    const stats = (of === 'link' ? lstatSync : statSync)(bytes, { throwIfNoEntry: false });
-    return of === 'stats' || stats?.isSymbolicLink() ? stats : undefined;
-  } catch (error) {
-    const code = errorCode(error) ?? 'unknown error';
-    return MISSING.includes(code) ? undefined : fail(`${path} cannot be tested (${code}).`);
-  }
+  const status = context.loader.waitFor(LATIN1_STATUS, path, () =>
+    context.tree.shared.fileCalls.run(path, statusOf(Buffer.from(toBytes(path), 'latin1'))),
+  );
+  return status.error ? fail(`${path} cannot be tested (${status.error}).`) : status[of];
 }

@@ -23,10 +23,9 @@ async function readLatin1Folders(folder: string, names: FolderNames): Promise<Re
  */
 export function refuseLatin1Folder(context: EvaluationContext, folder: string, names: FolderNames, name: string): void {
   if (names.spellingsOf(name).length === 0) return;
-  const { variesByVisitor } = context;
-  const folders =
-    byListing.get(names) ?? context.awaitLookup(LATIN1_FOLDERS, folder, () => readLatin1Folders(folder, names));
-  context.variesByVisitor = variesByVisitor;
+  const read = (): Promise<ReadonlySet<string>> =>
+    context.tree.shared.fileCalls.share(folder, () => readLatin1Folders(folder, names)).result;
+  const folders = byListing.get(names) ?? context.loader.waitFor(LATIN1_FOLDERS, folder, read);
   if (folders.has(foldCase(name))) {
     context.failAt(folder + name, 'The name of this folder or link is not UTF-8, so it cannot be read. Rename it.');
   }

@@ -39,6 +39,7 @@ export function listingOf(record: RequestRecord, mapped: MappedOnDisk): Resource
       context.lookups,
       loader,
     );
+    let isRepeated = false;
     try {
       if (ignored.some(({ value }) => value.match(name, budget))) return true;
       if (layers.length === 0 && !entryContext.statUntracked(`${mapped.folder}${name}`).stats?.isDirectory())
@@ -46,11 +47,14 @@ export function listingOf(record: RequestRecord, mapped: MappedOnDisk): Resource
       const outcome = followInternalRedirects(entryContext, { path: path + name, query: undefined });
       return !(outcome instanceof RequestRecord) && outcome.kind !== 'redirect';
     } catch (error) {
-      if (error instanceof SuspendedForLoad) return error.settled.then(() => hides(name, loader));
+      isRepeated = error instanceof SuspendedForLoad;
+      if (error instanceof SuspendedForLoad)
+        return loader.resume(error, allowed - budget.left).then(() => hides(name, loader));
       if (error instanceof EngineError || error instanceof Suspended) return true;
       throw error;
     } finally {
-      stepsLeft -= allowed - budget.left;
+      // What is listed must not depend on what was cached.
+      if (!isRepeated) stepsLeft -= allowed - budget.left;
       scheduler.countEvaluation(allowed - budget.left);
     }
   }
@@ -59,6 +63,6 @@ export function listingOf(record: RequestRecord, mapped: MappedOnDisk): Resource
     folder: mapped.folder,
     path,
     bounds: boundsOf(record, mapped),
-    hides: (name) => hides(name, new Loader(disk, scheduler)),
+    hides: (name) => hides(name, new Loader(disk, 'suspending')),
   };
 }

@@ -5,10 +5,19 @@ import { PasswordChecker } from '../authz/passwords.js';
 import { Scheduler } from '../scheduler.js';
 import { HomeFolders } from '../server/home-folders.js';
 import { AdmissionFilter } from './admission-filter.js';
+import { FileCalls } from './disk/file-calls.js';
+import { StatusThread } from './disk/status-thread.js';
 
 const MIB = 1024 * 1024;
 /** Cached decisions keep evicted files alive, so they are swept each time this much has been evicted. */
 const SWEEP_AFTER_BYTES = 4 * MIB;
+
+interface Services {
+  readonly clock: Clock;
+  readonly resolver?: Resolver;
+  /** A server passes its own, which outlasts a reload as hung calls do. */
+  readonly fileCalls?: FileCalls;
+}
 
 /** What the trees of all sites in a worker have in common, so that more trees do not mean more memory or threads. */
 export class SharedByTrees {
@@ -24,12 +33,18 @@ export class SharedByTrees {
   readonly logged = new CachePool(MIB);
   readonly admissionFilter = new AdmissionFilter();
   readonly scheduler = new Scheduler();
+  readonly clock: Clock;
+  readonly fileCalls: FileCalls;
+  readonly statusThread: StatusThread;
   readonly passwords: PasswordChecker;
   readonly dns: DnsCache;
   readonly homes: HomeFolders;
   private evictedBytes = 0;
 
-  constructor({ clock, resolver }: { readonly clock: Clock; readonly resolver?: Resolver }) {
+  constructor({ clock, resolver, fileCalls = new FileCalls() }: Services) {
+    this.clock = clock;
+    this.fileCalls = fileCalls;
+    this.statusThread = new StatusThread(clock);
     this.passwords = new PasswordChecker(clock);
     this.homes = new HomeFolders(clock);
     this.dns = new DnsCache(clock, resolver);

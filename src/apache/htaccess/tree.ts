@@ -10,6 +10,7 @@ import { Budget, EngineError, Suspended } from '../errors.js';
 import { MAX_LOOKUPS } from '../limits.js';
 import { DecisionCache } from './decision-cache.js';
 import { checkTime } from './disk/entry.js';
+import { DiskUnavailable } from './disk/file-calls.js';
 import { Loader, SuspendedForLoad } from './disk/loader.js';
 import { evaluateRequest } from './evaluate.js';
 import { openTreeContext } from './tree-context.js';
@@ -21,9 +22,9 @@ export function openTree(settings: TreeSettings, services: TreeServices): Htacce
   const cache = new DecisionCache(decisions, admissionFilter);
   const logged = new Cache<boolean>(tree.shared.logged);
 
-  function deny(context: EvaluationContext, error: unknown): HtaccessDecision {
-    const status = error instanceof EngineError ? error.status : 403;
-    const because = { ...context.at, text: describeError(error) };
+  function deny(at: Source, error: unknown): HtaccessDecision {
+    const status = error instanceof EngineError || error instanceof DiskUnavailable ? error.status : 403;
+    const because = { ...at, text: error instanceof DiskUnavailable ? error.reason : describeError(error) };
     const key = `${formatLocation(because)} ${because.text}`;
     if (!logged.get(key)) log.error({ file: because.file, line: because.line }, `Access is closed. ${because.text}`);
     logged.set(key, true, 0);
@@ -32,37 +33,51 @@ export function openTree(settings: TreeSettings, services: TreeServices): Htacce
 
   function evaluateUncached(
     request: HtaccessRequest,
-    budget: Budget,
-    lookups: AwaitedResults,
-    loader: Loader,
+    now: number,
+    budget = new Budget(),
+    lookups = new AwaitedResults(),
+    loader = new Loader(tree.disk, 'suspending'),
   ): HtaccessDecision | Promise<HtaccessDecision> {
     const retry = (): HtaccessDecision | Promise<HtaccessDecision> =>
-      evaluateUncached(request, budget, lookups, loader);
+      evaluateUncached(request, now, budget, lookups, loader);
     if (scheduler.pause) return scheduler.pause.then(retry);
-    const context = new EvaluationContext(tree, request, checkTime(clock), budget, lookups, loader);
+    const context = new EvaluationContext(tree, request, now, budget, lookups, loader);
     const { left } = budget;
     let decision: HtaccessDecision;
     try {
       decision = evaluateRequest(context);
     } catch (error) {
-      // The outcome must not depend on what was cached, so the steps spent before a load are restored.
-      if (error instanceof SuspendedForLoad) return error.settled.then(() => (budget.left = left)).then(retry);
+      if (error instanceof SuspendedForLoad) {
+        const resumed = loader.resume(error, left - budget.left);
+        // The outcome must not depend on what was cached, so the steps spent before a load are restored.
+        return resumed.then(() => (budget.left = left)).then(retry, (failure) => deny(context.at, failure));
+      }
       if (error instanceof Suspended && lookups.size < MAX_LOOKUPS) return error.settled.then(retry);
-      decision = deny(context, error);
+      decision = deny(context.at, error);
     } finally {
       scheduler.countEvaluation(left - budget.left);
     }
-    const hasWaited = lookups.size > 0 || loader.hasWaited;
-    if (context.cacheable && !hasWaited && !request.isVariant) cache.store(context, decision);
+    if (context.cacheable && lookups.size === 0 && !request.isVariant) cache.store(context, decision);
     request.trace?.push(...withoutRepeats([...context.trace, decision.because]));
     return decision;
   }
 
+  function evaluateAfterRevalidating(
+    request: HtaccessRequest,
+    now: number,
+  ): HtaccessDecision | Promise<HtaccessDecision> {
+    const cached = cache.get(request, now);
+    return cached && cached.kind !== 'stale' ? cached : evaluateUncached(request, now);
+  }
+
   return {
     evaluate(request) {
-      return (
-        (request.trace || request.isVariant ? undefined : cache.get(request, checkTime(clock))) ??
-        evaluateUncached(request, new Budget(), new AwaitedResults(), new Loader(tree.disk, scheduler))
+      const now = checkTime(clock);
+      const cached = request.trace || request.isVariant ? undefined : cache.get(request, now);
+      if (cached?.kind !== 'stale') return cached ?? evaluateUncached(request, now);
+      return tree.disk.revalidate(cached.entries, now).then(
+        () => evaluateAfterRevalidating(request, now),
+        (failure) => deny({ file: tree.name, text: '' }, failure),
       );
     },
     linkFreePath: (root, file, now) => tree.disk.linkFreePath(root, file, now),

@@ -1,5 +1,7 @@
 import { constants } from 'node:fs';
-import { open, readlink, realpath, type FileHandle } from 'node:fs/promises';
+import { open, readlink, realpath } from 'node:fs/promises';
+import { FileCalls } from '../../apache/htaccess/disk/file-calls.js';
+import { WorkInProgress } from '../../apache/htaccess/disk/work-in-progress.js';
 import { FileStatus, isSameFile } from '../../apache/htaccess/disk/file-status.js';
 import { HttpError } from '../../http/http-error.js';
 import { Cache, CachePool, type Item } from '../../text/cache.js';
@@ -7,6 +9,7 @@ import { errorCode } from '../../text/describe-error.js';
 import { SHORT_BODY } from '../../http/response/http1-writer.js';
 import type { Latin1 } from '../../http/response/writer.js';
 import { SMALLEST_WRITE } from '../../http/response/write-allowance.js';
+import { OpenFile } from './open-file.js';
 
 const MAX_CACHED_FILE = 256 * 1024;
 const CACHE_BYTES = 32 * 1024 * 1024;
@@ -24,7 +27,7 @@ interface SmallFile {
 }
 
 export type OpenedFile =
-  SmallFile | { readonly stats: FileStatus; readonly bytes?: undefined; readonly handle: FileHandle };
+  SmallFile | { readonly stats: FileStatus; readonly bytes?: undefined; readonly handle: OpenFile };
 
 /** Opens served files, and keeps the small ones in memory. Paths are real ones, with no links in them. */
 export class FileCache {
@@ -35,6 +38,9 @@ export class FileCache {
 
   readonly #users = new Map<Buffer, number>();
   #bytesInUse = 0;
+  readonly #opening = new WorkInProgress<string, OpenedFile>();
+
+  constructor(private readonly calls = new FileCalls()) {}
 
   /** Notes that a response is sending these bytes. Returns what to call when it is over. */
   use(bytes: Buffer): () => void {
@@ -68,14 +74,29 @@ export class FileCache {
     return item;
   }
 
-  /** The caller closes the handle, if it gets one. */
-  async open(file: string): Promise<OpenedFile> {
+  /** The caller closes the handle, if it gets one. `asRequested` is the file's path before links were resolved. */
+  async open(file: string, current?: FileStatus, asRequested = file): Promise<OpenedFile> {
+    const own: { hasBegun?: true } = {};
+    const work = (onProgress: () => void): Promise<OpenedFile> => {
+      own.hasBegun = true;
+      return this.#open(file, asRequested, onProgress);
+    };
+    const discard = ({ handle }: OpenedFile): void => handle?.close();
+    const opened = await this.#opening.run(this.calls, file, asRequested, work, discard);
+    // Another request's handle is its own, and its bytes may be older than this request.
+    if (own.hasBegun ?? (opened.bytes && isSameFile(opened.stats, current))) return opened;
+    return this.calls.share(asRequested, work, discard).result;
+  }
+
+  async #open(file: string, asRequested: string, onProgress: () => void): Promise<OpenedFile> {
     // Without O_NONBLOCK, a FIFO put in the file's place would hold a thread for ever.
     const handle = await open(file, constants.O_RDONLY | constants.O_NOFOLLOW | constants.O_NONBLOCK).catch(unreadable);
+    onProgress();
     let keepsHandle = false;
     let release: (() => void) | undefined;
     try {
       const stats = new FileStatus(await handle.stat());
+      onProgress();
       // A folder on the way may have been swapped for a link since the path was authorised.
       const opened = await readlink(`/proc/self/fd/${handle.fd}`).catch(() => realpath(file));
       if (!stats.isFile() || (opened !== file && opened !== `${file} (deleted)`)) {
@@ -84,11 +105,12 @@ export class FileCache {
         });
       }
       keepsHandle = stats.size > (this.#bytesInUse < MAX_BYTES_IN_USE ? MAX_CACHED_FILE : SMALLEST_WRITE);
-      if (keepsHandle) return { stats, handle };
+      if (keepsHandle) return { stats, handle: new OpenFile(handle, asRequested, this.calls) };
       // Not from the shared pool, of which a cached slice would pin the whole.
       const buffer = Buffer.allocUnsafeSlow(stats.size);
       release = this.use(buffer);
       const { bytesRead } = await handle.read(buffer, 0, stats.size, 0);
+      onProgress();
       const bytes = buffer.subarray(0, bytesRead);
       // A short body is written as a string, which would otherwise be made for each response.
       const small = { file, stats, bytes, text: bytesRead > SHORT_BODY ? undefined : bytes.toString('latin1') };

@@ -1,6 +1,8 @@
-import { opendir } from 'node:fs/promises';
+import type { Dirent } from 'node:fs';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Resource } from '../../apache/contract.js';
+import type { FileCalls } from '../../apache/htaccess/disk/file-calls.js';
+import { readFolder } from '../../apache/htaccess/disk/file-work.js';
 import { sendPage } from '../../pages/layout.js';
 import { listingPage, type ListedEntry } from '../../pages/listing.js';
 import type { Exchange } from '../../http/exchange.js';
@@ -14,13 +16,15 @@ const TIME_PER_TURN = 5;
 export async function sendListing(
   exchange: Exchange,
   listing: Extract<Resource, { kind: 'listing' }>,
+  calls: FileCalls,
   mayOpen: (name: string) => Promise<boolean>,
 ): Promise<void> {
+  const found: Dirent[] = [];
+  const work = readFolder(listing.folder, (item) => found.length < MAX_ENTRIES && found.push(item) > 0);
+  const isWhole = await calls.run(listing.asRequested ?? listing.folder, work).catch(unreadable);
   const entries: ListedEntry[] = [];
-  let seen = 0;
   let turnEndsAt = performance.now() + TIME_PER_TURN;
-  for await (const entry of await opendir(listing.folder).catch(unreadable)) {
-    if (++seen > MAX_ENTRIES) break;
+  for (const entry of found) {
     if (performance.now() > turnEndsAt) {
       await nextTurn();
       turnEndsAt = performance.now() + TIME_PER_TURN;
@@ -29,9 +33,5 @@ export async function sendListing(
     const name = isFolder ? `${entry.name}/` : entry.name;
     if (!(await listing.hides(entry.name)) && (await mayOpen(name))) entries.push({ name: entry.name, isFolder });
   }
-  sendPage(
-    exchange.response,
-    200,
-    listingPage(exchange.target.path, entries, seen > MAX_ENTRIES ? MAX_ENTRIES : undefined),
-  );
+  sendPage(exchange.response, 200, listingPage(exchange.target.path, entries, isWhole ? undefined : MAX_ENTRIES));
 }

@@ -58,17 +58,17 @@ export interface SendFileOptions {
 export function sendFile(
   exchange: Exchange,
   allowed: Allowed,
-  { file, stats }: FileResource,
+  { file, stats, asRequested }: FileResource,
   options: SendFileOptions,
 ): Promise<void> | void {
   const cached = options.files.peek(file, stats);
   if (cached) return void sendOpened(exchange, allowed, cached, metadataOf(cached, file), options);
-  return options.files.open(file).then(async (opened) => {
+  return options.files.open(file, stats, asRequested).then((opened) => {
     let isStreaming = false;
     try {
       isStreaming = sendOpened(exchange, allowed, opened, metadataOf(opened, file), options);
     } finally {
-      if (!isStreaming) await opened.handle?.close();
+      if (!isStreaming) opened.handle?.close();
     }
   });
 }

@@ -3,6 +3,7 @@ import type { Settings } from '../../config/settings.js';
 import { audit } from '../../telemetry/audit.js';
 import { createLog, type ProcessLog } from '../../telemetry/log.js';
 import { describeError } from '../../text/describe-error.js';
+import { needsLargerThreadPool } from '../thread-pool.js';
 import type { WorkerPool } from './worker-pool.js';
 import { Descriptors } from '../listeners/descriptors.js';
 import { flushAndExit, exitOnUncaughtException } from './exit.js';
@@ -76,7 +77,7 @@ class Service {
   async #start(): Promise<WorkerPool> {
     const { settings, log } = this;
     const workers = settings.workers ?? usableCores();
-    const pool = await (workers === 1
+    const pool = await (workers === 1 && !needsLargerThreadPool(settings)
       ? (await import('./single-process.js')).startSingleProcess(settings, { log, descriptors: this.#descriptors })
       : (await import('./workers.js')).Workers.start(workers, settings, log, this.#descriptors));
     const metrics =

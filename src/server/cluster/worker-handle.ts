@@ -3,6 +3,7 @@ import { fileURLToPath } from 'node:url';
 import type { ProcessLog } from '../../telemetry/log.js';
 import { describeError } from '../../text/describe-error.js';
 import type { Descriptors } from '../listeners/descriptors.js';
+import { threadPoolSettings } from '../thread-pool.js';
 import { closeUnclaimedConnections } from './handoff.js';
 import {
   READY,
@@ -28,14 +29,14 @@ export class WorkerHandle {
   #lastId = 0;
   #hasEnded = false;
 
-  constructor(log: ProcessLog, descriptors: Descriptors, onSignal: () => void) {
+  constructor(log: ProcessLog, descriptors: Descriptors, workers: number, onSignal: () => void) {
     cluster.setupPrimary({
       exec: PROGRAM,
       args: [],
       serialization: 'advanced',
       stdio: ['ignore', 'pipe', 'inherit', 'ipc'],
     });
-    const worker = (this.#worker = cluster.fork());
+    const worker = (this.#worker = cluster.fork(threadPoolSettings(workers)));
     [this.id, this.pid] = [worker.id, worker.process.pid];
     this.#relayLines(log);
     // One that could not be started, as for lack of file descriptors, has no channel.

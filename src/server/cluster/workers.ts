@@ -23,6 +23,7 @@ export class Workers implements WorkerPool {
   #isStopping = false;
 
   private constructor(
+    private readonly count: number,
     settings: Settings,
     private readonly log: ProcessLog,
     private readonly descriptors: Descriptors,
@@ -32,7 +33,7 @@ export class Workers implements WorkerPool {
   }
 
   static async start(count: number, settings: Settings, log: ProcessLog, descriptors: Descriptors): Promise<Workers> {
-    const workers = new Workers(settings, log, descriptors);
+    const workers = new Workers(count, settings, log, descriptors);
     process.on('exit', () => workers.#alive.forEach((worker) => worker.kill()));
     const first = Array.from({ length: count }, () => workers.#fork());
     // The first worker, and each that replaces it, also removes what has expired from the store.
@@ -76,7 +77,12 @@ export class Workers implements WorkerPool {
   }
 
   #fork(): WorkerHandle {
-    const worker: WorkerHandle = new WorkerHandle(this.log, this.descriptors, () => void this.#stopSignalled(worker));
+    const worker: WorkerHandle = new WorkerHandle(
+      this.log,
+      this.descriptors,
+      this.count,
+      () => void this.#stopSignalled(worker),
+    );
     this.#alive.add(worker);
     void worker.ended.then(() => this.#alive.delete(worker));
     return worker;

@@ -111,46 +111,49 @@ t.test("a client's own identity and forwarding headers satisfy no rule", async (
 t.test("a folder's owner cannot read casgate's cookies or tokens", async (t) => {
   const site = createTree(t, 'RewriteEngine On\nRewriteRule ^ http://other.test/?%{HTTP_COOKIE}%{HTTP:Authorization}');
   const headers = { cookie: 'casgate_session=secret; theme=dark', authorization: 'Bearer secret' };
-  t.equal(site.evaluate('/', { headers }).location, 'http://other.test/?theme=dark');
+  t.equal((await site.evaluate('/', { headers })).location, 'http://other.test/?theme=dark');
 });
 
 t.test('CASRenew covers its prefix, and the whole folder where the value could match nothing', async (t) => {
-  const renews = (value, path) => createTree(t, `CASRenew ${value}\nRequire valid-user`).evaluate(path, A).renew;
+  const renews = async (value, path) =>
+    (await createTree(t, `CASRenew ${value}\nRequire valid-user`).evaluate(path, A)).renew;
   t.same(
-    [renews('/sub/', '/sub/'), renews('/sub/', '/'), renews('On', '/'), renews('Off', '/')],
+    [await renews('/sub/', '/sub/'), await renews('/sub/', '/'), await renews('On', '/'), await renews('Off', '/')],
     [true, false, true, false],
   );
-  t.match(createTree(t, 'CASRenew On\nRequire valid-user').evaluate(), { kind: 'sign-in', renew: true });
+  t.match(await createTree(t, 'CASRenew On\nRequire valid-user').evaluate(), { kind: 'sign-in', renew: true });
 });
 
 t.test('CASGateway allows anonymous visitors only under its prefix, and only past valid-user', async (t) => {
   const site = createTree(t, 'CASGateway /sub/\nRequire valid-user');
-  t.match(site.evaluate('/sub/'), { kind: 'allow', optional: true, restricted: true });
+  t.match(await site.evaluate('/sub/'), { kind: 'allow', optional: true, restricted: true });
   t.equal(await site.outcome('/'), 'sign-in');
   t.equal(await createTree(t, 'CASGateway /\nRequire user alice').outcome('/'), 'sign-in');
 });
 
 t.test('CASAuthNHeader names only a permitted header', async (t) => {
-  const header = (name) =>
-    createTree(t, `CASAuthNHeader ${name}`, { app: true, headers: ['X-Login'] }).evaluate().userHeader;
-  t.same([header('x-login'), header('Host')], ['X-Login', undefined]);
+  const header = async (name) =>
+    (await createTree(t, `CASAuthNHeader ${name}`, { app: true, headers: ['X-Login'] }).evaluate()).userHeader;
+  t.same([await header('x-login'), await header('Host')], ['X-Login', undefined]);
 });
 
 t.test('a decision is restricted when a stranger would not get it', async (t) => {
-  const restricted = (text) => createTree(t, text).evaluate('/', { ...A, ...CAMPUS }).restricted;
-  t.same(['Require ip 10', 'Require valid-user', 'SetEnvIf X-Probe . a\nDeny from env=a'].map(restricted), [
-    true,
-    true,
+  const restricted = async (text) => (await createTree(t, text).evaluate('/', { ...A, ...CAMPUS })).restricted;
+  t.same(
+    await Promise.all(['Require ip 10', 'Require valid-user', 'SetEnvIf X-Probe . a\nDeny from env=a'].map(restricted)),
+    [true, true, false],
+  );
+  t.same(await Promise.all(['Require all granted', 'SetEnvIf Origin . a\nHeader set X-A b env=a'].map(restricted)), [
+    false,
     false,
   ]);
-  t.same(['Require all granted', 'SetEnvIf Origin . a\nHeader set X-A b env=a'].map(restricted), [false, false]);
 });
 
 t.test('a trace lists the lines that led to the decision', async (t) => {
   const site = createTree(t, 'Require user carol\n<Files *.txt>\nRequire ip 10\nRequire user alice\n</Files>');
-  site.evaluate('/notes.txt', A);
+  await site.evaluate('/notes.txt', A);
   const trace = [];
-  t.same(site.evaluate('/notes.txt', { ...A, trace }).because, {
+  t.same((await site.evaluate('/notes.txt', { ...A, trace })).because, {
     file: `${site.root}/.htaccess`,
     line: 4,
     text: 'Require user alice',

@@ -32,7 +32,7 @@ t.test('a CAS session, an unknown name, a plain password and an expensive hash a
     '.htpasswd',
     `plain:secret\ncostly:${hashSync('x', 4).replace('$04$', '$31$')}\nslow:$5$rounds=999999999$salt$${'a'.repeat(43)}`,
   );
-  t.match(site.evaluate('/', { person: alice }), { kind: 'ask-password', realm: 'Guests' });
+  t.match(await site.evaluate('/', { person: alice }), { kind: 'ask-password', realm: 'Guests' });
   await expectOutcomes(
     t,
     site,

@@ -56,11 +56,11 @@ t.test('the handlers for allow= follow the lines, then the password file', async
   const text = 'AuthUserFile @DIR@/.htpasswd\nRequire sfu-user alice !lab\nRequire valid-sfu-staff';
   const site = sfu(t, { '.htaccess': text, '.htpasswd': '+!tas' });
   for (const request of [{}, as('kim', 'sfu')])
-    t.same(site.evaluate('/', request).handlers, ['!lab', 'staff', '!tas', 'sfu']);
+    t.same((await site.evaluate('/', request)).handlers, ['!lab', 'staff', '!tas', 'sfu']);
 });
 
 t.test('without the setting, the dialect denies all requests under its folder and names the setting', async (t) => {
-  t.match(createTree(t, 'Require valid-sfu-user').evaluate('/', as('kim', 'sfu')), {
+  t.match(await createTree(t, 'Require valid-sfu-user').evaluate('/', as('kim', 'sfu')), {
     status: 403,
     because: { text: /dialect: sfu/ },
   });

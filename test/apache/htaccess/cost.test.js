@@ -93,6 +93,7 @@ t.test('other requests are served while a large file is parsed', async (t) => {
     '.htgroup': `staff: ${fill(2_000_000, (id) => `u${id}`, ' ')} alice\nother: bob`,
     '.htpasswd': `${fill(2_000_000, (id) => `u${id}:{SHA}none`)}a:{SHA}6dcfXufJLW3J6S/9rRe4vUlBj5g=`,
   });
+  await site.evaluate('/page.html');
   for (const [path, refusal] of [
     ['/rules/x', 403],
     ['/group/x', 403],
@@ -127,7 +128,7 @@ t.test('a path through many folders that must be listed is still denied in anoth
 t.test('expensive evaluations of one request do not follow each other in one turn', async (t) => {
   const files = { '.htaccess': 'RewriteEngine On\nRewriteRule a$ - [N]', 'list/b': '' };
   const site = createTree(t, files, { serving: { listing: true } });
-  const { resource } = site.evaluate('/list/');
+  const { resource } = await site.evaluate('/list/');
   for (const evaluate of [(name) => site.outcome(`/${name}`), resource.hides]) {
     const { turns } = await withTurns(async () => {
       for (const name of ['1a', '2a', '3a', '4a']) await evaluate(name);

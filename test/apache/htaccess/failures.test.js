@@ -1,29 +1,19 @@
 // What cannot be looked up on disk denies the request, and is logged.
-import fs from 'node:fs';
-import { syncBuiltinESMExports } from 'node:module';
 import t from 'tap';
+import { replaceFileCall } from '../../support/file-calls.js';
 import { expectOutcomes, createTree } from '../support.js';
 
 const DENY = 'Require all denied';
 
 /** Makes a function of node:fs fail for paths with this ending. Gives the function that undoes it. */
-function breakFs(t, name, ending, code) {
-  const original = fs[name];
-  const install = (replacement) => {
-    fs[name] = replacement;
-    syncBuiltinESMExports();
-  };
-  install((path, ...rest) => {
-    if (path.endsWith(ending)) throw Object.assign(new Error(code), { code });
-    return original(path, ...rest);
-  });
-  t.teardown(() => install(original));
-  return () => install(original);
-}
+const breakFs = (t, name, ending, code) =>
+  replaceFileCall(t, name, (path, original) =>
+    path.endsWith(ending) ? Promise.reject(Object.assign(new Error(code), { code })) : original(),
+  );
 
 t.test('a folder that cannot be listed denies the names that it seems to lack, until it can be', async (t) => {
   const site = createTree(t, { 'sub/admin/.htaccess': DENY }, { app: true });
-  const repair = breakFs(t, 'opendirSync', '/sub', 'EMFILE');
+  const repair = breakFs(t, 'opendir', '/sub', 'EMFILE');
   t.equal(await site.outcome('/sub/ADMIN/x'), 503);
   t.match(site.logged, [{ file: `${site.root}/sub`, message: /cannot be listed \(EMFILE\)/ }]);
   t.equal(await site.outcome('/sub/gone'), 503);
@@ -34,7 +24,7 @@ t.test('a folder that cannot be listed denies the names that it seems to lack, u
 
 t.test('in folders that may only be passed through, what exists is still decided', async (t) => {
   const site = createTree(t, { 'admin/.htaccess': DENY }, { app: true });
-  breakFs(t, 'opendirSync', '', 'EACCES');
+  breakFs(t, 'opendir', '', 'EACCES');
   await expectOutcomes(t, site, [
     ...['/', '/sub', '/sub/page.html'].map((path) => [path, {}, 'allow']),
     ['/ADMIN/x', {}, 403],
@@ -48,14 +38,14 @@ t.test('an index file or a MultiViews match is not guessed', async (t) => {
     createTree(t, files, { app: true }),
     createTree(t, 'Options +MultiViews\nFallbackResource /notes.txt'),
   ];
-  breakFs(t, 'opendirSync', '', 'EMFILE');
+  breakFs(t, 'opendir', '', 'EMFILE');
   t.strictSame([await app.outcome('/cgi/'), await served.outcome('/page')], [503, 503]);
 });
 
 t.test('a file test that fails is not taken for false', async (t) => {
   const site = createTree(t, 'RewriteEngine On\nRewriteCond @DIR@/closed -f\nRewriteRule ^ - [F]');
   t.equal(await site.outcome(), 'allow');
-  breakFs(t, 'lstatSync', '/closed', 'EIO');
+  breakFs(t, 'lstat', '/closed', 'EIO');
   site.advanceClock(1000);
   t.equal(await site.outcome(), 403);
   t.match(site.logged, [{ line: 2, message: /closed cannot be tested \(EIO\)/ }]);

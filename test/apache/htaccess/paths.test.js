@@ -3,16 +3,19 @@ import t from 'tap';
 import { alice, expectOutcomes, createTree } from '../support.js';
 
 const ON = 'RewriteEngine On\n';
-const served = (site, target) => site.evaluate(target).resource?.path;
+const served = async (site, target) => (await site.evaluate(target)).resource?.path;
 const anonymous = (...pairs) => pairs.map(([target, outcome]) => [target, {}, outcome]);
 
 t.test('a tree without .htaccess files has index files, the slash redirect and 404', async (t) => {
   const site = createTree(t, { 'empty/a b.txt': '' }, { urlPrefix: '/manual' });
-  t.match(site.evaluate('/manual/sub/'), {
+  t.match(await site.evaluate('/manual/sub/'), {
     resource: { file: `${site.root}/sub/index.html` },
     mappedPaths: ['/manual/sub/index.html'],
   });
-  t.equal(site.evaluate('/manual?a=1', { headers: { host: 'evil.test' } }).location, 'http://site.test/manual/?a=1');
+  t.equal(
+    (await site.evaluate('/manual?a=1', { headers: { host: 'evil.test' } })).location,
+    'http://site.test/manual/?a=1',
+  );
   await expectOutcomes(
     t,
     site,
@@ -28,19 +31,17 @@ t.test('a visitor who is not allowed does not learn what exists', (t) =>
 );
 
 t.test('DirectoryIndex and FallbackResource change the file that is served and authorised', async (t) => {
-  t.equal(served(createTree(t, 'DirectoryIndex none.html notes.txt'), '/'), '/notes.txt');
-  t.equal(served(createTree(t, {}, { serving: { fallback: '/page.html' } }), '/a/b'), '/page.html');
+  t.equal(await served(createTree(t, 'DirectoryIndex none.html notes.txt'), '/'), '/notes.txt');
+  t.equal(await served(createTree(t, {}, { serving: { fallback: '/page.html' } }), '/a/b'), '/page.html');
   const files = { '.htaccess': 'FallbackResource /sub/page.html', 'sub/.htaccess': 'Require valid-user' };
   for (const app of [false, true]) t.equal(await createTree(t, files, { app }).outcome('/gone'), 'sign-in');
 });
 
 t.test('a listing hides what IndexIgnore names and what the visitor could not open', async (t) => {
   const text = 'Options +Indexes\nDirectoryIndex disabled\nIndexIgnore *.txt';
-  const { resource } = createTree(t, { '.htaccess': text, 'sub/.htaccess': 'Require all denied' }).evaluate('/');
-  t.same(
-    ['page.html', 'notes.txt', 'sub', '.htaccess'].filter((name) => !resource.hides(name)),
-    ['page.html'],
-  );
+  const { resource } = await createTree(t, { '.htaccess': text, 'sub/.htaccess': 'Require all denied' }).evaluate('/');
+  const hidden = await Promise.all(['page.html', 'notes.txt', 'sub', '.htaccess'].map(resource.hides));
+  t.same(hidden, [false, true, true, true]);
   t.equal(
     await createTree(t, 'Options -Indexes\nDirectoryIndex disabled', { serving: { listing: true } }).outcome('/'),
     403,
@@ -59,7 +60,7 @@ t.test('the target of a rewrite is authorised, served, and reported for the YAML
     'sub/.htaccess': 'Require user alice',
   });
   t.equal(await site.outcome('/page'), 'sign-in');
-  t.match(site.evaluate('/page', { person: alice }), {
+  t.match(await site.evaluate('/page', { person: alice }), {
     resource: { path: '/sub/page.html' },
     mappedPaths: ['/sub/page.html'],
   });
@@ -83,21 +84,21 @@ t.test('a rewrite never proxies, leaves the tree, reaches .ht files or loops', a
   ];
   for (const target of targets) {
     const site = createTree(t, `${ON}RewriteRule .+ ${target}`, { urlPrefix: '/manual', app: true });
-    t.equal(site.evaluate('/manual/page.html').kind, 'refuse', target);
+    t.equal((await site.evaluate('/manual/page.html')).kind, 'refuse', target);
   }
 });
 
 t.test("a redirect is valid header text, built on the site's own origin", async (t) => {
-  const location = (rule, target) =>
-    createTree(t, ON + rule).evaluate(target, { headers: { host: 'evil.test' } }).location;
+  const location = async (rule, target) =>
+    (await createTree(t, ON + rule).evaluate(target, { headers: { host: 'evil.test' } })).location;
   t.equal(
-    location('RewriteRule ^ https://%{HTTP_HOST}%{REQUEST_URI} [R=301]', '/a%20%C3%A9?q=%20'),
+    await location('RewriteRule ^ https://%{HTTP_HOST}%{REQUEST_URI} [R=301]', '/a%20%C3%A9?q=%20'),
     'https://site.test/a%20%C3%A9?q=%20',
   );
-  t.equal(location('RewriteRule (.*) /new/$1#top [R,NE]', '/%E6%9D%8E'), 'http://site.test/new/%E6%9D%8E#top');
-  t.equal(location('RewriteRule (.*) //$1 [R]', '/evil.test'), 'http://site.test//evil.test');
-  t.equal(location('RewriteRule (.*) /?q=$1 [R,B,NE,QSA]', '/a&b?c'), 'http://site.test/?q=a%26b&c');
-  t.equal(location('Redirect /old /new', '/old/a%3Fb?c'), 'http://site.test/new/a%3Fb?c');
+  t.equal(await location('RewriteRule (.*) /new/$1#top [R,NE]', '/%E6%9D%8E'), 'http://site.test/new/%E6%9D%8E#top');
+  t.equal(await location('RewriteRule (.*) //$1 [R]', '/evil.test'), 'http://site.test//evil.test');
+  t.equal(await location('RewriteRule (.*) /?q=$1 [R,B,NE,QSA]', '/a&b?c'), 'http://site.test/?q=a%26b&c');
+  t.equal(await location('Redirect /old /new', '/old/a%3Fb?c'), 'http://site.test/new/a%3Fb?c');
 });
 
 t.test('in front of an app, missing files pass but the stricter path variant wins', (t) => {

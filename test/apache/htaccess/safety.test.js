@@ -1,6 +1,5 @@
 import { execFileSync } from 'node:child_process';
 import fs, { rmSync, symlinkSync } from 'node:fs';
-import { syncBuiltinESMExports } from 'node:module';
 import fc from 'fast-check';
 import t from 'tap';
 import { parseFile } from '../../../dist/apache/parse.js';
@@ -80,21 +79,19 @@ t.test('an edit, a new file and a removal take effect within a second', async (t
 
 t.test('a file caught empty while it is saved is read again at once', async (t) => {
   const site = createTree(t, '');
-  site.evaluate();
+  await site.evaluate();
   site.write('.htaccess', 'Require all denied');
   t.equal(await site.outcome(), 403);
 });
 
-t.test('a warm request makes no system call, and gets the same resource', async (t) => {
+t.test('a warm request does not wait for the disk, and gets the same resource', async (t) => {
   const site = createTree(t, { '.htaccess': 'Require valid-user', 'sub/.htaccess': 'Require user alice' });
-  const { resource } = site.evaluate('/sub/', { person: alice });
-  const calls = t.capture(fs, 'lstatSync', fs.lstatSync);
-  syncBuiltinESMExports();
+  const { resource } = await site.evaluate('/sub/', { person: alice });
   t.equal(site.evaluate('/sub/', { person: alice }).resource, resource);
-  t.equal(calls().length, 0);
   site.advanceClock(1000);
-  t.equal(site.evaluate('/sub/', { person: alice }).resource, resource);
-  t.not(calls().length, 0);
+  const revalidated = site.evaluate('/sub/', { person: alice });
+  t.type(revalidated, Promise);
+  t.equal((await revalidated).resource, resource);
 });
 
 t.test('pipes, oversized files and links out of the tree deny the request and reveal nothing', async (t) => {

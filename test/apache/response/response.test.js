@@ -1,8 +1,8 @@
 import t from 'tap';
 import { alice, createTree } from '../support.js';
 
-const headersOf = (t, text, usual = [], status = 200) =>
-  createTree(t, text).evaluate().responseDirectives.headers(usual, status, 0);
+const headersOf = async (t, text, usual = [], status = 200) =>
+  (await createTree(t, text).evaluate()).responseDirectives.headers(usual, status, 0);
 
 t.test('a file that Apache would have run or parsed is not served as source', async (t) => {
   const runs = [
@@ -21,28 +21,28 @@ t.test('a file that Apache would have run or parsed is not served as source', as
 });
 
 t.test('types and charsets follow the files', async (t) => {
-  const typeOf = (text) =>
-    createTree(t, text).evaluate().responseDirectives.contentType('text/html', 'text/html; charset=utf-8');
-  t.equal(typeOf('AddType text/x-page .html'), 'text/x-page');
+  const typeOf = async (text) =>
+    (await createTree(t, text).evaluate()).responseDirectives.contentType('text/html', 'text/html; charset=utf-8');
+  t.equal(await typeOf('AddType text/x-page .html'), 'text/x-page');
   for (const [type, expected] of [
     ['text/html', 'text/html; charset=iso-8859-1'],
     ['text/html;charset=utf-8', 'text/html;charset=utf-8'],
     ['text/css', 'text/css'],
   ])
-    t.same(headersOf(t, 'AddDefaultCharset On', [['Content-Type', type]]), [['Content-Type', expected]]);
-  t.equal(typeOf('AddDefaultCharset Off'), 'text/html');
-  t.equal(typeOf('AddType text/css html\nAddCharset KOI8-R html'), 'text/css; charset=koi8-r');
-  t.equal(typeOf('Header set A a'), 'text/html; charset=utf-8');
+    t.same(await headersOf(t, 'AddDefaultCharset On', [['Content-Type', type]]), [['Content-Type', expected]]);
+  t.equal(await typeOf('AddDefaultCharset Off'), 'text/html');
+  t.equal(await typeOf('AddType text/css html\nAddCharset KOI8-R html'), 'text/css; charset=koi8-r');
+  t.equal(await typeOf('Header set A a'), 'text/html; charset=utf-8');
 });
 
 t.test('Header lines apply in order, under their conditions', async (t) => {
   const text =
     'SetEnv who me\nHeader set A %{who}e\nHeader append a two\nHeader merge A two\nHeader edit* A [eo] <$0>\nHeader unset B\nHeader always add C c env=!none\nHeader set D d "expr=false"';
-  t.same(headersOf(t, text, [['b', '1']]), [
+  t.same(await headersOf(t, text, [['b', '1']]), [
     ['A', 'm<e>, tw<o>'],
     ['C', 'c'],
   ]);
-  t.same(headersOf(t, text, [], 416), [['C', 'c']]);
+  t.same(await headersOf(t, text, [], 416), [['C', 'c']]);
 });
 
 t.test("Header cannot break framing or touch casgate's cookies", async (t) => {
@@ -51,12 +51,12 @@ t.test("Header cannot break framing or touch casgate's cookies", async (t) => {
     ['Set-Cookie', 'casgate_session=real'],
   ];
   const text = `Header set Content-Length 1\nHeader set Transfer-Encoding chunked\nHeader set Set-Cookie a=1\nHeader edit Set-Cookie ^a casgate_session\nHeader set X "expr=a\\r\\nb"`;
-  t.same(headersOf(t, text, usual), [usual[0], ['X', 'a  b'], usual[1]]);
+  t.same(await headersOf(t, text, usual), [usual[0], ['X', 'a  b'], usual[1]]);
 });
 
 t.test('Expires lines set the lifetime by type', async (t) => {
   const text = 'ExpiresActive On\nExpiresDefault A5\nExpiresByType text/* "access plus 1 hour 2 minutes"';
-  t.same(headersOf(t, text), [
+  t.same(await headersOf(t, text), [
     ['Cache-Control', 'max-age=3720'],
     ['Expires', 'Tue, 01 Jan 2030 13:02:00 GMT'],
   ]);
@@ -67,6 +67,6 @@ t.test('ErrorDocument goes with the status that Apache would give', async (t) =>
     t,
     'ErrorDocument 404 /page.html\nErrorDocument 401 "Not you"\n<Files notes.txt>\nRequire user bob\n</Files>',
   );
-  t.same(site.evaluate('/gone').document, { path: '/page.html' });
-  t.match(site.evaluate('/notes.txt', { person: alice }), { status: 403, document: { text: 'Not you' } });
+  t.same((await site.evaluate('/gone')).document, { path: '/page.html' });
+  t.match(await site.evaluate('/notes.txt', { person: alice }), { status: 403, document: { text: 'Not you' } });
 });

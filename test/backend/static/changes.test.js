@@ -1,6 +1,5 @@
 // A file that has been served, and confirmed unchanged since, is refused within a second of a change on disk.
 import fs, { linkSync, renameSync, rmSync, symlinkSync } from 'node:fs';
-import { syncBuiltinESMExports } from 'node:module';
 import { join } from 'node:path';
 import t from 'tap';
 import { decide } from '../../../dist/access/decide.js';
@@ -9,6 +8,7 @@ import { SharedByTrees } from '../../../dist/apache/htaccess/shared.js';
 import { parseSettings } from '../../../dist/config/load.js';
 import { readTarget } from '../../../dist/http/target.js';
 import { stoppedClock } from '../../support/clock.js';
+import { replaceFileCall } from '../../support/file-calls.js';
 import { memoryLog, writeFiles } from '../../support/gateway.js';
 
 const FILES = { 'top/www/a/b/one': '1', 'top/www/a/b/two': '2', 'top/www/secret/other': '', 'outside/other': '' };
@@ -100,12 +100,13 @@ t.test("a folder's check for one file does not extend another file's second", as
 
 t.test('a path is not confirmed through a folder that has changed, as by a new letter case', async (t) => {
   const site = serve(t);
-  const pathTo = (name) => site.tree.linkFreePath(site.at(`top/www/a/b/${name}`), site.clock.monotonic());
-  const one = pathTo('one');
-  t.equal(one.confirm(0), 0);
+  const pathTo = (name) =>
+    site.tree.linkFreePath(site.at('top/www'), site.at(`top/www/a/b/${name}`), site.clock.monotonic());
+  const one = await pathTo('one');
+  t.equal(one.checkedAt, 0);
   fs.utimesSync(site.at('top/www/a'), 1, 1);
   site.clock.advance(1000);
-  t.same([pathTo('two').confirm(1000), one.confirm(1000)], [1000, undefined]);
+  t.same([(await pathTo('two')).checkedAt, one.checkedAt], [1000, undefined]);
 });
 
 t.test('a folder that has left the cache is looked at again', async (t) => {
@@ -152,17 +153,14 @@ t.test('unchanged files are confirmed with one lstat for each name, and one real
   const site = serve(t);
   await site.warm('/a/b/one', '/a/b/two');
   site.clock.advance(1000);
-  const [realPaths, statuses] = [
-    t.capture(fs.realpathSync, 'native', fs.realpathSync.native),
-    t.capture(fs, 'lstatSync', fs.lstatSync),
-  ];
-  syncBuiltinESMExports();
+  const [realPaths, statuses] = ['realpath', 'lstat'].map((name) => {
+    const paths = [];
+    replaceFileCall(t, name, (path, original) => paths.push(path) && original());
+    return paths;
+  });
   for (const path of ['/a/b/one', '/a/b/two']) await site.outcome(path);
-  for (const calls of [realPaths, statuses]) calls.restore();
-  syncBuiltinESMExports();
-  const below = (calls) =>
-    calls()
-      .map(({ args: [path] }) => path)
+  const below = (paths) =>
+    paths
       .filter((path) => path.startsWith(site.at('top/www')))
       .map((path) => path.slice(site.at('top/www').length))
       .sort();

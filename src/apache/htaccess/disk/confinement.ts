@@ -1,4 +1,4 @@
-import { closeSync, constants, fstatSync, openSync, readSync, realpathSync, statSync } from 'node:fs';
+import { constants } from 'node:fs';
 import { dirname, resolve } from 'node:path';
 import { decodeRuleFile } from '../../../text/decode-rule-file.js';
 import { EncodingError } from '../../../text/decode.js';
@@ -6,6 +6,9 @@ import { errorCode } from '../../../text/describe-error.js';
 import type { TreeSettings } from '../../contract.js';
 import { fail, EngineError } from '../../errors.js';
 import { isSameFile } from './file-status.js';
+import { readInto, realOrSame, realpath, stat, type FileWork } from './file-work.js';
+
+const READ_FLAGS = constants.O_RDONLY | constants.O_NONBLOCK | constants.O_NOFOLLOW | constants.O_NOCTTY;
 
 export const withoutEndSlash = (path: string): string => (path.endsWith('/') ? path.slice(0, -1) : path);
 
@@ -14,18 +17,18 @@ export const isWithin = (folder: string, path: string): boolean => `${path}/`.st
 /** The reach of the operator's own lines. */
 export const EVERYWHERE: readonly string[] = ['/'];
 
-export const readableHint = (folder: string): string =>
-  `If that is meant, list ${realOrSame(folder)} in htaccess_options.readable.`;
+export const readableHint = (realFolder: string): string =>
+  `If that is meant, list ${realFolder} in htaccess_options.readable.`;
 
 const isListed = (path: string, folders: readonly string[]): boolean =>
   folders.some((folder) => isWithin(folder, path));
 
-function realOrSame(folder: string): string {
-  try {
-    return realpathSync.native(folder);
-  } catch {
-    return folder;
-  }
+/** Whether a real path lies in one of the folders, which may be reached by links. */
+export function* liesIn(realPath: string, folders: readonly string[]): FileWork<boolean> {
+  // A real path has no link in it, so neither has a folder that it begins with.
+  if (isListed(realPath, folders)) return true;
+  for (const folder of folders) if (isWithin(yield* realOrSame(folder), realPath)) return true;
+  return false;
 }
 
 /** Limits the files that a tree's owners can make casgate read or test. A `reach` replaces the tree's own folders. */
@@ -53,15 +56,14 @@ export class Confinement {
     return isListed(path, reach) ? path : undefined;
   }
 
-  leadsInside(path: string, reach = this.folders): boolean {
-    const real = realOrSame(path);
-    return reach.some((folder) => isWithin(realOrSame(folder), real));
+  holds(realPath: string, reach = this.folders): FileWork<boolean> {
+    return liesIn(realPath, reach);
   }
 
   /** Never waits on a pipe or device, and never quotes the file. */
-  readText(path: string, limit: number, reach = this.folders): string {
+  *readText(path: string, limit: number, reach = this.folders): FileWork<string> {
     try {
-      return decodeRuleFile(this.readBytes(path, limit, reach));
+      return decodeRuleFile(yield* this.readBytes(path, limit, reach));
     } catch (error) {
       if (error instanceof EngineError) throw error;
       if (error instanceof EncodingError) fail(`${path}: ${error.message}`);
@@ -69,22 +71,16 @@ export class Confinement {
     }
   }
 
-  private readBytes(path: string, limit: number, reach: readonly string[]): Buffer {
-    const real = realpathSync.native(path);
-    if (!this.leadsInside(real, reach)) {
-      fail(`${path} leads out of the tree by a link. ${readableHint(dirname(real))}`);
-    }
-    const expected = statSync(real);
+  private *readBytes(path: string, limit: number, reach: readonly string[]): FileWork<Buffer> {
+    const real = yield* realpath(path);
+    if (!(yield* liesIn(real, reach))) fail(`${path} leads out of the tree by a link. ${readableHint(dirname(real))}`);
+    const expected = yield* stat(real);
     if (!expected.isFile()) fail(`${path} is not a regular file.`);
     if (expected.size > limit) fail(`${path} is larger than ${limit / 1024} KiB.`);
-    const file = openSync(real, constants.O_RDONLY | constants.O_NONBLOCK | constants.O_NOFOLLOW | constants.O_NOCTTY);
-    try {
-      const bytes = Buffer.allocUnsafe(expected.size);
-      const isWhole = readSync(file, bytes) === bytes.length && isSameFile(fstatSync(file), expected);
-      // A folder on the way may have been swapped for a link since the check.
-      return isWhole && realpathSync.native(real) === real ? bytes : fail(`${path} changed while it was read.`);
-    } finally {
-      closeSync(file);
-    }
+    const bytes = Buffer.allocUnsafe(expected.size);
+    const [count, after] = yield* readInto(bytes, real, READ_FLAGS);
+    const isWhole = count === bytes.length && isSameFile(after, expected);
+    // A folder on the way may have been swapped for a link since the check.
+    return isWhole && (yield* realpath(real)) === real ? bytes : fail(`${path} changed while it was read.`);
   }
 }

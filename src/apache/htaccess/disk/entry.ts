@@ -1,38 +1,15 @@
-import { lstatSync, statSync, type Stats } from 'node:fs';
 import type { Clock } from '../../../telemetry/clock.js';
-import { errorCode } from '../../../text/describe-error.js';
 import { FRESH_FOR } from '../../limits.js';
 import type { TypedMap } from '../../typed-map.js';
-import { FileStatus, isSameFile } from './file-status.js';
-
-interface StatResult {
-  /** With links followed. Absent where nothing is there. */
-  readonly stats?: Stats | undefined;
-  readonly link?: Stats;
-  /** Why it cannot be known whether anything is there. */
-  readonly error?: string;
-}
-
-const ABSENT: StatResult = {};
-const NO_THROW = { throwIfNoEntry: false } as const;
-const MEANS_ABSENT = new Set(['ENOTDIR', 'ENAMETOOLONG']);
-
-function statPath(path: string): StatResult {
-  try {
-    const stats = lstatSync(path, NO_THROW);
-    if (!stats) return ABSENT;
-    return stats.isSymbolicLink() ? { link: stats, stats: statSync(path, NO_THROW) } : { stats };
-  } catch (error) {
-    const code = errorCode(error) ?? 'unknown error';
-    return MEANS_ABSENT.has(code) ? ABSENT : { error: code };
-  }
-}
+import { isSameFile, type FileStatus } from './file-status.js';
+import type { PathStatus } from './path-status.js';
 
 let entriesMade = 0;
 
 /** In whole milliseconds, since V8 would allocate an object for each fraction that is stored. */
 export const checkTime = (clock: Clock): number => Math.floor(clock.monotonic());
 
+/** `now` is when the request began, so a status that it has waited for stays fresh however slow the disk is. */
 export const isFresh = (checkedAt: number, now: number): boolean => now - checkedAt < FRESH_FOR;
 
 /**
@@ -54,22 +31,22 @@ export class Entry {
 
   constructor(
     readonly path: string,
+    { stats, link, error }: PathStatus,
+    /** When the call that gave or confirmed the status began. */
     public checkedAt: number,
   ) {
-    const { stats, link, error } = statPath(path);
-    this.stats = stats && new FileStatus(stats);
-    this.link = link && new FileStatus(link);
+    this.stats = stats;
+    this.link = link;
     this.error = error;
   }
 
-  isCurrent(now: number): boolean {
-    if (this.invalidated) return false;
-    if (isFresh(this.checkedAt, now)) return true;
-    const { stats, link, error } = statPath(this.path);
+  /** Takes a newer status, and says whether the entry still holds. */
+  confirm({ stats, link, error }: PathStatus, checkedAt: number): boolean {
     if (this.mustReread || error !== this.error || !isSameFile(stats, this.stats) || !isSameFile(link, this.link)) {
       this.invalidate();
+    } else {
+      this.checkedAt = checkedAt;
     }
-    this.checkedAt = now;
     return !this.invalidated;
   }
 

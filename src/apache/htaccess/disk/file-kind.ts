@@ -3,6 +3,8 @@ import { ResultKind } from '../../awaited-results.js';
 import type { EngineError } from '../../errors.js';
 import type { Job } from '../../scheduler.js';
 import { Key } from '../../typed-map.js';
+import type { Entry } from './entry.js';
+import type { WorkInProgress } from './work-in-progress.js';
 
 /** Parses a file's text, and says how much memory the result takes. A slice of the text keeps all of it alive. */
 export type Parser<T> = (text: string) => Job<{ readonly value: T; readonly bytes: number }>;
@@ -20,6 +22,8 @@ export class FileKind<T> {
   readonly digest = new Key<string | EngineError>();
   /** On a Disk: the parsed files, by digest. */
   readonly cache = new Key<Cache<Parsed<T>>>();
+  /** On a Disk: the files that are being read. */
+  readonly loading = new Key<WorkInProgress<Entry, Parsed<T> | EngineError>>();
   /** On a Loader: the files that its request has waited for. */
   readonly awaited = new ResultKind<Parsed<T> | EngineError>();
 

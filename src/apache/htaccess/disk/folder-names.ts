@@ -1,11 +1,9 @@
-import { opendirSync, type Dirent } from 'node:fs';
-import { opendir } from 'node:fs/promises';
+import type { Dirent } from 'node:fs';
 import { foldCase } from '../../../http/path-variants.js';
 import { errorCode } from '../../../text/describe-error.js';
 import { EngineError } from '../../errors.js';
+import { readFolder, type FileWork } from './file-work.js';
 
-/** More would block the event loop too long, so a larger folder is read in the background. */
-const MAX_NAMES_AT_ONCE = 5000;
 const MAX_NAMES = 250_000;
 const MAX_BYTES = 12 * 1024 * 1024;
 
@@ -70,12 +68,15 @@ class Collector {
   holdsFiles = false;
   bytes = 0;
 
-  add(item: Dirent): void {
+  /** False if the folder is too large. */
+  add(item: Dirent): boolean {
+    if (this.names.length === MAX_NAMES || this.bytes > MAX_BYTES) return false;
     const { name } = item;
     this.names.push(name);
     this.ends.push((this.bytes += Buffer.byteLength(name)));
     this.hashes.push(hashOf(name));
     this.holdsFiles ||= item.isFile() && !name.startsWith('.');
+    return true;
   }
 }
 
@@ -86,38 +87,12 @@ function unlistable(error: unknown): EngineError {
     : new EngineError(`The folder cannot be listed (${code}).`, 503);
 }
 
-/** Nothing for a large folder, which needs `readManyNames`. */
-export function readNames(folder: string): FolderNames | EngineError | undefined {
+export function* readNames(folder: string): FileWork<FolderNames | EngineError> {
   const found = new Collector();
   try {
-    const listing = opendirSync(folder, { bufferSize: 256 });
-    try {
-      for (let item; (item = listing.readSync());) {
-        if (found.names.length === MAX_NAMES_AT_ONCE) return undefined;
-        found.add(item);
-      }
-    } finally {
-      listing.closeSync();
-    }
+    if (yield* readFolder(folder, (item) => found.add(item))) return new FolderNames(found);
+    return new EngineError(`The folder holds over ${MAX_NAMES} names, or ${MAX_BYTES >> 20} MiB of them. Split it up.`);
   } catch (error) {
     return unlistable(error);
   }
-  return new FolderNames(found);
-}
-
-export async function readManyNames(folder: string): Promise<FolderNames | EngineError> {
-  const found = new Collector();
-  try {
-    for await (const item of await opendir(folder, { bufferSize: 1024 })) {
-      if (found.names.length === MAX_NAMES || found.bytes > MAX_BYTES) {
-        return new EngineError(
-          `The folder holds over ${MAX_NAMES} names, or ${MAX_BYTES >> 20} MiB of them. Split it up.`,
-        );
-      }
-      found.add(item);
-    }
-  } catch (error) {
-    return unlistable(error);
-  }
-  return new FolderNames(found);
 }
