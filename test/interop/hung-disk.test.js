@@ -1,6 +1,6 @@
 // File calls really hang here, in the thread that makes them. Each test waits until they do, so none depends on timing.
 import { execFileSync } from 'node:child_process';
-import { readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import t from 'tap';
@@ -55,6 +55,7 @@ async function start(t, { files = {}, site = () => ({}), hangsAtStart = false } 
     top,
     hang,
     release: (call = 'all') => rmSync(join(control, call)),
+    isHung: () => existsSync(join(control, 'all')),
     untilHung: (...parts) => waitFor(() => parts.every((part) => hungPaths().includes(part))),
     status: async (path, options) => (await send(casgate.url + path, options)).status,
     /** A new file, a proxied request and a sign-in, which needs DNS and the store. */
@@ -123,12 +124,30 @@ t.test('each kind of call may be the one that hangs', async (t) => {
   }
 });
 
+t.test('a hang in the thread that confirms statuses in bulk holds up no other path', async (t) => {
+  const deep = (index) => `/busy${index}${'/d'.repeat(40)}/page`;
+  const site = await start(t, { files: Object.fromEntries(times(30, (index) => [`www${deep(index)}`, ''])) });
+  const requestAll = () => Promise.all(times(30, (index) => site.status(deep(index))));
+  const pid = Number(readFileSync(`/proc/${site.pid}/task/${site.pid}/children`, 'utf8')) || site.pid;
+  const threads = () => readdirSync(`/proc/${pid}/task`).length;
+  t.equal(await site.status('/disk/page'), 200);
+  const before = threads();
+  await waitFor(async () => (await requestAll()) && threads() > before);
+  site.hang();
+  const waiting = track([waitFor(async () => (await site.status('/disk/page')) !== 200 || !site.isHung())]);
+  await site.untilHung('hung-root');
+  t.same([new Set(await requestAll()), await site.othersWork()], [new Set([200]), true]);
+  site.release();
+  await waiting.all;
+  await waitFor(async () => (await site.status('/disk/page')) === 200);
+});
+
 t.test('a disk that stays hung gives 503, holds up no reload and no stop, and is used when it returns', async (t) => {
   const site = await start(t);
   t.equal(await site.status('/disk/page'), 200);
   site.hang();
   await waitFor(async () => (await site.status('/disk/page')) === 503);
-  t.match(site.log(), /hung-root\S* was not read within 10 seconds/);
+  await waitFor(() => /hung-root\S* was not read within 10 seconds/.test(site.log()));
   process.kill(site.pid, 'SIGHUP');
   await waitFor(() => site.log().includes('reloaded'));
   t.ok(await site.othersWork());

@@ -44,7 +44,7 @@ export class SharedByTrees {
   constructor({ clock, resolver, fileCalls = new FileCalls() }: Services) {
     this.clock = clock;
     this.fileCalls = fileCalls;
-    this.statusThread = new StatusThread(clock);
+    this.statusThread = new StatusThread(clock, fileCalls);
     this.passwords = new PasswordChecker(clock);
     this.homes = new HomeFolders(clock);
     this.dns = new DnsCache(clock, resolver);

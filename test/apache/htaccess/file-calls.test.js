@@ -105,6 +105,16 @@ t.test('only so many requests wait for a stalled disk, and any number for a busy
   t.same(new Set(await Promise.all(early)), new Set(['read']));
 });
 
+t.test('only the folders whose calls do not return count as stalled', async (t) => {
+  const { calls, hang, pass, releaseAll } = pool();
+  const stalled = () => ['/home/a/public_html/other', '/home/b/public_html/page'].map((path) => calls.isStalled(path));
+  hang('/home/a/public_html/page');
+  pass(2);
+  t.same(stalled(), [true, false]);
+  await releaseAll();
+  t.same(stalled(), [false, false]);
+});
+
 t.test('a file is closed however long that has to wait', async (t) => {
   const { calls, hang, pass, releaseAll } = pool();
   times(2, () => hang('/srv/a/x/y'));

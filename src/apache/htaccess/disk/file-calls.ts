@@ -79,6 +79,7 @@ export class FileCalls {
   readonly #respondedAt = new Map<string, number>();
   #serial = 0;
   #ticks = 0;
+  #hasStalledTasks = false;
   #timer: NodeJS.Timeout | undefined;
 
   constructor({ threads = 4 }: FileCallsOptions = {}) {
@@ -128,10 +129,21 @@ export class FileCalls {
     this.#startOrQueue(task);
   }
 
+  /** Whether calls for the path's area, or for a folder on its way there, have stopped returning. */
+  isStalled(path: string): boolean {
+    if (!this.#hasStalledTasks) return false;
+    return this.areas.placeOf(path).folders.some((folder) => {
+      const lane = this.#byFolder.get(folder);
+      return lane !== undefined && this.#isStalled(lane.progressAt);
+    });
+  }
+
   /** Lets a tick pass. The timer calls it while there are tasks. */
   tick(): void {
     const now = ++this.#ticks;
+    this.#hasStalledTasks = false;
     for (const task of this.#running) {
+      this.#hasStalledTasks ||= this.#isStalled(task.since);
       if (task.waiters > 0 && now - task.since > TIMEOUT) this.#abandon(task, timedOut(task.path));
     }
     for (const lane of [this.#all, this.#homes, this.#silentHomes, ...this.#byFolder.values()]) {

@@ -1,6 +1,7 @@
 import { Worker } from 'node:worker_threads';
 import type { Clock } from '../../../telemetry/clock.js';
 import { checkTime, type Entry } from './entry.js';
+import type { FileCalls } from './file-calls.js';
 import { hasStatus, SEPARATOR } from './status-batch.js';
 
 /** Statuses in a second. Below it, the thread would save too little time for its 10 MB. */
@@ -11,6 +12,10 @@ const BUSY = 1000;
  */
 const [PATIENCE, TICK] = [5, 10];
 const IDLE_TIMEOUT = 10_000;
+/** By then FileCalls knows which folders have stalled, so that the next thread is not sent there. */
+const REPLACE_AFTER = 3000;
+/** With those that have been replaced and still hang. */
+const MAX_THREADS = 3;
 
 class Batch {
   readonly entries: Entry[] = [];
@@ -27,6 +32,8 @@ export class StatusThread {
   #thread: Worker | undefined;
   /** False while the thread starts, and while its response is late. */
   #isUsable = false;
+  #lateSince = Infinity;
+  #threadsAlive = 0;
   #next: Batch | undefined;
   #sent: Batch | undefined;
   #lateTimer: NodeJS.Timeout | undefined;
@@ -34,7 +41,10 @@ export class StatusThread {
   #count = 0;
   #countedSince = -Infinity;
 
-  constructor(private readonly clock: Clock) {}
+  constructor(
+    private readonly clock: Clock,
+    private readonly fileCalls: FileCalls,
+  ) {}
 
   /** Gives nothing if the thread is not in use. Never rejects. */
   confirm(entries: readonly Entry[], now: number): Promise<void> | undefined {
@@ -42,30 +52,42 @@ export class StatusThread {
     if (!this.#isUsable) return undefined;
     if (!this.#next && !this.#sent) setImmediate(() => this.#send());
     const batch = (this.#next ??= new Batch());
-    // A path that holds the separator has an error.
-    for (const entry of entries) if (!entry.link && !entry.error) batch.entries.push(entry);
+    for (const entry of entries) {
+      // A path that holds the separator has an error.
+      if (!entry.link && !entry.error && !this.fileCalls.isStalled(entry.path)) batch.entries.push(entry);
+    }
     return batch.ended;
   }
 
   #countDemand(count: number, now: number): void {
     if (now - this.#countedSince >= 1000) [this.#count, this.#countedSince] = [0, now];
     if (this.#count >= BUSY || (this.#count += count) < BUSY) return;
-    this.#thread ??= this.#start();
-    (this.#idleTimer ??= setTimeout(() => void this.#thread?.terminate(), IDLE_TIMEOUT).unref()).refresh();
+    if (now - this.#lateSince > REPLACE_AFTER) this.#stop();
+    // Node's permission model may forbid threads.
+    if (this.#threadsAlive < MAX_THREADS && !('permission' in process)) this.#thread ??= this.#start();
+    (this.#idleTimer ??= setTimeout(() => this.#stop(), IDLE_TIMEOUT).unref()).refresh();
   }
 
   #start(): Worker {
     const options = { execArgv: [], resourceLimits: { maxYoungGenerationSizeMb: 1 } };
     const thread = new Worker(new URL('status-program.js', import.meta.url), options);
-    thread.on('message', (statuses: Float64Array) => this.#receive(statuses));
+    thread.on('message', (statuses: Float64Array) => thread === this.#thread && this.#receive(statuses));
     // The thread pool does its work then.
     thread.on('error', () => undefined);
     thread.on('exit', () => {
-      this.#thread = undefined;
-      this.#giveUp();
+      this.#threadsAlive--;
+      if (thread === this.#thread) this.#stop();
     });
     thread.unref();
+    this.#threadsAlive++;
     return thread;
+  }
+
+  /** A thread that hangs ends when its call returns. */
+  #stop(): void {
+    void this.#thread?.terminate();
+    this.#giveUp();
+    [this.#thread, this.#lateSince] = [undefined, Infinity];
   }
 
   #send(): void {
@@ -80,7 +102,7 @@ export class StatusThread {
 
   #receive(statuses: Float64Array): void {
     const batch = this.#sent;
-    [this.#sent, this.#isUsable] = [undefined, true];
+    [this.#sent, this.#isUsable, this.#lateSince] = [undefined, true, Infinity];
     clearInterval(this.#lateTimer);
     batch?.entries.forEach((entry, index) => {
       if (!entry.mustReread && hasStatus(statuses, index, entry.stats)) entry.checkedAt = batch.sentAt;
@@ -90,6 +112,7 @@ export class StatusThread {
   }
 
   #giveUp(): void {
+    this.#lateSince = checkTime(this.clock);
     clearInterval(this.#lateTimer);
     for (const batch of [this.#sent, this.#next]) batch?.end();
     [this.#sent, this.#next, this.#isUsable] = [undefined, undefined, false];
