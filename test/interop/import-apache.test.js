@@ -131,7 +131,7 @@ await t.test('an imported configuration', async (t) => {
   const { root, app, groupFile } = fixture;
   const mainServer = `DirectoryIndex index.html\n<Directory />\nRequire all denied\n</Directory>`;
 
-  await t.test('decides as Apache does, where every line can be imported', async (t) => {
+  await t.test('decides as Apache does, with plain sections', async (t) => {
     const shared = `${mainServer}
       <Directory ${root}/a/b>\nRequire user bob\n</Directory>
       <Files y.bak>\nRequire user alice\n</Files>
@@ -146,15 +146,15 @@ await t.test('an imported configuration', async (t) => {
     assertBothKinds(t, results);
   });
 
-  await t.test('allows nothing that Apache denied, where lines cannot be imported', async (t) => {
+  await t.test('decides as Apache does, with patterns, expressions and passwords', async (t) => {
     const basic = `<Location /c>\nAuthType Basic\nAuthName c\nAuthUserFile ${groupFile}\nRequire valid-user\n</Location>`;
     const hosts = randomHosts(fixture, { isPlain: false, seed: SEED, count: 16 });
     const results = await underBoth(t, fixture, mainServer, [...hosts, `${hosts[0]}\n${basic}`], whoGetsWhat);
     for (const result of results)
       t.same(
-        differences(result, () => false),
+        differences(result, isForFile),
         [],
-        'nobody gets more',
+        'the same people get the same files',
         { text: result.text, yaml: result.yaml },
       );
     assertBothKinds(t, results);
