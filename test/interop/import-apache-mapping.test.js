@@ -81,7 +81,7 @@ const CASES = [
   [`RewriteEngine On\nRewriteRule ^/k/(.*) ${KIM}/$1`, ['/k/private/pay.html']],
   ['RewriteEngine On\nRewriteRule ^/a/index.html$ /private/pay.html [PT]', ['/a/index.html', '/a/']],
   ['LuaHookTranslateName HOME/map.lua map', ['/lua'], []],
-  [section('Location /a', 'ErrorDocument 404 /private/pay.html'), ['/a/missing']],
+  [section('Location /a', 'ErrorDocument 404 /private/pay.html'), ['/a/missing', '/a/x.html/more']],
   ['DocumentRoot HOME/own', ['/missing'], []],
   [section('Location /a', 'DirectoryIndex /private/pay.html'), ['/a/']],
   [section('Location /a', 'DirectoryIndex ../private/pay.html'), ['/a/'], ['/a/x.html']],

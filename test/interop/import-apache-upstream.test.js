@@ -30,8 +30,17 @@ const FILES = {
   'www/members/who.cgi': CGI,
   'www/members/who.lua': 'function handle(r) r.content_type = "text/plain" r:puts(r.user) return apache2.OK end',
   'outside/secret.txt': 'secret',
+  'outside/robots.txt': 'robots',
 };
-const PATHS = ['/', '/page.shtml', '/staff', '/staff/pretty', '/members/who.cgi/more', '/members/who.lua'];
+const PATHS = [
+  '/',
+  '/robots.txt',
+  '/page.shtml',
+  '/staff',
+  '/staff/pretty',
+  '/members/who.cgi/more',
+  '/members/who.lua',
+];
 
 await t.test('the Apache behind casgate gives what the original one gave', async (t) => {
   const django = await startDjangoCas(t);
@@ -65,6 +74,7 @@ await t.test('the Apache behind casgate gives what the original one gave', async
     <VirtualHost *:${port}>
       ServerName localhost:${port}\nDocumentRoot ${home}/www\nSSLEngine On
       SSLCertificateFile ${certificates.server.certFile}\nSSLCertificateKeyFile ${certificates.server.keyFile}
+      Alias /robots.txt ${home}/outside/robots.txt
       RewriteEngine On\nRewriteRule ^/outside$ ${home}/outside/secret.txt
     </VirtualHost>`,
     { cas: django.cas, port, modules: MODULES },

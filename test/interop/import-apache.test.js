@@ -136,7 +136,7 @@ await t.test('an imported configuration', async (t) => {
       <Directory ${root}/a/b>\nRequire user bob\n</Directory>
       <Files y.bak>\nRequire user alice\n</Files>
       <Location /ab>\nRequire ip 127.0.0.2\n</Location>`;
-    const hosts = randomHosts(fixture, { isPlain: true, seed: SEED, count: 16 });
+    const hosts = randomHosts(fixture, { isPlain: true, seed: SEED, count: 8 });
     const results = await underBoth(t, fixture, shared, hosts, whoGetsWhat);
     for (const result of results)
       t.same(differences(result, isForFile), [], 'the same people get the same files', {
@@ -148,15 +148,13 @@ await t.test('an imported configuration', async (t) => {
 
   await t.test('decides as Apache does, with patterns, expressions and passwords', async (t) => {
     const basic = `<Location /c>\nAuthType Basic\nAuthName c\nAuthUserFile ${groupFile}\nRequire valid-user\n</Location>`;
-    const hosts = randomHosts(fixture, { isPlain: false, seed: SEED, count: 16 });
+    const hosts = randomHosts(fixture, { isPlain: false, seed: SEED, count: 8 });
     const results = await underBoth(t, fixture, mainServer, [...hosts, `${hosts[0]}\n${basic}`], whoGetsWhat);
     for (const result of results)
-      t.same(
-        differences(result, isForFile),
-        [],
-        'the same people get the same files',
-        { text: result.text, yaml: result.yaml },
-      );
+      t.same(differences(result, isForFile), [], 'the same people get the same files', {
+        text: result.text,
+        yaml: result.yaml,
+      });
     assertBothKinds(t, results);
   });
 

@@ -2,14 +2,14 @@
 import { execFileSync } from 'node:child_process';
 import { chmodSync, existsSync, realpathSync, writeFileSync } from 'node:fs';
 import { isIP } from 'node:net';
-import { dirname, join, resolve } from 'node:path';
+import { basename, dirname, join, resolve } from 'node:path';
 import type { Context } from './context.js';
 import { ACCESS, MAPS_TO_UNKNOWN_FILES } from './directive-kinds.js';
 import { writeDirectives } from './directives-text.js';
 import { isPhpAction } from './handlers.js';
 import type { Host } from './hosts.js';
 import { directive, lastOf, named, quote, withNested, type Directive } from './read/directive.js';
-import { readText } from './read/read-text.js';
+import { kindOnDisk, readText } from './read/read-text.js';
 import { homePatterns, servedPaths } from './served-folders.js';
 
 const MARK = '# Written by casgate import-apache.';
@@ -88,6 +88,17 @@ function copy(lines: readonly Directive[]): Directive[] {
   });
 }
 
+const within = (tag: string, path: string, lines: readonly string[]): string[] => [
+  `<${tag} ${quote(path)}>`,
+  ...lines.map((line) => `  ${line}`),
+  `</${tag}>`,
+];
+
+const grant = (path: string): string[] =>
+  kindOnDisk(path) === 'file'
+    ? within('Directory', dirname(path), within('Files', basename(path), ['Require all granted']))
+    : within('Directory', path, ['Require all granted']);
+
 function virtualHost(host: Host, address: string, tls: readonly string[], context: Context): string[] {
   const { url, aliases, main, own } = host;
   const lines = withNested(host.directives);
@@ -100,7 +111,7 @@ function virtualHost(host: Host, address: string, tls: readonly string[], contex
     ...[...names].map((name) => `ServerAlias ${name}`),
     ...tls,
     ...writeDirectives(copied).text.trimEnd().split('\n'),
-    ...folders.flatMap((folder) => [`<Directory ${quote(folder)}>`, '  Require all granted', '</Directory>']),
+    ...folders.flatMap(grant),
   ];
   return ['', `<VirtualHost ${address}>`, ...body.map((line) => line && `  ${line}`), '</VirtualHost>'];
 }
@@ -170,10 +181,10 @@ export function planApacheBehind(
     'SetEnvIf X-Forwarded-Proto ^https$ HTTPS=on',
     ...(config.modules.has('lua') ? [LUA_USER] : []),
     CONFINEMENT,
-    '<Directory />\n  Require all denied\n</Directory>',
+    ...within('Directory', '/', ['Require all denied']),
     '\n# For a name that no site has.',
     `<VirtualHost ${address}>`,
-    ...['ServerName unknown.invalid', ...tls, '<Location />', '  Require all denied', '</Location>'].map(
+    ...['ServerName unknown.invalid', ...tls, ...within('Location', '/', ['Require all denied'])].map(
       (line) => `  ${line}`,
     ),
     '</VirtualHost>',

@@ -1,5 +1,6 @@
 // Copies a host's request handling into the text of `directives`.
 import { isAbsolute, resolve } from 'node:path';
+import { lookup } from 'mime-types';
 import { deniesRequests, problemsOf } from '../server/check.js';
 import type { Line } from '../syntax/outline.js';
 import { isIgnored, type Context } from './context.js';
@@ -29,8 +30,6 @@ const TESTS_ADDRESS =
   /^(require\s+(not\s+)?(ip|host|local|forward-dns)\b|(allow|deny)\s+from\s+(?!all$|env=))|remote_(addr|host)|\s"?-R\s|"-R\s/i;
 const NAMES_FILE = /^(documentroot|auth(user|group)file|sslproxy(ca|machine)certificate(file|path))$/;
 const MAP_TYPES = /^(txt|rnd|int):/i;
-const CHARSET_EXTENSION =
-  /^\.?(\w*(ascii|latin\d+|utf\d+\w*|iso[\d-]+\w*|cp-?\d+|koi8.*|ucs\d|euc-\w+|big5.*|b5e?|win-1251|gb\d*|s?jis|shift_jis|brf)|cen|cyr|iso-ru|ar[ab]\w*|gr[ek]\w*|heb\w*|trk|kis|cis|ua)$/i;
 const IN_APACHE = 'only Apache can run this. To keep Apache behind casgate for it, import with --upstream';
 const UNKNOWN = 'casgate does not know it. If it refuses nobody and maps no URL to a file, name it in --ignore';
 const UNKNOWN_FILES = 'casgate cannot tell which files this maps URLs to. Give those an Alias in its place';
@@ -71,6 +70,8 @@ class Copier {
         if (kinds.MAPS_URLS.test(line.name) || line.name.startsWith('<limit')) return [];
       }
       const copied = withAbsolutePath({ ...line, children }, this.context.config.serverRoot);
+      const variable = /\$\{([^}:]+)\}/.exec(line.text)?.[1];
+      if (variable) this.context.notes.add('left-out', line.source, `give its value with --define ${variable}=VALUE`);
       const why = this.#problemOf(line, lines);
       if (why) this.problems.set(copied, why);
       return why ? [copied] : this.#adapted(copied);
@@ -97,12 +98,17 @@ class Copier {
       return true;
     }
     // Debian lists dozens of extensions such as .latin1.
-    if (name === 'addcharset')
-      return args.slice(1).every((word) => CHARSET_EXTENSION.test(word)) && !this.#hasFiles(line);
+    if (name === 'addcharset') return !args.slice(1).some((word) => lookup(word)) && !this.#hasFiles(line);
     // These are the stock values, and few listings have such a file.
     if (name === 'headername' || name === 'readmename') return /^(HEADER|README)\.html$/.test(first);
     if (name === 'authbasicprovider') return !this.#usesBasic;
     if (name === 'casauthnheader') return /^x[-_]remote[-_]user$/i.test(first);
+    if (name === 'casgateway' && !isOff(line)) {
+      // The engine would let anonymous visitors past `Require valid-user`.
+      const why = 'Apache 2.4 lets no anonymous visitor in by it. To let them in, put the line back';
+      this.context.notes.add('narrowed', source, why);
+      return true;
+    }
     // A map that casgate lacks does no harm until a rule uses it.
     return this.#lostMaps.includes(line);
   }

@@ -82,11 +82,16 @@ function uwsgiCommand(address: string, { config }: Context): string {
 
 /** One note for each kind of script that the lines run, at the first such line. */
 export function noteRunners(lines: readonly Directive[], context: Context): void {
-  const { options, notes } = context;
+  const { config, options, notes } = context;
+  // A virtual host's file alone lacks mod_php's own lines.
+  const mayLackHandler = !config.modules.areListed && !lines.some(({ text }) => text.includes('fcgi://'));
+  const hintsAtPhp = lines.find(
+    ({ text }) => mayLackHandler && /^php_|^(directoryindex|fallbackresource)\s.*\.php\b/i.test(text),
+  );
   for (const runner of ['php', 'cgi', 'wsgi'] as const) {
     const { module, install, example } = RUNNERS[runner];
     const address = options[runner];
-    const line = lines.find((each) => handlerOf(each) === runner);
+    const line = lines.find((each) => handlerOf(each) === runner) ?? (runner === 'php' ? hintsAtPhp : undefined);
     if (!line) continue;
     if (address === undefined) {
       notes.add(

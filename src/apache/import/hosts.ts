@@ -55,7 +55,8 @@ function readServers({ directives, file }: Context['config']): Server[] {
   const unclaimed = listening.filter((at) => !taken.some((address) => overlap(address, at).length > 0));
   const line = lastOf(main, 'servername') ?? lastOf(main, 'documentroot');
   // Debian listens on 443 as soon as mod_ssl is loaded, whether or not a host is there.
-  if (unclaimed.length === 0 || (virtual.length > 0 && !lastOf(main, 'documentroot'))) return virtual;
+  if (unclaimed.length === 0 || (virtual.length > 0 && named(main, 'documentroot', 'proxypass').length === 0))
+    return virtual;
   const source = line?.source ?? { file, text: 'ServerName' };
   return [...virtual, { source, main: [], own: main, reachedAt: unclaimed.flatMap((at) => overlap(at, at)) }];
 }

@@ -20,7 +20,7 @@ export interface Imported {
 
 const NO_MODULES =
   "no modules are listed, so the usual ones are assumed. If this is not Apache's main file, its rules are missing";
-const NAMED_ADDRESS = 'casgate cannot tell which address this name stands for. Write the IP address';
+const NAMED_ADDRESS = `casgate cannot tell which address this name stands for. Put the IP address in the site's "listeners"`;
 const SHARED_NAME = 'the Apache behind casgate cannot tell this host from an earlier one with the same name';
 
 const namesOf = ({ url, aliases }: Host): string[] =>

@@ -31,11 +31,14 @@ export function keyFilesOf({ directives, usesTls, source }: Host, { config, note
 
 const textOf = ({ host, port }: Address): string | number => (host === '*' ? Number(port) : `${host}:${port}`);
 
-/** The addresses to listen on. One for all of the machine's addresses takes in the others on its port. */
+/** The addresses to listen on. A wildcard, or a name that may stand for any of them, takes in the others on its port. */
 export function chooseAddresses(reached: readonly Address[]): Address[] {
-  const isCovered = ({ host, port }: Address): boolean =>
-    host !== '*' && reached.some((other) => other.host === '*' && other.port === port);
-  return [...new Map(reached.filter((at) => !isCovered(at)).map((at) => [textOf(at), at])).values()];
+  const addresses = reached.map((at) => {
+    const there = reached.filter(({ port }) => port === at.port);
+    const overlap = there.some(({ host }) => host !== at.host) && there.some((one) => one.host === '*' || isNamed(one));
+    return overlap ? { ...at, host: '*' } : at;
+  });
+  return [...new Map(addresses.map((at) => [textOf(at), at])).values()];
 }
 
 /** A site's `listeners`, if some listener would otherwise lead to a host that Apache did not serve there. */

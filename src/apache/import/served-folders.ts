@@ -15,11 +15,17 @@ export function servedPaths(lines: readonly Directive[], serverRoot: string): st
   return [...new Set(paths.map((path) => resolve(serverRoot, path.replace(/[^/]*(\$\d|%\{).*/, ''))))];
 }
 
-/** `UserDir`'s folders, with a `*` for the name. Homes from the user database are taken to be in /home. */
-export const homePatterns = (lines: readonly Directive[]): string[] =>
-  named(lines, 'userdir')
+/** `UserDir`'s folders, with a `*` for the name. The user database's homes are in /home, or where a `<Directory>` says. */
+export function homePatterns(lines: readonly Directive[]): string[] {
+  const sections = named(lines, '<directory').flatMap(({ args }) => args.map((path) => path.replace(/\/$/, '')));
+  const patterns = named(lines, 'userdir')
     .flatMap(({ args }) => (/^(en|dis)abled?$/i.test(args[0] ?? '') ? [] : args.filter((word) => !word.includes(':'))))
-    .map((path) => (path.includes('*') ? path : isAbsolute(path) ? join(path, '*') : join('/home/*', path)));
+    .flatMap((path) => {
+      if (isAbsolute(path)) return path.includes('*') ? path : join(path, '*');
+      return [join('/home/*', path), ...sections.filter((section) => section.endsWith(`*/${path}`))];
+    });
+  return [...new Set(patterns)];
+}
 
 export interface Contents {
   /** The lines of the .htaccess files, without their sections. */

@@ -82,6 +82,12 @@ t.test('groups come from the group file only, which may be named relative to Ser
   t.same(result.site.groups.attributes, []);
 });
 
+t.test('CASGateway opens nothing, as under Apache 2.4', async (t) => {
+  const result = imported(t, section('Location /news', SIGN_IN, 'CASGateway /news'));
+  await assertWho(t, result, { '/news/x': 'alice bob' });
+  t.same(result.noted('narrowed'), ['CASGateway']);
+});
+
 const REWRITE = 'RewriteEngine On\n';
 const UNSUPPORTED = {
   'an unknown provider': section('Location /a', 'Require dbd-group x'),

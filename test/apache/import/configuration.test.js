@@ -126,7 +126,8 @@ t.test('lines are copied with their places, and a ${ in them is no variable of t
     'Alias "/m" "/www/"',
     '',
   ]);
-  const literal = imported(t, 'SetEnv A ${B}', {}, { define: ['B=${C}'] });
+  const literal = imported(t, 'SetEnv A ${C}');
+  t.match(literal.notes.at(-1).why, '--define C=VALUE');
   t.match(literal.site.directives.text, 'SetEnv A ${C}');
 });
 

@@ -68,6 +68,9 @@ t.test('a host on an address or port of its own is served only there', async (t)
 t.test('a host at a named address is denied if it shares its port with other addresses', async (t) => {
   const result = alone(t, CAS, host('inner.example.edu:80', 'inner.example.edu'), host('*:80', 'a.example.edu'));
   t.same([await result.who('/'), await result.who('/', { site: 1 })], ['nobody', 'anyone']);
+  t.strictSame(listenersOf(alone(t, CAS, host('a.example:80', 'a.example'), host('b.example:80', 'b.example'))), [
+    '80',
+  ]);
 });
 
 t.test("a name that an earlier host's wildcard takes is no name of a later host", async (t) => {

@@ -34,6 +34,10 @@ t.test('--php also takes over the PHP of mod_fcgid', async (t) => {
   await assertWho(t, imported(t, text, FILES, { php: 'unix:/run/php.sock' }), { '/a.php': 'anyone' });
 });
 
+t.test("a virtual host's file alone gets the note on PHP from its index file", async (t) => {
+  t.match(imported(t, 'DirectoryIndex index.php').notes[0], { effect: 'closed', why: '--php' });
+});
+
 t.test('a FastCGI SetHandler needs no flag', async (t) => {
   const result = imported(t, section('Files *.php', 'SetHandler "proxy:unix:/run/a.sock|fcgi://localhost"'), FILES);
   await assertWho(t, result, { '/a.php': 'anyone' });

@@ -6,7 +6,7 @@ import type { Source } from '../../../text/source.js';
 import { isVersion } from '../../conditional-sections.js';
 import type { Directive as RawDirective } from '../../syntax/outline.js';
 import { firstWord } from '../../syntax/words.js';
-import { NOT_NEEDED } from '../directive-kinds.js';
+import { CHANGES_RESPONSE, NOT_NEEDED } from '../directive-kinds.js';
 import { Modules } from './conditions.js';
 import { directive, reject, type Directive } from './directive.js';
 import { readEnvvars } from './envvars.js';
@@ -130,7 +130,8 @@ class Reader {
   #substituteVariables(text: string, name: string, source: Source): string {
     return text.replace(/\$\{([^}:]+)\}/g, (whole, variable: string) => {
       const value = this.defines.get(variable) ?? this.#environment.get(variable);
-      if (value !== undefined || NOT_NEEDED.test(name)) return value ?? whole;
+      const decidesNothing = NOT_NEEDED.test(name) || CHANGES_RESPONSE.test(name) || name === 'setenv';
+      if (value !== undefined || decidesNothing) return value ?? whole;
       return reject(source, `${whole} is not defined. Give Apache's value with --define ${variable}=VALUE.`);
     });
   }
