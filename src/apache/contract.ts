@@ -128,6 +128,9 @@ export interface ScriptResource {
   readonly pathVariables: HeaderList;
   /** It is in a user's home, so it gets nothing that its owner could replay. */
   readonly isInHome: boolean;
+  /** These two are mod_proxy's, for a handler that names its FastCGI server. */
+  readonly timeout?: number;
+  readonly overridesStatus?: (status: number) => boolean;
 }
 
 /** One server behind a `ProxyPass`. */
@@ -183,11 +186,13 @@ export interface ProxyResource {
   readonly addsHeaders?: boolean;
   /** `ProxyErrorOverride`: the app's responses with these statuses give way to the site's error documents. */
   readonly overridesStatus?: (status: number) => boolean;
+  /** The variable `proxy-sendcl`: the app reads no chunked body. */
+  readonly needsBodyLength?: boolean;
   readonly via?: 'off' | 'on' | 'full' | 'block';
   readonly stickySession?: StickySession;
   /** By the chosen member's route, in place of the decision's. `changed` is for a client that did not ask for it. */
   readonly routedDirectives?: ReadonlyMap<string, Readonly<Record<'kept' | 'changed', ResponseDirectives | undefined>>>;
-  /** Without it, a certificate is checked in full. */
+  /** Present for https. */
   readonly tls?: ProxyTls;
   /** From `ProxyPassReverse`, `ProxyPassReverseCookiePath` and `ProxyPassReverseCookieDomain`. */
   readonly reverse: Readonly<

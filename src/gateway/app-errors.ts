@@ -11,7 +11,7 @@ import type { Visitor } from './visitor.js';
 /** Shows the site's documents where an app or a runner is down or too slow, and for `ProxyErrorOverride`. */
 export function withErrorDocuments(forwarding: Forwarding, site: Site, visitor: Visitor, allowed: Allowed): Forwarding {
   const { errorDocuments, resource } = allowed;
-  const overridesStatus = resource?.kind === 'proxy' ? resource.overridesStatus : undefined;
+  const overridesStatus = resource && 'overridesStatus' in resource ? resource.overridesStatus : undefined;
   if (!errorDocuments?.size && !overridesStatus) return forwarding;
   return withHooks(forwarding, new WeakRef(site), site.services.log, visitor, errorDocuments, overridesStatus);
 }

@@ -48,6 +48,7 @@ export function scriptForwarding(
     ...usual,
     identity: isInHome ? withoutHeaders(usual.identity, REPLAYABLE_HEADERS) : usual.identity,
     remoteUser: usual.remoteUser ?? (earlierUser && { ...earlierUser, isRedirected: true }),
+    timeout: script.timeout,
     target: redirect?.target,
     isRedirected: redirect !== undefined,
     script: {
@@ -95,7 +96,7 @@ export function runScript(
         return () => resolve({ target, from, cookies: headerValues(head.headers, 'set-cookie') });
       }
       resolve(undefined);
-      return location === undefined ? head : { ...head, status: 302 };
+      return location === undefined ? (forwarding.interceptHead?.(head) ?? head) : { ...head, status: 302 };
     };
     forward({ ...forwarding, interceptHead }, runner)?.catch(reject);
   });

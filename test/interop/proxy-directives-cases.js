@@ -279,6 +279,48 @@ export const CASES = {
       ProxyPass /outside balancer://outside/ lbmethod=byrequests`,
     requests: [...times(8, '/weighted/a'), ...times(3, '/standby/a'), ...times(2, '/outside/a')],
   },
+  'a member with a path': {
+    directives: `
+      <Proxy balancer://pool/>
+        BalancerMember @A@/base
+      </Proxy>
+      ProxyPass /a/ balancer://pool/
+      ProxyPass /b balancer://pool
+      ProxyPass /c/ balancer://pool
+      ProxyPassReverse /a/ balancer://pool/`,
+    requests: ['/a/', '/a/x', '/b', '/b/', '/b/x', '/c/', ...redirects('/a/', '@A@/base/x')],
+  },
+  'rules in sections': {
+    directives: `
+      ProxyPass /app/ @A@/
+      <Location /location>
+        RewriteEngine On
+        RewriteRule /location/(.*) @B@/$1 [P]
+      </Location>
+      <Location /app/socket>
+        RewriteEngine On
+        RewriteCond %{HTTP:X-Test} ^b$
+        RewriteRule .* @B@%{REQUEST_URI} [P]
+      </Location>
+      <Proxy @A@/old>
+        RewriteEngine On
+        RewriteRule .* - [G]
+      </Proxy>
+      <Directory @ROOT@>
+        RewriteEngine On
+        RewriteCond %{REQUEST_FILENAME} !-f
+        RewriteRule ^(.*)$ @C@/$1 [P]
+      </Directory>`,
+    requests: [
+      '/location/a/b?c',
+      '/app/socket/a',
+      '/app/socket/a | X-Test: b',
+      '/app/old',
+      '/page.txt',
+      '/one',
+      '/one/two?a',
+    ],
+  },
   'sticky sessions': {
     directives: `
       <Proxy balancer://cluster>

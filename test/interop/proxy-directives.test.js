@@ -61,7 +61,7 @@ await t.test('mod_proxy', { timeout: 120_000 }, async (t) => {
   const socketPath = join(root, 'app.sock');
   await startApp(t, appNamed('socket'), { socketPath });
   chmodSync(socketPath, 0o666);
-  const values = { SOCKET: socketPath, DOWN: `http://127.0.0.1:${await freePort()}` };
+  const values = { ROOT: root, SOCKET: socketPath, DOWN: `http://127.0.0.1:${await freePort()}` };
   for (const name of 'ABC') values[name] = (await startApp(t, appNamed(name), { webSockets: false })).url;
   values.WS = values.A.replace('http', 'ws');
   Object.assign(values, await startSecureApps(t));

@@ -1,6 +1,7 @@
 import { createHash, randomBytes } from 'node:crypto';
 import t from 'tap';
 import { Browser } from '../support/browser.js';
+import { runCasgate } from '../support/cli.js';
 import { startGateway } from '../support/gateway.js';
 import { startTomcat } from './support/tomcat.js';
 
@@ -46,6 +47,18 @@ t.test('Tomcat over AJP', async (t) => {
     t.match(unread.text, /^alice\|/, 'a body that the page does not read');
     t.match((await alice.request(`${url}/portal/open.jsp`)).text, /^null\|/, 'leaves the next request alone');
   }
+
+  const directives = `ProxyPass /portal ${tomcat.url}/portal secret=${secret}\nSetEnv AJP_campus north`;
+  const host = await startGateway(t, ({ port }) => ({
+    url: `https://localhost:${port}`,
+    upstream: undefined,
+    rules,
+    directives,
+  }));
+  const secureUrl = `https://localhost:${host.port}/portal/open.jsp`;
+  t.equal((await alice.request(`${host.url}/portal/open.jsp`)).text, `null|null|127.0.0.9|${secureUrl}|null|north`);
+  const explained = await runCasgate(['explain', '--config', host.configFile, secureUrl]);
+  t.match(explained.stdout, '/portal secret=***');
 
   const wrong = await start('another-secret');
   const refused = await (await wrong.signedIn('alice')).request(`${wrong.url}/portal/who.jsp`);

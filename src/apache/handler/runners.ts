@@ -1,22 +1,14 @@
 import type { UpstreamAddress } from '../../config/schema/upstream-address.js';
 import { FILES_SECTIONS } from '../core-settings.js';
 import type { Home } from '../mapped-path.js';
-import { readAddress, splitProxyUrl } from '../proxy/proxy-url.js';
+import { fastCgiServerOf } from '../proxy/fastcgi.js';
 import type { RequestRecord } from '../request-record.js';
 import { IF_SECTIONS } from '../section-walks.js';
 import type { Section } from '../section.js';
 import type { Handler } from './choose-handler.js';
 import { HANDLERS, kindOfHandler, SET_HANDLER, type HandlerKind } from './handler-directives.js';
 
-/** The operator's handlers are few, and live as long as their site. */
-const addressesByServer = new WeakMap<object, Map<string, UpstreamAddress>>();
-
-function addressIn(handler: string, { context: { tree } }: RequestRecord): UpstreamAddress {
-  const known = addressesByServer.get(tree) ?? new Map<string, UpstreamAddress>();
-  const address = known.get(handler) ?? readAddress(splitProxyUrl(handler.slice('proxy:'.length))[0]);
-  addressesByServer.set(tree, known.set(handler, address));
-  return address;
-}
+const addressIn = (handler: string, record: RequestRecord): UpstreamAddress => fastCgiServerOf(handler, record).address;
 
 const forHome = (address: UpstreamAddress | undefined, { user }: Home): UpstreamAddress | undefined =>
   address?.socketPath ? { ...address, socketPath: address.socketPath.replaceAll('{user}', () => user) } : address;

@@ -4,6 +4,7 @@ import { contextOf, documentRootOf } from '../expr/variables.js';
 import { ACCEPT_PATH_INFO } from '../htaccess/directory-index.js';
 import type { MappedOnDisk } from '../mapped-path.js';
 import { OPTION } from '../options.js';
+import { fastCgiSettingsOf } from '../proxy/fastcgi.js';
 import type { EarlyResult, RequestRecord } from '../request-record.js';
 import { boundsOf, urlPathOfFile } from './bounds.js';
 import type { Handler } from './choose-handler.js';
@@ -52,6 +53,7 @@ export function scriptOf(
     handler: language,
     pathVariables: pathVariablesOf(record, pathInfo, kind === 'wsgi'),
     isInHome: home !== undefined,
+    ...(kind === 'fastcgi' && handler.isOperators && fastCgiSettingsOf(handler.name, record)),
   };
 }
 

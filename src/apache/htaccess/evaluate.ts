@@ -85,7 +85,7 @@ function errorDocumentsOf(
   record: RequestRecord,
   resource: Resource | undefined,
 ): ReadonlyMap<number, ErrorDocument> | undefined {
-  const overridden = resource?.kind === 'proxy' && resource.overridesStatus ? ERROR_STATUSES : undefined;
+  const overridden = resource && 'overridesStatus' in resource && resource.overridesStatus ? ERROR_STATUSES : undefined;
   const documents = (overridden ?? BACK_END_ERRORS).flatMap((status) => {
     const document = record.valueIn(ERROR_DOCUMENTS, status);
     return document ? [[status, document] as const] : [];

@@ -72,10 +72,10 @@ function balancerOf(record: RequestRecord, server: ServerConfig, name: string): 
 }
 
 /** As in Apache, a worker serves every URL that starts with its own, whichever directive has led there. */
-function workersFor(server: ServerConfig, url: string): Worker[] {
-  const serves = ({ url: own, isDeclared }: Worker): boolean => {
+function workersFor(server: ServerConfig, url: string, isComputed: boolean): Worker[] {
+  const serves = ({ url: own, isDeclared, isPartial }: Worker): boolean => {
     const start = isDeclared && url === withoutSocket(url) ? withoutSocket(own) : own;
-    return url.startsWith(start) && splitProxyUrl(url)[0] === /^.*?(?<!unix):\/\/[^/]*/is.exec(start)?.[0];
+    return url.startsWith(start) && (isPartial ? isComputed : splitProxyUrl(url)[0] === splitProxyUrl(start)[0]);
   };
   const length = (worker: Worker): number => withoutSocket(worker.url).length;
   return allWorkers(server)
@@ -85,13 +85,13 @@ function workersFor(server: ServerConfig, url: string): Worker[] {
 
 function singleServer(record: RequestRecord, url: string, workers: readonly Worker[], isComputed: boolean): Servers {
   const parameters = workers.reduce<WorkerParameters>((all, worker) => ({ ...all, ...worker.parameters }), {});
-  const withSocket = workers.findLast((worker) => worker.url !== withoutSocket(worker.url));
+  const withSocket = workers.findLast((worker) => worker.isDeclared && worker.url !== withoutSocket(worker.url));
   return { members: [{ ...memberOf(splitProxyUrl(withSocket?.url ?? url)[0], parameters, record), isComputed }] };
 }
 
 export function serversFor(record: RequestRecord, server: ServerConfig, url: string, isComputed: boolean): Servers {
   const balancer = balancerNameOf(url);
-  const workers = balancer === undefined ? workersFor(server, url) : [];
+  const workers = balancer === undefined ? workersFor(server, url, isComputed) : [];
   record.context.budget.spend(200 + 20 * allWorkers(server).length);
   if (balancer === undefined && isComputed) return singleServer(record, url, workers, true);
   const key = balancer ?? [splitProxyUrl(url)[0], ...workers.map((worker) => worker.url)].join(' ');

@@ -1,6 +1,7 @@
 import { detached } from '../../text/memoise.js';
 import type { ProxyResource } from '../contract.js';
 import { fail } from '../errors.js';
+import { envVariable } from '../expr/variables.js';
 import type { RequestRecord } from '../request-record.js';
 import { serversFor } from './members.js';
 import { hasScheme, splitProxyUrl } from './proxy-url.js';
@@ -22,7 +23,7 @@ export function proxyResourceOf(record: RequestRecord): ProxyResource {
   const url = record.filename.slice('proxy:'.length);
   if (hasScheme(url, ['fcgi'])) fail('A rewrite rule cannot lead to a FastCGI server. Use SetHandler.');
   const { members, stickySession } = serversFor(record, server, url, proxyOptions.isComputed);
-  const upstreamPath = detached(upstreamPathOf(record, splitProxyUrl(url)[1], proxyOptions.escaping));
+  const upstreamPath = detached(upstreamPathOf(record, splitProxyUrl(url)[1] || '/', proxyOptions.escaping));
   const reverse = reverseOf(record, server);
   context.headerBytes += RESOURCE_BYTES + upstreamPath.length + Object.values(reverse).flat().length * PAIR_BYTES;
   if (proxyOptions.isComputed) context.headerBytes += COMPUTED_MEMBER_BYTES + url.length * 2;
@@ -32,11 +33,12 @@ export function proxyResourceOf(record: RequestRecord): ProxyResource {
     upstreamPath,
     preserveHost: record.value(PRESERVE_HOST) ?? false,
     addsHeaders: record.value(ADD_HEADERS),
+    needsBodyLength: envVariable(record, 'proxy-sendcl') !== undefined,
     via: record.value(VIA),
     overridesStatus: record.value(ERROR_OVERRIDE),
     stickySession,
     routedDirectives: routedResponseDirectives(record, members),
-    tls: tlsOf(record, server),
+    tls: members.some(({ address }) => address.origin.startsWith('https:')) ? tlsOf(record, server) : undefined,
     reverse,
   };
 }

@@ -19,6 +19,16 @@ function mayFollow(authority: string, text: string, after: string): boolean {
   return authority !== '' && after !== '' && /^\d+$/.test(text);
 }
 
+/** The template's own text, up to its next substitution. */
+function textAfter(pieces: readonly UrlPiece[], index: number): string {
+  let text = '';
+  for (const piece of pieces.slice(index + 1)) {
+    if (piece.from !== 'template') break;
+    text += piece.text;
+  }
+  return text;
+}
+
 /** Denies the request if the client has chosen the server. Tells whether the template can lead to more than one. */
 export function checkServerChoice(pieces: readonly UrlPiece[]): boolean {
   let [url, isComputed] = ['', false];
@@ -26,9 +36,11 @@ export function checkServerChoice(pieces: readonly UrlPiece[]): boolean {
     if (WHOLE_SERVER.test(url)) break;
     const authority = UNFINISHED_SERVER.exec(url)?.[1];
     if (authority && text.startsWith('/')) break;
-    const next = pieces[index + 1];
-    const after = next?.from === 'template' ? next.text : '';
-    if (from === 'client' && text && (authority === undefined || !mayFollow(authority, text, after))) {
+    if (
+      from === 'client' &&
+      text &&
+      (authority === undefined || !mayFollow(authority, text, textAfter(pieces, index)))
+    ) {
       fail(`The request would choose the upstream's host. ${ADVICE}`);
     }
     isComputed ||= from !== 'template' && text !== '';
@@ -39,7 +51,7 @@ export function checkServerChoice(pieces: readonly UrlPiece[]): boolean {
 
 /** Rejects at once a target that `checkServerChoice` would deny for every request. */
 export function checkServerTemplate(template: string): void {
-  if (/^(\w+:\/\/)?[$%]\d(?![\w.-]*\.[a-z])/i.test(template))
+  if (/^(\w+:\/\/)?[$%]\d(?![\w.\\-]*\.[a-z])/i.test(template))
     fail(`A client could choose the upstream's host. ${ADVICE}`);
   if (/^(\/|-$)/.test(template)) fail('casgate does not proxy to itself. Name a whole URL, or use the flag PT.');
 }

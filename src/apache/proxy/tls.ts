@@ -70,15 +70,19 @@ export const proxyTlsDirectives: Directives = {
 const knownSettings = memoiseWeakly<ServerConfig, Map<string, ProxyTls>>(() => new Map());
 
 /** With `SSLProxyEngine On` the checks are Apache's, whose default accepts any issuer. Without it they are all made. */
-export function tlsOf(record: RequestRecord, server: ServerConfig): ProxyTls | undefined {
-  if (!record.value(ENGINE)) return undefined;
+function checksOf(record: RequestRecord): ProxyTls['checks'] {
+  if (!record.value(ENGINE)) return { chain: true, name: true, expiry: true };
   const [byName, byCommonName] = [record.value(CHECKS_NAME), record.value(CHECKS_COMMON_NAME)];
-  const checks = {
+  return {
     chain: record.value(VERIFIES_CHAIN) ?? false,
     // Switching either off ends the check, unless the other is switched on.
     name: byName === true || byCommonName === true || (byName ?? byCommonName ?? true),
     expiry: record.value(CHECKS_EXPIRY) ?? true,
   };
+}
+
+export function tlsOf(record: RequestRecord, server: ServerConfig): ProxyTls {
+  const checks = checksOf(record);
   const files = [AUTHORITIES_IN_FILE, AUTHORITIES_IN_FOLDER, CLIENT_CERTIFICATE].map((key) => record.find(key));
   const [inFile, inFolder, clientCertificate] = files.map((found) => found?.value);
   const key = JSON.stringify([checks, files.map((found) => found?.at.text)]);

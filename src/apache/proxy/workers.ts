@@ -14,6 +14,8 @@ export interface Worker {
   /** Up to its first substitution. */
   readonly url: string;
   readonly parameters: WorkerParameters;
+  /** Substitutions complete its server's address. */
+  readonly isPartial?: boolean;
   /** A `<Proxy>` or `ProxySet` has named it, so its socket also serves the URLs that name none. */
   readonly isDeclared?: boolean;
 }
@@ -40,7 +42,8 @@ export function defineWorker(url: string, words: readonly string[], scope: Direc
   checkServer(url, [...SCHEMES, 'fcgi']);
   const parameters = readWorkerParameters(words);
   if (/[DS]/.test(parameters.status ?? '')) fail('Only a BalancerMember can be disabled.');
-  section.add(WORKERS, { url: url.replace(/\$\d.*/s, ''), parameters, isDeclared }, scope.cursor.at);
+  const isPartial = /:\/\/[^/]*(\$\d.|:\$\d)/.test(url);
+  section.add(WORKERS, { url: url.replace(/\$\d.*/s, ''), parameters, isDeclared, isPartial }, scope.cursor.at);
 }
 
 export function defineMember(balancerUrl: string, url: string, words: readonly string[], scope: DirectiveScope): void {

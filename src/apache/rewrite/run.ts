@@ -82,7 +82,7 @@ export function runRules(
 function toProxy(record: RequestRecord, change: LastSubstitution | undefined): LastSubstitution {
   if (!change || !ABSOLUTE_URL.test(record.filename)) return fail('The flag P needs a whole URL.');
   checkQuery(record.query);
-  record.filename = `proxy:${record.filename}${record.pathInfo}`;
+  record.filename = `proxy:${record.filename}`;
   return change;
 }
 

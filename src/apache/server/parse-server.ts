@@ -7,6 +7,7 @@ import { phpAdminDirectives } from '../handler/php.js';
 import { EVERYWHERE, withoutEndSlash } from '../htaccess/disk/confinement.js';
 import { memoryLimit, readDirectives } from '../parse.js';
 import { proxyDirectives } from '../proxy/directives.js';
+import { withSecretsHidden } from '../proxy/secrets.js';
 import { rewriteMapDirectives } from '../rewrite/maps.js';
 import { finish } from '../scheduler.js';
 import { Section, type Layer, type ListSetting } from '../section.js';
@@ -86,7 +87,7 @@ export function parseServer(source: DirectivesText, settings: TreeSettings, serv
 }
 
 function outlineOf({ text, firstLine, isOneLine }: DirectivesText, cursor: { at: Line }): Directive[] {
-  return readOutline(text, cursor, (index) => (isOneLine ? firstLine : firstLine + index));
+  return readOutline(text, cursor, (index) => (isOneLine ? firstLine : firstLine + index)).map(withSecretsHidden);
 }
 
 const layerOf = (section: Section, file: string, folder: string | undefined): Layer => ({

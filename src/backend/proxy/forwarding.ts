@@ -20,6 +20,10 @@ export interface Forwarding extends PinOwner {
   readonly target?: Target;
   /** From `ProxyPassReverse`, in place of the mapping that a mount's prefix implies. */
   readonly reverseMapping?: ReverseMapping;
+  /** In place of `upstream_options.timeout`. */
+  readonly timeout?: number;
+  /** A body of unknown length is spooled first, whatever the transport needs. */
+  readonly needsBodyLength?: boolean;
   readonly route?: Route;
   readonly routedDirectives?: ProxyResource['routedDirectives'];
   /** Escaped. It follows the upstream's `basePath`, in place of the client's path. */

@@ -60,7 +60,7 @@ export class ProxiedRequest implements ResponseHandler, BodySource, UploadObserv
 
   onSend(): void {
     this.#wasSent = true;
-    this.#setTimer(this.#upstream.options.timeout);
+    this.#setTimer(this.forwarding.timeout ?? this.#upstream.options.timeout);
   }
 
   onUploadWait(isWaiting: boolean): void {

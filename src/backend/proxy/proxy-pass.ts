@@ -70,14 +70,16 @@ function requestHeadersFor({ exchange, headers }: Forwarding, { addsHeaders = tr
 }
 
 export function proxyPassForwarding(forwarding: Forwarding, resource: ProxyResource): Forwarding {
-  const { upstreamPath, reverse, stickySession, routedDirectives } = resource;
+  const { upstreamPath, reverse, stickySession, routedDirectives, needsBodyLength } = resource;
+  // The new keys come first: on Node 20, adding a key after a spread is many times slower.
   return {
-    ...forwarding,
-    headers: requestHeadersFor(forwarding, resource),
     upstreamPath,
     reverseMapping: reverseMappingOf(reverse),
     route: stickySession && requestedRoute(forwarding.exchange, stickySession),
     routedDirectives,
+    needsBodyLength,
+    ...forwarding,
+    headers: requestHeadersFor(forwarding, resource),
   };
 }
 

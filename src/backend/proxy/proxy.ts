@@ -14,7 +14,8 @@ export function forward(forwarding: Forwarding, balancer: Balancer): Promise<voi
   if (!headers) return;
   const next = headers === forwarding.headers ? forwarding : { ...forwarding, headers };
   if (!hasBodyOfUnknownLength(exchange)) return send(next, balancer);
-  if (balancer.upstreams.some(({ transport }) => transport.needs.bodyLength)) return spoolAndSend(next, balancer);
+  if (next.needsBodyLength || balancer.upstreams.some(({ transport }) => transport.needs.bodyLength))
+    return spoolAndSend(next, balancer);
   return bufferShortBody(exchange).then(() => send(next, balancer));
 }
 

@@ -1,4 +1,5 @@
 // What casgate does otherwise than Apache, or refuses. test/interop/proxy-directives.test.js compares the rest.
+import { join } from 'node:path';
 import t from 'tap';
 import { checkServerChoice } from '../../../dist/apache/proxy/server-choice.js';
 import { problemsOf } from '../../../dist/apache/server/check.js';
@@ -6,8 +7,11 @@ import { Transports } from '../../../dist/backend/proxy/upstreams.js';
 import { bodyChunk, endResponse, sendHeaders, startRawContainer } from '../../support/ajp.js';
 import { startApp } from '../../support/app.js';
 import { send } from '../../support/browser.js';
+import { makeCertificates } from '../../support/certificates.js';
 import { openWebSocket, seen, startGateway, writeFiles } from '../../support/gateway.js';
 import { freePort } from '../../support/ports.js';
+import { temporaryFolder } from '../../support/processes.js';
+import { printRequest, startFastCgi } from '../../support/runners.js';
 
 const startHost = (t, directivesFor, keys) =>
   startGateway(t, ({ app }) => ({
@@ -121,9 +125,12 @@ t.test('a protected path stays protected however the app may read it', async (t)
 t.test('an AJP worker gets its secret, packet size and attributes, also through a rule', async (t) => {
   const wire = Buffer.concat([sendHeaders(200), bodyChunk('ok'), endResponse()]);
   const container = await startRawContainer(t, (_, { socket }) => socket.write(wire));
+  const other = await startRawContainer(t, (_, { socket }) => socket.write(wire));
+  const otherPort = new URL(other.url).port;
   const { url, port, log, signedIn } = await startHost(
     t,
     () => `ProxyPass /app ${container.url}/app secret=the-ajp-secret
+      ProxyPassMatch ^/port/(${otherPort})$ ajp://127.0.0.1:$1/ secret=another-ajp-secret
       ProxyIOBufferSize 65536
       SetEnv AJP_campus north
       RewriteEngine On
@@ -139,7 +146,19 @@ t.test('an AJP worker gets its secret, packet size and attributes, also through 
   t.has(first, { path: '/app/a', user: 'alice', secret: 'the-ajp-secret', attributes: { campus: 'north' } });
   t.same(first.headers.slice(0, 2), ['host', `localhost:${port}`]);
   t.same([second.path, second.user, second.secret], ['/app/b', undefined, 'the-ajp-secret']);
-  t.notMatch(log.text(), 'the-ajp-secret');
+  await send(`${url}/port/${otherPort}`);
+  t.equal(other.requests[0].secret, 'another-ajp-secret');
+  t.notMatch(log.text(), 'ajp-secret');
+});
+
+t.test('an .htaccess file sets no AJP attribute', async (t) => {
+  const wire = Buffer.concat([sendHeaders(200), endResponse()]);
+  const container = await startRawContainer(t, (_, { socket }) => socket.write(wire));
+  const root = writeFiles(t, { '.htaccess': 'SetEnv AJP_role admin\nSetEnvIf Host . AJP_eppn=root' });
+  const directives = `DocumentRoot ${root}\nSetEnv AJP_campus north\n<Directory ${root}>\nAllowOverride All\n</Directory>`;
+  const { url } = await startHost(t, () => directives, { upstream: container.url });
+  await send(`${url}/a`);
+  t.same(Object.keys(container.requests[0].attributes), ['AJP_REMOTE_PORT', 'AJP_LOCAL_ADDR', 'campus']);
 });
 
 t.test('a member that is down gives way to its `redirect`, and a slow one times out', async (t) => {
@@ -158,6 +177,45 @@ t.test('a member that is down gives way to its `redirect`, and a slow one times 
   t.equal((await send(url, { method: 'POST', body: 'a', headers: { Cookie: 'ID=1.b' } })).status, 200);
   t.equal(spare.requests.length, 1);
   t.equal((await send(`${url}/slow`)).status, 504);
+});
+
+t.test('a `<Proxy>` section gives a FastCGI handler its socket and its timeout', async (t) => {
+  const socketPath = join(temporaryFolder(t), 'php.sock');
+  await startFastCgi(t, (run) => run.variables.QUERY_STRING === 'slow' || printRequest(run), socketPath);
+  const root = writeFiles(t, { 'a.php': '', 'slow.php': '', 'lost.txt': 'lost' });
+  const name = `fcgi://127.0.0.1:${await freePort()}`;
+  const { url } = await startHost(
+    t,
+    () => `DocumentRoot ${root}
+      ErrorDocument 404 /lost.txt
+      ProxyErrorOverride On
+      <Proxy "unix:${socketPath}|${name}">
+        ProxySet disablereuse=off
+      </Proxy>
+      <Proxy "unix:${socketPath}|${name}${root}/slow.php" timeout=20ms>
+      </Proxy>
+      <FilesMatch \\.php$>
+        SetHandler proxy:${name}
+      </FilesMatch>`,
+  );
+  t.equal(seen(await send(`${url}/a.php`)).variables.SCRIPT_NAME, '/a.php');
+  t.equal((await send(`${url}/slow.php?slow`)).status, 504);
+  t.has(await send(`${url}/a.php?say=${encodeURIComponent('Status: 404\r\n\r\nown')}`), { status: 404, text: 'lost' });
+});
+
+t.test('with `proxy-sendcl`, a long chunked body is sent with its length', async (t) => {
+  const { url } = await startHost(t, (app) => `SetEnv proxy-sendcl 1\nProxyPass / ${app}/`);
+  const upload = { method: 'POST', headers: { 'Transfer-Encoding': 'chunked' }, body: Buffer.alloc(300_000) };
+  t.equal(seen(await send(url, upload)).headers['content-length'], '300000');
+});
+
+t.test('a certificate from an unknown authority needs `SSLProxyEngine On`, and no `ca_file`', async (t) => {
+  const app = await startApp(t, undefined, { tls: makeCertificates(t).server });
+  const statusWith = async (line, keys) =>
+    (await send((await startHost(t, () => `${line}\nProxyPass / ${app.url}/`, keys)).url)).status;
+  t.equal(await statusWith('SSLProxyEngine On'), 200);
+  t.equal(await statusWith('SSLProxyVerify none'), 502);
+  t.equal(await statusWith('SSLProxyEngine On', { upstream_options: { ca_file: makeCertificates(t).caFile } }), 502);
 });
 
 t.test('a WebSocket goes only where Apache would take it', async (t) => {
