@@ -53,8 +53,11 @@ t.test('10,000 folders, each with an .htaccess file of its own, stay in the cach
     site.write(`${folder}/page.html`, 'text');
   }
   const outcomes = new Set();
-  for (const folder of [...folders, ...folders])
-    outcomes.add(await site.outcome(`/${folder}/page.html`, { person: bob }));
+  // Many at a time, since each waits for several file calls.
+  for (const left = [...folders, ...folders]; left.length > 0;) {
+    const some = left.splice(0, 100).map((folder) => site.outcome(`/${folder}/page.html`, { person: bob }));
+    for (const outcome of await Promise.all(some)) outcomes.add(outcome);
+  }
   t.same([...outcomes], ['allow']);
   t.equal(shared.parsedFiles.sizes.size, 10_001);
   t.ok(shared.statuses.sizes.size > 30_000, 'a status for each folder and its two files');
