@@ -29,8 +29,10 @@ function underLoad() {
   };
   const burst = Array.from({ length: 99 }, () => start().state);
   const tick = (milliseconds = 5) => {
-    clock.now += milliseconds;
-    reuse.tick();
+    for (let left = milliseconds; left > 0; left -= 5) {
+      clock.now += 5;
+      reuse.tick();
+    }
   };
   return { reuse, start, tick, burst };
 }
@@ -57,7 +59,7 @@ t.test('requests that wait for slow scripts soon get connections of their own', 
   const { start, tick } = underLoad();
   const requests = Array.from({ length: 200 }, () => start());
   const sentAfter = (milliseconds) => (tick(milliseconds), requests.filter(({ lease }) => lease).length);
-  t.same([5, 5, 5, 85].map(sentAfter), [2, 4, 8, 200]);
+  t.same([5, 5, 5, 25].map(sentAfter), [2, 4, 8, 200]);
 });
 
 t.test('a connection is closed for one that has no process yet, and after a while for other servers', async (t) => {
@@ -80,7 +82,7 @@ t.test('reuse stops for a while once a request has been held up', async (t) => {
   const { start, tick } = underLoad();
   start().finish();
   t.equal(start().state, 'reusing');
-  tick(300);
+  tick(505);
   t.equal(start().state, 'alone');
 });
 

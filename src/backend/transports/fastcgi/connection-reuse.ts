@@ -8,9 +8,13 @@ const [LOAD_WINDOW, LOAD_REQUESTS] = [500, 100];
 const TICK = 5;
 /** After this a connection is closed, which gives other workers and servers their turn. */
 const MAX_LIFETIME = 100;
-const MAX_WAIT = 100;
+/** This and the next are in ticks, which do not pass while this process itself is held up. */
+const MAX_WAIT = 20;
 /** A script that has called `fastcgi_finish_request` may still be running, and holds up the connection's next request. */
-const [MAX_RESPONSE_TIME, PAUSE_AFTER_SLOW_RESPONSE] = [250, 30_000];
+const MAX_RESPONSE_TIME = 100;
+const PAUSE_AFTER_SLOW_RESPONSE = 30_000;
+/** Where all the runner's processes are busy, a further connection is tried only after some ticks. */
+const GROWTH_WHEN_FULL = 1 / 16;
 
 /** One request's use of a connection. */
 export interface Lease {
@@ -22,7 +26,7 @@ export interface Lease {
   readonly requestId: number;
   /** Counts all requests, as they are sent. */
   readonly order: number;
-  readonly startedAt: number;
+  readonly startTick: number;
   expiresAt: number | undefined;
 }
 
@@ -40,6 +44,7 @@ export class ConnectionReuse {
   readonly #onReused = new Set<Lease>();
   #inUse = 0;
   #order = 0;
+  #ticks = 0;
   #window = { end: 0, requests: 0 };
   #loadedUntil = 0;
   #pausedUntil = 0;
@@ -55,12 +60,12 @@ export class ConnectionReuse {
     if (now >= this.#window.end) this.#window = { end: now + LOAD_WINDOW, requests: 0 };
     if (++this.#window.requests >= LOAD_REQUESTS) this.#loadedUntil = now + 2 * LOAD_WINDOW;
     if (now >= this.#loadedUntil || now < this.#pausedUntil) return requester.send(undefined);
-    if (!mayRepeat) return this.#open(requester, now, false);
+    if (!mayRepeat) return this.#open(requester, false);
     for (let idle = this.#idle.pop(); idle; idle = this.#idle.pop()) {
-      if (idle.connection.isUsable) return this.#reuse(requester, idle.connection, idle.last, now);
+      if (idle.connection.isUsable) return this.#reuse(requester, idle.connection, idle.last);
     }
-    if (this.#inUse === 0) return this.#open(requester, now, true);
-    this.#waiting.push({ requester, since: now });
+    if (this.#inUse === 0) return this.#open(requester, true);
+    this.#waiting.push({ requester, since: this.#ticks });
     this.#keepTicking();
   }
 
@@ -74,34 +79,34 @@ export class ConnectionReuse {
     if (!lease.keepsOpen) return connection?.destroy();
     const now = this.now();
     this.#inUse--;
-    this.#growth = 1;
     lease.expiresAt ??= now + MAX_LIFETIME;
     const makesRoom = this.#hasOvertaken(lease);
+    this.#growth = makesRoom ? GROWTH_WHEN_FULL : Math.min(this.#growth, 1);
     const next = makesRoom && this.#inUse > 0 ? undefined : this.#takeWaiting();
     if (!connection?.isUsable || makesRoom || now >= lease.expiresAt || now < this.#pausedUntil) {
       connection?.destroy();
-      if (next) this.#open(next, now, true);
+      if (next) this.#open(next, true);
       return;
     }
     connection.listener = undefined;
     connection.resume();
     this.#keepTicking();
-    if (next) this.#reuse(next, connection, lease, now);
+    if (next) this.#reuse(next, connection, lease);
     else this.#idle.push({ connection, last: lease, since: now });
   }
 
   /** Closes what is idle, and opens more connections for the requests that wait. */
   tick(): void {
-    const now = this.now();
+    const [now, ticks] = [this.now(), ++this.#ticks];
     for (const { connection, since } of this.#idle) if (now - since >= TICK) connection.destroy();
     this.#idle = this.#idle.filter(({ connection }) => connection.isUsable);
     const [oldest] = this.#onReused;
-    if (oldest && now - oldest.startedAt > MAX_RESPONSE_TIME) this.#pausedUntil = now + PAUSE_AFTER_SLOW_RESPONSE;
+    if (oldest && ticks - oldest.startTick > MAX_RESPONSE_TIME) this.#pausedUntil = now + PAUSE_AFTER_SLOW_RESPONSE;
     let room = now < this.#pausedUntil ? Infinity : this.#growth;
     this.#growth = this.#waiting.length > 0 ? 2 * this.#growth : 1;
-    while (this.#waiting[0] && (room-- > 0 || now - this.#waiting[0].since >= MAX_WAIT)) {
+    while (this.#waiting[0] && (room-- >= 1 || ticks - this.#waiting[0].since >= MAX_WAIT)) {
       const next = this.#takeWaiting();
-      if (next) this.#open(next, now, true);
+      if (next) this.#open(next, true);
     }
     if (this.#idle.length + this.#waiting.length > 0 || (this.#onReused.size > 0 && now >= this.#pausedUntil)) return;
     clearInterval(this.#timer);
@@ -122,19 +127,19 @@ export class ConnectionReuse {
     return undefined;
   }
 
-  #open(requester: Requester, startedAt: number, keepsOpen: boolean): void {
-    const order = this.#order++;
-    this.#lend(requester, { connection: undefined, keepsOpen, requestId: 1, order, startedAt, expiresAt: undefined });
+  #open(requester: Requester, keepsOpen: boolean): void {
+    const [order, startTick] = [this.#order++, this.#ticks];
+    this.#lend(requester, { connection: undefined, keepsOpen, requestId: 1, order, startTick, expiresAt: undefined });
   }
 
-  #reuse(requester: Requester, connection: Connection, { requestId, expiresAt }: Lease, startedAt: number): void {
-    const order = this.#order++;
+  #reuse(requester: Requester, connection: Connection, { requestId, expiresAt }: Lease): void {
+    const [order, startTick] = [this.#order++, this.#ticks];
     this.#lend(requester, {
       connection,
       keepsOpen: true,
       requestId: (requestId % 0xffff) + 1,
       order,
-      startedAt,
+      startTick,
       expiresAt,
     });
   }
