@@ -5,7 +5,7 @@ const percentEncode = (text: string): string => Buffer.from(text).toString('hex'
 
 /** Encodes as UTF-8, one Latin-1 character a byte, as Node sends them. Escapes outer spaces, which HTTP would drop. */
 export const headerText = (text: string): string =>
-  Buffer.from(text.replace(/\p{Cc}|^ | $/gu, percentEncode)).toString('latin1');
+  /^[!-~]*$/.test(text) ? text : Buffer.from(text.replace(/\p{Cc}|^ | $/gu, percentEncode)).toString('latin1');
 
 /** Escapes one item of a list, so that nothing in it can be mistaken for the delimiter. */
 export function listItem(text: string, delimiter: string): string {

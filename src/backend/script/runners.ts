@@ -13,7 +13,7 @@ const runnersOf = memoiseWeakly<MountSettings, Map<string, Balancer>>(() => new 
 /** The way to a script's runner, with the time limits of the mount's `upstream_options`. */
 export function runnerFor(address: UpstreamAddress, mount: MountSettings, clock: Clock): Balancer {
   const runners = runnersOf(mount);
-  const key = address.origin + (address.socketPath ?? '');
+  const key = address.socketPath ?? address.origin;
   let runner = runners.get(key);
   if (runner) return runner;
   const options = { ...mount.upstream_options, preserve_host: true, strip_prefix: false };
