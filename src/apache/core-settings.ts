@@ -1,6 +1,5 @@
-import type { ErrorDocument } from './contract.js';
 import type { Pattern } from './pcre/pattern.js';
-import { ListSetting, TableSetting, type Section } from './section.js';
+import { ListSetting, type Section } from './section.js';
 
 export interface FilesSection {
   readonly pattern: Pattern;
@@ -10,5 +9,3 @@ export interface FilesSection {
 }
 
 export const FILES_SECTIONS = new ListSetting<FilesSection>();
-/** By status. */
-export const ERROR_DOCUMENTS = new TableSetting<number, ErrorDocument | undefined>();

@@ -1,12 +1,12 @@
 import type { Person } from '../identity/person.js';
 import type { Source } from '../text/source.js';
-import type { HtaccessDecision } from './contract.js';
-import { ERROR_DOCUMENTS, type FilesSection } from './core-settings.js';
+import type { ErrorDocument, HtaccessDecision } from './contract.js';
+import type { FilesSection } from './core-settings.js';
 import type { EvaluationContext } from './evaluation-context.js';
 import type { MappedPath } from './mapped-path.js';
 import { rootOptions, withOptionsOf } from './options.js';
 import type { Captures } from './pcre/pattern.js';
-import type { Layer, ListSetting, Located, Section, Setting, TableSetting } from './section.js';
+import { TableSetting, type Layer, type ListSetting, type Located, type Section, type Setting } from './section.js';
 
 /** A setting that applies to a request, with the layer that it came from. */
 export interface Found<T> extends Located<T> {
@@ -42,6 +42,16 @@ export interface ProxyOptions {
   readonly escaping: 'canonical' | 'client' | 'none';
 }
 
+/** What an expression in a `Header` line can read of the response. */
+export interface ResponseView {
+  status(): number;
+  header(name: string): string;
+  contentType(): string;
+}
+
+/** By status. */
+export const ERROR_DOCUMENTS = new TableSetting<number, ((record: RequestRecord) => ErrorDocument) | undefined>();
+
 const NO_LAYERS: readonly Layer[] = [];
 const NO_HEADERS: readonly EarlyHeader[] = [];
 
@@ -76,6 +86,8 @@ export class RequestRecord {
   because: Source;
   /** `$1` and so on in expressions. */
   captures: Captures = [];
+  /** Present while a `Header` line is evaluated. */
+  response: ResponseView | undefined;
   /** The target of a pending internal redirect. */
   rewrittenTo: RequestTarget | undefined;
   /** Set with a `proxy:` URL. */
@@ -182,8 +194,12 @@ export class RequestRecord {
 
   /** `documentStatus` is the status that Apache gives, where that differs. */
   refuse(status: number, because: Source, documentStatus = status): EarlyResult & { kind: 'refuse' } {
-    const document = this.valueIn(ERROR_DOCUMENTS, documentStatus);
+    const document = this.errorDocument(documentStatus);
     return { kind: 'refuse', status, because, ...(document && { document }) };
+  }
+
+  errorDocument(status: number): ErrorDocument | undefined {
+    return this.valueIn(ERROR_DOCUMENTS, status)?.(this);
   }
 
   private findInnermost<T>(read: (section: Section) => Located<T> | undefined): Found<T> | undefined {

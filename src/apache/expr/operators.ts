@@ -31,8 +31,7 @@ export const FUNCTIONS = new Map(
     osenv: () => '',
     // Notes are left by modules that casgate does not have.
     note: () => '',
-    // No response exists yet when rules are run.
-    resp: () => '',
+    resp: (name, { response }) => response?.header(name) ?? '',
     tolower: lowerAscii,
     toupper: (text) => text.replace(/[a-z]+/g, (letters) => letters.toUpperCase()),
     escape: (text) => encodePath(text).replace(/%../g, lowerAscii),

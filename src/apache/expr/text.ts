@@ -52,11 +52,13 @@ export function readReference(scanner: Scanner): Template | undefined {
 }
 
 /** Up to the character `end`, or to the end of the text where that is empty. */
-export function readText(scanner: Scanner, end: string): Template {
+export function readText(scanner: Scanner, end: string, escape?: (value: string) => string): Template {
   const parts: Template[] = [];
   while (end ? !scanner.skip(end) : !scanner.done) {
     if (scanner.done) fail(`The expression lacks a closing ${end}.`);
-    parts.push(readReference(scanner) ?? scanner.take(/[^\\%$'"}]+/y)?.[0] ?? readCharacter(scanner));
+    const reference = readReference(scanner);
+    if (reference && escape) parts.push((record) => escape(asText(reference)(record)));
+    else parts.push(reference ?? scanner.take(/[^\\%$'"}]+/y)?.[0] ?? readCharacter(scanner));
   }
   return joinTemplates(parts);
 }
@@ -71,5 +73,6 @@ function readCharacter(scanner: Scanner): string {
   return ESCAPES[character] ?? character;
 }
 
-/** Apache's string expressions, as in `Require user %{HTTP:X}`. */
-export const parseTemplate = (text: string): Template => readText(new Scanner(text), '');
+/** Apache's string expressions, as in `Require user %{HTTP:X}`. `escape` is for what the references give. */
+export const parseTemplate = (text: string, escape?: (value: string) => string): Template =>
+  readText(new Scanner(text), '', escape);

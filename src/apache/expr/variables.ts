@@ -164,8 +164,8 @@ const OTHERS: Record<string, Text> = {
   DOCUMENT_ROOT: documentRootOf,
   CONTEXT_DOCUMENT_ROOT: (record) => contextOf(record)[1],
   CONTEXT_PREFIX: (record) => contextOf(record)[0],
-  REQUEST_STATUS: () => '200',
-  CONTENT_TYPE: (record) => contentTypeOf(record),
+  REQUEST_STATUS: ({ response }) => String(response?.status() ?? 200),
+  CONTENT_TYPE: (record) => record.response?.contentType() ?? contentTypeOf(record),
 };
 
 /** Expressions have these, and mod_rewrite has not. */

@@ -6,11 +6,12 @@ import type { Entry } from '../htaccess/disk/entry.js';
 import { listingOf } from '../htaccess/listing.js';
 import type { MappedOnDisk } from '../mapped-path.js';
 import { OPTION } from '../options.js';
+import { ERROR_OVERRIDE } from '../proxy/settings.js';
 import type { EarlyResult, RequestRecord } from '../request-record.js';
 import { processorOf } from '../response/types.js';
 import { includesFilterOf } from '../response/x-bit-hack.js';
 import { boundsOf, urlPathOfFile } from './bounds.js';
-import { handlerOf } from './choose-handler.js';
+import { handlerOf, namedHandler } from './choose-handler.js';
 import { kindOfHandler } from './handler-directives.js';
 import { scriptOf } from './script.js';
 
@@ -45,12 +46,20 @@ export function runHandler(record: RequestRecord): Resource | EarlyResult {
       !handler && context.tree.settings.serving?.cgi?.all && mapped.translation.base === context.tree.base;
     return isScript ? refusal(record, 403, "A script's source is not served.") : fileOf(record, mapped);
   }
+  // Apache leaves a missing script to the FastCGI server, whose 404 it passes on unless `ProxyErrorOverride` is on.
+  if (mapped.kind === 'missing' && isLeftToFastCgi(record))
+    return { kind: 'refuse', status: 404, because: { file: mapped.filename, text: 'There is no such file.' } };
   const method = context.select((request) => request.method);
   if (!READ_METHODS.test(method) && method !== 'POST') return refusal(record, 405, 'Files can only be read.');
   if (mapped.kind !== 'folder' || method === 'POST') return refusal(record, 404, 'There is no such file.');
   const isListed = record.options & OPTION.indexes && !mapped.translation.handler;
   return isListed ? listingOf(record, mapped) : noIndex(record);
 }
+
+const isLeftToFastCgi = (record: RequestRecord): boolean =>
+  namedHandler(record)?.isOperators === true &&
+  kindOfHandler(namedHandler(record)?.name ?? '') === 'fastcgi' &&
+  !record.value(ERROR_OVERRIDE)?.(404);
 
 const areSame = (one: Bounds, other: Bounds): boolean =>
   one === other ||

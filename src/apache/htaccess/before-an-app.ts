@@ -1,9 +1,8 @@
 // In front of an app, casgate does not choose what is served. So it authorises all that the app might choose.
-import { ERROR_DOCUMENTS } from '../core-settings.js';
 import { noIndex, READ_METHODS } from '../handler/run-handler.js';
 import type { MappedOnDisk } from '../mapped-path.js';
 import { OPTION } from '../options.js';
-import { RequestRecord, type EarlyResult, type RequestTarget } from '../request-record.js';
+import { ERROR_DOCUMENTS, RequestRecord, type EarlyResult, type RequestTarget } from '../request-record.js';
 import { readInternalPath } from '../rewrite/urls.js';
 import { ACCEPT_PATH_INFO, DIRECTORY_INDEX, mirrorsContent } from './directory-index.js';
 import { directoryWalk, findRoot, namesIn } from './directory-walk.js';
@@ -35,11 +34,12 @@ export function notFoundPage(record: RequestRecord): RequestTarget | undefined {
   const { mapped } = record;
   if (!mapped.translation || record.isProxied || !mayBeNotFound(record)) return undefined;
   const configured = record.findIn(ERROR_DOCUMENTS, 404);
-  if (!configured?.value || !('path' in configured.value)) return undefined;
-  const path = readInternalPath(configured.value.path);
+  const document = configured?.value?.(record);
+  if (!configured || !document || !('path' in document)) return undefined;
+  const path = readInternalPath(document.path);
   if (!holdsPages(record, mapped, path)) return undefined;
   record.cite(configured);
-  return { path, query: configured.value.query ?? '' };
+  return { path, query: document.query ?? '' };
 }
 
 function mayBeNotFound(record: RequestRecord): boolean {

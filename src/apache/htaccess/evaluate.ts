@@ -2,7 +2,6 @@ import { STATUS_CODES } from '../../http/node-http.js';
 import { CAS_AUTHN_HEADER } from '../authz/settings.js';
 import { withCacheScope } from '../caching/cache-scope.js';
 import type { ErrorDocument, HtaccessDecision, Resource, ResponseDirectives } from '../contract.js';
-import { ERROR_DOCUMENTS } from '../core-settings.js';
 import { fail } from '../errors.js';
 import type { EvaluationContext } from '../evaluation-context.js';
 import { runHandler } from '../handler/run-handler.js';
@@ -87,7 +86,7 @@ function errorDocumentsOf(
 ): ReadonlyMap<number, ErrorDocument> | undefined {
   const overridden = resource && 'overridesStatus' in resource && resource.overridesStatus ? ERROR_STATUSES : undefined;
   const documents = (overridden ?? BACK_END_ERRORS).flatMap((status) => {
-    const document = record.valueIn(ERROR_DOCUMENTS, status);
+    const document = record.errorDocument(status);
     return document ? [[status, document] as const] : [];
   });
   record.context.headerBytes += documents.length * 100;

@@ -1,3 +1,4 @@
+import type { Source } from '../../text/source.js';
 import { checkAccess } from '../authz/check-access.js';
 import { applyEnvRules, applySetEnv, inheritEnvironment, setVariable } from '../environment.js';
 import type { EvaluationContext } from '../evaluation-context.js';
@@ -40,7 +41,9 @@ function processRequest(
   previous?: RequestRecord,
 ): Outcome {
   context.budget.spend(STEPS_PER_RECORD + target.path.length * 3);
-  if (namesAccessFile(context, target.path)) return refuseAccessFile(context);
+  // With `directives` this waits until the URL is mapped, since a section may name the `ErrorDocument`.
+  if (!context.tree.settings.server && namesAccessFile(context, target.path))
+    return { kind: 'refuse', status: 403, because: accessFileRule(context) };
   if (previous && previous.depth >= MAX_INTERNAL_REDIRECTS) {
     fail(`The request was rewritten more than ${MAX_INTERNAL_REDIRECTS} times. The rules may be in a loop.`);
   }
@@ -54,10 +57,9 @@ function processRequest(
 const namesAccessFile = ({ isVariant }: EvaluationContext, path: string): boolean =>
   (isVariant ? /\/\.ht(?!ml?$)/i : /\/\.ht/i).test(path);
 
-const refuseAccessFile = ({ tree }: EvaluationContext): EarlyResult => ({
-  kind: 'refuse',
-  status: 403,
-  because: { file: tree.name, text: 'Names that start with .ht are never handed out.' },
+const accessFileRule = ({ tree }: EvaluationContext): Source => ({
+  file: tree.name,
+  text: 'Names that start with .ht are never handed out.',
 });
 
 /** Finds what the URL leads to, and the sections that apply to that. */
@@ -68,17 +70,14 @@ function mapUrl(record: RequestRecord): EarlyResult | undefined {
   const translation = translate(record);
   record.lookAhead = undefined;
   if ('because' in translation) return translation;
-  if (
-    server &&
-    translation.kind === 'file' &&
-    namesAccessFile(context, translation.filename.slice(translation.base.root.length))
-  )
-    return refuseAccessFile(context);
   record.mapTo(mapToStorage(record, translation));
   if (translation.kind === 'file') fileWalk(record, target.files);
   if (server) locationWalk(record, server.locations);
   ifWalk(record, record.layers);
-  return undefined;
+  if (!server) return undefined;
+  const belowRoot = translation.kind === 'file' ? translation.filename.slice(translation.base.root.length) : '';
+  const isAccessFile = namesAccessFile(context, target.path) || namesAccessFile(context, belowRoot);
+  return isAccessFile ? record.refuse(403, accessFileRule(context)) : undefined;
 }
 
 /** What acts before the URL is mapped: the host's own `SetEnvIf`, and the `<Location>` sections for the URL as it came. */

@@ -92,7 +92,7 @@ function headerChangesOf(last: RequestRecord, isScript: boolean): HeaderChange[]
   // An index file's own lines take the place of its folder's.
   const records = [...requests.slice(0, -1), last];
   return [
-    ...(requests[0]?.earlyHeaders ?? []).map((early) => ({ ...early, always: true, pattern: undefined })),
+    ...(requests[0]?.earlyHeaders ?? []).map((early) => ({ ...early, always: false, pattern: undefined })),
     ...records.flatMap((record) =>
       requestHeaderChanges(record, (layer) => layer.isOperators ?? (isScript && homeOf(record) === homeOf(last))),
     ),

@@ -4,7 +4,7 @@ import type { HeaderList, ResponseDirectives } from '../contract.js';
 import type { RequestRecord } from '../request-record.js';
 import type { Section } from '../section.js';
 import { EXPIRES_ACTIVE, EXPIRES_BY_TYPE, EXPIRES_DEFAULT, withExpiry, type Lifetime } from './expires.js';
-import { applyHeaderChanges, HEADER_RULES, headerChangesFor, type HeaderChange } from './headers.js';
+import { applyHeaderChanges, HEADER_RULES, responseChangesFor, type HeaderChange } from './headers.js';
 import { DEFAULT_CHARSET, mediaType } from './types.js';
 
 const DIRECTIVES_BYTES = 400;
@@ -42,15 +42,15 @@ const create = ({ changes, defaultCharset, expiring }: AppResponseSettings, cloc
       const lifetime = lifetimeFor(mediaType(valueOf(headers, 'content-type') ?? ''), expiring);
       if (lifetime) headers = withExpiry(headers, lifetime, clock(), undefined);
     }
-    return applyHeaderChanges(headers, changes, status);
+    // An app's own errors pass through Apache's output filters, so every `Header` line applies to them.
+    return applyHeaderChanges(headers, changes, status, true);
   },
 });
 
 /** `withHtaccess` is false for the mount's own `upstream`. */
 export function appResponseDirectivesOf(record: RequestRecord, withHtaccess: boolean): ResponseDirectives | undefined {
   const layers = withHtaccess ? record.layers : record.layers.filter(({ isOperators }) => isOperators);
-  // An app's own errors pass through Apache's output filters, so every `Header` line applies to them.
-  const changes = headerChangesFor(record, record.all(HEADER_RULES, layers)).map((one) => ({ ...one, always: true }));
+  const changes = responseChangesFor(record, record.all(HEADER_RULES, layers), 'app');
   const expiring = (record.value(EXPIRES_ACTIVE) ? layers : [])
     .map(({ section }) => section)
     .filter((section) => section.get(EXPIRES_BY_TYPE) ?? section.get(EXPIRES_DEFAULT))

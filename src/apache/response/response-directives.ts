@@ -4,7 +4,7 @@ import { bytesOf } from '../../text/cache.js';
 import type { HeaderList, ResponseDirectives } from '../contract.js';
 import type { RequestRecord } from '../request-record.js';
 import { EXPIRES_ACTIVE, EXPIRES_BY_TYPE, EXPIRES_DEFAULT, withExpiry, type Lifetime } from './expires.js';
-import { applyHeaderChanges, headerChangesFor, type HeaderChange } from './headers.js';
+import { applyHeaderChanges, HEADER_RULES, responseChangesFor, type HeaderChange } from './headers.js';
 import {
   CHARSETS,
   configuredType,
@@ -23,6 +23,7 @@ interface ResponseSettings {
   readonly charset: string | undefined;
   /** Empty for `AddDefaultCharset Off`. */
   readonly defaultCharset: string | undefined;
+  readonly encoding: string | undefined;
   readonly lifetime: Lifetime | undefined;
   readonly changes: readonly HeaderChange[];
 }
@@ -45,7 +46,7 @@ const withDefaultCharset = (headers: HeaderList, charset: string): HeaderList =>
 
 /** Must capture nothing of the request, since the result is cached with the decision. */
 const createResponseDirectives = (
-  { type, charset, defaultCharset, lifetime, changes }: ResponseSettings,
+  { type, charset, defaultCharset, encoding, lifetime, changes }: ResponseSettings,
   clock: Clock,
 ): ResponseDirectives => ({
   contentType(usual, otherwise = usual) {
@@ -54,7 +55,8 @@ const createResponseDirectives = (
     return whole && charset ? `${whole.replace(/; *charset=[^;]*/i, '')}; charset=${charset}` : whole;
   },
   headers(usual, status, modifiedAt) {
-    const withLifetime = lifetime && status < 400 ? withExpiry(usual, lifetime, clock(), modifiedAt) : usual;
+    const encoded: HeaderList = encoding ? [...usual, ['Content-Encoding', encoding]] : usual;
+    const withLifetime = lifetime && status < 400 ? withExpiry(encoded, lifetime, clock(), modifiedAt) : encoded;
     const changed = applyHeaderChanges(withLifetime, changes, status);
     return defaultCharset ? withDefaultCharset(changed, defaultCharset) : changed;
   },
@@ -64,16 +66,14 @@ export function responseDirectivesOf(record: RequestRecord): ResponseDirectives 
   const encoding = findByExtension(record, ENCODINGS)
     .map(({ value }) => value)
     .join(', ');
-  const encodes: HeaderChange[] = encoding
-    ? [{ action: 'set', name: 'Content-Encoding', value: encoding, always: true, pattern: undefined }]
-    : [];
   const settings: ResponseSettings = {
     type: configuredType(record),
     // A forced type replaces all that mod_mime has found.
     charset: forcedType(record) ? undefined : findByExtension(record, CHARSETS).at(-1)?.value,
     defaultCharset: record.value(DEFAULT_CHARSET),
+    encoding: encoding || undefined,
     lifetime: lifetimeOf(record),
-    changes: [...encodes, ...headerChangesFor(record)],
+    changes: responseChangesFor(record, record.all(HEADER_RULES), 'file'),
   };
   const { changes, ...others } = settings;
   const hasDirectives = changes.length > 0 || Object.values(others).some((value) => value !== undefined);

@@ -39,8 +39,8 @@ t.test('Header lines apply in order, under their conditions', async (t) => {
   const text =
     'SetEnv who me\nHeader set A %{who}e\nHeader append a two\nHeader merge A two\nHeader edit* A [eo] <$0>\nHeader unset B\nHeader always add C c env=!none\nHeader set D d "expr=false"';
   t.same(await headersOf(t, text, [['b', '1']]), [
-    ['A', 'm<e>, tw<o>'],
     ['C', 'c'],
+    ['A', 'm<e>, tw<o>'],
   ]);
   t.same(await headersOf(t, text, [], 416), [['C', 'c']]);
 });
