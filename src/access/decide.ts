@@ -13,7 +13,7 @@ import type {
   ResourceOnDisk,
 } from '../apache/contract.js';
 import { decideWithDestination } from './destination.js';
-import { evaluateRules } from './evaluate-rules.js';
+import { authenticationBy, evaluateRules } from './evaluate-rules.js';
 import type { TreePath } from './mount-variants.js';
 import { withClientEscapes } from './latin1-redirect.js';
 import { mountFor, refuse, type Policy } from './policy.js';
@@ -72,7 +72,7 @@ function decideMethod(policy: Policy, request: AccessRequest): Decision | Promis
     optional: rules.some((rule) => rule.isOptional),
     // Stated, because on Node 20 a spread that adds a key is many times slower than one that replaces it.
     usedBasic: false,
-    authentication: request.person && rules.some((rule) => asksForUser(rule, request)) ? bySession(policy) : undefined,
+    authentication: authenticationBy(rules, policy, request),
   };
   const { tree } = mount;
   if (!tree) return authoriseVariants(allowed, [], policy, request);
@@ -84,15 +84,6 @@ function decideMethod(policy: Policy, request: AccessRequest): Decision | Promis
     ? htaccess.then((settled) => applyHtaccessDecision(tree, settled, allowed, policy, request))
     : applyHtaccessDecision(tree, htaccess, allowed, policy, request);
 }
-
-const asksForUser = (rule: Rule, { address }: AccessRequest): boolean =>
-  rule.isOptional ||
-  rule.renew !== undefined ||
-  rule.authnMethod !== undefined ||
-  rule.allows(undefined, address) !== true;
-
-const [BY_CAS, BY_OAUTH2] = [{ authType: 'CAS' }, { authType: 'openid-connect' }];
-const bySession = ({ site }: Policy): Authentication => (site.cas ? BY_CAS : BY_OAUTH2);
 
 function rulesFor({ rules }: Policy, { method, target }: AccessRequest, mount: Mount | undefined): readonly Rule[] {
   const found = rules.rulesFor(method, target.path);
@@ -157,10 +148,8 @@ function applyLocation(
     optional: allowed.optional,
     resource: onDisk ? located : resource,
     requestDirectives: htaccess.requestDirectives,
-    authentication:
-      allowed.authentication && htaccess.authentication?.isRedirected !== false
-        ? allowed.authentication
-        : htaccess.authentication,
+    // Where a YAML rule has asked for the signed-in person, no password file can name another.
+    authentication: allowed.authentication ?? htaccess.authentication,
     errorDocuments: htaccess.errorDocuments,
     responseDirectives: htaccess.responseDirectives,
     userHeader: htaccess.userHeader,
@@ -183,13 +172,14 @@ function combineWithHtaccess(
   policy: Policy,
   request: AccessRequest,
 ): Decision {
-  let { restricted, optional } = allowed;
+  let { restricted, optional, authentication } = allowed;
   for (const path of paths) {
     const rules = policy.rules.rulesFor(request.method, path);
     const denied = evaluateRules(rules, request, policy);
     if (denied) return denied;
     restricted ||= rules.some((rule) => !rule.isPublic);
     optional ||= rules.some((rule) => rule.isOptional);
+    authentication ??= authenticationBy(rules, policy, request);
   }
   // Where the tree was given the client's bytes, its redirect has them already.
   if (htaccess.kind === 'redirect' && request.target.hasLatin1 && !paths.some(holdsStrayByte)) {
@@ -201,7 +191,9 @@ function combineWithHtaccess(
   optional ||= htaccess.optional;
   const usedBasic = allowed.usedBasic || htaccess.usedBasic;
   const isUnchanged = restricted === allowed.restricted && optional === allowed.optional && !htaccess.usedBasic;
-  return isUnchanged ? allowed : { ...allowed, restricted, optional, usedBasic };
+  return isUnchanged && authentication === allowed.authentication
+    ? allowed
+    : { ...allowed, restricted, optional, usedBasic, authentication };
 }
 
 /** A symbolic link inside the folder must not give access to a file that is denied under its real path. */

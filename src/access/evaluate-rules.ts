@@ -1,3 +1,4 @@
+import type { Authentication } from '../apache/contract.js';
 import type { Denied, AccessRequest } from './decision.js';
 import type { Policy } from './policy.js';
 import type { Rule } from './rule.js';
@@ -37,4 +38,19 @@ function evaluateRule(
     return { kind: 'refuse', status: 403, because: { ...because, text } };
   }
   return { kind: 'sign-in', because, mode: { renew: needsPassword, authnMethod } };
+}
+
+const [BY_CAS, BY_OAUTH2] = [{ authType: 'CAS' }, { authType: 'openid-connect' }];
+
+const asksForUser = (rule: Rule, address: string): boolean =>
+  rule.isOptional || (rule.renew ?? rule.authnMethod) !== undefined || rule.allows(undefined, address) !== true;
+
+/** Present if someone is signed in, and one of the rules has asked for that. */
+export function authenticationBy(
+  rules: readonly Rule[],
+  { site }: Policy,
+  { person, address }: AccessRequest,
+): Authentication | undefined {
+  if (!person || !rules.some((rule) => asksForUser(rule, address))) return undefined;
+  return site.cas ? BY_CAS : BY_OAUTH2;
 }

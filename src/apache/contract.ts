@@ -232,6 +232,8 @@ export type Resource =
       readonly file: string;
       readonly path: string;
       readonly bounds: Bounds;
+      /** No directive treats such files as scripts, so a name such as `lesson.py` does not mark source code. */
+      readonly isNoScript?: true;
       /** From a `stat` in the last second, which follows links. An unchanged file gives the same Resource. */
       readonly stats?: FileStatus;
       /** `file` before symbolic links were resolved, if that differs. */
@@ -307,6 +309,8 @@ export type HtaccessDecision = DecisionBase &
 export interface HtaccessTree {
   /** Never throws. Returns a promise only to wait for a password hash, DNS, LDAP, the disk or the scheduler. */
   evaluate(request: HtaccessRequest): HtaccessDecision | Promise<HtaccessDecision>;
+  /** The web folder of the home that holds the file, if one does. */
+  homeRootOf(file: string): string | undefined;
   /** Takes the `file` of a Resource. Gives nothing if there is a symbolic link between the root and the file. */
   linkFreePath(root: string, file: string, now: number): Promise<LinkFreePath | undefined>;
 }

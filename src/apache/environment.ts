@@ -3,8 +3,10 @@ import type { Directives, DirectiveScope } from './directive-scope.js';
 import { parseCondition } from './expr/parse.js';
 import { envVariable, requestHeader, VARIABLES } from './expr/variables.js';
 import { fail } from './errors.js';
+import { hasRunner } from './handler/handler-directives.js';
 import { fillCaptures, Pattern, type Captures } from './pcre/pattern.js';
 import { isProtectedVariable } from './request/protected-names.js';
+import { isForbidden, setVariable } from './request/variables.js';
 import type { RequestRecord } from './request-record.js';
 import { ListSetting, type Layer } from './section.js';
 import { firstWord, listedWords, takeWords } from './syntax/words.js';
@@ -43,9 +45,13 @@ function subjectOf(attribute: string, scope: DirectiveScope): (record: RequestRe
 /** `HTTPS` is left out: many files set it for a front proxy, and casgate sets it right. */
 export function warnIfProtected(name: string, scope: DirectiveScope): void {
   const { server, settings } = scope;
-  const { php, cgi } = { ...settings.userDirs, ...settings.serving };
-  const runsScripts = php !== undefined || cgi !== undefined || settings.server?.namesRunner;
-  if (!server && runsScripts && /^[\w.-]+$/.test(name) && !/^https$/i.test(name) && isProtectedVariable(name, settings))
+  if (
+    !server &&
+    hasRunner(settings) &&
+    /^[\w.-]+$/.test(name) &&
+    !/^https$/i.test(name) &&
+    isProtectedVariable(name, settings)
+  )
     scope.warn(`An .htaccess file cannot give a script the variable ${name}.`);
 }
 
@@ -92,38 +98,6 @@ export const environmentDirectives: Directives = {
   },
 };
 
-/**
- * `layer` is that of the line which sets it, if one does. An .htaccess file's protected variables reach no script, and
- * where there are `directives`, which may copy them into a header, they are not set at all.
- */
-export function setVariable(record: RequestRecord, name: string, value: string | undefined, layer?: Layer): void {
-  const { env, exported, context } = record;
-  const { settings } = context.tree;
-  context.budget.spend(60 + name.length * 4);
-  const isProtected = layer !== undefined && !layer.isOperators && isProtectedVariable(name, settings);
-  if (isProtected && settings.server) return;
-  const key = name.toLowerCase();
-  if (value === undefined) env.delete(key);
-  else env.set(key, value);
-  if (isProtected) return;
-  if (value === undefined) exported.delete(key);
-  else exported.set(key, [exported.get(key)?.[0] ?? name, value]);
-}
-
-/** A subrequest copies the variables. After an internal redirect they have the prefix `REDIRECT_`. */
-export function inheritEnvironment(record: RequestRecord): void {
-  const { previous, role, env, exported, context } = record;
-  if (!previous) return;
-  record.envIsPersonal = previous.envIsPersonal;
-  const [keyPrefix, prefix] = role === 'request' ? ['redirect_', 'REDIRECT_'] : ['', ''];
-  for (const [key, value] of previous.env) {
-    context.budget.spend(40 + key.length * 2);
-    env.set(keyPrefix + key, value);
-  }
-  for (const [key, [name, value]] of previous.exported) exported.set(keyPrefix + key, [prefix + name, value]);
-  if (role === 'request') setVariable(record, 'REDIRECT_STATUS', '200');
-}
-
 /** mod_setenvif. */
 export function applyEnvRules(record: RequestRecord, layers: readonly Layer[]): void {
   const { context } = record;
@@ -145,16 +119,12 @@ export function applyEnvRules(record: RequestRecord, layers: readonly Layer[]): 
 
 /** `SetEnv` acts after the access check and the rewrite rules, so those do not see it. */
 export function applySetEnv(record: RequestRecord): void {
-  const { settings } = record.context.tree;
-  const lines = record
-    .all(SET_ENV)
-    .filter(
-      ({ layer, value: [name] }) => layer.isOperators ?? !(settings.server && isProtectedVariable(name, settings)),
-    );
+  const lines = record.all(SET_ENV).filter(({ layer, value: [name] }) => !isForbidden(record, name, layer));
+  const last = new Map(lines.map((line) => [line.value[0].toLowerCase(), line]));
   for (const {
     value: [name, value],
     layer,
-  } of new Map(lines.map((line) => [line.value[0].toLowerCase(), line])).values()) {
+  } of last.values()) {
     record.context.budget.spend(10);
     if (value !== undefined) setVariable(record, name, value, layer);
   }

@@ -12,6 +12,7 @@ import type { SharedByTrees } from './htaccess/shared.js';
 import { MAX_BYTES_PER_REQUEST } from './limits.js';
 import type { Base } from './mapped-path.js';
 import type { Layer, ParsedFile } from './section.js';
+import type { UserDir } from './server/config.js';
 import type { Overrides } from './server/overrides.js';
 import type { Line } from './syntax/outline.js';
 
@@ -24,6 +25,8 @@ export interface TreeContext {
   readonly name: string;
   /** The `root`, or the `DocumentRoot`. */
   readonly base: Base | undefined;
+  /** Where the site's homes are. A tree that does not serve `/~name` may still lead into them. */
+  readonly homeForms: readonly UserDir[];
   /** How to read an .htaccess file. The same text means something else under another `AllowOverride`. */
   htaccessUnder(overrides: Overrides): { readonly kind: FileKind<ParsedFile>; readonly parse: Parser<ParsedFile> };
   readonly shared: SharedByTrees;

@@ -28,6 +28,18 @@ export interface RequestTarget {
   readonly files?: readonly Found<FilesSection>[];
 }
 
+/** One change to a variable. */
+export interface Assignment {
+  readonly name: string;
+  /** Absent to unset it. */
+  readonly value: string | undefined;
+  /** Absent for the engine's own. */
+  readonly layer: Layer | undefined;
+  /** The home in which the request then was. */
+  readonly home: string | undefined;
+  readonly isRedirected?: boolean;
+}
+
 /** A `RequestHeader … early` that sets or unsets a header. */
 export interface EarlyHeader {
   readonly action: 'set' | 'unset';
@@ -75,6 +87,8 @@ export class RequestRecord {
   readonly env = new Map<string, string>();
   /** The variables that a script gets, by lower-case name: those of `env` that their lines may give it. */
   readonly exported = new Map<string, readonly [name: string, value: string]>();
+  /** All that has made those two, in order. */
+  readonly assignments: Assignment[] = [];
   earlyHeaders: readonly EarlyHeader[] = NO_HEADERS;
   /** Runs the request as a subrequest, for `%{LA-U:…}` before the URL is mapped. Gives nothing if it is denied. */
   lookAhead: (() => RequestRecord | undefined) | undefined;

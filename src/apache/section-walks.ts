@@ -1,5 +1,5 @@
 import { FILES_SECTIONS } from './core-settings.js';
-import { setVariable } from './environment.js';
+import { setVariable } from './request/variables.js';
 import type { Condition } from './expr/parse.js';
 import type { RequestRecord, RequestTarget } from './request-record.js';
 import { ListSetting, type Layer, type Section } from './section.js';

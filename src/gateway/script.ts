@@ -43,7 +43,8 @@ export function scriptForwarding(
   // `CGIPassAuth` also passes a password that casgate has checked, but a home's owner could use that elsewhere.
   const passesPassword = allowed.usedBasic && !isInHome && allowed.requestDirectives?.passesAuthorization;
   const usual = forwardingOf(exchange, site, visitor, passesPassword ? { ...allowed, usedBasic: false } : allowed);
-  const earlierUser = redirect?.from.remoteUser;
+  // An account of the first script's password file may have any name, so it is not passed on.
+  const earlierUser = redirect?.from.remoteUser?.authType === 'Basic' ? undefined : redirect?.from.remoteUser;
   return {
     ...usual,
     identity: isInHome ? withoutHeaders(usual.identity, REPLAYABLE_HEADERS) : usual.identity,

@@ -1,6 +1,6 @@
 import type { MappedOnDisk } from '../mapped-path.js';
 import type { RequestRecord } from '../request-record.js';
-import { configuredType, findByExtension } from '../response/types.js';
+import { configuredType, findByExtension, TYPES } from '../response/types.js';
 import { HANDLERS, kindOfHandler, SET_HANDLER } from './handler-directives.js';
 
 export interface Handler {
@@ -27,6 +27,13 @@ export function handlerOf(record: RequestRecord, mapped: MappedOnDisk): Handler 
   return name === undefined ? undefined : { name, isOperators: false };
 }
 
+/** Whether a line gives the file a handler, or takes one away. Under mod_php, `RemoveType` does that too. */
+export function mentionsHandler(record: RequestRecord, filename: string): boolean {
+  const extension = filename.slice(filename.lastIndexOf('.')).toLowerCase();
+  const type = record.findIn(TYPES, extension);
+  return Boolean(record.find(SET_HANDLER) ?? record.findIn(HANDLERS, extension) ?? (type && type.value === undefined));
+}
+
 /** What `php` and `cgi.all` run unasked. A line that takes the handler away from the file stops that. */
 function defaultHandler(record: RequestRecord, { filename, translation }: MappedOnDisk): string | undefined {
   const { serving, userDirs, server } = record.context.tree.settings;
@@ -34,7 +41,6 @@ function defaultHandler(record: RequestRecord, { filename, translation }: Mapped
   const isPhp = php !== undefined && filename.endsWith('.php') && !server?.namesPhpHandler;
   const isCgi = serving?.cgi?.all === true && translation.base === record.context.tree.base;
   if (!isPhp && !isCgi) return undefined;
-  const extension = filename.slice(filename.lastIndexOf('.')).toLowerCase();
-  if (record.find(SET_HANDLER) ?? record.findIn(HANDLERS, extension)) return undefined;
+  if (mentionsHandler(record, filename)) return undefined;
   return isPhp ? 'application/x-httpd-php' : 'cgi-script';
 }

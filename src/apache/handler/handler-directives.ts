@@ -1,4 +1,5 @@
 // This folder is Apache's handler phase for files: whether one is sent, run, or refused because it is source code.
+import type { TreeSettings } from '../contract.js';
 import { setting, type Directives, type DirectiveScope } from '../directive-scope.js';
 import { fail } from '../errors.js';
 import { readAddress, splitProxyUrl } from '../proxy/proxy-url.js';
@@ -37,6 +38,11 @@ export function noteHandler(handler: string, scope: DirectiveScope): void {
       `The scripts that this line covers are denied, since the site has no "${kind}". Set it to their runner.`,
     );
 }
+
+/** Whether the tree can run any script. */
+export const hasRunner = ({ serving, userDirs, server }: TreeSettings): boolean =>
+  serving !== undefined &&
+  Boolean(serving.php ?? serving.cgi ?? serving.wsgi ?? userDirs?.php ?? userDirs?.cgi ?? server?.namesRunner);
 
 export const extensionKey = (word: string): string => `.${word.replace(/^\./, '').toLowerCase()}`;
 

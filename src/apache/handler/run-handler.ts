@@ -11,7 +11,7 @@ import type { EarlyResult, RequestRecord } from '../request-record.js';
 import { processorOf } from '../response/types.js';
 import { includesFilterOf } from '../response/x-bit-hack.js';
 import { boundsOf, urlPathOfFile } from './bounds.js';
-import { handlerOf, namedHandler } from './choose-handler.js';
+import { handlerOf, mentionsHandler, namedHandler } from './choose-handler.js';
 import { kindOfHandler } from './handler-directives.js';
 import { scriptOf } from './script.js';
 
@@ -68,13 +68,28 @@ const areSame = (one: Bounds, other: Bounds): boolean =>
     one.isRootTrusted === other.isRootTrusted &&
     one.linkTargets.join('\0') === other.linkTargets.join('\0'));
 
+/** Only a whole server's directives can show that nothing ever ran the file. A line that has stopped it does not. */
+function isKnownAsNoScript(record: RequestRecord, { filename, translation }: MappedOnDisk): boolean {
+  const { root, server } = record.context.tree.settings;
+  if (!server || root !== undefined || translation.handler || record.options & OPTION.execcgi) return false;
+  return !mentionsHandler(record, filename);
+}
+
 function fileOf(record: RequestRecord, mapped: MappedOnDisk): FileResource {
   const { tree } = record.context;
   const { entry } = mapped;
   const known = resources.get(entry);
   const [path, bounds] = [urlPathOfFile(record, mapped), boundsOf(record, mapped)];
-  if (known?.path === path && areSame(known.bounds, bounds)) return known;
-  const resource = { kind: 'file' as const, file: entry.path, path: detached(path), bounds, stats: entry.stats };
+  const isNoScript = isKnownAsNoScript(record, mapped) || undefined;
+  if (known?.path === path && known.isNoScript === isNoScript && areSame(known.bounds, bounds)) return known;
+  const resource = {
+    kind: 'file' as const,
+    file: entry.path,
+    path: detached(path),
+    bounds,
+    isNoScript,
+    stats: entry.stats,
+  };
   const bytes = RESOURCE_BYTES + 2 * bytesOf(entry.path) + (tree.settings.server ? BOUNDS_BYTES : 0);
   // Several URLs may lead to one file. The entry keeps the first one's Resource, and each other decision its own.
   if (known) record.context.headerBytes += bytes;

@@ -8,6 +8,9 @@ import type { Section } from '../section.js';
 import type { Handler } from './choose-handler.js';
 import { HANDLERS, kindOfHandler, SET_HANDLER, type HandlerKind } from './handler-directives.js';
 
+/** PHP would print these. */
+const NOT_PHP = /\.(f?cgi|pl|py|sh)$/;
+
 const addressIn = (handler: string, record: RequestRecord): UpstreamAddress => fastCgiServerOf(handler, record).address;
 
 const forHome = (address: UpstreamAddress | undefined, { user }: Home): UpstreamAddress | undefined =>
@@ -43,8 +46,9 @@ export function runnerFor(
   const { serving, userDirs, server } = record.context.tree.settings;
   if (kind === 'wsgi') return isOperators && !home ? serving?.wsgi : undefined;
   if (kind === 'cgi') return home ? forHome(userDirs?.cgi, home) : serving?.cgi?.address;
-  const own = home && forHome(userDirs?.php, home);
+  const isNamed = kind === 'fastcgi' && isOperators;
+  const own = home && !(isNamed && NOT_PHP.test(record.mapped.filename)) && forHome(userDirs?.php, home);
   if (own) return own;
-  if (kind === 'fastcgi' && isOperators) return addressIn(name, record);
+  if (isNamed) return addressIn(name, record);
   return (server?.namesRunner ? operatorsRunner(record) : undefined) ?? (home ? undefined : serving?.php);
 }

@@ -14,8 +14,6 @@ import { runnerFor } from './runners.js';
 
 const RESOURCE_BYTES = 1500;
 const PHP_NAME = /\.ph(p\d*|t|tml|ar)(\/|$)/i;
-/** A FastCGI server that runs these is not PHP's. */
-const OTHER_SCRIPT = /\.(f?cgi|pl|py|sh)$/;
 
 /** Chooses the runner for an existing file, or says why it is neither run nor sent. */
 export function scriptOf(
@@ -27,7 +25,8 @@ export function scriptOf(
   const { filename: file, pathInfo, translation } = mapped;
   const { home } = translation;
   const refuse = (status: number, text: string): EarlyResult => record.refuse(status, { file, text });
-  const language = kind === 'fastcgi' ? (OTHER_SCRIPT.test(file) ? 'cgi' : 'php') : kind;
+  // Any FastCGI server may be PHP-FPM, whatever the file's name, so it gets PHP's precautions.
+  const language = kind === 'fastcgi' ? 'php' : kind;
   // mod_proxy_fcgi does not look at `AcceptPathInfo`.
   if (pathInfo && kind !== 'fastcgi' && record.value(ACCEPT_PATH_INFO) === false)
     return refuse(404, 'AcceptPathInfo is off.');
@@ -58,7 +57,7 @@ export function scriptOf(
 }
 
 /** Apache's `ap_find_path_info`: the URL without the segments that it shares with the end of the path info. */
-function scriptNameOf(path: string, pathInfo: string): string {
+export function scriptNameOf(path: string, pathInfo: string): string {
   const [segments, rest] = [path.split('/'), pathInfo.split('/').slice(1)];
   while (rest.length > 0 && segments.at(-1) === rest.pop()) segments.pop();
   return segments.join('/');

@@ -5,6 +5,7 @@ import type { ErrorDocument, HtaccessDecision, Resource, ResponseDirectives } fr
 import { fail } from '../errors.js';
 import type { EvaluationContext } from '../evaluation-context.js';
 import { runHandler } from '../handler/run-handler.js';
+import { scriptNameOf } from '../handler/script.js';
 import { proxyResourceOf } from '../proxy/proxy-resource.js';
 import { authenticationOf, checkBodyLength, requestDirectivesOf } from '../request/request-directives.js';
 import { RequestRecord } from '../request-record.js';
@@ -103,7 +104,10 @@ function pathsReached(
   for (const last of finalRecords) {
     for (let record: RequestRecord | undefined = last; record; record = record.previous)
       paths.add(record.path).add(record.target.path);
-    const { kind, translation, filename } = last.mapped;
+    const { kind, translation, filename, pathInfo } = last.mapped;
+    if (kind === 'file' && pathInfo && server) paths.add(scriptNameOf(last.path, pathInfo));
+    const home = translation?.home;
+    if (home && kind !== 'missing') paths.add(`/~${home.user}${filename.slice(home.root.length)}`);
     // An alias or a server's rewrite rule may lead to a file that has a URL of its own too.
     if (translation && (kind === 'file' ? (serving ?? server) : kind === 'folder' && server))
       paths.add(urlPathOf(context, translation.base, filename)).add(urlPathOf(context, undefined, filename));

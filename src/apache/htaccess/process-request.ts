@@ -1,6 +1,7 @@
 import type { Source } from '../../text/source.js';
 import { checkAccess } from '../authz/check-access.js';
-import { applyEnvRules, applySetEnv, inheritEnvironment, setVariable } from '../environment.js';
+import { applyEnvRules, applySetEnv } from '../environment.js';
+import { inheritVariables, setVariable } from '../request/variables.js';
 import type { EvaluationContext } from '../evaluation-context.js';
 import { fail } from '../errors.js';
 import { MAX_INTERNAL_REDIRECTS } from '../limits.js';
@@ -48,8 +49,7 @@ function processRequest(
     fail(`The request was rewritten more than ${MAX_INTERNAL_REDIRECTS} times. The rules may be in a loop.`);
   }
   const record = new RequestRecord(context, target, role, previous);
-  if (!target.isNewRequest) inheritEnvironment(record);
-  const outcome = mapUrl(record) ?? authorise(record) ?? runFixups(record);
+  const outcome = inheritVariables(record, () => mapUrl(record)) ?? authorise(record) ?? runFixups(record);
   return outcome instanceof RequestRecord || role !== 'request' ? outcome : withAlwaysHeaders(outcome, record);
 }
 

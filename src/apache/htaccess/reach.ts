@@ -17,8 +17,8 @@ export function reachOf(
   settings: TreeSettings,
 ): readonly string[] | undefined {
   const { server, root, readable } = settings;
-  if (!server) return undefined;
   if (home && isWithin(home.folder, folder)) return reachOfHome(home, settings);
+  if (!server) return undefined;
   return [folder, base.root, root ?? server.documentRoot ?? '', ...readable].filter(Boolean);
 }
 

@@ -4,6 +4,7 @@ import { MAX_HTACCESS_BYTES } from '../limits.js';
 import { parseInSlices } from '../parse.js';
 import type { ParsedFile } from '../section.js';
 import { ALL_OVERRIDES, type Overrides } from '../server/overrides.js';
+import { mergeUserDirs } from '../server/user-dirs.js';
 import { withoutEndSlash } from './disk/confinement.js';
 import { Disk } from './disk/disk.js';
 import { FileKind } from './disk/file-kind.js';
@@ -25,6 +26,7 @@ export function openTreeContext(settings: TreeSettings, services: TreeServices):
     shared,
     name: settings.root ?? server?.file ?? '',
     base: root === undefined ? undefined : { root: withoutEndSlash(root), urlPrefix },
+    homeForms: (server ? server.userDirs : mergeUserDirs([], settings.userDirs))?.forms ?? [],
     disk: new Disk(settings, shared),
     htaccessUnder(overrides) {
       if (overrides === ALL_OVERRIDES) return unrestricted;

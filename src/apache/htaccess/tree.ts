@@ -8,6 +8,7 @@ import type { HtaccessTree, HtaccessDecision, HtaccessRequest, TreeServices, Tre
 import { EvaluationContext } from '../evaluation-context.js';
 import { Budget, EngineError, Suspended } from '../errors.js';
 import { MAX_LOOKUPS } from '../limits.js';
+import { homeHolding } from '../server/user-dirs.js';
 import { DecisionCache } from './decision-cache.js';
 import { checkTime } from './disk/entry.js';
 import { DiskUnavailable } from './disk/file-calls.js';
@@ -80,6 +81,7 @@ export function openTree(settings: TreeSettings, services: TreeServices): Htacce
         (failure) => deny({ file: tree.name, text: '' }, failure),
       );
     },
+    homeRootOf: (file) => homeHolding(file, tree.homeForms)?.root,
     linkFreePath: (root, file, now) => tree.disk.linkFreePath(root, file, now),
   };
 }

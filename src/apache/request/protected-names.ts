@@ -34,6 +34,6 @@ export function isProtectedVariable(name: string, settings: TreeSettings): boole
   if (!/^[A-Za-z_][\w.-]*$/.test(name)) return true;
   const written = name.toUpperCase().replace(/[.-]/g, '_');
   const bare = written.replace(/^(REDIRECT_)+/, '');
-  if (bare !== written && /^(STATUS|URL|HANDLER)$/.test(bare)) return true;
+  if (bare !== written && /^(|STATUS|URL|HANDLER)$/.test(bare)) return true;
   return PROTECTED_VARIABLE.test(bare) || (bare.startsWith('HTTP_') && isProtectedHeader(bare.slice(5), settings));
 }

@@ -1,10 +1,11 @@
 import { foldHeaderName } from '../../identity/headers.js';
 import { bytesOf } from '../../text/cache.js';
 import { detached } from '../../text/memoise.js';
-import { AUTH_TYPE } from '../authz/settings.js';
+import { AUTH_TYPE, AUTH_USER_FILE } from '../authz/settings.js';
 import type { Authentication, HeaderList, RequestDirectives, Resource } from '../contract.js';
 import { setting, type Directives } from '../directive-scope.js';
 import { fail } from '../errors.js';
+import { hasRunner } from '../handler/handler-directives.js';
 import { phpVariables } from '../handler/php.js';
 import { MAX_VARIABLE_BYTES } from '../limits.js';
 import type { EarlyResult, RequestRecord } from '../request-record.js';
@@ -22,7 +23,7 @@ export const requestDirectives: Directives = {
   CGIPassAuth: setting(PASS_AUTH, onOrOff),
   WSGIPassAuthorization: setting(PASS_AUTH, onOrOff),
   LimitRequestBody(args, { section, cursor, server, settings }) {
-    if (!server && !settings.serving) return void (args || fail('LimitRequestBody needs an argument.'));
+    if (!server && !hasRunner(settings)) return void (args || fail('LimitRequestBody needs an argument.'));
     const bytes = /^\d+$/.test(oneWord(args))
       ? Number(oneWord(args))
       : fail('LimitRequestBody takes a number of bytes.');
@@ -51,13 +52,20 @@ function requestsUpTo(last: RequestRecord): RequestRecord[] {
   return records;
 }
 
+/** A folder's owner can put any name in their password file, so its accounts count only under that folder. */
+function vouchesFor(earlier: RequestRecord, last: RequestRecord): boolean {
+  const layer = earlier.find(AUTH_USER_FILE)?.layer;
+  return layer?.isOperators ?? last.layers.some(({ file }) => file === layer?.file);
+}
+
 export function authenticationOf(last: RequestRecord): Authentication | undefined {
   let isRedirected = false;
   for (let record: RequestRecord | undefined = last; record; record = record.previous) {
     const { user } = record;
     if (user === 'session') return { authType: record.value(AUTH_TYPE) ?? 'CAS', isRedirected };
     // `CASGateway` lets an anonymous visitor in under an empty name.
-    if (user?.user) return { authType: 'Basic', account: detached(user.user), isRedirected };
+    if (user?.user && vouchesFor(record, last))
+      return { authType: 'Basic', account: detached(user.user), isRedirected };
     isRedirected ||= record.role === 'request';
   }
   return undefined;

@@ -1,6 +1,7 @@
 import { foldHeaderName } from '../../identity/headers.js';
 import type { Directives } from '../directive-scope.js';
 import { fail } from '../errors.js';
+import { hasRunner } from '../handler/handler-directives.js';
 import type { RequestRecord } from '../request-record.js';
 import { headerChangesFor, readHeaderRule, type HeaderChange, type HeaderRule } from '../response/headers.js';
 import { ListSetting, type Layer } from '../section.js';
@@ -12,8 +13,8 @@ const EARLY_RULES = new ListSetting<HeaderRule>();
 export const requestHeaderDirectives: Directives = {
   RequestHeader(args, scope) {
     const { section, cursor, server, settings, place } = scope;
-    // In front of an app these lines are the app's own Apache's to read.
-    if (!server && !settings.serving) return void (args || fail('RequestHeader needs an argument.'));
+    // An .htaccess file's lines reach only scripts.
+    if (!server && !hasRunner(settings)) return void (args || fail('RequestHeader needs an argument.'));
     const rule = readHeaderRule('RequestHeader', args, scope);
     if (!rule) return;
     if (!server && isProtectedHeader(rule.name, settings))

@@ -9,7 +9,7 @@ import { oneWord, takeWords, unlessKeyword } from '../syntax/words.js';
 /** By lower-case extension, with its dot. `RemoveType` and the like store `undefined`. */
 type ExtensionTable = TableSetting<string, string | undefined>;
 
-const TYPES: ExtensionTable = new TableSetting();
+export const TYPES: ExtensionTable = new TableSetting();
 export const CHARSETS: ExtensionTable = new TableSetting();
 export const ENCODINGS: ExtensionTable = new TableSetting();
 /** Also by media type, for `AddOutputFilterByType`. */

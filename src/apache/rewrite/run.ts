@@ -2,7 +2,7 @@
 import { detached } from '../../text/memoise.js';
 import type { Source } from '../../text/source.js';
 import { addVary } from '../caching/vary.js';
-import { setVariable } from '../environment.js';
+import { setVariable } from '../request/variables.js';
 import { fail } from '../errors.js';
 import { urlPathOf } from '../htaccess/directory-walk.js';
 import { withoutEndSlash } from '../htaccess/disk/confinement.js';

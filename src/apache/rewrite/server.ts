@@ -3,7 +3,7 @@ import { posix } from 'node:path';
 import { fail } from '../errors.js';
 import { isWithin } from '../htaccess/disk/confinement.js';
 import type { FileTranslation, Translation } from '../mapped-path.js';
-import { setVariable } from '../environment.js';
+import { setVariable } from '../request/variables.js';
 import type { EarlyResult, RequestRecord } from '../request-record.js';
 import { fixedFolderOf, resolveFilename } from '../server/aliases.js';
 import { mergedServerRules } from './merge.js';

@@ -6,15 +6,16 @@ import type { EarlyResult, RequestRecord } from '../request-record.js';
 import { applyServerRedirects } from '../rewrite/redirect.js';
 import { rewriteInServer } from '../rewrite/server.js';
 import { translateAlias } from './aliases.js';
-import type { ServerConfig } from './config.js';
+import type { ServerConfig, UserDir } from './config.js';
 import { homeHolding, translateUserDir } from './user-dirs.js';
 
 /** Apache's translate phase: the first of mod_rewrite, mod_proxy, mod_alias, mod_userdir and the core to map the URL. */
 export function translate(record: RequestRecord): Translation | EarlyResult {
-  const { server } = record.context.tree.settings;
-  if (!server) return translateByRoot(record);
-  const result = rewriteInServer(record) ?? translateByDirectives(record, server) ?? translateByRoot(record);
-  return result.kind === 'file' ? withHome(result, server) : result;
+  const { settings, homeForms } = record.context.tree;
+  const { server } = settings;
+  const result =
+    (server && (rewriteInServer(record) ?? translateByDirectives(record, server))) ?? translateByRoot(record);
+  return result.kind === 'file' && homeForms.length > 0 ? withHome(result, homeForms) : result;
 }
 
 /** A YAML mount is a mapping of its own, and comes before those of the directives. */
@@ -39,9 +40,9 @@ function translateByRoot({ context, path, target }: RequestRecord): Translation 
 }
 
 /** A `DocumentRoot` inside one home belongs to the site. */
-function withHome(translation: FileTranslation, { userDirs }: ServerConfig): FileTranslation {
+function withHome(translation: FileTranslation, forms: readonly UserDir[]): FileTranslation {
   const { filename, base } = translation;
-  const home = translation.home ?? (userDirs && homeHolding(filename, userDirs.forms));
+  const home = translation.home ?? homeHolding(filename, forms);
   const isNamed = home && !translation.home && base.urlPrefix === '' && isWithin(home.folder, base.root);
   return !home || isNamed ? translation : { ...translation, home };
 }

@@ -1,5 +1,5 @@
 import t from 'tap';
-import { alice, CGI, createSite, expectOutcomes, PHP, variablesOf } from './support.js';
+import { alice, basic, bob, CGI, createSite, expectOutcomes, PHP, variablesOf } from './support.js';
 
 const [ON_PHP, ON_CGI] = ['on /run/site-php.sock', 'on /run/site-cgi.sock'];
 const ROOT = 'DocumentRoot @DIR@/www\n<Directory @DIR@/www>\nAllowOverride All\n</Directory>\n';
@@ -37,6 +37,7 @@ t.test('a folder can turn PHP off, and the source is not sent', async (t) => {
   const stops = [
     'SetHandler none',
     'RemoveHandler .php',
+    'RemoveType .php',
     'SetHandler default-handler',
     'php_flag engine off',
     '<IfModule mod_php7.c>\nphp_value engine 0\n</IfModule>',
@@ -195,4 +196,89 @@ t.test('a script is told of the user only where a rule asked for one', async (t)
   t.same(await authenticationAt('/yaml/s.php'), { authType: 'CAS' });
   t.same(await authenticationAt('/in/s.php'), { authType: 'CAS', isRedirected: false });
   t.same(await authenticationAt('/in/out'), { authType: 'CAS', isRedirected: true });
+});
+
+t.test("a FastCGI handler gets PHP's precautions, whatever the file is called", async (t) => {
+  const texts = ['', 'php_flag engine off'].map((line) => `AddHandler proxy:fcgi://127.0.0.1:9 .sh\n${line}`);
+  const site = createSite(t, { root: '@DIR@/www', php: PHP }, folders(texts, 'a.sh'));
+  t.equal((await site.ask('/0/a.sh')).resource.handler, 'php');
+  await expectOutcomes(t, site, [
+    ['/0/a.sh/payroll/slip.php', 404],
+    ['/1/a.sh', 403],
+  ]);
+});
+
+t.test("an owner's password file names nobody to another folder's script", async (t) => {
+  const guard = 'AuthType Basic\nAuthName a\nAuthUserFile @DIR@/www/passwords\nRequire valid-user\n';
+  const ways = [
+    'FallbackResource /other/s.php',
+    'RewriteEngine On\nRewriteRule ^go /other/s.php',
+    'FallbackResource s.php',
+  ];
+  const files = {
+    ...folders(
+      ways.map((way) => guard + way),
+      's.php',
+    ),
+    'www/other/s.php': '',
+  };
+  files['www/passwords'] = 'alice:{SHA}qUqP5cyxm6YcTAhz05Hph5gvu9M=';
+  const request = { headers: basic('alice', 'test'), person: bob };
+  const open = createSite(t, { root: '@DIR@/www', php: PHP }, files);
+  const rules = [
+    { path: '/other/**', allow: 'authenticated' },
+    { path: '/**', allow: 'anyone' },
+  ];
+  const guarded = createSite(t, { root: '@DIR@/www', php: PHP, rules }, files);
+  for (const path of ['/0/go', '/1/go']) {
+    t.has(await open.ask(path, request), { kind: 'allow', authentication: undefined });
+    t.same((await guarded.ask(path, request)).authentication, { authType: 'CAS' });
+  }
+  t.has((await open.ask('/2/go', request)).authentication, { account: 'alice' });
+});
+
+t.test("an owner's variables reach neither another folder's script nor its rules", async (t) => {
+  const directives = `${ROOT}${FPM}SetEnvIf Remote_Addr . blocked
+<Location /campus>\nRequire env campus\n</Location>\n<Location /list>\nDeny from env=blocked\n</Location>`;
+  const lines = 'SetEnvIf Host . campus HOME=/own !blocked\nFallbackResource ';
+  const files = {
+    ...folders(
+      ['/s.php', '/campus/p', '/list/p'].map((to) => lines + to),
+      'p',
+    ),
+    'www/s.php www/campus/p www/list/p': '',
+  };
+  const site = createSite(t, directives, { ...files, 'www/.htaccess': 'SetEnvIf Host . shared' });
+  t.same(variablesOf(await site.ask('/0/go')), { blocked: '1', shared: '1' });
+  await expectOutcomes(t, site, [
+    ['/1/go', 403],
+    ['/2/go', 403],
+  ]);
+});
+
+t.test("path info does not get past a YAML rule on the script's own URL", async (t) => {
+  const rules = [
+    { path: '/app/admin.php', allow: 'authenticated' },
+    { path: '/**', allow: 'anyone' },
+  ];
+  const site = createSite(
+    t,
+    { directives: `${FPM}AliasMatch ^/app/(.*) @DIR@/app/$1`, rules },
+    { 'app/admin.php': '' },
+  );
+  t.equal(await site.outcome('/app/admin.php/x'), 'sign-in');
+});
+
+t.test('a Python file is a download only where the directives show that nothing runs it', async (t) => {
+  const files = folders(['', 'RemoveHandler .py', 'Options +ExecCGI', 'SetHandler none'], 'a.py');
+  await expectOutcomes(t, createSite(t, ROOT, files), [
+    ['/0/a.py', 'www/0/a.py'],
+    ...[1, 2, 3].map((at) => [`/${at}/a.py`, 404]),
+  ]);
+  t.equal(await createSite(t, { root: '@DIR@/www' }, files).outcome('/0/a.py'), 404);
+});
+
+t.test('a site with no runner passes over the lines that only scripts need', async (t) => {
+  const files = folders(['LimitRequestBody 10M\nRequestHeader set A "expr=%{SSL_PROTOCOL}"'], 'p');
+  t.equal(await createSite(t, { root: '@DIR@/www' }, files).outcome('/0/p'), 'www/0/p');
 });

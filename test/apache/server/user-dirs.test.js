@@ -122,3 +122,28 @@ t.test("the system's accounts are looked up by name only", async (t) => {
   const names = [username, String(uid), '--help', 'no such account'];
   t.same(await Promise.all(names.map((name) => homes.lookUp(name))), [homedir, '', '', '']);
 });
+
+t.test('a home stays a home under a root, a link or an alias that leads into it', async (t) => {
+  const inRoot = createSite(t, { root: '@DIR@/home', php: PHP, user_dirs: { root } }, SCRIPTS);
+  t.equal(await inRoot.outcome('/kim/public_html/s.php'), 404);
+
+  const directives = `${DIRECTIVES}AliasMatch ^/u/(\\w+)(.*) @DIR@/home/$1/public_html$2`;
+  const rules = [
+    { path: '/~kim/own/**', allow: 'nobody' },
+    { path: '/**', allow: 'anyone' },
+  ];
+  const files = { [`${KIM}/s.php ${KIM}/own/p`]: '', 'www/kim': `-> @DIR@/${KIM}` };
+  await expectOutcomes(t, createSite(t, { directives, rules, php: PHP }, files), [
+    ['/kim/s.php', 403],
+    ['/u/kim/own/p', 403],
+  ]);
+});
+
+t.test("a home's variables do not follow a rewrite out of it", async (t) => {
+  const files = { 'www/s.php': '', [`${KIM}/.htaccess`]: 'RewriteEngine On\nRewriteRule ^go /s.php [E=MODE:debug]' };
+  const { requestDirectives } = await createSite(t, { directives: DIRECTIVES, php: PHP }, files).ask('/~kim/go');
+  t.same(
+    requestDirectives.variables.map(([name]) => name),
+    ['REDIRECT_STATUS', 'REDIRECT_URL'],
+  );
+});
