@@ -7,6 +7,8 @@ import { fail } from './errors.js';
 import { handlerDirectives } from './handler/handler-directives.js';
 import { phpDirectives } from './handler/php.js';
 import { directoryIndexDirectives } from './htaccess/directory-index.js';
+import { negotiationDirectives } from './htaccess/negotiation.js';
+import { spellingDirectives } from './htaccess/spelling.js';
 import { optionDirectives } from './options-directive.js';
 import { requestDirectives } from './request/request-directives.js';
 import { requestHeaderDirectives } from './request/request-headers.js';
@@ -22,12 +24,12 @@ import { firstWord, onOrOff } from './syntax/words.js';
 
 /** Accepted and ignored, since they play no part in access control. */
 const IGNORED = `AddAlt AddAltByEncoding AddAltByType AddDescription AddIcon AddIconByEncoding AddIconByType
-  AddInputFilter AddLanguage AuthLDAPBindDN AuthLDAPBindPassword AuthLDAPGroupAttribute AuthLDAPGroupAttributeIsDN
-  AuthLDAPURL CASCookie CASGatewayCookie CASScope CASSecureCookie CGIVar CheckCaseOnly CheckSpelling
+  AddInputFilter AuthLDAPBindDN AuthLDAPBindPassword AuthLDAPGroupAttribute AuthLDAPGroupAttributeIsDN
+  AuthLDAPURL CASCookie CASGatewayCookie CASScope CASSecureCookie CGIVar
   ContentDigest DefaultIcon DefaultLanguage DefaultType DirectoryCheckHandler EnableMMAP EnableSendfile FileETag
-  FilterChain FilterDeclare FilterProtocol FilterProvider ForceLanguagePriority HeaderName IndexHeadInsert IndexOptions
-  IndexOrderDefault IndexStyleSheet LanguagePriority LimitXMLRequestBody ModPagespeed MultiviewsMatch
-  PassEnv QualifyRedirectURL ReadmeName RemoveInputFilter RemoveLanguage RLimitCPU
+  FilterChain FilterDeclare FilterProtocol FilterProvider HeaderName IndexHeadInsert IndexOptions
+  IndexOrderDefault IndexStyleSheet LimitXMLRequestBody ModPagespeed MultiviewsMatch
+  PassEnv QualifyRedirectURL ReadmeName RemoveInputFilter RLimitCPU
   RLimitMEM RLimitNPROC ServerSignature SetInputFilter SSLOptions
   AuthLDAPAuthorizePrefix AuthLDAPBindAuthoritative AuthLDAPCompareDNOnServer AuthLDAPDereferenceAliases
   AuthLDAPRemoteUserAttribute AuthLDAPRemoteUserIsDN CheckBasenameMatch DeflateInflateLimitRequestBody
@@ -50,6 +52,8 @@ const DIRECTIVES: Directives = {
   ...rewriteDirectives,
   ...redirectDirectives,
   ...directoryIndexDirectives,
+  ...negotiationDirectives,
+  ...spellingDirectives,
   ...optionDirectives,
   ...typeDirectives,
   ...xBitHackDirectives,

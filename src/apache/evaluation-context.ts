@@ -79,6 +79,8 @@ export class EvaluationContext {
   at: Source;
   /** The folders whose files that line may name. Absent for those of the tree. */
   reach: readonly string[] | undefined;
+  /** Whether that line is one of the site's `directives`. */
+  isOperatorsLine = false;
   private readonly countedEntries = new Set<Entry>();
   private bytesRead = 0;
   private namedSelectors: Map<string, Selector<string | undefined>> | undefined;
@@ -197,8 +199,9 @@ export class EvaluationContext {
   }
 
   /** Makes this the line that an error is reported against. */
-  enterLine({ file, reach }: Layer, { line, text }: Line): Source {
+  enterLine({ file, reach, isOperators }: Layer, { line, text }: Line): Source {
     this.reach = reach;
+    this.isOperatorsLine = isOperators === true;
     this.at = { file, line, text };
     this.budget.spend(20);
     return this.at;

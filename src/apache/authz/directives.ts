@@ -35,9 +35,6 @@ export const authDirectives: Directives = {
       scope.warn(`AuthBasicProvider ${missing} is not supported: nobody can sign in here by AuthType Basic.`);
     return missing;
   }),
-  AuthBasicFake(args) {
-    if (args.toLowerCase() !== 'off') fail('Only AuthBasicFake off is supported.');
-  },
   AuthzSendForbiddenOnFailure: setting(FORBID_ON_FAILURE, onOrOff),
   ...sslDirectives,
   CASRenew: setting(CAS_RENEW, (args, scope) => {

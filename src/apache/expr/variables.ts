@@ -2,7 +2,7 @@ import { isIPv6 } from 'node:net';
 import { withoutOwnCookies } from '../../http/cookies.js';
 import { encodePath } from '../../http/target.js';
 import { detached } from '../../text/memoise.js';
-import { AUTH_TYPE } from '../authz/settings.js';
+import { AUTH_TYPE, CAS_AUTHN_HEADER } from '../authz/settings.js';
 import { addressSelector, selectAddress, UnknownAddress } from '../client-address.js';
 import type { HtaccessRequest, TreeSettings } from '../contract.js';
 import type { EvaluationContext, Selector } from '../evaluation-context.js';
@@ -46,11 +46,28 @@ function headerSelector(name: string, { tree, budget }: EvaluationContext): Sele
   return (request) => visibleHeader(name, request, forgeable, holdsAddress);
 }
 
+/** What mod_auth_cas adds once a rule has asked for the user. Only the operator's lines may read an attribute. */
+function casHeader(record: RequestRecord, name: string): string | undefined {
+  const { context } = record;
+  const userHeader = record.user === 'session' && context.tree.settings.server && record.value(CAS_AUTHN_HEADER);
+  if (!userHeader) return undefined;
+  if (userHeader.toLowerCase() === name) return userName(record);
+  if (!context.isOperatorsLine || !name.startsWith('cas-')) return undefined;
+  return context.selectPersonal(context.namedSelector(`:${name}`, () => attributeSelector(detached(name.slice(4)))));
+}
+
+const attributeSelector =
+  (name: string): Selector<string | undefined> =>
+  ({ person }) =>
+    [...(person?.attributes ?? [])].find(([other]) => other.toLowerCase() === name)?.[1].join(',');
+
 export function requestHeader(record: RequestRecord, written: string, mayVary = true): string | undefined {
   const { context } = record;
   const name = written.toLowerCase();
   context.budget.spend(10 + name.length);
   if (name === 'host') return record.origin.slice(record.origin.indexOf('//') + 2);
+  const fromCas = casHeader(record, name);
+  if (fromCas !== undefined) return fromCas;
   const early = record.earlyHeaders.findLast((change) => change.name.toLowerCase() === name);
   if (early) return early.action === 'set' ? fromBytes(early.value) : undefined;
   const { stranger, visitor = context } = context.standsIn ?? {};

@@ -11,6 +11,8 @@ import { escapeUrlPart, internalPath, redirectTo } from '../rewrite/urls.js';
 import { ListSetting, Setting } from '../section.js';
 import { keyword, listedWords, oneWord, onOrOff, takeWords, unlessKeyword } from '../syntax/words.js';
 import { namesIn, tryListing, urlPathBeside } from './directory-walk.js';
+import { bestVariant } from './negotiation.js';
+import { correctSpelling } from './spelling.js';
 
 /** A record that has passed every phase, or the result that stopped it. */
 export type Outcome = RequestRecord | EarlyResult;
@@ -100,7 +102,10 @@ const isFile = (outcome: Outcome): outcome is RequestRecord =>
 /** mod_dir: the trailing slash, index files and fallbacks. */
 export function fixupDirectory(record: RequestRecord, runSubrequest: RunSubrequest): Outcome {
   const { mapped } = record;
-  if (mapped.kind === 'missing' && !record.rewrittenTo) return fallBack(record, mapped, runSubrequest);
+  if (mapped.kind === 'missing' && !record.rewrittenTo) {
+    const outcome = fallBack(record, mapped, runSubrequest);
+    return (outcome === record && correctSpelling(record, mapped)) || outcome;
+  }
   if (mapped.kind !== 'folder') return record;
   if (record.path.endsWith('/')) return record.rewrittenTo ? record : findIndex(record, mapped, runSubrequest);
   if (getsSlashRedirect(record, mapped)) {
@@ -153,9 +158,12 @@ function firstIndex(record: RequestRecord, names: readonly string[], runSubreque
 /** With MultiViews, `/page` stands for `page.html`. */
 function negotiatedName(record: RequestRecord, mapped: MappedOnDisk): string | undefined {
   const stem = `${mapped.filename.slice(mapped.folder.length)}.`;
-  return negotiableNames(record, mapped)
+  const names = negotiableNames(record, mapped)
     .filter((name) => name.startsWith(stem))
-    .sort()[0];
+    .sort();
+  const { serving, server } = record.context.tree.settings;
+  // Only `directives` say what the server's extensions for languages are.
+  return serving && server ? bestVariant(record, mapped, names) : names[0];
 }
 
 export function negotiableNames({ context, options }: RequestRecord, mapped: MappedOnDisk): string[] {

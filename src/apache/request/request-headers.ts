@@ -1,14 +1,18 @@
 import { foldHeaderName } from '../../identity/headers.js';
 import type { Directives } from '../directive-scope.js';
 import { fail } from '../errors.js';
+import { asText, parseTemplate } from '../expr/text.js';
+import type { Text } from '../expr/variables.js';
 import { hasRunner } from '../handler/handler-directives.js';
 import type { RequestRecord } from '../request-record.js';
 import { headerChangesFor, readHeaderRule, type HeaderChange, type HeaderRule } from '../response/headers.js';
-import { ListSetting, type Layer } from '../section.js';
+import { ListSetting, Setting, type Layer } from '../section.js';
+import { takeWords } from '../syntax/words.js';
 import { isProtectedHeader } from './protected-names.js';
 
 const REQUEST_HEADER_RULES = new ListSetting<HeaderRule>();
 const EARLY_RULES = new ListSetting<HeaderRule>();
+const FAKE_BASIC = new Setting<readonly [user: Text, password: Text] | undefined>();
 
 export const requestHeaderDirectives: Directives = {
   RequestHeader(args, scope) {
@@ -21,8 +25,20 @@ export const requestHeaderDirectives: Directives = {
       return scope.warn(`An .htaccess file cannot change the header ${rule.name}, so this line does nothing.`);
     server?.requestHeaders.add(foldHeaderName(rule.name));
     const isEarly = place === 'server' && /\searly$/i.test(args);
-    if (isEarly && rule.action !== 'set' && rule.action !== 'unset') fail('Only set and unset can be early.');
-    section.add(isEarly ? EARLY_RULES : REQUEST_HEADER_RULES, rule, cursor.at);
+    const isSeenByRules = isEarly && (rule.action === 'set' || rule.action === 'unset');
+    if (isEarly && !isSeenByRules) scope.warn('The app gets this change, but rules see only an early set or unset.');
+    section.add(isSeenByRules ? EARLY_RULES : REQUEST_HEADER_RULES, rule, cursor.at);
+  },
+  AuthBasicFake(args, { section, cursor, server }) {
+    const [user, password = 'password'] = takeWords(args, 1, 2);
+    const isOff = user.toLowerCase() === 'off';
+    if (!server) return void (isOff || fail('An .htaccess file can say only AuthBasicFake off.'));
+    server.requestHeaders.add('authorization');
+    section.set(
+      FAKE_BASIC,
+      isOff ? undefined : [asText(parseTemplate(user)), asText(parseTemplate(password))],
+      cursor.at,
+    );
   },
 };
 
@@ -35,6 +51,19 @@ export function applyEarlyHeaders(record: RequestRecord): void {
   }));
 }
 
+/** As in Apache, an empty name or password takes the client's own header away. */
+function fakeBasicChanges(record: RequestRecord): HeaderChange[] {
+  const parts = record.value(FAKE_BASIC)?.map((text) => text(record));
+  if (!parts) return [];
+  const value = `Basic ${Buffer.from(parts.join(':')).toString('base64')}`;
+  record.context.headerBytes += 150 + value.length;
+  return [
+    { action: parts.includes('') ? 'unset' : 'set', name: 'Authorization', value, always: false, pattern: undefined },
+  ];
+}
+
 /** The changes of the layers that `counts` accepts. */
-export const requestHeaderChanges = (record: RequestRecord, counts: (layer: Layer) => boolean): HeaderChange[] =>
-  headerChangesFor(record, record.all(REQUEST_HEADER_RULES, record.layers.filter(counts)));
+export const requestHeaderChanges = (record: RequestRecord, counts: (layer: Layer) => boolean): HeaderChange[] => [
+  ...fakeBasicChanges(record),
+  ...headerChangesFor(record, record.all(REQUEST_HEADER_RULES, record.layers.filter(counts))),
+];

@@ -71,15 +71,15 @@ export const typeDirectives: Directives = {
 };
 
 /** Every extension counts, so `a.php.html` is PHP as well as HTML. */
-function extensionsOf({ context, mapped: { filename } }: RequestRecord): string[] {
+function extensionsOf({ context, mapped }: RequestRecord, filename = mapped.filename): string[] {
   const name = filename.slice(filename.lastIndexOf('/') + 1);
   const extensions = name.toLowerCase().split('.').slice(1);
   context.budget.spend(20 + name.length + extensions.length * 40);
   return extensions;
 }
 
-export const findByExtension = (record: RequestRecord, table: ExtensionTable): Found<string>[] =>
-  extensionsOf(record).flatMap((extension) => {
+export const findByExtension = (record: RequestRecord, table: ExtensionTable, name?: string): Found<string>[] =>
+  extensionsOf(record, name).flatMap((extension) => {
     const found = record.findIn(table, `.${extension}`);
     return found?.value === undefined ? [] : [{ ...found, value: found.value }];
   });
@@ -92,12 +92,20 @@ export const forcedType = (record: RequestRecord): string | undefined =>
 export function configuredType(record: RequestRecord): string | undefined {
   const forced = forcedType(record);
   if (forced) return forced;
+  const found = typeByExtension(record);
+  return found?.isChanged ? found.type : undefined;
+}
+
+export const typeOfName = (record: RequestRecord, name: string): string | undefined =>
+  typeByExtension(record, name)?.type;
+
+function typeByExtension(record: RequestRecord, name?: string): { type: string; isChanged: boolean } | undefined {
   let isChanged = false;
-  for (const extension of extensionsOf(record).reverse()) {
+  for (const extension of extensionsOf(record, name).reverse()) {
     const configured = record.findIn(TYPES, `.${extension}`);
     isChanged ||= configured !== undefined;
     const type = configured ? configured.value : lookup(extension);
-    if (type) return isChanged ? type : undefined;
+    if (type) return { type, isChanged };
   }
   return undefined;
 }

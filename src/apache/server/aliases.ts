@@ -1,6 +1,6 @@
 // mod_alias's `Alias` and `ScriptAlias`, and mod_wsgi's `WSGIScriptAlias`.
 import { posix } from 'node:path';
-import type { DirectiveParser, Directives } from '../directive-scope.js';
+import { setting, type DirectiveParser, type Directives } from '../directive-scope.js';
 import { fail } from '../errors.js';
 import { asText, parseTemplate } from '../expr/text.js';
 import { noteHandler } from '../handler/handler-directives.js';
@@ -9,7 +9,7 @@ import type { Base, FileTranslation } from '../mapped-path.js';
 import { fillCaptures, Pattern } from '../pcre/pattern.js';
 import type { RequestRecord } from '../request-record.js';
 import { ListSetting, Setting } from '../section.js';
-import { takeWords } from '../syntax/words.js';
+import { onOrOff, takeWords } from '../syntax/words.js';
 import { absolutePath } from './core-directives.js';
 import { startsWithSegments } from './section-matching.js';
 
@@ -25,6 +25,8 @@ export const ALIASES = new ListSetting<Alias>();
 const WSGI_ALIASES = new ListSetting<Alias>();
 /** The form with one argument, in a `<Location>`. */
 const LOCATION_ALIAS = new Setting<Alias>();
+
+const PRESERVE_PATH = new Setting<boolean>();
 
 const DOT_SEGMENT = /\/\.\.(?=\/|$)/g;
 
@@ -71,7 +73,11 @@ const alias =
     const base = { root: fixedFolderOf(target), urlPrefix: undefined };
     if (takesOne) {
       const text = asText(parseTemplate(target));
-      const filename: Alias['filename'] = (record) => resolveFilename(text(record), target);
+      const prefix = scope.enclosing?.pattern ? undefined : scope.enclosing?.path;
+      const filename: Alias['filename'] = (record) => {
+        const keepsRest = prefix !== undefined && record.value(PRESERVE_PATH);
+        return resolveFilename(text(record) + (keepsRest ? record.path.slice(prefix.length) : ''), target);
+      };
       return section.set(LOCATION_ALIAS, { base, handler, filename }, cursor.at);
     }
     const list = isWsgi ? WSGI_ALIASES : ALIASES;
@@ -86,6 +92,7 @@ const alias =
 
 export const aliasDirectives: Directives = {
   Alias: alias(false),
+  AliasPreservePath: setting(PRESERVE_PATH, onOrOff),
   AliasMatch: alias(true),
   ScriptAlias: alias(false, 'cgi-script'),
   ScriptAliasMatch: alias(true, 'cgi-script'),

@@ -3,7 +3,7 @@ import { fail } from '../errors.js';
 import { Setting } from '../section.js';
 import { methodBit, readMethods, type Methods } from '../syntax/methods.js';
 import type { EarlyResult, RequestRecord } from '../request-record.js';
-import { firstWord, keyword, oneWord, takeWords } from '../syntax/words.js';
+import { firstWord, keyword, oneWord, onOrOff, takeWords } from '../syntax/words.js';
 import { ALLOW_OVERRIDE, ALLOW_OVERRIDE_LIST, readOverrideList, readOverrides } from './overrides.js';
 
 export const DOCUMENT_ROOT = new Setting<string>();
@@ -39,6 +39,7 @@ export const coreDirectives: Directives = {
       ),
     ),
     AllowEncodedSlashes: setting(ENCODED_SLASHES, (args) => keyword(oneWord(args), ['off', 'on', 'nodecode'])),
+    MergeSlashes: (args) => void (onOrOff(args) || fail('casgate always merges slashes. Remove this line.')),
     ServerAdmin: setting(SERVER_ADMIN, oneWord),
     TraceEnable: setting(TRACE_ENABLE, (args) => keyword(oneWord(args), ['on', 'off', 'extended']) !== 'off'),
   }),

@@ -1,3 +1,4 @@
+import { posix } from 'node:path';
 import type { DirectiveScope, SectionReader } from '../directive-scope.js';
 import { fail } from '../errors.js';
 import { withoutEndSlash } from '../htaccess/disk/confinement.js';
@@ -24,8 +25,7 @@ type Place = Extract<DirectiveScope['place'], 'directory' | 'location' | 'proxy'
 function plainPath(place: Place, written: string): string {
   if (place !== 'directory') return place === 'proxy' ? withoutSocket(written) : written;
   if (!written.startsWith('/')) fail('<Directory> needs an absolute path.');
-  if (/\/\.\.(\/|$)/.test(written)) fail('Write the path without "..".');
-  return withoutEndSlash(written.replace(/\/(\.?(\/|$))+/g, '/'));
+  return withoutEndSlash(posix.normalize(written));
 }
 
 const readSection = (place: Place, list: ListSetting<WrittenSection>): SectionReader =>
@@ -36,6 +36,8 @@ const readSection = (place: Place, list: ListSetting<WrittenSection>): SectionRe
     const [written = fail('This section needs a path.'), ...parameters] = words;
     if (parameters.length > 0 && place !== 'proxy')
       fail('This section takes one path. Quote a path that holds spaces.');
+    if (place === 'directory' && !isRegex && written.startsWith('proxy:'))
+      return scope.warn('Apache 2.4 ignores <Directory proxy:…>, and so does casgate. Write <Proxy>.');
     const path = isRegex ? written : plainPath(place, written);
     const glob = !isRegex && /[*?]|\[.*\]/.test(path) ? wildcard(path, { crossesSlash: place === 'proxy' }) : undefined;
     const pattern = isRegex ? new Pattern(path) : glob;

@@ -1,6 +1,6 @@
 // Faults that common recipes showed, when they were run under Apache too: see test/interop/servers/recipes.txt.
 import t from 'tap';
-import { createSite } from './support.js';
+import { alice, createSite, expectOutcomes } from './support.js';
 
 const ROOT = 'DocumentRoot @DIR@/www\n';
 const APP = 'http://127.0.0.1:8081';
@@ -87,4 +87,95 @@ t.test('the flag P in a folder sends the path info once', async (t) => {
     { 'www/a.html': '' },
   );
   t.equal((await site.ask('/a/b/c')).resource.upstreamPath, '/app/a/b/c');
+});
+
+t.test('MultiViews chooses by type, language, priority and size, and only among files of a known type', async (t) => {
+  const site = createSite(
+    t,
+    `${ROOT}Options MultiViews\nAddLanguage en .en\nAddLanguage fr .fr\nLanguagePriority fr en
+<Location /any>\nForceLanguagePriority Prefer Fallback\n</Location>`,
+    {
+      'www/a.html www/b.html.en www/b.html.fr www/any/b.html.en www/c.unknown9 www/d.html/e.txt': '',
+      'www/a.pdf www/a.gif': 'longer',
+    },
+  );
+  const sending = (name, value) => ({ headers: { [name]: value } });
+  await expectOutcomes(t, site, [
+    ['/a', 'www/a.html'],
+    ['/a', 'www/a.pdf', sending('accept', 'application/pdf, */*')],
+    ['/a', 'www/a.gif', sending('accept', 'text/html;q=0.5, image/*')],
+    ['/a', 404, sending('accept', 'text/plain')],
+    ['/b', 'www/b.html.fr'],
+    ['/b', 'www/b.html.en', sending('accept-language', 'en-GB')],
+    ['/b.html', 'www/b.html.en', sending('accept-language', 'fr;q=0.5, en')],
+    ['/b', 404, sending('accept-language', 'de')],
+    ['/any/b', 'www/any/b.html.en', sending('accept-language', 'de')],
+    ['/c', 404],
+    ['/d', 404],
+  ]);
+  t.same(await headersOf(site, '/b', []), ['Vary: Accept,Accept-Language']);
+});
+
+t.test('CheckSpelling redirects to the one nearest name, for those who may open the folder', async (t) => {
+  const site = createSite(
+    t,
+    `${ROOT}CheckSpelling On\n<Location /case>\nCheckCaseOnly On\n</Location>\n<Location /own>\nRequire user alice\n</Location>`,
+    { 'www/Page.html www/a1.txt www/a2.txt www/.env www/case/Page.html www/own/Pay.html': '' },
+  );
+  await expectOutcomes(t, site, [
+    ...['page', 'Pge', 'Paage', 'Pgae', 'Pige'].map((name) => [`/${name}.html?a`, '301 https://site.test/Page.html?a']),
+    ['/CASE/page.html', '301 https://site.test/case/page.html'],
+    ['/page.html', 404, { method: 'POST' }],
+    ['/a3.txt', 404],
+    ['/env', 404],
+    ['/case/Pge.html', 404],
+    ['/own/pay.html', 'sign-in'],
+  ]);
+});
+
+t.test("the operator's lines read mod_auth_cas's headers, and never a client's own", async (t) => {
+  const directives = `ProxyPass / ${APP}/\nRequestHeader set X-Who "expr=%{HTTP:CAS-User}|%{HTTP:CAS-Mail}"
+<Location /in>\nAuthType CAS\nCASAuthNHeader CAS-User\nRequire valid-user\n</Location>`;
+  const site = createSite(t, { directives, htaccess_options: { headers: ['CAS-User'] } });
+  const person = { ...alice, attributes: new Map([['mail', ['a@site.test', 'b@site.test']]]) };
+  const sent = async (target, request) =>
+    (await site.ask(target, { ...request, headers: { 'cas-user': 'x', 'cas-mail': 'x' } })).requestDirectives.headers(
+      [],
+    );
+  t.same(await sent('/in', { person }), [['X-Who', 'alice|a@site.test,b@site.test']]);
+  t.same(await sent('/in', { person: { ...alice, attributes: new Map() } }), [['X-Who', 'alice|']]);
+  t.same(await sent('/open', { person }), [['X-Who', '|']]);
+});
+
+t.test("AuthBasicFake replaces the client's credentials, and an early edit reaches the app", async (t) => {
+  const site = createSite(
+    t,
+    `ProxyPass / ${APP}/\nRequestHeader edit X-To ^https: http: early
+<Location />\nAuthBasicFake %{REMOTE_USER}\n</Location>\n<Location /in>\nRequire valid-user\n</Location>`,
+  );
+  const sent = async (target) =>
+    (await site.ask(target, { person: alice })).requestDirectives.headers([
+      ['X-To', 'https://a'],
+      ['Authorization', 'Basic forged'],
+    ]);
+  t.same(await sent('/in'), [
+    ['X-To', 'http://a'],
+    ['Authorization', `Basic ${btoa('alice:password')}`],
+  ]);
+  t.same(await sent('/open'), [['X-To', 'http://a']]);
+});
+
+t.test('AliasPreservePath, MergeSlashes On and old forms of <Directory> are read as Apache reads them', async (t) => {
+  const site = createSite(
+    t,
+    `${ROOT}MergeSlashes On\n<Directory proxy:*>\nRequire all denied\n</Directory>
+<Directory @DIR@/www/../docs/own>\nRequire all denied\n</Directory>
+<Location /manual>\nAliasPreservePath On\nAlias @DIR@/docs\n</Location>`,
+    { 'www/a.html docs/b.html docs/own/c.html': '' },
+  );
+  await expectOutcomes(t, site, [
+    ['/a.html', 'www/a.html'],
+    ['/manual/b.html', 'docs/b.html'],
+    ['/manual/own/c.html', 403],
+  ]);
 });
