@@ -7,7 +7,7 @@ import { OPTION } from '../options.js';
 import { wildcard, type Pattern } from '../pcre/pattern.js';
 import { RequestRecord, type EarlyResult, type RequestTarget } from '../request-record.js';
 import { NAMED_STATUSES } from '../rewrite/rules.js';
-import { escapeUrlPart, internalPath, redirectTo } from '../rewrite/urls.js';
+import { escapeLocationPart, escapeUrlPart, internalPath, redirectTo } from '../rewrite/urls.js';
 import { ListSetting, Setting } from '../section.js';
 import { keyword, listedWords, oneWord, onOrOff, takeWords, unlessKeyword } from '../syntax/words.js';
 import { namesIn, tryListing, urlPathBeside } from './directory-walk.js';
@@ -110,7 +110,7 @@ export function fixupDirectory(record: RequestRecord, runSubrequest: RunSubreque
   if (record.path.endsWith('/')) return record.rewrittenTo ? record : findIndex(record, mapped, runSubrequest);
   if (getsSlashRedirect(record, mapped)) {
     const because = { file: record.mapped.filename, text: 'The address of a folder ends in a slash.' };
-    return redirectTo(record, 301, `${escapeUrlPart(record.path)}/`, record.queryString, because);
+    return redirectTo(record, 301, `${escapeLocationPart(record, record.path)}/`, record.queryString, because);
   }
   // The app may serve the folder without the slash, and a redirect from here could conflict with one of its own.
   const { tree, isVariant } = record.context;
@@ -145,7 +145,7 @@ function firstIndex(record: RequestRecord, names: readonly string[], runSubreque
     if (isFile(outcome)) {
       const redirect = record.find(DIRECTORY_INDEX_REDIRECT);
       return redirect?.value
-        ? redirectTo(record, redirect.value, escapeUrlPart(outcome.path), '', record.cite(redirect))
+        ? redirectTo(record, redirect.value, escapeLocationPart(record, outcome.path), '', record.cite(redirect))
         : outcome;
     }
     if (outcome instanceof RequestRecord) continue;

@@ -3,7 +3,7 @@ import { setting, type Directives } from '../directive-scope.js';
 import type { MappedOnDisk } from '../mapped-path.js';
 import { lowerAscii } from '../pcre/bytes.js';
 import type { EarlyResult, RequestRecord } from '../request-record.js';
-import { escapeUrlPart, redirectTo } from '../rewrite/urls.js';
+import { escapeLocationPart, redirectTo } from '../rewrite/urls.js';
 import { Setting } from '../section.js';
 import { onOrOff } from '../syntax/words.js';
 import { namesIn } from './directory-walk.js';
@@ -50,5 +50,5 @@ export function correctSpelling(record: RequestRecord, mapped: MappedOnDisk): Ea
     .sort((one, other) => one.mistake - other.mistake);
   if (!best || best.mistake === next?.mistake) return undefined;
   const corrected = path.slice(0, -(asked + mapped.pathInfo).length) + best.name + mapped.pathInfo;
-  return redirectTo(record, 301, escapeUrlPart(corrected), record.queryString, record.cite(enabled));
+  return redirectTo(record, 301, escapeLocationPart(record, corrected), record.queryString, record.cite(enabled));
 }

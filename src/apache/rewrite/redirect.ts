@@ -7,7 +7,7 @@ import type { EarlyResult, RequestRecord } from '../request-record.js';
 import { ListSetting, Setting } from '../section.js';
 import { isUrl, takeWords } from '../syntax/words.js';
 import { isRedirection, NAMED_STATUSES } from './rules.js';
-import { escapeUrlPart, redirectTo } from './urls.js';
+import { escapeLocationPart, escapeUrlPart, redirectTo } from './urls.js';
 
 export interface RedirectRule {
   readonly status: number;
@@ -28,24 +28,29 @@ function readStatus(word: string): number | undefined {
 }
 
 /** Where `Redirect prefix url` sends this path, if it covers it. Empty where `url` is. */
-export function prefixTarget(prefix: string, url: string, path: string): string | undefined {
+export function prefixTarget(prefix: string, url: string, path: string, escape = escapeUrlPart): string | undefined {
   const rest = restAfterPrefix(prefix, path);
-  return rest === undefined ? undefined : url && url + escapeUrlPart(rest);
+  return rest === undefined ? undefined : url && url + escape(rest);
 }
 
 function byPrefix(written: string, url: string): RedirectRule['target'] {
   const prefix = written.replace(/\/+/g, '/');
-  return ({ path }) => prefixTarget(prefix, url, path);
+  return (record) => prefixTarget(prefix, url, record.path, (rest) => escapeLocationPart(record, rest));
 }
 
 function byPattern(source: string, url: string, scope: DirectiveScope): RedirectRule['target'] {
   const pattern = scope.retain(new Pattern(source));
-  return ({ path, context: { budget } }) => {
-    const captures = pattern.match(path, budget);
+  return (record) => {
+    const { budget } = record.context;
+    const captures = pattern.match(record.path, budget);
     if (!captures) return undefined;
     const groups = captures.slice(0, 10);
     budget.spend(groups.reduce((steps, { length }) => steps + length * 15, 0));
-    return fillCaptures(url, groups.map(escapeUrlPart), budget);
+    return fillCaptures(
+      url,
+      groups.map((group) => escapeLocationPart(record, group)),
+      budget,
+    );
   };
 }
 

@@ -12,7 +12,7 @@ import { queryOf, type EarlyResult, type RequestRecord } from '../request-record
 import { mergedRewriting, type LayeredRule, type MergedRewriteConfig } from './merge.js';
 import type { RewriteRule } from './rules.js';
 import { expand, expandPart, isOperatorsPart, type RewriteTemplate, type RuleMatch } from './template.js';
-import { escapeGroup, escapeUrlPart, internalPath, redirectTo } from './urls.js';
+import { escapeGroup, escapeLocationPart, internalPath, redirectTo } from './urls.js';
 
 const ABSOLUTE_URL =
   /^(?:(?:https?|wss?|ftp|gopher|ldap|nntp|ajp|fcgi|scgi|uwsgi|h2c?|balancer):\/\/|mailto:|news:|unix:)/i;
@@ -198,7 +198,13 @@ export function redirectIfAbsolute(
   if (!scheme) return undefined;
   const pathAt = `${filename}/`.indexOf('/', scheme.length);
   const path = toUrl(filename.slice(pathAt));
-  const url = filename.slice(0, pathAt) + (escapes ? escapeUrlPart(path) : path);
+  const url = filename.slice(0, pathAt) + (escapes ? escapeLocationPart(record, path) : path);
   const isNew = escapes && record.queryString !== (originalQuery ?? context.select(queryOf));
-  return redirectTo(record, rule.status, url, isNew ? escapeUrlPart(record.queryString) : record.queryString, because);
+  return redirectTo(
+    record,
+    rule.status,
+    url,
+    isNew ? escapeLocationPart(record, record.queryString) : record.queryString,
+    because,
+  );
 }

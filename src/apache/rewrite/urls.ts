@@ -4,7 +4,7 @@ import { encodePath, readTarget } from '../../http/target.js';
 import type { Source } from '../../text/source.js';
 import { fail, EngineError } from '../errors.js';
 import { isWithin } from '../htaccess/disk/confinement.js';
-import { toBytes } from '../pcre/bytes.js';
+import { lowerAscii, toBytes } from '../pcre/bytes.js';
 import type { EarlyResult, RequestRecord } from '../request-record.js';
 
 const escapeBytes = (text: string): string =>
@@ -19,6 +19,12 @@ export const printable = (text: string): string => text.replace(/[^!-[\]-~]+/g, 
 /** Escapes as `encodePath` does, but leaves square brackets to IPv6 hosts and queries. */
 export const escapeUrlPart = (text: string): string =>
   encodePath(text.replace(BROKEN_CHARACTERS, '\uFFFD')).replace(/%5[BD]/g, decodeURIComponent);
+
+/** Apache writes escapes in lower case, and so does a site with `directives`. */
+export function escapeLocationPart({ context }: RequestRecord, text: string): string {
+  const escaped = escapeUrlPart(text);
+  return context.tree.settings.server ? escaped.replace(/%../g, lowerAscii) : escaped;
+}
 
 /** The `Location` for a path or a whole URL, with this query before its fragment. */
 export function redirectLocation(origin: string, url: string, query: string): string {

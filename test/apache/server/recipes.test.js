@@ -179,3 +179,17 @@ t.test('AliasPreservePath, MergeSlashes On and old forms of <Directory> are read
     ['/manual/own/c.html', 403],
   ]);
 });
+
+t.test("a redirect's escapes are in lower case, and the operator's stay as written", (t) => {
+  const site = createSite(
+    t,
+    `${ROOT}Redirect /a /%C3%A0\nRedirectMatch ^/b/(.*) /c/$1\nRewriteEngine On\nRewriteRule ^/d/(.*) /e/$1 [R]`,
+    { 'www/ü/a.html': '' },
+  );
+  return expectOutcomes(t, site, [
+    ['/a/%C3%A9', '302 https://site.test/%C3%A0/%c3%a9'],
+    ['/b/%C3%A9', '302 https://site.test/c/%c3%a9'],
+    ['/d/%C3%A9?q=%2F', '302 https://site.test/e/%c3%a9?q=%2F'],
+    ['/%C3%BC', '301 https://site.test/%c3%bc/'],
+  ]);
+});
