@@ -20,10 +20,10 @@ export const printable = (text: string): string => text.replace(/[^!-[\]-~]+/g, 
 export const escapeUrlPart = (text: string): string =>
   encodePath(text.replace(BROKEN_CHARACTERS, '\uFFFD')).replace(/%5[BD]/g, decodeURIComponent);
 
-/** Apache writes escapes in lower case, and so does a site with `directives`. */
+/** Apache writes escapes in lower case and escapes square brackets, and so does a site with `directives`. */
 export function escapeLocationPart({ context }: RequestRecord, text: string): string {
   const escaped = escapeUrlPart(text);
-  return context.tree.settings.server ? escaped.replace(/%../g, lowerAscii) : escaped;
+  return context.tree.settings.server ? escaped.replace(/[[\]]/g, encodeURIComponent).replace(/%../g, lowerAscii) : escaped;
 }
 
 /** The `Location` for a path or a whole URL, with this query before its fragment. */

@@ -188,7 +188,7 @@ t.test("a redirect's escapes are in lower case, and the operator's stay as writt
   );
   return expectOutcomes(t, site, [
     ['/a/%C3%A9', '302 https://site.test/%C3%A0/%c3%a9'],
-    ['/b/%C3%A9', '302 https://site.test/c/%c3%a9'],
+    ['/b/%C3%A9[1]', '302 https://site.test/c/%c3%a9%5b1%5d'],
     ['/d/%C3%A9?q=%2F', '302 https://site.test/e/%c3%a9?q=%2F'],
     ['/%C3%BC', '301 https://site.test/%c3%bc/'],
   ]);
