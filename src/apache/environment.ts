@@ -26,6 +26,10 @@ const SPECIAL = /^(remote_addr|remote_host|request_method|request_protocol|reque
 
 const headerNamesOf = ({ headers }: HtaccessRequest): string => Object.keys(headers).join(' ');
 
+const rawPathOf = ({ rawPath }: HtaccessRequest): string => rawPath;
+const writtenPath = ({ context, path, previous }: RequestRecord): string =>
+  previous ? path : context.select(rawPathOf);
+
 function subjectOf(attribute: string, scope: DirectiveScope): (record: RequestRecord) => string | undefined {
   if (SPECIAL.test(attribute)) {
     const name = attribute.toUpperCase().replace('REQUEST_PROTOCOL', 'SERVER_PROTOCOL');
@@ -73,7 +77,9 @@ const setEnvIf =
     const [attribute, rest] = fixedAttribute ? [fixedAttribute, args] : firstWord(args);
     const [source, changes] = firstWord(rest);
     if (source === '') fail('This directive needs a pattern.');
-    const subject = subjectOf(attribute, scope);
+    // Outside any section Apache has not decoded the path yet. Only a pattern with an escape in it needs that form.
+    const needsEscapes = scope.place === 'server' && /^request_uri$/i.test(attribute) && source.includes('%');
+    const subject = needsEscapes ? writtenPath : subjectOf(attribute, scope);
     const pattern = scope.retain(new Pattern(source, ignoreCase));
     addRule((record) => pattern.match(subject(record) ?? '', record.context.budget), changes, scope);
   };

@@ -100,6 +100,8 @@ export class RequestRecord {
   because: Source;
   /** `$1` and so on in expressions. */
   captures: Captures = [];
+  /** Apache finds a file's media type only after the access checks. */
+  hasType = false;
   /** Present while a `Header` line is evaluated. */
   response: ResponseView | undefined;
   /** The target of a pending internal redirect. */

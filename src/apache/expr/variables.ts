@@ -182,7 +182,7 @@ const OTHERS: Record<string, Text> = {
   CONTEXT_DOCUMENT_ROOT: (record) => contextOf(record)[1],
   CONTEXT_PREFIX: (record) => contextOf(record)[0],
   REQUEST_STATUS: ({ response }) => String(response?.status() ?? 200),
-  CONTENT_TYPE: (record) => record.response?.contentType() ?? contentTypeOf(record),
+  CONTENT_TYPE: (record) => record.response?.contentType() ?? (record.hasType ? contentTypeOf(record) : ''),
 };
 
 /** Expressions have these, and mod_rewrite has not. */

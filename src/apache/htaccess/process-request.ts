@@ -122,6 +122,7 @@ function authorise(record: RequestRecord): EarlyResult | undefined {
 
 /** In a folder, mod_rewrite and mod_alias act in the fixups phase, before mod_env and mod_dir. */
 function runFixups(record: RequestRecord): Outcome {
+  record.hasType = true;
   const result = rewrite(record) ?? applyRedirects(record);
   if (result) return result;
   applySetEnv(record);

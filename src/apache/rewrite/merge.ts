@@ -39,7 +39,11 @@ export function mergedRewriting(record: RequestRecord): MergedRewriteConfig | un
   };
   const fold = (all: MergedRewriteConfig[]): MergedRewriteConfig[] => (all.length > 0 ? [all.reduce(merge)] : []);
   const [merged] = fold(record.layerGroups.flatMap((layers) => fold(layers.flatMap(own))));
-  if (!merged?.engine || (merged.rules.length === 0 && record.context.tree.settings.server)) return undefined;
+  const outermost = record.context.tree.settings.server?.layers;
+  // `RewriteEngine On` outside any section does not by itself start the rewriting in a folder.
+  const isOnlyInServer =
+    outermost && record.layers.every((layer) => outermost.includes(layer) || !layer.section.get(REWRITE_SETTINGS));
+  if (!merged?.engine || isOnlyInServer) return undefined;
   return merged.folder === `${record.filename}/` && !merged.options?.has('allownoslash') ? undefined : merged;
 }
 

@@ -193,3 +193,41 @@ t.test("a redirect's escapes are in lower case, and the operator's stay as writt
     ['/%C3%BC', '301 https://site.test/%c3%bc/'],
   ]);
 });
+
+t.test('a file has no media type yet when access is decided', (t) => {
+  const site = createSite(
+    t,
+    `${ROOT}<Location /own>\nRequire all denied\n</Location>\n<If "%{CONTENT_TYPE} == 'text/csv'">\nRequire all granted\n</If>
+<Location /late>\nRewriteEngine On\nRewriteCond expr "%{CONTENT_TYPE} == 'text/csv'"\nRewriteRule ^ - [G]\n</Location>`,
+    { 'www/own/a.csv www/late/a.csv': '' },
+  );
+  return expectOutcomes(t, site, [
+    ['/own/a.csv', 403],
+    ['/late/a.csv', 410],
+  ]);
+});
+
+t.test("the host's SetEnvIf finds an escape in the path that the client wrote", (t) => {
+  const site = createSite(
+    t,
+    `${ROOT}SetEnvIfNoCase Request_URI %2e odd\nSetEnvIf Request_URI ^/own odd\n<Location />\nDeny from env=odd\n</Location>`,
+    { 'www/a.html www/own.html': '' },
+  );
+  return expectOutcomes(t, site, [
+    ['/a.html', 'www/a.html'],
+    ['/a%2Ehtml', 403],
+    ['/%6fwn.html', 403],
+  ]);
+});
+
+t.test("a folder's RewriteEngine On needs FollowSymLinks even with no rule, and the host's does not", (t) => {
+  const site = createSite(
+    t,
+    `${ROOT}RewriteEngine On\n<Directory @DIR@/www>\nOptions None\nAllowOverride FileInfo\n</Directory>`,
+    { 'www/a.html www/own/a.html': '', 'www/own/.htaccess': 'RewriteEngine On' },
+  );
+  return expectOutcomes(t, site, [
+    ['/a.html', 'www/a.html'],
+    ['/own/a.html', 403],
+  ]);
+});
