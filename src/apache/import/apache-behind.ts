@@ -104,8 +104,8 @@ function virtualHost(host: Host, address: string, tls: readonly string[], contex
   const lines = withNested(host.directives);
   const folders = [...servedPaths(lines, context.config.serverRoot), ...homePatterns(lines)];
   const names = new Set(aliases.map((origin) => origin.replace(/.*\/|:\d+$/g, '')));
-  // The main server's own rewrite rules are the only lines that a virtual host does not inherit.
-  const copied = copy(main.length > 0 ? own : own.filter(({ name }) => name.startsWith('rewrite')));
+  // The main server becomes a virtual host, which inherits neither its rewrite rules nor a default root.
+  const copied = copy(main.length > 0 ? own : own.filter(({ name }) => /^(rewrite|documentroot)/.test(name)));
   const body = [
     `ServerName ${url.protocol}//${url.hostname}:${url.port || (url.protocol === 'https:' ? 443 : 80)}`,
     ...[...names].map((name) => `ServerAlias ${name}`),

@@ -35,7 +35,7 @@ export const isPhpAction = ({ name, args: [handler = ''] }: Directive): boolean 
 const RUNNERS = {
   php: { module: 'mod_php', install: 'php-fpm', example: 'unix:/run/php/php-fpm.sock' },
   cgi: { module: 'mod_cgi', install: 'fcgiwrap', example: 'unix:/run/fcgiwrap.socket' },
-  wsgi: { module: 'mod_wsgi', install: 'uwsgi uwsgi-plugin-python3', example: 'uwsgi://127.0.0.1:3031' },
+  wsgi: { module: 'mod_wsgi', install: 'uwsgi-plugin-python3', example: 'uwsgi://127.0.0.1:3031' },
 };
 
 const shellWord = (word: string): string => (/^[\w/=:.,@-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`);
@@ -62,7 +62,10 @@ function uwsgiCommand(address: string, { config }: Context): string {
   const scripts = [...wsgiScripts(config)].reverse();
   const pythonPath = daemon.get('python-path') ?? valueOf(lines, 'wsgipythonpath');
   const flags: (readonly [string, string | undefined])[] = [
-    ['socket', address.replace(/^uwsgi:\/\/|^(uwsgi\+)?unix:/, '').replace(/\/$/, '')],
+    [
+      address.includes('uwsgi://') ? 'socket' : 'http-socket',
+      /^(?:unix:(?:\/\/)?([^|]+)|\w+:\/\/([^/]+))/.exec(address)?.slice(1).join(''),
+    ],
     ['buffer-size', '65535'],
     ['uid', daemon.get('user') ?? valueOf(lines, 'user')],
     ['gid', daemon.get('group') ?? valueOf(lines, 'group')],
@@ -77,7 +80,7 @@ function uwsgiCommand(address: string, { config }: Context): string {
     ),
   ];
   const words = flags.flatMap(([flag, value]) => (value === undefined ? [] : [`--${flag}`, shellWord(value)]));
-  return `uwsgi --plugin python3 --master ${words.join(' ')}`;
+  return `uwsgi_python3 --master ${words.join(' ')}`;
 }
 
 /** One note for each kind of script that the lines run, at the first such line. */

@@ -1,7 +1,17 @@
 import { hostname } from 'node:os';
 import type { Source } from '../../text/source.js';
 import type { Context } from './context.js';
-import { isOn, lastOf, named, reject, valueOf, withNested, type Directive } from './read/directive.js';
+import {
+  directive,
+  isOn,
+  lastOf,
+  named,
+  quote,
+  reject,
+  valueOf,
+  withNested,
+  type Directive,
+} from './read/directive.js';
 import { matchesWildcard } from './read/included-files.js';
 
 const PLAIN_NAME = /^[\w.-]+$/;
@@ -61,9 +71,16 @@ function readServers({ directives, file }: Context['config']): Server[] {
   return [...virtual, { source, main: [], own: main, reachedAt: unclaimed.flatMap((at) => overlap(at, at)) }];
 }
 
+/** Only with a `DocumentRoot` does the engine take `upstream` for an Apache. This is the default that it was built with. */
+function withDocumentRoot(server: Server, { serverRoot }: Context['config']): Server {
+  if (lastOf([...server.main, ...server.own], 'documentroot')) return server;
+  const root = serverRoot.startsWith('/etc/') ? '/var/www/html' : `${serverRoot}/htdocs`;
+  return { ...server, own: [directive(server.source, `DocumentRoot ${quote(root)}`), ...server.own] };
+}
+
 /** One host for each site, and the addresses at which http hosts gave way to the https hosts of their names. */
-export function readHosts({ config, notes }: Context): { hosts: Host[]; redirecting: Address[] } {
-  const servers = readServers(config);
+export function readHosts({ config, notes, options }: Context): { hosts: Host[]; redirecting: Address[] } {
+  const servers = readServers(config).map((server) => (options.upstream ? withDocumentRoot(server, config) : server));
   const hasNames = servers.some((server) => nameOf(server) !== undefined);
   const hosts = servers.flatMap((server, index): Host[] => {
     const { source, main, own, reachedAt } = server;

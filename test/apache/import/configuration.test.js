@@ -84,9 +84,14 @@ t.test('the command prints YAML, lists the other lines twice, and repeats no sec
     yaml: stdout,
     notes: [{ line: 6, directive: 'Odd', effect: 'closed' }],
   });
-  t.match(await run('--php', 'unix:php.sock'), { status: 2, stderr: /must be absolute/ });
-  t.match(await run('--write-apache', 'a.conf'), { status: 2, stderr: /needs --upstream/ });
-  t.match(await run('--upstream', 'here'), { status: 2, stderr: /URL with no path/ });
+  t.match(
+    await Promise.all([run('--php', 'unix:php.sock'), run('--write-apache', 'a.conf'), run('--upstream', 'here')]),
+    [
+      { status: 2, stderr: /must be absolute/ },
+      { status: 2, stderr: /needs --upstream/ },
+      { status: 2, stderr: /URL with no path/ },
+    ],
+  );
   t.match(await runCasgate(['import-apache', `${home}/lost.conf`]), {
     status: 1,
     stdout: /^$/,

@@ -70,3 +70,9 @@ t.test('--write-apache replaces only a file that it wrote', async (t) => {
   writeFileSync(`${home}/httpd.conf`, '\nInclude behind.conf', { flag: 'a' });
   t.throws(() => write('behind.conf'), /Name another file/);
 });
+
+t.test('with --upstream, a host with no DocumentRoot sends its scripts to Apache too', async (t) => {
+  const text = `${SERVER.replace(/DocumentRoot.*/, '')}WSGIScriptAlias /py HOME/a.wsgi\n${section('Directory HOME/htdocs', 'Require all denied')}`;
+  const home = writeFiles(t, { 'httpd.conf': text, 'a.wsgi': '', 'htdocs/x': '' });
+  await assertWho(t, importFrom(home, WITH_UPSTREAM), { '/py/x': 'anyone', '/x': 'nobody' });
+});

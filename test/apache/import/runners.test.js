@@ -11,7 +11,7 @@ const RUNNERS = {
     'WSGIDaemonProcess a python-home=/srv/env processes=2\nWSGIScriptAlias /py HOME/app/a.wsgi',
     '/py/x',
     'uwsgi://127.0.0.1:3031',
-    /uwsgi --plugin python3 .*--socket 127.0.0.1:3031 .*--processes 2 .*--virtualenv \/srv\/env .*--wsgi-file \S+a.wsgi/,
+    /uwsgi_python3 .*--socket 127.0.0.1:3031 .*--processes 2 .*--virtualenv \/srv\/env .*--wsgi-file \S+a.wsgi/,
   ],
 };
 for (const [flag, [text, path, address, advice]] of Object.entries(RUNNERS)) {
