@@ -140,6 +140,13 @@ function applyLocation(
   const { resource } = htaccess;
   const onDisk = resource?.kind === 'proxy' ? undefined : resource;
   if (located?.kind === 'not-served') return refuse(policy, located.status, located.why);
+  const owner = located?.kind === 'script' ? mountFor(policy, located.path) : undefined;
+  if (owner && owner !== allowed.mount && (owner.settings.php ?? owner.settings.cgi))
+    return refuse(
+      policy,
+      403,
+      `the script belongs to the mount ${owner.settings.prefix}, and only a URL below that runs it`,
+    );
   const decision: Allowed = {
     kind: 'allow',
     because: htaccess.restricted ? htaccess.because : allowed.because,
@@ -179,7 +186,7 @@ function combineWithHtaccess(
     if (denied) return denied;
     restricted ||= rules.some((rule) => !rule.isPublic);
     optional ||= rules.some((rule) => rule.isOptional);
-    authentication ??= authenticationBy(rules, policy, request);
+    authentication = authenticationBy(rules, policy, request) ?? authentication;
   }
   // Where the tree was given the client's bytes, its redirect has them already.
   if (htaccess.kind === 'redirect' && request.target.hasLatin1 && !paths.some(holdsStrayByte)) {
@@ -205,7 +212,10 @@ async function authoriseRealPath(
   request: AccessRequest,
 ): Promise<Decision> {
   const htaccess = await tree.evaluate({ ...htaccessRequest(request), path, rawPath: encodePath(path) });
-  return combineWithHtaccess(decision, htaccess, [path], policy, request);
+  // The link's owner can put any name in their password file, so the target's own rules say who the user is.
+  const own = htaccess.kind === 'allow' ? htaccess.authentication : undefined;
+  const linked = decision.authentication?.account === undefined ? decision : { ...decision, authentication: own };
+  return combineWithHtaccess(linked, htaccess, [path], policy, request);
 }
 
 /** Two mounts may lead to one app, so each tree that a path variant falls under must allow it too. */

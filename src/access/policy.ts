@@ -1,7 +1,8 @@
-import type { SiteSettings } from '../config/settings.js';
+import type { MountSettings, SiteSettings } from '../config/settings.js';
 import { compileGlob, type Glob } from '../text/glob.js';
 import type { Mount, Refused } from './decision.js';
 import type { TreeServices } from '../apache/contract.js';
+import { isWithin } from '../apache/htaccess/disk/confinement.js';
 import { SharedByTrees } from '../apache/htaccess/shared.js';
 import { openTree } from '../apache/htaccess/tree.js';
 import { MountVariants } from './mount-variants.js';
@@ -26,7 +27,8 @@ export function compilePolicy(site: SiteSettings, services: TreeServices): Polic
   const shared = services.shared ?? new SharedByTrees(services);
   const mounts = mountsOf(site, server, services).map(({ settings, tree: forTree }): Mount => {
     const tree = forTree && openTree(forTree, { ...services, shared });
-    const root = tree && forTree.serving && new ServedRoot(tree, site.ownFiles, shared);
+    const root =
+      tree && forTree.serving && new ServedRoot(tree, site.ownFiles, scriptFoldersBeside(settings, site), shared);
     return { settings, tree, root };
   });
   return {
@@ -38,6 +40,10 @@ export function compilePolicy(site: SiteSettings, services: TreeServices): Polic
     allowEncodedSlashes: server?.encodedSlashes,
   };
 }
+
+/** A mount whose own root lies in one of them says for itself what its files are. */
+const scriptFoldersBeside = (own: MountSettings, { mounts }: SiteSettings): string[] =>
+  mounts.flatMap(({ root, cgi }) => (root !== undefined && cgi?.all && !isWithin(root, own.root ?? '') ? [root] : []));
 
 export const mountFor = ({ mounts, site }: Policy, path: string): Mount | undefined =>
   mounts.find(

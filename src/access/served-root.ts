@@ -74,6 +74,8 @@ export class ServedRoot {
   constructor(
     private readonly tree: HtaccessTree,
     ownFiles: readonly string[],
+    /** The roots of the site's other mounts in which every file is a script. */
+    private readonly scriptFolders: readonly string[],
     private readonly shared: Pick<SharedByTrees, 'clock' | 'fileCalls'>,
   ) {
     this.#ownFiles = [...new Set([...ownFiles, ...ownFiles.map((file) => runBlocking(realOrSame(file)))])];
@@ -121,9 +123,12 @@ export class ServedRoot {
       real === onDisk ||
       (isRootTrusted && isWithin(realRoot, real)) ||
       (await this.shared.fileCalls.run(onDisk, liesIn(real, linkTargets)));
-    const located = isInBounds
+    const mayBeScript = requested.kind === 'file' && this.scriptFolders.length > 0;
+    const isScript = mayBeScript && (await this.shared.fileCalls.run(onDisk, liesIn(real, this.scriptFolders)));
+    let located = isInBounds
       ? this.#check(requested, real, realRoot)
       : notServed('a link leads out of the served folder');
+    if (isScript) located = notServed('it is a script of another mount, whose source is never served');
     const isLinkFree = located.kind !== 'not-served' && real === realRoot + onDisk.slice(root.length);
     const checkedAt = Math.min(file.checkedAt, folder.checkedAt);
     return isLinkFree ? { located, checkedAt, path, realRoot } : { located, checkedAt };

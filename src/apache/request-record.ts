@@ -108,6 +108,8 @@ export class RequestRecord {
   rewrittenTo: RequestTarget | undefined;
   /** Set with a `proxy:` URL. */
   proxyOptions: ProxyOptions | undefined;
+  /** The `ProxyPass … !` line that has matched. */
+  excludedFromProxy: Source | undefined;
   rewritingEnded: boolean;
   forcedType: string | undefined;
   forcedHandler: { readonly name: string; readonly isOperators: boolean } | undefined;

@@ -6,6 +6,7 @@ import { inherit } from './inherit.js';
 import { ConfigError, type KeyPath, type Place } from './problem.js';
 import type { BackendSettings } from './schema/backend.js';
 import { fileValues } from './schema/files.js';
+import { userHeadersIn } from './schema/identity.js';
 import { serverKeys } from './schema/server.js';
 import { inheritedKeys, siteSchema, type SiteValues } from './schema/site.js';
 import { section } from './schema/values.js';
@@ -94,6 +95,8 @@ function toSiteSettings(
     const own = { upstream, root, htaccess, php, cgi, upstream_options, index, listing, fallback };
     mounts.push(toMountSettings({ ...types, ...own }, '', place));
   }
+  const directives = placeDirectives(site.directives, file, [...at, 'directives']);
+  const headers = [...new Set([...site.htaccess_options.headers, ...userHeadersIn(directives?.text ?? '')])];
   return {
     ...site,
     id: site.url.origin,
@@ -102,7 +105,8 @@ function toSiteSettings(
         ? undefined
         : toMountSettings({ upstream_options, listing: false, ...types }, '/~', place),
     place,
-    directives: placeDirectives(site.directives, file, [...at, 'directives']),
+    directives,
+    htaccess_options: { ...site.htaccess_options, headers },
     rules: site.rules.map((rule, position) => ({ ...rule, place: file.placeOf([...at, 'rules', position]) })),
     redirects: site.redirects.map((redirect, position) => ({
       ...redirect,

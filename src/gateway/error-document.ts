@@ -46,7 +46,8 @@ async function sendLocalDocument(
   try {
     const decision = target && (await site.decide(exchange, visitor, target, 'GET'));
     if (!target || decision?.kind !== 'allow') return false;
-    const page = { ...decision, restricted: true };
+    // A password was for the request that failed, so the document's app is not sent it.
+    const page = { ...decision, restricted: true, usedBasic: true };
     const { resource } = page;
     if (resource?.kind === 'listing') return false;
     if (resource?.kind === 'file') {

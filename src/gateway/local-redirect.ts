@@ -23,7 +23,7 @@ export async function followLocalRedirect(
   firstRedirect: LocalRedirect,
 ): Promise<void> {
   exchange.response.allowManyListeners();
-  let { restricted } = first;
+  let { restricted, usedBasic } = first;
   let redirect: LocalRedirect | void = firstRedirect;
   for (let count = 1; redirect; count++) {
     if (count > MAX_REDIRECTS) {
@@ -38,6 +38,7 @@ export async function followLocalRedirect(
     if (decision.kind !== 'allow') return deny(exchange, site, visitor, decision);
     // The script was told who the user is, and may have chosen the path by that.
     restricted ||= decision.restricted || visitor.session !== undefined || cookies.length > 0;
-    redirect = await serve(exchange, site, visitor, { ...decision, restricted }, redirect);
+    usedBasic ||= decision.usedBasic;
+    redirect = await serve(exchange, site, visitor, { ...decision, restricted, usedBasic }, redirect);
   }
 }

@@ -8,7 +8,7 @@ import type { HtaccessRequest, TreeSettings } from '../contract.js';
 import type { EvaluationContext, Selector } from '../evaluation-context.js';
 import { withoutEndSlash } from '../htaccess/disk/confinement.js';
 import { fromBytes } from '../pcre/bytes.js';
-import { isForgeable } from '../request/protected-names.js';
+import { hidesPassword, isForgeable } from '../request/protected-names.js';
 import type { RequestRecord } from '../request-record.js';
 import { contentTypeOf } from '../response/types.js';
 
@@ -66,6 +66,7 @@ export function requestHeader(record: RequestRecord, written: string, mayVary = 
   const name = written.toLowerCase();
   context.budget.spend(10 + name.length);
   if (name === 'host') return record.origin.slice(record.origin.indexOf('//') + 2);
+  if (name === 'authorization' && hidesPassword(record)) return undefined;
   const fromCas = casHeader(record, name);
   if (fromCas !== undefined) return fromCas;
   const early = record.earlyHeaders.findLast((change) => change.name.toLowerCase() === name);

@@ -19,6 +19,8 @@ export function checkRequestToApp(record: RequestRecord, finalRecords: RequestRe
   for (const outcome of followVariants(record)) {
     if (!(outcome instanceof RequestRecord)) return outcome;
     if (lacksIndex(outcome)) return noIndex(outcome);
+    // The app may take the path for one that it was never to be sent.
+    if (record.isProxied && outcome.excludedFromProxy) return record.refuse(404, outcome.excludedFromProxy);
     finalRecords.push(outcome);
   }
   const page = notFoundPage(record);

@@ -71,7 +71,7 @@ function allow(
     resource,
     responseDirectives,
     requestDirectives: isShaped ? requestDirectivesOf(record, resource) : undefined,
-    authentication: isForApp ? authenticationOf(record) : undefined,
+    authentication: isForApp ? authenticationOf(record, resource?.kind === 'script') : undefined,
     errorDocuments: isShaped ? errorDocumentsOf(record, resource) : undefined,
     restricted,
     optional,

@@ -87,8 +87,9 @@ export function translateProxyPass(record: RequestRecord): Translation | undefin
     record.context.enterLine(found.layer, found.at);
     const pieces = piecesFor(found.value, record);
     if (!pieces) continue;
-    record.cite(found);
+    const because = record.cite(found);
     const { url: template, keepsEscapes } = found.value;
+    if (template === undefined) record.excludedFromProxy = because;
     if (template === undefined || envVariable(record, 'no-proxy') !== undefined) return undefined;
     const isComputed = checkServerChoice(pieces);
     const url = record.context.budget.join(pieces, ({ text }) => text);

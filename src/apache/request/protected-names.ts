@@ -1,6 +1,7 @@
 // This folder has what the directives change in the request that a script or an app gets.
 import { foldHeaderName } from '../../identity/headers.js';
 import type { TreeSettings } from '../contract.js';
+import type { RequestRecord } from '../request-record.js';
 
 /** Headers that a file's owner may assume to be set by casgate, and that a client could forge. */
 export function isForgeable(name: string, settings: TreeSettings): boolean {
@@ -37,3 +38,7 @@ export function isProtectedVariable(name: string, settings: TreeSettings): boole
   if (bare !== written && /^(|STATUS|URL|HANDLER)$/.test(bare)) return true;
   return PROTECTED_VARIABLE.test(bare) || (bare.startsWith('HTTP_') && isProtectedHeader(bare.slice(5), settings));
 }
+
+/** A browser sends the site's password below the path that asked for it, and to any page that names the same realm. */
+export const hidesPassword = ({ context, mapped }: RequestRecord): boolean =>
+  mapped.translation?.home !== undefined && context.tree.settings.server?.namesPasswordFile === true;

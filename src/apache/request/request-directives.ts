@@ -13,6 +13,7 @@ import { applyHeaderChanges, type HeaderChange } from '../response/headers.js';
 import { Setting } from '../section.js';
 import { SERVER_ADMIN } from '../server/core-directives.js';
 import { oneWord, onOrOff } from '../syntax/words.js';
+import { hidesPassword } from './protected-names.js';
 import { requestHeaderChanges } from './request-headers.js';
 
 const PASS_AUTH = new Setting<boolean>();
@@ -52,19 +53,19 @@ function requestsUpTo(last: RequestRecord): RequestRecord[] {
   return records;
 }
 
-/** A folder's owner can put any name in their password file, so its accounts count only under that folder. */
-function vouchesFor(earlier: RequestRecord, last: RequestRecord): boolean {
+/** A folder's owner can put any name in their password file, so its accounts count only for that folder's scripts. */
+function vouchesFor(earlier: RequestRecord, last: RequestRecord, isScript: boolean): boolean {
   const layer = earlier.find(AUTH_USER_FILE)?.layer;
-  return layer?.isOperators ?? last.layers.some(({ file }) => file === layer?.file);
+  return layer?.isOperators ?? (isScript && last.layers.some(({ file }) => file === layer?.file));
 }
 
-export function authenticationOf(last: RequestRecord): Authentication | undefined {
+export function authenticationOf(last: RequestRecord, isScript: boolean): Authentication | undefined {
   let isRedirected = false;
   for (let record: RequestRecord | undefined = last; record; record = record.previous) {
     const { user } = record;
     if (user === 'session') return { authType: record.value(AUTH_TYPE) ?? 'CAS', isRedirected };
     // `CASGateway` lets an anonymous visitor in under an empty name.
-    if (user?.user && vouchesFor(record, last))
+    if (user?.user && vouchesFor(record, last, isScript))
       return { authType: 'Basic', account: detached(user.user), isRedirected };
     isRedirected ||= record.role === 'request';
   }
@@ -129,7 +130,7 @@ export function requestDirectivesOf(record: RequestRecord, resource: Resource | 
   return {
     variables: variablesOf(record, resource),
     query: query && detached(query),
-    passesAuthorization: record.value(PASS_AUTH) ?? false,
+    passesAuthorization: record.value(PASS_AUTH) === true && !hidesPassword(record),
     headers: changes.length > 0 ? changing(changes) : undefined,
     maxBodyBytes: record.value(LIMIT_REQUEST_BODY) || undefined,
   };

@@ -1,3 +1,4 @@
+import { userHeadersIn } from '../../config/schema/identity.js';
 import type { DirectivesText } from '../../config/settings.js';
 import { systemClock } from '../../telemetry/clock.js';
 import { createLog } from '../../telemetry/log.js';
@@ -21,7 +22,7 @@ export function problemsOf(text: string, { hasLdap = false } = {}): Pick<ServerC
     dialect: 'apache',
     remap: {},
     readable: [],
-    headers: [],
+    headers: userHeadersIn(text),
     defines: [],
     serving: { index: [], listing: false, php: RUNNER, cgi: { address: RUNNER, all: false }, wsgi: RUNNER },
   };

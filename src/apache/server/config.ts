@@ -49,6 +49,8 @@ export interface ServerConfig {
   readonly namesPhpHandler: boolean;
   /** Whether a handler names a FastCGI server. */
   readonly namesRunner: boolean;
+  /** Whether a line names a password file, whose passwords the homes' owners must not learn. */
+  readonly namesPasswordFile: boolean;
   /** The folded names of the request headers that the operator's `RequestHeader` lines change. */
   readonly requestHeaders: ReadonlySet<string>;
   /** With the message as their text. A site with errors denies every request. */

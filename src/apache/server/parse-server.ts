@@ -80,6 +80,7 @@ export function parseServer(source: DirectivesText, settings: TreeSettings, serv
     hasMainServer,
     namesPhpHandler: server.handlers.has('php') || server.handlers.has('fastcgi'),
     namesRunner: server.mentionsRunner,
+    namesPasswordFile: /^\s*AuthUserFile\s/im.test(source.text),
     requestHeaders: server.requestHeaders,
     errors,
     warnings,

@@ -23,3 +23,9 @@ export const casHeadersSchema = v.section({
   prefix: v.headerName.default('CAS-'),
   delimiter: v.matching(/^[!-$&-~]+$/, 'printable characters other than %').default(','),
 });
+
+/** The names in a site's own `CASAuthNHeader` lines. They must be known before any request, to remove the client's. */
+export const userHeadersIn = (directives: string): string[] =>
+  Array.from(directives.matchAll(/^\s*CASAuthNHeader[ \t]+["']?([\w.-]+)/gim), ([, name = '']) => name).filter(
+    (name) => !/^off$/i.test(name) && identityHeaderName.safeParse(name).success,
+  );

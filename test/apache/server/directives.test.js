@@ -4,6 +4,7 @@ import fc from 'fast-check';
 import t from 'tap';
 import { checkDirectives } from '../../../dist/access/check-directives.js';
 import { problemsOf } from '../../../dist/apache/server/check.js';
+import { seen, startGateway } from '../../support/gateway.js';
 import { damaged, PROPERTY } from '../../support/property.js';
 import { temporaryFolder } from '../../support/processes.js';
 import { alice, basic, bob, createSite, expectOutcomes } from './support.js';
@@ -332,4 +333,29 @@ RewriteRule ^/(.*) \${m:$1|%{LA-U:X}} [PT,E=a:b]\n<LocationMatch "^/(?<n>.*)">\n
   const reads = fc.property(damaged(fc.constant(text)), (changed) => Array.isArray(problemsOf(changed).errors));
   t.doesNotThrow(() => fc.assert(reads, PROPERTY));
   t.end();
+});
+
+t.test('a path variant does not get past an exclusion from ProxyPass', async (t) => {
+  await expectOutcomes(
+    t,
+    createSite(t, `${ROOT}ProxyPass /app/hidden !\nProxyPass /app/ ajp://127.0.0.1:9/app/`, { 'www/p': '' }),
+    [
+      ['/app/open;a/x', 'proxy ajp://127.0.0.1:9'],
+      ['/app/hidden;a/x', 404],
+      ['/app/;a/hidden/x', 404],
+    ],
+  );
+});
+
+t.test("the header that the operator's CASAuthNHeader names is casgate's alone", async (t) => {
+  const { url, signedIn } = await startGateway(t, ({ app }) => ({
+    upstream: undefined,
+    rules: [{ path: '/**', allow: 'anyone' }],
+    directives: `ProxyPass / ${app.url}/\n<Location /in>\nRequire valid-user\nCASAuthNHeader X-Login\n</Location>`,
+  }));
+  const browser = await signedIn('alice');
+  const loginAt = async (path) =>
+    seen(await browser.request(url + path, { headers: { 'X-Login': 'boss' } })).headers['x-login'];
+  t.strictSame([await loginAt('/in'), await loginAt('/out')], ['alice', undefined]);
+  t.match(problemsOf('CASAuthNHeader Host').errors, [{ text: /Choose another/ }]);
 });

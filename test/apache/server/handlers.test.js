@@ -231,7 +231,8 @@ t.test("an owner's password file names nobody to another folder's script", async
   ];
   const guarded = createSite(t, { root: '@DIR@/www', php: PHP, rules }, files);
   for (const path of ['/0/go', '/1/go']) {
-    t.has(await open.ask(path, request), { kind: 'allow', authentication: undefined });
+    const { kind, authentication } = await open.ask(path, request);
+    t.strictSame([kind, authentication], ['allow', undefined]);
     t.same((await guarded.ask(path, request)).authentication, { authType: 'CAS' });
   }
   t.has((await open.ask('/2/go', request)).authentication, { account: 'alice' });
@@ -281,4 +282,36 @@ t.test('a Python file is a download only where the directives show that nothing 
 t.test('a site with no runner passes over the lines that only scripts need', async (t) => {
   const files = folders(['LimitRequestBody 10M\nRequestHeader set A "expr=%{SSL_PROTOCOL}"'], 'p');
   t.equal(await createSite(t, { root: '@DIR@/www' }, files).outcome('/0/p'), 'www/0/p');
+});
+
+t.test("another mount's script is neither sent nor run under this mount's URLs", async (t) => {
+  const mounts = {
+    '/bin': { root: '@DIR@/www/cgi', cgi: { address: CGI, all: true } },
+    '/own': { root: '@DIR@/www/own', php: 'unix:/run/own.sock' },
+  };
+  const files = { 'www/cgi/app www/own/s.php': '', 'www/link': '-> cgi/app' };
+  files['www/.htaccess'] = 'RewriteEngine On\nRewriteRule ^wiki cgi/app\nRewriteRule ^php own/s.php';
+  await expectOutcomes(t, createSite(t, { root: '@DIR@/www', php: PHP, mounts }, files), [
+    ['/bin/app', `www/cgi/app ${ON_CGI}`],
+    ...['/cgi/app', '/wiki', '/link'].map((path) => [path, 404]),
+    ['/php', 403],
+  ]);
+});
+
+t.test("an owner's account is not named to an app, or to a script that a link leads to", async (t) => {
+  const files = {
+    'www/dept/.htaccess': 'AuthType Basic\nAuthName a\nAuthUserFile @DIR@/www/passwords\nRequire valid-user',
+    'www/passwords': 'admin:{SHA}qUqP5cyxm6YcTAhz05Hph5gvu9M=',
+    'www/payroll/s.php': '',
+    'www/dept/s.php': '-> ../payroll/s.php',
+  };
+  for (const keys of [
+    { root: '@DIR@/www', php: PHP },
+    { upstream: 'uwsgi://127.0.0.1:9', htaccess: '@DIR@/www' },
+  ]) {
+    const { kind, authentication } = await createSite(t, keys, files).ask('/dept/s.php', {
+      headers: basic('admin', 'test'),
+    });
+    t.strictSame([kind, authentication], ['allow', undefined]);
+  }
 });

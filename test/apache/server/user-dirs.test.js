@@ -147,3 +147,18 @@ t.test("a home's variables do not follow a rewrite out of it", async (t) => {
     ['REDIRECT_STATUS', 'REDIRECT_URL'],
   );
 });
+
+t.test("a home learns no password of the operator's file", async (t) => {
+  const directives = `${DIRECTIVES}<Location />\nAuthType Basic\nAuthName a\nAuthUserFile @DIR@/passwords\nRequire valid-user\n</Location>`;
+  const site = createSite(
+    t,
+    { directives, user_dirs: { php: PHP } },
+    {
+      passwords: 'boss:{SHA}qUqP5cyxm6YcTAhz05Hph5gvu9M=',
+      [`${KIM}/s.php`]: '',
+      [`${KIM}/.htaccess`]: 'CGIPassAuth On\nSetEnvIf Authorization (.+) X=$1',
+    },
+  );
+  const { requestDirectives } = await site.ask('/~kim/s.php', { headers: basic('boss', 'test') });
+  t.same([requestDirectives.variables, requestDirectives.passesAuthorization], [[], false]);
+});

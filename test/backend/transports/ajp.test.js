@@ -52,7 +52,7 @@ t.test('the container gets the context, the secret, and the AJP_ variables as at
     ...CONTEXT,
     clientPort: 4711,
     remoteUser: { name: 'alice', authType: 'CAS' },
-    variables: Object.entries({ AJP_eppn: 'alice@example.edu', OTHER: 'x' }),
+    variables: Object.entries({ AJP_eppn: 'šárka@example.edu', OTHER: 'x' }),
   };
   const request = { method: 'PATCH', target: '/a%20b?c=?d', headers: ['Host', 'app.test', 'AJP_role', 'x'], context };
   await transfer(connectTo(t, container, { secret: 's3cret' }), request).done;
@@ -71,7 +71,7 @@ t.test('the container gets the context, the secret, and the AJP_ variables as at
       secret: 's3cret',
       user: 'alice',
       authType: 'CAS',
-      attributes: { AJP_REMOTE_PORT: '4711', eppn: 'alice@example.edu' },
+      attributes: { AJP_REMOTE_PORT: '4711', eppn: Buffer.from('šárka@example.edu').toString('latin1') },
     },
   ]);
 });

@@ -1,3 +1,4 @@
+import { toBytes } from '../../../apache/pcre/bytes.js';
 import { hasInvalidCharacter, isToken } from '../../../http/field-syntax.js';
 import { HttpError } from '../../../http/http-error.js';
 import { forEachHeader, type RawHeaders } from '../../../http/raw-headers.js';
@@ -85,7 +86,8 @@ function contextAttributes({ remoteUser, clientPort, serverAddress, variables }:
   if (clientPort) attributes += namedAttribute('AJP_REMOTE_PORT', String(clientPort));
   if (serverAddress) attributes += namedAttribute('AJP_LOCAL_ADDR', serverAddress);
   for (const [name, value] of variables) {
-    if (name.startsWith(ATTRIBUTE_PREFIX)) attributes += namedAttribute(name.slice(ATTRIBUTE_PREFIX.length), value);
+    if (name.startsWith(ATTRIBUTE_PREFIX))
+      attributes += namedAttribute(toBytes(name.slice(ATTRIBUTE_PREFIX.length)), toBytes(value));
   }
   return attributes;
 }
