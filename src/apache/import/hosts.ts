@@ -13,6 +13,7 @@ import {
   type Directive,
 } from './read/directive.js';
 import { matchesWildcard } from './read/included-files.js';
+import { kindOnDisk } from './read/read-text.js';
 
 const PLAIN_NAME = /^[\w.-]+$/;
 
@@ -71,10 +72,10 @@ function readServers({ directives, file }: Context['config']): Server[] {
   return [...virtual, { source, main: [], own: main, reachedAt: unclaimed.flatMap((at) => overlap(at, at)) }];
 }
 
-/** Only with a `DocumentRoot` does the engine take `upstream` for an Apache. This is the default that it was built with. */
+/** Only with a `DocumentRoot` does the engine take `upstream` for an Apache. These are Apache's usual defaults. */
 function withDocumentRoot(server: Server, { serverRoot }: Context['config']): Server {
   if (lastOf([...server.main, ...server.own], 'documentroot')) return server;
-  const root = serverRoot.startsWith('/etc/') ? '/var/www/html' : `${serverRoot}/htdocs`;
+  const root = kindOnDisk(`${serverRoot}/htdocs`) ? `${serverRoot}/htdocs` : '/var/www/html';
   return { ...server, own: [directive(server.source, `DocumentRoot ${quote(root)}`), ...server.own] };
 }
 
