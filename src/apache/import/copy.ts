@@ -99,6 +99,9 @@ class Copier {
     }
     // Debian lists dozens of extensions such as .latin1.
     if (name === 'addcharset') return !args.slice(1).some((word) => lookup(word)) && !this.#hasFiles(line);
+    // So it does for languages.
+    if (name === 'addlanguage') return !this.#hasFiles(line);
+    if (name === 'languagepriority') return !args.some((word) => this.facts.extensions.has(word.toLowerCase()));
     // These are the stock values, and few listings have such a file.
     if (name === 'headername' || name === 'readmename') return /^(HEADER|README)\.html$/.test(first);
     if (name === 'authbasicprovider') return !this.#usesBasic;

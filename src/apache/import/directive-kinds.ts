@@ -4,21 +4,21 @@ const listed = (names: string): RegExp =>
 
 /** Dropped with no note: they tune Apache's processes, logs and listings, or set what casgate does by itself. */
 export const NOT_NEEDED = listed(`
-  AcceptFilter AddAlt* AddDescription AddIcon* AddLanguage AsyncRequestWorkerFactor AuthnCache* <Auth[nz]ProviderAlias
+  AcceptFilter AddAlt* AddDescription AddIcon* AsyncRequestWorkerFactor AuthnCache* <Auth[nz]ProviderAlias
   AuthDigest* BalancerGrowth BalancerPersist Brotli* BufferedLogs BufferSize CacheRoot CacheDir* CacheDefault*
   CacheIgnore* CacheMax* CacheMin* CacheLock* CacheHeader CacheDetailHeader CacheQuickHandler CacheSocache* CacheDisable
   CacheLastModifiedFactor CacheStore* CGIDScriptTimeout CGIScriptTimeout ContentDigest CoreDumpDirectory CustomLog
   DAVLockDB DAVMinTimeout DefaultIcon DefaultLanguage DefaultRuntimeDir DefaultType Deflate* DumpIO* EnableMMAP
-  EnableSendfile EnableExceptionHook ErrorLog* ExtendedStatus FileETag FlushMax* ForceLanguagePriority ForensicLog
+  EnableSendfile EnableExceptionHook ErrorLog* ExtendedStatus FileETag FlushMax* ForensicLog
   GlobalLog GracefulShutdownTimeout Group H2* HostnameLookups HttpProtocolOptions IndexHeadInsert IndexOptions
   IndexOrderDefault IndexStyleSheet JkLog* JkShm* JkWorkersFile JkWorkerProperty JkOptions JkRequestLogFormat
-  JkWatchdogInterval JkExtractSSL Jk*Indicator JkUnMount KeepAlive* LanguagePriority LDAP*Cache* LDAPConnection*
+  JkWatchdogInterval JkExtractSSL Jk*Indicator JkUnMount KeepAlive* LDAP*Cache* LDAPConnection*
   LDAPRetr* LDAPTimeout LDAPLibraryDebug LDAPReferral* LimitInternalRecursion LimitRequestField* LimitRequestLine
   LimitXMLRequestBody ListenBacklog ListenCoresBucketsRatio LoadFile LoadModule LockFile LogFormat LogIO* LogLevel
   LogMessage LuaCodeCache LuaPackage* LuaRoot LuaScope MaxClients MaxConnectionsPerChild MaxKeepAliveRequests MaxMemFree
   MaxRange* MaxRequest* MaxSpare* MIMEMagicFile MinSpare* MultiviewsMatch Mutex NameVirtualHost PidFile Protocol
   Protocols* Proxy100Continue ProxyBadHeader ProxyReceiveBufferSize ProxyStatus
-  ProxyFtp* ProxyHC* ProxyWebsocket* ReceiveBufferSize RemoveLanguage RequestReadTimeout RewriteLog* RewriteLock RLimit*
+  ProxyFtp* ProxyHC* ProxyWebsocket* ReceiveBufferSize RequestReadTimeout RewriteLog* RewriteLock RLimit*
   ScoreBoardFile ScriptLog* ScriptSock SeeRequestTail SendBufferSize ServerLimit ServerSignature ServerTokens
   StartServers StartThreads Thread* TransferLog TypesConfig UseCanonical* User
   Fcgid*Timeout Fcgid*Interval FcgidMax* FcgidMin* FcgidIPCDir FcgidProcess* FcgidOutputBufferSize FcgidFixPathinfo
@@ -79,7 +79,7 @@ export const CHANGES_RESPONSE = listed(`
 
 /** The engine accepts these in .htaccess files, and does nothing with them. */
 export const HAS_NO_EFFECT = listed(`
-  AddInputFilter CGIVar CheckCaseOnly CheckSpelling Filter* HeaderName ModPagespeed PassEnv ReadmeName SetInputFilter
+  AddInputFilter CGIVar Filter* HeaderName ModPagespeed PassEnv ReadmeName SetInputFilter
 `);
 
 /** With `Off` or `None` they ask for nothing. */

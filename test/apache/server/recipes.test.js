@@ -1,5 +1,6 @@
 // Faults that common recipes showed, when they were run under Apache too: see test/interop/servers/recipes.txt.
 import t from 'tap';
+import { importFrom, SERVER, writeFiles } from '../import/support.js';
 import { alice, createSite, expectOutcomes } from './support.js';
 
 const ROOT = 'DocumentRoot @DIR@/www\n';
@@ -229,5 +230,17 @@ t.test("a folder's RewriteEngine On needs FollowSymLinks even with no rule, and 
   return expectOutcomes(t, site, [
     ['/a.html', 'www/a.html'],
     ['/own/a.html', 403],
+  ]);
+});
+
+t.test('an import keeps CheckSpelling, and the languages that its files have', async (t) => {
+  const lines =
+    'LoadModule authz_core_module a.so\nCheckSpelling On\nAddLanguage fr .fr\nAddLanguage de .de\nLanguagePriority fr de';
+  const { yaml, notes } = importFrom(writeFiles(t, { 'httpd.conf': SERVER + lines, 'www/a.html.fr': '' }));
+  t.same(notes, []);
+  t.same(yaml.match(/(CheckSpelling|AddLanguage|LanguagePriority) .*/g), [
+    'CheckSpelling On',
+    'AddLanguage fr .fr',
+    'LanguagePriority fr de',
   ]);
 });
