@@ -23,7 +23,9 @@ export const escapeUrlPart = (text: string): string =>
 /** Apache writes escapes in lower case and escapes square brackets, and so does a site with `directives`. */
 export function escapeLocationPart({ context }: RequestRecord, text: string): string {
   const escaped = escapeUrlPart(text);
-  return context.tree.settings.server ? escaped.replace(/[[\]]/g, encodeURIComponent).replace(/%../g, lowerAscii) : escaped;
+  return context.tree.settings.server
+    ? escaped.replace(/[[\]]/g, encodeURIComponent).replace(/%../g, lowerAscii)
+    : escaped;
 }
 
 /** The `Location` for a path or a whole URL, with this query before its fragment. */
