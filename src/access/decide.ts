@@ -5,13 +5,7 @@ import { overrideMethods } from '../http/method-override.js';
 import { encodePath } from '../http/target.js';
 import { segmentsOf } from '../text/glob.js';
 import type { Allowed, Decision, Denied, Mount, AccessRequest } from './decision.js';
-import type {
-  Authentication,
-  HtaccessTree,
-  HtaccessRequest,
-  HtaccessDecision,
-  ResourceOnDisk,
-} from '../apache/contract.js';
+import type { HtaccessTree, HtaccessRequest, HtaccessDecision, ResourceOnDisk } from '../apache/contract.js';
 import { decideWithDestination } from './destination.js';
 import { authenticationBy, evaluateRules } from './evaluate-rules.js';
 import type { TreePath } from './mount-variants.js';
@@ -104,9 +98,18 @@ function permitsEncodedSlash(policy: Policy, { target }: AccessRequest, mount: M
 const keepsSlashesEncoded = ({ allowEncodedSlashes }: Policy, { target }: AccessRequest): boolean =>
   target.hasEncodedSlash && allowEncodedSlashes !== undefined && allowEncodedSlashes !== 'on';
 
-function htaccessRequest({ method, target, origin, headers, address, person, trace }: AccessRequest): HtaccessRequest {
+function htaccessRequest({
+  method,
+  target,
+  origin,
+  headers,
+  address,
+  person,
+  trace,
+  redirectStatus,
+}: AccessRequest): HtaccessRequest {
   const { path, rawPath, search } = target;
-  return { method, path, rawPath, search, origin, headers, address, person, trace };
+  return { method, path, rawPath, search, origin, headers, address, person, trace, redirectStatus };
 }
 
 function applyHtaccessDecision(

@@ -30,6 +30,8 @@ export interface AccessRequest {
   readonly address: string;
   readonly person: Person | undefined;
   readonly assurance: Assurance;
+  /** For an `ErrorDocument` or a script's local redirect: the status of the request that led to it. */
+  readonly redirectStatus?: number;
   /** Collects every configuration line that affects the decision. */
   readonly trace?: Source[];
 }

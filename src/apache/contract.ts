@@ -84,6 +84,8 @@ export interface HtaccessRequest {
   readonly person: Person | undefined;
   /** `path` is a variant of the client's. Nothing will be served from it, so only access is decided. */
   readonly isVariant?: boolean;
+  /** The gateway makes this request in the client's place. Rules see the status as `REDIRECT_STATUS`. */
+  readonly redirectStatus?: number;
   /** Collects every line that bears on the decision, for `explain`. */
   readonly trace?: Source[];
 }

@@ -73,6 +73,7 @@ export class EvaluationContext {
   usedBasic = false;
   /** Whether the path being evaluated is a variant: one that an app might take the client's for. */
   isVariant: boolean;
+  readonly redirectStatus: number | undefined;
   /** The memory that the decision's response directives take. */
   headerBytes = 0;
   /** The line being evaluated, which an error is reported against. */
@@ -94,6 +95,7 @@ export class EvaluationContext {
     readonly loader = new Loader(tree.disk),
   ) {
     this.path = detached(request.path);
+    this.redirectStatus = request.redirectStatus;
     this.isVariant = request.isVariant ?? false;
     this.at = { file: tree.name, text: '' };
   }

@@ -44,7 +44,7 @@ async function sendLocalDocument(
   const { log } = site.services;
   const target = parseSameOriginUrl(query ? `${path}?${query}` : path, exchange.origin);
   try {
-    const decision = target && (await site.decide(exchange, visitor, target, 'GET'));
+    const decision = target && (await site.decide(exchange, visitor, target, 'GET', status));
     if (!target || decision?.kind !== 'allow') return false;
     // A password was for the request that failed, so the document's app is not sent it.
     const page = { ...decision, restricted: true, usedBasic: true };

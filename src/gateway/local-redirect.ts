@@ -32,7 +32,7 @@ export async function followLocalRedirect(
     }
     const cookies = redirect.cookies.filter((cookie) => !isOwnCookie(cookie));
     for (const cookie of cookies) exchange.response.appendHeader('Set-Cookie', cookie);
-    const decision = await site.decide(exchange, visitor, redirect.target, 'GET');
+    const decision = await site.decide(exchange, visitor, redirect.target, 'GET', 200);
     exchange.outcome.decision = decision.kind;
     exchange.outcome.rule = decision.because;
     if (decision.kind !== 'allow') return deny(exchange, site, visitor, decision);

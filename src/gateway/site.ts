@@ -75,6 +75,7 @@ export class Site implements LoginContext {
     visitor: Visitor,
     target: Target = exchange.target,
     method: string = exchange.method,
+    redirectStatus?: number,
   ): Decision | Promise<Decision> {
     const { origin, request, client } = exchange;
     const { person, assurance } = visitor;
@@ -86,6 +87,7 @@ export class Site implements LoginContext {
       address: client.address,
       person,
       assurance,
+      redirectStatus,
     });
   }
 

@@ -58,7 +58,7 @@ export function openTree(settings: TreeSettings, services: TreeServices): Htacce
     } finally {
       scheduler.countEvaluation(left - budget.left);
     }
-    if (context.cacheable && lookups.size === 0 && !request.isVariant) cache.store(context, decision);
+    if (context.cacheable && lookups.size === 0 && isFromClient(request)) cache.store(context, decision);
     request.trace?.push(...withoutRepeats([...context.trace, decision.because]));
     return decision;
   }
@@ -74,7 +74,7 @@ export function openTree(settings: TreeSettings, services: TreeServices): Htacce
   return {
     evaluate(request) {
       const now = checkTime(clock);
-      const cached = request.trace || request.isVariant ? undefined : cache.get(request, now);
+      const cached = request.trace || !isFromClient(request) ? undefined : cache.get(request, now);
       if (cached?.kind !== 'stale') return cached ?? evaluateUncached(request, now);
       return tree.disk.revalidate(cached.entries, now).then(
         () => evaluateAfterRevalidating(request, now),
@@ -85,6 +85,10 @@ export function openTree(settings: TreeSettings, services: TreeServices): Htacce
     linkFreePath: (root, file, now) => tree.disk.linkFreePath(root, file, now),
   };
 }
+
+/** Only these are cached, since the cache knows a request by its path. */
+const isFromClient = ({ isVariant, redirectStatus }: HtaccessRequest): boolean =>
+  !isVariant && redirectStatus === undefined;
 
 const withoutRepeats = (sources: readonly Source[]): Iterable<Source> =>
   new Map(sources.map((source) => [`${formatLocation(source)} ${source.text}`, source])).values();

@@ -29,12 +29,19 @@ export function setVariable(record: RequestRecord, name: string, value: string |
   assign(record, { name, value, layer, home: record.mapped.translation?.home?.folder });
 }
 
+const statusOf = (status: number): Assignment => ({
+  name: 'REDIRECT_STATUS',
+  value: String(status),
+  layer: undefined,
+  home: undefined,
+});
+
 /** A subrequest copies the variables. After an internal redirect they have the prefix `REDIRECT_`. */
-function inherited({ previous, role, target }: RequestRecord): readonly Assignment[] {
-  if (!previous || target.isNewRequest) return [];
+function inherited({ previous, role, target, context }: RequestRecord): readonly Assignment[] {
+  if (!previous || target.isNewRequest) return context.redirectStatus ? [statusOf(context.redirectStatus)] : [];
   if (role !== 'request') return previous.assignments;
   const renamed = previous.assignments.map((one) => ({ ...one, name: `REDIRECT_${one.name}`, isRedirected: true }));
-  return [...renamed, { name: 'REDIRECT_STATUS', value: '200', layer: undefined, home: undefined }];
+  return [...renamed, statusOf(context.redirectStatus ?? 200)];
 }
 
 const isOwners = ({ layer }: Assignment): boolean => layer !== undefined && !layer.isOperators;

@@ -10,7 +10,8 @@ const decodedPath = (target: string): string =>
 
 /** As mod_proxy_uwsgi: `PATH_INFO` is the app's whole path, and `SCRIPT_NAME` what the client's path has before it. */
 function addPaths(variables: CgiVariables, target: string): void {
-  const pathInfo = decodedPath(target);
+  // `ProxyPass /a uwsgi://host/` sends /a/b as //b, and mod_proxy_uwsgi drops one slash.
+  const pathInfo = decodedPath(target).replace(/^\/\//, '/');
   const path = decodedPath(variables.get('REQUEST_URI') ?? '');
   const isRoot = pathInfo === '/' && path !== '/';
   variables.set('PATH_INFO', pathInfo).set('SCRIPT_NAME', isRoot ? path : path.slice(0, -pathInfo.length));
