@@ -1,4 +1,3 @@
-import { affordableRead } from '../../http/buffer-pool.js';
 import { BodyWriter } from '../../http/response/body-writer.js';
 import type { ResponseWriter } from '../../http/response/writer.js';
 import type { OpenFile } from './open-file.js';
@@ -15,7 +14,7 @@ export async function streamFile(
   response.onClose(() => wake());
   try {
     for (let at = start; at <= end && !response.isClientGone;) {
-      const chunk = await handle.read(at, Math.min(affordableRead(at - start), end - at + 1));
+      const chunk = await handle.read(at, end - at + 1, at - start);
       at += chunk.length;
       writer.write(chunk);
       if (at > end) return writer.end();

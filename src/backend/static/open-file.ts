@@ -1,6 +1,6 @@
 import type { FileHandle } from 'node:fs/promises';
 import type { FileCalls } from '../../apache/htaccess/disk/file-calls.js';
-import { acquireBuffer, countBuffer, uncountBuffer } from '../../http/buffer-pool.js';
+import { acquireBuffer, affordableRead, countBuffer, uncountBuffer } from '../../http/buffer-pool.js';
 
 /** A file that is too large to cache. Even a read from the page cache is left to a thread, since the next may hang. */
 export class OpenFile {
@@ -10,10 +10,11 @@ export class OpenFile {
     private readonly calls: FileCalls,
   ) {}
 
-  /** Gives at least one byte, in a pooled buffer. */
-  read(position: number, length: number): Promise<Buffer> {
-    // The buffer is taken only when the read has its turn.
+  /** Gives from one to `most` bytes, in a pooled buffer. `bytesSent` is how many of this file went before. */
+  read(position: number, most: number, bytesSent: number): Promise<Buffer> {
+    // The buffer is sized and taken only when the read has its turn, or all that wait would find the budget unspent.
     return this.calls.share(this.path, async () => {
+      const length = Math.min(affordableRead(bytesSent), most);
       const buffer = acquireBuffer(length);
       countBuffer(length);
       try {
