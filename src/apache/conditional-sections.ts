@@ -25,7 +25,14 @@ const holdsAccessRules = ({ name, args, children }: Directive): boolean =>
   children.some(holdsAccessRules);
 
 /** The others' source files are named `mod_NAME.c`. */
-const SOURCE_FILE = /^(core|http_core|event|util_ldap)\.c$|^mod_(?!(core|http|http_core|event|mpm_event|ldap)\.)/;
+const SOURCE_FILE =
+  /^(core|http_core|event|worker|prefork|util_ldap)\.c$|^mod_(?!(core|http|http_core|event|mpm_event|ldap)\.)/;
+
+const moduleName = (written: string): string => written.toLowerCase().replace(/^(mod|util)_|(_module|\.c|\.so)$/g, '');
+
+/** Apache knows a module by its identifier and by its source file. Any other spelling is absent. */
+export const isExact = (written: string): boolean =>
+  written === `${moduleName(written)}_module` || (/^[a-z\d_]+\.c$/.test(written) && SOURCE_FILE.test(written));
 
 /** The modules whose work a runner does, and those that only a server's configuration asks about. */
 function isProvided(name: string, { server, settings }: DirectiveScope): boolean {
@@ -38,14 +45,12 @@ function isProvided(name: string, { server, settings }: DirectiveScope): boolean
 }
 
 function isModulePresent(written: string, negated: boolean, directive: Directive, scope: DirectiveScope): boolean {
-  const name = written.toLowerCase().replace(/^(mod|util)_|(_module|\.c|\.so)$/g, '');
+  const name = moduleName(written);
   const isLoaded =
     PRESENT.has(name) ||
     isProvided(name, scope) ||
     (/^(authnz_)?ldap$/.test(name) && scope.services.directory !== undefined);
-  // Apache knows a module by its identifier and by its source file. Any other spelling is absent.
-  const isExact = written === `${name}_module` || (/^[a-z\d_]+\.c$/.test(written) && SOURCE_FILE.test(written));
-  if (isLoaded && isExact) return true;
+  if (isLoaded && isExact(written)) return true;
   if (negated || !holdsAccessRules(directive)) return false;
   if (!isLoaded && !ABSENT.test(name)) {
     fail(`casgate does not know the module ${written}, so it cannot tell whether the access rules inside apply.`);

@@ -11,7 +11,7 @@ import { startDjangoCas } from './support/django-cas.js';
 
 const MODULES =
   `mpm_prefork authn_core authz_core authz_user authz_host access_compat auth_cas dir mime alias rewrite cgi
-  negotiation include lua ssl`.split(/\s+/);
+  autoindex env headers negotiation include lua ssl`.split(/\s+/);
 const MOD_PHP = readdirSync('/usr/lib/apache2/modules').find((name) => name.startsWith('libphp'));
 const SHOWN = ['REMOTE_USER', 'HTTPS', 'REMOTE_ADDR', 'SERVER_PORT', 'HTTP_CAS_USER'];
 const SIGN_IN = 'AuthType CAS\nCASAuthNHeader CAS-User';
@@ -29,6 +29,22 @@ const FILES = {
   'www/members/.htaccess': `${SIGN_IN}\nRequire valid-user\nOrder deny,allow\nDeny from 127.0.0.2`,
   'www/members/who.cgi': CGI,
   'www/members/who.lua': 'function handle(r) r.content_type = "text/plain" r:puts(r.user) return apache2.OK end',
+  'www/café 1.txt': 'menu',
+  'www/users/.htaccess': `${SIGN_IN}\nRequire valid-user\nOptions +Indexes
+    RewriteEngine On\nRewriteRule ^me/(.*)$ /users/%{REMOTE_USER}/$1 [L]`,
+  'www/users/alice/.htaccess': 'Require user alice',
+  'www/users/alice/slip.txt': 'salary',
+  'www/wrapped/.htaccess': 'RewriteEngine On\nRewriteRule ^a.txt$ /index.php [L]\nErrorDocument 404 /page.shtml',
+  'www/wrapped/a.txt': 'not sent',
+  // Only the Apache behind casgate gets this header, so it maps these URLs in another way than casgate.
+  'www/astray/.htaccess': `RewriteEngine On\nRewriteCond %{HTTP:X-Request-Id} .\nRewriteRule ^(.*) /users/alice/$1 [L]`,
+  'www/astray/slip.txt': 'open',
+  'www/astray/index.php': 'open',
+  'www/second/.htaccess': 'DirectoryIndex a.txt b.txt\n<Files a.txt>\nRequire all denied\n</Files>',
+  'www/second/a.txt': 'salary',
+  'www/second/b.txt': 'open',
+  'www/forged/.htaccess': `RequestHeader set X-Remote-Apache-User carol\nSetEnv REMOTE_USER carol
+    DirectoryIndex /staff/index.php\nRewriteEngine On\nRewriteRule ^a$ /staff/index.php [L]`,
   'outside/secret.txt': 'secret',
   'outside/robots.txt': 'robots',
 };
@@ -40,6 +56,10 @@ const PATHS = [
   '/staff/pretty',
   '/members/who.cgi/more',
   '/members/who.lua',
+  '/caf%C3%A9%201.txt',
+  '/users/me/slip.txt',
+  '/users/me/alice/slip.txt',
+  '/wrapped/a.txt',
 ];
 
 await t.test('the Apache behind casgate gives what the original one gave', async (t) => {
@@ -90,6 +110,13 @@ await t.test('the Apache behind casgate gives what the original one gave', async
 
   const { inner } = await serveImport(t, original, { port });
   t.strictSame(await collect(), before);
+
+  for (const path of ['/astray/slip.txt', '/astray/', '/second/'])
+    t.equal((await send(url + path, { ca })).status, 403, `it sends no other file or listing for ${path}`);
+  t.has(await send(`${url}/wrapped/none`, { ca }), { status: 404, text: 'footer' });
+  const alice = new Browser({ ca });
+  t.match((await alice.signIn(`${url}/users/alice/`, 'alice')).text, 'slip.txt');
+  for (const path of ['/forged/', '/forged/a']) t.match((await alice.signIn(url + path, 'alice')).text, /^alice\|/);
 
   const direct = (path, host) => send(`https://127.0.0.1:${inner.port}${path}`, { ca: inner.ca(), headers: { host } });
   t.equal((await direct('/footer.txt', '127.0.0.1')).status, 403, 'it serves no other name');

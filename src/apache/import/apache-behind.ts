@@ -1,5 +1,6 @@
 // The configuration of an Apache that stays behind casgate. It maps URLs as before, and leaves access to casgate.
 import { execFileSync } from 'node:child_process';
+import { randomBytes } from 'node:crypto';
 import { chmodSync, existsSync, realpathSync, writeFileSync } from 'node:fs';
 import { isIP } from 'node:net';
 import { basename, dirname, join, resolve } from 'node:path';
@@ -13,21 +14,35 @@ import { kindOnDisk, readText } from './read/read-text.js';
 import { homePatterns, servedPaths } from './served-folders.js';
 
 const MARK = '# Written by casgate import-apache.';
-/** No client and no .htaccess file can set a header that starts with X-Remote-. */
-const [USER_HEADER, FILE_HEADER] = ['X-Remote-Apache-User', 'X-Remote-Apache-File'];
 
-/** The lines of `directives` that tell this Apache what casgate has authorised. */
-export const FOR_APACHE_BEHIND = [
-  `RequestHeader set ${USER_HEADER} "expr=%{REMOTE_USER}"`,
-  `RequestHeader set ${FILE_HEADER} "expr=%{REQUEST_FILENAME}"`,
-];
+/**
+ * No client can send a header that starts with X-Remote-. An .htaccess file could set or test one in this Apache, so the
+ * names end in a secret.
+ */
+const userHeader = (secret: string): string => `X-Remote-Apache-User-${secret}`;
+const fileHeader = (secret: string): string => `X-Remote-Apache-File-${secret}`;
 
 /** casgate has done these already, or they would let Apache be reached or used in another way. */
 const LEFT_TO_CASGATE =
   /^(listen|<virtualhost|server(name|alias)|(ssl(?!proxy)|gnutls|remoteip|ldap|<?md|cache(?!negot))\w*|(request)?header|proxypass(match|reverse\w*)?|proxyrequests|protocols|headername|readmename)$/;
 const UNLOADED = /^(auth_cas|md|gnutls)_module$/;
 
-const CONFINEMENT = `
+/**
+ * An access line would also refuse a file that a rewrite rule was about to lead away from. A handler runs only for the
+ * final file, so it is the handler that refuses.
+ */
+function confinement(secret: string, lines: readonly Directive[]): string {
+  const isAuthorised = `%{REQUEST_FILENAME} == req_novary('${fileHeader(secret)}')`;
+  const exceptions = [
+    // What the authorised file includes.
+    `-n reqenv('CASGATE_${secret}')`,
+    // casgate has authorised the ErrorDocument's own URL.
+    "(reqenv('REDIRECT_STATUS') == '404' && reqenv('REDIRECT_REDIRECT_STATUS') != '404' && %{IS_SUBREQ} == 'false')",
+    ...withNested(lines)
+      .filter(isPhpAction)
+      .map(({ args: [, url = ''] }) => `%{REQUEST_URI} =~ m#^${url.replace(/[^\w/-]/g, '.')}/#`),
+  ];
+  return `
 # casgate authorises a URL. These lines keep Apache from responding with a file that casgate has not authorised.
 <Location />
   <IfModule autoindex_module>
@@ -37,20 +52,34 @@ const CONFINEMENT = `
   <IfModule mime_module>
     RemoveHandler var
   </IfModule>
+  <If "-f %{REQUEST_FILENAME} && (${[isAuthorised, ...exceptions].join(' || ')})">
+    SetEnv CASGATE_${secret} 1
+  </If>
+  <ElseIf "-f %{REQUEST_FILENAME}">
+    SetHandler not-authorised
+    Action not-authorised /.not-authorised
+  </ElseIf>
+  <ElseIf "!(${isAuthorised})">
+    Options -Indexes
+  </ElseIf>
 </Location>
+<If "%{REQUEST_URI} =~ m#^/[.]not-authorised/#">
+  Require all denied
+</If>
 # An ErrorDocument for a status other than 404.
 <If "reqenv('REDIRECT_STATUS') !~ /^(200|404|)$/">
   Require all denied
 </If>
 # Another variant than the one that casgate chose for MultiViews.
-<If "%{IS_SUBREQ} == 'true' && %{REQUEST_FILENAME} != req_novary('${FILE_HEADER}') && '%{REQUEST_FILENAME}|%{req_novary:${FILE_HEADER}}' =~ m#^(.*/[^/.]+)[.][^/]*[|]\\1[.]#">
+<If "%{IS_SUBREQ} == 'true' && !(${isAuthorised}) && '%{REQUEST_FILENAME}|%{req_novary:${fileHeader(secret)}}' =~ m#^(.*/[^/.]+)[.][^/]*[|]\\1[.]#">
   Require all denied
 </If>`;
+}
 
 /** mod_lua's scripts read `r.user`, which no variable sets. */
-const LUA_USER = `<LuaHookAccessChecker set_user>
+const luaUser = (secret: string): string => `<LuaHookAccessChecker set_user>
 function set_user(r)
-  local user = r.headers_in['${USER_HEADER}']
+  local user = r.headers_in['${userHeader(secret)}']
   if user and user ~= '' then r.user = user end
   return apache2.DECLINED
 end
@@ -131,6 +160,8 @@ function makeCertificate(certificate: string, key: string, host: string): void {
 export interface ApacheBehind {
   readonly url: string;
   readonly certificate?: string;
+  /** The lines of `directives` that tell it what casgate has authorised. */
+  readonly lines?: readonly string[];
   /** Writes its files. */
   readonly save?: () => void;
 }
@@ -157,6 +188,9 @@ export function planApacheBehind(
   const loaded = named(config.directives, 'loadmodule').find(({ args }) => args[0] === 'authz_core_module')?.args[1];
   if (!loaded) throw new Error(`${config.file} loads no modules. For --write-apache, name Apache's main file.`);
 
+  // It is kept, so that either server can be restarted first after another import.
+  const kept = existsSync(file) ? /CASGATE_([\da-f]{32})/.exec(readText(file))?.[1] : undefined;
+  const secret = kept ?? randomBytes(16).toString('hex');
   const given = new URL(upstream);
   const address = `${given.hostname}:${given.port || (given.protocol === 'https:' ? 443 : 80)}`;
   // mod_rewrite takes %{HTTPS} from the connection alone, so only TLS keeps a redirect to https from looping.
@@ -165,7 +199,9 @@ export function planApacheBehind(
   const tls = usesTls
     ? ['SSLEngine On', `SSLCertificateFile ${quote(certificate)}`, `SSLCertificateKeyFile ${quote(key)}`]
     : [];
-  const missing = ['setenvif', 'remoteip', ...(usesTls ? ['ssl'] : [])].filter((name) => !config.modules.has(name));
+  const missing = ['actions', 'env', 'setenvif', 'remoteip', ...(usesTls ? ['ssl'] : [])].filter(
+    (name) => !config.modules.has(name),
+  );
   const text = [
     `${MARK} This Apache believes whoever reaches it.`,
     `ServerRoot ${quote(config.serverRoot)}`,
@@ -177,10 +213,12 @@ export function planApacheBehind(
     '# What casgate knows of the visitor.',
     'RemoteIPHeader X-Forwarded-For',
     `RemoteIPInternalProxy ${[...new Set(['127.0.0.1', '::1', given.hostname.replace(/[[\]]/g, ''), ...proxies])].join(' ')}`,
-    `SetEnvIf ${USER_HEADER} "(.+)" REMOTE_USER=$1`,
+    `SetEnvIf ${userHeader(secret)} "(.+)" REMOTE_USER=$1`,
+    // This sets the request's own user, which rewrite rules see and no variable overrides.
+    ...(usesTls ? [`SSLUserName HTTP:${userHeader(secret)}`] : []),
     'SetEnvIf X-Forwarded-Proto ^https$ HTTPS=on',
-    ...(config.modules.has('lua') ? [LUA_USER] : []),
-    CONFINEMENT,
+    ...(config.modules.has('lua') ? [luaUser(secret)] : []),
+    confinement(secret, config.directives),
     ...within('Directory', '/', ['Require all denied']),
     '\n# For a name that no site has.',
     `<VirtualHost ${address}>`,
@@ -198,5 +236,9 @@ export function planApacheBehind(
     // It may hold the passwords of SetEnv lines.
     writeFileSync(file, `${text}\n`, { mode: 0o600 });
   };
-  return usesTls ? { url: `https://${address}`, certificate, save } : { url: upstream, save };
+  const lines = [
+    `RequestHeader set ${userHeader(secret)} "expr=%{REMOTE_USER}"`,
+    `RequestHeader set ${fileHeader(secret)} "expr=%{REQUEST_FILENAME}"`,
+  ];
+  return { lines, save, ...(usesTls ? { url: `https://${address}`, certificate } : { url: upstream }) };
 }

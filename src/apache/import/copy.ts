@@ -27,7 +27,9 @@ const MAX_ROUNDS = 50;
 const WORKAROUND =
   /^(nokeepalive|(downgrade|force-response)-1\.0|redirect-carefully|ssl-\w+-shutdown|gzip-only-text\/html)(=1)?$/;
 const TESTS_ADDRESS =
-  /^(require\s+(not\s+)?(ip|host|local|forward-dns)\b|(allow|deny)\s+from\s+(?!all$|env=))|remote_(addr|host)|\s"?-R\s|"-R\s/i;
+  /^(require\s+(\W?not\W?\s+)?\W?(ip|host|local|forward-dns)\b|(allow|deny)\s(?!\s*from(\s+(all|env=\S+))+$))|remote_(addr|host)|(?<![\w/.-])-R\b/i;
+/** Access rules can test what these set. */
+const FEEDS_RULES = /^((un)?setenv|browsermatch|requestheader)/;
 const NAMES_FILE = /^(documentroot|auth(user|group)file|sslproxy(ca|machine)certificate(file|path))$/;
 const MAP_TYPES = /^(txt|rnd|int):/i;
 const IN_APACHE = 'only Apache can run this. To keep Apache behind casgate for it, import with --upstream';
@@ -120,7 +122,8 @@ class Copier {
     const { name, args, text, isInDoubt } = line;
     const { options } = this.context;
     const handler = handlerOf(line);
-    if (isInDoubt && !name.startsWith('<') && (handler ?? (kinds.ACCESS.test(name) || kinds.MAPS_URLS.test(name))))
+    const decides = handler ?? [kinds.ACCESS, kinds.MAPS_URLS, FEEDS_RULES].some((kind) => kind.test(name));
+    if (isInDoubt && !name.startsWith('<') && decides)
       return "casgate cannot tell whether the <IfModule> or the like around it applies. Import Apache's main file";
     if (!this.facts.knowsAddress && TESTS_ADDRESS.test(text))
       return "casgate would test the proxy's address, not the visitor's";

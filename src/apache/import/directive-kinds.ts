@@ -69,8 +69,8 @@ export const RUNS_IN_APACHE = listed(`
 
 /** They refuse nobody. One that the engine cannot read is left out with a note. */
 export const CHANGES_RESPONSE = listed(`
-  AddCharset AddDefaultCharset AddEncoding AddInputFilter CacheEnable CASLogout* CASTicketsURL Charset* CheckSpelling CheckCaseOnly
-  CheckBasenameMatch CookieTracking CookieName CookieExpires CookieDomain CookieStyle DOS* ErrorDocument Expires*
+  AddCharset AddDefaultCharset AddEncoding AddInputFilter CacheEnable CASLogout* CASTicketsURL Charset*
+  CookieTracking CookieName CookieExpires CookieDomain CookieStyle DOS* ErrorDocument Expires*
   FcgidInitialEnv FcgidPassHeader Filter* Header IndexIgnore* JkEnvVar MD* <MDomain* ModPagespeed* PassEnv PHPIniDir
   php_value php_admin_value ProxyAddHeaders ProxyErrorOverride ProxyFCGI* ProxyHTML* ProxyPassInterpolateEnv
   ProxyPassReverse* ProxyRemote* ProxyRequests ProxyTimeout NoProxy ServerAdmin SetInputFilter SSI* SSLProxyMachine*

@@ -1,5 +1,5 @@
 import { formatLocation } from '../../text/source.js';
-import type { Directive } from './read/directive.js';
+import { oneLine, type Directive } from './read/directive.js';
 
 export interface DirectivesText {
   readonly text: string;
@@ -20,7 +20,7 @@ export function writeDirectives(directives: readonly Directive[]): DirectivesTex
     const { source, name, text, children } = line;
     if (source.line !== undefined) {
       const gap = source.file === file ? source.line - next : -1;
-      if (gap < 0 || gap > MAX_GAP) add(`${indent}# ${formatLocation(source).replace(/\p{Cc}/gu, ' ')}`);
+      if (gap < 0 || gap > MAX_GAP) add(`${indent}# ${oneLine(formatLocation(source))}`);
       else for (let blank = 0; blank < gap; blank++) add('');
       [file, next] = [source.file, source.line + 1];
     }

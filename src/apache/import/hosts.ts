@@ -16,6 +16,10 @@ import { matchesWildcard } from './read/included-files.js';
 import { kindOnDisk } from './read/read-text.js';
 
 const PLAIN_NAME = /^[\w.-]+$/;
+/** These may keep some URLs from a redirect to https. */
+const EXEMPTION =
+  /^(rewritecond\s+(?!\s|"?%\{(https|server_name|server_port|http_host)\})|rewriterule\s+\S+\s+"?-|<if\s)/i;
+const AMBIGUOUS = 'Apache may give this name to another host. Give each host its own ServerName and CASRootProxiedAs';
 
 export interface Address {
   /** `*` for every address of the machine. */
@@ -36,6 +40,8 @@ export interface Host {
   /** The `Listen` addresses at which it receives requests. */
   readonly reachedAt: readonly Address[];
   readonly usesTls: boolean;
+  /** Set if Apache may have given its name's requests to another host. */
+  readonly whyDenied?: string;
 }
 
 function readAddress({ source }: Directive, text: string): Address {
@@ -53,14 +59,35 @@ function overlap(one: Address, other: Address): Address[] {
 
 type Server = Pick<Host, 'source' | 'main' | 'own' | 'reachedAt'>;
 
-function readServers({ directives, file }: Context['config']): Server[] {
+const isSame = (one: Address, other: Address): boolean => one.host === other.host && one.port === other.port;
+
+/** At one address Apache considers only the hosts that name it most exactly. */
+const exactness = ({ host, port }: Address): number => 2 * Number(host !== '*') + Number(port !== '*');
+
+/** Whether the first host's wildcard takes in an address that the second one names. */
+const coversAddressOf = (host: Server, other: Server): boolean =>
+  host.reachedAt.some(
+    (at) => at.host === '*' && other.reachedAt.some((its) => its.port === at.port && its.host !== '*'),
+  );
+
+function readServers({ config: { directives, file }, notes }: Context): Server[] {
   const main = directives.filter(({ name }) => name !== '<virtualhost');
   const listened = named(main, 'listen').map((line) => readAddress(line, line.args[0] ?? ''));
   const listening = listened.length > 0 ? listened : [{ host: '*', port: '*' }];
-  const virtual = named(directives, '<virtualhost').map((section) => {
-    const addresses = section.args.map((text) => readAddress(section, text));
-    const reachedAt = addresses.flatMap((address) => listening.flatMap((listener) => overlap(address, listener)));
-    return { source: section.source, main, own: section.children, reachedAt };
+  const sections = named(directives, '<virtualhost');
+  const claims = sections.flatMap((section) =>
+    section.args.flatMap((text) => {
+      const address = readAddress(section, text);
+      const reached = listening.flatMap((listener) => overlap(address, listener));
+      return reached.map((at) => ({ section, at, rank: exactness(address) }));
+    }),
+  );
+  const virtual = sections.map((section) => {
+    const own = claims.filter((claim) => claim.section === section);
+    const won = own.filter(({ at, rank }) => !claims.some((other) => other.rank > rank && isSame(other.at, at)));
+    if (won.length === 0 && own.length > 0)
+      notes.add('closed', section.source, 'Apache never reaches this host, since another names its address exactly');
+    return { source: section.source, main, own: section.children, reachedAt: won.map(({ at }) => at) };
   });
   const taken = virtual.flatMap(({ reachedAt }) => reachedAt);
   const unclaimed = listening.filter((at) => !taken.some((address) => overlap(address, at).length > 0));
@@ -80,8 +107,9 @@ function withDocumentRoot(server: Server, { serverRoot }: Context['config']): Se
 }
 
 /** One host for each site, and the addresses at which http hosts gave way to the https hosts of their names. */
-export function readHosts({ config, notes, options }: Context): { hosts: Host[]; redirecting: Address[] } {
-  const servers = readServers(config).map((server) => (options.upstream ? withDocumentRoot(server, config) : server));
+export function readHosts(context: Context): { hosts: Host[]; redirecting: Address[] } {
+  const { config, notes, options } = context;
+  const servers = readServers(context).map((server) => (options.upstream ? withDocumentRoot(server, config) : server));
   const hasNames = servers.some((server) => nameOf(server) !== undefined);
   const hosts = servers.flatMap((server, index): Host[] => {
     const { source, main, own, reachedAt } = server;
@@ -93,17 +121,25 @@ export function readHosts({ config, notes, options }: Context): { hosts: Host[];
     if (reachedAt.length === 0) return [];
     if (!hasNames) notes.add('left-out', source, `with no ServerName, "url" has this machine's name. Check it`);
     if (name === undefined) {
-      if (!onlyRedirects(own)) notes.add('closed', source, 'this host has no ServerName, and a site needs one');
+      if (!redirectsAll(own)) notes.add('closed', source, 'this host has no ServerName, and a site needs one');
       return [];
     }
     const url = urlOf(name, usesTls, server);
     if (!isTaken(url.hostname))
       return [{ ...server, directives, url, aliases: aliasesOf(server, url, isTaken, notes), usesTls }];
-    notes.add('left-out', source, "an earlier host's ServerAlias takes its name");
+    notes.add('closed', source, `an earlier host has its name, ${url.hostname}`);
     return [];
   });
   const redirecting = servers.filter(({ own }) => onlyRedirects(own) && !isOn(own, 'sslengine'));
   const kept = withoutDuplicateNames(hosts, notes);
+  for (const { source } of kept.filter((host) =>
+    servers.some((other) => other.source !== host.source && coversAddressOf(host, other)),
+  ))
+    notes.add(
+      'left-out',
+      source,
+      `it is now also served at another host's own address. To prevent that, set "listeners"`,
+    );
   const replaced = hosts.filter((host) => !host.usesTls && !kept.some(({ source }) => source === host.source));
   return { hosts: kept, redirecting: [...redirecting, ...replaced].flatMap(({ reachedAt }) => reachedAt) };
 }
@@ -123,9 +159,18 @@ const onlyRedirects = (own: readonly Directive[]): boolean =>
     ),
   );
 
+const redirectsAll = (own: readonly Directive[]): boolean =>
+  onlyRedirects(own) && !withNested(own).some(({ text }) => EXEMPTION.test(text));
+
+/** Whether Apache would choose the host for this name. `CASRootProxiedAs` plays no part in that. */
+const hasName = ({ main, own }: Server, name: string): boolean =>
+  valueOf([...main, ...own], 'servername')
+    ?.toLowerCase()
+    .replace(/.*\/\/|:\d+$/g, '') === name ||
+  named(own, 'serveralias').some(({ args }) => args.some((alias) => matchesWildcard(alias.toLowerCase(), name)));
+
 const takesName = (host: Server, name: string, addresses: readonly Address[]): boolean =>
-  addresses.every((address) => host.reachedAt.some((at) => at.host === address.host && at.port === address.port)) &&
-  named(host.own, 'serveralias').some(({ args }) => args.some((alias) => matchesWildcard(alias.toLowerCase(), name)));
+  addresses.every((address) => host.reachedAt.some((at) => isSame(at, address))) && hasName(host, name);
 
 function urlOf(name: string, usesTls: boolean, { reachedAt, source }: Server): URL {
   const usual = usesTls ? '443' : '80';
@@ -158,23 +203,44 @@ function aliasesOf(server: Server, url: URL, isTaken: (name: string) => boolean,
   return [...new Set(origins)].filter((origin) => origin !== url.origin);
 }
 
-/** A name and port belong to one site. An https host wins over an http one, and otherwise the first, as in Apache. */
+/** An https host wins a name over an http one. Then the host that has the name wins, then one at an exact address. */
+const rank = (host: Host): number =>
+  4 * (Number(host.url.protocol === 'https:') + Number(host.usesTls)) +
+  2 * Number(hasName(host, host.url.hostname)) +
+  Number(host.reachedAt.every((at) => at.host !== '*'));
+
+function isAmbiguous(host: Host, hosts: readonly Host[]): boolean {
+  const { url, usesTls } = host;
+  return hosts.some((other) => {
+    const isRival = other.url.host === url.host || (hasName(other, url.hostname) && other.url.port === url.port);
+    if (other.source === host.source || !isRival || other.usesTls !== usesTls) return false;
+    return (nameOf(host) !== undefined && !hasName(host, url.hostname)) || coversAddressOf(host, other);
+  });
+}
+
+/** A name and port belong to one site. Among equals the first wins, as in Apache. */
 function withoutDuplicateNames(hosts: readonly Host[], notes: Context['notes']): Host[] {
   const owners = new Map<string, Host>();
   const claim = (origin: string, host: Host): boolean => {
     const name = origin.replace(/.*\//, '');
     return !owners.has(name) && Boolean(owners.set(name, host));
   };
-  const rank = (host: Host): number => Number(host.url.protocol === 'https:') + Number(host.usesTls);
-  return hosts
-    .toSorted((a, b) => rank(b) - rank(a))
-    .flatMap((host) => {
-      const owner = claim(host.url.origin, host) ? undefined : owners.get(host.url.host);
-      if (!owner) return [{ ...host, aliases: host.aliases.filter((alias) => claim(alias, host)) }];
-      const isReplaced = owner.usesTls && !host.usesTls;
-      if (!isReplaced) notes.add('closed', host.source, `an earlier host has its name, ${host.url.host}`);
-      else if (!onlyRedirects(host.own))
-        notes.add('left-out', host.source, `its requests are now redirected to ${owner.url.origin}`);
+  const withItsNames = (host: Host): Host[] => {
+    const owner = claim(host.url.origin, host) ? undefined : owners.get(host.url.host);
+    const whyDenied = isAmbiguous(host, hosts) ? AMBIGUOUS : undefined;
+    if (!owner) return [{ ...host, whyDenied, aliases: host.aliases.filter((alias) => claim(alias, host)) }];
+    if (!owner.usesTls || host.usesTls) {
+      notes.add('closed', host.source, `another host has its name, ${host.url.host}`);
       return [];
-    });
+    }
+    if (!redirectsAll(host.own))
+      notes.add('left-out', host.source, `all requests for ${host.url.host} are now redirected to ${owner.url.origin}`);
+    // It stays a site for the names that the https host lacks.
+    const aliases = host.aliases.filter((alias) => !hasName(owner, alias.replace(/.*\/|:\d+$/g, '')));
+    const url = aliases.find((alias) => !alias.includes('*'));
+    if (url) return withItsNames({ ...host, url: new URL(url), aliases: aliases.filter((alias) => alias !== url) });
+    if (aliases.length > 0) notes.add('closed', host.source, 'its wildcard aliases belong to no site');
+    return [];
+  };
+  return hosts.toSorted((a, b) => rank(b) - rank(a)).flatMap(withItsNames);
 }

@@ -1,5 +1,6 @@
 // Converts an Apache configuration to casgate YAML. What casgate cannot carry out is denied, and listed in the notes.
 import { planApacheBehind } from './apache-behind.js';
+import { noteAppChanges } from './app-notes.js';
 import type { Context, ImportOptions } from './context.js';
 import { readHosts, type Host } from './hosts.js';
 import { chooseAddresses, confinement, hasUnknownAddress, writeListeners } from './listeners.js';
@@ -55,7 +56,8 @@ export function importApache(file: string, options: ImportOptions = {}): Importe
         .slice(0, index)
         .flatMap(namesOf)
         .some((name) => namesOf(host).includes(name));
-    const whyDenied = hasUnknownAddress(addresses, host) ? NAMED_ADDRESS : sharesName ? SHARED_NAME : undefined;
+    const whyDenied = hasUnknownAddress(addresses, host) ? NAMED_ADDRESS : sharesName ? SHARED_NAME : host.whyDenied;
+    noteAppChanges(host, hosts, context);
     const knowsAddress = remoteIp.knowsAddress(host);
     return importSite(
       host,

@@ -10,8 +10,15 @@ const LDAP_URL = /^(ldaps?):\/\/([^/\s]+)\/([^?]+)(?:\?([^?]*)(?:\?(?:sub)?(?:\?
 const CARRIED_OVER =
   /^authldap(url|bind(dn|password|authoritative)|groupattribute(isdn)?|maxsubgroupdepth|remoteuser\w+)$/;
 
+const isLdapLine = ({ name }: Directive): boolean => name.startsWith('authldap');
+
 const unescape = (text: string): string =>
   text.replace(/(%[\da-f]{2})+/gi, (escapes) => Buffer.from(escapes.replaceAll('%', ''), 'hex').toString());
+
+function memberAttributes(section: readonly Directive[]): string[] {
+  const listed = named(section, 'authldapgroupattribute').flatMap(({ args }) => args);
+  return listed.length > 0 ? [...new Set(listed)].sort() : ['member', 'uniqueMember'];
+}
 
 /** Nothing unless a `Require` line needs it, and one set of settings stands for all of the host's `AuthLDAP` lines. */
 export function ldapSettings(
@@ -30,8 +37,14 @@ export function ldapSettings(
   const password = valueOf(lines, 'authldapbindpassword');
   if (!needsDirectory || !urlLine || !server || !agree || password?.startsWith('exec:')) return undefined;
 
-  const listed = named(lines, 'authldapgroupattribute').flatMap(({ args }) => args);
-  const members = listed.length > 0 ? [...new Set(listed)] : ['member', 'uniqueMember'];
+  // A section or file with any AuthLDAP line inherits none.
+  const inFiles = inHtaccess.filter(isLdapLine);
+  const sections = [
+    ...lines.map(({ children }) => children).filter((children) => children.some(isLdapLine)),
+    ...inFiles.map(({ source }) => inFiles.filter((line) => line.source.file === source.file)),
+  ];
+  const members = memberAttributes(lines);
+  if (sections.some((section) => memberAttributes(section).join() !== members.join())) return undefined;
   const holdsNames = /^off$/i.test(valueOf(lines, 'authldapgroupattributeisdn') ?? '');
   if (members.some((name) => /^memberuid$/i.test(name) !== holdsNames)) return undefined;
 
@@ -40,6 +53,9 @@ export function ldapSettings(
   const startsTls = mode.endsWith('tls');
   const byName = `(${attributes?.split(',')[0] || 'uid'}={user})`;
   const authority = lastOf(lines, 'ldaptrustedglobalcert');
+  const depthLine = lastOf(lines, 'authldapmaxsubgroupdepth');
+  // Apache's default is 10.
+  const depth = Number(depthLine?.args[0] ?? 10);
   const settings = {
     url: `${isLdaps ? 'ldaps' : 'ldap'}://${server}`,
     ...(!isLdaps && { start_tls: String(startsTls), allow_plain: startsTls ? undefined : 'true' }),
@@ -53,9 +69,11 @@ export function ldapSettings(
     member_attributes: members,
     // A bare name could be taken for one of `Require group`'s.
     group_name: 'dn',
-    nested: String(!holdsNames && valueOf(lines, 'authldapmaxsubgroupdepth') !== '0'),
+    nested: String(!holdsNames && depth >= 10),
   };
   if (!ldapSchema(fileValues(context.config.serverRoot)).safeParse(settings).success) return undefined;
+  if (depthLine && depth > 0 && depth < 10)
+    context.notes.add('narrowed', depthLine.source, '"ldap.nested" takes no depth, so only direct members count');
   const why = 'everyone who signs in is now looked up there. Try it with "casgate check --online"';
   context.notes.add('left-out', urlLine.source, why);
   return settings;

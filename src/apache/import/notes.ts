@@ -1,4 +1,5 @@
 import { formatLocation, type Source } from '../../text/source.js';
+import { oneLine } from './read/directive.js';
 
 /** What became of a line that was not carried over, most severe first. */
 const EFFECTS = ['closed', 'narrowed', 'left-out'] as const;
@@ -58,7 +59,7 @@ export function describeNotes(notes: readonly Note[]): string[] {
     const lines = [...groups.values()].map((group) => {
       const [{ file, why }] = group;
       const names = [...new Set(group.map((note) => note.directive))].join(', ');
-      return `  ${file}${lineList(group)}: ${names}: ${why}`;
+      return oneLine(`  ${file}${lineList(group)}: ${names}: ${why}`);
     });
     return lines.length > 0 ? [HEADINGS[effect], ...lines] : [];
   });

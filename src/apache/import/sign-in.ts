@@ -101,15 +101,19 @@ export function sessionSettings({ directives, url }: Host, { notes }: Context): 
   };
 }
 
-/** The names that `CASAuthNHeader` gives, and the attribute headers that mod_auth_cas sends along with them. */
+/** The names that only .htaccess files give `CASAuthNHeader`, and the attribute headers that mod_auth_cas sends along with them. */
 export function casHeaders(
-  lines: readonly Directive[],
+  ofHost: readonly Directive[],
+  inHtaccess: readonly Directive[],
   { notes }: Context,
 ): { names: string[]; settings?: Record<string, unknown> } {
+  const lines = [...ofHost, ...inHtaccess];
   const authnLines = named(lines, 'casauthnheader').filter(({ args }) => !/^off$/i.test(args[0] ?? 'off'));
-  const names = authnLines.flatMap(({ args: [name = ''], source }) => {
-    if (identityHeaderName.safeParse(name).success) return [name];
-    if (!/^x[-_]remote[-_]user$/i.test(name)) notes.add('left-out', source, 'no user is sent in a header of this name');
+  const names = authnLines.flatMap((line) => {
+    const [name = ''] = line.args;
+    if (identityHeaderName.safeParse(name).success) return ofHost.includes(line) ? [] : [name];
+    if (!/^x[-_]remote[-_]user$/i.test(name))
+      notes.add('left-out', line.source, 'no user is sent in a header of this name');
     return [];
   });
   const option = (key: 'prefix' | 'delimiter'): string | undefined => {

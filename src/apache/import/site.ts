@@ -1,4 +1,4 @@
-import { FOR_APACHE_BEHIND, type ApacheBehind } from './apache-behind.js';
+import type { ApacheBehind } from './apache-behind.js';
 import type { Context } from './context.js';
 import { copyDirectives } from './copy.js';
 import { handlerOf, noteRunners } from './handlers.js';
@@ -41,17 +41,16 @@ export function importSite(host: Host, site: SiteOptions, context: Context): Sit
   const all = [...lines, ...htaccess];
 
   const source = { file: host.source.file, text: host.source.text };
-  const added = [
-    ...(whyDenied ? [`Unsupported ${quote(whyDenied)}`] : []),
-    ...(options.writeApache ? FOR_APACHE_BEHIND : []),
-  ].map((text) => directive(source, text));
+  const added = [...(whyDenied ? [`Unsupported ${quote(whyDenied)}`] : []), ...(upstream?.lines ?? [])].map((text) =>
+    directive(source, text),
+  );
   if (whyDenied) notes.add('closed', host.source, whyDenied);
   if (!upstream) noteRunners(all, context);
   const runner = (kind: 'php' | 'cgi' | 'wsgi'): string | undefined =>
     upstream || (kind === 'wsgi' && !lines.some((line) => handlerOf(line) === kind)) ? undefined : options[kind];
 
   const ldap = ldapSettings(lines, htaccess, context);
-  const headers = casHeaders(all, context);
+  const headers = casHeaders(lines, htaccess, context);
   const extensions = new Set(contents.flatMap((each) => [...each.extensions]));
   const facts = { extensions, hasLdap: ldap !== undefined, knowsAddress: site.knowsAddress, added };
   const settings = {

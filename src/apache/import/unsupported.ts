@@ -76,7 +76,8 @@ export function replaceUnsupported(
     const mayIgnore =
       !ACCESS.test(name) && !MAPS_URLS.test(name) && !(options.upstream && MAPS_TO_UNKNOWN_FILES.test(name));
     if (mayIgnore && isIgnored(name, options)) return [];
-    if (CHANGES_RESPONSE.test(name) || /^(requestheader|sslverifyclient\s+"?optional)/i.test(line.text)) {
+    const mayLeaveOut = !line.isInDoubt && /^(requestheader|sslverifyclient\s+"?optional)/i.test(line.text);
+    if (CHANGES_RESPONSE.test(name) || mayLeaveOut) {
       notes.add('left-out', source, why);
       // A visitor must not be able to send a header that Apache set.
       const header =

@@ -2,13 +2,13 @@ import { Document, isScalar, visit } from 'yaml';
 import { needsQuotes } from '../../config/yaml-precheck.js';
 import { formatLocation } from '../../text/source.js';
 import { describeNotes, type Note } from './notes.js';
+import { oneLine } from './read/directive.js';
 import type { Site } from './site.js';
 
 /** Where all sites agree on one of these, it is written once, at the top. */
 const SHARED = ['cas', 'session', 'charset', 'compress'];
 
-const asComment = (lines: readonly string[]): string =>
-  lines.map((line) => ` ${line.replace(/[\0-\x1f\x7f-\x9f\u2028\u2029]/g, ' ')}`).join('\n');
+const asComment = (lines: readonly string[]): string => lines.map((line) => ` ${oneLine(line)}`).join('\n');
 
 /** The loader would read `${NAME}` as a variable. */
 const withoutVariables = (text: string): string => text.replace(/\$\{\w+\}/g, '$$$&');

@@ -38,6 +38,70 @@ t.test('where no modules are listed, a denial under an unusual one holds either 
     await assertWho(t, imported(t, guarded(module)), { '/a': 'nobody', '/b': 'anyone' });
 });
 
+t.test('a module is present only under its identifier or the name of its source file', async (t) => {
+  const text = [
+    'LoadModule authz_core_module mod_authz_core.so\nLoadModule mod_shib mod_shib.so\n',
+    section('IfModule !mod_authz_core', deny('/a')),
+    deny('/b') + section('IfModule mod_authz_core', section('Location /b', 'Require all granted')),
+    section('IfModule mod_shib', deny('/c')),
+    section('IfModule mod_shib.cpp', deny('/d')),
+    section('IfModule !authz_core_module', deny('/')),
+  ];
+  await assertWho(t, imported(t, text.join('')), {
+    '/a': 'nobody',
+    '/b': 'nobody',
+    '/c': 'nobody',
+    '/d': 'nobody',
+    '/e': 'anyone',
+  });
+});
+
+t.test('what an undecided section sets or defines lets nobody in', async (t) => {
+  const maybe = (...lines) => section('IfDirective Odd', ...lines);
+  const only = (rule) => section('Location /a', rule);
+  for (const line of ['SetEnvIf Request_URI . ok', 'BrowserMatch ^ ok', 'RequestHeader set X-Ok 1'])
+    await assertWho(t, imported(t, maybe(line) + only(`Require expr "reqenv('ok') == '1' || req('X-Banned') == ''"`)), {
+      '/a': 'nobody',
+    });
+  for (const text of [
+    maybe('Define OPEN') + section('IfDefine !OPEN', deny('/a')),
+    `Define SHUT\n${maybe('UnDefine SHUT')}${section('IfDefine SHUT', deny('/a'))}`,
+    `Define WHO denied\n${maybe('Define WHO granted')}${only('Require all ${WHO}')}`,
+    section('Macro Rule', 'Require all denied') +
+      maybe(section('Macro Rule', 'Require all granted')) +
+      only('Use Rule'),
+  ])
+    await assertWho(t, imported(t, text), { '/a': 'nobody', '/b': 'anyone' });
+});
+
+t.test('a lone CR does not end a comment', async (t) => {
+  const text = section('Location /a', 'Require all denied\r', '# was:\rRequire all granted');
+  await assertWho(t, imported(t, text), { '/a': 'nobody', '/b': 'anyone' });
+});
+
+t.test("a newline in a file's name does not start a line of the notes", async (t) => {
+  const home = writeFiles(t, { 'httpd.conf': `${SERVER}Include more/`, 'more/a\nforged': 'Odd on' });
+  t.match((await runCasgate(['import-apache', `${home}/httpd.conf`])).stderr, 'a forged:1: Odd');
+});
+
+t.test('lines that change what an app is sent get a note', async (t) => {
+  const noted = (...lines) =>
+    imported(t, lines.join('\n'))
+      .noted('left-out')
+      .filter((name) => name !== 'LoadModule');
+  const host = (...lines) => section('VirtualHost *:80', 'UseCanonicalName On', ...lines);
+  t.strictSame([noted(host()), noted(host('ServerAlias b.example.edu'))], [[], ['UseCanonicalName']]);
+  for (const option of ['+FakeBasicAuth', '+ExportCertData', '+StdEnvVars'])
+    t.strictSame(noted(`SSLOptions ${option}`), ['SSLOptions']);
+  t.strictSame(noted('SSLOptions +StrictRequire', section('Directory /usr/lib/cgi-bin', 'SSLOptions +StdEnvVars')), []);
+});
+
+t.test('the lines for languages are copied only if a served file has such an extension', async (t) => {
+  const text = 'AddLanguage de .de\nAddLanguage fr .fr\nLanguagePriority de fr';
+  t.notMatch(imported(t, text).site.directives.text, 'Language');
+  t.match(imported(t, text, { 'www/a.html.de': '' }).site.directives.text, /de \.de\s+LanguagePriority/);
+});
+
 t.test('a file saved as UTF-16 with CRLF means the same', async (t) => {
   const saved = Buffer.from(`\uFEFF${deny('/é').replaceAll('\n', '\r\n')}`, 'utf16le');
   await assertWho(t, imported(t, 'Include more.conf', { 'more.conf': saved }), { '/é': 'nobody', '/e': 'anyone' });
@@ -60,14 +124,15 @@ t.test('the CAS directives become the cas, session and cas_headers settings', as
     CASValidateSAML On\nCASTimeout 28800\nCASRootProxiedAs https://front.example.edu\nCASAttributePrefix SSO-
     CASCookieSameSite None
     ${section('Directory HOME/www', SIGN_IN, 'AllowOverride All', 'CASAuthNHeader X-Login')}`;
-  const { site } = imported(t, text, { 'www/a/.htaccess': 'CASAuthNHeader X-Other' });
+  const { site, yaml } = imported(t, text, { 'www/a/.htaccess': 'CASAuthNHeader X-Other' });
   t.match(site, {
     id: 'https://front.example.edu',
     cas: { url: { href: 'https://cas.example.edu/cas' }, protocol: 'saml1.1' },
     session: { idle: 3_600_000, max: 28_800_000, same_site: 'none' },
     cas_headers: { attributes: true, prefix: 'SSO-' },
-    htaccess_options: { headers: exactly(['X-Login', 'X-Other']) },
+    htaccess_options: { headers: exactly(['X-Other', 'X-Login']) },
   });
+  t.match(yaml, 'headers: [X-Other]');
   t.equal(String(site.cas.endpoints.validate), 'https://back.example.edu/cas/samlValidate');
 });
 
@@ -188,6 +253,23 @@ t.test('AuthLDAPURL becomes ldap, unless the sections disagree', async (t) => {
   const mixed = imported(t, place('/a', url) + place('/b', url.replace('people', 'guests')));
   t.notOk(mixed.site.ldap);
   await assertWho(t, mixed, { '/a': 'nobody', '/b': 'nobody' });
+});
+
+t.test('an LDAP group gains no members', async (t) => {
+  const place = (path, ...lines) =>
+    section(
+      `Location ${path}`,
+      'AuthType CAS',
+      'AuthLDAPURL ldaps://l.example.edu/dc=x',
+      'Require ldap-group cn=a',
+      ...lines,
+    );
+  const owners = place('/a', 'AuthLDAPGroupAttribute owner');
+  t.strictSame(imported(t, owners).site.ldap.member_attributes, ['owner']);
+  for (const other of ['AuthLDAPGroupAttribute member', ''])
+    await assertWho(t, imported(t, owners + place('/b', other)), { '/a': 'nobody', '/b': 'nobody' });
+  const shallow = imported(t, place('/a', 'AuthLDAPMaxSubGroupDepth 1'));
+  t.strictSame([shallow.site.ldap.nested, shallow.noted('narrowed')], [false, ['AuthLDAPMaxSubGroupDepth']]);
 });
 
 t.test("the engine's other warnings are notes, and check repeats them only for lines written by hand", async (t) => {

@@ -44,6 +44,18 @@ t.test('with TLS', async (t) => {
     await assertWho(t, result, { '/': 'alice bob' });
   });
 
+  await t.test('an http host keeps the aliases that the https host lacks, with its own rules', async (t) => {
+    const aliases = 'ServerAlias x.a.example.edu old.example.edu';
+    const result = alone(t, CAS, host('*:80', 'a.example.edu', aliases, section('Location /', SIGN_IN)), secure);
+    t.strictSame(idsOf(result), ['https://a.example.edu', 'http://old.example.edu']);
+    t.equal(await result.who('/', { site: 1 }), 'alice bob');
+  });
+
+  await t.test('a redirect that loses its exemption has a note', async (t) => {
+    const rules = 'RewriteEngine On\nRewriteCond %{REQUEST_URI} !^/.well-known/\nRewriteRule ^ https://a.example.edu/';
+    t.match(alone(t, CAS, host('*:80', 'a.example.edu', rules), secure).yaml, 'are now redirected');
+  });
+
   await t.test('a site behind a load balancer is not redirected to itself', async (t) => {
     const result = alone(t, CAS, secure, host('*:8080', 'https://b.example.edu'));
     t.strictSame(listenersOf(result), ['443 tls', '8080']);
@@ -57,12 +69,30 @@ t.test('a host on an address or port of its own is served only there', async (t)
     host('*:8080', 'a.example.edu'),
   ];
   const result = alone(t, CAS, 'Listen 80\nListen 8080', ...hosts);
-  t.strictSame(idsOf(result), ['http://a.example.edu', 'http://inner.example.edu', 'http://a.example.edu:8080']);
+  t.strictSame(idsOf(result), ['http://inner.example.edu', 'http://a.example.edu', 'http://a.example.edu:8080']);
   t.strictSame(
     result.settings.sites.map(({ listeners }) => listeners.map(({ host = '*', port }) => `${host}:${port}`)),
-    [['*:80'], ['10.0.0.1:80'], ['*:8080']],
+    [['10.0.0.1:80'], ['*:80'], ['*:8080']],
   );
+  t.match(result.yaml, "also served at another host's own address");
   t.equal(alone(t, CAS, hosts[0]).site.listeners, undefined);
+});
+
+t.test('a name goes to the host that Apache chose, or to nobody', async (t) => {
+  const guarded = (address, name) => host(address, name, section('Location /', SIGN_IN));
+  const [PAY, PROXIED] = ['pay.example.edu', 'CASRootProxiedAs http://pay.example.edu'];
+  for (const [who, ...lines] of [
+    ['alice bob', 'Listen 10.0.0.1:80', host('*:80', PAY), guarded('10.0.0.1:80', PAY)],
+    ['alice bob', 'Listen 80', host('*:80', PAY), guarded('10.0.0.1:80', PAY)],
+    ['alice bob', 'Listen 10.0.0.1:80', host('*:80', 'old.example.edu'), guarded('10.0.0.1:80', PAY)],
+    ['alice bob', 'Listen 80', host('*:*', PAY), guarded('*:80', PAY)],
+    ['alice bob', PROXIED, host('*:80', 'inner.example.edu'), guarded('*:80', PAY)],
+    ['nobody', PROXIED, host('*:80', 'inner.example.edu'), guarded('*:80', 'other.example.edu')],
+    ['nobody', PROXIED, host('*:80', PAY), guarded('10.0.0.1:80', 'inner.example.edu')],
+  ]) {
+    const result = alone(t, CAS, ...lines);
+    t.same([idsOf(result), await result.who('/')], [[`http://${PAY}`], who], lines.join('\n'));
+  }
 });
 
 t.test('a host at a named address is denied if it shares its port with other addresses', async (t) => {
@@ -82,7 +112,7 @@ t.test("a name that an earlier host's wildcard takes is no name of a later host"
   );
   t.strictSame(idsOf(result), ['http://www.example.edu', 'http://other.example.edu']);
   t.strictSame(result.settings.sites[1].aliases.map(String), ['http://free.example.edu/']);
-  t.strictSame(result.noted('closed'), ['ServerAlias']);
+  t.strictSame(result.noted('closed'), ['ServerAlias', '<VirtualHost>']);
 });
 
 t.test("a host with no CAS lines stays public, and one with no name takes the machine's", async (t) => {

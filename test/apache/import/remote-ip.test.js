@@ -77,3 +77,14 @@ t.test("a note says when .htaccess files would test the proxy's address", async 
   }
   t.strictSame((await importedWith(t, 'RemoteIPHeader X-Real-IP', LIST)).noted('closed'), []);
 });
+
+t.test("every way to test a lost visitor's address denies everyone", async (t) => {
+  for (const rule of [
+    section(`If "!(-R '10.0.0.0/8')"`, 'Require all denied'),
+    `Require expr "(-R '10.0.0.0/8')"`,
+    'Order allow,deny\nAllow from env=ok 10.0.0.0/8',
+  ]) {
+    const { who } = imported(t, `RemoteIPHeader X-Real-IP\n${section('Location /a', rule)}`);
+    t.same([await who('/a', { from: '10.0.0.1' }), await who('/b')], ['nobody', 'anyone']);
+  }
+});

@@ -61,3 +61,13 @@ t.test("an AJP app's secret is copied, and is in no note", async (t) => {
   t.match(site.directives.text, 'secret=one');
   t.notMatch(JSON.stringify(notes), /=(one|two)/);
 });
+
+t.test('a PHP setting that only some scripts had gets a note that advises a pool', async (t) => {
+  const LINE = 'php_admin_value open_basedir /srv/a';
+  const host = (name, ...lines) => section('VirtualHost *:80', `ServerName ${name}`, ...lines);
+  const advises = (text) => imported(t, text, {}, { php: 'unix:/run/php.sock' }).yaml.includes('a pool of their own');
+  t.same(
+    [section('Location /a', LINE), host('a', LINE) + host('b'), `${LINE}\n${host('a')}${host('b')}`].map(advises),
+    [true, true, false],
+  );
+});

@@ -1,11 +1,12 @@
 import { basename } from 'node:path';
+import { isExact } from '../../conditional-sections.js';
 
 /** Debian and Red Hat compile some of these in, so no LoadModule line names them. */
 const BUILT_IN = 'core so watchdog http log_config logio version unixd'.split(' ');
 
 /** The modules that a mod_auth_cas site is assumed to have if its file lists none. */
 const COMMON_MODULES =
-  /^(auth_(cas|basic)|auth[nz]_(core|file|host|user|groupfile)|access_compat|alias|autoindex|cgid?|deflate|dir|env|expires|filter|headers|mime|negotiation|php\d?|proxy(_\w+)?|remoteip|rewrite|setenvif|ssl|userdir|wsgi)$/;
+  /^(auth_(cas|basic)|auth[nz]_(core|file|host|user|groupfile)|access_compat|alias|autoindex|cgid?|deflate|dir|env|expires|filter|headers|macro|mime|negotiation|php\d?|proxy(_\w+)?|remoteip|rewrite|setenvif|ssl|userdir|wsgi)$/;
 
 const SOURCE_NAMES: Readonly<Record<string, string>> = {
   'event.c': 'mpm_event',
@@ -38,8 +39,10 @@ export const moduleName = (word: string): string =>
 /** The loaded modules. A question about them gives `undefined` if the files do not settle it. */
 export class Modules {
   readonly #loaded = new Set(BUILT_IN);
+  readonly #identifiers = new Set<string | undefined>();
 
   load(args: readonly string[]): void {
+    this.#identifiers.add(args[0]);
     for (const word of args) this.#loaded.add(moduleName(basename(word)));
   }
 
@@ -51,6 +54,11 @@ export class Modules {
   has(word: string): boolean | undefined {
     const name = moduleName(word);
     return this.#loaded.has(name) || (this.areListed ? false : COMMON_MODULES.test(name) || undefined);
+  }
+
+  /** For `<IfModule>`. Another maker's module may have capitals, C++ source, or an identifier such as `mod_shib`. */
+  hasExactly(word: string): boolean | undefined {
+    return this.#identifiers.has(word) || (this.has(word) && isExact(word.toLowerCase().replace(/\.cpp$/, '.c')));
   }
 
   define(directive: string): boolean | undefined {

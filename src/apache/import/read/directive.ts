@@ -36,7 +36,10 @@ export const isOn = (directives: readonly Directive[], name: string): boolean =>
 export const withNested = (directives: readonly Directive[]): Directive[] =>
   directives.flatMap((line) => [line, ...withNested(line.children)]);
 
+/** A file's name may hold any character. */
+export const oneLine = (text: string): string => text.replace(/[\p{Cc}\u2028\u2029]/gu, ' ');
+
 /** Throws an error that names the line, for a configuration that Apache would not start with either. */
 export function reject(source: Source, sentence: string): never {
-  throw new Error(`${formatLocation(source)}: ${sentence}`);
+  throw new Error(oneLine(`${formatLocation(source)}: ${sentence}`));
 }

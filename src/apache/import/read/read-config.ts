@@ -53,6 +53,9 @@ class Reader {
   readonly files = new Set<string>();
   readonly #macros = new Map<string, Macro>();
   readonly #environment: Map<string, string | undefined>;
+  /** What stands in the text where a variable or macro is used whose definition may or may not apply. */
+  readonly #doubtful = new Set<string>();
+  #isInDoubt = false;
   #filesRead = 0;
   #linesRead = 0;
 
@@ -76,7 +79,21 @@ class Reader {
     return lines.flatMap((raw) => this.#expand(raw, file, [...within, real]));
   }
 
+  #readInDoubt(read: () => Directive[]): Directive[] {
+    const before = this.#isInDoubt;
+    this.#isInDoubt = true;
+    const lines = read().map(inDoubt);
+    this.#isInDoubt = before;
+    return lines;
+  }
+
   #expand(raw: RawDirective, file: string, within: readonly string[]): Directive[] {
+    const read = (): Directive[] => this.#read(raw, file, within);
+    const usesDoubtful = raw.args.match(/\$\{[^}:]+\}/g)?.some((variable) => this.#doubtful.has(variable));
+    return usesDoubtful ? this.#readInDoubt(read) : read();
+  }
+
+  #read(raw: RawDirective, file: string, within: readonly string[]): Directive[] {
     const source = { file, ...raw.at };
     if (raw.unclosed) reject(source, 'This section is never closed.');
     if (++this.#linesRead > MAX_LINES) reject(source, `Includes and macros give over ${MAX_LINES} lines.`);
@@ -93,11 +110,16 @@ class Reader {
     if (/^<(perl|lua)/.test(name))
       return [{ ...line, children: raw.children.map(({ at }) => directive({ file, ...at }, at.text)) }];
     if (name === 'include' || name === 'includeoptional') return this.#include(line, within);
-    if (name === 'use') return this.#use(line, within);
+    if (name === 'use') {
+      const use = (): Directive[] => this.#use(line, within);
+      return this.#doubtful.has(first.toLowerCase()) ? this.#readInDoubt(use) : use();
+    }
     if (/^<if./.test(name)) {
       const holds = this.#holds(line);
-      return holds === undefined ? children().map(inDoubt) : holds ? children() : [];
+      return holds === undefined ? this.#readInDoubt(children) : holds ? children() : [];
     }
+    if (this.#isInDoubt && name === '<macro') this.#doubtful.add(first.toLowerCase());
+    if (this.#isInDoubt && /^(un)?define$/.test(name)) this.#doubtful.add(`\${${first}}`);
     if (name === '<macro') {
       if (args.length === 0 || args.includes('')) reject(source, 'A macro and each of its parameters need a name.');
       this.#macros.set(first.toLowerCase(), { file, parameters: args.slice(1), body: raw.children });
@@ -120,9 +142,9 @@ class Reader {
     }
     const word = args.join('').replace(/^!/, '');
     let found: boolean | undefined;
-    if (name === '<ifmodule') found = this.modules.has(word);
+    if (name === '<ifmodule') found = this.modules.hasExactly(word);
     if (name === '<ifdirective' || name === '<ifsection') found = this.modules.define(word);
-    if (name === '<ifdefine') found = this.defines.has(word);
+    if (name === '<ifdefine' && !this.#doubtful.has(`\${${word}}`)) found = this.defines.has(word);
     if (name === '<iffile') found = existsSync(resolve(this.serverRoot, word));
     return found === undefined ? undefined : found !== args[0]?.startsWith('!');
   }

@@ -1,8 +1,9 @@
 import { readFileSync, statSync } from 'node:fs';
+import { sniffUtf16 } from '../../../text/decode.js';
 import { decodeRuleFile } from '../../../text/decode-rule-file.js';
 import { EngineError } from '../../errors.js';
 import { readOutline, type Directive as RawDirective } from '../../syntax/outline.js';
-import { reject } from './directive.js';
+import { oneLine, reject } from './directive.js';
 
 const MAX_MEBIBYTES = 8;
 
@@ -11,9 +12,12 @@ export function readText(file: string): string {
     const stats = statSync(file);
     if (!stats.isFile()) throw new Error('it is not a file');
     if (stats.size > MAX_MEBIBYTES * 1024 ** 2) throw new Error(`it is over ${MAX_MEBIBYTES} MiB`);
-    return decodeRuleFile(readFileSync(file));
+    const bytes = readFileSync(file);
+    if (sniffUtf16(bytes)) return decodeRuleFile(bytes);
+    // Apache ends a line only at LF, so a lone CR must not end a comment.
+    return decodeRuleFile(Buffer.from(bytes.toString('latin1').replace(/\r(?!\n)/g, ' '), 'latin1'));
   } catch (cause) {
-    throw new Error(`${file} cannot be read`, { cause });
+    throw new Error(`${oneLine(file)} cannot be read`, { cause });
   }
 }
 
