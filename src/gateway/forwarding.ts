@@ -57,6 +57,12 @@ export function forwardingOf(exchange: Exchange, site: Site, visitor: Visitor, a
     onEndless,
     onResponse,
     onError,
+    // Stated for a script's sake: a spread that adds a key is many times slower than one that replaces it.
+    timeout: undefined,
+    target: undefined,
+    isRedirected: undefined,
+    script: undefined,
+    interceptHead: undefined,
   };
 }
 

@@ -1,3 +1,5 @@
+import type { Socket } from 'node:net';
+import { batched } from '../../../http/batch.js';
 import type { RawHeaders } from '../../../http/raw-headers.js';
 import { CgiResponseParser } from '../cgi/response-parser.js';
 import { cgiVariables } from '../cgi/variables.js';
@@ -13,10 +15,12 @@ import { StderrLines } from './stderr-lines.js';
 
 const asError = (thrown: unknown): Error => (thrown instanceof Error ? thrown : new Error(String(thrown)));
 
+/** Each write wakes a PHP process, which costs least while its processor is awake from the last. */
+const writeLater = batched(([socket, records]: [Socket, string]) => socket.destroyed || socket.write(records, 'latin1'));
+
 /** One request and its response. */
 export class FastCgiTransfer implements Transfer, Requester, ConnectionListener, RecordListener {
   readonly #response: CgiResponseParser;
-  #params: readonly string[] = [];
   #records: RecordParser | undefined;
   #lease: Lease | undefined;
   #connection: Connection | undefined;
@@ -37,12 +41,6 @@ export class FastCgiTransfer implements Transfer, Requester, ConnectionListener,
 
   start(): this {
     const { method, body, context } = this.request;
-    try {
-      this.#params = encodeParams(cgiVariables(this.request));
-    } catch (error) {
-      this.#fail(new TransportError('invalid-request', asError(error)));
-      return this;
-    }
     // Beside the start of a CGI script, a connection costs nothing.
     if (context?.script?.isPhp) this.reuse.start(this, !body && (method === 'GET' || method === 'HEAD'));
     else this.send(undefined);
@@ -79,13 +77,20 @@ export class FastCgiTransfer implements Transfer, Requester, ConnectionListener,
     const { body } = this.request;
     this.#connection = connection;
     connection.listener = this;
+    let params: readonly string[];
+    try {
+      // Not sooner, or a collection would copy them while the request waits for its connection.
+      params = encodeParams(cgiVariables(this.request));
+    } catch (error) {
+      return this.#fail(new TransportError('invalid-request', asError(error)));
+    }
     if (!this.#wasSent) this.handler?.onSend();
     this.#wasSent = true;
     if (!this.handler) return void this.#finish();
     const id = this.#lease?.requestId ?? 1;
-    const records = requestRecords(this.#params, id, this.#lease?.keepsOpen ?? false, body !== undefined);
+    const records = requestRecords(params, id, this.#lease?.keepsOpen ?? false, body !== undefined);
     this.#records = new RecordParser(this, id);
-    if (!body) return void socket.write(records, 'latin1');
+    if (!body) return this.#lease?.connection ? writeLater([socket, records]) : void socket.write(records, 'latin1');
     connection.keepReadingAfterWriteErrors();
     this.#upload = new Upload(
       socket,
