@@ -215,6 +215,8 @@ async function authoriseRealPath(
   request: AccessRequest,
 ): Promise<Decision> {
   const htaccess = await tree.evaluate({ ...htaccessRequest(request), path, rawPath: encodePath(path) });
+  if (decision.resource?.kind === 'file' && htaccess.kind === 'allow' && htaccess.resource?.kind === 'script')
+    return refuse(policy, 404, 'a link leads to a script, whose source is never served');
   // The link's owner can put any name in their password file, so the target's own rules say who the user is.
   const own = htaccess.kind === 'allow' ? htaccess.authentication : undefined;
   const linked = decision.authentication?.account === undefined ? decision : { ...decision, authentication: own };

@@ -16,12 +16,13 @@ const HIDDEN = /\/\.(?!well-known(?:\/|$))/;
 const SCRIPT_SOURCE =
   /\.(?:php\d*|phps|pht|phtml|phar|cgi|fcgi|wsgi|aspx?|ashx|asax|jspx?|cfm|cfc|shtml)(?:[.~# ][^/]*)?$|\.(?:pl|pm|py|pyc|rb|inc)(?:~|\.(?:bak|old|orig|save|swp))?$/i;
 
-/** Course pages offer these for download. */
-const ALSO_PLAIN_TEXT = /\.(pl|pm|py|rb)$/i;
-
-function isScriptSource({ file, isNoScript }: Extract<ResourceOnDisk, { kind: 'file' }>, real: string): boolean {
-  // What a link leads to may be a script under its own name.
-  if (isNoScript && ALSO_PLAIN_TEXT.test(file) && basename(real) === basename(file)) return false;
+function isScriptSource(
+  { file, isNoScript }: Extract<ResourceOnDisk, { kind: 'file' }>,
+  real: string,
+  isLinked: boolean,
+): boolean {
+  // What a link leads to may be a script where it really lies.
+  if (isNoScript && !isLinked) return false;
   return SCRIPT_SOURCE.test(file) || SCRIPT_SOURCE.test(real);
 }
 
@@ -167,7 +168,8 @@ export class ServedRoot {
     const below = isWithin(realRoot, real) ? real.slice(realRoot.length) : undefined;
     const writtenBelow = withoutEndSeparator(onDisk).slice(root.length);
     if (HIDDEN.test(writtenBelow) || HIDDEN.test(below ?? real)) return notServed('dot files are never served');
-    if (requested.kind === 'file' && isScriptSource(requested, real)) return notServed('script source is never served');
+    if (requested.kind === 'file' && isScriptSource(requested, real, below !== writtenBelow))
+      return notServed('script source is never served');
     const home = requested.kind === 'script' && !requested.isInHome && real !== onDisk && this.tree.homeRootOf(real);
     if (home && !isWithin(home, realRoot)) return notServed("a link leads to a script in a user's home", 403);
     const hasOwnUrl = below !== undefined && below !== writtenBelow && urlPrefix !== undefined;

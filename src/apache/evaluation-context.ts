@@ -82,6 +82,8 @@ export class EvaluationContext {
   reach: readonly string[] | undefined;
   /** Whether that line is one of the site's `directives`. */
   isOperatorsLine = false;
+  /** The credentials in the `Authorization` header, once a line has read it. */
+  credentialsRead: string | undefined;
   private readonly countedEntries = new Set<Entry>();
   private bytesRead = 0;
   private namedSelectors: Map<string, Selector<string | undefined>> | undefined;

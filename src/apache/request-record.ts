@@ -15,7 +15,10 @@ export interface Found<T> extends Located<T> {
 
 type WithoutMappedPaths<V> = V extends unknown ? Omit<V, 'mappedPaths'> : never;
 /** A decision that ends processing early: any but "allow". */
-export type EarlyResult = WithoutMappedPaths<Exclude<HtaccessDecision, { kind: 'allow' }>>;
+export type EarlyResult = WithoutMappedPaths<Exclude<HtaccessDecision, { kind: 'allow' }>> & {
+  /** A path that the result tells of, and that the YAML rules must therefore allow. */
+  readonly disclosedPath?: string;
+};
 
 export interface RequestTarget {
   /** A whole URL path, decoded. */
@@ -216,8 +219,11 @@ export class RequestRecord {
     return { kind: 'refuse', status, because, ...(document && { document }) };
   }
 
+  /** A subrequest's is made for the request itself, or it could print the name of a file that was refused. */
   errorDocument(status: number): ErrorDocument | undefined {
-    return this.valueIn(ERROR_DOCUMENTS, status)?.(this);
+    const found = this.findIn(ERROR_DOCUMENTS, status);
+    if (found?.value) this.context.enterLine(found.layer, found.at);
+    return found?.value?.(mainRequestOf(this));
   }
 
   private findInnermost<T>(read: (section: Section) => Located<T> | undefined): Found<T> | undefined {
@@ -227,6 +233,9 @@ export class RequestRecord {
     return layer && located && { value: located.value, at: located.at, layer };
   }
 }
+
+const mainRequestOf = (record: RequestRecord): RequestRecord =>
+  record.role === 'request' || !record.previous ? record : mainRequestOf(record.previous);
 
 const methodOf = ({ method }: { method: string }): string => method;
 export const queryOf = ({ search }: { search: string }): string => search.slice(1);

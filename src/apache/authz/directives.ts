@@ -54,8 +54,9 @@ export const authDirectives: Directives = {
   CASAuthNHeader: setting(CAS_AUTHN_HEADER, (args, scope) => {
     const name = unlessKeyword('off', oneWord(args));
     const permitted = scope.settings.headers.find((header) => header.toLowerCase() === name?.toLowerCase());
+    if (!name || permitted) return permitted;
     // casgate always sends that one.
-    if (!name || permitted || (scope.server && /^x-remote-user$/i.test(name))) return permitted;
+    if (scope.server && /^x-remote-user$/i.test(name)) return name;
     if (scope.server) fail(`The header ${name} cannot carry the user's name. Choose another.`);
     scope.warn(`The header ${name} is not sent, because htaccess_options.headers does not list it.`);
     return undefined;

@@ -49,11 +49,16 @@ function headerSelector(name: string, { tree, budget }: EvaluationContext): Sele
 /** What mod_auth_cas adds once a rule has asked for the user. Only the operator's lines may read an attribute. */
 function casHeader(record: RequestRecord, name: string): string | undefined {
   const { context } = record;
-  const userHeader = record.user === 'session' && context.tree.settings.server && record.value(CAS_AUTHN_HEADER);
-  if (!userHeader) return undefined;
-  if (userHeader.toLowerCase() === name) return userName(record);
-  if (!context.isOperatorsLine || !name.startsWith('cas-')) return undefined;
-  return context.selectPersonal(context.namedSelector(`:${name}`, () => attributeSelector(detached(name.slice(4)))));
+  if (record.user !== 'session' || !context.tree.settings.server) return undefined;
+  // An .htaccess file must not hide from the operator's rules what they test.
+  const layers = context.isOperatorsLine ? record.layers.filter(({ isOperators }) => isOperators) : [];
+  context.budget.spend(record.layers.length * 4);
+  const operators = layers.map(({ section }) => section.get(CAS_AUTHN_HEADER)).findLast(Boolean)?.value;
+  if ((operators ?? record.value(CAS_AUTHN_HEADER))?.toLowerCase() === name) return userName(record);
+  if (!operators || !name.startsWith('cas-')) return undefined;
+  return context.selectPersonal(
+    context.namedSelector(`attribute ${name}`, () => attributeSelector(detached(name.slice(4)))),
+  );
 }
 
 const attributeSelector =
@@ -72,8 +77,11 @@ export function requestHeader(record: RequestRecord, written: string, mayVary = 
   const early = record.earlyHeaders.findLast((change) => change.name.toLowerCase() === name);
   if (early) return early.action === 'set' ? fromBytes(early.value) : undefined;
   const { stranger, visitor = context } = context.standsIn ?? {};
-  const value = visitor.selectPersonal(visitor.namedSelector(name, () => headerSelector(detached(name), context)));
+  const value = visitor.selectPersonal(
+    visitor.namedSelector(`header ${name}`, () => headerSelector(detached(name), context)),
+  );
   const holdsAddress = isAddressHeader(name, context.tree.settings);
+  if (name === 'authorization') context.credentialsRead = value?.replace(/^\S+ +/, '');
   if (stranger) return stranger.header(name, value, holdsAddress);
   if (value === '' && holdsAddress) throw new UnknownAddress(context);
   if (mayVary) context.headersRead?.push({ name: written, wasSent: value !== undefined });

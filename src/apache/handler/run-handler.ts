@@ -2,6 +2,7 @@ import { bytesOf } from '../../text/cache.js';
 import { detached } from '../../text/memoise.js';
 import type { Bounds, Resource } from '../contract.js';
 import { ACCEPT_PATH_INFO } from '../htaccess/directory-index.js';
+import { isWithin } from '../htaccess/disk/confinement.js';
 import type { Entry } from '../htaccess/disk/entry.js';
 import { listingOf } from '../htaccess/listing.js';
 import type { MappedOnDisk } from '../mapped-path.js';
@@ -10,6 +11,7 @@ import { ERROR_OVERRIDE } from '../proxy/settings.js';
 import type { EarlyResult, RequestRecord } from '../request-record.js';
 import { processorOf } from '../response/types.js';
 import { includesFilterOf } from '../response/x-bit-hack.js';
+import { ALIASES } from '../server/aliases.js';
 import { boundsOf, urlPathOfFile } from './bounds.js';
 import { handlerOf, mentionsHandler, namedHandler } from './choose-handler.js';
 import { kindOfHandler } from './handler-directives.js';
@@ -19,6 +21,8 @@ export const READ_METHODS = /^(GET|HEAD)$/;
 /** The memory of a Resource, including what ServedRoot keeps for it. */
 const RESOURCE_BYTES = 450;
 const BOUNDS_BYTES = 200;
+/** Course pages offer these for download. */
+const ALSO_PLAIN_TEXT = /\.(pl|pm|py|rb)$/i;
 
 type FileResource = Extract<Resource, { kind: 'file' }>;
 const resources = new WeakMap<Entry, FileResource>();
@@ -71,8 +75,16 @@ const areSame = (one: Bounds, other: Bounds): boolean =>
 /** Only a whole server's directives can show that nothing ever ran the file. A line that has stopped it does not. */
 function isKnownAsNoScript(record: RequestRecord, { filename, translation }: MappedOnDisk): boolean {
   const { root, server } = record.context.tree.settings;
-  if (!server || root !== undefined || translation.handler || record.options & OPTION.execcgi) return false;
-  return !mentionsHandler(record, filename);
+  if (
+    !server ||
+    root !== undefined ||
+    !ALSO_PLAIN_TEXT.test(filename) ||
+    translation.handler ||
+    record.options & OPTION.execcgi
+  )
+    return false;
+  const isAliased = record.all(ALIASES).some(({ value }) => value.handler && isWithin(value.base.root, filename));
+  return !isAliased && !mentionsHandler(record, filename);
 }
 
 function fileOf(record: RequestRecord, mapped: MappedOnDisk): FileResource {

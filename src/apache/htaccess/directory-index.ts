@@ -104,7 +104,11 @@ export function fixupDirectory(record: RequestRecord, runSubrequest: RunSubreque
   const { mapped } = record;
   if (mapped.kind === 'missing' && !record.rewrittenTo) {
     const outcome = fallBack(record, mapped, runSubrequest);
-    return (outcome === record && correctSpelling(record, mapped)) || outcome;
+    const mayOpen = (path: string): boolean => {
+      const found = runSubrequest({ path, query: record.query }, 'fallback', record);
+      return found instanceof RequestRecord || found.kind === 'redirect';
+    };
+    return (outcome === record && correctSpelling(record, mapped, mayOpen)) || outcome;
   }
   if (mapped.kind !== 'folder') return record;
   if (record.path.endsWith('/')) return record.rewrittenTo ? record : findIndex(record, mapped, runSubrequest);

@@ -39,7 +39,8 @@ export function evaluateRequest(context: EvaluationContext): HtaccessDecision {
     path: context.path,
     query: undefined,
   });
-  if (!(outcome instanceof RequestRecord)) return { ...outcome, mappedPaths: NO_PATHS };
+  if (!(outcome instanceof RequestRecord))
+    return { ...outcome, mappedPaths: outcome.disclosedPath === undefined ? NO_PATHS : [outcome.disclosedPath] };
 
   const finalRecords = [outcome];
   const isServed = serving !== undefined && !isVariant && !outcome.isProxied;

@@ -1,4 +1,5 @@
 // mod_speling: a missing name is redirected to the one name in its folder that is nearly the same.
+import { detached } from '../../text/memoise.js';
 import { setting, type Directives } from '../directive-scope.js';
 import type { MappedOnDisk } from '../mapped-path.js';
 import { lowerAscii } from '../pcre/bytes.js';
@@ -30,13 +31,17 @@ function mistakeIn(asked: string, name: string): number | undefined {
   return restIsSame(0, 1) ? 1 : restIsSame(1, 0) ? 2 : undefined;
 }
 
-/** Where several names are equally near, Apache lists them. Here the name stays missing. */
-export function correctSpelling(record: RequestRecord, mapped: MappedOnDisk): EarlyResult | undefined {
+/** Where several names are equally near, Apache lists them. Here the name stays missing, as does one that the visitor may not open. */
+export function correctSpelling(
+  record: RequestRecord,
+  mapped: MappedOnDisk,
+  mayOpen: (path: string) => boolean,
+): EarlyResult | undefined {
   const { context, path } = record;
   const enabled = context.tree.settings.server && context.tree.settings.serving && record.find(CHECK_SPELLING);
   if (!enabled?.value || record.role !== 'request' || !/^(GET|HEAD)$/.test(record.method)) return undefined;
   const asked = mapped.filename.slice(mapped.folder.length);
-  if (!path.endsWith(`/${asked}${mapped.pathInfo}`)) return undefined;
+  if (mapped.hasForeignLink || !path.endsWith(`/${asked}${mapped.pathInfo}`)) return undefined;
   const names = namesIn(context, mapped.folderEntry);
   context.budget.spend(names.count * 30);
   const worst = record.value(CHECK_CASE_ONLY) ? 0 : Infinity;
@@ -50,5 +55,13 @@ export function correctSpelling(record: RequestRecord, mapped: MappedOnDisk): Ea
     .sort((one, other) => one.mistake - other.mistake);
   if (!best || best.mistake === next?.mistake) return undefined;
   const corrected = path.slice(0, -(asked + mapped.pathInfo).length) + best.name + mapped.pathInfo;
-  return redirectTo(record, 301, escapeLocationPart(record, corrected), record.queryString, record.cite(enabled));
+  if (!mayOpen(corrected)) return undefined;
+  const redirect = redirectTo(
+    record,
+    301,
+    escapeLocationPart(record, corrected),
+    record.queryString,
+    record.cite(enabled),
+  );
+  return { ...redirect, disclosedPath: detached(corrected) };
 }

@@ -92,19 +92,17 @@ function variablesOf(record: RequestRecord, resource: Resource | undefined): Hea
 }
 
 /**
- * As in Apache, the changes of a request stay through its internal redirects. Those of an .htaccess file reach only a
- * script of the same owner.
+ * As in Apache, the changes of a request stay through its internal redirects, but not out of an .htaccess file's
+ * folder: its owner may have chosen what they were made from. That file's own lines reach only a script.
  */
 function headerChangesOf(last: RequestRecord, isScript: boolean): HeaderChange[] {
-  const homeOf = ({ mapped }: RequestRecord): string | undefined => mapped.translation?.home?.folder;
   const requests = requestsUpTo(last);
-  // An index file's own lines take the place of its folder's.
-  const records = [...requests.slice(0, -1), last];
+  const files = new Set(last.layers.map(({ file }) => file));
+  const earlier = requests.slice(0, -1).filter(({ layers }) => layers.every(({ file }) => files.has(file)));
   return [
     ...(requests[0]?.earlyHeaders ?? []).map((early) => ({ ...early, always: false, pattern: undefined })),
-    ...records.flatMap((record) =>
-      requestHeaderChanges(record, (layer) => layer.isOperators ?? (isScript && homeOf(record) === homeOf(last))),
-    ),
+    // An index file's own lines take the place of its folder's.
+    ...[...earlier, last].flatMap((record) => requestHeaderChanges(record, (layer) => layer.isOperators ?? isScript)),
   ];
 }
 

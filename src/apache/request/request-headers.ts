@@ -53,7 +53,9 @@ export function applyEarlyHeaders(record: RequestRecord): void {
 
 /** As in Apache, an empty name or password takes the client's own header away. */
 function fakeBasicChanges(record: RequestRecord): HeaderChange[] {
-  const parts = record.value(FAKE_BASIC)?.map((text) => text(record));
+  const found = record.find(FAKE_BASIC);
+  if (found) record.context.enterLine(found.layer, found.at);
+  const parts = found?.value?.map((text) => text(record));
   if (!parts) return [];
   const value = `Basic ${Buffer.from(parts.join(':')).toString('base64')}`;
   record.context.headerBytes += 150 + value.length;

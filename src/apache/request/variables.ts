@@ -1,7 +1,7 @@
 // A request's environment variables. Each remembers its line's file, so that no owner's reach another's folder.
 import type { Assignment, RequestRecord } from '../request-record.js';
 import type { Layer } from '../section.js';
-import { isProtectedVariable } from './protected-names.js';
+import { hidesPassword, isProtectedVariable } from './protected-names.js';
 
 const isProtected = ({ context }: RequestRecord, name: string, layer: Layer | undefined): boolean =>
   layer !== undefined && !layer.isOperators && isProtectedVariable(name, context.tree.settings);
@@ -56,7 +56,9 @@ export function inheritVariables<T>(record: RequestRecord, map: () => T): T {
   for (const assignment of earlier) if (!isOwners(assignment)) assign(record, assignment);
   const before = record.assignments.length;
   const result = map();
-  if (!earlier.some(isOwners)) return result;
+  // The host's own lines have run before it was known that the URL leads to a home.
+  const password = hidesPassword(record) ? record.context.credentialsRead : undefined;
+  if (!password && !earlier.some(isOwners)) return result;
 
   const own = record.assignments.splice(0).slice(before);
   record.env.clear();
@@ -65,6 +67,8 @@ export function inheritVariables<T>(record: RequestRecord, map: () => T): T {
   const files = new Set(record.layers.map(({ file }) => file));
   const reaches = (one: Assignment): boolean =>
     !isOwners(one) || files.has(one.layer?.file ?? '') || (one.isRedirected === true && one.home === home);
-  for (const assignment of [...earlier.filter(reaches), ...own]) assign(record, assignment);
+  for (const assignment of [...earlier.filter(reaches), ...own]) {
+    if (!password || !assignment.value?.includes(password)) assign(record, assignment);
+  }
   return result;
 }
