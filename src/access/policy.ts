@@ -1,14 +1,9 @@
-import type { MountSettings, SiteSettings } from '../config/settings.js';
+import type { SiteSettings } from '../config/settings.js';
 import { compileGlob, type Glob } from '../text/glob.js';
 import type { Mount, Refused } from './decision.js';
 import type { TreeServices } from '../apache/contract.js';
-import { isWithin } from '../apache/htaccess/disk/confinement.js';
-import { SharedByTrees } from '../apache/htaccess/shared.js';
-import { openTree } from '../apache/htaccess/tree.js';
 import { MountVariants } from './mount-variants.js';
 import { RuleTable } from './rule-table.js';
-import { ServedRoot } from './served-root.js';
-import { mountsOf, serverOf } from './tree-settings.js';
 
 /** Everything that decides who may open what on one site. */
 export interface Policy {
@@ -22,28 +17,29 @@ export interface Policy {
   readonly allowEncodedSlashes: 'off' | 'on' | 'nodecode' | undefined;
 }
 
-export function compilePolicy(site: SiteSettings, services: TreeServices): Policy {
-  const server = serverOf(site, services);
-  const shared = services.shared ?? new SharedByTrees(services);
-  const mounts = mountsOf(site, server, services).map(({ settings, tree: forTree }): Mount => {
-    const tree = forTree && openTree(forTree, { ...services, shared });
-    const root =
-      tree && forTree.serving && new ServedRoot(tree, site.ownFiles, scriptFoldersBeside(settings, site), shared);
-    return { settings, tree, root };
-  });
+/** Gives a site's mounts their trees. It is in open-trees.ts, whose code a worker loads only if a site needs it. */
+export type OpenTrees = (site: SiteSettings, services: TreeServices) => Pick<Policy, 'mounts' | 'allowEncodedSlashes'>;
+
+export const hasTrees = ({ directives, user_dirs, mounts }: SiteSettings): boolean =>
+  (directives ?? user_dirs) !== undefined || mounts.some(({ root, htaccess }) => (root ?? htaccess) !== undefined);
+
+const withoutTrees: OpenTrees = (site) => {
+  if (hasTrees(site)) throw new Error('the site needs the Apache engine');
+  const mounts = site.mounts.map((settings) => ({ settings, tree: undefined, root: undefined }));
+  return { mounts, allowEncodedSlashes: undefined };
+};
+
+export function compilePolicy(site: SiteSettings, services: TreeServices, openTrees = withoutTrees): Policy {
+  const { mounts, allowEncodedSlashes } = openTrees(site, services);
   return {
     site,
     rules: new RuleTable(site, services.shared?.rules),
     mounts,
     mountVariants: new MountVariants(mounts),
     encodedSlashes: site.encoded_slashes.map(compileGlob),
-    allowEncodedSlashes: server?.encodedSlashes,
+    allowEncodedSlashes,
   };
 }
-
-/** A mount whose own root lies in one of them says for itself what its files are. */
-const scriptFoldersBeside = (own: MountSettings, { mounts }: SiteSettings): string[] =>
-  mounts.flatMap(({ root, cgi }) => (root !== undefined && cgi?.all && !isWithin(root, own.root ?? '') ? [root] : []));
 
 export const mountFor = ({ mounts, site }: Policy, path: string): Mount | undefined =>
   mounts.find(

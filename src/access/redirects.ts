@@ -1,5 +1,4 @@
-import { prefixTarget } from '../apache/rewrite/redirect.js';
-import { redirectLocation } from '../apache/rewrite/urls.js';
+import { prefixTarget, redirectLocation } from '../apache/rewrite/urls.js';
 import type { PlacedRedirect } from '../config/settings.js';
 import { isOwnPath } from '../http/target.js';
 import type { Source } from '../text/source.js';

@@ -1,6 +1,7 @@
 import type { Command } from 'commander';
 import { explain, type Explanation } from '../access/explain.js';
 import { findSite, ExplainQueryError, OUTSIDE_ADDRESS, type ExplainQuery } from '../access/explain-query.js';
+import { openTrees } from '../access/open-trees.js';
 import { compilePolicy } from '../access/policy.js';
 import { formatLocation } from '../text/source.js';
 import { loadSettings } from '../config/load.js';
@@ -46,7 +47,7 @@ async function explainQuery(settings: Settings, query: ExplainQuery): Promise<Ex
   const { site } = findSite(settings.sites, query.url);
   const directory =
     site.ldap && new (await import('../identity/directory/directory.js')).Directory(site.ldap, commandServices);
-  return explain(compilePolicy(site, { ...commandServices, directory }), query, {
+  return explain(compilePolicy(site, { ...commandServices, directory }, openTrees), query, {
     directory,
     findAccount: (name) => withStore(settings, (store) => new Accounts(store, systemClock).find(name)),
   });

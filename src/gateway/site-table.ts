@@ -1,3 +1,4 @@
+import { hasTrees } from '../access/policy.js';
 import { SharedByTrees } from '../apache/htaccess/shared.js';
 import { Transports } from '../backend/proxy/upstreams.js';
 import { isWildcard, wildcardFor, withHostname } from '../config/origins.js';
@@ -64,6 +65,7 @@ export class SiteTable {
       const extras = {
         directory: site.ldap && (await directoryFor(site.ldap)),
         assertions: site.assertion && assertions,
+        openTrees: hasTrees(site) ? (await import('../access/open-trees.js')).openTrees : undefined,
       };
       sites.push(
         new Site(site, services, loginRateLimit, extras, sites, transports, shared, await providerFactory(site)),

@@ -1,7 +1,7 @@
 import { decide } from '../access/decide.js';
 import type { Decision, Mount } from '../access/decision.js';
 import type { SharedByTrees } from '../apache/htaccess/shared.js';
-import { compilePolicy, type Policy } from '../access/policy.js';
+import { compilePolicy, type OpenTrees, type Policy } from '../access/policy.js';
 import { ProxyPassBalancers } from '../backend/proxy/proxy-pass.js';
 import { HeaderScrubber } from '../backend/proxy/request-headers.js';
 import { Balancer, Upstream, type Transports } from '../backend/proxy/upstreams.js';
@@ -24,6 +24,7 @@ import { ANONYMOUS, type Visitor } from './visitor.js';
 export interface SiteExtras {
   readonly directory?: Directory;
   readonly assertions?: Assertions;
+  readonly openTrees?: OpenTrees;
 }
 
 /** One site's settings, compiled. A reload makes a new one. */
@@ -52,7 +53,7 @@ export class Site implements LoginContext {
     createProvider: (context: LoginContext) => Provider,
   ) {
     const { clock, log } = services;
-    this.policy = compilePolicy(settings, { clock, log, directory: extras.directory, shared });
+    this.policy = compilePolicy(settings, { clock, log, directory: extras.directory, shared }, extras.openTrees);
     this.provider = createProvider(this);
     this.keptForms = new KeptForms(this);
     this.scrubber = new HeaderScrubber(settings);

@@ -1,3 +1,4 @@
+import { hasTrees } from '../access/policy.js';
 import type { Settings } from '../config/settings.js';
 import type { Descriptors } from './listeners/descriptors.js';
 
@@ -14,7 +15,9 @@ export class OptionalModules {
 
   /** Call this just before the settings are compiled. Rejects if they need code that cannot be loaded now. */
   async prepare({ sites }: Settings): Promise<void> {
-    const added = FEATURES.filter((feature) => !this.#loaded.has(feature) && sites.some((site) => site[feature]));
+    const used: string[] = FEATURES.filter((feature) => sites.some((site) => site[feature]));
+    if (sites.some(hasTrees)) used.push('the Apache engine');
+    const added = used.filter((feature) => !this.#loaded.has(feature));
     if (added.length > 0 && this.descriptors?.hasFree(DESCRIPTORS_TO_LOAD) === false) {
       throw new Error(
         `too few file descriptors are free to turn on ${added.join(', ')}. Raise the limit, or try under less load`,

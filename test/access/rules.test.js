@@ -2,6 +2,7 @@
 import t from 'tap';
 import { checkRules } from '../../dist/access/check-rules.js';
 import { decide } from '../../dist/access/decide.js';
+import { openTrees } from '../../dist/access/open-trees.js';
 import { compilePolicy } from '../../dist/access/policy.js';
 import { parseSettings } from '../../dist/config/load.js';
 import { personDescriber } from '../../dist/identity/describe-person.js';
@@ -18,7 +19,7 @@ const siteWith = (rules, more = '') =>
 /** Returns a function that gives the kind of decision for a path, a user and other details of a request. */
 function evaluate(rules, more) {
   const site = siteWith(rules, more);
-  const policy = compilePolicy(site, { clock: systemClock });
+  const policy = compilePolicy(site, { clock: systemClock }, openTrees);
   return (path, user, { method = 'GET', address = '192.0.2.1', headers = {} } = {}) => {
     const attributes = new Map(Object.entries(USERS[user] ?? {}).map(([name, values]) => [name, [values].flat()]));
     const person = user && personDescriber(site)({ subject: user, attributes });

@@ -1,4 +1,3 @@
-import { restAfterPrefix } from '../../http/redirect-prefix.js';
 import type { Directives, DirectiveScope } from '../directive-scope.js';
 import { asText, parseTemplate } from '../expr/text.js';
 import { fail } from '../errors.js';
@@ -7,7 +6,7 @@ import type { EarlyResult, RequestRecord } from '../request-record.js';
 import { ListSetting, Setting } from '../section.js';
 import { isUrl, takeWords } from '../syntax/words.js';
 import { isRedirection, NAMED_STATUSES } from './rules.js';
-import { escapeLocationPart, escapeUrlPart, redirectTo } from './urls.js';
+import { escapeLocationPart, prefixTarget, redirectTo } from './urls.js';
 
 export interface RedirectRule {
   readonly status: number;
@@ -25,12 +24,6 @@ function readStatus(word: string): number | undefined {
   if (!/^\d/.test(word)) return word.toLowerCase() === 'gone' ? 410 : NAMED_STATUSES.get(word.toLowerCase());
   const status = parseInt(word, 10);
   return status >= 200 && status < 600 ? status : fail(`${word} is not an HTTP status.`);
-}
-
-/** Where `Redirect prefix url` sends this path, if it covers it. Empty where `url` is. */
-export function prefixTarget(prefix: string, url: string, path: string, escape = escapeUrlPart): string | undefined {
-  const rest = restAfterPrefix(prefix, path);
-  return rest === undefined ? undefined : url && url + escape(rest);
 }
 
 function byPrefix(written: string, url: string): RedirectRule['target'] {

@@ -1,5 +1,6 @@
 import { HttpError } from '../../http/http-error.js';
 import { decodeKeepingBytes } from '../../http/latin1-path.js';
+import { restAfterPrefix } from '../../http/redirect-prefix.js';
 import { encodePath, readTarget } from '../../http/target.js';
 import type { Source } from '../../text/source.js';
 import { fail, EngineError } from '../errors.js';
@@ -80,4 +81,10 @@ export function escapeGroup(text: string, flags: ReadonlyMap<string, string>): s
     if (!isChosen || except.includes(character)) return character;
     return character === ' ' && !flags.has('bnp') ? '+' : escapeBytes(character).toLowerCase();
   });
+}
+
+/** Where `Redirect prefix url` sends this path, if it covers it. Empty where `url` is. */
+export function prefixTarget(prefix: string, url: string, path: string, escape = escapeUrlPart): string | undefined {
+  const rest = restAfterPrefix(prefix, path);
+  return rest === undefined ? undefined : url && url + escape(rest);
 }

@@ -12,6 +12,9 @@ import { SMALLEST_WRITE } from '../../http/response/write-allowance.js';
 import { OpenFile } from './open-file.js';
 
 const MAX_CACHED_FILE = 256 * 1024;
+/** A larger file is cached once it has been opened so often, since each read of it is a call to a thread. */
+const [MAX_POPULAR_FILE, POPULAR_AFTER] = [6 * 1024 * 1024, 8];
+const MAX_COUNTED_FILES = 1000;
 const CACHE_BYTES = 32 * 1024 * 1024;
 /** Slow clients keep files in memory that have left the cache. Past this, no more are read in. */
 const MAX_BYTES_IN_USE = 8 * 1024 * 1024;
@@ -29,7 +32,7 @@ interface SmallFile {
 export type OpenedFile =
   SmallFile | { readonly stats: FileStatus; readonly bytes?: undefined; readonly handle: OpenFile };
 
-/** Opens served files, and keeps the small ones in memory. Paths are real ones, with no links in them. */
+/** Opens served files, and keeps the small and the popular ones in memory. Paths are real ones, with no links in them. */
 export class FileCache {
   readonly #pool = new CachePool(CACHE_BYTES);
   /** The same files by their `stats`. A tree keeps one status for as long as a file is unchanged. */
@@ -38,6 +41,7 @@ export class FileCache {
 
   readonly #users = new Map<Buffer, number>();
   #bytesInUse = 0;
+  readonly #timesOpened = new Map<string, number>();
   readonly #opening = new WorkInProgress<string, OpenedFile>();
 
   constructor(private readonly calls = new FileCalls()) {}
@@ -88,6 +92,15 @@ export class FileCache {
     return this.calls.share(asRequested, work, discard).result;
   }
 
+  #isWorthCaching(file: string, size: number): boolean {
+    if (size <= MAX_CACHED_FILE) return size <= SMALLEST_WRITE || this.#bytesInUse < MAX_BYTES_IN_USE;
+    if (size > MAX_POPULAR_FILE || this.#bytesInUse + size > MAX_BYTES_IN_USE) return false;
+    const times = (this.#timesOpened.get(file) ?? 0) + 1;
+    if (this.#timesOpened.size >= MAX_COUNTED_FILES) this.#timesOpened.clear();
+    this.#timesOpened.set(file, times % POPULAR_AFTER);
+    return times === POPULAR_AFTER;
+  }
+
   async #open(file: string, asRequested: string, onProgress: () => void): Promise<OpenedFile> {
     // Without O_NONBLOCK, a FIFO put in the file's place would hold a thread for ever.
     const handle = await open(file, constants.O_RDONLY | constants.O_NOFOLLOW | constants.O_NONBLOCK).catch(unreadable);
@@ -104,7 +117,7 @@ export class FileCache {
           reason: `${file} is not the file that was authorised`,
         });
       }
-      keepsHandle = stats.size > (this.#bytesInUse < MAX_BYTES_IN_USE ? MAX_CACHED_FILE : SMALLEST_WRITE);
+      keepsHandle = !this.#isWorthCaching(file, stats.size);
       if (keepsHandle) return { stats, handle: new OpenFile(handle, asRequested, this.calls) };
       // Not from the shared pool, of which a cached slice would pin the whole.
       const buffer = Buffer.allocUnsafeSlow(stats.size);

@@ -3,6 +3,7 @@ import { dirname, join } from 'node:path';
 import { stringify } from 'yaml';
 import { checkSite } from '../../../dist/access/check-site.js';
 import { decide } from '../../../dist/access/decide.js';
+import { openTrees } from '../../../dist/access/open-trees.js';
 import { compilePolicy } from '../../../dist/access/policy.js';
 import { parseSettings } from '../../../dist/config/load.js';
 import { readTarget } from '../../../dist/http/target.js';
@@ -35,7 +36,7 @@ export function createSite(t, keys, files = {}, services = {}) {
   const settings = parseSettings(yaml, join(dir, 'casgate.yaml'));
   const clock = stoppedClock(Date.UTC(2030, 0, 1, 12));
   const treeServices = { clock, log: { error() {}, warn() {}, info() {} }, ...services };
-  const policy = compilePolicy(settings.sites[0], treeServices);
+  const policy = compilePolicy(settings.sites[0], treeServices, openTrees);
   const usual = { method: 'GET', origin: new URL(site.url), headers: {}, address: '192.0.2.1', assurance: {} };
   const ask = async (target, request) => decide(policy, { ...usual, target: readTarget(target), ...request });
 

@@ -3,6 +3,7 @@ import fs, { linkSync, renameSync, rmSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import t from 'tap';
 import { decide } from '../../../dist/access/decide.js';
+import { openTrees } from '../../../dist/access/open-trees.js';
 import { compilePolicy } from '../../../dist/access/policy.js';
 import { SharedByTrees } from '../../../dist/apache/htaccess/shared.js';
 import { parseSettings } from '../../../dist/config/load.js';
@@ -26,7 +27,7 @@ function serve(t, { root = 'top/www', prepare } = {}) {
   const [site] = parseSettings(JSON.stringify(settings), at('casgate.yaml')).sites;
   const clock = stoppedClock();
   const shared = new SharedByTrees({ clock });
-  const policy = compilePolicy(site, { clock, log: memoryLog(), shared });
+  const policy = compilePolicy(site, { clock, log: memoryLog(), shared }, openTrees);
 
   /** The real name of the file to be sent, or the refusal's status. */
   async function outcome(path = '/a/b/one') {

@@ -27,3 +27,20 @@ t.test("a repointed link's old status does not fetch the copy of its old target"
   t.equal(files.peek(join(home, 'secret'), status).text, 'secret');
   t.equal(files.peek(join(home, 'open'), status), undefined);
 });
+
+t.test('a large file is cached once it is popular, unless slow clients hold too much already', async (t) => {
+  const home = fs.realpathSync(writeFiles(t, { one: Buffer.alloc(5e6), two: Buffer.alloc(5e6) }));
+  const files = new FileCache();
+  async function openOften(name) {
+    const opened = [];
+    for (let count = 0; count < 8; count++) {
+      opened.push(await files.open(join(home, name)));
+      opened.at(-1).handle?.close();
+    }
+    return opened.map(({ bytes }) => bytes);
+  }
+  const one = await openOften('one');
+  t.same(one.map(Boolean), [...Array(7).fill(false), true]);
+  files.use(one.at(-1));
+  t.notOk((await openOften('two')).some(Boolean));
+});
