@@ -1,3 +1,4 @@
+import { restAfterPrefix } from '../../http/redirect-prefix.js';
 import type { EvaluationContext } from '../evaluation-context.js';
 import type { Layer } from '../section.js';
 import type { PathSection } from './config.js';
@@ -31,4 +32,4 @@ export function matchingSections(
 
 /** As `<Location>`, `Alias`, `Redirect` and `ProxyPass` match: `/a` covers `/a` and `/a/b`, but not `/ab`. */
 export const startsWithSegments = (path: string, prefix: string): boolean =>
-  path.startsWith(prefix) && (prefix.endsWith('/') || (path[prefix.length] ?? '/') === '/');
+  restAfterPrefix(prefix, path) !== undefined;

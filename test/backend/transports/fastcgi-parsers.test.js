@@ -131,3 +131,20 @@ holds(
     }
   },
 );
+
+t.test('only a response that is whole at once is given a length', (t) => {
+  const headersOf = (isWhole, method = 'GET') => {
+    let found;
+    const parser = new CgiResponseParser(
+      { method, headers: [] },
+      { onHead: (_, headers) => (found = headers), onData() {} },
+    );
+    parser.parseFirst(
+      ['Content-Length: 9\r', '\n\r\nab', 'c'].map((text) => Buffer.from(text)),
+      isWhole,
+    );
+    return found;
+  };
+  t.same([headersOf(true), headersOf(false), headersOf(true, 'HEAD')], [['Content-Length', '3'], [], []]);
+  t.end();
+});

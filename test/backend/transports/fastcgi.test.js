@@ -44,7 +44,9 @@ t.test("a script's headers", async (t) => {
   const says = (text, request) => transfer(transport, { target: `/?say=${encodeURIComponent(text)}`, ...request }).done;
   const summary = async (...args) => {
     const { status, headers, text } = await says(...args);
-    return [status, headers, text];
+    // A response that arrives in one read is given its true length.
+    const hasLength = headers.at(-2) === 'Content-Length' && headers.at(-1) === String(text.length);
+    return [status, hasLength ? headers.slice(0, -2) : headers, text];
   };
   t.same(await summary('A: 1\nB:2\r\n\nbody\n\n'), [200, ['A', '1', 'B', '2'], 'body\n\n']);
   t.same(await summary('status: 404 Gone away\n\nx'), [404, [], 'x']);

@@ -26,6 +26,8 @@ export class CgiResponseParser {
   readonly #section = new FieldSection();
   #partialLine = '';
   #headBytes = 0;
+  /** Of the whole output, if that is known. */
+  #outputBytes: number | undefined;
 
   constructor(
     private readonly request: UpstreamRequest,
@@ -41,6 +43,12 @@ export class CgiResponseParser {
     let at = 0;
     while (at < bytes.length && !this.hasHead) at = this.#readLines(bytes, at);
     if (at < bytes.length && this.#state === 'body') this.listener.onData(at === 0 ? bytes : bytes.subarray(at));
+  }
+
+  /** As `parse`. A whole response is given its length, which is cheaper to send than chunks. */
+  parseFirst(chunks: readonly Buffer[], isWhole: boolean): void {
+    if (isWhole) this.#outputBytes = chunks.reduce((sum, { length }) => sum + length, 0);
+    for (const chunk of chunks) this.parse(chunk);
   }
 
   #readLines(bytes: Buffer, start: number): number {
@@ -82,6 +90,8 @@ export class CgiResponseParser {
         ? [usual ?? (found.hasValidator && isNotModified(request, headers) ? 304 : 200), '']
         : readStatus(found.status);
     this.#state = request.method === 'HEAD' || status === 204 || status === 304 ? 'discarded body' : 'body';
+    if (this.#state === 'body' && this.#outputBytes !== undefined)
+      headers.push('Content-Length', String(this.#outputBytes - this.#headBytes));
     this.listener.onHead(status, headers, reason);
   }
 }

@@ -16,7 +16,9 @@ import { StderrLines } from './stderr-lines.js';
 const asError = (thrown: unknown): Error => (thrown instanceof Error ? thrown : new Error(String(thrown)));
 
 /** Each write wakes a PHP process, which costs least while its processor is awake from the last. */
-const writeLater = batched(([socket, records]: [Socket, string]) => socket.destroyed || socket.write(records, 'latin1'));
+const writeLater = batched(
+  ([socket, records]: [Socket, string]) => socket.destroyed || socket.write(records, 'latin1'),
+);
 
 /** One request and its response. */
 export class FastCgiTransfer implements Transfer, Requester, ConnectionListener, RecordListener {
@@ -28,6 +30,8 @@ export class FastCgiTransfer implements Transfer, Requester, ConnectionListener,
   #stderr: StderrLines | undefined;
   #wasSent = false;
   #hasOutput = false;
+  /** Held back until the end of the first read, which may show that they are the whole response. */
+  #firstChunks: Buffer[] | undefined;
 
   /** `handler` is cleared once the transfer is over. */
   constructor(
@@ -104,7 +108,10 @@ export class FastCgiTransfer implements Transfer, Requester, ConnectionListener,
   onRead(bytes: Buffer): void {
     let isClean: boolean | undefined;
     try {
+      const firstChunks: Buffer[] | undefined = (this.#firstChunks = this.#hasOutput ? undefined : []);
       isClean = this.#records?.parse(bytes);
+      this.#firstChunks = undefined;
+      if (firstChunks) this.#response.parseFirst(firstChunks, this.#records?.isDone === true);
       if (!this.#records?.isDone) return;
       if (!this.#response.hasHead) throw new MalformedResponse('the script ended before the end of its headers');
     } catch (error) {
@@ -127,7 +134,8 @@ export class FastCgiTransfer implements Transfer, Requester, ConnectionListener,
   onStdout(chunk: Buffer): void {
     if (!this.#hasOutput && this.#lease) this.reuse.onResponse(this.#lease);
     this.#hasOutput = true;
-    this.#response.parse(chunk);
+    if (this.#firstChunks) this.#firstChunks.push(chunk);
+    else this.#response.parse(chunk);
   }
 
   onStderr(chunk: Buffer): void {

@@ -5,8 +5,6 @@ import type { BodyFraming } from '../http1/upload.js';
 export const RECORD = { beginRequest: 1, endRequest: 3, params: 4, stdin: 5, stdout: 6, stderr: 7 } as const;
 export const [VERSION, HEADER_LENGTH] = [1, 8];
 const MAX_CONTENT = 0xffff;
-/** Up to this length a loop is quicker than a call into Node. */
-const SHORT_TEXT = 48;
 
 const header = (type: number, requestId: number, length: number): string =>
   String.fromCharCode(VERSION, type, requestId >> 8, requestId & 0xff, length >> 8, length & 0xff, 0, 0);
@@ -14,37 +12,31 @@ const header = (type: number, requestId: number, length: number): string =>
 /** The role is responder. The second has the flag `FCGI_KEEP_CONN`. */
 const [BEGIN, BEGIN_AND_KEEP] = ['\0\x01\0\0\0\0\0\0', '\0\x01\x01\0\0\0\0\0'];
 
-/** Joining the many short strings would leave V8 a tree of them to copy at each collection. */
-const scratch = Buffer.allocUnsafeSlow(MAX_CONTENT);
+const SHORT_LENGTHS = Array.from({ length: 0x80 }, (_, length) => String.fromCharCode(length));
 
-const sizeOf = ({ length }: string): number => length + (length < 0x80 ? 1 : 4);
-
-function putLength({ length }: string, at: number): number {
-  if (length >= 0x80) return scratch.writeUInt32BE(0x80000000 + length, at);
-  scratch[at] = length;
-  return at + 1;
-}
-
-function putText(text: string, at: number): number {
-  if (text.length > SHORT_TEXT) return at + scratch.write(text, at, 'latin1');
-  for (let index = 0; index < text.length; index++) scratch[at + index] = text.charCodeAt(index);
-  return at + text.length;
-}
+const encodeLength = ({ length }: string): string =>
+  SHORT_LENGTHS[length] ?? String.fromCharCode(0x80, (length >> 16) & 0xff, (length >> 8) & 0xff, length & 0xff);
 
 /** The content of each `FCGI_PARAMS` record. PHP-FPM cannot read a pair that spans two. */
 export function encodeParams(variables: CgiVariables): string[] {
   const contents: string[] = [];
-  let at = 0;
-  variables.forEach((value, name) => {
-    const size = sizeOf(name) + sizeOf(value);
+  // Adding the many short strings together would leave V8 a tree of them to copy at each collection.
+  let parts: string[] = [];
+  let bytes = 0;
+  for (let index = 0; index < variables.length; index += 2) {
+    const name = variables[index] ?? '';
+    const value = variables[index + 1] ?? '';
+    const nameLength = encodeLength(name);
+    const valueLength = encodeLength(value);
+    const size = nameLength.length + valueLength.length + name.length + value.length;
     if (size > MAX_CONTENT) throw new Error(`the variable ${name.slice(0, 100)} is over ${MAX_CONTENT} bytes`);
-    if (at + size > MAX_CONTENT) {
-      contents.push(scratch.toString('latin1', 0, at));
-      at = 0;
+    if ((bytes += size) > MAX_CONTENT) {
+      contents.push(parts.join(''));
+      [parts, bytes] = [[], size];
     }
-    at = putText(value, putText(name, putLength(value, putLength(name, at))));
-  });
-  contents.push(scratch.toString('latin1', 0, at));
+    parts.push(nameLength, valueLength, name, value);
+  }
+  contents.push(parts.join(''));
   return contents;
 }
 
