@@ -2,14 +2,14 @@ import type { IncomingHttpHeaders } from 'node:http';
 import type { MountSettings } from '../config/settings.js';
 import type { Person } from '../identity/person.js';
 import type { Target } from '../http/target.js';
+import type { HtaccessTree } from '../apache/contract.js';
 import type {
   Authentication,
   ErrorDocument,
   RequestDirectives,
   ResponseDirectives,
   Resource,
-  HtaccessTree,
-} from '../apache/contract.js';
+} from '../apache/resources.js';
 import type { ServedRoot } from './served-root.js';
 import type { Source } from '../text/source.js';
 

@@ -1,4 +1,4 @@
-import type { Authentication } from '../apache/contract.js';
+import type { Authentication } from '../apache/resources.js';
 import type { Denied, AccessRequest } from './decision.js';
 import type { Policy } from './policy.js';
 import type { Rule } from './rule.js';

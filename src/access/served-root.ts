@@ -1,7 +1,8 @@
 import { basename } from 'node:path';
 import { DATA_FILE } from '../config/schema/server.js';
 import { describeError, errorCode } from '../text/describe-error.js';
-import type { Bounds, HtaccessTree, ResourceOnDisk } from '../apache/contract.js';
+import type { HtaccessTree } from '../apache/contract.js';
+import type { Bounds, ResourceOnDisk } from '../apache/resources.js';
 import { isWithin, liesIn } from '../apache/htaccess/disk/confinement.js';
 import { checkTime, isFresh } from '../apache/htaccess/disk/entry.js';
 import { DiskUnavailable } from '../apache/htaccess/disk/file-calls.js';

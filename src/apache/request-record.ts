@@ -1,6 +1,7 @@
 import type { Person } from '../identity/person.js';
 import type { Source } from '../text/source.js';
-import type { ErrorDocument, HtaccessDecision } from './contract.js';
+import type { HtaccessDecision } from './contract.js';
+import type { ErrorDocument } from './resources.js';
 import type { FilesSection } from './core-settings.js';
 import type { EvaluationContext } from './evaluation-context.js';
 import type { MappedPath } from './mapped-path.js';

@@ -1,5 +1,5 @@
 // This folder has the back ends, which respond to an allowed request: proxy/ with its transports/, and static/.
-import type { ResponseDirectives } from '../apache/contract.js';
+import type { ResponseDirectives } from '../apache/resources.js';
 import { isOwnCookie } from '../http/cookies.js';
 import { HOP_BY_HOP, namedByConnection } from '../http/hop-by-hop.js';
 import {

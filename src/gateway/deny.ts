@@ -1,6 +1,6 @@
 import { ADMIN_PATH } from '../access/admin-rule.js';
 import type { Denied, Refused } from '../access/decision.js';
-import type { ResponseDirectives } from '../apache/contract.js';
+import type { ResponseDirectives } from '../apache/resources.js';
 import { withResponseDirectives } from '../backend/response-headers.js';
 import { filterHeaders, indexOfHeader } from '../http/raw-headers.js';
 import { formatLocation } from '../text/source.js';

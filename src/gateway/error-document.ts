@@ -1,5 +1,5 @@
 // Apache's `ErrorDocument`, for refusals and for the failures of apps and scripts.
-import type { ErrorDocument } from '../apache/contract.js';
+import type { ErrorDocument } from '../apache/resources.js';
 import type { Forwarding } from '../backend/proxy/forwarding.js';
 import { forward } from '../backend/proxy/proxy.js';
 import { sendFile } from '../backend/static/send-file.js';

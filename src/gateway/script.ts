@@ -1,5 +1,5 @@
 import type { Allowed } from '../access/decision.js';
-import type { ScriptResource } from '../apache/contract.js';
+import type { ScriptResource } from '../apache/resources.js';
 import type { Forwarding } from '../backend/proxy/forwarding.js';
 import { forward } from '../backend/proxy/proxy.js';
 import type { Balancer } from '../backend/proxy/upstreams.js';

@@ -1,7 +1,7 @@
 // The `Vary` header that mod_rewrite and expressions add for the request headers that they read.
 import { bytesOf } from '../../text/cache.js';
 import { detached } from '../../text/memoise.js';
-import type { HeaderList, ResponseDirectives } from '../contract.js';
+import type { HeaderList, ResponseDirectives } from '../resources.js';
 import type { EvaluationContext, HeaderRead } from '../evaluation-context.js';
 
 const MAX_NAMES = 64;

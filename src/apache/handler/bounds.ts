@@ -1,4 +1,4 @@
-import type { Bounds } from '../contract.js';
+import type { Bounds } from '../resources.js';
 import { urlPathOf } from '../htaccess/directory-walk.js';
 import { EVERYWHERE } from '../htaccess/disk/confinement.js';
 import { reachOfHome } from '../htaccess/reach.js';

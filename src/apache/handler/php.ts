@@ -1,5 +1,5 @@
 // mod_php's directives.
-import type { HeaderList } from '../contract.js';
+import type { HeaderList } from '../resources.js';
 import type { DirectiveParser, Directives } from '../directive-scope.js';
 import { fail } from '../errors.js';
 import type { RequestRecord } from '../request-record.js';

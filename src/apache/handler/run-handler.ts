@@ -1,6 +1,6 @@
 import { bytesOf } from '../../text/cache.js';
 import { detached } from '../../text/memoise.js';
-import type { Bounds, Resource } from '../contract.js';
+import type { Bounds, Resource } from '../resources.js';
 import { ACCEPT_PATH_INFO } from '../htaccess/directory-index.js';
 import { isWithin } from '../htaccess/disk/confinement.js';
 import type { Entry } from '../htaccess/disk/entry.js';

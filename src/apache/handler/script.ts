@@ -1,5 +1,5 @@
 import { detached } from '../../text/memoise.js';
-import type { HeaderList, ScriptResource } from '../contract.js';
+import type { HeaderList, ScriptResource } from '../resources.js';
 import { contextOf, documentRootOf } from '../expr/variables.js';
 import { ACCEPT_PATH_INFO } from '../htaccess/directory-index.js';
 import type { MappedOnDisk } from '../mapped-path.js';

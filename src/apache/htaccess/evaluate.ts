@@ -1,7 +1,8 @@
 import { STATUS_CODES } from '../../http/node-http.js';
 import { CAS_AUTHN_HEADER } from '../authz/settings.js';
 import { withCacheScope } from '../caching/cache-scope.js';
-import type { ErrorDocument, HtaccessDecision, Resource, ResponseDirectives } from '../contract.js';
+import type { HtaccessDecision } from '../contract.js';
+import type { ErrorDocument, Resource, ResponseDirectives } from '../resources.js';
 import { fail } from '../errors.js';
 import type { EvaluationContext } from '../evaluation-context.js';
 import { runHandler } from '../handler/run-handler.js';

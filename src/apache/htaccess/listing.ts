@@ -1,4 +1,4 @@
-import type { Resource } from '../contract.js';
+import type { Resource } from '../resources.js';
 import { EvaluationContext } from '../evaluation-context.js';
 import { Budget, EngineError, Suspended } from '../errors.js';
 import { boundsOf } from '../handler/bounds.js';

@@ -1,5 +1,5 @@
 // What mod_proxy's directives say of a handler such as `proxy:fcgi://php`.
-import type { ProxyMember, ScriptResource } from '../contract.js';
+import type { ProxyMember, ScriptResource } from '../resources.js';
 import { fail } from '../errors.js';
 import type { RequestRecord } from '../request-record.js';
 import { serversFor } from './members.js';

@@ -1,6 +1,6 @@
 // Finds the servers for a `proxy:` URL.
 import { memoiseWeakly } from '../../text/memoise.js';
-import type { ProxyMember, ProxyResource, StickySession } from '../contract.js';
+import type { ProxyMember, ProxyResource, StickySession } from '../resources.js';
 import { fail } from '../errors.js';
 import type { RequestRecord } from '../request-record.js';
 import type { ListSetting } from '../section.js';

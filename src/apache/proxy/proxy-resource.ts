@@ -1,5 +1,5 @@
 import { detached } from '../../text/memoise.js';
-import type { ProxyResource } from '../contract.js';
+import type { ProxyResource } from '../resources.js';
 import { fail } from '../errors.js';
 import { envVariable } from '../expr/variables.js';
 import type { RequestRecord } from '../request-record.js';

@@ -1,5 +1,5 @@
 // `ProxyPassReverse`, and its two forms for cookies.
-import type { ProxyResource } from '../contract.js';
+import type { ProxyResource } from '../resources.js';
 import type { DirectiveParser, Directives } from '../directive-scope.js';
 import { fail } from '../errors.js';
 import { withoutEndSlash } from '../htaccess/disk/confinement.js';

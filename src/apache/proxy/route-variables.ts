@@ -1,5 +1,5 @@
 // A balancer's variables, with which Apache's manual has a `Header` line set the cookie for `stickysession`.
-import type { ProxyMember, ProxyResource, ResponseDirectives } from '../contract.js';
+import type { ProxyMember, ProxyResource, ResponseDirectives } from '../resources.js';
 import type { RequestRecord } from '../request-record.js';
 import { appResponseDirectivesOf } from '../response/app-responses.js';
 import { HEADER_RULES } from '../response/headers.js';

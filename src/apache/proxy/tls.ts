@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { createSecureContext } from 'node:tls';
 import { describeError } from '../../text/describe-error.js';
 import { memoiseWeakly } from '../../text/memoise.js';
-import type { ProxyTls } from '../contract.js';
+import type { ProxyTls } from '../resources.js';
 import { setting, type Directives } from '../directive-scope.js';
 import { fail } from '../errors.js';
 import type { RequestRecord } from '../request-record.js';

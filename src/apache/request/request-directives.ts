@@ -2,7 +2,7 @@ import { foldHeaderName } from '../../identity/headers.js';
 import { bytesOf } from '../../text/cache.js';
 import { detached } from '../../text/memoise.js';
 import { AUTH_TYPE, AUTH_USER_FILE } from '../authz/settings.js';
-import type { Authentication, HeaderList, RequestDirectives, Resource } from '../contract.js';
+import type { Authentication, HeaderList, RequestDirectives, Resource } from '../resources.js';
 import { setting, type Directives } from '../directive-scope.js';
 import { fail } from '../errors.js';
 import { hasRunner } from '../handler/handler-directives.js';

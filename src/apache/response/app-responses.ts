@@ -1,6 +1,6 @@
 // The directives that shape the response of a script or an app, whose type and status are not known in advance.
 import type { Clock } from '../../telemetry/clock.js';
-import type { HeaderList, ResponseDirectives } from '../contract.js';
+import type { HeaderList, ResponseDirectives } from '../resources.js';
 import type { RequestRecord } from '../request-record.js';
 import type { Section } from '../section.js';
 import { EXPIRES_ACTIVE, EXPIRES_BY_TYPE, EXPIRES_DEFAULT, withExpiry, type Lifetime } from './expires.js';

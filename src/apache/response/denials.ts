@@ -1,4 +1,4 @@
-import type { ResponseDirectives } from '../contract.js';
+import type { ResponseDirectives } from '../resources.js';
 import type { EarlyResult, RequestRecord } from '../request-record.js';
 import { alwaysChangesFor, applyHeaderChanges, type HeaderChange } from './headers.js';
 

@@ -2,7 +2,7 @@ import { STATUS_CODES } from '../../http/node-http.js';
 import { html } from '../../pages/html.js';
 import { bytesOf } from '../../text/cache.js';
 import { detached } from '../../text/memoise.js';
-import type { ErrorDocument } from '../contract.js';
+import type { ErrorDocument } from '../resources.js';
 import type { Directives, DirectiveScope } from '../directive-scope.js';
 import { EngineError, fail } from '../errors.js';
 import { asText, parseTemplate, type Template } from '../expr/text.js';

@@ -1,4 +1,4 @@
-import type { HeaderList } from '../contract.js';
+import type { HeaderList } from '../resources.js';
 import { setting, type Directives } from '../directive-scope.js';
 import { fail } from '../errors.js';
 import { Setting, TableSetting } from '../section.js';

@@ -1,6 +1,6 @@
 import { isOwnCookie } from '../../http/cookies.js';
 import { detached } from '../../text/memoise.js';
-import type { HeaderList } from '../contract.js';
+import type { HeaderList } from '../resources.js';
 import type { Directives, DirectiveScope } from '../directive-scope.js';
 import { parseCondition, type Condition } from '../expr/parse.js';
 import { asText, joinTemplates, parseTemplate, type Template } from '../expr/text.js';

@@ -1,7 +1,7 @@
 // The directives that shape a response: mod_headers, mod_expires, mod_mime and `ErrorDocument`.
 import type { Clock } from '../../telemetry/clock.js';
 import { bytesOf } from '../../text/cache.js';
-import type { HeaderList, ResponseDirectives } from '../contract.js';
+import type { HeaderList, ResponseDirectives } from '../resources.js';
 import type { RequestRecord } from '../request-record.js';
 import { EXPIRES_ACTIVE, EXPIRES_BY_TYPE, EXPIRES_DEFAULT, withExpiry, type Lifetime } from './expires.js';
 import { applyHeaderChanges, HEADER_RULES, responseChangesFor, type HeaderChange } from './headers.js';

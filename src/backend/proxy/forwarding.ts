@@ -1,4 +1,4 @@
-import type { ProxyResource, RequestDirectives, ResponseDirectives } from '../../apache/contract.js';
+import type { ProxyResource, RequestDirectives, ResponseDirectives } from '../../apache/resources.js';
 import type { Exchange } from '../../http/exchange.js';
 import type { RawHeaders } from '../../http/raw-headers.js';
 import type { CacheScope } from '../../http/response/cache-control.js';

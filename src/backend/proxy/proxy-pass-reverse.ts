@@ -1,4 +1,4 @@
-import type { ProxyResource } from '../../apache/contract.js';
+import type { ProxyResource } from '../../apache/resources.js';
 import type { ReverseMapping } from '../response-headers.js';
 
 type Pairs = ProxyResource['reverse']['locations'];

@@ -1,5 +1,5 @@
 // The back end of Apache's `ProxyPass`, `ProxyPassMatch` and `[P]`.
-import type { ProxyMember, ProxyResource, ResponseDirectives } from '../../apache/contract.js';
+import type { ProxyMember, ProxyResource, ResponseDirectives } from '../../apache/resources.js';
 import type { MountSettings } from '../../config/settings.js';
 import { withoutHeaders, type RawHeaders } from '../../http/raw-headers.js';
 import type { Clock } from '../../telemetry/clock.js';

@@ -1,4 +1,4 @@
-import type { StickySession } from '../../apache/contract.js';
+import type { StickySession } from '../../apache/resources.js';
 import { cookieValues } from '../../http/cookies.js';
 import type { Exchange } from '../../http/exchange.js';
 

@@ -1,5 +1,5 @@
 import { LRUCache } from 'lru-cache';
-import type { ProxyMember } from '../../apache/contract.js';
+import type { ProxyMember } from '../../apache/resources.js';
 import type { UpstreamAddress } from '../../config/schema/upstream-address.js';
 import type { MountSettings } from '../../config/settings.js';
 import type { Clock } from '../../telemetry/clock.js';

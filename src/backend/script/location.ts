@@ -1,4 +1,4 @@
-import type { ScriptResource } from '../../apache/contract.js';
+import type { ScriptResource } from '../../apache/resources.js';
 import { headerValues, indexOfHeader } from '../../http/raw-headers.js';
 import type { ResponseHead } from '../../http/response/writer.js';
 

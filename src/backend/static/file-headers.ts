@@ -1,5 +1,5 @@
 import type { Allowed } from '../../access/decision.js';
-import type { HeaderList } from '../../apache/contract.js';
+import type { HeaderList } from '../../apache/resources.js';
 import type { Exchange } from '../../http/exchange.js';
 import type { Validators } from './conditional.js';
 import { withoutHeaders } from '../../http/raw-headers.js';

@@ -1,6 +1,6 @@
 import type { Dirent } from 'node:fs';
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import type { Resource } from '../../apache/contract.js';
+import type { Resource } from '../../apache/resources.js';
 import type { FileCalls } from '../../apache/htaccess/disk/file-calls.js';
 import { readFolder } from '../../apache/htaccess/disk/file-work.js';
 import { sendPage } from '../../pages/layout.js';

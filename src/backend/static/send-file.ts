@@ -1,6 +1,6 @@
 // Serves files and directory listings from disk, with conditional requests, ranges and a cache of small files.
 import type { Allowed } from '../../access/decision.js';
-import type { Resource } from '../../apache/contract.js';
+import type { Resource } from '../../apache/resources.js';
 import { batched } from '../../http/batch.js';
 import type { Exchange } from '../../http/exchange.js';
 import { BodyWriter } from '../../http/response/body-writer.js';
