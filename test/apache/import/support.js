@@ -3,6 +3,7 @@ import { mkdirSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { checkSite } from '../../../dist/access/check-site.js';
 import { explain } from '../../../dist/access/explain.js';
+import { openTrees } from '../../../dist/access/open-trees.js';
 import { compilePolicy } from '../../../dist/access/policy.js';
 import { parseSettings } from '../../../dist/config/load.js';
 import { importApache } from '../../../dist/apache/import/import-apache.js';
@@ -39,7 +40,7 @@ export function writeFiles(t, files) {
 export function importFrom(home, options) {
   const { yaml, notes } = importApache(join(home, 'httpd.conf'), options);
   const settings = parseSettings(yaml, join(home, 'casgate.yaml'), {});
-  const policies = settings.sites.map((site) => compilePolicy(site, SERVICES));
+  const policies = settings.sites.map((site) => compilePolicy(site, SERVICES, openTrees));
   const ask = (path, { method = 'GET', from = '192.0.2.1', site = 0, user, headers } = {}) => {
     const query = {
       url: settings.sites[site].id + path,
