@@ -1,5 +1,6 @@
 import t from 'tap';
 import { explain } from '../../dist/access/explain.js';
+import { openTrees } from '../../dist/access/open-trees.js';
 import { compilePolicy } from '../../dist/access/policy.js';
 import { send } from '../support/browser.js';
 import { memoryLog, movableClock, startGateway } from '../support/gateway.js';
@@ -59,7 +60,7 @@ t.test('a site may consist of redirects, which leave /_casgate alone', async (t)
 
 t.test('explain cites the redirect', async (t) => {
   const [site] = settingsOf({ redirects }).sites;
-  const policy = compilePolicy(site, { clock: movableClock(), log: memoryLog() });
+  const policy = compilePolicy(site, { clock: movableClock(), log: memoryLog() }, openTrees);
   const { summary, because } = await explain(policy, { url: '/old/a' }, {});
   t.equal(summary, 'An anonymous visitor is redirected to https://www.example.edu/new/a (301).');
   t.strictSame(because, { file: 'casgate.yaml', line: 15, text: 'redirect /old to /new (301)' });

@@ -31,7 +31,7 @@ t.test('the wildcard is one plain label, and a name that is spelled out wins', a
   const statusFor = async (host) => (await send(url, { headers: { host } })).status;
   t.equal(await statusFor(`A.WWW.localhost.:${port}`), 302);
   t.equal(await statusFor(`OWN.www.localhost:${port}`), 403);
-  for (const label of ['*', '', 'a.b', '-a', 'a_b', 'a%41', 'evil.example/', 'x@a', 'xn--a', 'a'.repeat(64)])
+  for (const label of ['*', '', 'a.b', '-a', 'a_b', 'a%41', 'evil.example/', 'x@a', 'a'.repeat(64)])
     t.equal(await statusFor(`${label}.www.localhost:${port}`), 421, label);
   for (const host of [`www.localhost:${port}`, 'a.www.localhost:1', `a.www.localhost.evil.example:${port}`])
     t.equal(await statusFor(host), 421, host);

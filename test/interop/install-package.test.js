@@ -50,7 +50,7 @@ async function pack(repository) {
 
 function holdsOnlyWhatRuns(t, folder) {
   const built = readdirSync(join(PROJECT, 'src'), { recursive: true })
-    .filter((name) => name.endsWith('.ts') && name !== 'config/json-schema.ts')
+    .filter((name) => /(?<!\.d)\.ts$/.test(name) && name !== 'config/json-schema.ts')
     .map((name) => `dist/${name.replace(/ts$/, 'js')}`);
   const expected = [
     ...built,
