@@ -33,6 +33,8 @@ t.test('the wildcard is one plain label, and a name that is spelled out wins', a
   t.equal(await statusFor(`OWN.www.localhost:${port}`), 403);
   for (const label of ['*', '', 'a.b', '-a', 'a_b', 'a%41', 'evil.example/', 'x@a', 'a'.repeat(64)])
     t.equal(await statusFor(`${label}.www.localhost:${port}`), 421, label);
+  // Broken Punycode is no URL on Node 20, and an ordinary label on Node 24.
+  t.equal(await statusFor(`xn--a.www.localhost:${port}`), URL.canParse(at('xn--a')) ? 302 : 421);
   for (const host of [`www.localhost:${port}`, 'a.www.localhost:1', `a.www.localhost.evil.example:${port}`])
     t.equal(await statusFor(host), 421, host);
 });
